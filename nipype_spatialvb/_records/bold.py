@@ -1,0 +1,36 @@
+"""What is known about prepared BOLD data, apart from the time series themselves."""
+
+from dataclasses import dataclass
+
+from .arrays import Array
+from .space import Space
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    source: str
+    n_scans: int
+    tr: float | None
+    tr_source: str
+    """Where the TR came from or, if there is none, why not."""
+    global_mean: float
+    digest: str
+    """Of the scaled time series: evidences compare only between fits of the same data."""
+
+
+@dataclass(frozen=True, eq=False)
+class BoldInfo:
+    space: Space
+    mean_image: Array
+    runs: tuple[RunInfo, ...]
+    scaling: str
+    mask_source: str
+    dropped_voxels: dict[str, int]
+    """Counts by cause."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def effect_units(self) -> str:
+        percent = {"global": "% of the global mean", "voxel": "% of the voxel's mean"}
+        return percent.get(self.scaling, "data units")

@@ -1,0 +1,42 @@
+"""The experiment as every reader delivers it, whatever the file format."""
+
+from dataclasses import dataclass, field
+
+from .arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Modulator:
+    name: str
+    values: Array
+    """One per event."""
+    order: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """The events of one kind in one run, in seconds from the start of the first scan."""
+
+    name: str
+    onsets: Array
+    durations: Array
+    amplitudes: Array
+    modulators: tuple[Modulator, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The conditions of one run."""
+
+    source: str
+    conditions: tuple[Condition, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Named series with one value per scan of a run: confounds, or a ready design."""
+
+    source: str
+    series: dict[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,79 @@
+"""What every estimator returns."""
+
+from dataclasses import dataclass, field
+from math import hypot
+from typing import Any
+
+from .arrays import Array
+from .bold import BoldInfo
+from .design import Design
+
+
+@dataclass(frozen=True)
+class Convergence:
+    converged: bool
+    changes: tuple[float, ...]
+    """Per iteration, the quantity that was compared with the tolerance."""
+    free_energies: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    contributions: Array
+    """Each voxel's share of the log evidence, [N]."""
+    error_terms: dict[str, float] = field(default_factory=dict)
+    """Standard error due to each estimated log-determinant.
+
+    Fits on the same voxels that share a key share that error, so it cancels in a Bayes factor.
+    """
+
+    @property
+    def total(self) -> float:
+        return float(self.contributions.sum())
+
+    @property
+    def standard_error(self) -> float:
+        return hypot(*self.error_terms.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The posterior for K task regressors at N voxels, from R runs with AR(P) noise."""
+
+    method: str
+    mean: Array
+    """[K, N]."""
+    covariance: Array
+    """Packed lower triangles, [K (K + 1) / 2, N]."""
+    noise_precision: Array
+    """Of the innovations, [R, N]."""
+    ar_coefficients: Array
+    """[R, P, N]."""
+    first_scans: tuple[int, ...]
+    """Per run, the first scan that the likelihood scores."""
+    hyperparameters: dict[str, Array]
+    convergence: Convergence
+    evidence: Evidence | None
+    maps: dict[str, Array] = field(default_factory=dict)
+    """Further images that the method gives, [..., N]."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class StoredFit:
+    """A fit with all that contrasts, reports and comparisons need."""
+
+    fit: Fit
+    design: Design
+    bold: BoldInfo
+    package_version: str
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.bold.notes + self.design.notes + self.fit.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.bold.warnings + self.design.warnings + self.fit.warnings

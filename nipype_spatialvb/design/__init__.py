@@ -1,0 +1,1 @@
+"""Regressors from events, confounds and drift."""

@@ -1,0 +1,88 @@
+"""What a design can and cannot estimate."""
+
+import numpy as np
+
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.design import Design, RunDesign
+
+# Relative to a column's own length. Tables are often written with six or seven digits.
+RANK_TOLERANCE = 1e-6
+_MIN_DEGREES_OF_FREEDOM = 2
+
+
+def independent_columns(matrix: Array) -> list[int]:
+    """The columns that are not combinations of those before them."""
+    return np.flatnonzero(orthogonalize(matrix).any(axis=0)).tolist()
+
+
+def orthogonalize(matrix: Array) -> Array:
+    """Gram-Schmidt in column order, without normalising; a dependent column becomes zero."""
+    result = np.zeros(matrix.shape)
+    basis = np.empty((len(matrix), 0))
+    for index, column in enumerate(matrix.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)  # a second pass restores what rounding lost
+        length = np.linalg.norm(rest)
+        if length > RANK_TOLERANCE * np.linalg.norm(column):
+            result[:, index] = rest
+            basis = np.column_stack([basis, rest / length])
+    return result
+
+
+def first_scored_scan(run: RunDesign, n_lags: int) -> int:
+    """The first scan after `n_lags` scans that can serve as lags.
+
+    A regressor confined to those scans, as for non-steady-state volumes, would reach the
+    likelihood only through the AR coefficients, and its flat prior would pin them to zero.
+    """
+    first = n_lags
+    while first < run.n_scans and _rank(run.nuisance[first - n_lags :]) > _rank(
+        run.nuisance[first:]
+    ):
+        first += 1
+    return first
+
+
+def check_enough_scans(design: Design, first_scans: tuple[int, ...], ar_order: int) -> None:
+    spare = 0
+    for run, first in zip(design.runs, first_scans, strict=True):
+        n_nuisance = _rank(run.nuisance)
+        left = run.n_scans - first - _rank(run.nuisance[first:]) - ar_order
+        spare += left
+        if left < _MIN_DEGREES_OF_FREEDOM:
+            raise InputError(
+                f"{run.source}: {run.n_scans} scans are too few for {n_nuisance} nuisance "
+                f"regressors and AR({ar_order}) noise. Choose fewer confounds "
+                "(--confound-columns) or a lower --ar-order."
+            )
+    if spare - len(design.regressors) < _MIN_DEGREES_OF_FREEDOM:
+        raise InputError(
+            f"{design.runs[0].source}: after the nuisance regressors and AR({ar_order}) noise, "
+            f"{spare} scans are left, too few for {len(design.regressors)} task regressors. "
+            "Use a smaller basis set, fewer confounds or a lower --ar-order."
+        )
+
+
+def nuisance_basis(run: RunDesign, first_scan: int) -> Array:
+    """The run's nuisance space [scans, rank], orthonormal over the scans from `first_scan`."""
+    kept = run.nuisance[:, independent_columns(run.nuisance[first_scan:])]
+    return np.asarray(kept @ np.linalg.inv(np.linalg.qr(kept[first_scan:], mode="r")))
+
+
+def null_space(design: Design, first_scans: tuple[int, ...] | None = None) -> Array:
+    """Orthonormal rows [n, K]: combinations of task effects that leave no trace in the data."""
+    raw, cleaned = [], []
+    for run, first in zip(design.runs, first_scans or (0,) * len(design.runs), strict=True):
+        task, basis = run.task[first:], nuisance_basis(run, first)[first:]
+        raw.append(task)
+        cleaned.append(task - basis @ (basis.T @ task))
+    lengths = np.linalg.norm(np.vstack(raw), axis=0)
+    lengths[lengths == 0] = 1
+    scaled = np.vstack(cleaned) / lengths
+    values, vectors = np.linalg.eigh(scaled.T @ scaled)
+    return np.linalg.qr(vectors[:, values < RANK_TOLERANCE**2] / lengths[:, None])[0].T
+
+
+def _rank(matrix: Array) -> int:
+    return len(independent_columns(matrix))

@@ -1,0 +1,1 @@
+"""Contrasts, posterior probability maps and clusters."""

@@ -1,0 +1,1 @@
+"""Sufficient statistics of the GLM with autoregressive noise."""

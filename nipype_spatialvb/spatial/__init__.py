@@ -1,0 +1,1 @@
+"""Voxel graphs, the priors on them, and their solvers."""

@@ -1,0 +1,153 @@
+"""Log-determinants of graph Laplacians: exact for small pieces, stochastic for a brain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from .._compute.compile import kernel
+from .._compute.threads import BLOCK, count_blocks, over_voxels
+from .._records.arrays import Array
+from ._graph import unit_diagonal
+
+EXACT_LIMIT = 6000
+_PROBES = 32
+_FIRST_STEPS = 16
+_MAX_STEPS = 1024
+
+
+@dataclass(frozen=True)
+class LogDeterminant:
+    value: float
+    standard_error: float = 0.0
+
+
+def log_determinant(
+    matrix: sparse.csr_array,
+    *,
+    singular: bool,
+    rng: np.random.Generator,
+    exact_limit: int = EXACT_LIMIT,
+) -> LogDeterminant:
+    """Sum of the logs of the non-zero eigenvalues of a diagonally dominant matrix.
+
+    `singular` says that each connected piece has the constants as its null space. That is
+    handled by the matrix-tree theorem, never by a threshold on eigenvalues.
+    """
+    _, piece = connected_components(matrix, directed=False)
+    sizes = np.bincount(piece)
+    small = sizes[piece] <= exact_limit
+    value = variance = 0.0
+    if singular:
+        value += np.log(sizes).sum()
+        small[np.unique(piece, return_index=True)[1]] = False
+    if small.any():
+        factor = splu(
+            matrix[small][:, small].tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        value += np.log(np.abs(factor.U.diagonal())).sum()
+    for label in np.flatnonzero(sizes > exact_limit):
+        inside = piece == label
+        estimate = _estimate(matrix if inside.all() else matrix[inside][:, inside], singular, rng)
+        value += estimate.value
+        variance += estimate.standard_error**2
+    return LogDeterminant(float(value), float(np.sqrt(variance)))
+
+
+def normalisation_shift(laplacian: sparse.csr_array) -> float:
+    """How the log pseudo-determinant changes when a Laplacian is scaled to a unit diagonal."""
+    _, piece = connected_components(laplacian, directed=False)
+    degrees = laplacian.diagonal()
+    mean_degrees = np.bincount(piece, degrees) / np.bincount(piece)
+    return float(np.log(mean_degrees[mean_degrees > 0]).sum() - np.log(degrees[degrees > 0]).sum())
+
+
+def _estimate(matrix: sparse.csr_array, singular: bool, rng: np.random.Generator) -> LogDeterminant:
+    """For one connected piece; if it is singular, with one voxel grounded.
+
+    Scaled to a unit diagonal the matrix is I - A, and log(1 - x) = -log 2 - 2 sum T_k(x) / k.
+    Random signs z estimate the trace of each Chebyshev polynomial T_k(A).
+    """
+    size = matrix.shape[0]
+    diagonal = matrix.diagonal()
+    exact_part = np.log(diagonal).sum() - (np.log(diagonal.sum()) if singular else 0)
+    walk = sparse.csr_array(sparse.eye_array(size) - unit_diagonal(matrix), dtype=np.float32)
+    probes = rng.integers(0, 2, (size, _PROBES), dtype=np.int8).astype(np.float32) * 2 - 1
+    if singular:
+        null = np.sqrt(diagonal / diagonal.sum()).astype(np.float32)
+        probes -= np.outer(null, null @ probes)
+    series = _ChebyshevMoments(walk, probes)
+
+    # The first two moments have known means, so regressing on them removes most of the variance.
+    squares = np.square(walk.data, dtype=float).sum()
+    known = np.array([0, 2 * squares - size]) - singular
+    controls = np.column_stack([np.ones(_PROBES), (series.up_to(1)[1:3] - known[:, None]).T])
+    solver = np.linalg.pinv(controls)
+    steps = _FIRST_STEPS
+    while True:
+        moments = series.up_to(steps)
+        terms = -2 * moments[1:] / np.arange(1, len(moments))[:, None]
+        samples = terms.sum(axis=0) - np.log(2) * moments[0]
+        fitted = solver @ samples
+        spread = np.sum((samples - controls @ fitted) ** 2) / (_PROBES - len(fitted))
+        error = np.sqrt(spread * solver[0] @ solver[0])
+        truncation = abs(solver[0] @ terms[steps:].sum(axis=0))
+        if truncation < error / 2 or steps >= _MAX_STEPS:
+            return LogDeterminant(exact_part + fitted[0], np.hypot(error, truncation))
+        steps *= 2
+
+
+class _ChebyshevMoments:
+    """z' T_k(A) z for each probe; every product with A yields two more orders."""
+
+    def __init__(self, walk: sparse.csr_array, probes: Array) -> None:
+        self._arrays = (walk.indptr.astype(np.uint32), walk.indices.astype(np.uint32), walk.data)
+        self._previous, self._current = np.zeros_like(probes), probes
+        self._moments = [np.einsum("np,np->p", probes, probes, dtype=float)]
+
+    def up_to(self, steps: int) -> Array:
+        size = len(self._current)
+        while len(self._moments) <= 2 * steps:
+            first = len(self._moments) == 1
+            sums = np.zeros((count_blocks(size), 2, _PROBES), dtype=np.float32)
+            factor = np.float32(1 if first else 2)
+            over_voxels(_recur, size, *self._arrays, factor, self._current, self._previous, sums)
+            self._previous, self._current = self._current, self._previous
+            mixed, square = sums.sum(axis=0, dtype=float)
+            self._moments.append(mixed if first else 2 * mixed - self._moments[1])
+            self._moments.append(2 * square - self._moments[0])
+        return np.array(self._moments)
+
+
+@kernel
+def _recur(
+    start: int,
+    stop: int,
+    row_starts: Array,
+    columns: Array,
+    values: Array,
+    factor: float,
+    current: Array,
+    previous: Array,
+    sums: Array,
+) -> None:
+    """previous <- factor A current - previous, with its products with `current` and itself."""
+    total = np.empty(_PROBES, dtype=np.float32)
+    for row in range(start, stop):
+        for probe in range(_PROBES):
+            total[probe] = -previous[row, probe]
+        for position in range(row_starts[row], row_starts[row + 1]):
+            weight, column = factor * values[position], columns[position]
+            for probe in range(_PROBES):
+                total[probe] += weight * current[column, probe]
+        block = row // BLOCK
+        for probe in range(_PROBES):
+            previous[row, probe] = total[probe]
+        for probe in range(_PROBES):
+            sums[block, 0, probe] += total[probe] * current[row, probe]
+            sums[block, 1, probe] += total[probe] * total[probe]
