@@ -1,0 +1,6 @@
+"""``python -m nipype_spatialvb`` is ``spatialvb``."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    main(prog_name="spatialvb")

@@ -1,0 +1,32 @@
+"""The command group. Heavy imports wait until a command runs."""
+
+import os
+from typing import Any
+
+import click
+
+from .._errors import InputError
+from .._version import __version__
+from ._demo import demo
+from ._fit import fit
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from None
+
+
+@click.group(
+    cls=_Group, commands=[demo, fit], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="spatialvb")
+def main() -> None:
+    """Spatial Bayesian analysis of task fMRI."""
+    os.environ["NIPYPE_NO_ET"] = "1"  # Nipype would otherwise call home

@@ -1,0 +1,120 @@
+"""Options, in groups that commands share. Each is named after the workflow input that it sets.
+
+An option that is left out stays unset, so that the interfaces' defaults are the only ones.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._records.settings import (
+    AR_PRIORS,
+    BASES,
+    HIGH_PASS,
+    METHODS,
+    ORTHOGONALIZATIONS,
+    PRIORS,
+    PROBABILITY,
+    SCALINGS,
+    VBSettings,
+)
+
+Decorator = Callable[[Any], Any]
+FILE = click.Path(exists=True, dir_okay=False)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+_VB = VBSettings()
+
+
+def _group(*options: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _choice(flag: str, values: tuple[str, ...], text: str) -> Decorator:
+    return click.option(flag, type=click.Choice(values), help=f"{text}  [default: {values[0]}]")
+
+
+def _number(declaration: str, kind: Any, default: float, text: str) -> Decorator:
+    return click.option(*declaration.split(), type=kind, help=f"{text}  [default: {default:g}]")
+
+
+def _files(declaration: str, text: str) -> Decorator:
+    return click.option(*declaration.split(), type=FILE, multiple=True, help=text)
+
+
+data_options = _group(
+    click.option(
+        "--mask", "mask_image", type=FILE, help="Voxels to analyse.  [default: automatic]"
+    ),
+    click.option(
+        "--tr",
+        "interscan_interval",
+        type=float,
+        multiple=True,
+        metavar="SECONDS",
+        help="For all runs, or once per run.  [default: from the sidecar, else the header]",
+    ),
+    _choice("--scaling", SCALINGS, "Effects in percent of the global or of the voxel's mean."),
+)
+
+design_options = _group(
+    _files("--events events_files", "BIDS events; once per run."),
+    _files("--design design_files", "A ready matrix, used as it stands; once per run."),
+    _files("--confounds confounds_files", "A table of confounds; once per run."),
+    click.option(
+        "--confound-columns",
+        multiple=True,
+        metavar="A,B",
+        help="Names or patterns, as in 'trans_?,rot_?'.  [default: all]",
+    ),
+    _choice("--basis", BASES, "Basis set for the response."),
+    click.option("--basis-order", type=int, help="For fourier, hanning, gamma and fir."),
+    click.option("--basis-length", type=float, metavar="SECONDS", help="Likewise."),
+    click.option(
+        "--modulator",
+        "modulators",
+        multiple=True,
+        metavar="COLUMN",
+        help="A column of the events that modulates the response.",
+    ),
+    _number("--modulator-order", int, 1, "Of the polynomial in each modulator."),
+    _choice("--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."),
+    _choice("--timing-units", ("secs", "scans"), "Of onsets and durations."),
+    _number("--high-pass high_pass_filter_cutoff", float, HIGH_PASS, "Seconds; 0 turns it off."),
+)
+
+model_options = _group(
+    _choice("--method", METHODS, "The estimator."),
+    _choice("--prior", PRIORS, "Spatial prior on the effects."),
+    _number("--ar-order", click.IntRange(min=0), _VB.ar_order, "Order of the noise model."),
+    _choice("--ar-prior", AR_PRIORS, "Prior on the AR coefficients."),
+    click.option("--tissue-labels", type=FILE, help="Classes 1, 2, ... for --ar-prior tissue."),
+    click.option("--slicewise", is_flag=True, default=None, help="One model per slice."),
+    _number("--tolerance", float, _VB.tolerance, "Largest last change, in posterior SDs."),
+    _number("--max-iterations", click.IntRange(min=1), _VB.max_iterations, "Then warn."),
+    _number("--seed", click.IntRange(min=0), _VB.seed, "For all random numbers."),
+)
+
+threshold_options = _group(
+    _number("--effect-threshold", float, 0, "The PPM is P(effect > this)."),
+    _number("--probability", float, PROBABILITY, "Threshold for maps and clusters."),
+)
+
+run_options = _group(
+    click.option("--out", type=FOLDER, required=True, help="Folder for the results."),
+    click.option("--no-report", is_flag=True, help="Skip report.html."),
+    _choice("--plugin", ("Linear", "MultiProc"), "Nipype's execution plugin."),
+    click.option("--n-procs", type=click.IntRange(min=1), help="CPUs to use.  [default: all]"),
+    click.option(
+        "--work-dir",
+        type=FOLDER,
+        help="Keep Nipype's cache here, so that a new contrast needs no refit.",
+    ),
+    click.option("--verbose", "-v", is_flag=True, help="Show Nipype's own log."),
+)

@@ -1,0 +1,105 @@
+"""Basis sets for the haemodynamic response, with SPM12's definitions."""
+
+from dataclasses import dataclass
+from math import floor, lgamma
+
+import numpy as np
+
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.settings import BASES, CANONICAL_BASES, FLEXIBLE_BASES, check_choice
+from ._rank import orthogonalize
+
+_CANONICAL_LENGTH = 32.0
+_MAX_ORDER = 100
+_MAX_LENGTH = 300.0
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`order` and `length` (seconds) belong to the flexible sets, and default per set."""
+
+    name: str = BASES[0]
+    order: int | None = None
+    length: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("basis", self.name, BASES)
+        if self.is_canonical:
+            if self.order is not None or self.length is not None:
+                raise InputError(
+                    f"The basis {self.name!r} has no order or length. Leave them out, or choose "
+                    "fourier, hanning, gamma or fir."
+                )
+            return
+        order, length = self._size
+        if not (1 <= order <= _MAX_ORDER and 0 < length <= _MAX_LENGTH):
+            raise InputError(
+                f"The basis has order {order} and length {length:g} s. Give an order from 1 to "
+                f"{_MAX_ORDER} and a length above 0 and up to {_MAX_LENGTH:g} s."
+            )
+        object.__setattr__(self, "order", order)
+        object.__setattr__(self, "length", length)
+
+    @property
+    def is_canonical(self) -> bool:
+        return self.name in CANONICAL_BASES
+
+    @property
+    def suffixes(self) -> list[str]:
+        """What each function adds to a condition's name."""
+        if self.is_canonical:
+            return ["", "_derivative", "_dispersion"][: CANONICAL_BASES.index(self.name) + 1]
+        count = self._size[0] if self.name in ("gamma", "fir") else 2 * self._size[0] + 1
+        return [f"_{self.name}{number + 1}" for number in range(count)]
+
+    def functions(self, step: float) -> Array:
+        """Orthogonal columns, sampled every `step` seconds from the onset."""
+        if self.is_canonical:
+            return orthogonalize(_informed_set(step)[:, : len(self.suffixes)])
+        order, length = self._size
+        if length < order * step:
+            raise InputError(
+                f"A basis of order {order} over {length:g} s is finer than the model's time step "
+                f"of {step:g} s. Lower the order or raise the length."
+            )
+        if self.name == "fir":
+            return np.repeat(np.eye(order), floor(length / order / step + 0.5), axis=0)
+        times = _times(length, step)
+        if self.name == "gamma":
+            shapes = 2.0 ** np.arange(2, order + 2)
+            return orthogonalize(np.column_stack([_gamma(times, shape) for shape in shapes]))
+        phase = 2 * np.pi * times / times[-1]
+        waves = [wave(k * phase) for k in range(1, order + 1) for wave in (np.sin, np.cos)]
+        window = (1 - np.cos(phase)) / 2 if self.name == "hanning" else np.ones(len(times))
+        return orthogonalize(np.column_stack([window, *(window * wave for wave in waves)]))
+
+    @property
+    def _size(self) -> tuple[int, float]:
+        order, length = FLEXIBLE_BASES[self.name]
+        return (
+            order if self.order is None else self.order,
+            length if self.length is None else self.length,
+        )
+
+
+def _informed_set(step: float) -> Array:
+    """The canonical response, and its finite differences in onset and in width."""
+    times = _times(_CANONICAL_LENGTH, step)
+
+    def response(delay: float = 0, dispersion: float = 1) -> Array:
+        shape = _gamma(times - delay, 6 / dispersion, dispersion) - _gamma(times - delay, 16) / 6
+        return np.asarray(shape / shape.sum())
+
+    canonical = response()
+    by_width = (canonical - response(dispersion=1.01)) / 0.01
+    return np.column_stack([canonical, canonical - response(delay=1), by_width])
+
+
+def _times(length: float, step: float) -> Array:
+    return step * np.arange(floor(length / step + 1e-9) + 1)
+
+
+def _gamma(times: Array, shape: float, scale: float = 1) -> Array:
+    scaled = np.maximum(times / scale, np.finfo(float).tiny)
+    return np.asarray(np.exp((shape - 1) * np.log(scaled) - scaled - lgamma(shape)) / scale)

@@ -1,0 +1,129 @@
+"""Assemble a Design from events or from ready matrices."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._errors import InputError, listing
+from .._records.design import Design, RunDesign
+from .._records.events import Columns, Events
+from .._records.settings import HIGH_PASS, ORTHOGONALIZATIONS, check_choice
+from ._basis import Basis
+from ._conditions import ConditionRegressors, condition_regressors
+from ._convolution import BINS_PER_SCAN, SAMPLED_BIN, Timing
+from ._event_checks import check_events
+from ._nuisance import check_rows, is_nuisance, nuisance_regressors
+from ._rank import null_space
+
+
+def design_from_events(
+    events: Sequence[Events],
+    timings: Sequence[Timing],
+    basis: Basis,
+    *,
+    high_pass: Sequence[float] | None = None,
+    confounds: Sequence[Sequence[Columns]] | None = None,
+    orthogonalization: str = "all",
+) -> Design:
+    """Every sequence has one item per run."""
+    check_choice("orthogonalization", orthogonalization, ORTHOGONALIZATIONS)
+    cutoffs = list(high_pass or [HIGH_PASS] * len(events))
+    warnings = [text for run in zip(events, timings, strict=True) for text in check_events(*run)]
+    notes = [note for run in events for note in run.notes]
+    parts = _all_conditions(events, timings, basis, orthogonalization)
+    regressors = tuple(name for part in parts for name in part.names)
+    if dropped := [name for part in parts for name in part.dropped]:
+        notes.append(f"Dropped as zero or collinear within their condition: {listing(dropped)}.")
+
+    edges = np.cumsum([timing.n_scans for timing in timings])[:-1]
+    tasks = np.vsplit(np.hstack([part.columns for part in parts]), edges)
+    runs = []
+    for run, task, timing, cutoff, tables in zip(
+        events, tasks, timings, cutoffs, confounds or [()] * len(events), strict=True
+    ):
+        names, nuisance, remarks = nuisance_regressors(timing, cutoff, tables)
+        runs.append(RunDesign(task, nuisance, names, run.source))
+        notes += remarks
+
+    aliases, done = [], 0
+    for part in parts:
+        after = len(regressors) - done - len(part.names)
+        aliases += [(name, np.pad(row, (done, after))) for name, row in part.aliases.items()]
+        done += len(part.names)
+    for built in runs:
+        _check_distinct([*regressors, *(name for name, _ in aliases), *built.nuisance_names], built)
+    settings = {
+        "basis": basis.name,
+        "basis_order": basis.order,
+        "basis_length": basis.length,
+        "orthogonalization": orthogonalization,
+        "high_pass": cutoffs,
+        "sampled_fraction_of_tr": SAMPLED_BIN / BINS_PER_SCAN,
+    }
+    warnings += _collinearity_warnings(Design(regressors, tuple(runs)))
+    return Design(regressors, tuple(runs), dict(aliases), settings, tuple(notes), tuple(warnings))
+
+
+def design_from_matrices(matrices: Sequence[Columns], n_scans: Sequence[int] | None) -> Design:
+    """Use each table as it stands; task columns are matched between runs by name."""
+    regressors = tuple(
+        dict.fromkeys(name for run in matrices for name in run.series if not is_nuisance(name))
+    )
+    if not regressors:
+        raise InputError(
+            f"{matrices[0].source}: every column is a nuisance regressor. Add a task regressor, "
+            "named other than constant, drift_* or confound_*."
+        )
+    runs, warnings = [], []
+    for number, table in enumerate(matrices):
+        length = n_scans[number] if n_scans else len(next(iter(table.series.values())))
+        check_rows(table, length)
+        names = tuple(filter(is_nuisance, table.series))
+        task = np.column_stack([table.series.get(name, np.zeros(length)) for name in regressors])
+        nuisance = np.column_stack([np.empty((length, 0)), *(table.series[name] for name in names)])
+        runs.append(RunDesign(task, nuisance, names, table.source))
+        columns, ones = np.hstack([task, nuisance]), np.ones(length)
+        if np.abs(columns @ np.linalg.lstsq(columns, ones)[0] - ones).max() > 1e-3:
+            warnings.append(
+                f"{table.source}: the design has no constant, and none is added. Unless the data "
+                "are demeaned, add a column of ones named constant."
+            )
+    warnings += _collinearity_warnings(Design(regressors, tuple(runs)))
+    notes = tuple(note for table in matrices for note in table.notes)
+    return Design(regressors, tuple(runs), notes=notes, warnings=tuple(warnings))
+
+
+def _all_conditions(
+    events: Sequence[Events], timings: Sequence[Timing], basis: Basis, orthogonalization: str
+) -> list[ConditionRegressors]:
+    by_name = [{condition.name: condition for condition in run.conditions} for run in events]
+    parts = []
+    for name in dict.fromkeys(name for run in by_name for name in run):
+        runs = [run.get(name) for run in by_name]
+        parts.append(condition_regressors(runs, timings, basis, orthogonalization))
+    if not any(part.names for part in parts):
+        raise InputError(
+            f"{events[0].source}: no event has a response within the scans. "
+            "Check the onsets and the trial_type column."
+        )
+    return parts
+
+
+def _check_distinct(names: list[str], run: RunDesign) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"{run.source}: two regressors would be called {listing(repeated)}. "
+            "Rename the condition or the confound."
+        )
+
+
+def _collinearity_warnings(design: Design) -> list[str]:
+    involved = np.abs(null_space(design)).max(axis=0, initial=0) > 1e-6
+    if not involved.any():
+        return []
+    names = listing(np.array(design.regressors, dtype=object)[involved])
+    return [
+        f"The regressors {names} are collinear, with each other or with the nuisance regressors. "
+        "Only contrasts that the data can estimate are allowed."
+    ]

@@ -1,0 +1,126 @@
+"""The task regressors of one condition, over all runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import InputError, listing
+from .._records.arrays import Array
+from .._records.events import Condition
+from ._basis import Basis
+from ._convolution import Timing, event_responses
+from ._rank import orthogonalize
+
+_MAX_MODULATOR_ORDER = 6
+_EVENTS_AT_ONCE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionRegressors:
+    names: list[str]
+    columns: Array
+    """[scans of all runs, regressors]."""
+    aliases: dict[str, Array]
+    dropped: list[str]
+    """Regressors that were zero, or combinations of those before them."""
+
+
+def condition_regressors(
+    runs: Sequence[Condition | None],
+    timings: Sequence[Timing],
+    basis: Basis,
+    orthogonalization: str,
+) -> ConditionRegressors:
+    """`runs` holds None where the condition is absent.
+
+    Scaling and orthogonalisation span the runs, so an effect means the same in each.
+    """
+    labels, heights = _stimuli([run for run in runs if run], centre=orthogonalization == "all")
+    columns = _convolve(runs, timings, heights, basis)
+    names = [label + suffix for label in labels for suffix in basis.suffixes]
+    parts = np.hsplit(columns, len(labels))
+    if orthogonalization == "all":
+        columns = orthogonalize(columns)
+    elif orthogonalization == "basis":
+        columns = np.hstack([orthogonalize(part) for part in parts])
+    kept = np.abs(columns).max(axis=0) > 1e-10 * np.abs(heights).max(axis=0).repeat(
+        len(basis.suffixes)
+    )
+    aliases = {}
+    if not basis.is_canonical:
+        canonical = _convolve(runs, timings, heights, Basis())
+        owner = np.arange(len(labels)).repeat(len(basis.suffixes))[kept]
+        for index in np.unique(owner):
+            weights = _canonical_amplitude(columns[:, kept], canonical, owner, index, timings)
+            aliases[labels[index]] = weights
+    return ConditionRegressors(
+        names=[name for name, keep in zip(names, kept, strict=True) if keep],
+        columns=columns[:, kept],
+        aliases=aliases,
+        dropped=[name for name, keep in zip(names, kept, strict=True) if not keep],
+    )
+
+
+def _stimuli(runs: list[Condition], centre: bool) -> tuple[list[str], Array]:
+    """Names and event heights [events, stimuli]: the condition, then its modulators' powers."""
+    name = runs[0].name
+    layouts = {tuple((m.name, m.order) for m in run.modulators) for run in runs}
+    if len(layouts) > 1:
+        modulators = sorted({modulator for layout in layouts for modulator, _ in layout})
+        raise InputError(
+            f"The runs differ in how condition {name!r} is modulated by {listing(modulators)}. "
+            "Give it the same modulators in every run in which it occurs."
+        )
+    amplitudes = np.concatenate([run.amplitudes for run in runs])
+    labels, heights = [name], [np.ones(len(amplitudes))]
+    for index, (modulator, order) in enumerate(layouts.pop()):
+        if not 1 <= order <= _MAX_MODULATOR_ORDER:
+            raise InputError(
+                f"The modulator {modulator!r} has order {order}. "
+                f"Give one from 1 to {_MAX_MODULATOR_ORDER}."
+            )
+        values = np.concatenate([run.modulators[index].values for run in runs])
+        for power in range(1, order + 1):
+            labels.append(f"{name}_x_{modulator}" + (f"_power{power}" if power > 1 else ""))
+            heights.append(values**power)
+    stimuli = np.column_stack(heights)
+    return labels, (orthogonalize(stimuli) if centre else stimuli) * amplitudes[:, None]
+
+
+def _convolve(
+    runs: Sequence[Condition | None], timings: Sequence[Timing], heights: Array, basis: Basis
+) -> Array:
+    median = float(np.median(np.concatenate([run.durations for run in runs if run])))
+    blocks = []
+    for run, timing in zip(runs, timings, strict=True):
+        block = np.zeros((timing.n_scans, heights.shape[1], len(basis.suffixes)))
+        if run:
+            own, heights = np.vsplit(heights, [len(run.onsets)])
+            for first in range(0, len(own), _EVENTS_AT_ONCE):
+                some = slice(first, first + _EVENTS_AT_ONCE)
+                each = event_responses(run.onsets[some], run.durations[some], timing, basis, median)
+                block += np.einsum("es,etf->tsf", own[some], each)
+        blocks.append(block.reshape(timing.n_scans, -1))
+    return np.vstack(blocks)
+
+
+def _canonical_amplitude(
+    columns: Array, canonical: Array, owner: Array, index: int, timings: Sequence[Timing]
+) -> Array:
+    """Weights that read the amplitude of the canonical shape off a flexible set's fit.
+
+    They give exactly 1 for the set's best copy of a unit canonical response.
+    """
+    edges = np.cumsum([timing.n_scans for timing in timings])[:-1]
+
+    def centred(matrix: Array) -> Array:
+        return np.concatenate([run - run.mean(axis=0) for run in np.split(matrix, edges)])
+
+    own, target = centred(columns[:, owner == index]), centred(canonical[:, index])
+    overlap = own.T @ target
+    explained = overlap @ np.linalg.lstsq(own, target)[0]
+    weights = np.zeros(len(owner))
+    if explained > 0:
+        weights[owner == index] = overlap / explained
+    return weights

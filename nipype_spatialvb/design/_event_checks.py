@@ -1,0 +1,40 @@
+"""Signs that the events, or the TR, do not belong to a run."""
+
+import numpy as np
+
+from .._errors import InputError
+from .._records.events import Events
+from ._convolution import Timing
+
+_FAR_PAST_END = 1.2
+_EARLY_END = 0.5
+
+
+def check_events(events: Events, timing: Timing) -> list[str]:
+    """Refuse onsets that cannot fit the run, and return warnings about doubtful ones."""
+    if not events.conditions:
+        return [f"{events.source}: there are no events, so this run adds nothing to the effects."]
+    length = timing.n_scans * timing.tr
+    run = f"the run lasts {length:g} s ({timing.n_scans} scans, TR {timing.tr:g} s)"
+    onsets = np.concatenate([condition.onsets for condition in events.conditions])
+    ends = onsets + np.concatenate([condition.durations for condition in events.conditions])
+    if max(onsets.max(), ends.max() / 2) > _FAR_PAST_END * length:
+        raise InputError(
+            f"{events.source}: events go on until {ends.max():g} s, but {run}. Check the TR, that "
+            "onsets and durations are in seconds, and that the file belongs to this run."
+        )
+    warnings = []
+    if late := np.count_nonzero(onsets >= length):
+        warnings.append(f"{events.source}: {late} events start too late to count; {run}.")
+    if len(onsets) > 2 and ends.max() < _EARLY_END * length:
+        warnings.append(
+            f"{events.source}: the last event ends at {ends.max():g} s, but {run}. "
+            "Check the TR, and that onsets are in seconds rather than scans."
+        )
+    for condition in events.conditions:
+        if repeats := len(condition.onsets) - len(np.unique(condition.onsets)):
+            warnings.append(
+                f"{events.source}: {repeats} events of {condition.name!r} repeat an onset; "
+                "their responses are summed."
+            )
+    return warnings

@@ -1,0 +1,67 @@
+"""Constant, drift and confounds of one run."""
+
+from collections.abc import Sequence
+from math import floor
+
+import numpy as np
+
+from .._errors import InputError, listing
+from .._records.arrays import Array
+from .._records.events import Columns
+from ._convolution import Timing
+from ._rank import independent_columns
+
+
+def is_nuisance(name: str) -> bool:
+    name = name.lower()
+    return name == "constant" or name.startswith(("drift_", "confound_"))
+
+
+def cosine_drift(timing: Timing, cutoff: float) -> Array:
+    """Discrete cosines with periods above `cutoff` seconds; none if it is 0."""
+    n_scans = timing.n_scans
+    count = floor(2 * n_scans * timing.tr / cutoff) if cutoff else 0
+    angles = np.outer(2 * np.arange(n_scans) + 1, np.arange(1, count + 1)) * np.pi / (2 * n_scans)
+    return np.asarray(np.sqrt(2 / n_scans) * np.cos(angles))
+
+
+def check_rows(table: Columns, n_scans: int) -> None:
+    for values in table.series.values():
+        if len(values) != n_scans:
+            raise InputError(
+                f"{table.source}: it has {len(values)} rows of values, but its run has {n_scans} "
+                "scans. Give one row per scan, and the files in the order of the runs."
+            )
+
+
+def nuisance_regressors(
+    timing: Timing, cutoff: float, confounds: Sequence[Columns]
+) -> tuple[tuple[str, ...], Array, list[str]]:
+    """Names, columns and notes; confounds that add nothing are dropped."""
+    if not (cutoff == 0 or cutoff > 2 * timing.tr):
+        raise InputError(
+            f"A high-pass cut-off of {cutoff:g} s would remove all of the signal. Give "
+            "--high-pass as a period in seconds, such as 128, or 0 for none."
+        )
+    drift = cosine_drift(timing, cutoff)
+    names = ["constant", *(f"drift_{number + 1}" for number in range(drift.shape[1]))]
+    matrix = np.column_stack([np.ones(timing.n_scans), drift])
+    notes: list[str] = []
+    for table in confounds:
+        check_rows(table, timing.n_scans)
+        offered = [name if is_nuisance(name) else f"confound_{name}" for name in table.series]
+        offered = [f"confound_{name}" if name in names else name for name in offered]
+        widened = np.column_stack([matrix, *(v - v.mean() for v in table.series.values())])
+        # Judged before centring, which leaves of a constant column only rounding error.
+        kept = independent_columns(np.column_stack([matrix, *table.series.values()]))
+        if len(kept) >= timing.n_scans:
+            raise InputError(
+                f"{table.source}: its {len(offered)} columns leave nothing of the run's "
+                f"{timing.n_scans} scans. Choose fewer with --confound-columns."
+            )
+        dropped = [name for i, name in enumerate(table.series, len(names)) if i not in kept]
+        if dropped:
+            notes.append(f"{table.source}: dropped as constant or collinear: {listing(dropped)}.")
+        names, matrix = [(names + offered)[index] for index in kept], widened[:, kept]
+        notes += table.notes
+    return tuple(names), matrix, notes

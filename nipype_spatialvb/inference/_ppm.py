@@ -1,0 +1,49 @@
+"""Posterior probability maps."""
+
+from dataclasses import dataclass
+from math import isfinite
+
+import numpy as np
+from scipy.special import chdtr, ndtr
+
+from .._compute.packed import diagonal_entries, transform, unpack
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.fit import Fit
+from ._contrasts import Contrast
+
+
+@dataclass(frozen=True, eq=False)
+class PPM:
+    effect: Array
+    """[rows, N]."""
+    variance: Array
+    """[rows, N]."""
+    probability: Array
+    score: Array
+    """Orders the voxels as `probability` does, but does not saturate."""
+
+
+def check_thresholds(effect_threshold: float, probability: float) -> None:
+    if not isfinite(effect_threshold):
+        raise InputError(f"The effect threshold is {effect_threshold}. Give a finite number.")
+    if not 0 < probability < 1:
+        raise InputError(f"The probability is {probability:g}. Give one between 0 and 1, as 0.95.")
+
+
+def posterior_probability(fit: Fit, contrast: Contrast, effect_threshold: float = 0.0) -> PPM:
+    """P(effect > threshold) for one row.
+
+    For a multivariate contrast, the posterior mass of the largest credible ellipsoid
+    that excludes zero; no effect threshold applies.
+    """
+    n_rows = len(contrast.weights)
+    effect = contrast.weights @ fit.mean
+    covariance = transform(contrast.weights, fit.covariance)
+    variance = covariance[diagonal_entries(n_rows)]
+    if not contrast.multivariate:
+        score = (effect[0] - effect_threshold) / np.sqrt(variance[0])
+        return PPM(effect, variance, ndtr(score), score)
+    weighted = np.linalg.solve(unpack(covariance).T, effect.T[..., None])[..., 0]
+    distance = np.einsum("rn,nr->n", effect, weighted)
+    return PPM(effect, variance, chdtr(n_rows, distance), distance)

@@ -1,0 +1,9 @@
+"""Nipype interfaces: files in, one call to the core, files out."""
+
+from ._design import SpecifyDesign
+from ._ppm import ComputePPM
+from ._prepare import PrepareBOLD
+from ._report import WriteReport
+from ._vb import EstimateVB
+
+__all__ = ["ComputePPM", "EstimateVB", "PrepareBOLD", "SpecifyDesign", "WriteReport"]

@@ -1,0 +1,80 @@
+"""What all interfaces share: a safe cache key, a logger and plain Python inputs."""
+
+import json
+import logging
+from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface
+
+from .._errors import InputError
+from .._version import __version__
+
+Item = TypeVar("Item")
+
+# A child of Nipype's logger, so that progress appears wherever a pipeline sends its log.
+logger = logging.getLogger("nipype.interface.spatialvb")
+
+
+class InputSpec(BaseInterfaceInputSpec):
+    def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
+        """Nipype's key, plus what it misses: our version, file names, and all of each array."""
+        listed, key = super().get_hashval(hash_method)
+        values = {
+            name: value
+            for name, value in self.get_traitsfree().items()
+            if not self.has_metadata(name, "nohash", True)
+        }
+        companions = [
+            (str(path), path.stat().st_size, path.stat().st_mtime_ns)
+            for path in self._companion_files()
+            if path.is_file()
+        ]
+        text = json.dumps([key, __version__, values, companions], sort_keys=True, default=_plain)
+        return listed, sha256(text.encode()).hexdigest()[:32]
+
+    def _companion_files(self) -> list[Path]:
+        """Files that the interface reads although no input names them."""
+        return []
+
+
+class Interface(SimpleInterface):
+    def _run_interface(self, runtime: Any) -> Any:
+        self._results = _paths_as_text(self._execute(Path(runtime.cwd), self._given()))
+        return runtime
+
+    def _given(self) -> dict[str, Any]:
+        """A connection from an unset field erases an input's default; this restores it."""
+        return dict(self.input_spec().get_traitsfree() | self.inputs.get_traitsfree())
+
+    def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
+        """Do the work in `folder` with the inputs that are set, and return the outputs."""
+        raise NotImplementedError
+
+
+def one_per_run(items: Sequence[Item], n_runs: int, what: str, shared: bool = False) -> list[Item]:
+    """With `shared`, a single item serves every run."""
+    if shared and len(items) == 1:
+        return list(items) * n_runs
+    if len(items) != n_runs:
+        names = ", ".join(str(item) for item in items if isinstance(item, str | int | float))
+        raise InputError(
+            f"{names or 'Input'}: {len(items)} {what} for {n_runs} runs. "
+            "Give one for each run, in the order of the runs."
+        )
+    return list(items)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else str(value)
+
+
+def _paths_as_text(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _paths_as_text(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_paths_as_text(item) for item in value]
+    return str(value) if isinstance(value, Path) else value

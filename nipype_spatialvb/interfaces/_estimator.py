@@ -1,0 +1,94 @@
+"""What every estimator's interface shares: its data inputs, and the files that it writes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import File, TraitedSpec, traits
+
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.bold import BoldInfo
+from .._records.design import Design
+from .._records.fit import Fit, StoredFit
+from .._version import __version__
+from ..io._images import write_map
+from ..io._names import run_prefix, statmap_name
+from ..io._stored_fit import save_fit
+from ..io._stored_inputs import iterate_series, load_bold_info, load_design
+from ..io._summary import summarise, write_json
+from ._base import InputSpec, Interface, logger
+
+
+class EstimatorInputs(InputSpec):
+    prepared_file = File(exists=True, mandatory=True, desc="from PrepareBOLD")
+    design_file = File(exists=True, mandatory=True, desc="from SpecifyDesign")
+    num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="threads to use")
+
+
+class EstimatorOutputs(TraitedSpec):
+    fit_file = File(exists=True, desc="the stored fit")
+    summary_file = File(exists=True, desc="settings, hyperparameters and convergence as JSON")
+    converged = traits.Bool(desc="whether the tolerance was met")
+    noise_images = traits.List(File(exists=True), desc="SD of the innovations, one per run")
+    ar_images = traits.List(File(exists=True), desc="one per run, with a volume per lag")
+    log_evidence = traits.Float(desc="the free energy, where the method has one")
+    log_evidence_image = File(exists=True, desc="each voxel's contribution to it")
+
+
+class Estimator(Interface):
+    def _estimate(
+        self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
+    ) -> Fit:
+        raise NotImplementedError
+
+    def _own_outputs(self, folder: Path, stored: StoredFit) -> dict[str, Any]:
+        return {}
+
+    def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
+        from .._compute.threads import use_threads
+
+        prepared, design = Path(inputs["prepared_file"]), load_design(Path(inputs["design_file"]))
+        bold = load_bold_info(prepared)
+        _check_match(bold, design)
+        with use_threads(inputs["num_threads"]):
+            fit = self._estimate(iterate_series(prepared), design, bold, inputs)
+        stored = StoredFit(fit, design, bold, __version__)
+        for warning in stored.warnings:
+            logger.warning("%s", warning)
+        return _write_fit(folder, stored) | self._own_outputs(folder, stored)
+
+
+def _check_match(bold: BoldInfo, design: Design) -> None:
+    scans, rows = ([run.n_scans for run in runs] for runs in (bold.runs, design.runs))
+    if scans != rows:
+        raise InputError(
+            f"{design.runs[0].source}: the design's runs have {rows} rows, but the data's have "
+            f"{scans} scans. Make the design from the same prepared_file."
+        )
+
+
+def _write_fit(folder: Path, stored: StoredFit) -> dict[str, Any]:
+    fit, n_runs = stored.fit, len(stored.bold.runs)
+
+    def write(statistic: str, values: Array, prefix: str = "") -> Path:
+        path = folder / statmap_name(statistic, prefix)
+        write_map(path, stored.bold.space, values)
+        return path
+
+    def write_per_run(statistic: str, values: Array) -> list[Path]:
+        return [write(statistic, run, run_prefix(i, n_runs)) for i, run in enumerate(values)]
+
+    save_fit(folder / "fit.npz", stored)
+    write_json(folder / "fit.json", summarise(stored))
+    outputs = {
+        "fit_file": folder / "fit.npz",
+        "summary_file": folder / "fit.json",
+        "converged": fit.convergence.converged,
+        "noise_images": write_per_run("noisesd", fit.noise_precision**-0.5),
+        "ar_images": write_per_run("ar", fit.ar_coefficients) if fit.ar_coefficients.size else [],
+    }
+    if fit.evidence:
+        outputs["log_evidence"] = fit.evidence.total
+        outputs["log_evidence_image"] = write("logevidence", fit.evidence.contributions)
+    return outputs

@@ -1,0 +1,72 @@
+"""PrepareBOLD."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+
+from .._records.settings import SCALINGS
+from .._records.space import Space
+from ..io._bold import prepare_bold
+from ..io._images import write_map
+from ..io._repetition_time import sidecar_path
+from ..io._stored_inputs import save_prepared
+from ._base import InputSpec, Interface, logger, one_per_run
+
+
+class _Inputs(InputSpec):
+    in_files = InputMultiObject(
+        File(exists=True), mandatory=True, desc="realigned, unsmoothed 4-D images, one per run"
+    )
+    mask_image = File(exists=True, desc="voxels to analyse; found from the mean image if not given")
+    interscan_interval = InputMultiObject(
+        traits.Float, desc="TR in seconds, for all runs or for each; else from sidecar or header"
+    )
+    scaling = traits.Enum(
+        *SCALINGS, usedefault=True, desc="percent of the run's or of the voxel's mean, or none"
+    )
+
+    def _companion_files(self) -> list[Path]:
+        paths = [Path(name) for name in self.in_files or ()]
+        halves = [path.with_suffix(suffix) for path in paths for suffix in (".hdr", ".img")]
+        return [*map(sidecar_path, paths), *halves]
+
+
+class _Outputs(TraitedSpec):
+    prepared_file = File(exists=True, desc="masked, scaled time series of all runs")
+    mask_image = File(exists=True, desc="the voxels that are analysed")
+    mean_image = File(exists=True, desc="mean over scans and runs, before scaling")
+    interscan_interval = traits.List(traits.Float, desc="TR of each run, if all are known")
+    n_scans = traits.List(traits.Int, desc="length of each run")
+
+
+class PrepareBOLD(Interface):
+    """Mask and scale one subject's runs, and drop voxels that are constant or not finite."""
+
+    input_spec = _Inputs
+    output_spec = _Outputs
+
+    def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
+        paths = [Path(name) for name in inputs["in_files"]]
+        info, series = prepare_bold(
+            paths,
+            Path(inputs["mask_image"]) if "mask_image" in inputs else None,
+            one_per_run(inputs.get("interscan_interval") or [None], len(paths), "TRs", shared=True),
+            inputs["scaling"],
+        )
+        space, n_scans = info.space, [run.n_scans for run in info.runs]
+        logger.info("Read %d scans of %d voxels", sum(n_scans), space.n_voxels)
+        outputs: dict[str, Any] = {
+            "prepared_file": folder / "prepared.npz",
+            "mask_image": folder / "mask.nii.gz",
+            "mean_image": folder / "mean.nii.gz",
+            "n_scans": n_scans,
+        }
+        save_prepared(outputs["prepared_file"], info, series)
+        write_map(outputs["mask_image"], space, np.ones(space.n_voxels), np.uint8)
+        grid = Space(np.ones_like(space.mask), space.affine, space.xform_code)
+        write_map(outputs["mean_image"], grid, grid.to_values(info.mean_image))
+        if all(run.tr for run in info.runs):
+            outputs["interscan_interval"] = [run.tr for run in info.runs]
+        return outputs

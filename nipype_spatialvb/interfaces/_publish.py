@@ -1,0 +1,35 @@
+"""The last step of a workflow that was given an output folder."""
+
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import Directory, File, TraitedSpec, traits
+
+from ..io._publish import publish
+from ..io._summary import read_json
+from ._base import InputSpec, Interface
+
+
+class _Inputs(InputSpec):
+    output_dir = Directory(mandatory=True, hash_files=False, desc="made if it does not exist")
+    in_files = traits.List(File(exists=True), mandatory=True, desc="copied under their own names")
+    summary_file = File(exists=True, mandatory=True, desc="from the estimator")
+    contrast_summaries = traits.List(traits.Dict, usedefault=True, desc="from ComputePPM")
+
+
+class _Outputs(TraitedSpec):
+    out_files = traits.List(File(exists=True), desc="the copies")
+
+
+class PublishResults(Interface):
+    """Unlike DataSink, replaces files atomically and leaves no stale result beside them."""
+
+    input_spec = _Inputs
+    output_spec = _Outputs
+    _always_run = True
+
+    def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
+        summary = read_json(Path(inputs["summary_file"]))
+        summary["contrasts"] = inputs["contrast_summaries"]
+        files = [Path(name) for name in inputs["in_files"]]
+        return {"out_files": publish(Path(inputs["output_dir"]), files, summary)}

@@ -1,0 +1,171 @@
+"""From preprocessed runs to masked, scaled time series."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.bold import BoldInfo, RunInfo
+from .._records.settings import SCALINGS, check_choice
+from .._records.space import Space
+from ._images import Image, check_same_grid
+from ._masks import bright_voxels, read_mask, without_specks
+from ._repetition_time import find_tr
+from ._scans import iterate_scans, open_run
+
+_CANDIDATE_FRACTION = 0.25
+_MAX_NEGATIVE_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """Images are flat over the grid, in file order."""
+
+    series: Array
+    """[scans, voxels that were read]."""
+    read: Array
+    mean_image: Array
+
+
+def prepare_bold(
+    paths: Sequence[Path],
+    mask_path: Path | None = None,
+    trs: Sequence[float | None] | None = None,
+    scaling: str = "global",
+) -> tuple[BoldInfo, list[Array]]:
+    """Returns one float32 array [scans, N] per run, on the voxels that all runs can use."""
+    check_choice("scaling", scaling, SCALINGS)
+    images = [open_run(path) for path in paths]
+    shape, affine = images[0].shape[:3], images[0].affine
+    for path, image in zip(paths, images, strict=True):
+        check_same_grid(path, image, shape, affine)
+    timings = [find_tr(*run) for run in zip(paths, images, trs or [None] * len(paths), strict=True)]
+    given, notes = read_mask(mask_path, shape, affine) if mask_path else (None, ())
+
+    runs = []
+    for path, image in zip(paths, images, strict=True):
+        runs.append(_read(path, image, None if given is None else given.ravel(order="F")))
+        if given is None or scaling != "none":
+            _check_baseline(path, runs[-1], automatic=given is None)
+    if given is None:
+        bright = np.all([bright_voxels(run.mean_image) for run in runs], axis=0)
+        given = without_specks(bright.reshape(shape, order="F"))
+        runs = [
+            _read(path, image, bright) if (bright & ~run.read).any() else run
+            for path, image, run in zip(paths, images, runs, strict=True)
+        ]
+    mask, dropped = _usable(paths, runs, given.ravel(order="F"), scaling)
+    if any(dropped.values()):
+        causes = ", ".join(f"{count} {cause}" for cause, count in dropped.items() if count)
+        notes += (f"Voxels dropped from the mask: {causes.replace('_', ' ')}.",)
+
+    mean_image = np.mean([run.mean_image for run in runs], axis=0)
+    infos, series = [], []
+    for path, timing in zip(paths, timings, strict=True):
+        values, global_mean = _scale(runs.pop(0), mask, scaling)
+        digest = sha256(values.data).hexdigest()
+        infos.append(RunInfo(str(path), len(values), *timing[:2], global_mean, digest))
+        series.append(values)
+    info = BoldInfo(
+        space=Space(mask.reshape(shape, order="F"), affine, _xform_code(images[0])),
+        mean_image=np.nan_to_num(mean_image, posinf=0, neginf=0).reshape(shape, order="F"),
+        runs=tuple(infos),
+        scaling=scaling,
+        mask_source=str(mask_path or "automatic"),
+        dropped_voxels=dropped,
+        notes=notes,
+        warnings=tuple(warning for timing in timings for warning in timing.warnings),
+    )
+    return info, series
+
+
+def _read(path: Path, image: Image, wanted: Array | None) -> _Run:
+    """Without a mask, a generous one from the first scans nearly always saves a second pass."""
+    n_scans, done = image.shape[3], 0
+    total = np.zeros(np.prod(image.shape[:3]))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for block in iterate_scans(image):
+            total += block.sum(axis=0, dtype=float)
+            if not done:
+                read = bright_voxels(total, _CANDIDATE_FRACTION) if wanted is None else wanted
+                columns = np.flatnonzero(read)
+                series = _allocate(path, n_scans, len(columns))
+            series[done : done + len(block)] = block.take(columns, axis=1)
+            done += len(block)
+    return _Run(series, read, total / n_scans)
+
+
+def _allocate(path: Path, n_scans: int, n_voxels: int) -> Array:
+    needed = 4 * n_scans * n_voxels
+    try:
+        if needed < os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+            return np.empty((n_scans, n_voxels), dtype=np.float32)
+    except MemoryError:
+        pass
+    raise InputError(
+        f"{path}: {n_scans} scans of {n_voxels} voxels need {needed / 1e9:.1f} GB, more memory "
+        "than there is. Use a smaller mask or a larger machine."
+    )
+
+
+def _check_baseline(path: Path, run: _Run, automatic: bool) -> None:
+    """Raw BOLD has a mean far above its fluctuation; demeaned data do not."""
+    means = run.mean_image if automatic else run.mean_image[run.read]
+    means = means[np.isfinite(means)]
+    sample = run.series[:, :: max(run.series.shape[1] // 2000, 1)].astype(float)
+    sample = sample[:, np.isfinite(sample).all(axis=0)]
+    signed = -means[means < 0].sum() > _MAX_NEGATIVE_SHARE * np.abs(means).sum()
+    if signed or (sample.size and sample.mean(axis=0).sum() < sample.std(axis=0).sum()):
+        raise InputError(
+            f"{path}: the data have no positive baseline, as after demeaning or z-scoring, so "
+            "neither percent scaling nor the automatic mask can work. Give --scaling none and "
+            "--mask, or use the data from before that step."
+        )
+
+
+def _usable(
+    paths: Sequence[Path], runs: list[_Run], mask: Array, scaling: str
+) -> tuple[Array, dict[str, int]]:
+    """A spatial prior would spread the damage of one bad voxel to its neighbours."""
+    mask = mask.copy()
+    dropped = {"not_finite": 0, "constant": 0, "not_positive": 0}
+    for path, run in zip(paths, runs, strict=True):
+        low, high = run.series.min(axis=0), run.series.max(axis=0)
+        faults = {
+            "not_finite": ~(np.isfinite(low) & np.isfinite(high)),
+            "constant": low == high,
+            "not_positive": (run.mean_image[run.read] <= 0) & (scaling == "voxel"),
+        }
+        for cause, fault in faults.items():
+            voxels = np.flatnonzero(run.read)[fault]
+            dropped[cause] += int(mask[voxels].sum())
+            mask[voxels] = False
+        if not mask.any():
+            raise InputError(
+                f"{path}: no usable voxel is left; all in the mask are constant, NaN or "
+                "infinite. Check the image, and that the mask covers the brain."
+            )
+    return mask, dropped
+
+
+def _scale(run: _Run, mask: Array, scaling: str) -> tuple[Array, float]:
+    """Reuses the run's memory: row t of the result ends no later than row t of the input."""
+    means = run.mean_image[mask]
+    factor = np.float32(
+        1 if scaling == "none" else 100 / (means if scaling == "voxel" else means.mean())
+    )
+    columns, n_scans = np.flatnonzero(mask[run.read]), len(run.series)
+    scaled = run.series.reshape(-1)[: n_scans * len(columns)].reshape(n_scans, -1)
+    for scan in range(n_scans):
+        np.multiply(run.series[scan].take(columns), factor, out=scaled[scan])
+    return scaled, float(means.mean())
+
+
+def _xform_code(image: Image) -> int:
+    codes = [int(image.header.get(name, 0)) for name in ("sform_code", "qform_code")]
+    return codes[0] or codes[1] or 2

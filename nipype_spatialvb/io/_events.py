@@ -1,0 +1,91 @@
+"""BIDS events files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError, listing
+from .._records.arrays import Array
+from .._records.events import Condition, Events, Modulator
+from ._tables import MISSING, Table, read_table
+
+DEFAULT_CONDITION = "event"
+
+
+def read_events(
+    path: Path, modulators: Sequence[str] = (), modulator_order: int = 1, unit: float = 1.0
+) -> Events:
+    """One run's events. `modulators` names columns; `unit` is the file's time unit in seconds."""
+    table = read_table(path)
+    if not table.has_header:
+        raise InputError(
+            f"{path}: there is no header row. Give a BIDS events file, with the columns "
+            "onset, duration and trial_type."
+        )
+    notes = list(table.notes)
+    onset, duration = table.require("onset"), table.require("duration")
+    names = _condition_names(table, notes)
+    used = names != ""
+    onsets, durations = table.numbers(onset), table.numbers(duration)
+    table.refuse_rows(used & np.isnan(onsets), onset, "is missing. Fill it in or remove the row")
+    table.refuse_rows(used & (durations < 0), duration, "is negative. Use 0 for an impulse")
+    if unknown := np.count_nonzero(used & np.isnan(durations)):
+        notes.append(f"{path}: {unknown} events without a duration are modelled as impulses.")
+    amplitudes = _amplitudes(table, used, notes)
+    columns = {name: table.numbers(table.require(name)) for name in modulators}
+    conditions = []
+    for name in sorted(set(names[used])):
+        rows = names == name
+        conditions.append(
+            Condition(
+                name=name,
+                onsets=onsets[rows] * unit,
+                durations=np.nan_to_num(durations[rows]) * unit,
+                amplitudes=amplitudes[rows],
+                modulators=_modulators(table, columns, rows, modulator_order),
+            )
+        )
+    return Events(str(path), tuple(conditions), tuple(notes))
+
+
+def _condition_names(table: Table, notes: list[str]) -> Array:
+    column = table.find("trial_type")
+    if column is None:
+        notes.append(
+            f"{table.source}: there is no trial_type among the columns {listing(table.header)}, "
+            f"so all events form one condition, {DEFAULT_CONDITION!r}."
+        )
+        return np.full(len(table.rows), DEFAULT_CONDITION, dtype=object)
+    cells = table.text(column)
+    names = np.array(["" if cell.lower() in MISSING else cell for cell in cells], dtype=object)
+    if unnamed := np.count_nonzero(names == ""):
+        notes.append(f"{table.source}: {unnamed} rows without a trial_type are not modelled.")
+    return names
+
+
+def _amplitudes(table: Table, used: Array, notes: list[str]) -> Array:
+    column = table.find("modulation")
+    if column is None:
+        return np.ones(len(used))
+    values = table.numbers(column)
+    table.refuse_rows(used & np.isnan(values), column, "is missing. Use 1 for a plain event")
+    notes.append(f"{table.source}: the column {column!r} gives the height of each event.")
+    return values
+
+
+def _modulators(
+    table: Table, columns: dict[str, Array], rows: Array, order: int
+) -> tuple[Modulator, ...]:
+    """A column modulates each condition for which it has values."""
+    found = []
+    for name, values in columns.items():
+        if not np.isnan(values[rows]).all():
+            table.refuse_rows(
+                rows & np.isnan(values),
+                table.require(name),
+                "is missing, though other events of this condition have a value. Fill it in, "
+                "or give such events a trial_type of their own",
+            )
+            found.append(Modulator(name, values[rows], order))
+    return tuple(found)

@@ -1,0 +1,42 @@
+"""Which voxels to analyse."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError
+from .._records.arrays import Array
+from ._images import read_volume
+
+_BRAIN_FRACTION = 0.5
+_MIN_PIECE = 16
+
+
+def read_mask(path: Path, shape: tuple[int, ...], affine: Array) -> tuple[Array, tuple[str, ...]]:
+    """Non-zero voxels or, for a map of probabilities, those above one half; with notes."""
+    values = read_volume(path, shape, affine)
+    notes: tuple[str, ...] = ()
+    mask = values != 0
+    if np.abs(values).max() < 1.5 and len(np.unique(values[mask])) > 1:
+        mask = values > 0.5
+        notes = (f"{path}: read as probabilities, and thresholded at 0.5.",)
+    if not mask.any():
+        raise InputError(f"{path}: the mask is empty. Give another, or leave out --mask.")
+    return mask, notes
+
+
+def bright_voxels(mean_image: Array, fraction: float = _BRAIN_FRACTION) -> Array:
+    """Voxels above `fraction` of the head's mean; the head is all above 1/8 of the image's."""
+    values = np.where(np.isfinite(mean_image), mean_image, 0)
+    head = values[values > values.mean() / 8]
+    return values > (fraction * head.mean() if len(head) else np.inf)
+
+
+def without_specks(mask: Array) -> Array:
+    """Drop small face-connected pieces, but never the largest."""
+    from scipy import ndimage
+
+    pieces, _ = ndimage.label(mask)
+    sizes = np.bincount(pieces.ravel())
+    sizes[0] = 0
+    return np.asarray(mask & (sizes >= min(_MIN_PIECE, sizes.max()))[pieces])

@@ -1,0 +1,63 @@
+"""Read a 4-D run a few scans at a time, so that the whole grid is never in memory."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from isal import igzip
+from nibabel.openers import ImageOpener
+
+from .._errors import InputError
+from .._records.arrays import Array
+from ._images import Image, open_image, reading
+
+_CHUNK_BYTES = 1 << 23
+_BEST_DEFLATE_RATIO = 1040
+
+
+def open_run(path: Path) -> Image:
+    image = open_image(path)
+    if len(image.shape) < 4 or image.shape[3] < 2 or np.prod(image.shape[4:]) != 1:
+        raise InputError(
+            f"{path}: the image has shape {image.shape}, which is not a time series. "
+            "Give each run as one 4-D image."
+        )
+    claimed = np.prod(image.shape, dtype=float) * image.get_data_dtype().itemsize
+    name = str(image.dataobj.file_like)
+    with reading(path):
+        size = os.path.getsize(name)
+    ratio = 1 if name.endswith((".nii", ".img")) else _BEST_DEFLATE_RATIO
+    if claimed > ratio * size:
+        raise InputError(
+            f"{path}: the file is truncated: its header promises {claimed:,.0f} bytes of data, "
+            f"and it has {size:,}. Copy or convert it again."
+        )
+    return image
+
+
+def count_scans(path: Path) -> int:
+    shape = open_image(path).shape
+    return int(shape[3]) if len(shape) > 3 else 1
+
+
+def iterate_scans(image: Image) -> Iterator[Array]:
+    """Blocks [scans, voxels of the grid], scaled; each is valid until the next is taken."""
+    proxy = image.dataobj
+    name, n_scans, n_voxels = str(proxy.file_like), image.shape[3], int(np.prod(image.shape[:3]))
+    step = max(_CHUNK_BYTES // (n_voxels * proxy.dtype.itemsize), 1)
+    buffer = np.empty((min(step, n_scans), n_voxels), dtype=proxy.dtype)
+    opener: Any = igzip.open if name.endswith(".gz") else ImageOpener
+    with reading(name), opener(name, "rb") as stream:
+        stream.read(proxy.offset)
+        for first in range(0, n_scans, step):
+            block = buffer[: n_scans - first]
+            if stream.readinto(block.reshape(-1).view(np.uint8)) != block.nbytes:
+                raise EOFError("it ends before its last scan")
+            if proxy.slope == 1 and proxy.inter == 0:
+                yield block
+            else:
+                yield block * np.float32(proxy.slope) + np.float32(proxy.inter)
+        # Only the end of a gzip stream reveals damage in its middle.
+        stream.read(1)

@@ -1,0 +1,83 @@
+"""The stored fit. docs/outputs.md specifies the format; every later release must read it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from .._records.arrays import Array
+from .._records.fit import Convergence, Evidence, Fit, StoredFit
+from ._archive import Header, open_archive, write_archive
+from ._stored_inputs import decode_bold, decode_design, encode_bold, encode_design
+
+FORMAT_VERSION = 1
+
+
+def save_fit(path: Path, stored: StoredFit) -> None:
+    header: Header = {"package_version": stored.package_version}
+    arrays: dict[str, Array] = {}
+    for section, members in (
+        _encode(stored.fit),
+        encode_design(stored.design),
+        encode_bold(stored.bold),
+    ):
+        header |= section
+        arrays |= members
+    write_archive(path, "fit", FORMAT_VERSION, header, arrays)
+
+
+def load_fit(path: Path) -> StoredFit:
+    with open_archive(path, "fit", FORMAT_VERSION) as (header, arrays):
+        return StoredFit(
+            fit=_decode(header, arrays),
+            design=decode_design(header, arrays),
+            bold=decode_bold(header, arrays),
+            package_version=header["package_version"],
+        )
+
+
+def _encode(fit: Fit) -> tuple[Header, dict[str, Array]]:
+    section = {
+        "method": fit.method,
+        "first_scans": fit.first_scans,
+        "convergence": asdict(fit.convergence),
+        "evidence_error_terms": fit.evidence.error_terms if fit.evidence else None,
+        "settings": fit.settings,
+        "notes": fit.notes,
+        "warnings": fit.warnings,
+    }
+    arrays = {
+        "mean": fit.mean,
+        "covariance": fit.covariance,
+        "noise_precision": fit.noise_precision,
+        "ar_coefficients": fit.ar_coefficients,
+        **{f"hyperparameters/{name}": value for name, value in fit.hyperparameters.items()},
+        **{f"maps/{name}": value for name, value in fit.maps.items()},
+    }
+    if fit.evidence:
+        arrays["log_evidence"] = fit.evidence.contributions
+    return {"fit": section}, arrays
+
+
+def _decode(header: Header, arrays: Mapping[str, Array]) -> Fit:
+    def group(prefix: str) -> dict[str, Array]:
+        return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+    section = header["fit"]
+    record, errors = section["convergence"], section["evidence_error_terms"]
+    return Fit(
+        method=section["method"],
+        mean=arrays["mean"],
+        covariance=arrays["covariance"],
+        noise_precision=arrays["noise_precision"],
+        ar_coefficients=arrays["ar_coefficients"],
+        first_scans=tuple(section["first_scans"]),
+        hyperparameters=group("hyperparameters/"),
+        convergence=Convergence(
+            record["converged"], tuple(record["changes"]), tuple(record["free_energies"])
+        ),
+        evidence=None if errors is None else Evidence(arrays["log_evidence"], errors),
+        maps=group("maps/"),
+        settings=section["settings"],
+        notes=tuple(section["notes"]),
+        warnings=tuple(section["warnings"]),
+    )
