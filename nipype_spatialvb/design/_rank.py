@@ -34,7 +34,7 @@ def first_scored_scan(run: RunDesign, n_lags: int) -> int:
     """The first scan after `n_lags` scans that can serve as lags.
 
     A regressor confined to those scans, as for non-steady-state volumes, would reach the
-    likelihood only through the AR coefficients, and its flat prior would pin them to zero.
+    likelihood only through the AR coefficients, and cannot be estimated if they are zero.
     """
     first = n_lags
     while first < run.n_scans and _rank(run.nuisance[first - n_lags :]) > _rank(
@@ -64,17 +64,17 @@ def check_enough_scans(design: Design, first_scans: tuple[int, ...], ar_order: i
         )
 
 
-def nuisance_basis(run: RunDesign, first_scan: int) -> Array:
-    """The run's nuisance space [scans, rank], orthonormal over the scans from `first_scan`."""
-    kept = run.nuisance[:, independent_columns(run.nuisance[first_scan:])]
-    return np.asarray(kept @ np.linalg.inv(np.linalg.qr(kept[first_scan:], mode="r")))
+def nuisance_basis(run: RunDesign, first_scan: int, n_lags: int = 0) -> Array:
+    """Orthonormal columns over the scans from `first_scan` and the `n_lags` before them."""
+    kept = independent_columns(run.nuisance[first_scan:])
+    return np.linalg.qr(run.nuisance[first_scan - n_lags :, kept])[0]
 
 
 def null_space(design: Design, first_scans: tuple[int, ...] | None = None) -> Array:
     """Orthonormal rows [n, K]: combinations of task effects that leave no trace in the data."""
     raw, cleaned = [], []
     for run, first in zip(design.runs, first_scans or (0,) * len(design.runs), strict=True):
-        task, basis = run.task[first:], nuisance_basis(run, first)[first:]
+        task, basis = run.task[first:], nuisance_basis(run, first)
         raw.append(task)
         cleaned.append(task - basis @ (basis.T @ task))
     lengths = np.linalg.norm(np.vstack(raw), axis=0)

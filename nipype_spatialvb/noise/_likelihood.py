@@ -3,6 +3,10 @@
 With f = (1, -a) a voxel's whitening filter, the whitened Gram matrix of [Z, X, y] is
 sum_ij E[f_i f_j] [Z, X, y]_i' [Z, X, y]_j. Its Schur complement over Z is all that the task
 effects see. It is rebuilt strip by strip, so no matrix over Z is ever stored per voxel.
+
+Integrating over Z also leaves the factor |C|^(-1/2), with C the whitened Z'Z. At a unit root the
+filter removes the constant, and that factor is infinite. So C includes the first P scans,
+unwhitened, as a stand-in for their share of the stationary likelihood (docs/method.md).
 """
 
 from dataclasses import dataclass
@@ -43,7 +47,7 @@ def filter_moments(ar_mean: Array, ar_covariance: Array) -> Array:
 def effect_likelihood(
     runs: list[RunStatistics], moments: list[Array], noise_precisions: list[Array], size: int
 ) -> Quadratic:
-    """The likelihood of `size` task effects; its constant includes log|Z'Z| after whitening."""
+    """The likelihood of `size` task effects; its constant includes log|C|."""
     total = np.zeros((n_entries(size + 1), runs[0].n_voxels))
     for run, moment, precision in zip(runs, moments, noise_precisions, strict=True):
         over_voxels(_add_run, run.n_voxels, run.design, run.data, moment, precision, size, total)
@@ -111,6 +115,14 @@ def _whiten(
 
 
 @kernel
+def _nuisance_information(design: DesignProducts, gram: Array, width: int, out: Array) -> None:
+    """C, from a whitened Gram matrix that has not been swept."""
+    for row in range(len(out)):
+        for lane in range(width):
+            out[row, lane] = gram[row, lane] + design.lead_gram[row]
+
+
+@kernel
 def _add_run(
     start: int,
     stop: int,
@@ -123,11 +135,13 @@ def _add_run(
 ) -> None:
     n_nuisance, n_task = design.n_nuisance, len(design.columns)
     size = n_nuisance + n_task + 1
-    gram = np.empty((entry(size, 0), LANES))
+    gram, information = np.empty((entry(size, 0), LANES)), np.empty((len(design.lead_gram), LANES))
     for first in range(start, stop, LANES):
         width = min(LANES, stop - first)
         _whiten(design, data, moments, first, width, gram)
-        log_determinant = sweep(gram, size, n_nuisance, width, False)
+        _nuisance_information(design, gram, width, information)
+        log_determinant = sweep(information, n_nuisance, n_nuisance, width, False)
+        sweep(gram, size, n_nuisance, width, False)
         precision = noise_precision[first : first + width]
         for i in range(n_task + 1):
             row = design.columns[i] if i < n_task else n_regressors
@@ -200,6 +214,7 @@ def _residual_products(
     n_edges, size = design.edge_rows.shape
     n_nuisance, n_pairs = design.n_nuisance, len(moments)
     gram, joint = np.empty((entry(size + 1, 0), LANES)), np.empty((entry(size + 1, 0), LANES))
+    information = np.empty((len(design.lead_gram), LANES))
     task = np.empty((entry(len(design.columns) + 1, 0), LANES))
     traces, edge_fit = np.empty((n_pairs, LANES)), np.empty((n_edges, LANES))
     by_lag = np.empty((n_edges // 2 + 1, LANES))
@@ -208,13 +223,15 @@ def _residual_products(
         width = min(LANES, stop - first)
         last = first + width
         _whiten(design, data, moments, first, width, gram)
-        sweep(gram, size + 1, n_nuisance, width, True)
-        combine(trace_weights, gram, entry(n_nuisance, 0), width, traces)
+        _nuisance_information(design, gram, width, information)
+        sweep(information, n_nuisance, n_nuisance, width, True)
+        combine(trace_weights, information, len(information), width, traces)
         for pair in range(n_pairs):
             out = uncertain[pair, first:last]
             for lane in range(width):
                 out[lane] = -traces[pair, lane]
 
+        sweep(gram, size + 1, n_nuisance, width, True)
         _task_moments(design.columns, mean, covariance, first, width, task)
         _joint_moments(gram, task, n_nuisance, size + 1, width, joint)
         combine(trace_weights, joint, entry(size, 0), width, traces)

@@ -25,6 +25,8 @@ class DesignProducts(NamedTuple):
     """Which of the model's task regressors this run has."""
     gram: Array
     """[packed J x J, pairs]."""
+    lead_gram: Array
+    """Z'Z over the first P scans, packed."""
     lags: Array
     """i - j for each pair."""
     edge_rows: Array
@@ -66,13 +68,12 @@ class RunStatistics:
 def run_statistics(series: Array, task: Array, nuisance: Array, order: int) -> RunStatistics:
     """Reduce `series` [T, N]; the first `order` scans serve only as lags.
 
-    `nuisance` must be orthonormal over the scored scans, which fixes the height of its flat prior.
+    `nuisance` must be orthonormal, which fixes the height of its flat prior.
     """
     n_scans, n_voxels = series.shape
     columns = np.flatnonzero(task.any(axis=0))
     # Under a flat prior this projection changes nothing but the size of the numbers.
-    projector = np.linalg.pinv(nuisance)
-    task = task[:, columns] - nuisance @ (projector @ task[:, columns])
+    task = task[:, columns] - nuisance @ (nuisance.T @ task[:, columns])
     regressors = np.hstack([nuisance, task])
     padded = np.pad(regressors, ((order, order), (0, 0)))
     shifted = [regressors] + [
@@ -92,7 +93,7 @@ def run_statistics(series: Array, task: Array, nuisance: Array, order: int) -> R
         for first in range(start, stop, _CHUNK):
             voxels = slice(first, min(first + _CHUNK, stop))
             chunk = series[:, voxels].astype(float)
-            chunk -= nuisance @ (projector @ chunk)
+            chunk -= nuisance @ (nuisance.T @ chunk)
             data.cross[:, voxels] = filters @ chunk
             data.edges[:, voxels] = chunk[edge_scans]
             for lag in range(order + 1):
@@ -133,10 +134,12 @@ def _design_products(
         for a, b in {(i, j), (j, i)}:
             edge_terms += [(pair, t - a, t - b) for t in range(i, order)]
             edge_terms += [(pair, 2 * order + t - a, 2 * order + t - b) for t in range(j)]
+    lead = regressors[:order, :n_nuisance]
     return DesignProducts(
         n_nuisance=n_nuisance,
         columns=columns,
         gram=np.ascontiguousarray(np.array(grams).T),
+        lead_gram=pack(lead.T @ lead),
         lags=later - earlier,
         edge_rows=np.ascontiguousarray(regressors[edge_scans]),
         edge_terms=np.array(sorted(edge_terms), dtype=np.int64).reshape(-1, 3),

@@ -79,8 +79,8 @@ def _reduce(
     runs = []
     for values, run, first in zip(series, design.runs, first_scans, strict=True):
         used = slice(first - order, None)
-        nuisance = nuisance_basis(run, first)
-        runs.append(run_statistics(values[used], run.task[used], nuisance[used], order))
+        nuisance = nuisance_basis(run, first, order)
+        runs.append(run_statistics(values[used], run.task[used], nuisance, order))
     return runs
 
 
