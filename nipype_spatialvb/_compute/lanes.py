@@ -5,7 +5,7 @@ import numpy as np
 from .._records.arrays import Array
 from .compile import kernel
 
-LANES = 128
+LANES = 72  # not a power of two, at which the rows of a strip compete for cache sets
 
 
 @kernel
@@ -48,41 +48,72 @@ def combine(weights: Array, rows: Array, count: int, width: int, out: Array) -> 
 
 
 @kernel
-def sweep(strip: Array, size: int, n_pivots: int, width: int, invert: bool) -> Array:
-    """Eliminate the leading block A of [[A, B], [B', C]] in place; return log|A|.
+def eliminate(strip: Array, size: int, n_pivots: int, width: int) -> Array:
+    """Factor the leading columns as L D L' in place, and return log|D|.
 
-    C becomes the Schur complement. With `invert`, A becomes -inv(A) and B becomes inv(A) B.
+    They come to hold L, with 1 / D on the diagonal; the rest becomes the Schur complement.
     """
-    column = np.empty((size, LANES))
-    scaled = np.empty((size, LANES))
-    reciprocal = np.empty(LANES)
+    unscaled = np.empty((n_pivots, LANES))
     product = np.ones(LANES)
     log_determinant = np.zeros(LANES)
-    for pivot in range(n_pivots):
-        corner = entry(pivot, pivot)
-        for lane in range(width):
-            reciprocal[lane] = 1.0 / strip[corner, lane]
-            product[lane] *= strip[corner, lane]
-        # A log per pivot would cost as much as the elimination; eight factors cannot overflow.
-        if pivot % 8 == 7 or pivot == n_pivots - 1:
+    for i in range(size):
+        for j in range(i + 1):
+            target, row, count = entry(i, j), entry(j, 0), min(j, n_pivots)
+            whole = count - count % 4
+            for p in range(0, whole, 4):
+                for lane in range(width):
+                    strip[target, lane] -= (
+                        unscaled[p, lane] * strip[row + p, lane]
+                        + unscaled[p + 1, lane] * strip[row + p + 1, lane]
+                        + unscaled[p + 2, lane] * strip[row + p + 2, lane]
+                        + unscaled[p + 3, lane] * strip[row + p + 3, lane]
+                    )
+            for p in range(whole, count):
+                for lane in range(width):
+                    strip[target, lane] -= unscaled[p, lane] * strip[row + p, lane]
+            if j < min(i, n_pivots):
+                for lane in range(width):
+                    unscaled[j, lane] = strip[target, lane]
+                    strip[target, lane] *= strip[row + j, lane]
+        if i < n_pivots:
+            corner = entry(i, i)
             for lane in range(width):
-                log_determinant[lane] += np.log(product[lane])
-                product[lane] = 1.0
-        first = 0 if invert else pivot + 1
-        for i in range(first, size):
-            if i == pivot:
-                continue
-            edge = entry(i, pivot)
-            for lane in range(width):
-                column[i, lane] = strip[edge, lane]
-                scaled[i, lane] = strip[edge, lane] * reciprocal[lane]
-            for lane in range(width):
-                strip[edge, lane] = scaled[i, lane]
-            for j in range(first, i + 1):
-                if j != pivot:
-                    target = entry(i, j)
-                    for lane in range(width):
-                        strip[target, lane] -= scaled[i, lane] * column[j, lane]
-        for lane in range(width):
-            strip[corner, lane] = -reciprocal[lane]
+                product[lane] *= strip[corner, lane]
+                strip[corner, lane] = 1.0 / strip[corner, lane]
+            # A log per pivot would cost as much as the elimination; eight factors cannot overflow.
+            if i % 8 == 7 or i == n_pivots - 1:
+                for lane in range(width):
+                    log_determinant[lane] += np.log(product[lane])
+                    product[lane] = 1.0
     return log_determinant
+
+
+@kernel
+def substitute(
+    factor: Array, size: int, n_pivots: int, width: int, spread: float, moments: Array
+) -> None:
+    """Fill the leading columns of `moments` from the rest, by Takahashi's recursion.
+
+    The result is E[v v'] where the leading entries of L' v are independent, with mean zero and
+    variance `spread` / D. With every column a pivot and a spread of 1, that is the inverse.
+    """
+    for z in range(n_pivots - 1, -1, -1):
+        whole = size - (size - z - 1) % 4
+        for j in range(size - 1, z - 1, -1):
+            target, own = entry(j, z), spread if j == z else 0.0
+            for lane in range(width):
+                moments[target, lane] = own * factor[target, lane]
+            for i in range(z + 1, whole, 4):
+                a, b, c, d = entry(i, z), entry(i + 1, z), entry(i + 2, z), entry(i + 3, z)
+                e, f, g, h = entry(i, j), entry(i + 1, j), entry(i + 2, j), entry(i + 3, j)
+                for lane in range(width):
+                    moments[target, lane] -= (
+                        factor[a, lane] * moments[e, lane]
+                        + factor[b, lane] * moments[f, lane]
+                        + factor[c, lane] * moments[g, lane]
+                        + factor[d, lane] * moments[h, lane]
+                    )
+            for i in range(whole, size):
+                a, e = entry(i, z), entry(i, j)
+                for lane in range(width):
+                    moments[target, lane] -= factor[a, lane] * moments[e, lane]

@@ -1,5 +1,7 @@
 """The command group. Heavy imports wait until a command runs."""
 
+import atexit
+import gc
 import os
 from typing import Any
 
@@ -30,3 +32,6 @@ class _Group(click.Group):
 def main() -> None:
     """Spatial Bayesian analysis of task fMRI."""
     os.environ["NIPYPE_NO_ET"] = "1"  # Nipype would otherwise call home
+    # Searching the objects that imports leave for cycles would take a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

@@ -1,7 +1,10 @@
 """Read a 4-D run a few scans at a time, so that the whole grid is never in memory."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -45,19 +48,31 @@ def count_scans(path: Path) -> int:
 def iterate_scans(image: Image) -> Iterator[Array]:
     """Blocks [scans, voxels of the grid], scaled; each is valid until the next is taken."""
     proxy = image.dataobj
-    name, n_scans, n_voxels = str(proxy.file_like), image.shape[3], int(np.prod(image.shape[:3]))
-    step = max(_CHUNK_BYTES // (n_voxels * proxy.dtype.itemsize), 1)
-    buffer = np.empty((min(step, n_scans), n_voxels), dtype=proxy.dtype)
-    opener: Any = igzip.open if name.endswith(".gz") else ImageOpener
-    with reading(name), opener(name, "rb") as stream:
-        stream.read(proxy.offset)
-        for first in range(0, n_scans, step):
-            block = buffer[: n_scans - first]
-            if stream.readinto(block.reshape(-1).view(np.uint8)) != block.nbytes:
-                raise EOFError("it ends before its last scan")
+    blocks = _stored_blocks(image)
+    # Unzipping releases the GIL, so the next block is read while the caller uses this one.
+    with closing(blocks), ThreadPoolExecutor(1) as reader:
+        ahead = reader.submit(next, blocks, None)
+        while (block := ahead.result()) is not None:
+            ahead = reader.submit(next, blocks, None)
             if proxy.slope == 1 and proxy.inter == 0:
                 yield block
             else:
                 yield block * np.float32(proxy.slope) + np.float32(proxy.inter)
+
+
+def _stored_blocks(image: Image) -> Generator[Array, None, None]:
+    """The values as they are in the file, in two buffers that take turns."""
+    proxy = image.dataobj
+    name, n_scans, n_voxels = str(proxy.file_like), image.shape[3], int(np.prod(image.shape[:3]))
+    step = max(_CHUNK_BYTES // (n_voxels * proxy.dtype.itemsize), 1)
+    buffers = cycle(np.empty((2, min(step, n_scans), n_voxels), dtype=proxy.dtype))
+    opener: Any = igzip.open if name.endswith(".gz") else ImageOpener
+    with reading(name), opener(name, "rb") as stream:
+        stream.read(proxy.offset)
+        for first in range(0, n_scans, step):
+            block = next(buffers)[: n_scans - first]
+            if stream.readinto(block.reshape(-1).view(np.uint8)) != block.nbytes:
+                raise EOFError("it ends before its last scan")
+            yield block
         # Only the end of a gzip stream reveals damage in its middle.
         stream.read(1)

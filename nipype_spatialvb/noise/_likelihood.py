@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compute.compile import kernel
-from .._compute.lanes import LANES, combine, entry, load, sweep
+from .._compute.lanes import LANES, combine, eliminate, entry, load, substitute
 from .._compute.packed import multiplicity, n_entries
 from .._compute.threads import over_voxels
 from .._records.arrays import Array
@@ -116,7 +116,7 @@ def _whiten(
 
 @kernel
 def _nuisance_information(design: DesignProducts, gram: Array, width: int, out: Array) -> None:
-    """C, from a whitened Gram matrix that has not been swept."""
+    """C, from a whitened Gram matrix that has not been factored."""
     for row in range(len(out)):
         for lane in range(width):
             out[row, lane] = gram[row, lane] + design.lead_gram[row]
@@ -140,8 +140,8 @@ def _add_run(
         width = min(LANES, stop - first)
         _whiten(design, data, moments, first, width, gram)
         _nuisance_information(design, gram, width, information)
-        log_determinant = sweep(information, n_nuisance, n_nuisance, width, False)
-        sweep(gram, size, n_nuisance, width, False)
+        log_determinant = eliminate(information, n_nuisance, n_nuisance, width)
+        eliminate(gram, size, n_nuisance, width)
         precision = noise_precision[first : first + width]
         for i in range(n_task + 1):
             row = design.columns[i] if i < n_task else n_regressors
@@ -157,45 +157,23 @@ def _add_run(
 
 @kernel
 def _task_moments(
-    columns: Array, mean: Array, covariance: Array, first: int, width: int, out: Array
+    design: DesignProducts, mean: Array, covariance: Array, first: int, width: int, out: Array
 ) -> None:
-    """E[t t'] for t = (-w, 1), packed."""
-    n_task, last = len(columns), first + width
-    for i in range(n_task):
+    """E[t t'] for t = (-w, 1), into the trailing block of a strip over [Z, X, y]."""
+    columns, offset, last = design.columns, design.n_nuisance, first + width
+    for i in range(len(columns)):
         mean_i = mean[columns[i], first:last]
         for j in range(i + 1):
             mean_j = mean[columns[j], first:last]
-            spread, target = covariance[entry(columns[i], columns[j]), first:last], entry(i, j)
+            spread = covariance[entry(columns[i], columns[j]), first:last]
+            target = entry(offset + i, offset + j)
             for lane in range(width):
                 out[target, lane] = spread[lane] + mean_i[lane] * mean_j[lane]
-        target = entry(n_task, i)
+        target = entry(offset + len(columns), offset + i)
         for lane in range(width):
             out[target, lane] = -mean_i[lane]
     for lane in range(width):
         out[-1, lane] = 1.0
-
-
-@kernel
-def _joint_moments(
-    swept: Array, task: Array, n_nuisance: int, size: int, width: int, out: Array
-) -> None:
-    """E[v v'] for v = (-G t, t), where G in `swept` regresses [X, y] on Z."""
-    for i in range(n_nuisance, size):
-        for j in range(n_nuisance, i + 1):
-            source, target = entry(i - n_nuisance, j - n_nuisance), entry(i, j)
-            for lane in range(width):
-                out[target, lane] = task[source, lane]
-    for z in range(n_nuisance):
-        for i in range(size - 1, -1, -1):
-            if z < i < n_nuisance:
-                continue
-            target = entry(i, z)
-            for lane in range(width):
-                out[target, lane] = 0.0
-            for j in range(n_nuisance, size):
-                slope, moment = entry(j, z), entry(j, i)
-                for lane in range(width):
-                    out[target, lane] -= swept[slope, lane] * out[moment, lane]
 
 
 @kernel
@@ -215,7 +193,6 @@ def _residual_products(
     n_nuisance, n_pairs = design.n_nuisance, len(moments)
     gram, joint = np.empty((entry(size + 1, 0), LANES)), np.empty((entry(size + 1, 0), LANES))
     information = np.empty((len(design.lead_gram), LANES))
-    task = np.empty((entry(len(design.columns) + 1, 0), LANES))
     traces, edge_fit = np.empty((n_pairs, LANES)), np.empty((n_edges, LANES))
     by_lag = np.empty((n_edges // 2 + 1, LANES))
     effects = joint[entry(size, 0) :]  # minus the mean of every effect
@@ -224,16 +201,17 @@ def _residual_products(
         last = first + width
         _whiten(design, data, moments, first, width, gram)
         _nuisance_information(design, gram, width, information)
-        sweep(information, n_nuisance, n_nuisance, width, True)
-        combine(trace_weights, information, len(information), width, traces)
+        eliminate(information, n_nuisance, n_nuisance, width)
+        substitute(information, n_nuisance, n_nuisance, width, 1.0, joint)
+        combine(trace_weights, joint, len(information), width, traces)
         for pair in range(n_pairs):
             out = uncertain[pair, first:last]
             for lane in range(width):
-                out[lane] = -traces[pair, lane]
+                out[lane] = traces[pair, lane]
 
-        sweep(gram, size + 1, n_nuisance, width, True)
-        _task_moments(design.columns, mean, covariance, first, width, task)
-        _joint_moments(gram, task, n_nuisance, size + 1, width, joint)
+        eliminate(gram, size + 1, n_nuisance, width)
+        _task_moments(design, mean, covariance, first, width, joint)
+        substitute(gram, size + 1, n_nuisance, width, 0.0, joint)
         combine(trace_weights, joint, entry(size, 0), width, traces)
         combine(design.edge_rows, effects, size, width, edge_fit)
         for term in range(len(design.edge_terms)):

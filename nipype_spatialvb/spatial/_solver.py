@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._compute.compile import kernel
-from .._compute.lanes import LANES, entry, load, sweep
+from .._compute.lanes import LANES, eliminate, entry, load, substitute
 from .._compute.threads import BLOCK, count_blocks, over_voxels
 from .._records.arrays import Array
 from ._operator import SpatialOperator
@@ -77,7 +77,7 @@ def _invert_blocks(
     log_determinants: Array,
 ) -> None:
     size = len(precision)
-    strip = np.empty((len(data_precision), LANES))
+    strip, inverse = np.empty((len(covariance), LANES)), np.empty((len(covariance), LANES))
     for first in range(start, stop, LANES):
         width = min(LANES, stop - first)
         load(data_precision, first, width, strip)
@@ -86,13 +86,14 @@ def _invert_blocks(
             corner = entry(k, k)
             for lane in range(width):
                 strip[corner, lane] += precision[k] * weights[lane]
-        logs = sweep(strip, size, size, width, True)
+        logs = eliminate(strip, size, size, width)
+        substitute(strip, size, size, width, 1.0, inverse)
         for lane in range(width):
             log_determinants[first + lane] = -logs[lane]
         for row in range(len(strip)):
             out = covariance[row, first : first + width]
             for lane in range(width):
-                out[lane] = -strip[row, lane]
+                out[lane] = inverse[row, lane]
 
 
 @kernel

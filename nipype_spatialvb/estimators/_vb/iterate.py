@@ -44,7 +44,7 @@ def fit_graph(
         accuracy = max(min(change, 1.0) / 10, settings.tolerance / 2)
         change = max(noise.update(effects.mean, covariance, accuracy) for noise in noises)
         likelihood = effect_likelihood(
-            runs, [noise.moments() for noise in noises], [noise.precision for noise in noises], size
+            runs, [noise.moments for noise in noises], [noise.precision for noise in noises], size
         )
         if len(null_space):
             likelihood.precision[:] += ridge

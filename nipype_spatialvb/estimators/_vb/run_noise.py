@@ -33,14 +33,12 @@ class RunNoise:
         self.ar_mean = np.zeros((run.order, run.n_voxels))
         self._ar_covariance = np.zeros((n_entries(run.order), run.n_voxels))
         self.precision = np.ones(run.n_voxels)
-
-    def moments(self) -> Array:
-        return filter_moments(self.ar_mean, self._ar_covariance)
+        self.moments = filter_moments(self.ar_mean, self._ar_covariance)
 
     def update(self, mean: Array, covariance: Array, accuracy: float) -> float:
         """Given q(W), update the rest; returns the largest change, as `Field.update` does."""
         before = self.precision
-        fitted, uncertain = residual_products(self.run, self.moments(), mean, covariance)
+        fitted, uncertain = residual_products(self.run, self.moments, mean, covariance)
         self._update_precision(fitted)
         change = 0.0
         if self.run.order:
@@ -60,7 +58,7 @@ class RunNoise:
 
     def _update_precision(self, products: Array) -> None:
         weights = multiplicity(self.run.order + 1)
-        squares = np.einsum("q,qn,qn->n", weights, self.moments(), products)
+        squares = np.einsum("q,qn,qn->n", weights, self.moments, products)
         rate = np.maximum(squares, 0) / 2 + 1 / self._settings.noise_hyperprior.scale
         self.precision = self._shape / rate
 
@@ -75,6 +73,7 @@ class RunNoise:
             change = max(change, field.update(part, accuracy))
             self.ar_mean[:, _index(group)] = field.mean
             self._ar_covariance[:, _index(group)] = field.covariance
+        self.moments = filter_moments(self.ar_mean, self._ar_covariance)
         return change
 
 
