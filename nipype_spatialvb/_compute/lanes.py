@@ -1,119 +1,88 @@
-"""Compiled steps on a cache-sized strip of packed matrices, one voxel per lane."""
+"""Compiled steps on a strip: packed matrices [entries, LANES], one voxel per lane."""
 
 import numpy as np
 
 from .._records.arrays import Array
 from .compile import kernel
+from .simd import LANES, get, put, read, splat
 
-LANES = 72  # not a power of two, at which the rows of a strip compete for cache sets
+_CACHE_LINE = 64
 
 
 @kernel
 def entry(row: int, column: int) -> int:
     """Position of a matrix element in the packed lower triangle."""
     high = max(row, column)
-    return high * (high + 1) // 2 + min(row, column)
+    return (high * (high + 1) >> 1) + min(row, column)
 
 
 @kernel
-def load(source: Array, first: int, width: int, strip: Array) -> None:
-    """Copy `width` voxels of every row of `source` into the strip."""
+def new_strip(n_rows: int) -> Array:
+    """Zeros, aligned so that no vector straddles two cache lines."""
+    memory = np.zeros(n_rows * LANES + _CACHE_LINE // 8)
+    offset = -np.int64(memory.ctypes.data) % _CACHE_LINE // 8
+    return memory[offset : offset + n_rows * LANES].reshape(n_rows, LANES)
+
+
+@kernel
+def load(source: Array, first: int, strip: Array) -> None:
+    """Copy the voxels from `first` of every row of `source` into the strip."""
     for row in range(len(source)):
-        values = source[row, first : first + width]
-        for lane in range(width):
-            strip[row, lane] = values[lane]
+        put(strip, row, read(source, row, first))
 
 
 @kernel
-def combine(weights: Array, rows: Array, count: int, width: int, out: Array) -> None:
+def combine(weights: Array, rows: Array, count: int, out: Array) -> None:
     """out[i] = sum over j < count of weights[i, j] rows[j]."""
-    whole = count - count % 4
     for i in range(len(weights)):
-        for lane in range(width):
-            out[i, lane] = 0.0
-        # Four terms per store: this loop is bound by stores, not by arithmetic.
-        for j in range(0, whole, 4):
-            a, b, c, d = weights[i, j], weights[i, j + 1], weights[i, j + 2], weights[i, j + 3]
-            for lane in range(width):
-                out[i, lane] += (
-                    a * rows[j, lane]
-                    + b * rows[j + 1, lane]
-                    + c * rows[j + 2, lane]
-                    + d * rows[j + 3, lane]
-                )
-        for j in range(whole, count):
-            a = weights[i, j]
-            for lane in range(width):
-                out[i, lane] += a * rows[j, lane]
+        total, row = splat(0.0), np.uint64(i)
+        for j in range(np.uint64(count)):
+            total += weights[row, j] * get(rows, j)
+        put(out, i, total)
 
 
 @kernel
-def eliminate(strip: Array, size: int, n_pivots: int, width: int) -> Array:
-    """Factor the leading columns as L D L' in place, and return log|D|.
+def eliminate(strip: Array, size: int, n_pivots: int, scratch: Array) -> None:
+    """Factor the leading columns as L D L' in place; `scratch` needs a row for each.
 
     They come to hold L, with 1 / D on the diagonal; the rest becomes the Schur complement.
     """
-    unscaled = np.empty((n_pivots, LANES))
-    product = np.ones(LANES)
-    log_determinant = np.zeros(LANES)
     for i in range(size):
         for j in range(i + 1):
-            target, row, count = entry(i, j), entry(j, 0), min(j, n_pivots)
-            whole = count - count % 4
-            for p in range(0, whole, 4):
-                for lane in range(width):
-                    strip[target, lane] -= (
-                        unscaled[p, lane] * strip[row + p, lane]
-                        + unscaled[p + 1, lane] * strip[row + p + 1, lane]
-                        + unscaled[p + 2, lane] * strip[row + p + 2, lane]
-                        + unscaled[p + 3, lane] * strip[row + p + 3, lane]
-                    )
-            for p in range(whole, count):
-                for lane in range(width):
-                    strip[target, lane] -= unscaled[p, lane] * strip[row + p, lane]
+            value, row = get(strip, entry(i, j)), entry(j, 0)
+            for p in range(min(j, n_pivots)):
+                value -= get(scratch, p) * get(strip, row + p)
             if j < min(i, n_pivots):
-                for lane in range(width):
-                    unscaled[j, lane] = strip[target, lane]
-                    strip[target, lane] *= strip[row + j, lane]
-        if i < n_pivots:
-            corner = entry(i, i)
-            for lane in range(width):
-                product[lane] *= strip[corner, lane]
-                strip[corner, lane] = 1.0 / strip[corner, lane]
-            # A log per pivot would cost as much as the elimination; eight factors cannot overflow.
-            if i % 8 == 7 or i == n_pivots - 1:
-                for lane in range(width):
-                    log_determinant[lane] += np.log(product[lane])
-                    product[lane] = 1.0
-    return log_determinant
+                put(scratch, j, value)
+                value *= get(strip, row + j)
+            elif j < n_pivots:
+                value = 1.0 / value
+            put(strip, entry(i, j), value)
 
 
 @kernel
-def substitute(
-    factor: Array, size: int, n_pivots: int, width: int, spread: float, moments: Array
-) -> None:
+def log_inverse_determinant(factor: Array, size: int, out: Array) -> None:
+    """-log|D| of an eliminated strip, into the single row of `out`."""
+    for lane in range(LANES):
+        total, product = 0.0, 1.0
+        for i in range(size):
+            product *= factor[entry(i, i), lane]
+            # A log per pivot would cost as much as the elimination; eight factors cannot overflow.
+            if i % 8 == 7 or i == size - 1:
+                total, product = total + np.log(product), 1.0
+        out[0, lane] = total
+
+
+@kernel
+def substitute(factor: Array, size: int, n_pivots: int, spread: float, moments: Array) -> None:
     """Fill the leading columns of `moments` from the rest, by Takahashi's recursion.
 
     The result is E[v v'] where the leading entries of L' v are independent, with mean zero and
     variance `spread` / D. With every column a pivot and a spread of 1, that is the inverse.
     """
     for z in range(n_pivots - 1, -1, -1):
-        whole = size - (size - z - 1) % 4
         for j in range(size - 1, z - 1, -1):
-            target, own = entry(j, z), spread if j == z else 0.0
-            for lane in range(width):
-                moments[target, lane] = own * factor[target, lane]
-            for i in range(z + 1, whole, 4):
-                a, b, c, d = entry(i, z), entry(i + 1, z), entry(i + 2, z), entry(i + 3, z)
-                e, f, g, h = entry(i, j), entry(i + 1, j), entry(i + 2, j), entry(i + 3, j)
-                for lane in range(width):
-                    moments[target, lane] -= (
-                        factor[a, lane] * moments[e, lane]
-                        + factor[b, lane] * moments[f, lane]
-                        + factor[c, lane] * moments[g, lane]
-                        + factor[d, lane] * moments[h, lane]
-                    )
-            for i in range(whole, size):
-                a, e = entry(i, z), entry(i, j)
-                for lane in range(width):
-                    moments[target, lane] -= factor[a, lane] * moments[e, lane]
+            value = spread * get(factor, entry(z, z)) if j == z else splat(0.0)
+            for i in range(z + 1, size):
+                value -= get(factor, entry(i, z)) * get(moments, entry(i, j))
+            put(moments, entry(j, z), value)

@@ -14,8 +14,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compute.compile import kernel
-from .._compute.lanes import LANES, combine, eliminate, entry, load, substitute
+from .._compute.lanes import (
+    combine,
+    eliminate,
+    entry,
+    load,
+    log_inverse_determinant,
+    new_strip,
+    substitute,
+)
 from .._compute.packed import multiplicity, n_entries
+from .._compute.simd import LANES, get, put, read, splat, write
 from .._compute.threads import over_voxels
 from .._records.arrays import Array
 from ._statistics import DataProducts, DesignProducts, RunStatistics
@@ -50,7 +59,8 @@ def effect_likelihood(
     """The likelihood of `size` task effects; its constant includes log|C|."""
     total = np.zeros((n_entries(size + 1), runs[0].n_voxels))
     for run, moment, precision in zip(runs, moments, noise_precisions, strict=True):
-        over_voxels(_add_run, run.n_voxels, run.design, run.data, moment, precision, size, total)
+        arguments = (run.design, run.data, moment, precision[None], size, total)
+        over_voxels(_add_run, run.n_voxels, *arguments)
     return Quadratic(total[: n_entries(size)], total[n_entries(size) : -1], total[-1])
 
 
@@ -82,44 +92,42 @@ def ar_likelihood(products: Array, order: int) -> Quadratic:
 
 @kernel
 def _whiten(
-    design: DesignProducts, data: DataProducts, moments: Array, first: int, width: int, gram: Array
+    design: DesignProducts, data: DataProducts, weights: Array, first: int, gram: Array
 ) -> None:
-    """Fill the strip `gram` with the whitened Gram matrix of [Z, X, y]."""
+    """Fill the strip `gram` with the whitened Gram matrix of [Z, X, y]; `weights` is E[f f']."""
     n_edges, size = design.edge_rows.shape
-    n_pairs, last = len(moments), first + width
-    weights = np.empty((n_pairs, LANES))
-    load(moments, first, width, weights)
-    combine(design.gram, weights, n_pairs, width, gram)
-
-    by_lag = np.zeros((n_edges // 2 + 1, LANES))
-    cross = gram[entry(size, 0) :]
-    for lane in range(width):
-        cross[size, lane] = 0.0
-    for pair in range(n_pairs):
-        lag, squares = design.lags[pair], data.squares[pair, first:last]
-        for lane in range(width):
-            by_lag[lag, lane] += weights[pair, lane]
-            cross[size, lane] += weights[pair, lane] * squares[lane]
-    excess = np.zeros((n_edges, LANES))
-    for term in range(len(design.edge_terms)):
-        pair, row = design.edge_terms[term, 0], design.edge_terms[term, 1]
-        edge = data.edges[design.edge_terms[term, 2], first:last]
-        for lane in range(width):
-            excess[row, lane] -= weights[pair, lane] * edge[lane]
-    combine(design.edge_rows.T.copy(), excess, n_edges, width, cross)
-    for lag in range(len(by_lag)):
+    combine(design.gram, weights, len(weights), gram)
+    cross, squares = entry(size, 0), splat(0.0)
+    for pair in range(len(weights)):
+        squares += get(weights, pair) * read(data.squares, pair, first)
+    put(gram, cross + size, squares)
+    for j in range(size):
+        put(gram, cross + j, splat(0.0))
+    for lag in range(n_edges // 2 + 1):
+        weight = splat(0.0)
+        for pair in range(len(weights)):
+            if design.lags[pair] == lag:
+                weight += get(weights, pair)
         for j in range(size):
-            products = data.cross[lag * size + j, first:last]
-            for lane in range(width):
-                cross[j, lane] += by_lag[lag, lane] * products[lane]
+            products = read(data.cross, lag * size + j, first)
+            put(gram, cross + j, get(gram, cross + j) + weight * products)
+    terms = design.edge_terms
+    for row in range(n_edges):
+        excess = splat(0.0)
+        for term in range(len(terms)):
+            if terms[term, 1] == row:
+                excess += get(weights, terms[term, 0]) * read(data.edges, terms[term, 2], first)
+        for j in range(size):
+            put(gram, cross + j, get(gram, cross + j) - design.edge_rows[row, j] * excess)
 
 
 @kernel
-def _nuisance_information(design: DesignProducts, gram: Array, width: int, out: Array) -> None:
-    """C, from a whitened Gram matrix that has not been factored."""
-    for row in range(len(out)):
-        for lane in range(width):
-            out[row, lane] = gram[row, lane] + design.lead_gram[row]
+def _factor(design: DesignProducts, gram: Array, information: Array, scratch: Array) -> None:
+    """Eliminate Z from a whitened Gram matrix, and factor C into `information`."""
+    for row in range(len(information)):
+        put(information, row, get(gram, row) + design.lead_gram[row])
+    eliminate(information, design.n_nuisance, design.n_nuisance, scratch)
+    eliminate(gram, design.edge_rows.shape[1] + 1, design.n_nuisance, scratch)
 
 
 @kernel
@@ -133,47 +141,37 @@ def _add_run(
     n_regressors: int,
     total: Array,
 ) -> None:
-    n_nuisance, n_task = design.n_nuisance, len(design.columns)
-    size = n_nuisance + n_task + 1
-    gram, information = np.empty((entry(size, 0), LANES)), np.empty((len(design.lead_gram), LANES))
+    n_nuisance, n_task, constant = design.n_nuisance, len(design.columns), len(total) - 1
+    gram, weights = new_strip(entry(n_nuisance + n_task + 1, 0)), new_strip(len(moments))
+    information, scratch = new_strip(len(design.lead_gram)), new_strip(n_nuisance + 1)
     for first in range(start, stop, LANES):
-        width = min(LANES, stop - first)
-        _whiten(design, data, moments, first, width, gram)
-        _nuisance_information(design, gram, width, information)
-        log_determinant = eliminate(information, n_nuisance, n_nuisance, width)
-        eliminate(gram, size, n_nuisance, width)
-        precision = noise_precision[first : first + width]
+        load(moments, first, weights)
+        _whiten(design, data, weights, first, gram)
+        _factor(design, gram, information, scratch)
+        precision = read(noise_precision, 0, first)
         for i in range(n_task + 1):
             row = design.columns[i] if i < n_task else n_regressors
             for j in range(i + 1):
-                column = design.columns[j] if j < n_task else n_regressors
-                source = entry(n_nuisance + i, n_nuisance + j)
-                target = total[entry(row, column), first : first + width]
-                for lane in range(width):
-                    target[lane] += precision[lane] * gram[source, lane]
-        for lane in range(width):
-            total[-1, first + lane] += log_determinant[lane]
+                target = entry(row, design.columns[j] if j < n_task else n_regressors)
+                term = precision * get(gram, entry(n_nuisance + i, n_nuisance + j))
+                write(total, target, first, read(total, target, first) + term)
+        log_inverse_determinant(information, n_nuisance, scratch)
+        write(total, constant, first, read(total, constant, first) - get(scratch, 0))
 
 
 @kernel
 def _task_moments(
-    design: DesignProducts, mean: Array, covariance: Array, first: int, width: int, out: Array
+    design: DesignProducts, mean: Array, covariance: Array, first: int, out: Array
 ) -> None:
     """E[t t'] for t = (-w, 1), into the trailing block of a strip over [Z, X, y]."""
-    columns, offset, last = design.columns, design.n_nuisance, first + width
+    columns, offset = design.columns, design.n_nuisance
     for i in range(len(columns)):
-        mean_i = mean[columns[i], first:last]
+        mean_i = read(mean, columns[i], first)
         for j in range(i + 1):
-            mean_j = mean[columns[j], first:last]
-            spread = covariance[entry(columns[i], columns[j]), first:last]
-            target = entry(offset + i, offset + j)
-            for lane in range(width):
-                out[target, lane] = spread[lane] + mean_i[lane] * mean_j[lane]
-        target = entry(offset + len(columns), offset + i)
-        for lane in range(width):
-            out[target, lane] = -mean_i[lane]
-    for lane in range(width):
-        out[-1, lane] = 1.0
+            spread = read(covariance, entry(columns[i], columns[j]), first)
+            put(out, entry(offset + i, offset + j), spread + mean_i * read(mean, columns[j], first))
+        put(out, entry(offset + len(columns), offset + i), 0.0 - mean_i)
+    put(out, len(out) - 1, splat(1.0))
 
 
 @kernel
@@ -190,44 +188,32 @@ def _residual_products(
     uncertain: Array,
 ) -> None:
     n_edges, size = design.edge_rows.shape
-    n_nuisance, n_pairs = design.n_nuisance, len(moments)
-    gram, joint = np.empty((entry(size + 1, 0), LANES)), np.empty((entry(size + 1, 0), LANES))
-    information = np.empty((len(design.lead_gram), LANES))
-    traces, edge_fit = np.empty((n_pairs, LANES)), np.empty((n_edges, LANES))
-    by_lag = np.empty((n_edges // 2 + 1, LANES))
+    n_nuisance, n_pairs, terms = design.n_nuisance, len(moments), design.edge_terms
+    gram, joint = new_strip(entry(size + 1, 0)), new_strip(entry(size + 1, 0))
+    information, scratch = new_strip(len(design.lead_gram)), new_strip(n_nuisance)
+    weights, traces, edge_fit = new_strip(n_pairs), new_strip(n_pairs), new_strip(n_edges)
     effects = joint[entry(size, 0) :]  # minus the mean of every effect
     for first in range(start, stop, LANES):
-        width = min(LANES, stop - first)
-        last = first + width
-        _whiten(design, data, moments, first, width, gram)
-        _nuisance_information(design, gram, width, information)
-        eliminate(information, n_nuisance, n_nuisance, width)
-        substitute(information, n_nuisance, n_nuisance, width, 1.0, joint)
-        combine(trace_weights, joint, len(information), width, traces)
+        load(moments, first, weights)
+        _whiten(design, data, weights, first, gram)
+        _factor(design, gram, information, scratch)
+        substitute(information, n_nuisance, n_nuisance, 1.0, joint)
+        combine(trace_weights, joint, len(information), traces)
         for pair in range(n_pairs):
-            out = uncertain[pair, first:last]
-            for lane in range(width):
-                out[lane] = traces[pair, lane]
+            write(uncertain, pair, first, get(traces, pair))
 
-        eliminate(gram, size + 1, n_nuisance, width)
-        _task_moments(design, mean, covariance, first, width, joint)
-        substitute(gram, size + 1, n_nuisance, width, 0.0, joint)
-        combine(trace_weights, joint, entry(size, 0), width, traces)
-        combine(design.edge_rows, effects, size, width, edge_fit)
-        for term in range(len(design.edge_terms)):
-            pair, row = design.edge_terms[term, 0], design.edge_terms[term, 1]
-            edge = data.edges[design.edge_terms[term, 2], first:last]
-            for lane in range(width):
-                traces[pair, lane] -= 2 * edge_fit[row, lane] * edge[lane]
-        for lag in range(len(by_lag)):
-            for lane in range(width):
-                by_lag[lag, lane] = 0.0
+        _task_moments(design, mean, covariance, first, joint)
+        substitute(gram, size + 1, n_nuisance, 0.0, joint)
+        combine(trace_weights, joint, entry(size, 0), traces)
+        combine(design.edge_rows, effects, size, edge_fit)
+        for term in range(len(terms)):
+            excess = get(edge_fit, terms[term, 1]) * read(data.edges, terms[term, 2], first)
+            put(traces, terms[term, 0], get(traces, terms[term, 0]) - 2.0 * excess)
+        for lag in range(n_edges // 2 + 1):
+            cross = splat(0.0)
             for j in range(size):
-                products = data.cross[lag * size + j, first:last]
-                for lane in range(width):
-                    by_lag[lag, lane] += effects[j, lane] * products[lane]
-        for pair in range(n_pairs):
-            out, squares = fitted[pair, first:last], data.squares[pair, first:last]
-            lag = design.lags[pair]
-            for lane in range(width):
-                out[lane] = squares[lane] + 2 * by_lag[lag, lane] + traces[pair, lane]
+                cross += get(effects, j) * read(data.cross, lag * size + j, first)
+            for pair in range(n_pairs):
+                if design.lags[pair] == lag:
+                    squares = read(data.squares, pair, first)
+                    write(fitted, pair, first, squares + 2.0 * cross + get(traces, pair))

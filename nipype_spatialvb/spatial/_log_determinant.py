@@ -8,13 +8,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from .._compute.compile import kernel
+from .._compute.simd import LANES, read, splat, write
 from .._compute.threads import BLOCK, count_blocks, over_voxels
 from .._records.arrays import Array
 from ._graph import unit_diagonal
 
 EXACT_LIMIT = 6000
 _PROBES = 32
-_GROUP = 6  # neighbours that the kernel takes at once
 _FIRST_STEPS = 16
 _MAX_STEPS = 1024
 
@@ -109,7 +109,7 @@ class _ChebyshevMoments:
     """z' T_k(A) z for each probe; every product with A yields two more orders."""
 
     def __init__(self, walk: sparse.csr_array, probes: Array) -> None:
-        self._arrays = _padded_rows(walk)
+        self._arrays = (walk.indptr.astype(np.uint32), walk.indices.astype(np.uint32), walk.data)
         self._previous, self._current = np.zeros_like(probes), probes
         self._moments = [np.einsum("np,np->p", probes, probes, dtype=float)]
 
@@ -127,19 +127,11 @@ class _ChebyshevMoments:
         return np.array(self._moments)
 
 
-def _padded_rows(matrix: sparse.csr_array) -> tuple[Array, Array]:
-    """Columns and values as [rows, groups, _GROUP], padded with zeros."""
-    counts = np.diff(matrix.indptr)
-    filled = np.arange(-(-counts.max() // _GROUP) * _GROUP) < counts[:, None]
-    columns, values = np.zeros(filled.shape, np.uint32), np.zeros(filled.shape, matrix.dtype)
-    columns[filled], values[filled] = matrix.indices, matrix.data
-    return columns.reshape(len(counts), -1, _GROUP), values.reshape(len(counts), -1, _GROUP)
-
-
 @kernel
 def _recur(
     start: int,
     stop: int,
+    row_starts: Array,
     columns: Array,
     values: Array,
     factor: float,
@@ -148,22 +140,17 @@ def _recur(
     sums: Array,
 ) -> None:
     """previous <- factor A current - previous, with its products with `current` and itself."""
+    zero = splat(np.float32(0))
     for first in range(start, stop, BLOCK):
-        rows = range(np.uint64(first), np.uint64(min(first + BLOCK, stop)))
-        for group in range(columns.shape[1]):
-            sign = np.float32(1 if group else -1)
-            for row in rows:
-                i, j, k = columns[row, group, 0], columns[row, group, 1], columns[row, group, 2]
-                m, n, o = columns[row, group, 3], columns[row, group, 4], columns[row, group, 5]
-                a, b, c = values[row, group, 0], values[row, group, 1], values[row, group, 2]
-                d, e, f = values[row, group, 3], values[row, group, 4], values[row, group, 5]
-                for p in range(current.shape[1]):
-                    previous[row, p] = sign * previous[row, p] + factor * (
-                        (a * current[i, p] + b * current[j, p] + c * current[k, p])
-                        + (d * current[m, p] + e * current[n, p] + f * current[o, p])
-                    )
-        mixed, square = sums[first // BLOCK, 0], sums[first // BLOCK, 1]
-        for row in rows:
-            for p in range(current.shape[1]):
-                mixed[p] += previous[row, p] * current[row, p]
-                square[p] += previous[row, p] * previous[row, p]
+        for lane in range(0, _PROBES, LANES):
+            mixed = square = zero
+            for row in range(first, min(first + BLOCK, stop)):
+                total = zero
+                for position in range(row_starts[row], row_starts[row + 1]):
+                    total += values[position] * read(current, columns[position], lane)
+                total = factor * total - read(previous, row, lane)
+                write(previous, row, lane, total)
+                mixed += total * read(current, row, lane)
+                square += total * total
+            write(sums[first // BLOCK], 0, lane, mixed)
+            write(sums[first // BLOCK], 1, lane, square)

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from .._compute.compile import kernel
-from .._compute.threads import over_voxels
+from .._compute.simd import LANES, get, read, splat, write
+from .._compute.threads import BLOCK, over_voxels
 from .._records.arrays import Array
 
 
@@ -16,14 +17,11 @@ class SpatialOperator:
         self.power = power
         self.n_voxels = int(factor.shape[0])
         self.diagonal: Array = factor.diagonal() if power == 1 else factor.power(2).sum(axis=1)
-        self._arrays = (
-            factor.indptr.astype(np.uint32),
-            factor.indices.astype(np.uint32),
-            factor.data,
-        )
+        self._arrays = _diagonal_pieces(factor)
 
     def apply(self, images: Array) -> Array:
         """D times each row of `images`, [K, N]."""
+        images = np.ascontiguousarray(images)
         for _ in range(self.power):
             product = np.empty_like(images)
             over_voxels(_multiply, self.n_voxels, *self._arrays, images, product)
@@ -31,26 +29,30 @@ class SpatialOperator:
         return images
 
 
+def _diagonal_pieces(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
+    """Each group of LANES rows as pieces of the diagonals that cross it.
+
+    Along a line of voxels the neighbours lie on lines too, so a few pieces hold them all.
+    Returns where each group's pieces start, and each piece's first column and values.
+    """
+    entries, size = matrix.tocoo(), matrix.shape[0]
+    group, lane = np.divmod(entries.row.astype(np.int64), LANES)
+    span = size + LANES
+    keys, piece = np.unique(group * span + entries.col - lane + LANES, return_inverse=True)
+    values = np.zeros((len(keys), LANES))
+    values[piece, lane] = entries.data
+    starts = np.searchsorted(keys, span * np.arange(-(-size // LANES) + 1))
+    return starts, keys % span - LANES, values
+
+
 @kernel
 def _multiply(
-    start: int,
-    stop: int,
-    row_starts: Array,
-    columns: Array,
-    values: Array,
-    images: Array,
-    out: Array,
+    start: int, stop: int, starts: Array, columns: Array, values: Array, images: Array, out: Array
 ) -> None:
-    # Four images share each read of the matrix; a short last group repeats its last image.
-    last = len(images) - 1
-    for a in range(0, len(images), 4):
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-        for row in range(np.uint64(start), np.uint64(stop)):
-            sum_a = sum_b = sum_c = sum_d = 0.0
-            for position in range(row_starts[row], row_starts[row + np.uint64(1)]):
-                value, column = values[position], columns[position]
-                sum_a += value * images[a, column]
-                sum_b += value * images[b, column]
-                sum_c += value * images[c, column]
-                sum_d += value * images[d, column]
-            out[a, row], out[b, row], out[c, row], out[d, row] = sum_a, sum_b, sum_c, sum_d
+    for block in range(start, stop, BLOCK):
+        for k in range(len(images)):
+            for first in range(block, min(block + BLOCK, stop), LANES):
+                total, group = splat(0.0), first // LANES
+                for piece in range(starts[group], starts[group + 1]):
+                    total += get(values, piece) * read(images, k, columns[np.uint64(piece)])
+                write(out, k, first, total)

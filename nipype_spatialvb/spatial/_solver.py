@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._compute.compile import kernel
-from .._compute.lanes import LANES, eliminate, entry, load, substitute
+from .._compute.lanes import eliminate, entry, load, log_inverse_determinant, new_strip, substitute
+from .._compute.simd import LANES, get, put, read, write
 from .._compute.threads import BLOCK, count_blocks, over_voxels
 from .._records.arrays import Array
 from ._operator import SpatialOperator
@@ -29,8 +30,8 @@ class PosteriorSystem:
         over_voxels(
             _invert_blocks,
             operator.n_voxels,
-            *(data_precision, precision, operator.diagonal),
-            *(self.covariance, self.log_determinants),
+            *(data_precision, precision, operator.diagonal[None]),
+            *(self.covariance, self.log_determinants[None]),
         )
 
     def solve(self, target: Array, start: Array, reduction: float) -> tuple[Array, Array]:
@@ -77,23 +78,19 @@ def _invert_blocks(
     log_determinants: Array,
 ) -> None:
     size = len(precision)
-    strip, inverse = np.empty((len(covariance), LANES)), np.empty((len(covariance), LANES))
+    strip, inverse = new_strip(len(covariance)), new_strip(len(covariance))
+    scratch = new_strip(size)
     for first in range(start, stop, LANES):
-        width = min(LANES, stop - first)
-        load(data_precision, first, width, strip)
-        weights = diagonal[first : first + width]
+        load(data_precision, first, strip)
         for k in range(size):
             corner = entry(k, k)
-            for lane in range(width):
-                strip[corner, lane] += precision[k] * weights[lane]
-        logs = eliminate(strip, size, size, width)
-        substitute(strip, size, size, width, 1.0, inverse)
-        for lane in range(width):
-            log_determinants[first + lane] = -logs[lane]
-        for row in range(len(strip)):
-            out = covariance[row, first : first + width]
-            for lane in range(width):
-                out[lane] = inverse[row, lane]
+            put(strip, corner, get(strip, corner) + precision[k] * read(diagonal, 0, first))
+        eliminate(strip, size, size, scratch)
+        substitute(strip, size, size, 1.0, inverse)
+        for row in range(len(inverse)):
+            write(covariance, row, first, get(inverse, row))
+        log_inverse_determinant(strip, size, scratch)
+        write(log_determinants, 0, first, get(scratch, 0))
 
 
 @kernel

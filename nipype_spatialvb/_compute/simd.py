@@ -1,0 +1,141 @@
+"""A vector of `LANES` floats for kernels, held in registers.
+
+Numba vectorises a loop over lanes, but stores every partial sum; these vectors make the small
+factorisations several times faster. LLVM splits them to suit any CPU. They take + - * / with
+each other and with numbers. Arrays are C-contiguous and 2-D, and no index is checked.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+_INT = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
+    first = builder.insert_element(empty, value, _INT(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, LANES), None))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, first: Any) -> Any:
+    """A pointer to the lanes, and which of them lie inside the row."""
+    array = context.make_array(kind)(context, builder, array)
+    length = builder.extract_value(array.shape, 1)
+    pointer = builder.gep(array.data, [builder.add(builder.mul(row, length), first)])
+    vector = context.get_value_type(_Vector(kind.dtype))
+    start, end = (_broadcast(builder, builder.trunc(value, _INT)) for value in (first, length))
+    columns = builder.add(start, ir.Constant(start.type, list(range(LANES))))
+    return builder.bitcast(pointer, vector.as_pointer()), builder.icmp_unsigned("<", columns, end)
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _vector_of(array: Any) -> _Vector:
+    if not (array.ndim == 2 and array.layout == "C" and isinstance(array.dtype, types.Float)):
+        raise TypeError(f"Vectors need a C-contiguous 2-D array of floats, not {array}.")
+    return _Vector(array.dtype)
+
+
+@intrinsic
+def get(typing: Any, strip: Any, row: Any) -> Any:
+    """A row of an array [rows, LANES]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, _ = _address(context, builder, strip, *arguments, arguments[1].type(0))
+        return builder.load(pointer, align=1)
+
+    return _vector_of(strip)(strip, types.intp), generate
+
+
+@intrinsic
+def put(typing: Any, strip: Any, row: Any, vector: Any) -> Any:
+    """Set a row of an array [rows, LANES]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, _ = _address(context, builder, strip, *arguments[:2], arguments[1].type(0))
+        builder.store(arguments[2], pointer, align=1)
+
+    return types.void(strip, types.intp, _vector_of(strip)), generate
+
+
+@intrinsic
+def read(typing: Any, array: Any, row: Any, first: Any) -> Any:
+    """``array[row, first : first + LANES]``, with zeros past either end of the row."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, inside = _address(context, builder, array, *arguments)
+        zeros = ir.Constant(context.get_value_type(signature.return_type), None)
+        name = f"llvm.masked.load.v{LANES}f{array.dtype.bitwidth}.p0"
+        return _call(builder, name, zeros.type, pointer, _INT(1), inside, zeros)
+
+    return _vector_of(array)(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def write(typing: Any, array: Any, row: Any, first: Any, vector: Any) -> Any:
+    """Set ``array[row, first : first + LANES]``, as far as the row goes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, inside = _address(context, builder, array, *arguments[:3])
+        name = f"llvm.masked.store.v{LANES}f{array.dtype.bitwidth}.p0"
+        _call(builder, name, ir.VoidType(), arguments[3], pointer, _INT(1), inside)
+
+    return types.void(array, types.intp, types.intp, _vector_of(array)), generate
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """The same float in every lane."""
+    return _Vector(value)(value), lambda context, builder, _, values: _broadcast(builder, *values)
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        vector = left if isinstance(left, _Vector) else right
+        operands = [vector if isinstance(kind, _Vector) else vector.dtype for kind in (left, right)]
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = [
+                value if kind == vector else _broadcast(builder, value)
+                for kind, value in zip(operands, arguments, strict=True)
+            ]
+            return getattr(builder, instruction)(*values, flags=["contract"])
+
+        return vector(*operands), generate
+
+    # Numba wants the signatures of an overload and its implementation to be the same.
+    def choose(left, right):  # type: ignore[no-untyped-def]
+        if isinstance(left, _Vector) or isinstance(right, _Vector):
+            return lambda left, right: apply(left, right)
+        return None
+
+    for function in operators:
+        overload(function)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)
