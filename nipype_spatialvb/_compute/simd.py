@@ -62,7 +62,8 @@ def get(typing: Any, strip: Any, row: Any) -> Any:
     """A row of an array [rows, LANES]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, _ = _address(context, builder, strip, *arguments, arguments[1].type(0))
+        array, row = arguments
+        pointer, _ = _address(context, builder, strip, array, row, row.type(0))
         return builder.load(pointer, align=1)
 
     return _vector_of(strip)(strip, types.intp), generate
@@ -73,8 +74,9 @@ def put(typing: Any, strip: Any, row: Any, vector: Any) -> Any:
     """Set a row of an array [rows, LANES]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, _ = _address(context, builder, strip, *arguments[:2], arguments[1].type(0))
-        builder.store(arguments[2], pointer, align=1)
+        array, row, value = arguments
+        pointer, _ = _address(context, builder, strip, array, row, row.type(0))
+        builder.store(value, pointer, align=1)
 
     return types.void(strip, types.intp, _vector_of(strip)), generate
 

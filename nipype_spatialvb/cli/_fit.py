@@ -60,7 +60,7 @@ def run_first_level(options: dict[str, Any]) -> None:
 
 
 def _workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
-    inputs = {
+    inputs: dict[str, Any] = {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in options.items()
         if value is not None and value != ()

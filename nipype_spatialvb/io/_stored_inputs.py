@@ -82,7 +82,7 @@ def encode_design(design: Design) -> tuple[Header, dict[str, Array]]:
         "notes": design.notes,
         "warnings": design.warnings,
     }
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for number, run in enumerate(design.runs):
         arrays |= {f"task/{number}": run.task, f"nuisance/{number}": run.nuisance}
     return {"design": section}, arrays

@@ -126,8 +126,8 @@ def _split(path: Path, text: str) -> list[Row]:
     """Trimmed cells, without empty rows, comments at the top or title rows."""
     declared = _SEPARATOR_LINE.match(text)
     lines = text.split("\n")
-    for number, line in enumerate(lines):
-        if line.strip() and not line.startswith(("#", "sep=")):
+    for number, content in enumerate(lines):
+        if content.strip() and not content.startswith(("#", "sep=")):
             break
         lines[number] = ""
     separator = declared[1] if declared else _separator(lines)

@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ["NIPYPE_NO_ET"] = "1"
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("SPATIALVB_TEST_DATA")
+    if not folder:
+        pytest.skip("SPATIALVB_TEST_DATA is not set, so there are no real data")
+    return Path(__file__).parents[1] / folder
+
+
+@pytest.fixture(scope="session")
+def subject():
+    from nipype_spatialvb.simulation._subject import simulate_subject
+
+    return simulate_subject(shape=(14, 16, 12), n_scans=120, seed=1)
+
+
+@pytest.fixture(scope="session")
+def subject_files(subject, tmp_path_factory):
+    from nipype_spatialvb.simulation._subject import write_subject
+
+    return write_subject(subject, tmp_path_factory.mktemp("subject"))

@@ -1,0 +1,103 @@
+"""Our nodes as users' pipelines meet them."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from nipype import Node, Workflow
+from nipype.algorithms.modelgen import SpecifySPMModel
+from nipype.interfaces.base import Bunch
+from numpy.testing import assert_allclose
+
+from nipype_spatialvb import InputError
+from nipype_spatialvb.interfaces import ComputePPM, EstimateVB, PrepareBOLD, SpecifyDesign
+from nipype_spatialvb.io._stored_inputs import load_design
+from nipype_spatialvb.workflows import init_first_level_wf
+from tests.support.files import load_map, save_text
+
+EFFECT = "contrast-d_stat-effect_statmap.nii.gz"
+
+
+def design_of(**inputs):
+    return load_design(Path(SpecifyDesign(**inputs).run().outputs.design_file))
+
+
+def test_nodes_after_specify_model_equal_the_workflow(subject, subject_files, tmp_path):
+    conditions = subject.events.conditions
+    model = Node(SpecifySPMModel(input_units="secs", time_repetition=2), "model")
+    model.inputs.trait_set(
+        functional_runs=[subject_files.bold],
+        high_pass_filter_cutoff=128,
+        subject_info=Bunch(
+            conditions=[condition.name for condition in conditions],
+            onsets=[condition.onsets.tolist() for condition in conditions],
+            durations=[[1.0], [1.0]],
+        ),
+    )
+    prepare = Node(PrepareBOLD(in_files=subject_files.bold), "prepare")
+    design = Node(SpecifyDesign(bases={"hrf": {"derivs": [1, 0]}}), "design")
+    estimate = Node(EstimateVB(ar_order=1), "estimate")
+    ppm = Node(ComputePPM(contrasts=[("d", "T", ["faces", "houses"], [1, -1])]), "ppm")
+    own = Workflow("own", base_dir=tmp_path)
+    own.connect(model, "session_info", design, "session_info")
+    own.connect(prepare, "prepared_file", design, "prepared_file")
+    own.connect(prepare, "prepared_file", estimate, "prepared_file")
+    own.connect(design, "design_file", estimate, "design_file")
+    own.connect(estimate, "fit_file", ppm, "fit_file")
+    own.run()
+
+    ready = init_first_level_wf(method="vb", output_dir="out", report=False)
+    ready.base_dir = tmp_path
+    ready.inputs.inputnode.trait_set(
+        bold_files=[subject_files.bold],
+        events_files=[subject_files.events],
+        contrasts=["d=faces - houses"],
+        bases="canonical+time",
+        ar_order=1,
+    )
+    ready.run()
+    effect = load_map(f"out/{EFFECT}")
+    assert effect.max() > 1
+    assert_allclose(load_map(f"own/ppm/{EFFECT}"), effect, atol=1e-6)
+
+
+def test_session_info_with_modulators_and_regressors_equals_files():
+    onsets, gains, motion = [4, 30, 55, 90], [1, 4, 2, 8], np.sin(np.arange(60) ** 2).tolist()
+    rows = "".join(f"{t}\t2\ta\t{gain}\n" for t, gain in zip(onsets, gains, strict=True))
+    shared = {"n_scans": 60, "interscan_interval": 2, "bases": {"gamma": {"order": 2}}}
+    from_files = design_of(
+        events_files=save_text("events.tsv", "onset\tduration\ttrial_type\tgain\n" + rows),
+        confounds_files=save_text("confounds.tsv", "\n".join(map(str, ["x", *motion]))),
+        modulators=["gain"],
+        modulator_order=2,
+        high_pass_filter_cutoff=50,
+        **shared,
+    )
+    condition = {"name": "a", "onset": np.divide(onsets, 2), "duration": [1]}
+    condition["pmod"] = [{"name": "gain", "param": gains, "poly": 2}]
+    session = {"cond": [condition], "regress": [{"name": "x", "val": motion}], "hpf": 50}
+    from_session = design_of(session_info=[session], timing_units="scans", **shared)
+    assert from_session.regressors == from_files.regressors
+    assert from_files.regressors[-1] == "a_x_gain_power2_gamma2"
+    assert_allclose(from_session.runs[0].task, from_files.runs[0].task)
+    assert_allclose(from_session.runs[0].nuisance, from_files.runs[0].nuisance)
+
+
+def test_unknown_bases_are_refused(subject_files):
+    with pytest.raises(InputError, match="not understood"):
+        design_of(
+            events_files=subject_files.events,
+            n_scans=120,
+            interscan_interval=2,
+            bases={"hrf": {"derivs": [0, 1]}},
+        )
+
+
+def test_an_edited_sidecar_invalidates_the_cache(subject_files, tmp_path):
+    bold = shutil.copy(subject_files.bold, tmp_path)
+    for tr in (2, 3):
+        os.utime(save_text("bold.json", f'{{"RepetitionTime": {tr}}}'), (tr, tr))
+        node = Node(PrepareBOLD(in_files=bold), "prepare", base_dir=tmp_path)
+        assert node.run().outputs.interscan_interval == [tr]

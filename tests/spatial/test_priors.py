@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from nipype_spatialvb.simulation._images import ellipsoid_space
+from nipype_spatialvb.spatial._graph import laplacian, lattice_graph
+from nipype_spatialvb.spatial._log_determinant import log_determinant
+from nipype_spatialvb.spatial._priors import GraphPriors
+from tests.support.problems import dense_prior, log_pseudo_determinant, ragged_indices
+
+
+@given(
+    st.sampled_from(["laplacian", "loreta", "gmrf", "ugl", "shrinkage"]),
+    st.sampled_from([(7, 6, 1), (5, 4, 4)]),
+    st.integers(0, 100),
+)
+def test_matrix_and_log_determinant_on_masks_in_pieces(name, shape, seed):
+    indices = ragged_indices(shape, seed, keep=0.55)
+    prior, dense = GraphPriors(lattice_graph(indices)).build(name), dense_prior(name, indices)
+    assert_allclose(prior.operator.apply(np.eye(len(indices))), dense, atol=1e-12)
+    assert_allclose(prior.operator.diagonal, np.diag(dense), atol=1e-12)
+    assert prior.log_determinant == pytest.approx(log_pseudo_determinant(dense), abs=1e-7)
+
+
+@pytest.mark.parametrize("singular", [True, False])
+@pytest.mark.parametrize("shape", [(22, 24, 20), (70, 70, 1)])
+def test_stochastic_log_determinant_is_within_its_stated_error(shape, singular):
+    graph = lattice_graph(ellipsoid_space(shape).indices())
+    fixed = graph.interior_degree * sparse.eye_array(graph.n_voxels, format="csr") - graph.adjacency
+    matrix = laplacian(graph.adjacency) if singular else fixed
+    rng = np.random.default_rng(0)
+    exact = log_determinant(matrix, singular=singular, rng=rng)
+    estimates = [
+        log_determinant(matrix, singular=singular, rng=rng, exact_limit=10) for _ in range(30)
+    ]
+    scores = [(item.value - exact.value) / item.standard_error for item in estimates]
+    assert exact.standard_error == 0
+    assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.5

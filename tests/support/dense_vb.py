@@ -1,0 +1,136 @@
+"""The updates of Penny et al. 2005 and 2007, voxel by voxel, on the time series themselves.
+
+Nothing is shared with the package: no cross-products, no conjugate gradients, no secant steps.
+"""
+
+import numpy as np
+from scipy import stats
+from scipy.special import digamma
+
+from .problems import log_pseudo_determinant
+
+
+class Precision:
+    """q = Gamma(shape, rate) under the prior Gamma(0.1, scale)."""
+
+    def __init__(self, size, n_terms, scale):
+        self.shape, self.scale = n_terms / 2 + 0.1, scale
+        self.mean = np.ones(size)
+
+    def update(self, squares):
+        self.mean = self.shape / (squares / 2 + 1 / self.scale)
+
+    @property
+    def log(self):
+        return digamma(self.shape) - np.log(self.shape / self.mean)
+
+    def divergence(self):
+        entropy = stats.gamma(self.shape, scale=self.mean / self.shape).entropy()
+        at_one = stats.gamma(0.1, scale=self.scale).logpdf(1)
+        log_prior = at_one - 0.9 * self.log - (self.mean - 1) / self.scale
+        return -(entropy + log_prior).sum()
+
+
+class Images:
+    def __init__(self, size, matrix, scale):
+        self.matrix, n_voxels = matrix, len(matrix)
+        self.mean, self.covariance = np.zeros((n_voxels, size)), np.zeros((n_voxels, size, size))
+        self.precision = Precision(size, n_voxels, scale)
+
+    def update_voxel(self, n, gram):
+        """`gram` is the expected Gram matrix of [regressors, data], times the noise precision."""
+        alpha, row = self.precision.mean, self.matrix[n]
+        self.covariance[n] = np.linalg.inv(gram[:-1, :-1] + np.diag(alpha * row[n]))
+        neighbours = row @ self.mean - row[n] * self.mean[n]
+        self.mean[n] = self.covariance[n] @ (gram[:-1, -1] - alpha * neighbours)
+
+    def moments(self, n):
+        """E[v v'] for v = (-coefficients, 1)."""
+        vector = np.append(-self.mean[n], 1)
+        return np.outer(vector, vector) + np.pad(self.covariance[n], (0, 1))
+
+    def energy(self):
+        spread = np.einsum("nn,nkk->k", self.matrix, self.covariance)
+        return np.einsum("nk,nm,mk->k", self.mean, self.matrix, self.mean) + spread
+
+    def divergence(self):
+        n_voxels, size = self.mean.shape
+        entropy = (np.linalg.slogdet(self.covariance)[1].sum() + n_voxels * size) / 2
+        log_prior = n_voxels * self.precision.log.sum() - self.precision.mean @ self.energy()
+        log_prior += size * log_pseudo_determinant(self.matrix)
+        return self.precision.divergence() - entropy - log_prior / 2
+
+
+class Run:
+    def __init__(self, series, design, order, matrix):
+        basis = np.linalg.qr(design.nuisance)[0]
+        self.m, n_scans = basis.shape[1], len(series)
+        self.lead = basis[:order].T @ basis[:order]
+        self.dof = n_scans - order - self.m
+        self.ar, self.noise = Images(order, matrix, 1e4), Precision(len(matrix), self.dof, 10)
+        delays = [*range(1, order + 1), 0]
+        self.delayed = np.array(
+            [
+                [np.column_stack([basis, design.task, y])[order - d : n_scans - d] for d in delays]
+                for y in series.T
+            ]
+        )
+
+    def whitened(self, n):
+        """The map from [X, y] to the residual, its Gram matrix, and the information about Z."""
+        m, rows = self.m, self.delayed[n]
+        gram = np.tensordot(rows, np.tensordot(self.ar.moments(n), rows, 1), ([0, 1], [0, 1]))
+        slopes = np.linalg.solve(gram[:m, :m], gram[:m, m:])
+        residual = np.vstack([-slopes, np.eye(len(gram) - m)])
+        return residual, residual.T @ gram @ residual, gram[:m, :m] + self.lead
+
+    def update(self, effects):
+        voxels = range(len(effects.mean))
+        self.noise.update(
+            np.array([np.sum(self.whitened(n)[1] * effects.moments(n)) for n in voxels])
+        )
+        for n in voxels:
+            residual, _, information = self.whitened(n)
+            weights = self.noise.mean[n] * residual @ effects.moments(n) @ residual.T
+            weights[: self.m, : self.m] += np.linalg.inv(information)
+            rows = self.delayed[n]
+            self.ar.update_voxel(n, np.einsum("ita,jta->ij", rows @ weights, rows))
+        self.ar.precision.update(self.ar.energy())
+
+    def free_energy(self, effects):
+        total = self.dof * (self.noise.log - np.log(2 * np.pi)).sum() / 2
+        for n, precision in enumerate(self.noise.mean):
+            _, gram, information = self.whitened(n)
+            total -= precision * np.sum(gram * effects.moments(n)) / 2
+            total -= np.linalg.slogdet(information)[1] / 2
+        return total - self.noise.divergence() - self.ar.divergence()
+
+
+class DenseVB:
+    def __init__(self, series, design, order, effect_matrix, ar_matrix):
+        self.effects = Images(len(design.regressors), effect_matrix, 10)
+        self.runs = [Run(*run, order, ar_matrix) for run in zip(series, design.runs, strict=True)]
+
+    def sweep(self):
+        for n in range(len(self.effects.mean)):
+            grams = [run.noise.mean[n] * run.whitened(n)[1] for run in self.runs]
+            self.effects.update_voxel(n, sum(grams))
+        self.effects.precision.update(self.effects.energy())
+        for run in self.runs:
+            run.update(self.effects)
+
+    def free_energy(self):
+        return sum(run.free_energy(self.effects) for run in self.runs) - self.effects.divergence()
+
+    def converge(self, tolerance=1e-7):
+        def state():
+            parts = [self.effects, *(run.ar for run in self.runs)]
+            values = [np.append(part.mean, np.log(part.precision.mean)) for part in parts]
+            return np.concatenate(values)
+
+        for _ in range(20_000):
+            before = state()
+            self.sweep()
+            if np.abs(state() - before).max() < tolerance:
+                return self
+        raise AssertionError("the dense implementation did not converge")

@@ -1,0 +1,49 @@
+"""Small random problems, and the priors' matrices built the slow way."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from nipype_spatialvb._records.design import Design, RunDesign
+
+
+def ragged_indices(shape, seed=0, keep=0.85):
+    """Voxels of a grid with holes, x fastest."""
+    return np.argwhere(np.random.default_rng(seed).random(shape[::-1]) < keep)[:, ::-1]
+
+
+def random_problem(indices, lengths=(50, 41), n_task=2, n_confounds=2, seed=0):
+    """Series and a design; the second run lacks the first regressor."""
+    rng = np.random.default_rng(seed)
+    effects = 1 + np.sin(rng.normal(0, 0.5, (n_task, 3)) @ indices.T)
+    series, runs = [], []
+    for number, length in enumerate(lengths):
+        task = rng.normal(size=(length, n_task))
+        task[:, 0] *= number != 1
+        confounds = rng.normal(size=(length, n_confounds)).cumsum(axis=0)
+        nuisance = np.column_stack([np.ones(length), confounds])
+        noise = lfilter([1], [1, -0.3, -0.1], rng.normal(size=(length, len(indices))), axis=0)
+        baseline = 100 + nuisance @ rng.normal(size=(nuisance.shape[1], len(indices)))
+        series.append(task @ effects + baseline + (1 + number) * noise)
+        names = ("constant", *(f"confound_{i}" for i in range(n_confounds)))
+        runs.append(RunDesign(task, nuisance, names))
+    return series, Design(tuple("abcdefghijkl"[:n_task]), tuple(runs))
+
+
+def dense_prior(name, indices):
+    adjacent = (np.abs(indices[:, None] - indices).sum(axis=-1) == 1).astype(float)
+    degrees = adjacent.sum(axis=1)
+    free = np.diag(degrees) - adjacent
+    fixed = 2 * np.count_nonzero(np.ptp(indices, axis=0)) * np.eye(len(indices)) - adjacent
+    scale = 1 / np.sqrt(np.maximum(degrees, 1))
+    return {
+        "laplacian": fixed @ fixed,
+        "loreta": free @ free,
+        "ugl": free,
+        "gmrf": free * np.outer(scale, scale),
+        "shrinkage": np.eye(len(indices)),
+    }[name]
+
+
+def log_pseudo_determinant(matrix):
+    values = np.linalg.eigvalsh(matrix)
+    return np.log(values[values > 1e-9]).sum()
