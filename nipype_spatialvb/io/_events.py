@@ -1,5 +1,6 @@
 """BIDS events files."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from .._records.events import Condition, Events, Modulator
 from ._tables import MISSING, Table, read_table
 
 DEFAULT_CONDITION = "event"
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 def read_events(
@@ -58,6 +60,8 @@ def _condition_names(table: Table, notes: list[str]) -> Array:
         )
         return np.full(len(table.rows), DEFAULT_CONDITION, dtype=object)
     cells = table.text(column)
+    hidden = np.array([_CONTROL.search(cell) is not None for cell in cells])
+    table.refuse_rows(hidden, column, "holds a tab, line break or control code. Remove it")
     names = np.array(["" if cell.lower() in MISSING else cell for cell in cells], dtype=object)
     if unnamed := np.count_nonzero(names == ""):
         notes.append(f"{table.source}: {unnamed} rows without a trial_type are not modelled.")

@@ -1,12 +1,15 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
 from .._errors import InputError
 
 MAX_TEXT_BYTES = 200_000_000
+# Valid UTF-8 among the faults, or three bytes in a row above ASCII, is not Western European text.
+_NOT_WESTERN = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\x80-\xff]{3}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,7 +30,8 @@ def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path and permissions.") from None
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    guesses = ["utf-8"] if _NOT_WESTERN.search(content) else ["utf-8", "cp1252"]
+    for encoding in encodings or guesses:
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:

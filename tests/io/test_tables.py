@@ -38,6 +38,9 @@ def test_events_as_editors_save_them(content):
     [
         ("", "empty"),
         (b"\x00\x01\x81", "not a text file"),
+        (EVENTS.replace("café", "лицо").encode("cp1251"), "known encoding"),
+        (EVENTS.encode() + b"40\t1\tcaf\xe9\n", "known encoding"),
+        (EVENTS.replace("\tb", "\t\x1b[32mb"), "control code"),
         (EVENTS.replace("onset", "start"), "no column 'onset'"),
         (EVENTS.replace("20", "soon"), "line 3, column 'onset': 'soon'"),
         (EVENTS.replace("20", "1e999"), "not a number"),

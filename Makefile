@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo test lint
+
+demo: $(INSTALLED)
+	$(BIN)/spatialvb demo --out demo
+
+test: $(INSTALLED) .venv/compiled
+	$(BIN)/pytest
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(INSTALLED): setup.cfg pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[test,lint,benchmark]'
+	touch $@
+
+# Numba notices a change in a kernel's own file, but not in the files that it calls.
+.venv/compiled: $(INSTALLED) $(wildcard nipype_spatialvb/_compute/*.py)
+	find nipype_spatialvb tests -name '*.nb[ci]' -delete
+	touch $@
