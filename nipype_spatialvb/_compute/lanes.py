@@ -4,7 +4,7 @@ import numpy as np
 
 from .._records.arrays import Array
 from .compile import kernel
-from .simd import LANES, get, put, read, splat
+from .simd import LANES, get, put, read, splat, sqrt
 
 _CACHE_LINE = 64
 
@@ -71,6 +71,22 @@ def log_inverse_determinant(factor: Array, size: int, out: Array) -> None:
             if i % 8 == 7 or i == size - 1:
                 total, product = total + np.log(product), 1.0
         out[0, lane] = total
+
+
+@kernel
+def invert_root(factor: Array, size: int) -> None:
+    """Turn a fully eliminated strip into the lower triangle T for which T'T is its inverse."""
+    for i in range(size):
+        for j in range(i):
+            value = 0.0 - get(factor, entry(i, j))
+            for p in range(j + 1, i):
+                value -= get(factor, entry(i, p)) * get(factor, entry(p, j))
+            put(factor, entry(i, j), value)
+    for i in range(size):
+        scale = sqrt(get(factor, entry(i, i)))
+        put(factor, entry(i, i), scale)
+        for j in range(i):
+            put(factor, entry(i, j), scale * get(factor, entry(i, j)))
 
 
 @kernel

@@ -96,14 +96,26 @@ def read(typing: Any, array: Any, row: Any, first: Any) -> Any:
 
 @intrinsic
 def write(typing: Any, array: Any, row: Any, first: Any, vector: Any) -> Any:
-    """Set ``array[row, first : first + LANES]``, as far as the row goes."""
+    """Set ``array[row, first : first + LANES]``, as far as the row goes, in the array's type."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer, inside = _address(context, builder, array, *arguments[:3])
         name = f"llvm.masked.store.v{LANES}f{array.dtype.bitwidth}.p0"
-        _call(builder, name, ir.VoidType(), arguments[3], pointer, _INT(1), inside)
+        value = arguments[3]
+        if vector != _vector_of(array):
+            value = builder.fptrunc(value, context.get_value_type(_vector_of(array)))
+        _call(builder, name, ir.VoidType(), value, pointer, _INT(1), inside)
 
-    return types.void(array, types.intp, types.intp, _vector_of(array)), generate
+    return types.void(array, types.intp, types.intp, vector), generate
+
+
+@intrinsic
+def sqrt(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name = f"llvm.sqrt.v{LANES}f{vector.dtype.bitwidth}"
+        return _call(builder, name, arguments[0].type, *arguments)
+
+    return vector(vector), generate
 
 
 @intrinsic

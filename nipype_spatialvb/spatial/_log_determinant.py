@@ -8,13 +8,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from .._compute.compile import kernel
-from .._compute.simd import LANES, read, splat, write
+from .._compute.simd import LANES, get, put, splat
 from .._compute.threads import BLOCK, count_blocks, over_voxels
 from .._records.arrays import Array
 from ._graph import unit_diagonal
 
 EXACT_LIMIT = 6000
-_PROBES = 32
+_PROBES = LANES
 _FIRST_STEPS = 16
 _MAX_STEPS = 1024
 
@@ -142,15 +142,14 @@ def _recur(
     """previous <- factor A current - previous, with its products with `current` and itself."""
     zero = splat(np.float32(0))
     for first in range(start, stop, BLOCK):
-        for lane in range(0, _PROBES, LANES):
-            mixed = square = zero
-            for row in range(first, min(first + BLOCK, stop)):
-                total = zero
-                for position in range(row_starts[row], row_starts[row + 1]):
-                    total += values[position] * read(current, columns[position], lane)
-                total = factor * total - read(previous, row, lane)
-                write(previous, row, lane, total)
-                mixed += total * read(current, row, lane)
-                square += total * total
-            write(sums[first // BLOCK], 0, lane, mixed)
-            write(sums[first // BLOCK], 1, lane, square)
+        mixed = square = zero
+        for row in range(first, min(first + BLOCK, stop)):
+            total = zero
+            for position in range(row_starts[row], row_starts[row + 1]):
+                total += values[position] * get(current, columns[position])
+            total = factor * total - get(previous, row)
+            put(previous, row, total)
+            mixed += total * get(current, row)
+            square += total * total
+        put(sums[first // BLOCK], 0, mixed)
+        put(sums[first // BLOCK], 1, square)

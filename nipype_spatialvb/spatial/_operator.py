@@ -17,14 +17,16 @@ class SpatialOperator:
         self.power = power
         self.n_voxels = int(factor.shape[0])
         self.diagonal: Array = factor.diagonal() if power == 1 else factor.power(2).sum(axis=1)
-        self._arrays = _diagonal_pieces(factor)
+        self._starts, self._columns, values = _diagonal_pieces(factor)
+        self._values = {np.dtype(kind): values.astype(kind) for kind in (np.float32, np.float64)}
 
     def apply(self, images: Array) -> Array:
-        """D times each row of `images`, [K, N]."""
+        """D times each row of `images`, [K, N], in single or double precision."""
+        arrays = (self._starts, self._columns, self._values[images.dtype])
         images = np.ascontiguousarray(images)
         for _ in range(self.power):
             product = np.empty_like(images)
-            over_voxels(_multiply, self.n_voxels, *self._arrays, images, product)
+            over_voxels(_multiply, self.n_voxels, *arrays, images, product)
             images = product
         return images
 
@@ -49,10 +51,20 @@ def _diagonal_pieces(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
 def _multiply(
     start: int, stop: int, starts: Array, columns: Array, values: Array, images: Array, out: Array
 ) -> None:
+    # Four images share each piece; a short last group repeats its last image.
+    zero, last = splat(values.dtype.type(0)), len(images) - 1
     for block in range(start, stop, BLOCK):
-        for k in range(len(images)):
+        for a in range(0, len(images), 4):
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
             for first in range(block, min(block + BLOCK, stop), LANES):
-                total, group = splat(0.0), first // LANES
-                for piece in range(starts[group], starts[group + 1]):
-                    total += get(values, piece) * read(images, k, columns[np.uint64(piece)])
-                write(out, k, first, total)
+                sum_a = sum_b = sum_c = sum_d = zero
+                for piece in range(starts[first // LANES], starts[first // LANES + 1]):
+                    value, column = get(values, piece), columns[np.uint64(piece)]
+                    sum_a += value * read(images, a, column)
+                    sum_b += value * read(images, b, column)
+                    sum_c += value * read(images, c, column)
+                    sum_d += value * read(images, d, column)
+                write(out, a, first, sum_a)
+                write(out, b, first, sum_b)
+                write(out, c, first, sum_c)
+                write(out, d, first, sum_d)

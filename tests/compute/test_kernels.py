@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -41,8 +42,13 @@ def test_solver_agrees_with_dense_algebra(size, n_voxels, power):
     target = rng.normal(size=(size, n_voxels))
 
     system = PosteriorSystem(pack(blocks.T).copy(), SpatialOperator(factor, power), alpha)
-    solution, _ = system.solve(target, np.zeros_like(target), 1e-11)
-    assert_allclose(solution.T.ravel(), np.linalg.solve(dense, target.T.ravel()), atol=1e-7)
+    rough = solution = system.solve(target, rng.normal(size=target.shape), 0.1)
+    for _ in range(3):
+        solution = system.solve(target, solution.images, 1e-4)
+    assert_allclose(solution.images.T.ravel(), np.linalg.solve(dense, target.T.ravel()), atol=1e-7)
+    vector = rough.images.T.ravel()
+    objective = vector @ target.T.ravel() - vector @ dense @ vector / 2
+    assert rough.objective == pytest.approx(objective, abs=1e-2)
     inverses = np.linalg.inv(blocks + np.diag(prior)[:, None, None] * np.diag(alpha))
     assert_allclose(unpack(system.covariance).T, inverses, atol=1e-10)
     assert_allclose(system.log_determinants, np.linalg.slogdet(inverses)[1], atol=1e-10)

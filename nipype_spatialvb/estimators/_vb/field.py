@@ -105,11 +105,12 @@ class Field:
         if self.prior.learn_mean:
             centre = _best_centre(system.covariance, target, precision)
             target = target + (precision * centre)[:, None]
-        mean, residual = system.solve(target, start, _RESIDUAL_REDUCTION)
+        mean, fit = system.solve(target, start, _RESIDUAL_REDUCTION)
         variances = (system.covariance[row] for row in diagonal_entries(len(precision)))
         prior_share = precision * np.array([row @ operator.diagonal for row in variances])
         objective = (
-            (np.vdot(mean, target) + np.vdot(mean, residual) + system.log_determinants.sum()) / 2
+            fit
+            + system.log_determinants.sum() / 2
             - operator.n_voxels * precision @ centre**2 / 2
             + np.sum(self._shape * np.log(precision) - precision / self._hyperprior.scale)
         )
