@@ -102,9 +102,9 @@ def print_table(title: str, runs: list[Measures]) -> None:
         print(f"| {label} | {paper:g} | {mean} | {low} to {high} |")
 
 
-def roc(runs: list[Images], method: str) -> tuple[Array, Array]:
-    """Voxels are active where the truth passes the lowest level, and declared so at each level."""
-    active = np.concatenate([run["truth"] for run in runs]) > ROC_LEVELS[0]
+def roc(runs: list[Images], method: str, true_levels: Array) -> tuple[Array, Array]:
+    """Voxels are active where the truth passes `true_levels`, and declared so at each level."""
+    active = np.concatenate([run["truth"] for run in runs]) > true_levels[:, None]
     declared = np.concatenate([run[method] for run in runs]) > ROC_LEVELS[:, None]
     return np.mean(declared, axis=1, where=~active), np.mean(declared, axis=1, where=active)
 
@@ -119,12 +119,14 @@ def draw(samples: Images, blob_runs: list[Images], path: Path) -> None:
             axes = figure.add_subplot(grid[row, column], title=name, xticks=[], yticks=[])
             axes.imshow(image.reshape(SIDE, SIDE), cmap="gray", vmin=low, vmax=high)
             axes.set_ylabel("" if column else ("sample from the prior", "Gaussian blobs")[row])
-    axes = figure.add_subplot(grid[:, 4:], xlabel="1 - specificity", ylabel="sensitivity")
-    for method in list(blob_runs[0])[1:]:
-        axes.plot(*roc(blob_runs, method), "o-", label=method)
-    axes.set_xscale("symlog", linthresh=1e-4)
-    axes.set(title="ROC on blobs, thresholds 0.1 to 0.7", xlim=(-2e-5, 0.3), ylim=(-0.02, 1.02))
-    axes.legend(loc="lower right")
+    readings = {"truth > threshold": (ROC_LEVELS, "o"), "truth > 0.1": (ROC_LEVELS[:1], "o-")}
+    for row, (title, (true_levels, style)) in enumerate(readings.items()):
+        axes = figure.add_subplot(grid[row, 4:], xlabel="1 - specificity", ylabel="sensitivity")
+        for method in list(blob_runs[0])[1:]:
+            axes.plot(*roc(blob_runs, method, true_levels), style, label=method, markersize=4)
+        axes.set_xscale("symlog", linthresh=1e-4)
+        axes.set(title=f"ROC; active where {title}", xlim=(-2e-5, 0.3), ylim=(-0.04, 1.04))
+    axes.legend(loc="lower right", fontsize=8)
     figure.savefig(path, dpi=90, metadata={"Software": None})
 
 
