@@ -96,7 +96,7 @@ class PosteriorSystem:
 def block_product(matrices: Array, images: Array) -> Array:
     """Each voxel's packed symmetric matrix times its column of `images`."""
     out = np.empty(images.shape)
-    over_voxels(_block_product, out.shape[1], matrices, np.ascontiguousarray(images, float), out)
+    over_voxels(_block_product, len(out.T), matrices, np.ascontiguousarray(images, float), out)
     return out
 
 
