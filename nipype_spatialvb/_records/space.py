@@ -20,6 +20,12 @@ class Space:
     def n_voxels(self) -> int:
         return int(np.count_nonzero(self.mask))
 
+    @property
+    def voxel_size(self) -> Array:
+        """In mm; 1 where a header gives none."""
+        sizes = np.linalg.norm(self.affine[:3, :3], axis=0)
+        return np.where(sizes > 0, sizes, 1.0)
+
     def indices(self) -> Array:
         """Grid position of each voxel, [N, 3]."""
         return np.argwhere(self.mask.T)[:, ::-1]

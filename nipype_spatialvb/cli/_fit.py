@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from .._records.settings import BASES, METHODS
+from .._errors import InputError
+from .._records.settings import BASES, METHODS, PRIORS
 from . import _options
 from ._execute import Execution, execute
 
@@ -49,7 +50,7 @@ def run_first_level(options: dict[str, Any]) -> None:
         verbose=options.pop("verbose"),
     )
     workflow = init_first_level_wf(
-        method=options.pop("method") or METHODS[0],
+        method=_method(options),
         output_dir=execution.out,
         report=not options.pop("no_report"),
         num_threads=execution.n_procs,
@@ -57,6 +58,20 @@ def run_first_level(options: dict[str, Any]) -> None:
     workflow.get_node("inputnode").inputs.trait_set(**_workflow_inputs(options))
     execute(workflow, execution)
     _print_summary(read_json(execution.out / "fit.json"), execution.out)
+
+
+def _method(options: dict[str, Any]) -> str:
+    method: str | None = options.pop("method")
+    flags = " and ".join(f"--{name}" for name in ("prior", "slicewise") if options[name])
+    if flags and method is None:
+        method = "vb" if options["prior"] in (None, *PRIORS) else "joint"
+        click.echo(f"Using --method {method}, since {METHODS[0]} has no {flags}.", err=True)
+    if flags and method == "adaptive":
+        raise InputError(
+            f"The adaptive method learns its own prior over the whole mask, so {flags} cannot "
+            "apply. Leave it out, or give --method vb or joint."
+        )
+    return method or METHODS[0]
 
 
 def _workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:

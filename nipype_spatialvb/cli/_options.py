@@ -13,9 +13,9 @@ from .._records.settings import (
     AR_PRIORS,
     BASES,
     HIGH_PASS,
+    JOINT_PRIORS,
     METHODS,
     ORTHOGONALIZATIONS,
-    PRIORS,
     PROBABILITY,
     SCALINGS,
     VBSettings,
@@ -90,12 +90,14 @@ design_options = _group(
 )
 
 model_options = _group(
-    _choice("--method", METHODS, "The estimator."),
-    _choice("--prior", PRIORS, "Spatial prior on the effects."),
+    _choice("--method", METHODS, "The estimator; vb is the published one."),
+    _choice("--prior", JOINT_PRIORS, "For vb and joint; matern for joint only."),
     _number("--ar-order", click.IntRange(min=0), _VB.ar_order, "Order of the noise model."),
     _choice("--ar-prior", AR_PRIORS, "Prior on the AR coefficients."),
     click.option("--tissue-labels", type=FILE, help="Classes 1, 2, ... for --ar-prior tissue."),
-    click.option("--slicewise", is_flag=True, default=None, help="One model per slice."),
+    click.option(
+        "--slicewise", is_flag=True, default=None, help="One model per slice, for vb and joint."
+    ),
     _number("--tolerance", float, _VB.tolerance, "Largest last change, in posterior SDs."),
     _number("--max-iterations", click.IntRange(min=1), _VB.max_iterations, "Then warn."),
     _number("--seed", click.IntRange(min=0), _VB.seed, "For all random numbers."),

@@ -30,7 +30,14 @@ def orthogonalize(matrix: Array) -> Array:
     return result
 
 
-def first_scored_scan(run: RunDesign, n_lags: int) -> int:
+def scored_scans(design: Design, n_lags: int, ar_order: int) -> tuple[int, ...]:
+    """Each run's first scored scan; refuses a design that leaves too few."""
+    first_scans = tuple(_first_scored_scan(run, n_lags) for run in design.runs)
+    _check_enough_scans(design, first_scans, ar_order)
+    return first_scans
+
+
+def _first_scored_scan(run: RunDesign, n_lags: int) -> int:
     """The first scan after `n_lags` scans that can serve as lags.
 
     A regressor confined to those scans, as for non-steady-state volumes, would reach the
@@ -44,7 +51,7 @@ def first_scored_scan(run: RunDesign, n_lags: int) -> int:
     return first
 
 
-def check_enough_scans(design: Design, first_scans: tuple[int, ...], ar_order: int) -> None:
+def _check_enough_scans(design: Design, first_scans: tuple[int, ...], ar_order: int) -> None:
     spare = 0
     for run, first in zip(design.runs, first_scans, strict=True):
         n_nuisance = _rank(run.nuisance)
@@ -70,16 +77,22 @@ def nuisance_basis(run: RunDesign, first_scan: int, n_lags: int = 0) -> Array:
     return np.linalg.qr(run.nuisance[first_scan - n_lags :, kept])[0]
 
 
+def cleaned_task(design: Design, first_scans: tuple[int, ...]) -> Array:
+    """The task regressors of all scored scans, less what the nuisance regressors explain."""
+    parts = []
+    for run, first in zip(design.runs, first_scans, strict=True):
+        task, basis = run.task[first:], nuisance_basis(run, first)
+        parts.append(task - basis @ (basis.T @ task))
+    return np.vstack(parts)
+
+
 def null_space(design: Design, first_scans: tuple[int, ...] | None = None) -> Array:
     """Orthonormal rows [n, K]: combinations of task effects that leave no trace in the data."""
-    raw, cleaned = [], []
-    for run, first in zip(design.runs, first_scans or (0,) * len(design.runs), strict=True):
-        task, basis = run.task[first:], nuisance_basis(run, first)
-        raw.append(task)
-        cleaned.append(task - basis @ (basis.T @ task))
+    first_scans = first_scans or (0,) * len(design.runs)
+    raw = [run.task[first:] for run, first in zip(design.runs, first_scans, strict=True)]
     lengths = np.linalg.norm(np.vstack(raw), axis=0)
     lengths[lengths == 0] = 1
-    scaled = np.vstack(cleaned) / lengths
+    scaled = cleaned_task(design, first_scans) / lengths
     values, vectors = np.linalg.eigh(scaled.T @ scaled)
     return np.linalg.qr(vectors[:, values < RANK_TOLERANCE**2] / lengths[:, None])[0].T
 

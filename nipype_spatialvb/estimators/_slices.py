@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._records.arrays import Array
-from .._records.fit import Convergence, Evidence, Fit
+from .._records.fit import Evidence, Fit
+from ._convergence import worst_of
 
 
 def join_slices(fits: list[Fit], voxels: list[Array]) -> Fit:
@@ -32,21 +33,6 @@ def join_slices(fits: list[Fit], voxels: list[Array]) -> Fit:
             name: np.array([fit.hyperparameters[name] for fit in fits])
             for name in fits[0].hyperparameters
         },
-        convergence=_join_records([fit.convergence for fit in fits]),
+        convergence=worst_of([fit.convergence for fit in fits]),
         evidence=Evidence(join(contributions), errors) if evidences else None,
-    )
-
-
-def _join_records(records: list[Convergence]) -> Convergence:
-    def padded(traces: list[tuple[float, ...]]) -> Array:
-        """A slice that has finished keeps its last value."""
-        length = max(map(len, traces))
-        return np.array([trace + trace[-1:] * (length - len(trace)) for trace in traces])
-
-    return Convergence(
-        converged=all(record.converged for record in records),
-        changes=tuple(padded([record.changes for record in records]).max(axis=0).tolist()),
-        free_energies=tuple(
-            padded([record.free_energies for record in records]).sum(axis=0).tolist()
-        ),
     )

@@ -1,9 +1,17 @@
 """Nipype interfaces: files in, one call to the core, files out."""
 
+from ._adaptive import EstimateAdaptive
 from ._design import SpecifyDesign
 from ._ppm import ComputePPM
 from ._prepare import PrepareBOLD
 from ._report import WriteReport
 from ._vb import EstimateVB
 
-__all__ = ["ComputePPM", "EstimateVB", "PrepareBOLD", "SpecifyDesign", "WriteReport"]
+__all__ = [
+    "ComputePPM",
+    "EstimateAdaptive",
+    "EstimateVB",
+    "PrepareBOLD",
+    "SpecifyDesign",
+    "WriteReport",
+]

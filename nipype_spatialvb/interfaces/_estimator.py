@@ -11,18 +11,31 @@ from .._records.arrays import Array
 from .._records.bold import BoldInfo
 from .._records.design import Design
 from .._records.fit import Fit, StoredFit
+from .._records.settings import AR_PRIORS, SharedSettings
 from .._version import __version__
-from ..io._images import write_map
+from ..io._images import read_labels, write_map
 from ..io._names import run_prefix, statmap_name
 from ..io._stored_fit import save_fit
 from ..io._stored_inputs import iterate_series, load_bold_info, load_design
 from ..io._summary import summarise, write_json
 from ._base import InputSpec, Interface, logger
 
+_DEFAULTS = SharedSettings()
+
 
 class EstimatorInputs(InputSpec):
     prepared_file = File(exists=True, mandatory=True, desc="from PrepareBOLD")
     design_file = File(exists=True, mandatory=True, desc="from SpecifyDesign")
+    ar_order = traits.Int(_DEFAULTS.ar_order, usedefault=True, desc="of the noise; 0 for white")
+    ar_prior = traits.Enum(*AR_PRIORS, usedefault=True, desc="prior on the AR coefficients")
+    tissue_labels = File(exists=True, desc="classes 1, 2, ... for the tissue AR prior")
+    tolerance = traits.Float(
+        _DEFAULTS.tolerance,
+        usedefault=True,
+        desc="stop when no mean moves by this many SDs, and no log hyperparameter by this",
+    )
+    max_iterations = traits.Int(_DEFAULTS.max_iterations, usedefault=True, desc="then warn")
+    seed = traits.Int(_DEFAULTS.seed, usedefault=True, desc="for all random numbers")
     num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="threads to use")
 
 
@@ -32,8 +45,6 @@ class EstimatorOutputs(TraitedSpec):
     converged = traits.Bool(desc="whether the tolerance was met")
     noise_images = traits.List(File(exists=True), desc="SD of the innovations, one per run")
     ar_images = traits.List(File(exists=True), desc="one per run, with a volume per lag")
-    log_evidence = traits.Float(desc="the free energy, where the method has one")
-    log_evidence_image = File(exists=True, desc="each voxel's contribution to it")
 
 
 class Estimator(Interface):
@@ -53,10 +64,20 @@ class Estimator(Interface):
         _check_match(bold, design)
         with use_threads(inputs["num_threads"]):
             fit = self._estimate(iterate_series(prepared), design, bold, inputs)
+        fit.settings["tissue_labels"] = inputs.get("tissue_labels")
         stored = StoredFit(fit, design, bold, __version__)
         for warning in stored.warnings:
             logger.warning("%s", warning)
         return _write_fit(folder, stored) | self._own_outputs(folder, stored)
+
+
+def tissue_labels(inputs: dict[str, Any], bold: BoldInfo) -> Array | None:
+    name = inputs.get("tissue_labels")
+    return read_labels(Path(name), bold.space) if name else None
+
+
+def show_progress(message: str) -> None:
+    logger.info("Fitting: %s", message)
 
 
 def _check_match(bold: BoldInfo, design: Design) -> None:
@@ -88,6 +109,7 @@ def _write_fit(folder: Path, stored: StoredFit) -> dict[str, Any]:
         "noise_images": write_per_run("noisesd", fit.noise_precision**-0.5),
         "ar_images": write_per_run("ar", fit.ar_coefficients) if fit.ar_coefficients.size else [],
     }
+    outputs |= {f"{name}_image": write(name, values) for name, values in fit.maps.items()}
     if fit.evidence:
         outputs["log_evidence"] = fit.evidence.total
         outputs["log_evidence_image"] = write("logevidence", fit.evidence.contributions)

@@ -12,10 +12,8 @@ from .._records.arrays import Array
 from .._records.bold import BoldInfo
 from .._records.design import Design
 from .._records.fit import Fit, StoredFit
-from .._records.settings import AR_PRIORS, PRIORS, GammaPrior, VBSettings
-from ..io._images import read_labels
-from ._base import logger
-from ._estimator import Estimator, EstimatorInputs, EstimatorOutputs
+from .._records.settings import JOINT_PRIORS, VB_METHODS, GammaPrior, VBSettings
+from ._estimator import Estimator, EstimatorInputs, EstimatorOutputs, show_progress, tissue_labels
 
 _DEFAULTS = VBSettings()
 
@@ -28,18 +26,18 @@ def _hyperprior(default: GammaPrior, of: str) -> Any:
 
 
 class _Inputs(EstimatorInputs):
-    prior = traits.Enum(*PRIORS, usedefault=True, desc="spatial prior on the task effects")
-    ar_order = traits.Int(_DEFAULTS.ar_order, usedefault=True, desc="of the noise; 0 for white")
-    ar_prior = traits.Enum(*AR_PRIORS, usedefault=True, desc="prior on the AR coefficients")
-    tissue_labels = File(exists=True, desc="classes 1, 2, ... for the tissue AR prior")
-    slicewise = traits.Bool(False, usedefault=True, desc="one model per slice of the third axis")
-    tolerance = traits.Float(
-        _DEFAULTS.tolerance,
+    method = traits.Enum(
+        *VB_METHODS,
         usedefault=True,
-        desc="stop when no mean moves by this many posterior SDs, and no log precision by this",
+        desc="posterior factorised over voxels, as published, or joint",
     )
-    max_iterations = traits.Int(_DEFAULTS.max_iterations, usedefault=True, desc="then warn")
-    seed = traits.Int(0, usedefault=True, desc="for the log-determinant in the free energy")
+    prior = traits.Enum(
+        *JOINT_PRIORS, usedefault=True, desc="spatial prior on the effects; matern needs joint"
+    )
+    slicewise = traits.Bool(False, usedefault=True, desc="one model per slice of the third axis")
+    samples = traits.Int(
+        _DEFAULTS.samples, usedefault=True, desc="for joint variances, where they are not exact"
+    )
     conditioned_scans = traits.Int(
         0, usedefault=True, desc="leading scans not scored; to compare AR orders, give the highest"
     )
@@ -49,6 +47,8 @@ class _Inputs(EstimatorInputs):
 
 
 class _Outputs(EstimatorOutputs):
+    log_evidence = traits.Float(desc="the free energy")
+    log_evidence_image = File(exists=True, desc="each voxel's contribution to it")
     resels = traits.List(traits.Float, desc="coefficient resels of each task regressor")
 
 
@@ -65,17 +65,14 @@ class EstimateVB(Estimator):
 
         values = {field.name: inputs[field.name] for field in fields(VBSettings)}
         values |= {key: GammaPrior(*values[key]) for key in values if key.endswith("hyperprior")}
-        labels = inputs.get("tissue_labels")
-        fit = estimate_vb(
+        return estimate_vb(
             series,
             design,
             bold.space.indices(),
             VBSettings(**values),
-            tissue_labels=read_labels(Path(labels), bold.space) if labels else None,
-            progress=lambda message: logger.info("Fitting: %s", message),
+            tissue_labels=tissue_labels(inputs, bold),
+            progress=show_progress,
         )
-        fit.settings["tissue_labels"] = labels
-        return fit
 
     def _own_outputs(self, folder: Path, stored: StoredFit) -> dict[str, Any]:
         by_slice = np.atleast_2d(stored.fit.hyperparameters["resels"])

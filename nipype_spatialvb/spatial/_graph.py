@@ -19,17 +19,18 @@ class Graph:
         return int(self.adjacency.shape[0])
 
 
-def lattice_graph(indices: Array) -> Graph:
-    """Join voxels that share a face. `indices` is [N, 3]; voxel size plays no part."""
+def lattice_graph(indices: Array, weights: Array | None = None) -> Graph:
+    """Join voxels that share a face. `indices` is [N, 3]; edges weigh 1, or as given by axis."""
     n_voxels = len(indices)
     indices = indices - indices.min(axis=0)
     number = np.full(indices.max(axis=0) + 2, -1, dtype=np.int32)
     number[tuple(indices.T)] = np.arange(n_voxels)
     following = np.stack([number[tuple((indices + step).T)] for step in np.eye(3, dtype=int)])
     joined = following >= 0
-    rows = np.nonzero(joined)[1].astype(np.int32)
+    axes, rows = np.nonzero(joined)
+    values = np.ones(len(rows)) if weights is None else weights[axes]
     edges = sparse.csr_array(
-        (np.ones(len(rows)), (rows, following[joined])), shape=(n_voxels, n_voxels)
+        (values, (rows.astype(np.int32), following[joined])), shape=(n_voxels, n_voxels)
     )
     dimensions = int(joined.any(axis=1).sum())
     return Graph(edges + edges.T, max(2 * dimensions, 1))
@@ -38,6 +39,14 @@ def lattice_graph(indices: Array) -> Graph:
 def laplacian(weights: sparse.csr_array) -> sparse.csr_array:
     """Degrees less edge weights: the Laplacian with a free boundary."""
     return sparse.csr_array(sparse.diags_array(weights.sum(axis=1)) - weights)
+
+
+def incidence(laplacian: sparse.csr_array) -> sparse.csr_array:
+    """[N, edges], which times its transpose gives the Laplacian."""
+    edges = sparse.triu(laplacian, k=1, format="coo")
+    roots, numbers = np.sqrt(-edges.data), np.arange(edges.nnz)
+    where = np.append(edges.row, edges.col), np.tile(numbers, 2)
+    return sparse.csr_array((np.append(roots, -roots), where), (edges.shape[0], edges.nnz))
 
 
 def unit_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -1,5 +1,6 @@
 """The spatial priors: an image has density N(0, inv(alpha D)), and each prior names a D."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from zlib import crc32
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._records.arrays import Array
-from ._graph import Graph, laplacian, unit_diagonal
+from ._graph import Graph, incidence, laplacian, unit_diagonal
 from ._log_determinant import LogDeterminant, log_determinant, normalisation_shift
 from ._operator import SpatialOperator
 
@@ -21,6 +22,8 @@ class SpatialPrior:
     """Of D, over its non-zero eigenvalues."""
     error_terms: dict[str, float] = field(default_factory=dict)
     """Standard error of the log-determinant, under the name of the estimate that it came from."""
+    root: Callable[[], sparse.csr_array] | None = None
+    """Builds G with D = G G'. None where voxels are independent."""
     fixed_precision: float | None = None
     learn_mean: bool = False
     """The images vary about a constant that is estimated, not about zero. Needs D = I."""
@@ -58,19 +61,35 @@ class GraphPriors:
         prior = self._from_factor("free", free, {"ugl": 1, "gmrf": 1, "loreta": 2}[name])
         if name == "gmrf":
             shifted = prior.log_determinant + normalisation_shift(free)
-            return SpatialPrior(SpatialOperator(unit_diagonal(free)), shifted, prior.error_terms)
+            scale = sparse.diags_array(np.maximum(free.diagonal(), 1) ** -0.5)
+            operator = SpatialOperator(unit_diagonal(free))
+            return SpatialPrior(
+                operator, shifted, prior.error_terms, lambda: scale @ incidence(free)
+            )
         return prior
+
+    def matern(self, kappa_squared: float) -> SpatialPrior:
+        """D = (kappa^2 I + L)^2, which is proper; its range is about 2 / kappa voxels."""
+        identity = sparse.eye_array(self._graph.n_voxels, format="csr")
+        factor = kappa_squared * identity + laplacian(self._graph.adjacency)
+        return self._from_factor(f"matern-{kappa_squared!r}", factor, 2, singular=False)
 
     def _from_factor(
         self, kind: str, factor: sparse.csr_array, power: int, singular: bool = True
     ) -> SpatialPrior:
         key = f"{kind}-seed{self._seed}"
         if key not in self._estimates:
-            rng = np.random.default_rng(crc32(key.encode()))
+            # Matrices of one family share their probes, so that most of the error cancels.
+            rng = np.random.default_rng([crc32(kind.split("-")[0].encode()), self._seed])
             self._estimates[key] = log_determinant(factor, singular=singular, rng=rng)
         estimate = self._estimates[key]
         errors = {key: power * estimate.standard_error} if estimate.standard_error else {}
-        return SpatialPrior(SpatialOperator(factor, power), power * estimate.value, errors)
+        return SpatialPrior(
+            SpatialOperator(factor, power),
+            power * estimate.value,
+            errors,
+            lambda: factor if power == 2 else incidence(factor),
+        )
 
 
 def _similarity_weights(graph: Graph, images: Array) -> sparse.csr_array:

@@ -5,18 +5,19 @@ blocks are identities however collinear the design, so single precision is enoug
 correction to a starting point, and halves the memory traffic that bounds the speed.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 
-from .._compute.compile import kernel
-from .._compute.lanes import eliminate, entry, invert_root, load, log_inverse_determinant, new_strip
-from .._compute.simd import LANES, get, put, read, splat, write
-from .._compute.threads import BLOCK, count_blocks, over_voxels
+from .._compute.simd import LANES
+from .._compute.threads import count_blocks, over_voxels
 from .._records.arrays import Array
 from ._operator import SpatialOperator
+from ._solver_kernels import advance, couple, invert_blocks, multiply_blocks, turn, whiten
 
-_MAX_STEPS = 1000
+_MAX_STEPS = 5000
 
 
 class Solution(NamedTuple):
@@ -33,15 +34,15 @@ class PosteriorSystem:
     """
 
     def __init__(self, data_precision: Array, operator: SpatialOperator, precision: Array) -> None:
-        self._data_precision = data_precision
+        self.data_precision = data_precision
         self._operator = operator
-        self._precision = precision
+        self.precision = precision
         self._roots = np.empty(data_precision.shape, np.float32)
         self.covariance = np.empty_like(data_precision)
         self.log_determinants = np.empty(operator.n_voxels)
         """Of each voxel's covariance."""
         over_voxels(
-            _invert_blocks,
+            invert_blocks,
             operator.n_voxels,
             *(data_precision, precision, operator.diagonal[None]),
             *(self._roots, self.covariance, self.log_determinants[None]),
@@ -50,180 +51,70 @@ class PosteriorSystem:
     def solve(self, target: Array, start: Array, reduction: float) -> Solution:
         """Improve `start` until its residual has shrunk by `reduction`, which is 1e-4 or more."""
         residual = self._operator.apply(start)
-        residual *= -self._precision[:, None]
+        residual *= -self.precision[:, None]
         residual += target
-        residual -= block_product(self._data_precision, start)
+        residual -= block_product(self.data_precision, start)
         objective = (np.vdot(start, target) + np.vdot(start, residual)) / 2
         correction, gain = self.solve_from_zero(residual, reduction)
         return Solution(start + correction, float(objective + gain))
 
     def solve_from_zero(self, target: Array, reduction: float) -> Solution:
         """As `solve`, with a result in single precision."""
+        whitened, single = np.empty(target.shape, np.float32), target.astype(np.float32, order="C")
+        over_voxels(whiten, len(target.T), self._roots, single, whitened)
+        images, steps, energies = self._conjugate_gradients(whitened, reduction)
+        return Solution(images, float(steps @ energies[:-1] / 2))
+
+    def log_coupling(self, n_probes: int, rng: np.random.Generator) -> tuple[float, float]:
+        """log|T Q T'| and its standard error, by Lanczos quadrature on random signs."""
+        shape = (len(self.precision), self._operator.n_voxels)
+        logs, controls = np.empty(n_probes), np.ones((n_probes, 2))
+        for probe in range(n_probes):
+            signs = rng.integers(0, 2, shape, np.int8).astype(np.float32) * 2 - 1
+            _, steps, energies = self._conjugate_gradients(signs, 1e-3)
+            momenta = energies[1:-1] / energies[:-2]
+            diagonal = 1 / steps + np.append(0, momenta / steps[:-1])
+            nodes, vectors = eigh_tridiagonal(diagonal, np.sqrt(momenta) / steps[:-1])
+            logs[probe] = energies[0] * vectors[0] ** 2 @ np.log(nodes)
+            controls[probe, 1] = energies[0] * (diagonal[0] - 1)  # its mean is zero
+        solver = np.linalg.pinv(controls)
+        variance = np.sum((logs - controls @ solver @ logs) ** 2) / (n_probes - 2)
+        return float(solver[0] @ logs), float(np.sqrt(variance * solver[0] @ solver[0]))
+
+    def _conjugate_gradients(self, residual: Array, reduction: float) -> tuple[Array, Array, Array]:
+        """Uses up a whitened target; returns the images, step lengths and residual energies."""
         n_voxels, roots = self._operator.n_voxels, self._roots
         sums = np.zeros((count_blocks(n_voxels), LANES), np.float32)
-        alpha, diagonal = (v.astype(np.float32) for v in (self._precision, self._operator.diagonal))
-        residual = np.empty(target.shape, np.float32)
-        over_voxels(_whiten, n_voxels, roots, np.ascontiguousarray(target, np.float32), residual)
+        weights = (
+            self.precision.astype(np.float32),
+            self._operator.diagonal[None].astype(np.float32),
+        )
         solution, direction, images = (np.zeros_like(residual) for _ in range(3))
 
-        def advance(step: float, product: Array) -> float:
-            over_voxels(
-                _step, n_voxels, np.float32(step), direction, product, solution, residual, sums
-            )
+        def summed(work: Callable[..., None], *arguments: object) -> float:
+            over_voxels(work, n_voxels, *arguments, sums)
             return float(sums.sum(dtype=float))
 
-        energy, momentum, gain = advance(0, direction), 0.0, 0.0
+        steps: list[float] = []
+        energies = [summed(advance, np.float32(0), direction, images, solution, residual)]
         # In units of posterior variance, so the floor is far below any usable tolerance.
-        goal = max(reduction**2 * energy, 1e-24 * target.size)
-        for _ in range(_MAX_STEPS):
-            if not energy > goal:
-                break
-            over_voxels(_turn, n_voxels, roots, np.float32(momentum), residual, direction, images)
+        goal = max(reduction**2 * energies[0], 1e-24 * residual.size)
+        while energies[-1] > goal and len(steps) < _MAX_STEPS:
+            momentum = np.float32(energies[-1] / energies[-2] if steps else 0)
+            over_voxels(turn, n_voxels, roots, momentum, residual, direction, images)
             product = self._operator.apply(images)
-            over_voxels(
-                _couple, n_voxels, roots, alpha, diagonal[None], images, direction, product, sums
-            )
-            curvature = float(sums.sum(dtype=float))
+            curvature = summed(couple, roots, *weights, images, direction, product)
             if not curvature > 0:
                 break
-            step, previous = energy / curvature, energy
-            energy = advance(step, product)
-            momentum, gain = energy / previous, gain + step * previous / 2
-        over_voxels(_turn, n_voxels, roots, np.float32(0), solution, direction, images)
-        return Solution(images, gain)
+            steps.append(energies[-1] / curvature)
+            step = np.float32(steps[-1])
+            energies.append(summed(advance, step, direction, product, solution, residual))
+        over_voxels(turn, n_voxels, roots, np.float32(0), solution, direction, images)
+        return images, np.array(steps), np.array(energies)
 
 
 def block_product(matrices: Array, images: Array) -> Array:
     """Each voxel's packed symmetric matrix times its column of `images`."""
     out = np.empty(images.shape)
-    over_voxels(_block_product, len(out.T), matrices, np.ascontiguousarray(images, float), out)
+    over_voxels(multiply_blocks, len(out.T), matrices, np.ascontiguousarray(images, float), out)
     return out
-
-
-@kernel
-def _block_product(start: int, stop: int, matrices: Array, images: Array, out: Array) -> None:
-    for block in range(start, stop, BLOCK):
-        for i in range(len(images)):
-            for first in range(block, min(block + BLOCK, stop), LANES):
-                total = splat(0.0)
-                for j in range(len(images)):
-                    total += read(matrices, entry(i, j), first) * read(images, j, first)
-                write(out, i, first, total)
-
-
-@kernel
-def _invert_blocks(
-    start: int,
-    stop: int,
-    data_precision: Array,
-    precision: Array,
-    diagonal: Array,
-    roots: Array,
-    covariance: Array,
-    log_determinants: Array,
-) -> None:
-    size = len(precision)
-    strip, scratch = new_strip(len(covariance)), new_strip(size)
-    for first in range(start, stop, LANES):
-        load(data_precision, first, strip)
-        for k in range(size):
-            corner = entry(k, k)
-            put(strip, corner, get(strip, corner) + precision[k] * read(diagonal, 0, first))
-        eliminate(strip, size, size, scratch)
-        log_inverse_determinant(strip, size, scratch)
-        write(log_determinants, 0, first, get(scratch, 0))
-        invert_root(strip, size)
-        for i in range(size):
-            for j in range(i + 1):
-                total = splat(0.0)
-                for p in range(i, size):
-                    total += get(strip, entry(p, i)) * get(strip, entry(p, j))
-                write(covariance, entry(i, j), first, total)
-                write(roots, entry(i, j), first, get(strip, entry(i, j)))
-
-
-@kernel
-def _whiten(start: int, stop: int, roots: Array, images: Array, out: Array) -> None:
-    """out = T images."""
-    for block in range(start, stop, BLOCK):
-        for i in range(len(images)):
-            for first in range(block, min(block + BLOCK, stop), LANES):
-                total = splat(np.float32(0))
-                for j in range(i + 1):
-                    total += read(roots, entry(i, 0) + j, first) * read(images, j, first)
-                write(out, i, first, total)
-
-
-@kernel
-def _turn(
-    start: int,
-    stop: int,
-    roots: Array,
-    momentum: float,
-    residual: Array,
-    direction: Array,
-    images: Array,
-) -> None:
-    """Renew `direction`, and set images = T' direction."""
-    for block in range(start, stop, BLOCK):
-        for j in range(len(images) - 1, -1, -1):
-            for first in range(block, min(block + BLOCK, stop), LANES):
-                turned = read(residual, j, first) + momentum * read(direction, j, first)
-                write(direction, j, first, turned)
-                total = read(roots, entry(j, j), first) * turned
-                for i in range(j + 1, len(images)):
-                    total += read(roots, entry(i, j), first) * read(direction, i, first)
-                write(images, j, first, total)
-
-
-@kernel
-def _couple(
-    start: int,
-    stop: int,
-    roots: Array,
-    precision: Array,
-    diagonal: Array,
-    images: Array,
-    direction: Array,
-    product: Array,
-    sums: Array,
-) -> None:
-    """Turn `product` from D images into T Q T' direction, and sum its product with `direction`."""
-    for block in range(start, stop, BLOCK):
-        end, curvature = min(block + BLOCK, stop), splat(np.float32(0))
-        for k in range(len(images)):
-            for first in range(block, end, LANES):
-                own = read(diagonal, 0, first) * read(images, k, first)
-                write(product, k, first, precision[k] * (read(product, k, first) - own))
-        for i in range(len(images) - 1, -1, -1):
-            for first in range(block, end, LANES):
-                total = along = read(direction, i, first)
-                for j in range(i + 1):
-                    total += read(roots, entry(i, 0) + j, first) * read(product, j, first)
-                write(product, i, first, total)
-                curvature += total * along
-        put(sums, block // BLOCK, curvature)
-
-
-@kernel
-def _step(
-    start: int,
-    stop: int,
-    step: float,
-    direction: Array,
-    product: Array,
-    solution: Array,
-    residual: Array,
-    sums: Array,
-) -> None:
-    """Move along `direction`, and sum the squares of the new residual."""
-    for block in range(start, stop, BLOCK):
-        energy = splat(np.float32(0))
-        for k in range(len(solution)):
-            for first in range(block, min(block + BLOCK, stop), LANES):
-                moved = read(solution, k, first) + step * read(direction, k, first)
-                left = read(residual, k, first) - step * read(product, k, first)
-                write(solution, k, first, moved)
-                write(residual, k, first, left)
-                energy += left * left
-        put(sums, block // BLOCK, energy)

@@ -8,15 +8,22 @@ from typing import Any
 from nipype import IdentityInterface, Merge, Node, Workflow
 
 from .._records.settings import METHODS, check_choice
-from ..interfaces import ComputePPM, EstimateVB, PrepareBOLD, SpecifyDesign, WriteReport
+from ..interfaces import (
+    ComputePPM,
+    EstimateAdaptive,
+    EstimateVB,
+    PrepareBOLD,
+    SpecifyDesign,
+    WriteReport,
+)
+from ..interfaces._inputnode import StrictInputs
 from ..interfaces._ppm import CheckContrasts
 from ..interfaces._publish import PublishResults
 from ..io._publish import check_writable
 
-_ESTIMATORS = {"vb": EstimateVB}
 _PREPARE_INPUTS = ("mask_image", "interscan_interval", "scaling")
 _CONTRAST_INPUTS = ("contrasts", "effect_threshold", "probability")
-_WIRED = ("prepared_file", "design_file", "n_scans", "interscan_interval", "num_threads")
+_WIRED = ("prepared_file", "design_file", "n_scans", "interscan_interval", "method", "num_threads")
 
 
 def init_first_level_wf(
@@ -32,7 +39,7 @@ def init_first_level_wf(
     Parameters
     ----------
     method
-        The estimator.
+        ``adaptive``, ``vb`` or ``joint``.
     output_dir
         Where results are copied. Without it they stay in the working directory.
     report
@@ -62,12 +69,13 @@ def init_first_level_wf(
     prepare = Node(PrepareBOLD(), name="prepare_bold")
     design = Node(SpecifyDesign(), name="specify_design")
     check = Node(CheckContrasts(), name="check_contrasts")
-    estimate = Node(_ESTIMATORS[method](), name="estimate", n_procs=num_threads)
+    estimator = EstimateAdaptive() if method == "adaptive" else EstimateVB(method=method)
+    estimate = Node(estimator, name="estimate", n_procs=num_threads)
     ppm = Node(ComputePPM(), name="compute_ppm")
 
     design_inputs, estimate_inputs = _options(design), _options(estimate)
     fields = ["bold_files", *_PREPARE_INPUTS, *design_inputs, *estimate_inputs, *_CONTRAST_INPUTS]
-    inputnode = Node(IdentityInterface(fields, mandatory_inputs=False), name="inputnode")
+    inputnode = Node(StrictInputs(fields, mandatory_inputs=False), name="inputnode")
     results = {
         prepare: ["mask_image", "mean_image"],
         design: ["design_tables"],

@@ -1,19 +1,19 @@
 """From time series and a design to a Fit."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from ..._errors import ConvergenceWarning, InputError
+from ..._errors import InputError
 from ..._records.arrays import Array
 from ..._records.design import Design
 from ..._records.fit import Fit
 from ..._records.settings import VBSettings
-from ...design._rank import check_enough_scans, first_scored_scan, nuisance_basis, null_space
+from ...design._rank import nuisance_basis, null_space, scored_scans
 from ...noise._statistics import RunStatistics, run_statistics
 from ...spatial._graph import lattice_graph
+from .._convergence import warn_unless_converged
 from .._slices import join_slices
 from .iterate import fit_graph
 
@@ -40,10 +40,22 @@ def estimate_vb(
     tissue_labels
         The class of each voxel, [N], for the tissue-type AR prior.
     """
+    fit = fit_series(series, design, indices, settings, tissue_labels, progress)
+    return replace(fit, warnings=warn_unless_converged([fit.convergence], settings) + fit.warnings)
+
+
+def fit_series(
+    series: Iterable[Array],
+    design: Design,
+    indices: Array,
+    settings: VBSettings,
+    tissue_labels: Array | None,
+    progress: Callable[[str], None],
+) -> Fit:
+    """As `estimate_vb`, but it leaves a lack of convergence to the caller."""
     classes, tissue = _tissue_classes(tissue_labels, settings)
     n_lags = max(settings.ar_order, settings.conditioned_scans)
-    first_scans = tuple(first_scored_scan(run, n_lags) for run in design.runs)
-    check_enough_scans(design, first_scans, settings.ar_order)
+    first_scans = scored_scans(design, n_lags, settings.ar_order)
     runs = _reduce(series, design, first_scans, settings.ar_order)
     null = null_space(design, first_scans)
     recorded = asdict(settings) | ({"tissue_classes": classes} if classes else {})
@@ -69,7 +81,7 @@ def estimate_vb(
         for run, first in zip(design.runs, first_scans, strict=True)
         if first > n_lags
     )
-    cautions = _convergence_warnings(fit, settings) + _scale_warnings(fit, runs, settings)
+    cautions = _scale_warnings(fit, runs, settings)
     return replace(fit, first_scans=first_scans, settings=recorded, notes=notes, warnings=cautions)
 
 
@@ -104,18 +116,6 @@ def _tissue_classes(labels: Array | None, settings: VBSettings) -> tuple[list[in
             "Give a segmentation with labels 1, 2, ..., not an intensity image."
         )
     return classes.tolist(), labels == classes[:, None]
-
-
-def _convergence_warnings(fit: Fit, settings: VBSettings) -> tuple[str, ...]:
-    if fit.convergence.converged:
-        return ()
-    message = (
-        f"The fit did not converge in {settings.max_iterations} iterations: the last change was "
-        f"{fit.convergence.changes[-1]:.2g}, and the tolerance is {settings.tolerance:g}. "
-        "Raise --max-iterations (max_iterations) before you trust the maps."
-    )
-    warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return (message,)
 
 
 def _scale_warnings(fit: Fit, runs: list[RunStatistics], settings: VBSettings) -> tuple[str, ...]:

@@ -4,16 +4,18 @@ The same updates serve the AR coefficients and their precisions beta.
 """
 
 from dataclasses import dataclass
+from math import isqrt
 
 import numpy as np
 
-from ..._compute.packed import diagonal_entries, multiplicity, unpack
+from ..._compute.packed import diagonal_entries, multiplicity, n_entries, unpack
 from ..._records.arrays import Array
-from ..._records.settings import GammaPrior
+from ..._records.settings import GammaPrior, VBSettings
 from ...noise._likelihood import Quadratic
 from ...spatial._priors import SpatialPrior
-from ...spatial._solver import PosteriorSystem
+from ...spatial._solver import PosteriorSystem, block_product
 from . import gamma
+from .spread import Spread, choose_method
 
 _RESIDUAL_REDUCTION = 0.05
 _MAX_PRECISION_STEPS = 10
@@ -27,23 +29,29 @@ class _State:
 
     precision: Array
     mean: Array
-    covariance: Array
-    log_determinants: Array
+    spread: Spread
     centre: Array
     roughness: Array
     """w_k' D w_k for each image."""
     resels: Array
-    objective: float
-    """The terms of the free energy that depend on this field."""
+    prior_share: Array
+    """Of each voxel's K degrees of freedom, those that the prior takes."""
+    objective: float | None
+    """The terms of the free energy that depend on this field, if they are known."""
 
 
 class Field:
-    def __init__(self, prior: SpatialPrior, hyperprior: GammaPrior, start: Array) -> None:
+    def __init__(
+        self, prior: SpatialPrior, hyperprior: GammaPrior, start: Array, settings: VBSettings
+    ) -> None:
         self.prior = prior
+        self._method = choose_method(prior, len(start), settings)
         self._hyperprior = hyperprior
         self._shape = prior.operator.n_voxels / 2 + hyperprior.shape
         self._slopes = np.ones(len(start))
         self.mean = start
+        self.spread = Spread(np.zeros((n_entries(len(start)), start.shape[1])), None)
+        self._pending: Quadratic | None = None
         self.centre = start.mean(axis=1) * prior.learn_mean
         roughness = self._roughness(start, self.centre).sum(axis=1)
         self.precision: Array = self._shape / (roughness / 2 + 1 / hyperprior.scale)
@@ -61,40 +69,50 @@ class Field:
             if np.abs(self._next_step(state)).max() <= accuracy:
                 break
             state = self._step_precision(likelihood, state)
-        sd = np.sqrt(state.covariance[diagonal_entries(len(state.mean))])
+        sd = np.sqrt(state.spread.covariance[diagonal_entries(len(state.mean))])
         change = max(
             np.max(np.abs(state.mean - self.mean) / sd),
             np.abs(np.log(state.precision / self.precision)).max(),
             np.abs(self._next_step(state)).max(),
         )
-        self.mean, self.covariance, self.centre = state.mean, state.covariance, state.centre
+        self.mean, self.spread, self.centre = state.mean, state.spread, state.centre
         self.precision, self.resels = state.precision, state.resels
-        self._log_determinants = state.log_determinants
+        self._prior_share = state.prior_share
+        # Only a sampled posterior has work left, and needs its likelihood kept.
+        self._pending = likelihood if state.objective is None else None
         return float(change)
+
+    @property
+    def is_complete(self) -> bool:
+        return self._pending is None
+
+    def complete(self, reported: bool) -> None:
+        """Work out the entropy and, if `reported`, the covariances."""
+        if self._pending is not None:
+            data_precision, self._pending = self._pending.precision, None
+            system = PosteriorSystem(data_precision, self.prior.operator, self.precision)
+            self.spread = self._method.complete(system, self.spread, reported)
+            self.resels, self._prior_share = _shares(data_precision, self.spread.covariance)
 
     def divergence(self) -> Array:
         """Each voxel's share of KL[q(W) q(alpha) || p(W, alpha)] (Penny et al. 2007, eq. 46)."""
         size, n_voxels = self.mean.shape
-        variances = self.covariance[diagonal_entries(size)]
-        energy = self._roughness(self.mean, self.centre) + self.prior.operator.diagonal * variances
+        energy = self.precision @ self._roughness(self.mean, self.centre) + self._prior_share
         if self.prior.fixed_precision is None:
             log_precision = gamma.expected_log(self._shape, self.precision).sum()
             shared = gamma.divergence(self._shape, self.precision, self._hyperprior).sum()
         else:
             log_precision, shared = np.log(self.precision).sum(), 0.0
         shared -= size * self.prior.log_determinant / 2
-        own = self.precision @ energy - self._log_determinants - log_precision - size
+        own = energy - self.spread.log_determinants - log_precision - size
         return np.asarray(own / 2 + shared / n_voxels)
 
     def expected(self, likelihood: Quadratic) -> Array:
         """The expected log-likelihood at each voxel."""
-        size = len(self.mean)
-        total = likelihood.constant - 2 * np.einsum("kn,kn->n", likelihood.linear, self.mean)
-        for index, (i, j, repeats) in enumerate(
-            zip(*np.tril_indices(size), multiplicity(size), strict=True)
-        ):
-            moment = self.covariance[index] + self.mean[i] * self.mean[j]
-            total += repeats * likelihood.precision[index] * moment
+        fitted = block_product(likelihood.precision, self.mean) - 2 * likelihood.linear
+        total = likelihood.constant + np.einsum("kn,kn->n", fitted, self.mean)
+        repeats = multiplicity(len(self.mean))
+        total += np.einsum("e,en,en->n", repeats, likelihood.precision, self.spread.covariance)
         return np.asarray(-total / 2)
 
     def _solve(self, likelihood: Quadratic, precision: Array, start: Array) -> _State:
@@ -106,24 +124,17 @@ class Field:
             centre = _best_centre(system.covariance, target, precision)
             target = target + (precision * centre)[:, None]
         mean, fit = system.solve(target, start, _RESIDUAL_REDUCTION)
-        variances = (system.covariance[row] for row in diagonal_entries(len(precision)))
-        prior_share = precision * np.array([row @ operator.diagonal for row in variances])
-        objective = (
-            fit
-            + system.log_determinants.sum() / 2
-            - operator.n_voxels * precision @ centre**2 / 2
-            + np.sum(self._shape * np.log(precision) - precision / self._hyperprior.scale)
-        )
-        return _State(
-            precision=precision,
-            mean=mean,
-            covariance=system.covariance,
-            log_determinants=system.log_determinants,
-            centre=centre,
-            roughness=self._roughness(mean, centre).sum(axis=1),
-            resels=operator.n_voxels - prior_share,
-            objective=float(objective),
-        )
+        spread, objective = self._method.estimate(system), None
+        if spread.log_determinants is not None:
+            objective = float(
+                fit
+                + spread.log_determinants.sum() / 2
+                - operator.n_voxels * precision @ centre**2 / 2
+                + np.sum(self._shape * np.log(precision) - precision / self._hyperprior.scale)
+            )
+        roughness = self._roughness(mean, centre).sum(axis=1)
+        resels, prior_share = _shares(likelihood.precision, spread.covariance)
+        return _State(precision, mean, spread, centre, roughness, resels, prior_share, objective)
 
     def _roughness(self, images: Array, centre: Array) -> Array:
         """Each voxel's row of w_k' D w_k."""
@@ -153,6 +164,8 @@ class Field:
         moved = np.abs(step) > np.abs(step).max() / 10
         slopes = (self._imbalance(state) - self._imbalance(trial))[moved] / step[moved]
         self._slopes[moved] = np.clip(slopes, *_SLOPE_RANGE)
+        if trial.objective is None or state.objective is None:
+            return trial
         if trial.objective >= state.objective - 1e-14 * abs(state.objective):
             return trial
         self._slopes = np.minimum(2 * self._slopes, _SLOPE_RANGE[1])
@@ -160,6 +173,15 @@ class Field:
         uncertainty = (self.prior.operator.n_voxels - state.resels) / state.precision
         rate = (state.roughness + uncertainty) / 2 + 1 / self._hyperprior.scale
         return self._solve(likelihood, self._shape / rate, state.mean)
+
+
+def _shares(data_precision: Array, covariance: Array) -> tuple[Array, Array]:
+    """Each image's resels, and each voxel's K less its resels, from the diagonal of H_n S_n."""
+    size = isqrt(2 * len(covariance))
+    rows, columns = np.tril_indices(size)
+    by_entry = np.einsum("en,en->e", data_precision, covariance)
+    resels = np.bincount(rows, by_entry) + np.bincount(columns, by_entry * (rows != columns))
+    return resels, size - np.einsum("e,en,en->n", multiplicity(size), data_precision, covariance)
 
 
 def _best_centre(covariance: Array, linear: Array, precision: Array) -> Array:

@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from zlib import crc32
 
 import numpy as np
 
-from ..._compute.packed import n_entries, pack
+from ..._compute.packed import pack
 from ..._records.arrays import Array
 from ..._records.fit import Convergence, Evidence, Fit
 from ..._records.settings import VBSettings
-from ...noise._likelihood import effect_likelihood
+from ...noise._likelihood import Quadratic, effect_likelihood
 from ...noise._statistics import RunStatistics, least_squares
 from ...spatial._graph import Graph
 from ...spatial._priors import UNINFORMATIVE_PRECISION, GraphPriors, independent_prior
 from .field import Field
+from .matern_range import FIRST_KAPPA_SQUARED, fit_range
 from .run_noise import ARGroup, RunNoise
 
 
@@ -26,50 +28,101 @@ def fit_graph(
     progress: Callable[[str], None],
 ) -> Fit:
     """`tissue` is [classes, N], true where a voxel belongs to a class."""
-    size = null_space.shape[1]
     priors = GraphPriors(graph, settings.seed)
-    start = least_squares(runs, size)
-    effects = Field(priors.build(settings.prior, start), settings.spatial_hyperprior, start)
+    start = least_squares(runs, null_space.shape[1])
     groups = _ar_groups(priors, tissue, settings)
     noises = [RunNoise(run, groups, settings) for run in runs]
-    # Keeps the posterior proper where neither the data nor a singular prior says anything.
-    ridge = UNINFORMATIVE_PRECISION * pack(null_space.T @ null_space)[:, None]
-
-    covariance = np.zeros((n_entries(size), graph.n_voxels))
-    changes: list[float] = []
-    free_energies: list[float] = []
-    change = np.inf
-    while change > settings.tolerance and len(changes) < settings.max_iterations:
-        # There is no use in solving for one factor much more exactly than the others are known.
-        accuracy = max(min(change, 1.0) / 10, settings.tolerance / 2)
-        change = max(noise.update(effects.mean, covariance, accuracy) for noise in noises)
-        likelihood = effect_likelihood(
-            runs, [noise.moments for noise in noises], [noise.precision for noise in noises], size
+    learns_range = settings.prior == "matern"
+    prior = (
+        priors.matern(FIRST_KAPPA_SQUARED) if learns_range else priors.build(settings.prior, start)
+    )
+    ascent = _Ascent(Field(prior, settings.spatial_hyperprior, start, settings), noises, null_space)
+    ascent.run(settings, progress)
+    found = {}
+    if learns_range:
+        kappa_squared, ascent.effects = fit_range(
+            priors, ascent.likelihood(), start, settings, progress
         )
-        if len(null_space):
-            likelihood.precision[:] += ridge
-        change = max(change, effects.update(likelihood, accuracy))
-        covariance = effects.covariance
-        contributions = effects.expected(likelihood) - effects.divergence()
-        contributions += sum(noise.free_energy() for noise in noises)
-        del likelihood
-        if not np.isfinite(contributions).all():
-            raise FloatingPointError("The free energy is not finite: the fit broke down.")
-        changes.append(change)
-        free_energies.append(float(contributions.sum()))
-        progress(f"iteration {len(changes)}: change {change:.2g}, F {free_energies[-1]:.1f}")
+        found["kappa_squared"] = np.array(kappa_squared)
+        ascent.run(settings, progress)
 
+    effects = ascent.effects
+    if not all(field.is_complete for field in ascent.fields()):
+        progress("sampling the variances and the evidence")
+        for field in ascent.fields():
+            field.complete(reported=field is effects)
+        ascent.contributions = ascent.free_energy(ascent.likelihood())
     return Fit(
-        method="vb",
+        method=settings.method,
         mean=effects.mean,
-        covariance=effects.covariance,
+        covariance=effects.spread.covariance,
         noise_precision=np.array([noise.precision for noise in noises]),
         ar_coefficients=np.array([noise.ar_mean for noise in noises]),
         first_scans=(settings.ar_order,) * len(runs),
-        hyperparameters=_hyperparameters(effects, noises, tissue),
-        convergence=Convergence(change <= settings.tolerance, tuple(changes), tuple(free_energies)),
-        evidence=Evidence(contributions, _error_terms(effects, noises)),
+        hyperparameters=_hyperparameters(effects, noises, tissue) | found,
+        convergence=Convergence(
+            ascent.changes[-1] <= settings.tolerance,
+            tuple(ascent.changes),
+            tuple(ascent.free_energies),
+        ),
+        evidence=Evidence(ascent.contributions, _error_terms(ascent.fields())),
     )
+
+
+class _Ascent:
+    def __init__(self, effects: Field, noises: list[RunNoise], null_space: Array) -> None:
+        self.effects, self._noises, self._null_space = effects, noises, null_space
+        self.changes: list[float] = []
+        self.free_energies: list[float] = []
+        self.contributions: Array = np.empty(0)
+
+    def fields(self) -> list[Field]:
+        return [self.effects, *(field for noise in self._noises for field in noise.fields)]
+
+    def likelihood(self) -> Quadratic:
+        noises, null = self._noises, self._null_space
+        likelihood = effect_likelihood(
+            [noise.run for noise in noises],
+            [noise.moments for noise in noises],
+            [noise.precision for noise in noises],
+            null.shape[1],
+        )
+        if len(null):
+            # Keeps the posterior proper where neither the data nor a singular prior says anything.
+            likelihood.precision[:] += UNINFORMATIVE_PRECISION * pack(null.T @ null)[:, None]
+        return likelihood
+
+    def free_energy(self, likelihood: Quadratic) -> Array:
+        """Each voxel's share."""
+        shares = self.effects.expected(likelihood) - self.effects.divergence()
+        shares += sum(noise.free_energy() for noise in self._noises)
+        if not np.isfinite(shares).all():
+            raise FloatingPointError("The free energy is not finite: the fit broke down.")
+        return np.asarray(shares)
+
+    def run(self, settings: VBSettings, progress: Callable[[str], None]) -> None:
+        change = np.inf
+        for _ in range(settings.max_iterations):
+            # There is no use in solving for one factor much more exactly than the others are known.
+            change = self._iterate(max(min(change, 1.0) / 10, settings.tolerance / 2))
+            self.changes.append(change)
+            bound = f", F {self.free_energies[-1]:.1f}" if self.free_energies else ""
+            progress(f"iteration {len(self.changes)}: change {change:.2g}{bound}")
+            if not change > settings.tolerance:
+                break
+
+    def _iterate(self, accuracy: float) -> float:
+        effects = self.effects
+        change = max(
+            noise.update(effects.mean, effects.spread.covariance, accuracy)
+            for noise in self._noises
+        )
+        likelihood = self.likelihood()
+        change = max(change, effects.update(likelihood, accuracy))
+        if all(field.is_complete for field in self.fields()):
+            self.contributions = self.free_energy(likelihood)
+            self.free_energies.append(float(self.contributions.sum()))
+        return change
 
 
 def _ar_groups(priors: GraphPriors, tissue: Array | None, settings: VBSettings) -> list[ARGroup]:
@@ -97,9 +150,11 @@ def _hyperparameters(
     return found
 
 
-def _error_terms(effects: Field, noises: list[RunNoise]) -> dict[str, float]:
+def _error_terms(fields: list[Field]) -> dict[str, float]:
     terms: dict[str, float] = defaultdict(float)
-    for field in [effects, *(field for noise in noises for field in noise.fields)]:
+    for field in fields:
         for key, error in field.prior.error_terms.items():
             terms[key] += len(field.mean) * error / 2
+        if field.spread.standard_error:
+            terms[f"posterior-{crc32(field.precision.data):08x}"] += field.spread.standard_error / 2
     return dict(terms)

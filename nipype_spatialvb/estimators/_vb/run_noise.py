@@ -67,12 +67,12 @@ class RunNoise:
         for number, group in enumerate(self.groups):
             part = likelihood if group.voxels is None else likelihood.select(group.voxels)
             if number == len(self.fields):
-                hyperprior = self._settings.ar_hyperprior
-                self.fields.append(Field(group.prior, hyperprior, _least_squares(part)))
+                hyperprior, start = self._settings.ar_hyperprior, _least_squares(part)
+                self.fields.append(Field(group.prior, hyperprior, start, self._settings))
             field = self.fields[number]
             change = max(change, field.update(part, accuracy))
             self.ar_mean[:, _index(group)] = field.mean
-            self._ar_covariance[:, _index(group)] = field.covariance
+            self._ar_covariance[:, _index(group)] = field.spread.covariance
         self.moments = filter_moments(self.ar_mean, self._ar_covariance)
         return change
 

@@ -1,0 +1,1 @@
+"""Empirical Bayes over local shapes, with the noise measured at every scale."""

@@ -1,0 +1,122 @@
+"""From time series and a design to a Fit. docs/adaptive.md derives the method."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from ..._compute.packed import diagonal_entries, pack, transform
+from ..._errors import InputError
+from ..._records.arrays import Array
+from ..._records.design import Design
+from ..._records.fit import Convergence, Fit
+from ..._records.settings import AdaptiveSettings, GammaPrior, VBSettings
+from ...design._rank import null_space, scored_scans
+from ...spatial._priors import UNINFORMATIVE_PRECISION
+from .._convergence import warn_unless_converged, worst_of
+from .._vb.estimate import fit_series
+from .channel_fit import ChannelFit, fit_channel
+from .channels import find_channels, orthonormal_basis
+from .null_maps import Residuals
+from .scales import Scales
+from .shapes import Shapes
+
+
+def estimate_adaptive(
+    series: Iterable[Array],
+    design: Design,
+    indices: Array,
+    settings: AdaptiveSettings,
+    *,
+    voxel_size: Array | tuple[float, float, float] = (1.0, 1.0, 1.0),
+    tissue_labels: Array | None = None,
+    progress: Callable[[str], None] = lambda message: None,
+) -> Fit:
+    """Arguments are as for `estimate_vb`; `voxel_size` is in mm."""
+    series = list(series)
+    first_scans = scored_scans(design, settings.ar_order, settings.ar_order)
+    noise_level = _rough_noise_level(series[0][first_scans[0] :])
+    basis = noise_level * orthonormal_basis(design, first_scans)
+    reduced = _reparametrised(design, basis)
+    flat = fit_series(
+        series,
+        reduced,
+        indices,
+        _flat_settings(settings, noise_level),
+        tissue_labels,
+        lambda message: progress(f"noise model, {message.partition(', F')[0]}"),
+    )
+    residuals = Residuals(series, reduced, flat)
+
+    scales = Scales(indices, np.asarray(voxel_size))
+    shapes, channels = Shapes(scales.rates), find_channels(flat, scales)
+    noise = transform(channels, flat.covariance)
+    errors = np.sqrt(noise[diagonal_entries(len(channels))])
+    rng, fits = np.random.default_rng(settings.seed), []
+    for row, error in zip(channels, errors, strict=True):
+        null_maps = residuals.null_maps(row, rng)
+        fits.append(fit_channel(row @ flat.mean, error, null_maps, scales, shapes, settings, rng))
+        progress(f"image {len(fits)} of {len(channels)}")
+    del residuals
+
+    to_regressors = basis @ np.linalg.inv(channels)
+    covariance = transform(to_regressors, _joined_covariance(fits, noise, errors))
+    if len(null := null_space(design, first_scans)):
+        covariance += pack(null.T @ null)[:, None] / UNINFORMATIVE_PRECISION
+    stages = flat.convergence, worst_of([fit.convergence for fit in fits])
+    convergence = Convergence(
+        all(stage.converged for stage in stages), stages[0].changes + stages[1].changes
+    )
+    of_noise = {name: value for name, value in flat.hyperparameters.items() if name[:3] == "ar_"}
+    return replace(
+        flat,
+        method="adaptive",
+        mean=to_regressors @ np.array([fit.mean for fit in fits]),
+        covariance=covariance,
+        hyperparameters={"channels": to_regressors.T, **_weights(fits), **of_noise},
+        convergence=convergence,
+        evidence=None,
+        maps={"smoothness": np.min([fit.smoothness for fit in fits], axis=0)},
+        settings=asdict(settings) | _only(flat.settings, "tissue_classes"),
+        warnings=warn_unless_converged(stages, settings),
+    )
+
+
+def _rough_noise_level(series: Array) -> float:
+    sample = series[:, :: max(series.shape[1] // 500, 1)]
+    return float(np.median(np.diff(sample, axis=0).std(axis=0))) or 1.0
+
+
+def _reparametrised(design: Design, basis: Array) -> Design:
+    if not basis.size:
+        raise InputError(
+            f"{design.runs[0].source}: the nuisance regressors explain every task regressor. "
+            "Remove confounds, or lengthen --high-pass."
+        )
+    runs = tuple(replace(run, task=run.task @ basis) for run in design.runs)
+    return Design(tuple(map(str, range(basis.shape[1]))), runs)
+
+
+def _flat_settings(settings: AdaptiveSettings, noise_level: float) -> VBSettings:
+    """The priors are vague in units of the noise, so the data's own units play no part."""
+    hyperprior = GammaPrior(1000 / noise_level**2, 0.1)
+    return VBSettings(prior="uninformative", noise_hyperprior=hyperprior, **asdict(settings))
+
+
+def _joined_covariance(fits: list[ChannelFit], noise: Array, errors: Array) -> Array:
+    """The channels' noise is uncorrelated only on average; what passes of it stays correlated."""
+    variances = np.array([fit.variance for fit in fits])
+    gains = np.minimum(variances / errors**2, 1)
+    rows, columns = np.tril_indices(len(fits))
+    for entries, row, column in zip(noise, rows, columns, strict=True):
+        entries *= gains[row] * gains[column]
+    noise[diagonal_entries(len(fits))] = variances
+    return noise
+
+
+def _weights(fits: list[ChannelFit]) -> dict[str, Array]:
+    return {"silent_weight": np.array([fit.weights[0] for fit in fits])}
+
+
+def _only(settings: dict[str, object], name: str) -> dict[str, object]:
+    return {name: settings[name]} if name in settings else {}

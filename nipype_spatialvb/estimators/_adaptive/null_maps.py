@@ -1,0 +1,95 @@
+"""Images of pure noise, made from the data's own residuals.
+
+They have the noise's real correlation in space, at the temporal frequencies that a regressor
+responds to. No model of that correlation is needed.
+"""
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+
+from ..._compute.threads import BLOCK, over_voxels
+from ..._records.arrays import Array
+from ..._records.design import Design
+from ..._records.fit import Fit
+from ...design._rank import nuisance_basis
+
+_N_MAPS = 48
+_BANDWIDTH = 0.7
+"""SD of the window on a regressor's spectrum, in cosines per root scan."""
+
+
+class Residuals:
+    """The whitened residuals of all runs, with unit variance."""
+
+    def __init__(self, series: list[Array], design: Design, fit: Fit) -> None:
+        """Empties `series` as it goes, to save memory."""
+        self._runs, self._nuisance, tasks = [], [], []
+        order = fit.ar_coefficients.shape[1]
+        for number, (run, first) in enumerate(zip(design.runs, fit.first_scans, strict=True)):
+            task, nuisance = run.task[first - order :], nuisance_basis(run, first, order)
+            ar, precision = fit.ar_coefficients[number], fit.noise_precision[number]
+            values = series.pop(0)[first - order :]
+            self._runs.append(_innovations(values, task, nuisance, fit.mean, ar, precision))
+            typical = np.median(ar, axis=1)
+            basis, task = np.linalg.qr(_whiten(nuisance, typical))[0], _whiten(task, typical)
+            tasks.append((task - basis @ (basis.T @ task)) * np.sqrt(np.median(precision)))
+            self._nuisance.append(basis)
+        self._edges = np.cumsum([len(run) for run in self._runs])[:-1]
+        self._task = np.vstack(tasks)
+        self._task_basis = linalg.orth(self._task)
+
+    def null_maps(self, contrast: Array, rng: np.random.Generator) -> Array:
+        """[maps, N], whose summed products estimate the noise correlation of `contrast`."""
+        patterns = np.split(self._patterns(contrast, rng).astype(np.float32), self._edges)
+        maps = np.zeros((patterns[0].shape[1], self._runs[0].shape[1]), np.float32)
+
+        def project(start: int, stop: int) -> None:
+            for first in range(start, stop, BLOCK):
+                for pattern, run in zip(patterns, self._runs, strict=True):
+                    maps[:, first : first + BLOCK] += pattern.T @ run[:, first : first + BLOCK]
+
+        over_voxels(project, maps.shape[1])
+        return maps
+
+    def _patterns(self, contrast: Array, rng: np.random.Generator) -> Array:
+        """Time courses [scans, maps] outside the design, with the estimator's spectrum."""
+        estimator = contrast @ np.linalg.pinv(self._task)
+        spectra = [fft.dct(part, norm="ortho") ** 2 for part in np.split(estimator, self._edges)]
+        power = np.concatenate(
+            [ndimage.gaussian_filter1d(part, _BANDWIDTH * len(part) ** 0.5) for part in spectra]
+        )
+        # Dealing the cosines out by strength gives the maps about equal shares.
+        cosines = np.zeros((len(power), min(_N_MAPS, len(power))))
+        order = np.argsort(-power, kind="stable")
+        signs = rng.choice([-1, 1], len(power))
+        cosines[order, np.arange(len(power)) % _N_MAPS] = signs * np.sqrt(power[order])
+        parts = [fft.idct(part, norm="ortho", axis=0) for part in np.split(cosines, self._edges)]
+        patterns = np.vstack(
+            [part - z @ (z.T @ part) for part, z in zip(parts, self._nuisance, strict=True)]
+        )
+        patterns -= self._task_basis @ (self._task_basis.T @ patterns)
+        return np.asarray(patterns / np.linalg.norm(patterns))
+
+
+def _whiten(values: Array, coefficients: Array) -> Array:
+    order = len(coefficients)
+    out = values[order:].copy()
+    for lag, coefficient in enumerate(coefficients, 1):
+        out -= coefficient * values[order - lag : -lag]
+    return out
+
+
+def _innovations(
+    series: Array, task: Array, nuisance: Array, effects: Array, ar: Array, precision: Array
+) -> Array:
+    out = np.empty((len(series) - len(ar), series.shape[1]), np.float32)
+
+    def fill(start: int, stop: int) -> None:
+        for first in range(start, stop, BLOCK // 4):
+            voxels = slice(first, first + BLOCK // 4)
+            errors = series[:, voxels] - task @ effects[:, voxels]
+            errors -= nuisance @ (nuisance.T @ errors)
+            out[:, voxels] = _whiten(errors, ar[:, voxels]) * np.sqrt(precision[voxels])
+
+    over_voxels(fill, out.shape[1])
+    return out

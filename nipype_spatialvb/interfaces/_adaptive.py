@@ -1,0 +1,41 @@
+"""EstimateAdaptive."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any
+
+from nipype.interfaces.base import File
+
+from .._records.arrays import Array
+from .._records.bold import BoldInfo
+from .._records.design import Design
+from .._records.fit import Fit
+from .._records.settings import AdaptiveSettings
+from ._estimator import Estimator, EstimatorInputs, EstimatorOutputs, show_progress, tissue_labels
+
+
+class _Outputs(EstimatorOutputs):
+    smoothness_image = File(exists=True, desc="FWHM in mm of the smoothing that is as precise")
+
+
+class EstimateAdaptive(Estimator):
+    """Fit the GLM with smoothing that varies over the brain, allowing for smooth noise."""
+
+    input_spec = EstimatorInputs
+    output_spec = _Outputs
+
+    def _estimate(
+        self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
+    ) -> Fit:
+        from ..estimators._adaptive.estimate import estimate_adaptive
+
+        values = {field.name: inputs[field.name] for field in fields(AdaptiveSettings)}
+        return estimate_adaptive(
+            series,
+            design,
+            bold.space.indices(),
+            AdaptiveSettings(**values),
+            voxel_size=bold.space.voxel_size,
+            tissue_labels=tissue_labels(inputs, bold),
+            progress=show_progress,
+        )

@@ -1,0 +1,25 @@
+"""An inputnode that refuses a field it lacks. Nipype's would ignore it without a word."""
+
+from typing import Any
+
+from nipype.interfaces.base import DynamicTraitedSpec
+from nipype.interfaces.io import add_traits
+from nipype.interfaces.utility import IdentityInterface
+from traits.api import Disallow
+
+
+class _ClosedSpec(DynamicTraitedSpec):
+    _ = Disallow
+    # The inherited ways to copy and pickle set values without first adding their fields.
+    __deepcopy__ = None
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _rebuild, (self.trait_get(),)
+
+
+def _rebuild(values: dict[str, Any]) -> Any:
+    return add_traits(_ClosedSpec(), list(values)).trait_set(**values)
+
+
+class StrictInputs(IdentityInterface):
+    input_spec = _ClosedSpec

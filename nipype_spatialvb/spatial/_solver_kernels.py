@@ -1,0 +1,138 @@
+"""The compiled passes of the solver. T is the lower triangle in `roots`."""
+
+import numpy as np
+
+from .._compute.compile import kernel
+from .._compute.lanes import eliminate, entry, invert_root, load, log_inverse_determinant, new_strip
+from .._compute.simd import LANES, get, put, read, splat, write
+from .._compute.threads import BLOCK
+from .._records.arrays import Array
+
+
+@kernel
+def multiply_blocks(start: int, stop: int, matrices: Array, images: Array, out: Array) -> None:
+    for block in range(start, stop, BLOCK):
+        for i in range(len(images)):
+            for first in range(block, min(block + BLOCK, stop), LANES):
+                total = splat(0.0)
+                for j in range(len(images)):
+                    total += read(matrices, entry(i, j), first) * read(images, j, first)
+                write(out, i, first, total)
+
+
+@kernel
+def invert_blocks(
+    start: int,
+    stop: int,
+    data_precision: Array,
+    precision: Array,
+    diagonal: Array,
+    roots: Array,
+    covariance: Array,
+    log_determinants: Array,
+) -> None:
+    size = len(precision)
+    strip, scratch = new_strip(len(covariance)), new_strip(size)
+    for first in range(start, stop, LANES):
+        load(data_precision, first, strip)
+        for k in range(size):
+            corner = entry(k, k)
+            put(strip, corner, get(strip, corner) + precision[k] * read(diagonal, 0, first))
+        eliminate(strip, size, size, scratch)
+        log_inverse_determinant(strip, size, scratch)
+        write(log_determinants, 0, first, get(scratch, 0))
+        invert_root(strip, size)
+        for i in range(size):
+            for j in range(i + 1):
+                total = splat(0.0)
+                for p in range(i, size):
+                    total += get(strip, entry(p, i)) * get(strip, entry(p, j))
+                write(covariance, entry(i, j), first, total)
+                write(roots, entry(i, j), first, get(strip, entry(i, j)))
+
+
+@kernel
+def whiten(start: int, stop: int, roots: Array, images: Array, out: Array) -> None:
+    """out = T images."""
+    for block in range(start, stop, BLOCK):
+        for i in range(len(images)):
+            for first in range(block, min(block + BLOCK, stop), LANES):
+                total = splat(np.float32(0))
+                for j in range(i + 1):
+                    total += read(roots, entry(i, 0) + j, first) * read(images, j, first)
+                write(out, i, first, total)
+
+
+@kernel
+def turn(
+    start: int,
+    stop: int,
+    roots: Array,
+    momentum: float,
+    residual: Array,
+    direction: Array,
+    images: Array,
+) -> None:
+    """Renew `direction`, and set images = T' direction."""
+    for block in range(start, stop, BLOCK):
+        for j in range(len(images) - 1, -1, -1):
+            for first in range(block, min(block + BLOCK, stop), LANES):
+                turned = read(residual, j, first) + momentum * read(direction, j, first)
+                write(direction, j, first, turned)
+                total = read(roots, entry(j, j), first) * turned
+                for i in range(j + 1, len(images)):
+                    total += read(roots, entry(i, j), first) * read(direction, i, first)
+                write(images, j, first, total)
+
+
+@kernel
+def couple(
+    start: int,
+    stop: int,
+    roots: Array,
+    precision: Array,
+    diagonal: Array,
+    images: Array,
+    direction: Array,
+    product: Array,
+    sums: Array,
+) -> None:
+    """Turn `product` from D images into T Q T' direction, and sum its product with `direction`."""
+    for block in range(start, stop, BLOCK):
+        end, curvature = min(block + BLOCK, stop), splat(np.float32(0))
+        for k in range(len(images)):
+            for first in range(block, end, LANES):
+                own = read(diagonal, 0, first) * read(images, k, first)
+                write(product, k, first, precision[k] * (read(product, k, first) - own))
+        for i in range(len(images) - 1, -1, -1):
+            for first in range(block, end, LANES):
+                total = along = read(direction, i, first)
+                for j in range(i + 1):
+                    total += read(roots, entry(i, 0) + j, first) * read(product, j, first)
+                write(product, i, first, total)
+                curvature += total * along
+        put(sums, block // BLOCK, curvature)
+
+
+@kernel
+def advance(
+    start: int,
+    stop: int,
+    step: float,
+    direction: Array,
+    product: Array,
+    solution: Array,
+    residual: Array,
+    sums: Array,
+) -> None:
+    """Move along `direction`, and sum the squares of the new residual."""
+    for block in range(start, stop, BLOCK):
+        energy = splat(np.float32(0))
+        for k in range(len(solution)):
+            for first in range(block, min(block + BLOCK, stop), LANES):
+                moved = read(solution, k, first) + step * read(direction, k, first)
+                left = read(residual, k, first) - step * read(product, k, first)
+                write(solution, k, first, moved)
+                write(residual, k, first, left)
+                energy += left * left
+        put(sums, block // BLOCK, energy)

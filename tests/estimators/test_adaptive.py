@@ -1,0 +1,153 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+from nipype_spatialvb import ConvergenceWarning
+from nipype_spatialvb._compute.packed import diagonal_entries, pack, transform, unpack
+from nipype_spatialvb._compute.threads import use_threads
+from nipype_spatialvb._records.settings import BASES, AdaptiveSettings
+from nipype_spatialvb.design._basis import Basis
+from nipype_spatialvb.design._build import design_from_events
+from nipype_spatialvb.design._convolution import Timing
+from nipype_spatialvb.estimators._adaptive import mixture
+from nipype_spatialvb.estimators._adaptive.estimate import estimate_adaptive
+from nipype_spatialvb.estimators._adaptive.scales import Scales
+from nipype_spatialvb.estimators._adaptive.weights import fit_weights
+from nipype_spatialvb.simulation._subject import simulate_subject
+from tests.support.problems import ragged_indices, random_problem
+
+
+def fit_adaptive(series, design, indices, voxel_size=(3, 3, 3), **settings):
+    settings = AdaptiveSettings(**settings)
+    return estimate_adaptive(series, design, indices, settings, voxel_size=voxel_size)
+
+
+def fit_subject(subject, basis="canonical", **options):
+    design = design_from_events([subject.events], [Timing(len(subject.series), 2)], Basis(basis))
+    return fit_adaptive([subject.series / 10], design, subject.space.indices(), **options), design
+
+
+def sd(fit):
+    return np.sqrt(fit.covariance[diagonal_entries(len(fit.mean))])
+
+
+def test_mixture_against_dense_algebra():
+    rng = np.random.default_rng(0)
+    roots = rng.normal(size=(26, 4, 6))
+    components, noise = np.split(roots @ roots.swapaxes(1, 2), [5])
+    values, weights = rng.normal(0, 4, (21, 4)), rng.dirichlet(np.ones(5))
+    bands = mixture.Bands(values.T.copy(), pack(noise.T).copy())
+    mean, variance = mixture.posterior(bands, components, weights)
+    doubt = mixture.sign_doubt(bands, components, weights, mean)
+    for n, (value, own) in enumerate(zip(values, noise, strict=True)):
+        shares = weights * [stats.multivariate_normal.pdf(value, cov=own + u) for u in components]
+        shares /= shares.sum()
+        gains = components @ np.linalg.inv(components + own)
+        means, variances = (gains @ value).sum(axis=1), (gains @ own).sum(axis=(1, 2))
+        assert mean[n] == pytest.approx(shares @ means, abs=1e-4)
+        assert variance[n] == pytest.approx(shares @ (variances + (means - mean[n]) ** 2), rel=1e-4)
+        tails = stats.norm.cdf(0.01 * abs(mean[n]), np.sign(mean[n]) * means, np.sqrt(variances))
+        assert doubt[n] == pytest.approx(shares @ tails, rel=1e-3)
+
+
+def test_weights_against_a_general_optimiser():
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=3000) * rng.choice([1, 4], 3000, p=[0.8, 0.2])
+    likelihoods = stats.norm.pdf(points, scale=np.array([[0.5], [1], [2], [4], [8]]))
+
+    def loss(logs):
+        weights = np.exp(logs) / np.exp(logs).sum()
+        return -np.log(weights @ likelihoods).sum() - 0.3 * np.log(weights).sum()
+
+    best = np.exp(optimize.minimize(loss, np.zeros(5)).x)
+    weights, record = fit_weights(likelihoods.astype(np.float32), 0.3, 1e-6, 50)
+    assert record.converged
+    assert_allclose(weights, best / best.sum(), rtol=1e-2)
+
+
+@pytest.mark.parametrize("size", [(2, 2, 2), (2, 3, 5)])
+def test_diffusion_is_round_in_millimetres_and_as_wide_as_stated(size):
+    indices = ragged_indices((41, 33, 21), keep=1)
+    offsets, scales = (indices - [20, 16, 10]) * size, Scales(indices, np.array(size))
+    levels = np.vstack(list(scales.levels(1.0 * ~offsets.any(axis=1)[None])))
+    assert_allclose(2.3548 * np.sqrt(levels @ offsets**2).T, [scales.widths] * 3, rtol=0.01)
+
+
+@pytest.fixture(scope="module")
+def brain():
+    return simulate_subject(shape=(30, 34, 28), n_scans=150, peak=1.5, noise_fwhm=1.7, seed=5)
+
+
+def test_keeps_peaks_and_covers_the_truth_in_smooth_noise(brain):
+    fit, truth = fit_subject(brain)[0], brain.effects
+    strong, active, silent = truth > 1, truth > 0.2, truth < 0.01
+    assert fit.mean[strong].sum() / truth[strong].sum() > 0.85
+    assert 0.8 < (np.abs(fit.mean - truth) < 1.645 * sd(fit))[active].mean() < 0.99
+    assert (fit.mean > 3.09 * sd(fit))[silent].mean() < 0.001
+    assert (fit.mean > 3.09 * sd(fit))[strong].mean() > 0.7
+    smoothness = fit.maps["smoothness"]
+    assert np.median(smoothness[silent.all(axis=0)]) > 2 * np.median(smoothness[strong.any(axis=0)])
+
+
+def test_smooth_noise_is_not_taken_for_signal():
+    empty = simulate_subject(shape=(30, 34, 28), n_scans=150, peak=0, noise_fwhm=3, seed=6)
+    fit = fit_subject(empty)[0]
+    assert (np.abs(fit.mean) > 3.09 * sd(fit)).mean() < 0.001
+
+
+@pytest.mark.parametrize("basis", BASES)
+def test_every_basis_set(subject, basis):
+    fit, design = fit_subject(subject, basis, ar_order=1)
+    weights = design.aliases.get("faces", np.eye(len(fit.mean))[0])
+    effect, truth = weights @ fit.mean, subject.effects[0]
+    assert effect @ truth / (truth @ truth) == pytest.approx(1, abs=0.2)
+    assert np.corrcoef(effect, truth)[0, 1] > 0.9
+    assert np.linalg.eigvalsh(unpack(fit.covariance).T).min() > 0
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 1, 1), (2, 2, 2), (14, 1, 12), (8, 7, 6)])
+def test_any_mask_with_several_runs_and_confounds(shape):
+    indices = ragged_indices(shape, seed=1, keep=1 if max(shape) < 3 else 0.8)
+    series, design = random_problem(indices, lengths=(120, 90))
+    truth = 1 + np.sin(np.random.default_rng(0).normal(0, 0.5, (2, 3)) @ indices.T)
+    fit = fit_adaptive(series, design, indices, voxel_size=(2, 2, 5))
+    scores = np.abs(fit.mean - truth) / sd(fit)
+    assert np.mean(scores < 1.645) > 0.7 or scores.max() < 3
+    assert np.median(sd(fit)) < 0.15
+
+
+def test_units_of_data_and_design_play_no_part():
+    indices = ragged_indices((8, 7, 6))
+    series, design = random_problem(indices)
+    plain = fit_adaptive(series, design, indices)
+    runs = tuple(replace(run, task=run.task * [1e-4, 30]) for run in design.runs)
+    scaled = fit_adaptive([1e3 * y for y in series], replace(design, runs=runs), indices)
+    assert_allclose(scaled.mean * [[1e-7], [0.03]], plain.mean, atol=1e-3)
+
+
+def test_collinear_design_gives_its_estimable_contrast():
+    indices = ragged_indices((8, 7, 6))
+    series, design = random_problem(indices, lengths=(80,), n_task=1)
+    plain = fit_adaptive(series, design, indices)
+    run = replace(design.runs[0], task=design.runs[0].task.repeat(2, axis=1))
+    twice = fit_adaptive(series, replace(design, regressors=("a", "b"), runs=(run,)), indices)
+    assert_allclose(twice.mean.sum(axis=0), plain.mean[0], atol=1e-4)
+    assert_allclose(transform(np.ones((1, 2)), twice.covariance), plain.covariance, rtol=1e-3)
+
+
+def test_seed_and_not_threads_decides_the_result(brain):
+    fits = []
+    for threads, seed in ((1, 0), (3, 0), (1, 1)):
+        with use_threads(threads):
+            fits.append(fit_subject(brain, seed=seed, ar_order=1)[0])
+    assert_allclose(fits[1].mean, fits[0].mean, atol=1e-6)
+    assert 0 < np.sqrt(np.mean(((fits[2].mean - fits[0].mean) / sd(fits[0])) ** 2)) < 0.3
+
+
+def test_stopping_short_warns_once(subject):
+    with pytest.warns(ConvergenceWarning, match="--max-iterations") as caught:
+        fit = fit_subject(subject, max_iterations=2)[0]
+    assert (len(caught), fit.convergence.converged) == (1, False)
