@@ -1,0 +1,1 @@
+"""How true are the maps? Run with ``python -m benchmarks.yardstick --help``."""

@@ -1,0 +1,83 @@
+"""The noise to test on: real runs, and a simulation."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+
+from nipype_spatialvb._records.arrays import Array
+from nipype_spatialvb._records.events import Columns, Events
+from nipype_spatialvb._records.space import Space
+from nipype_spatialvb.design._basis import Basis
+from nipype_spatialvb.design._build import design_from_events
+from nipype_spatialvb.design._convolution import Timing
+from nipype_spatialvb.io._bold import prepare_bold
+from nipype_spatialvb.io._events import read_events
+from nipype_spatialvb.simulation._images import ellipsoid_space
+from nipype_spatialvb.simulation._noise import ar_noise, smooth_field
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    space: Space
+    volumes: Array
+    """[x, y, z, scans] in percent. Smoothing sees beyond the mask, as it does for users."""
+    tr: float
+    events: Events | None = None
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.volumes.shape[3], self.tr)
+
+    def task(self) -> list[Columns]:
+        """The run's own task, as confounds."""
+        if self.events is None:
+            return []
+        design = design_from_events([self.events], [self.timing], Basis())
+        return [Columns("task", dict(zip(design.regressors, design.runs[0].task.T, strict=True)))]
+
+    def plus(self, signal: Array) -> "Run":
+        return replace(self, volumes=self.volumes + self.space.to_volume(signal.astype(np.float32)))
+
+
+def simulated(seed: int) -> Run:
+    """AR noise with white, 7 mm and 25 mm parts, whose level varies from voxel to voxel."""
+    rng, space, n_scans = np.random.default_rng(seed), ellipsoid_space((40, 48, 36)), 160
+    grid = Space(np.ones_like(space.mask), space.affine)
+    parts = ((0.7, 0.15, 0.0), (0.65, 0.35, 2.3), (0.2, 0.6, 8.0))
+    noise = sum(sd * ar_noise(grid, n_scans, np.array([a]), rng, fwhm) for sd, a, fwhm in parts)
+    noise *= np.exp(0.2 * smooth_field(grid, 6, rng) + 0.15 * smooth_field(grid, 1.5, rng))
+    return Run(space, grid.to_volume(100 + noise), 2.0)
+
+
+def auditory(seed: int) -> Run:
+    folder = _real_data() / "auditory"
+    return _load(folder / "w_bold.nii.gz", folder / "events.tsv", None, 7.0)
+
+
+def haxby(seed: int, shift: float = -5.0) -> Run:
+    """One of the twelve runs. Its onsets fit the canonical response best when moved by `shift`."""
+    folder = _real_data() / f"haxby/sub001/BOLD/task001_run{seed % 12 + 1:03d}"
+    mask = _real_data() / "haxby/mask.nii.gz"
+    run = _load(folder / "bold_1slice.nii.gz", folder / "bold_events.tsv", mask, 2.5)
+    moved = tuple(replace(item, onsets=item.onsets + shift) for item in run.events.conditions)
+    return replace(run, events=replace(run.events, conditions=moved))
+
+
+SOURCES = {"simulated": simulated, "haxby": haxby, "auditory": auditory}
+
+
+def _real_data() -> Path:
+    if "SPATIALVB_TEST_DATA" not in os.environ:
+        raise SystemExit("Real runs need SPATIALVB_TEST_DATA; see docs/development.md.")
+    return Path(os.environ["SPATIALVB_TEST_DATA"])
+
+
+@cache
+def _load(bold: Path, events: Path, mask: Path | None, tr: float) -> Run:
+    info = prepare_bold([bold], mask, [tr])[0]
+    volumes = nib.load(bold).get_fdata(dtype=np.float32) * (100 / info.runs[0].global_mean)
+    return Run(info.space, volumes, tr, read_events(events))

@@ -1,0 +1,61 @@
+"""Haxby: how well do the effects from some runs predict the others?"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from nipype_spatialvb._records.arrays import Array
+from nipype_spatialvb._records.design import Design
+from nipype_spatialvb.design._basis import Basis
+from nipype_spatialvb.design._build import design_from_events
+
+from .data import Run, haxby
+from .methods import KERNELS, bayesian, smoothed_glm
+
+
+def _design(runs: list[Run]) -> Design:
+    return design_from_events([run.events for run in runs], [run.timing for run in runs], Basis())
+
+
+def _cleaned(runs: list[Run]) -> tuple[Array, Array]:
+    """Regressors and unsmoothed data, less their drift."""
+    tasks, series = [], []
+    for run, part in zip(runs, _design(runs).runs, strict=True):
+        keep = np.eye(part.n_scans) - part.nuisance @ np.linalg.pinv(part.nuisance)
+        tasks.append(keep @ part.task)
+        series.append(keep @ run.space.to_values(run.volumes))
+    return np.vstack(tasks), np.vstack(series)
+
+
+def _split(seed: int, n_fitted: int, shift: float, methods: list[str]) -> dict[str, list[float]]:
+    runs = [haxby(int(number), shift) for number in np.random.default_rng(seed).permutation(12)]
+    fitted, (task, series) = runs[:n_fitted], _cleaned(runs[n_fitted:])
+    design = _design(fitted)
+    means = {f"`{method}`": bayesian(method, fitted, design).mean for method in methods}
+    means |= {f"{fwhm} mm": smoothed_glm(fwhm, fitted, design).mean for fwhm in KERNELS}
+    weights = np.array([{"house": 1, "face": -1}.get(name, 0) for name in design.regressors])
+    difference = weights @ np.linalg.lstsq(task, series)[0]
+    return {
+        name: [_explained(series, task @ mean), _explained(difference, weights @ mean)]
+        for name, mean in means.items()
+    }
+
+
+def _explained(target: Array, prediction: Array) -> float:
+    return float(100 * (1 - np.sum((target - prediction) ** 2) / np.sum(target**2)))
+
+
+def report_held_out(methods: list[str], seeds: range, shift: float) -> None:
+    columns = defaultdict(list)
+    for n_fitted in (2, 6):
+        splits = [_split(seed, n_fitted, shift, methods) for seed in seeds]
+        means = {name: np.mean([split[name] for split in splits], axis=0) for name in splits[0]}
+        means["best kernel"] = np.max([means.pop(f"{fwhm} mm") for fwhm in KERNELS], axis=0)
+        for name, values in means.items():
+            columns[name] += [f"{value:.1f}" for value in values]
+    print(
+        "| Method | 2 runs: series | 2 runs: house - face | 6 runs: series | 6 runs: house - face |"
+    )
+    print("|---|---|---|---|---|")
+    for name, cells in columns.items():
+        print(f"| {name} | {' | '.join(cells)} |")
