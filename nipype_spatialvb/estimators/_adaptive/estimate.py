@@ -15,9 +15,9 @@ from ...design._rank import null_space, scored_scans
 from ...spatial._priors import UNINFORMATIVE_PRECISION
 from .._convergence import warn_unless_converged, worst_of
 from .._vb.estimate import fit_series
-from .channel_fit import ChannelFit, fit_channel
-from .channels import find_channels, orthonormal_basis
+from .channel import Channel
 from .null_maps import Residuals
+from .rotation import find_channels, orthonormal_basis
 from .scales import Scales
 from .shapes import Shapes
 
@@ -55,15 +55,18 @@ def estimate_adaptive(
     rng, fits = np.random.default_rng(settings.seed), []
     for row, error in zip(channels, errors, strict=True):
         null_maps = residuals.null_maps(row, rng)
-        fits.append(fit_channel(row @ flat.mean, error, null_maps, scales, shapes, settings, rng))
+        fits.append(Channel(row @ flat.mean, error, null_maps, scales, shapes, settings, rng))
         progress(f"image {len(fits)} of {len(channels)}")
     del residuals
+    together = sum(fit.profile() for fit in fits)
+    for fit in fits:
+        fit.allow_for(together - fit.profile())
 
     to_regressors = basis @ np.linalg.inv(channels)
     covariance = transform(to_regressors, _joined_covariance(fits, noise, errors))
     if len(null := null_space(design, first_scans)):
         covariance += pack(null.T @ null)[:, None] / UNINFORMATIVE_PRECISION
-    stages = flat.convergence, worst_of([fit.convergence for fit in fits])
+    stages = flat.convergence, worst_of([record for fit in fits for record in fit.records])
     convergence = Convergence(
         all(stage.converged for stage in stages), stages[0].changes + stages[1].changes
     )
@@ -76,7 +79,7 @@ def estimate_adaptive(
         hyperparameters={"channels": to_regressors.T, **_weights(fits), **of_noise},
         convergence=convergence,
         evidence=None,
-        maps={"smoothness": np.min([fit.smoothness for fit in fits], axis=0)},
+        maps={"smoothness": np.min([fit.smoothness() for fit in fits], axis=0)},
         settings=asdict(settings) | _only(flat.settings, "tissue_classes"),
         warnings=warn_unless_converged(stages, settings),
     )
@@ -103,7 +106,7 @@ def _flat_settings(settings: AdaptiveSettings, noise_level: float) -> VBSettings
     return VBSettings(prior="uninformative", noise_hyperprior=hyperprior, **asdict(settings))
 
 
-def _joined_covariance(fits: list[ChannelFit], noise: Array, errors: Array) -> Array:
+def _joined_covariance(fits: list[Channel], noise: Array, errors: Array) -> Array:
     """The channels' noise is uncorrelated only on average; what passes of it stays correlated."""
     variances = np.array([fit.variance for fit in fits])
     gains = np.minimum(variances / errors**2, 1)
@@ -114,8 +117,11 @@ def _joined_covariance(fits: list[ChannelFit], noise: Array, errors: Array) -> A
     return noise
 
 
-def _weights(fits: list[ChannelFit]) -> dict[str, Array]:
-    return {"silent_weight": np.array([fit.weights[0] for fit in fits])}
+def _weights(fits: list[Channel]) -> dict[str, Array]:
+    return {
+        "silent_weight": np.array([fit.weights[0] for fit in fits]),
+        "echo_weights": np.array([fit.echo_weights for fit in fits]),
+    }
 
 
 def _only(settings: dict[str, object], name: str) -> dict[str, object]:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._compute.compile import kernel
-from ..._compute.packed import pack
-from ..._compute.simd import LANES, read, splat, sqrt, write
+from ..._compute.packed import pack, unpack
+from ..._compute.simd import LANES, read, sqrt, write
 from ..._compute.threads import BLOCK, over_voxels
 from ..._records.arrays import Array
 
@@ -19,14 +19,18 @@ class Bands(NamedTuple):
     """[4, N]."""
     noise: Array
     """Packed covariance, [10, N]."""
+    echoes: Array | None = None
+    """Alternatives [E, 10, N] for a covariance that adds to each component, making E times as many."""
 
     def select(self, voxels: Array | slice) -> "Bands":
-        return Bands(*(np.ascontiguousarray(part[:, voxels]) for part in self))
+        echoes = None if self.echoes is None else self.echoes[..., voxels]
+        return Bands(self.values[:, voxels].copy(), self.noise[:, voxels].copy(), echoes)
 
 
 def likelihoods(bands: Bands, components: Array) -> Array:
     """[components, N], each voxel's up to a factor."""
-    out = np.empty((len(components), bands.values.shape[1]), np.float32)
+    n_echoes = 1 if bands.echoes is None else len(bands.echoes)
+    out = np.empty((n_echoes * len(components), bands.values.shape[1]), np.float32)
 
     def fill(start: int, stop: int) -> None:
         for voxels in _blocks(start, stop):
@@ -76,11 +80,18 @@ def _blocks(start: int, stop: int) -> list[slice]:
 
 
 def _evaluate(bands: Bands, components: Array) -> tuple[Array, Array, Array]:
-    shape = (len(components), bands.values.shape[1])
+    echoes = np.zeros((1, *bands.noise.shape)) if bands.echoes is None else bands.echoes
+    shape = (len(echoes) * len(components), bands.values.shape[1])
     exponents, heights = np.empty((2, *shape), np.float32)
     means, variances = np.empty((2, *shape))
-    packed = np.ascontiguousarray(pack(components.T).T)
-    _condition(*bands, packed, components.sum(axis=1), exponents, heights, means, variances)
+    shared = np.ascontiguousarray(pack(components.T).T), components.sum(axis=1)
+    for number, echo in enumerate(echoes):
+        rows = slice(number * len(components), (number + 1) * len(components))
+        own = (
+            np.ascontiguousarray(part) for part in (bands.noise + echo, unpack(echo).sum(axis=0))
+        )
+        out = exponents[rows], heights[rows], means[rows], variances[rows]
+        _condition(bands.values, *own, *shared, *out)
     exponents += np.log(heights, out=heights)
     exponents -= exponents.max(axis=0)
     # The floor avoids denormal numbers, which are slow.
@@ -91,22 +102,28 @@ def _evaluate(bands: Bands, components: Array) -> tuple[Array, Array, Array]:
 def _condition(
     values: Array,
     noise: Array,
+    echo_links: Array,
     components: Array,
-    with_effect: Array,
+    links: Array,
     exponents: Array,
     heights: Array,
     means: Array,
     variances: Array,
 ) -> None:
-    """The Cholesky factor of noise + component, written out so that it stays in registers."""
+    """The Cholesky factor of noise + component, written out so that it stays in registers.
+
+    `noise` includes the echo. A link is the prior covariance of each band with their sum.
+    """
     for m in range(len(components)):
-        prior, link = components[m], with_effect[m]
+        prior, link = components[m], links[m]
         for first in range(0, values.shape[1], LANES):
             s00, s10 = read(noise, 0, first) + prior[0], read(noise, 1, first) + prior[1]
             s11, s20 = read(noise, 2, first) + prior[2], read(noise, 3, first) + prior[3]
             s21, s22 = read(noise, 4, first) + prior[4], read(noise, 5, first) + prior[5]
             s30, s31 = read(noise, 6, first) + prior[6], read(noise, 7, first) + prior[7]
             s32, s33 = read(noise, 8, first) + prior[8], read(noise, 9, first) + prior[9]
+            c0, c1 = read(echo_links, 0, first) + link[0], read(echo_links, 1, first) + link[1]
+            c2, c3 = read(echo_links, 2, first) + link[2], read(echo_links, 3, first) + link[3]
 
             d0 = 1.0 / sqrt(s00)
             l10, l20, l30 = s10 * d0, s20 * d0, s30 * d0
@@ -116,15 +133,15 @@ def _condition(
             l32 = (s32 - l30 * l20 - l31 * l21) * d2
             d3 = 1.0 / sqrt(s33 - l30 * l30 - l31 * l31 - l32 * l32)
 
-            y0, k0 = read(values, 0, first) * d0, link[0] * d0
-            y1, k1 = (read(values, 1, first) - l10 * y0) * d1, (link[1] - l10 * k0) * d1
+            y0, k0 = read(values, 0, first) * d0, c0 * d0
+            y1, k1 = (read(values, 1, first) - l10 * y0) * d1, (c1 - l10 * k0) * d1
             y2 = (read(values, 2, first) - l20 * y0 - l21 * y1) * d2
-            k2 = (link[2] - l20 * k0 - l21 * k1) * d2
+            k2 = (c2 - l20 * k0 - l21 * k1) * d2
             y3 = (read(values, 3, first) - l30 * y0 - l31 * y1 - l32 * y2) * d3
-            k3 = (link[3] - l30 * k0 - l31 * k1 - l32 * k2) * d3
+            k3 = (c3 - l30 * k0 - l31 * k1 - l32 * k2) * d3
 
             write(exponents, m, first, -0.5 * (y0 * y0 + y1 * y1 + y2 * y2 + y3 * y3))
             write(heights, m, first, d0 * d1 * d2 * d3)
             write(means, m, first, k0 * y0 + k1 * y1 + k2 * y2 + k3 * y3)
-            spread = splat(link[0] + link[1] + link[2] + link[3])
+            spread = c0 + c1 + c2 + c3
             write(variances, m, first, spread - (k0 * k0 + k1 * k1 + k2 * k2 + k3 * k3))

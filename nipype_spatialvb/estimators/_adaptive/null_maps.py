@@ -4,6 +4,8 @@ They have the noise's real correlation in space, at the temporal frequencies tha
 responds to. No model of that correlation is needed.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft, linalg, ndimage
 
@@ -14,6 +16,8 @@ from ..._records.fit import Fit
 from ...design._rank import nuisance_basis
 
 _N_MAPS = 48
+_MAX_SHIFT = 2
+_SHARE_FOR_SHIFTS = 1 / 6
 _BANDWIDTH = 0.7
 """SD of the window on a regressor's spectrum, in cosines per root scan."""
 
@@ -36,7 +40,18 @@ class Residuals:
             self._nuisance.append(basis)
         self._edges = np.cumsum([len(run) for run in self._runs])[:-1]
         self._task = np.vstack(tasks)
-        self._task_basis = linalg.orth(self._task)
+        self._task_basis = linalg.orth(np.hstack([self._task, *self._shifted_tasks(tasks)]))
+
+    def _shifted_tasks(self, tasks: list[Array]) -> Iterator[Array]:
+        """A response that is early, late or wide repeats with the task, and is no noise."""
+        spare = len(self._task) - sum(basis.shape[1] for basis in self._nuisance)
+        reach = min(_MAX_SHIFT, int(_SHARE_FOR_SHIFTS * spare / (2 * self._task.shape[1])))
+        for shift in (*range(-reach, 0), *range(1, reach + 1)):
+            yield self._without_nuisance([np.roll(task, shift, axis=0) for task in tasks])
+
+    def _without_nuisance(self, parts: list[Array]) -> Array:
+        pairs = zip(parts, self._nuisance, strict=True)
+        return np.vstack([part - basis @ (basis.T @ part) for part, basis in pairs])
 
     def null_maps(self, contrast: Array, rng: np.random.Generator) -> Array:
         """[maps, N], whose summed products estimate the noise correlation of `contrast`."""
@@ -64,9 +79,7 @@ class Residuals:
         signs = rng.choice([-1, 1], len(power))
         cosines[order, np.arange(len(power)) % _N_MAPS] = signs * np.sqrt(power[order])
         parts = [fft.idct(part, norm="ortho", axis=0) for part in np.split(cosines, self._edges)]
-        patterns = np.vstack(
-            [part - z @ (z.T @ part) for part, z in zip(parts, self._nuisance, strict=True)]
-        )
+        patterns = self._without_nuisance(parts)
         patterns -= self._task_basis @ (self._task_basis.T @ patterns)
         return np.asarray(patterns / np.linalg.norm(patterns))
 

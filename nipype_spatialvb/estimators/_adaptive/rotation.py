@@ -13,7 +13,6 @@ from ...design._rank import cleaned_task, null_space
 from .scales import STEPS, Scales
 
 _MAX_ROTATIONS = 200
-_MAD_PER_SD = 0.6745
 
 
 def orthonormal_basis(design: Design, first_scans: tuple[int, ...]) -> Array:
@@ -34,17 +33,13 @@ def find_channels(fit: Fit, scales: Scales) -> Array:
     values, vectors = np.linalg.eigh(unpack(fit.covariance @ (1 / level)) / len(level))
     whitener = vectors / np.sqrt(values) @ vectors.T
     smoothed = scales.diffuse(whitener @ fit.mean / np.sqrt(level), STEPS[1])
-    smoothed *= _MAD_PER_SD / (np.median(np.abs(smoothed)) or 1)
-    # Only voxels well above the noise say how the effects are related.
-    energy, limit = np.sum(smoothed**2, axis=0), size + 4 * np.sqrt(2 * size) + 4
-    strong = energy > limit
-    return np.asarray(_quartimax(smoothed[:, strong] * (1 - limit / energy[strong])) @ whitener)
+    return np.asarray(_quartimax(smoothed) @ whitener)
 
 
 def _quartimax(points: Array) -> Array:
     """The rotation, from the identity uphill, that puts the points nearest to the axes."""
     rotation = np.eye(len(points))
-    for _ in range(_MAX_ROTATIONS if points.size else 0):
+    for _ in range(_MAX_ROTATIONS if len(points) > 1 else 0):
         rotated = rotation @ points
         gradient = (rotated * rotated * rotated) @ points.T
         # The small pull leaves alone the directions that no point takes.

@@ -1,0 +1,135 @@
+"""From one noisy image, and images of its noise, to its posterior."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._compute.packed import diagonal_entries, transform
+from ..._records.arrays import Array
+from ..._records.fit import Convergence
+from ..._records.settings import AdaptiveSettings
+from .mixture import Bands, likelihoods, posterior, sign_doubt
+from .scales import STEPS, Averager, Scales
+from .shapes import Shapes
+from .weights import fit_weights
+
+_PSEUDO_VOXELS = 128
+"""Spread evenly over the components: no shape is ever ruled out, and small masks stay vague."""
+_MAX_FITTED_VOXELS = 16_384
+_NOISE_POOLING_STEPS = 4
+_NUGGET = 1e-4
+_MAX_WEIGHT = 100.0
+_MAPS_AT_ONCE = 8
+_ECHO_SIZES = np.array([0, 0.1, 0.3, 0.9])
+"""How large a copy of the other channels' effects this one may hold."""
+_FAINTEST_SOURCE = 0.125
+_WEAKEST_CLAIM, _STRONGEST_CLAIM = ndtri([0.9, 0.9999])
+"""Signs are matched between these; the matching fades out above."""
+_PAIRS = np.tril_indices(len(STEPS))
+
+
+class Channel:
+    """Fits the channel on its own. Inside, values are in median standard errors."""
+
+    def __init__(
+        self,
+        estimate: Array,
+        standard_error: Array,
+        null_maps: Array,
+        scales: Scales,
+        shapes: Shapes,
+        settings: AdaptiveSettings,
+        rng: np.random.Generator,
+    ) -> None:
+        self._settings, self._rng, self._widths = settings, rng, scales.widths
+        self._unit = np.median(standard_error)
+        estimate, error = estimate / self._unit, standard_error / self._unit
+        averager = scales.averager(np.minimum(error**-2, _MAX_WEIGHT))
+        noise = _band_noise(null_maps, error, averager, scales)
+        self._bands = Bands(averager.bands(estimate[None])[:, 0], noise)
+        self._components = shapes.components(np.abs(estimate).max() / 2)
+        self.records: list[Convergence] = []
+        self.weights = self._fit_weights(self._bands, None)
+        self.echo_weights = np.full(len(_ECHO_SIZES), np.nan)
+        self._mean, self._variance, self._spread = self._posterior(self._bands, self.weights)
+        self._effect_bands = averager.bands(self._mean[None].astype(np.float32))[:, 0]
+
+    @property
+    def mean(self) -> Array:
+        return np.asarray(self._mean * self._unit)
+
+    @property
+    def variance(self) -> Array:
+        return np.asarray(self._variance * self._unit**2)
+
+    def profile(self) -> Array:
+        """Packed products of the bands of the effect, as estimated from this channel alone."""
+        return np.asarray(self._effect_bands[_PAIRS[0]] * self._effect_bands[_PAIRS[1]], float)
+
+    def allow_for(self, others: Array) -> None:
+        """Where other channels have the summed profile `others`, this one may echo them."""
+        size = others[diagonal_entries(len(STEPS))].sum(axis=0)
+        voxels = np.flatnonzero(size > _FAINTEST_SOURCE**2)
+        if len(voxels):
+            echoes = _ECHO_SIZES[:, None, None] ** 2 * others[:, voxels]
+            bands = self._bands.select(voxels)._replace(echoes=echoes)
+            self.echo_weights = self._fit_weights(bands, self.weights)
+            found = self._posterior(bands, np.kron(self.echo_weights, self.weights))
+            self._mean[voxels], self._variance[voxels], self._spread[voxels] = found
+
+    def smoothness(self) -> Array:
+        """FWHM in mm of the Gaussian that would make the estimate as precise."""
+        sums = np.triu(np.ones((len(STEPS), len(STEPS))))
+        levels = np.log(transform(sums, self._bands.noise)[diagonal_entries(len(STEPS))])
+        passed = (levels[:-1] - np.log(self._spread)) / np.maximum(-np.diff(levels, axis=0), 1e-6)
+        return np.asarray(np.diff(self._widths) @ np.minimum.accumulate(np.clip(passed, 0, 1)))
+
+    def _fit_weights(self, bands: Bands, known: Array | None) -> Array:
+        """Of the components or, if those are `known`, of the echoes."""
+        n_voxels = bands.values.shape[1]
+        limit = _MAX_FITTED_VOXELS // (1 if known is None else len(_ECHO_SIZES))
+        fitted = np.sort(self._rng.permutation(n_voxels)[:limit])
+        table = likelihoods(bands.select(fitted), self._components)
+        if known is not None:
+            table = known.astype(np.float32) @ table.reshape(-1, len(known), len(fitted))
+        pseudo_count = _PSEUDO_VOXELS / len(table) * len(fitted) / n_voxels
+        settings = self._settings
+        weights, record = fit_weights(
+            table, pseudo_count, settings.tolerance, settings.max_iterations
+        )
+        self.records.append(record)
+        return weights
+
+    def _posterior(self, bands: Bands, weights: Array) -> tuple[Array, Array, Array]:
+        """The mean, the variance to report, and the mixture's own variance."""
+        mean, spread = posterior(bands, self._components, weights)
+        claims = np.flatnonzero(mean**2 > _WEAKEST_CLAIM**2 * spread)
+        claimed, variance = bands.select(claims), spread.copy()
+        matched = _matched(
+            mean[claims], sign_doubt(claimed, self._components, weights, mean[claims])
+        )
+        unsmoothed = transform(np.ones((1, len(STEPS))), claimed.noise)[0]
+        variance[claims] = np.maximum(spread[claims], np.minimum(matched, unsmoothed))
+        return mean, variance, spread
+
+
+def _matched(mean: Array, doubt: Array) -> Array:
+    """The variance at which a Gaussian is as unsure of the sign as the mixture.
+
+    At the edge of an active region the posterior has two modes, and the Gaussian with its
+    moments would turn a probability of 0.93 into 0.999.
+    """
+    score = np.maximum(-ndtri(np.clip(doubt, 0, 0.5)), _WEAKEST_CLAIM)
+    return np.asarray((mean / (score + 4 * np.maximum(score - _STRONGEST_CLAIM, 0))) ** 2)
+
+
+def _band_noise(null_maps: Array, error: Array, averager: Averager, scales: Scales) -> Array:
+    noise = np.zeros((len(_PAIRS[0]), len(error)))
+    for first in range(0, len(null_maps), _MAPS_AT_ONCE):
+        parts = averager.bands(null_maps[first : first + _MAPS_AT_ONCE] * error.astype(np.float32))
+        for total, i, j in zip(noise, *_PAIRS, strict=True):
+            total += np.einsum("sn,sn->n", parts[i], parts[j])
+    # Neighbours share their estimates of the noise, apart from a voxel's own level.
+    own = error ** np.sum(np.equal(_PAIRS, 0), axis=0)[:, None]
+    noise = scales.diffuse(noise / own, _NOISE_POOLING_STEPS) * own
+    noise[diagonal_entries(len(STEPS))] += _NUGGET * np.minimum(error, 1) ** 2
+    return np.asarray(noise)
