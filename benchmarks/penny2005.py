@@ -33,8 +33,8 @@ Measures = dict[str, tuple[float, float]]
 """For each label, the paper's value and ours."""
 
 
-def fit(series: Array, prior: str) -> Fit:
-    settings = VBSettings(prior=prior, ar_order=0, tolerance=1e-4)
+def fit(series: Array, prior: str, method: str = "vb") -> Fit:
+    settings = VBSettings(method=method, prior=prior, ar_order=0, tolerance=1e-4)
     return estimate_vb([series], DESIGN, INDICES, settings)
 
 
@@ -60,11 +60,12 @@ def prior_samples(seed: int) -> tuple[Measures, Images]:
     rng = np.random.default_rng(seed)
     effects = np.array([sample_laplacian_prior(INDICES, 1.0, rng) for _ in range(2)])
     series = observe(effects, 0.5, rng)
-    result = fit(series, "laplacian")
+    result, joint = fit(series, "laplacian"), fit(series, "laplacian", "joint")
     images = {"truth": effects[0], "OLS": least_squares(series), "Laplacian": result.mean[0]}
     return {
         "Squared error below OLS, %": (71, error_saved(images, "OLS")),
         "Spatial precision (true value 1)": (0.51, result.hyperparameters["spatial_precision"][0]),
+        "The same, by `joint`": (np.nan, joint.hyperparameters["spatial_precision"][0]),
         "Resels": (366, result.hyperparameters["resels"][0]),
     }, images
 
@@ -97,9 +98,9 @@ def print_table(title: str, runs: list[Measures]) -> None:
     print(f"\n| {title} | Paper | Ours, mean | Range |\n|---|---|---|---|")
     for label, (paper, _) in runs[0].items():
         ours = np.array([run[label][1] for run in runs])
-        digits = 2 if paper < 2 else 0
+        digits = 2 if ours.mean() < 2 else 0
         low, mean, high = (f"{value:.{digits}f}" for value in (min(ours), ours.mean(), max(ours)))
-        print(f"| {label} | {paper:g} | {mean} | {low} to {high} |")
+        print(f"| {label} | {'' if np.isnan(paper) else paper} | {mean} | {low} to {high} |")
 
 
 def roc(runs: list[Images], method: str, true_levels: Array) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 SHAPE, N_SCANS, TR = (53, 63, 52), 351, 2.0
 CONDITIONS = ("a", "b", "c", "d")
+PEER = "nilearn, 6 mm, AR(1)"
 
 
 class Cost(NamedTuple):
@@ -35,7 +36,8 @@ def write_data(folder: Path, seed: int, background: float, noise_fwhm: float) ->
 
 
 def measure(command: list[str], folder: Path) -> Cost:
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "compiled")}
+    # Each method compiles into a cache of its own, so that its first run pays in full.
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / f"compiled-{command[-1]}")}
     with (folder / "log.txt").open("w") as log:
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
@@ -48,7 +50,7 @@ def measure(command: list[str], folder: Path) -> Cost:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", default="vb")
+    parser.add_argument("--methods", nargs="+", default=["vb", "adaptive"])
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--background", type=float, default=0, help="noise SD outside the brain")
@@ -58,9 +60,10 @@ def main() -> None:
     shared = ["bold.nii.gz", "--events", "events.tsv", "--mask", "mask.nii.gz", "--tr", str(TR)]
     shared += ["--contrast", "difference=a - b"]
     ours = [sys.executable, "-m", "nipype_spatialvb", "fit", *shared, "--out", "ours"]
-    ours += ["--method", arguments.method, "--basis", "canonical+time", "--no-report"]
+    ours += ["--basis", "canonical+time", "--no-report", "--method"]
     peer = [sys.executable, str(Path(__file__).resolve().with_name("nilearn_glm.py"))]
-    peer += [*shared, "--out", "peer"]
+    commands = {PEER: [*peer, *shared, "--out", "peer"]}
+    commands |= {f"`{method}`, AR(3)": [*ours, method] for method in arguments.methods}
 
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -69,25 +72,29 @@ def main() -> None:
             pool.apply(
                 write_data, (folder, arguments.seed, arguments.background, arguments.noise_fwhm)
             )
-        first = measure(ours, folder)
-        measure(peer, folder)
-        pairs = [(measure(ours, folder), measure(peer, folder)) for _ in range(arguments.repeats)]
-
-    cached, nilearn = (
-        Cost(*map(median, zip(*costs, strict=True))) for costs in zip(*pairs, strict=True)
-    )
-    print("| Process | Seconds | Ratio | Peak MB | Ratio |\n|---|---|---|---|---|")
-    for label, cost in (
-        ("nilearn, 6 mm, AR(1)", nilearn),
-        (f"`{arguments.method}`, AR(3)", cached),
-        (f"`{arguments.method}`, first run after installing", first),
-    ):
-        print(
-            f"| {label} | {cost.seconds:.1f} | {cost.seconds / nilearn.seconds:.2f} "
-            f"| {cost.megabytes:.0f} | {cost.megabytes / nilearn.megabytes:.2f} |"
+        first, *rounds = (
+            {label: measure(command, folder) for label, command in commands.items()}
+            for _ in range(1 + arguments.repeats)
         )
-    ratios = [mine.seconds / theirs.seconds for mine, theirs in pairs]
-    print(f"\nTime ratio of single pairs: {min(ratios):.2f} to {max(ratios):.2f}")
+    print_table(first, rounds)
+
+
+def print_table(first: dict[str, Cost], rounds: list[dict[str, Cost]]) -> None:
+    def typical(label: str) -> Cost:
+        return Cost(*map(median, zip(*(costs[label] for costs in rounds), strict=True)))
+
+    peer = typical(PEER)
+    print("| Process | Seconds | Ratio | Range | Peak MB | Ratio | First run, s | Its peak MB |")
+    print("|---" * 8 + "|")
+    for label, uncached in first.items():
+        seconds, megabytes = typical(label)
+        ratios = [costs[label].seconds / costs[PEER].seconds for costs in rounds]
+        print(
+            f"| {label} | {seconds:.1f} | {seconds / peer.seconds:.2f} "
+            f"| {min(ratios):.2f} to {max(ratios):.2f} "
+            f"| {megabytes:.0f} | {megabytes / peer.megabytes:.2f} "
+            f"| {uncached.seconds:.1f} | {uncached.megabytes:.0f} |"
+        )
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ def render_report(stored: StoredFit, results: Iterable[ContrastResult]) -> str:
     return environment.get_template("report.html.jinja").render(
         summary=summarise(stored),
         contrasts=[_contrast_section(stored, result) for result in results],
+        smoothness=_smoothness_figure(stored),
         design=_embed(design_figure(stored.design)),
         convergence=_embed(convergence_figure(stored.fit)),
     )
@@ -53,6 +54,13 @@ def _contrast_section(stored: StoredFit, result: ContrastResult) -> dict[str, An
         "ppm_figure": _embed(view.draw(passed, probability_scale)),
         "effect_figure": _embed(view.draw(effect, effect_scale)),
     }
+
+
+def _smoothness_figure(stored: StoredFit) -> str | None:
+    if (widths := stored.fit.maps.get("smoothness")) is None:
+        return None
+    scale = ColourScale("viridis_r", 0, float(widths.max()) or 1.0, "FWHM (mm)")
+    return _embed(SliceView(stored.bold, []).draw(widths, scale))
 
 
 def _embed(figure: Figure) -> str:

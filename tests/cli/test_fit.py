@@ -84,6 +84,20 @@ def test_a_new_contrast_needs_no_refit_and_leaves_no_stale_map(subject_files):
     assert Path("out/previous", EFFECT).exists()
 
 
+@pytest.mark.parametrize(
+    ("options", "method"), [("", "adaptive"), ("--method joint", "joint"), ("--prior ugl", "vb")]
+)
+def test_each_method_writes_its_own_maps(subject_files, options, method):
+    inputs = [subject_files.bold, "--events", subject_files.events, "--contrast", "f=faces"]
+    result = spatialvb("fit", *inputs, *options.split(), "--ar-order", 1, "--out", "out")
+    summary, adaptive = load_summary("out"), method == "adaptive"
+    assert (summary["method"], summary["converged"]) == (method, True)
+    assert (summary["log_evidence"] is None) == adaptive
+    assert ("stat-smoothness_statmap.nii.gz" in summary["files"]) == adaptive
+    assert ("Local smoothness" in Path("out/report.html").read_text()) == adaptive
+    assert ("Using --method vb" in result.stderr) == (method == "vb")
+
+
 def test_stopping_short_is_reported(subject_files):
     result = fit(subject_files, "--max-iterations", 1)
     assert "Raise --max-iterations" in result.stderr
@@ -118,6 +132,8 @@ def test_names_stay_text(subject_files):
         ("--probability 95", "between 0 and 1"),
         ("--tolerance nan", "finite number"),
         ("--high-pass 0.008", "period in seconds"),
+        ("--method adaptive --prior ugl", "give --method vb or joint"),
+        ("--prior matern", "--method joint"),
         ("--basis-order 3", "no order or length"),
     ],
 )

@@ -3,16 +3,18 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+import pytest
 
 from tests.support.files import load_map, load_summary, spatialvb
 
 AUDITORY_PEAKS = [(57, -22, 11), (-66, -28, 14)]
 
 
-def test_auditory_cortex_is_found_on_both_sides(real_data):
+@pytest.mark.parametrize("method", [[], ["--method", "vb"]])
+def test_auditory_cortex_is_found_on_both_sides(real_data, method):
     inputs = [real_data / "auditory/w_bold.nii.gz", "--events", real_data / "auditory/events.tsv"]
     options = "--tr 7 --contrast c=listening --effect-threshold 1 --out o"
-    spatialvb("fit", *inputs, *options.split())
+    spatialvb("fit", *inputs, *options.split(), *method)
     assert load_summary("o")["converged"]
     image, page = (
         nib.load("o/contrast-c_stat-ppm_statmap.nii.gz"),

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from nipype_spatialvb import ConvergenceWarning
 from nipype_spatialvb._compute.packed import diagonal_entries, pack, transform, unpack
 from nipype_spatialvb._compute.threads import use_threads
+from nipype_spatialvb._records.design import Design, RunDesign
 from nipype_spatialvb._records.settings import BASES, AdaptiveSettings
 from nipype_spatialvb.design._basis import Basis
 from nipype_spatialvb.design._build import design_from_events
@@ -34,19 +35,24 @@ def sd(fit):
     return np.sqrt(fit.covariance[diagonal_entries(len(fit.mean))])
 
 
-def test_mixture_against_dense_algebra():
+@pytest.mark.parametrize("with_echo", [False, True])
+def test_mixture_against_dense_algebra(with_echo):
     rng = np.random.default_rng(0)
     roots = rng.normal(size=(26, 4, 6))
-    components, noise = np.split(roots @ roots.swapaxes(1, 2), [5])
+    shared, noise = np.split(roots @ roots.swapaxes(1, 2), [5])
     values, weights = rng.normal(0, 4, (21, 4)), rng.dirichlet(np.ones(5))
-    bands = mixture.Bands(values.T.copy(), pack(noise.T).copy())
-    mean, variance = mixture.posterior(bands, components, weights)
-    doubt = mixture.sign_doubt(bands, components, weights, mean)
+    echoes = with_echo * noise[::-1]
+    room = np.column_stack([rng.random((21, 3)), np.ones(21)])
+    extra = pack(echoes.T)[None] if with_echo else None
+    bands = mixture.Bands(values.T.copy(), pack(noise.T), room.T[:3].copy(), extra)
+    mean, variance = mixture.posterior(bands, shared, weights)
+    doubt = mixture.sign_doubt(bands, shared, weights, mean)
     for n, (value, own) in enumerate(zip(values, noise, strict=True)):
+        components = shared * np.outer(room[n], room[n]) + echoes[n]
         shares = weights * [stats.multivariate_normal.pdf(value, cov=own + u) for u in components]
         shares /= shares.sum()
         gains = components @ np.linalg.inv(components + own)
-        means, variances = (gains @ value).sum(axis=1), (gains @ own).sum(axis=(1, 2))
+        means, variances = (gains @ value)[:, -1], (gains @ own)[:, -1, -1]
         assert mean[n] == pytest.approx(shares @ means, abs=1e-4)
         assert variance[n] == pytest.approx(shares @ (variances + (means - mean[n]) ** 2), rel=1e-4)
         tails = stats.norm.cdf(0.01 * abs(mean[n]), np.sign(mean[n]) * means, np.sqrt(variances))
@@ -92,6 +98,18 @@ def test_keeps_peaks_and_covers_the_truth_in_smooth_noise(brain):
     assert np.median(smoothness[silent.all(axis=0)]) > 2 * np.median(smoothness[strong.any(axis=0)])
 
 
+def test_correlated_conditions_do_not_leak_into_each_other(brain):
+    design = design_from_events([brain.events], [Timing(150, 2)], Basis())
+    run, truth = design.runs[0], brain.effects * [[3], [0]]
+    mixed = run.task @ [[1, 0.6], [0.6, 1]]
+    series = brain.series / 10 - run.task @ brain.effects + mixed @ truth
+    design = replace(design, runs=(replace(run, task=mixed),))
+    fit = fit_adaptive([series], design, brain.space.indices())
+    inside = truth[0] > 1
+    assert fit.mean[0, inside].sum() / truth[0, inside].sum() == pytest.approx(1, abs=0.1)
+    assert (np.abs(fit.mean[1]) > 3.09 * sd(fit)[1])[inside].mean() < 0.01
+
+
 def test_smooth_noise_is_not_taken_for_signal():
     empty = simulate_subject(shape=(30, 34, 28), n_scans=150, peak=0, noise_fwhm=3, seed=6)
     fit = fit_subject(empty)[0]
@@ -108,15 +126,27 @@ def test_every_basis_set(subject, basis):
     assert np.linalg.eigvalsh(unpack(fit.covariance).T).min() > 0
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 1, 1), (2, 2, 2), (14, 1, 12), (8, 7, 6)])
-def test_any_mask_with_several_runs_and_confounds(shape):
-    indices = ragged_indices(shape, seed=1, keep=1 if max(shape) < 3 else 0.8)
+@pytest.mark.parametrize("shape", [(14, 1, 12), (8, 7, 6)])
+def test_slice_and_volume_with_several_runs_confounds_and_long_voxels(shape):
+    indices = ragged_indices(shape, seed=1)
     series, design = random_problem(indices, lengths=(120, 90))
     truth = 1 + np.sin(np.random.default_rng(0).normal(0, 0.5, (2, 3)) @ indices.T)
     fit = fit_adaptive(series, design, indices, voxel_size=(2, 2, 5))
-    scores = np.abs(fit.mean - truth) / sd(fit)
-    assert np.mean(scores < 1.645) > 0.7 or scores.max() < 3
-    assert np.median(sd(fit)) < 0.15
+    assert np.mean(np.abs(fit.mean - truth) < 1.645 * sd(fit)) > 0.8
+    assert np.median(sd(fit)) < 0.1
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 1, 1), (2, 2, 2)])
+def test_tiny_masks_are_not_overconfident(shape):
+    indices, scores = ragged_indices(shape, keep=1), []
+    for rng in map(np.random.default_rng, range(30)):
+        task, truth = rng.normal(size=(100, 1)), rng.normal(0, 0.4, len(indices))
+        design = Design(("a",), (RunDesign(task, np.ones((100, 1)), ("constant",)),))
+        series = task * truth + rng.normal(size=(100, len(indices)))
+        fit = fit_adaptive([series], design, indices, ar_order=0)
+        scores.append(np.abs(fit.mean - truth) / sd(fit))
+    assert np.mean(np.less(scores, 1.645)) > 0.75
+    assert np.median(scores) > 0.4
 
 
 def test_units_of_data_and_design_play_no_part():

@@ -1,6 +1,7 @@
 """Our nodes as users' pipelines meet them."""
 
 import os
+import pickle
 import shutil
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from nipype import Node, Workflow
 from nipype.algorithms.modelgen import SpecifySPMModel
 from nipype.interfaces.base import Bunch
 from numpy.testing import assert_allclose
+from traits.api import TraitError
 
 from nipype_spatialvb import InputError
 from nipype_spatialvb.interfaces import ComputePPM, EstimateVB, PrepareBOLD, SpecifyDesign
@@ -83,6 +85,15 @@ def test_session_info_with_modulators_and_regressors_equals_files():
     assert from_files.regressors[-1] == "a_x_gain_power2_gamma2"
     assert_allclose(from_session.runs[0].task, from_files.runs[0].task)
     assert_allclose(from_session.runs[0].nuisance, from_files.runs[0].nuisance)
+
+
+def test_workflow_refuses_an_input_that_it_would_ignore():
+    workflow = init_first_level_wf()
+    workflow.inputs.inputnode.ar_order = 1
+    for copy in (workflow.clone("clone"), pickle.loads(pickle.dumps(workflow))):
+        assert copy.inputs.inputnode.ar_order == 1
+        with pytest.raises(TraitError, match="prior"):
+            copy.get_node("inputnode").inputs.prior = "ugl"
 
 
 def test_unknown_bases_are_refused(subject_files):

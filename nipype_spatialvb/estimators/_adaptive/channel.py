@@ -7,18 +7,18 @@ from ..._compute.packed import diagonal_entries, transform
 from ..._records.arrays import Array
 from ..._records.fit import Convergence
 from ..._records.settings import AdaptiveSettings
+from .band_noise import band_noise
 from .mixture import Bands, likelihoods, posterior, sign_doubt
-from .scales import STEPS, Averager, Scales
+from .scales import STEPS, TO_SCALES, Averager, Scales
 from .shapes import Shapes
 from .weights import fit_weights
 
 _PSEUDO_VOXELS = 128
-"""Spread evenly over the components: no shape is ever ruled out, and small masks stay vague."""
+"""Spread evenly over the components: no shape is ever ruled out by the data."""
 _MAX_FITTED_VOXELS = 16_384
-_NOISE_POOLING_STEPS = 4
-_NUGGET = 1e-4
 _MAX_WEIGHT = 100.0
-_MAPS_AT_ONCE = 8
+_FEW_VOXELS = 32
+"""A mask of this size is too small to teach much, and gets half a flat prior."""
 _ECHO_SIZES = np.array([0, 0.1, 0.3, 0.9])
 """How large a copy of the other channels' effects this one may hold."""
 _FAINTEST_SOURCE = 0.125
@@ -43,10 +43,11 @@ class Channel:
         self._settings, self._rng, self._widths = settings, rng, scales.widths
         self._unit = np.median(standard_error)
         estimate, error = estimate / self._unit, standard_error / self._unit
-        averager = scales.averager(np.minimum(error**-2, _MAX_WEIGHT))
-        noise = _band_noise(null_maps, error, averager, scales)
-        self._bands = Bands(averager.bands(estimate[None])[:, 0], noise)
+        averager = Averager(scales, np.minimum(error**-2, _MAX_WEIGHT))
+        noise = band_noise(null_maps, error, averager, scales)
+        self._bands = Bands(averager.bands(estimate[None])[:, 0], noise, scales.room)
         self._components = shapes.components(np.abs(estimate).max() / 2)
+        self._flat_share = 1 / (1 + (len(estimate) / _FEW_VOXELS) ** 3)
         self.records: list[Convergence] = []
         self.weights = self._fit_weights(self._bands, None)
         self.echo_weights = np.full(len(_ECHO_SIZES), np.nan)
@@ -78,8 +79,7 @@ class Channel:
 
     def smoothness(self) -> Array:
         """FWHM in mm of the Gaussian that would make the estimate as precise."""
-        sums = np.triu(np.ones((len(STEPS), len(STEPS))))
-        levels = np.log(transform(sums, self._bands.noise)[diagonal_entries(len(STEPS))])
+        levels = np.log(transform(TO_SCALES, self._bands.noise)[diagonal_entries(len(STEPS))])
         passed = (levels[:-1] - np.log(self._spread)) / np.maximum(-np.diff(levels, axis=0), 1e-6)
         return np.asarray(np.diff(self._widths) @ np.minimum.accumulate(np.clip(passed, 0, 1)))
 
@@ -102,12 +102,15 @@ class Channel:
     def _posterior(self, bands: Bands, weights: Array) -> tuple[Array, Array, Array]:
         """The mean, the variance to report, and the mixture's own variance."""
         mean, spread = posterior(bands, self._components, weights)
+        flat, shrinkage = self._flat_share, bands.values[-1] - mean
+        spread += flat * (bands.noise[-1] - spread + (1 - flat) * shrinkage**2)
+        mean += flat * shrinkage
         claims = np.flatnonzero(mean**2 > _WEAKEST_CLAIM**2 * spread)
         claimed, variance = bands.select(claims), spread.copy()
         matched = _matched(
             mean[claims], sign_doubt(claimed, self._components, weights, mean[claims])
         )
-        unsmoothed = transform(np.ones((1, len(STEPS))), claimed.noise)[0]
+        unsmoothed = claimed.noise[-1]
         variance[claims] = np.maximum(spread[claims], np.minimum(matched, unsmoothed))
         return mean, variance, spread
 
@@ -120,16 +123,3 @@ def _matched(mean: Array, doubt: Array) -> Array:
     """
     score = np.maximum(-ndtri(np.clip(doubt, 0, 0.5)), _WEAKEST_CLAIM)
     return np.asarray((mean / (score + 4 * np.maximum(score - _STRONGEST_CLAIM, 0))) ** 2)
-
-
-def _band_noise(null_maps: Array, error: Array, averager: Averager, scales: Scales) -> Array:
-    noise = np.zeros((len(_PAIRS[0]), len(error)))
-    for first in range(0, len(null_maps), _MAPS_AT_ONCE):
-        parts = averager.bands(null_maps[first : first + _MAPS_AT_ONCE] * error.astype(np.float32))
-        for total, i, j in zip(noise, *_PAIRS, strict=True):
-            total += np.einsum("sn,sn->n", parts[i], parts[j])
-    # Neighbours share their estimates of the noise, apart from a voxel's own level.
-    own = error ** np.sum(np.equal(_PAIRS, 0), axis=0)[:, None]
-    noise = scales.diffuse(noise / own, _NOISE_POOLING_STEPS) * own
-    noise[diagonal_entries(len(STEPS))] += _NUGGET * np.minimum(error, 1) ** 2
-    return np.asarray(noise)

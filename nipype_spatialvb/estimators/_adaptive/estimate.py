@@ -18,7 +18,7 @@ from .._vb.estimate import fit_series
 from .channel import Channel
 from .null_maps import Residuals
 from .rotation import find_channels, orthonormal_basis
-from .scales import Scales
+from .scales import STEPS, Scales
 from .shapes import Shapes
 
 
@@ -70,6 +70,7 @@ def estimate_adaptive(
     convergence = Convergence(
         all(stage.converged for stage in stages), stages[0].changes + stages[1].changes
     )
+    narrowest = np.min([fit.smoothness() for fit in fits], axis=0, keepdims=True)
     of_noise = {name: value for name, value in flat.hyperparameters.items() if name[:3] == "ar_"}
     return replace(
         flat,
@@ -79,7 +80,7 @@ def estimate_adaptive(
         hyperparameters={"channels": to_regressors.T, **_weights(fits), **of_noise},
         convergence=convergence,
         evidence=None,
-        maps={"smoothness": np.min([fit.smoothness() for fit in fits], axis=0)},
+        maps={"smoothness": scales.diffuse(narrowest, STEPS[1])[0]},
         settings=asdict(settings) | _only(flat.settings, "tissue_classes"),
         warnings=warn_unless_converged(stages, settings),
     )

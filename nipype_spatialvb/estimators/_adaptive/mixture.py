@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._compute.compile import kernel
-from ..._compute.packed import pack, unpack
+from ..._compute.packed import pack
 from ..._compute.simd import LANES, read, sqrt, write
 from ..._compute.threads import BLOCK, over_voxels
 from ..._records.arrays import Array
@@ -19,12 +19,17 @@ class Bands(NamedTuple):
     """[4, N]."""
     noise: Array
     """Packed covariance, [10, N]."""
+    room: Array
+    """[3, N]: factors on the first three bands of every component."""
     echoes: Array | None = None
-    """Alternatives [E, 10, N] for a covariance that adds to each component, making E times as many."""
+    """E covariances [E, 10, N], each of which in turn is added to every component."""
 
     def select(self, voxels: Array | slice) -> "Bands":
         echoes = None if self.echoes is None else self.echoes[..., voxels]
-        return Bands(self.values[:, voxels].copy(), self.noise[:, voxels].copy(), echoes)
+        values, noise, room = (
+            part[:, voxels].copy() for part in (self.values, self.noise, self.room)
+        )
+        return Bands(values, noise, room, echoes)
 
 
 def likelihoods(bands: Bands, components: Array) -> Array:
@@ -33,7 +38,7 @@ def likelihoods(bands: Bands, components: Array) -> Array:
     out = np.empty((n_echoes * len(components), bands.values.shape[1]), np.float32)
 
     def fill(start: int, stop: int) -> None:
-        for voxels in _blocks(start, stop):
+        for voxels in _pieces(start, stop, bands):
             out[:, voxels] = _evaluate(bands.select(voxels), components)[0]
 
     over_voxels(fill, out.shape[1])
@@ -41,16 +46,16 @@ def likelihoods(bands: Bands, components: Array) -> Array:
 
 
 def posterior(bands: Bands, components: Array, weights: Array) -> tuple[Array, Array]:
-    """Mean and variance of the sum of the true bands, which is the voxel's effect."""
+    """Mean and variance of the last true band, which is the voxel's effect."""
     mean, variance = np.empty((2, bands.values.shape[1]))
 
     def fill(start: int, stop: int) -> None:
-        for voxels in _blocks(start, stop):
+        for voxels in _pieces(start, stop, bands):
             shares, means, variances = _evaluate(bands.select(voxels), components)
             shares *= weights[:, None].astype(np.float32)
             total = shares.sum(axis=0, dtype=float)
             mean[voxels] = np.einsum("mn,mn->n", shares, means) / total
-            means -= mean[voxels]
+            means -= mean[voxels].astype(np.float32)
             variances += np.square(means, out=means)
             variance[voxels] = np.einsum("mn,mn->n", shares, variances) / total
 
@@ -63,7 +68,7 @@ def sign_doubt(bands: Bands, components: Array, weights: Array, mean: Array) -> 
     doubt = np.empty(len(mean))
 
     def fill(start: int, stop: int) -> None:
-        for voxels in _blocks(start, stop):
+        for voxels in _pieces(start, stop, bands):
             shares, means, variances = _evaluate(bands.select(voxels), components)
             shares = shares * weights[:, None]
             # Some components have an effect of exactly zero, which rounding must not split.
@@ -75,23 +80,21 @@ def sign_doubt(bands: Bands, components: Array, weights: Array, mean: Array) -> 
     return doubt
 
 
-def _blocks(start: int, stop: int) -> list[slice]:
-    return [slice(first, min(first + BLOCK, stop)) for first in range(start, stop, BLOCK)]
+def _pieces(start: int, stop: int, bands: Bands) -> list[slice]:
+    """Few enough voxels at a time for their components to stay in the cache."""
+    step = BLOCK // (1 if bands.echoes is None else 2)
+    return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
 
 
 def _evaluate(bands: Bands, components: Array) -> tuple[Array, Array, Array]:
     echoes = np.zeros((1, *bands.noise.shape)) if bands.echoes is None else bands.echoes
     shape = (len(echoes) * len(components), bands.values.shape[1])
-    exponents, heights = np.empty((2, *shape), np.float32)
-    means, variances = np.empty((2, *shape))
-    shared = np.ascontiguousarray(pack(components.T).T), components.sum(axis=1)
-    for number, echo in enumerate(echoes):
+    exponents, heights, means, variances = np.empty((4, *shape), np.float32)
+    packed = np.ascontiguousarray(pack(components.T).T)
+    for number, echo in enumerate(map(np.ascontiguousarray, echoes)):
         rows = slice(number * len(components), (number + 1) * len(components))
-        own = (
-            np.ascontiguousarray(part) for part in (bands.noise + echo, unpack(echo).sum(axis=0))
-        )
         out = exponents[rows], heights[rows], means[rows], variances[rows]
-        _condition(bands.values, *own, *shared, *out)
+        _condition(bands.values, bands.noise + echo, bands.room, echo, packed, *out)
     exponents += np.log(heights, out=heights)
     exponents -= exponents.max(axis=0)
     # The floor avoids denormal numbers, which are slow.
@@ -102,28 +105,32 @@ def _evaluate(bands: Bands, components: Array) -> tuple[Array, Array, Array]:
 def _condition(
     values: Array,
     noise: Array,
-    echo_links: Array,
+    room: Array,
+    echo: Array,
     components: Array,
-    links: Array,
     exponents: Array,
     heights: Array,
     means: Array,
     variances: Array,
 ) -> None:
-    """The Cholesky factor of noise + component, written out so that it stays in registers.
+    """By the Cholesky factor of the total covariance s, written out to stay in registers.
 
-    `noise` includes the echo. A link is the prior covariance of each band with their sum.
+    `noise` includes the echo; c is the prior covariance of each band with the last.
     """
     for m in range(len(components)):
-        prior, link = components[m], links[m]
-        for first in range(0, values.shape[1], LANES):
-            s00, s10 = read(noise, 0, first) + prior[0], read(noise, 1, first) + prior[1]
-            s11, s20 = read(noise, 2, first) + prior[2], read(noise, 3, first) + prior[3]
-            s21, s22 = read(noise, 4, first) + prior[4], read(noise, 5, first) + prior[5]
-            s30, s31 = read(noise, 6, first) + prior[6], read(noise, 7, first) + prior[7]
-            s32, s33 = read(noise, 8, first) + prior[8], read(noise, 9, first) + prior[9]
-            c0, c1 = read(echo_links, 0, first) + link[0], read(echo_links, 1, first) + link[1]
-            c2, c3 = read(echo_links, 2, first) + link[2], read(echo_links, 3, first) + link[3]
+        prior = components[m]
+        for at in range(0, values.shape[1], LANES):
+            r0, r1, r2 = read(room, 0, at), read(room, 1, at), read(room, 2, at)
+            s00 = read(noise, 0, at) + prior[0] * r0 * r0
+            s10 = read(noise, 1, at) + prior[1] * r1 * r0
+            s11 = read(noise, 2, at) + prior[2] * r1 * r1
+            s20 = read(noise, 3, at) + prior[3] * r2 * r0
+            s21 = read(noise, 4, at) + prior[4] * r2 * r1
+            s22 = read(noise, 5, at) + prior[5] * r2 * r2
+            s30, c0 = read(noise, 6, at) + prior[6] * r0, read(echo, 6, at) + prior[6] * r0
+            s31, c1 = read(noise, 7, at) + prior[7] * r1, read(echo, 7, at) + prior[7] * r1
+            s32, c2 = read(noise, 8, at) + prior[8] * r2, read(echo, 8, at) + prior[8] * r2
+            s33, c3 = read(noise, 9, at) + prior[9], read(echo, 9, at) + prior[9]
 
             d0 = 1.0 / sqrt(s00)
             l10, l20, l30 = s10 * d0, s20 * d0, s30 * d0
@@ -133,15 +140,14 @@ def _condition(
             l32 = (s32 - l30 * l20 - l31 * l21) * d2
             d3 = 1.0 / sqrt(s33 - l30 * l30 - l31 * l31 - l32 * l32)
 
-            y0, k0 = read(values, 0, first) * d0, c0 * d0
-            y1, k1 = (read(values, 1, first) - l10 * y0) * d1, (c1 - l10 * k0) * d1
-            y2 = (read(values, 2, first) - l20 * y0 - l21 * y1) * d2
+            y0, k0 = read(values, 0, at) * d0, c0 * d0
+            y1, k1 = (read(values, 1, at) - l10 * y0) * d1, (c1 - l10 * k0) * d1
+            y2 = (read(values, 2, at) - l20 * y0 - l21 * y1) * d2
             k2 = (c2 - l20 * k0 - l21 * k1) * d2
-            y3 = (read(values, 3, first) - l30 * y0 - l31 * y1 - l32 * y2) * d3
+            y3 = (read(values, 3, at) - l30 * y0 - l31 * y1 - l32 * y2) * d3
             k3 = (c3 - l30 * k0 - l31 * k1 - l32 * k2) * d3
 
-            write(exponents, m, first, -0.5 * (y0 * y0 + y1 * y1 + y2 * y2 + y3 * y3))
-            write(heights, m, first, d0 * d1 * d2 * d3)
-            write(means, m, first, k0 * y0 + k1 * y1 + k2 * y2 + k3 * y3)
-            spread = c0 + c1 + c2 + c3
-            write(variances, m, first, spread - (k0 * k0 + k1 * k1 + k2 * k2 + k3 * k3))
+            write(exponents, m, at, -0.5 * (y0 * y0 + y1 * y1 + y2 * y2 + y3 * y3))
+            write(heights, m, at, d0 * d1 * d2 * d3)
+            write(means, m, at, k0 * y0 + k1 * y1 + k2 * y2 + k3 * y3)
+            write(variances, m, at, c3 - (k0 * k0 + k1 * k1 + k2 * k2 + k3 * k3))

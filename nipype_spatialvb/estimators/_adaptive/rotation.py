@@ -13,6 +13,7 @@ from ...design._rank import cleaned_task, null_space
 from .scales import STEPS, Scales
 
 _MAX_ROTATIONS = 200
+_MAX_VOXELS = 10_000
 
 
 def orthonormal_basis(design: Design, first_scans: tuple[int, ...]) -> Array:
@@ -33,7 +34,9 @@ def find_channels(fit: Fit, scales: Scales) -> Array:
     values, vectors = np.linalg.eigh(unpack(fit.covariance @ (1 / level)) / len(level))
     whitener = vectors / np.sqrt(values) @ vectors.T
     smoothed = scales.diffuse(whitener @ fit.mean / np.sqrt(level), STEPS[1])
-    return np.asarray(_quartimax(smoothed) @ whitener)
+    # Fourth powers are ruled by the strongest voxels.
+    strongest = np.argsort(-np.square(smoothed).sum(axis=0), kind="stable")[:_MAX_VOXELS]
+    return np.asarray(_quartimax(smoothed[:, strongest]) @ whitener)
 
 
 def _quartimax(points: Array) -> Array:

@@ -1,4 +1,7 @@
-"""An image at four scales: as it is, and after three amounts of diffusion within the mask."""
+"""An image at four scales: as it is, and after three amounts of diffusion within the mask.
+
+Its bands are the three differences between successive scales, and last the image itself.
+"""
 
 from collections.abc import Iterator
 
@@ -11,6 +14,8 @@ from ...spatial._operator import SpatialOperator
 
 STEPS = (0, 2, 8, 32)
 """Of diffusion; in a volume, Gaussians of 0, 1.7, 3.3 and 6.7 voxels FWHM."""
+TO_SCALES = np.column_stack([-np.tri(4, 3, -1), np.ones(4)])
+"""Takes the bands to the scales."""
 # Summed over the axes. It keeps a step's eigenvalues above -1/2.
 _TOTAL_RATE = 3 / 8
 
@@ -29,6 +34,8 @@ class Scales:
         """FWHM of each scale, in mm."""
         exchange = laplacian(lattice_graph(indices, rates).adjacency)
         self._step = SpatialOperator(sparse.csr_array(sparse.eye_array(len(indices)) - exchange))
+        self.room: Array = self._room(indices[:, extended].T / np.sqrt(self.rates)[:, None])
+        """[3, N]: how much of each difference the mask has room for; 0 at an isolated voxel."""
 
     def diffuse(self, images: Array, steps: int) -> Array:
         for _ in range(steps):
@@ -40,8 +47,12 @@ class Scales:
             images = self.diffuse(images, steps)
             yield images
 
-    def averager(self, weights: Array) -> "Averager":
-        return Averager(self, weights)
+    def _room(self, positions: Array) -> Array:
+        """From how far diffusion gets, beside how far it would get without a boundary."""
+        moments = np.vstack([positions, np.square(positions).sum(axis=0)])
+        spreads = [level[-1] - np.square(level[:-1]).sum(axis=0) for level in self.levels(moments)]
+        unbounded = 2 * len(positions) * np.diff(STEPS)[:, None]
+        return np.ascontiguousarray(np.sqrt(np.clip(np.diff(spreads, axis=0) / unbounded, 0, 1)))
 
 
 class Averager:
@@ -53,11 +64,12 @@ class Averager:
         self._totals = list(scales.levels(weights[None]))
 
     def bands(self, images: Array) -> Array:
-        """[scales, images, N]: what each scale has and the next lacks. They sum to `images`."""
+        """[bands, images, N]."""
         bands = np.empty((len(STEPS), *images.shape), images.dtype)
         weighted = images * self._weights.astype(images.dtype)
         for scale, level in enumerate(self._scales.levels(weighted)):
             np.divide(level, self._totals[scale].astype(images.dtype), out=bands[scale])
             if scale:
                 bands[scale - 1] -= bands[scale]
+        bands[-1] = images
         return bands

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..._records.arrays import Array
-from .scales import STEPS
+from .scales import STEPS, TO_SCALES
 
 # Lengths are in voxels, or in their root harmonic mean square where the axes differ.
 _FIELD_LENGTHS = (0.5, 1.5, 3.0, 6.0)
@@ -38,6 +38,7 @@ class Shapes:
         self._curvature = waves @ self._spacing**-2
         self._filters = np.array([(1 - waves @ rates) ** steps for steps in STEPS])
         self._filters[:-1] -= self._filters[1:].copy()
+        self._filters[-1] = 1
         fields = [self._field(length) for length in _FIELD_LENGTHS]
         self._shapes = np.array([*fields, *map(self._loosened, self._objects())])
 
@@ -83,8 +84,8 @@ class Shapes:
     def _loosened(self, zone: Array) -> Array:
         """Real objects are irregular: add some texture, and some that spares the voxel itself."""
         moments, texture = zone @ zone.T / max(zone.shape[1], 1), self._field(1.5)
-        elsewhere = texture - np.outer(texture.sum(axis=0), texture.sum(axis=0))
-        size = max(moments[scale:, scale:].sum() for scale in range(len(STEPS)))
-        loose = moments + 0.15 * moments.sum() * texture + 0.1 * size * elsewhere
+        elsewhere = texture - np.outer(texture[-1], texture[-1])
+        size = np.diag(TO_SCALES @ moments @ TO_SCALES.T).max()
+        loose = moments + 0.15 * moments[-1, -1] * texture + 0.1 * size * elsewhere
         # Halfway to unit size, so that one grid of amplitudes suits centres and outskirts.
         return np.asarray(loose / np.sqrt(size or 1))

@@ -47,14 +47,17 @@ def _feasible(step: Array) -> Array:
 def _derivatives(likelihoods: Array, weights: Array) -> tuple[Array, Array]:
     """Sums over voxels of each component's posterior probability, and of their products."""
     size, n_voxels = likelihoods.shape
-    products = np.empty((count_blocks(n_voxels), size, size))
+    counts = np.empty((count_blocks(n_voxels), size))
+    products = np.empty((len(counts), size, size), np.float32)
 
     def add(start: int, stop: int) -> None:
         for first in range(start, stop, BLOCK):
             shares = likelihoods[:, first : first + BLOCK] * weights[:, None]
             shares /= shares.sum(axis=0)
-            products[first // BLOCK] = shares @ shares.T
+            counts[first // BLOCK] = shares.sum(axis=1)
+            # The curvature needs few digits; the offset keeps its products from being denormal.
+            rough = np.add(shares, 1e-15, dtype=np.float32)
+            products[first // BLOCK] = rough @ rough.T
 
     over_voxels(add, n_voxels)
-    curvature = products.sum(axis=0)
-    return curvature.sum(axis=1), curvature
+    return counts.sum(axis=0), products.sum(axis=0, dtype=float)
