@@ -110,6 +110,39 @@ def test_correlated_conditions_do_not_leak_into_each_other(brain):
     assert (np.abs(fit.mean[1]) > 3.09 * sd(fit)[1])[inside].mean() < 0.01
 
 
+def nested_balls(task, inner, outer, noise=1.0):
+    """Effects `inner` in a small ball and `outer` in a large one around it; and the shell."""
+    indices = ragged_indices((16, 14, 13), keep=1)
+    radius = np.linalg.norm(indices - [7, 7, 6], axis=1)
+    truth = np.outer(inner, radius <= 2.5) + np.outer(outer, radius <= 5.5)
+    series = task @ truth + np.random.default_rng(0).normal(0, noise, (len(task), len(indices)))
+    design = Design(("a", "b"), (RunDesign(task, np.ones((len(task), 1)), ("constant",)),))
+    fit = fit_adaptive([series], design, indices, ar_order=0)
+    return fit, radius <= 2.5, (radius > 2.5) & (radius <= 5.5)
+
+
+def scores(fit, weights):
+    return weights @ fit.mean / np.sqrt(transform(np.array([weights], float), fit.covariance)[0])
+
+
+@pytest.mark.parametrize("noise", [1, 1e-3])
+@pytest.mark.parametrize(("outer", "weights"), [((0, 3), [1, 0]), ((1, 1), [1, -1])])
+def test_no_false_effect_inside_another_activation(outer, weights, noise):
+    task = np.random.default_rng(1).normal(0, 0.4, (200, 2))
+    fit, ball, shell = nested_balls(task, (1, 0), outer, noise)
+    assert (scores(fit, weights)[ball] > 3.09).mean() > 0.8
+    assert (np.abs(scores(fit, weights))[shell] > 3.29).mean() < 0.005
+
+
+@pytest.mark.parametrize("rest", [0, 2])
+def test_difference_in_a_design_with_little_or_no_rest(rest):
+    task = np.eye(2)[np.arange(200) // 10 % 2]
+    task[:rest] = 0
+    fit, ball, shell = nested_balls(task, (0.5, 0), (0, 0))
+    assert (fit.mean[0] - fit.mean[1])[ball].mean() == pytest.approx(0.5, abs=0.1)
+    assert (scores(fit, [1, -1])[shell] > 3.09).mean() < 0.005
+
+
 def test_smooth_noise_is_not_taken_for_signal():
     empty = simulate_subject(shape=(30, 34, 28), n_scans=150, peak=0, noise_fwhm=3, seed=6)
     fit = fit_subject(empty)[0]

@@ -19,8 +19,8 @@ _MAX_FITTED_VOXELS = 16_384
 _MAX_WEIGHT = 100.0
 _FEW_VOXELS = 32
 """A mask of this size is too small to teach much, and gets half a flat prior."""
-_ECHO_SIZES = np.array([0, 0.1, 0.3, 0.9])
-"""How large a copy of the other channels' effects this one may hold."""
+_ECHO_SIZES, _LEAK_SIZES = np.array([[0, 0.2, 0.8], [0.25, 0.5, 1]])
+"""How large a copy of the other channels' effects this one may hold; a rotated one surely does."""
 _FAINTEST_SOURCE = 0.125
 _WEAKEST_CLAIM, _STRONGEST_CLAIM = ndtri([0.9, 0.9999])
 """Signs are matched between these; the matching fades out above."""
@@ -52,7 +52,7 @@ class Channel:
         self.weights = self._fit_weights(self._bands, None)
         self.echo_weights = np.full(len(_ECHO_SIZES), np.nan)
         self._mean, self._variance, self._spread = self._posterior(self._bands, self.weights)
-        self._effect_bands = averager.bands(self._mean[None].astype(np.float32))[:, 0]
+        self._effect_bands = averager.bands(self._mean[None])[:, 0]
 
     @property
     def mean(self) -> Array:
@@ -64,14 +64,16 @@ class Channel:
 
     def profile(self) -> Array:
         """Packed products of the bands of the effect, as estimated from this channel alone."""
-        return np.asarray(self._effect_bands[_PAIRS[0]] * self._effect_bands[_PAIRS[1]], float)
+        return np.asarray(self._effect_bands[_PAIRS[0]] * self._effect_bands[_PAIRS[1]])
 
-    def allow_for(self, others: Array) -> None:
+    def allow_for(self, others: Array, may_leak: bool) -> None:
         """Where other channels have the summed profile `others`, this one may echo them."""
         size = others[diagonal_entries(len(STEPS))].sum(axis=0)
         voxels = np.flatnonzero(size > _FAINTEST_SOURCE**2)
         if len(voxels):
-            echoes = _ECHO_SIZES[:, None, None] ** 2 * others[:, voxels]
+            echoes = (_LEAK_SIZES if may_leak else _ECHO_SIZES)[:, None, None] ** 2 * others[
+                :, voxels
+            ]
             bands = self._bands.select(voxels)._replace(echoes=echoes)
             self.echo_weights = self._fit_weights(bands, self.weights)
             found = self._posterior(bands, np.kron(self.echo_weights, self.weights))

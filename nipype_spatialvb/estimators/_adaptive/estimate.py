@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
+from functools import reduce
 
 import numpy as np
 
@@ -17,9 +18,15 @@ from .._convergence import warn_unless_converged, worst_of
 from .._vb.estimate import fit_series
 from .channel import Channel
 from .null_maps import Residuals
-from .rotation import find_channels, orthonormal_basis
 from .scales import STEPS, Scales
 from .shapes import Shapes
+from .unmixing import find_channels, named_effects, orthonormal_basis
+
+_KEPT_CORRELATION = 0.7
+_COMBINED = (
+    "The conditions' estimates are strongly correlated, so combinations of them were smoothed. "
+    "Beside a very strong effect, a weak one in another contrast may be a leak."
+)
 
 
 def estimate_adaptive(
@@ -35,7 +42,7 @@ def estimate_adaptive(
     """Arguments are as for `estimate_vb`; `voxel_size` is in mm."""
     series = list(series)
     first_scans = scored_scans(design, settings.ar_order, settings.ar_order)
-    noise_level = _rough_noise_level(series[0][first_scans[0] :])
+    noise_level = min(map(_rough_noise_level, series))
     basis = noise_level * orthonormal_basis(design, first_scans)
     reduced = _reparametrised(design, basis)
     flat = fit_series(
@@ -49,7 +56,8 @@ def estimate_adaptive(
     residuals = Residuals(series, reduced, flat)
 
     scales = Scales(indices, np.asarray(voxel_size))
-    shapes, channels = Shapes(scales.rates), find_channels(flat, scales)
+    shapes, null = Shapes(scales.rates), null_space(design, first_scans)
+    channels, n_named = find_channels(flat, named_effects(design, basis, null), scales)
     noise = transform(channels, flat.covariance)
     errors = np.sqrt(noise[diagonal_entries(len(channels))])
     rng, fits = np.random.default_rng(settings.seed), []
@@ -58,13 +66,16 @@ def estimate_adaptive(
         fits.append(Channel(row @ flat.mean, error, null_maps, scales, shapes, settings, rng))
         progress(f"image {len(fits)} of {len(channels)}")
     del residuals
-    together = sum(fit.profile() for fit in fits)
-    for fit in fits:
-        fit.allow_for(together - fit.profile())
+    for number, fit in enumerate(fits if len(fits) > 1 else ()):
+        # Summed afresh: taking a strong channel from the total would leave rounding error.
+        others = reduce(np.add, (other.profile() for other in fits if other is not fit))
+        fit.allow_for(others, may_leak=number >= n_named)
 
     to_regressors = basis @ np.linalg.inv(channels)
     covariance = transform(to_regressors, _joined_covariance(fits, noise, errors))
-    if len(null := null_space(design, first_scans)):
+    if not np.isfinite(covariance).all():
+        raise FloatingPointError("The posterior is not finite: the fit broke down.")
+    if len(null):
         covariance += pack(null.T @ null)[:, None] / UNINFORMATIVE_PRECISION
     stages = flat.convergence, worst_of([record for fit in fits for record in fit.records])
     convergence = Convergence(
@@ -82,6 +93,7 @@ def estimate_adaptive(
         evidence=None,
         maps={"smoothness": scales.diffuse(narrowest, STEPS[1])[0]},
         settings=asdict(settings) | _only(flat.settings, "tissue_classes"),
+        notes=flat.notes + (() if n_named or len(fits) == 1 else (_COMBINED,)),
         warnings=warn_unless_converged(stages, settings),
     )
 
@@ -108,9 +120,10 @@ def _flat_settings(settings: AdaptiveSettings, noise_level: float) -> VBSettings
 
 
 def _joined_covariance(fits: list[Channel], noise: Array, errors: Array) -> Array:
-    """The channels' noise is uncorrelated only on average; what passes of it stays correlated."""
+    """Errors are correlated as the noise is, but less so the more they consist of shrinkage."""
     variances = np.array([fit.variance for fit in fits])
-    gains = np.minimum(variances / errors**2, 1)
+    kept = _KEPT_CORRELATION + (1 - _KEPT_CORRELATION) * np.minimum(variances / errors**2, 1)
+    gains = np.sqrt(kept * variances) / errors
     rows, columns = np.tril_indices(len(fits))
     for entries, row, column in zip(noise, rows, columns, strict=True):
         entries *= gains[row] * gains[column]
