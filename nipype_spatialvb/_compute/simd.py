@@ -103,7 +103,8 @@ def write(typing: Any, array: Any, row: Any, first: Any, vector: Any) -> Any:
         name = f"llvm.masked.store.v{LANES}f{array.dtype.bitwidth}.p0"
         value = arguments[3]
         if vector != _vector_of(array):
-            value = builder.fptrunc(value, context.get_value_type(_vector_of(array)))
+            convert = builder.fptrunc if array.dtype == types.float32 else builder.fpext
+            value = convert(value, context.get_value_type(_vector_of(array)))
         _call(builder, name, ir.VoidType(), value, pointer, _INT(1), inside)
 
     return types.void(array, types.intp, types.intp, vector), generate

@@ -45,7 +45,7 @@ def test_mixture_against_dense_algebra(with_echo):
     room = np.column_stack([rng.random((21, 3)), np.ones(21)])
     extra = pack(echoes.T)[None] if with_echo else None
     bands = mixture.Bands(values.T.copy(), pack(noise.T), room.T[:3].copy(), extra)
-    mean, variance = mixture.posterior(bands, shared, weights)
+    mean, variance, fourth = mixture.posterior(bands, shared, weights)
     doubt = mixture.sign_doubt(bands, shared, weights, mean)
     for n, (value, own) in enumerate(zip(values, noise, strict=True)):
         components = shared * np.outer(room[n], room[n]) + echoes[n]
@@ -55,6 +55,8 @@ def test_mixture_against_dense_algebra(with_echo):
         means, variances = (gains @ value)[:, -1], (gains @ own)[:, -1, -1]
         assert mean[n] == pytest.approx(shares @ means, abs=1e-4)
         assert variance[n] == pytest.approx(shares @ (variances + (means - mean[n]) ** 2), rel=1e-4)
+        parts = [stats.norm(m - mean[n], v**0.5) for m, v in zip(means, variances, strict=True)]
+        assert fourth[n] == pytest.approx(shares @ [part.moment(4) for part in parts], rel=1e-3)
         tails = stats.norm.cdf(0.01 * abs(mean[n]), np.sign(mean[n]) * means, np.sqrt(variances))
         assert doubt[n] == pytest.approx(shares @ tails, rel=1e-3)
 

@@ -103,18 +103,17 @@ class Channel:
 
     def _posterior(self, bands: Bands, weights: Array) -> tuple[Array, Array, Array]:
         """The mean, the variance to report, and the mixture's own variance."""
-        mean, spread = posterior(bands, self._components, weights)
-        flat, shrinkage = self._flat_share, bands.values[-1] - mean
-        spread += flat * (bands.noise[-1] - spread + (1 - flat) * shrinkage**2)
+        mean, spread, fourth = posterior(bands, self._components, weights)
+        flat, shrinkage, unsmoothed = self._flat_share, bands.values[-1] - mean, bands.noise[-1]
+        spread += flat * (unsmoothed - spread + (1 - flat) * shrinkage**2)
         mean += flat * shrinkage
+
+        # The mixture has heavier tails than the Gaussian that is stored, so that is widened.
+        wanted = np.sqrt(fourth / 3)
         claims = np.flatnonzero(mean**2 > _WEAKEST_CLAIM**2 * spread)
-        claimed, variance = bands.select(claims), spread.copy()
-        matched = _matched(
-            mean[claims], sign_doubt(claimed, self._components, weights, mean[claims])
-        )
-        unsmoothed = claimed.noise[-1]
-        variance[claims] = np.maximum(spread[claims], np.minimum(matched, unsmoothed))
-        return mean, variance, spread
+        doubt = sign_doubt(bands.select(claims), self._components, weights, mean[claims])
+        wanted[claims] = np.maximum(wanted[claims], _matched(mean[claims], doubt))
+        return mean, np.maximum(spread, np.minimum(wanted, unsmoothed)), spread
 
 
 def _matched(mean: Array, doubt: Array) -> Array:

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from ..._compute.compile import kernel
 from ..._compute.packed import pack
-from ..._compute.simd import LANES, read, sqrt, write
+from ..._compute.simd import LANES, read, splat, sqrt, write
 from ..._compute.threads import BLOCK, over_voxels
 from ..._records.arrays import Array
 
@@ -45,22 +45,17 @@ def likelihoods(bands: Bands, components: Array) -> Array:
     return out
 
 
-def posterior(bands: Bands, components: Array, weights: Array) -> tuple[Array, Array]:
-    """Mean and variance of the last true band, which is the voxel's effect."""
-    mean, variance = np.empty((2, bands.values.shape[1]))
+def posterior(bands: Bands, components: Array, weights: Array) -> Array:
+    """Mean, variance and fourth central moment of the last true band, the voxel's effect."""
+    moments = np.empty((3, bands.values.shape[1]))
 
     def fill(start: int, stop: int) -> None:
         for voxels in _pieces(start, stop, bands):
-            shares, means, variances = _evaluate(bands.select(voxels), components)
-            shares *= weights[:, None].astype(np.float32)
-            total = shares.sum(axis=0, dtype=float)
-            mean[voxels] = np.einsum("mn,mn->n", shares, means) / total
-            means -= mean[voxels].astype(np.float32)
-            variances += np.square(means, out=means)
-            variance[voxels] = np.einsum("mn,mn->n", shares, variances) / total
+            parts = _evaluate(bands.select(voxels), components)
+            _mix(weights.astype(np.float32), *parts, voxels.start, moments)
 
-    over_voxels(fill, len(mean))
-    return mean, variance
+    over_voxels(fill, moments.shape[1])
+    return moments
 
 
 def sign_doubt(bands: Bands, components: Array, weights: Array, mean: Array) -> Array:
@@ -99,6 +94,29 @@ def _evaluate(bands: Bands, components: Array) -> tuple[Array, Array, Array]:
     exponents -= exponents.max(axis=0)
     # The floor avoids denormal numbers, which are slow.
     return np.exp(np.maximum(exponents, -30, out=exponents), out=exponents), means, variances
+
+
+@kernel
+def _mix(
+    weights: Array, likelihood: Array, means: Array, variances: Array, first: int, out: Array
+) -> None:
+    """Writes whole vectors, so a piece must end on a multiple of LANES or at the last voxel."""
+    zero = splat(np.float32(0))
+    for at in range(0, means.shape[1], LANES):
+        total = mean = second = fourth = zero
+        for m in range(len(weights)):
+            share = weights[m] * read(likelihood, m, at)
+            total += share
+            mean += share * read(means, m, at)
+        mean = mean / total
+        for m in range(len(weights)):
+            share, offset = weights[m] * read(likelihood, m, at), read(means, m, at) - mean
+            square, own = offset * offset, read(variances, m, at)
+            second += share * (square + own)
+            fourth += share * (square * square + own * (6 * square + 3 * own))
+        write(out, 0, first + at, mean)
+        write(out, 1, first + at, second / total)
+        write(out, 2, first + at, fourth / total)
 
 
 @kernel
