@@ -1,6 +1,5 @@
 """``spatialvb fit``."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -62,30 +61,22 @@ def run_first_level(options: dict[str, Any]) -> None:
 
 def _method(options: dict[str, Any]) -> str:
     method: str | None = options.pop("method")
-    flags = " and ".join(f"--{name}" for name in ("prior", "slicewise") if options[name])
+    names = [
+        name for name in ("prior", "slicewise", "conditioned_scans") if options[name] is not None
+    ]
+    flags = " and ".join(f"--{name.replace('_', '-')}" for name in names)
     if flags and method is None:
         method = "vb" if options["prior"] in (None, *PRIORS) else "joint"
         click.echo(f"Using --method {method}, since {METHODS[0]} has no {flags}.", err=True)
     if flags and method == "adaptive":
         raise InputError(
-            f"The adaptive method learns its own prior over the whole mask, so {flags} cannot "
-            "apply. Leave it out, or give --method vb or joint."
+            f"The adaptive method has no {flags}. Leave it out, or give --method vb or joint."
         )
     return method or METHODS[0]
 
 
 def _workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
-    inputs: dict[str, Any] = {
-        name: list(value) if isinstance(value, tuple) else value
-        for name, value in options.items()
-        if value is not None and value != ()
-    }
-    # Nodes run in folders of their own. Links are kept, since a sidecar lies beside the link.
-    for name, value in inputs.items():
-        if name.endswith("_files"):
-            inputs[name] = [os.path.abspath(path) for path in value]
-        elif name in ("mask_image", "tissue_labels"):
-            inputs[name] = os.path.abspath(value)
+    inputs = _options.given(options)
     if "confound_columns" in inputs:
         names = ",".join(inputs["confound_columns"]).split(",")
         inputs["confound_columns"] = [name.strip() for name in names]

@@ -9,6 +9,7 @@ import click
 
 from .._errors import InputError
 from .._version import __version__
+from ._compare import compare
 from ._demo import demo
 from ._fit import fit
 
@@ -26,7 +27,9 @@ class _Group(click.Group):
 
 
 @click.group(
-    cls=_Group, commands=[demo, fit], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Group,
+    commands=[compare, demo, fit],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="spatialvb")
 def main() -> None:

@@ -3,6 +3,7 @@
 An option that is left out stays unset, so that the interfaces' defaults are the only ones.
 """
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -98,19 +99,39 @@ model_options = _group(
     click.option(
         "--slicewise", is_flag=True, default=None, help="One model per slice, for vb and joint."
     ),
+    click.option(
+        "--conditioned-scans",
+        type=click.IntRange(min=0),
+        help="Leading scans not scored; to compare AR orders, give the highest.",
+    ),
     _number("--tolerance", float, _VB.tolerance, "Largest last change, in posterior SDs."),
     _number("--max-iterations", click.IntRange(min=1), _VB.max_iterations, "Then warn."),
     _number("--seed", click.IntRange(min=0), _VB.seed, "For all random numbers."),
 )
 
+effect_threshold_option = _number("--effect-threshold", float, 0, "The PPM is P(effect > this).")
+
 threshold_options = _group(
-    _number("--effect-threshold", float, 0, "The PPM is P(effect > this)."),
+    effect_threshold_option,
     _number("--probability", float, PROBABILITY, "Threshold for maps and clusters."),
 )
 
-run_options = _group(
+region_options = _group(
+    _files("--region region_images", "A mask, or with --region-label an atlas."),
+    click.option("--region-label", "region_labels", type=int, multiple=True, help="In the atlas."),
+    click.option(
+        "--sphere", "spheres", type=float, nargs=4, multiple=True, metavar="X Y Z R", help="In mm."
+    ),
+)
+
+output_options = _group(
     click.option("--out", type=FOLDER, required=True, help="Folder for the results."),
     click.option("--no-report", is_flag=True, help="Skip report.html."),
+    click.option("--verbose", "-v", is_flag=True, help="Show Nipype's own log."),
+)
+
+run_options = _group(
+    output_options,
     _choice("--plugin", ("Linear", "MultiProc"), "Nipype's execution plugin."),
     click.option("--n-procs", type=click.IntRange(min=1), help="CPUs to use.  [default: all]"),
     click.option(
@@ -118,5 +139,20 @@ run_options = _group(
         type=FOLDER,
         help="Keep Nipype's cache here, so that a new contrast needs no refit.",
     ),
-    click.option("--verbose", "-v", is_flag=True, help="Show Nipype's own log."),
 )
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were set, as Nipype inputs."""
+    inputs: dict[str, Any] = {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in options.items()
+        if value is not None and value != ()
+    }
+    # Nodes run in folders of their own. Links are kept, since a sidecar lies beside the link.
+    for name, value in inputs.items():
+        if name.endswith(("_files", "_images")):
+            inputs[name] = [os.path.abspath(path) for path in value]
+        elif name in ("mask_image", "tissue_labels"):
+            inputs[name] = os.path.abspath(value)
+    return inputs

@@ -13,8 +13,10 @@ from ._base import InputSpec, Interface
 class _Inputs(InputSpec):
     output_dir = Directory(mandatory=True, hash_files=False, desc="made if it does not exist")
     in_files = traits.List(File(exists=True), mandatory=True, desc="copied under their own names")
-    summary_file = File(exists=True, mandatory=True, desc="from the estimator")
-    contrast_summaries = traits.List(traits.Dict, usedefault=True, desc="from ComputePPM")
+    summary_file = File(
+        exists=True, mandatory=True, desc="JSON, to which the list of files is added"
+    )
+    contrast_summaries = traits.List(traits.Dict, desc="from ComputePPM")
 
 
 class _Outputs(TraitedSpec):
@@ -29,7 +31,7 @@ class PublishResults(Interface):
     _always_run = True
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        summary = read_json(Path(inputs["summary_file"]))
-        summary["contrasts"] = inputs["contrast_summaries"]
+        path = Path(inputs["summary_file"])
+        summary = read_json(path) | {"contrasts": inputs.get("contrast_summaries", [])}
         files = [Path(name) for name in inputs["in_files"]]
-        return {"out_files": publish(Path(inputs["output_dir"]), files, summary)}
+        return {"out_files": publish(Path(inputs["output_dir"]), files, summary, path.name)}

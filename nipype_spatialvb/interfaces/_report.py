@@ -23,7 +23,7 @@ class WriteReport(Interface):
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         from ..inference._results import evaluate_contrasts
-        from ..report._page import render_report
+        from ..report._fit import render_report
 
         logger.info("Drawing the report")
         stored = load_fit(Path(inputs["fit_file"]))

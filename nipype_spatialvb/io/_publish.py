@@ -9,7 +9,6 @@ from .._errors import InputError
 from ._atomic import copy_file
 from ._summary import read_json, write_json
 
-SUMMARY_NAME = "fit.json"
 SUPERSEDED_FOLDER = "previous"
 
 
@@ -20,7 +19,9 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{folder}: {nearest} is not a writable folder. Choose another.")
 
 
-def publish(folder: Path, files: Sequence[Path], summary: dict[str, Any]) -> list[Path]:
+def publish(
+    folder: Path, files: Sequence[Path], summary: dict[str, Any], summary_name: str
+) -> list[Path]:
     """Copy `files`, then write the summary, which lists them.
 
     Files of an earlier analysis that this one does not replace are moved aside, so that
@@ -28,18 +29,18 @@ def publish(folder: Path, files: Sequence[Path], summary: dict[str, Any]) -> lis
     """
     folder.mkdir(parents=True, exist_ok=True)
     names = [file.name for file in files]
-    for name in set(_earlier_files(folder)) - set(names):
+    for name in set(_earlier_files(folder, summary_name)) - set(names):
         (folder / SUPERSEDED_FOLDER).mkdir(exist_ok=True)
         os.replace(folder / name, folder / SUPERSEDED_FOLDER / name)
     for file in files:
         copy_file(file, folder / file.name)
-    write_json(folder / SUMMARY_NAME, summary | {"files": names})
-    return [folder / name for name in (*names, SUMMARY_NAME)]
+    write_json(folder / summary_name, summary | {"files": names})
+    return [folder / name for name in (*names, summary_name)]
 
 
-def _earlier_files(folder: Path) -> list[str]:
+def _earlier_files(folder: Path, summary_name: str) -> list[str]:
     try:
-        listed = read_json(folder / SUMMARY_NAME)["files"]
+        listed = read_json(folder / summary_name)["files"]
         return [path.name for path in folder.iterdir() if path.name in listed]
     except (OSError, ValueError, KeyError, TypeError):
         return []

@@ -1,38 +1,28 @@
-"""The report: one HTML page with its figures inside."""
+"""The report of one fit."""
 
-import io
-import warnings
-from base64 import b64encode
 from collections.abc import Iterable
 from typing import Any
 
-import jinja2
 import numpy as np
-from matplotlib.figure import Figure
 
 from .._records.fit import StoredFit
 from ..inference._results import ContrastResult
 from ..io._summary import summarise
 from ._diagnostics import convergence_figure, design_figure
+from ._html import embed, render
 from ._slices import ColourScale, SliceView
 
 _MAX_TABLE_ROWS = 25
 
 
 def render_report(stored: StoredFit, results: Iterable[ContrastResult]) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html.jinja").render(
+    return render(
+        "fit",
         summary=summarise(stored),
         contrasts=[_contrast_section(stored, result) for result in results],
         smoothness=_smoothness_figure(stored),
-        design=_embed(design_figure(stored.design)),
-        convergence=_embed(convergence_figure(stored.fit)),
+        design=embed(design_figure(stored.design)),
+        convergence=embed(convergence_figure(stored.fit)),
     )
 
 
@@ -51,8 +41,8 @@ def _contrast_section(stored: StoredFit, result: ContrastResult) -> dict[str, An
         ],
         "peaks": result.peaks[:_MAX_TABLE_ROWS],
         "n_peaks": len(result.peaks),
-        "ppm_figure": _embed(view.draw(passed, probability_scale)),
-        "effect_figure": _embed(view.draw(effect, effect_scale)),
+        "ppm_figure": embed(view.draw(passed, probability_scale)),
+        "effect_figure": embed(view.draw(effect, effect_scale)),
     }
 
 
@@ -60,12 +50,4 @@ def _smoothness_figure(stored: StoredFit) -> str | None:
     if (widths := stored.fit.maps.get("smoothness")) is None:
         return None
     scale = ColourScale("viridis_r", 0, float(widths.max()) or 1.0, "FWHM (mm)")
-    return _embed(SliceView(stored.bold, []).draw(widths, scale))
-
-
-def _embed(figure: Figure) -> str:
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has the full name
-        figure.savefig(stream, format="png", dpi=100, metadata={"Software": None})
-    return "data:image/png;base64," + b64encode(stream.getvalue()).decode()
+    return embed(SliceView(stored.bold, []).draw(widths, scale))

@@ -1,0 +1,63 @@
+"""``spatialvb compare``."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._errors import InputError
+from . import _options
+from ._execute import Execution, execute
+
+
+@click.command()
+@click.argument("fits", metavar="FIT_DIR...", nargs=-1, required=True, type=click.Path(exists=True))
+@click.option("--name", "model_names", multiple=True, help="Once per fit.  [default: its folder]")
+@click.option(
+    "--prior-probability",
+    "prior_probabilities",
+    type=float,
+    multiple=True,
+    help="Once per fit.  [default: equal]",
+)
+@_options.region_options
+@click.option(
+    "--contrast",
+    "contrasts",
+    multiple=True,
+    metavar="NAME=EXPRESSION",
+    help="A contrast that all the models have, to be averaged over them.",
+)
+@_options.effect_threshold_option
+@_options.output_options
+def compare(
+    fits: tuple[str, ...], out: Path, no_report: bool, verbose: bool, **options: Any
+) -> None:
+    """Compare vb or joint fits of the same data by their evidence."""
+    from ..interfaces import CompareModels
+    from ..io._summary import read_json
+    from ..workflows._comparison import comparison_workflow
+
+    out = out.absolute()
+    if (out / "fit.json").exists():
+        raise InputError(f"{out}: it holds a fit, whose files would be replaced. Choose another.")
+    inputs = _options.given(options) | {"fit_files": list(map(_stored_fit, fits))}
+    workflow = comparison_workflow(CompareModels(report=not no_report, **inputs), out)
+    execute(workflow, Execution(out, "Linear", 1, None, verbose))
+    summary = read_json(out / "compare.json")
+    for warning in summary["warnings"]:
+        click.echo(f"Warning: {warning}", err=True)
+    for row in summary["models"]:
+        click.echo(
+            f"{row['region']}: {row['model']} has probability {row['probability']:.4g} "
+            f"(log Bayes factor {row['log_bayes_factor']:.1f})."
+        )
+    click.echo(f"Results: {out if no_report else out / 'report.html'}")
+
+
+def _stored_fit(name: str) -> str:
+    path = Path(name, "fit.npz") if os.path.isdir(name) else Path(name)
+    if not path.is_file():
+        raise InputError(f"{name}: it holds no fit.npz. Give the --out folder of spatialvb fit.")
+    return os.path.abspath(path)

@@ -1,0 +1,85 @@
+"""Whether the evidences of some fits can be compared."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._errors import InputError, listing
+from .._records.fit import StoredFit
+from ..design._rank import nuisance_basis
+
+_PROPER_PRIORS = ("laplacian", "matern", "shrinkage", "tissue")
+
+
+def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
+    """Refuse fits of different data, and return warnings about doubtful comparisons."""
+    for name, stored in fits.items():
+        if stored.fit.evidence is None:
+            raise InputError(
+                f"{name}: the {stored.fit.method} method has no evidence. Refit with --method vb "
+                "or joint."
+            )
+    (first_name, first), *others = fits.items()
+    for name, other in others:
+        if difference := _difference(first, other):
+            raise InputError(f"{first_name} and {name} cannot be compared: {difference}.")
+
+    warnings = []
+    if stopped := [name for name, stored in fits.items() if not stored.fit.convergence.converged]:
+        warnings.append(f"The evidence of {listing(stopped)} is too low: it did not converge.")
+    if len({stored.fit.method for stored in fits.values()}) > 1:
+        warnings.append(
+            "The fits use different methods, whose bounds on the evidence are not equally tight."
+        )
+    if len({_improper_images(stored) for stored in fits.values()}) > 1:
+        warnings.append(
+            "The fits differ in how many images have an improper or arbitrarily vague prior, "
+            "which leaves an arbitrary constant in the Bayes factors. The laplacian, matern, "
+            "shrinkage and tissue priors leave none."
+        )
+    return warnings
+
+
+def _difference(first: StoredFit, other: StoredFit) -> str | None:
+    a, b = first.bold, other.bold
+    if not (
+        np.array_equal(a.space.mask, b.space.mask)
+        and np.allclose(a.space.affine, b.space.affine, rtol=0, atol=1e-3)
+    ):
+        counts = f"{a.space.n_voxels} and {b.space.n_voxels}"
+        return f"their voxels differ ({counts} in the mask). Refit with one --mask"
+    if a.scaling != b.scaling:
+        return f"their scaling differs ({a.scaling} and {b.scaling}). Refit with one --scaling"
+    lengths = [[run.n_scans for run in bold.runs] for bold in (a, b)]
+    if lengths[0] != lengths[1]:
+        return f"their scans differ (runs of {lengths[0]} and {lengths[1]}). Refit the same runs"
+    for one, two in zip(a.runs, b.runs, strict=True):
+        if one.digest != two.digest:
+            return (
+                f"their data differ ({one.source} and {two.source}). Refit the same runs, in the "
+                "same order"
+            )
+    starts = first.fit.first_scans, other.fit.first_scans
+    if starts[0] != starts[1]:
+        return (
+            f"they score different scans (all after the first {list(starts[0])} and "
+            f"{list(starts[1])}). Refit both with --conditioned-scans {max(starts[0] + starts[1])}"
+        )
+    for left, right, start in zip(first.design.runs, other.design.runs, starts[0], strict=True):
+        u, v = nuisance_basis(left, start), nuisance_basis(right, start)
+        if u.shape != v.shape or np.abs(u - v @ (v.T @ u)).max(initial=0) > 1e-4:
+            return (
+                f"their nuisance regressors differ ({u.shape[1]} and {v.shape[1]} columns), and a "
+                "flat prior cannot judge those. Refit with the same confounds and --high-pass"
+            )
+    return None
+
+
+def _improper_images(stored: StoredFit) -> tuple[tuple[str, int], ...]:
+    fit = stored.fit
+    counts = {"prior": len(fit.mean), "ar_prior": fit.ar_coefficients.shape[1]}
+    return tuple(
+        (f"{key} {fit.settings[key]}", count)
+        for key, count in counts.items()
+        if count and fit.settings[key] not in _PROPER_PRIORS
+    )

@@ -1,0 +1,142 @@
+"""CompareModels."""
+
+from dataclasses import asdict, astuple, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+
+from .._errors import InputError, listing
+from .._records.arrays import Array
+from .._version import __version__
+from ..io._atomic import write_bytes
+from ..io._images import write_map
+from ..io._names import contrast_prefix, safe_label, statmap_name
+from ..io._regions import read_regions
+from ..io._stored_fit import load_fit
+from ..io._summary import write_json
+from ..io._tables import write_table
+from ._base import InputSpec, Interface
+
+if TYPE_CHECKING:
+    from ..inference._comparison import Comparison
+
+
+class _Inputs(InputSpec):
+    fit_files = InputMultiObject(
+        File(exists=True), mandatory=True, desc="two or more stored fits of the same data"
+    )
+    model_names = InputMultiObject(traits.Str, desc="one per fit; else named after their folders")
+    prior_probabilities = InputMultiObject(traits.Float, desc="one per fit; else equal")
+    region_images = InputMultiObject(
+        File(exists=True), desc="masks over which the voxels' contributions are summed"
+    )
+    region_labels = InputMultiObject(traits.Int, desc="makes each image an atlas; a region each")
+    spheres = traits.List(
+        traits.Tuple(*[traits.Float] * 4), desc="further regions, as (x, y, z, radius) in mm"
+    )
+    contrasts = traits.List(
+        traits.Either(traits.Str, traits.Tuple, traits.List),
+        usedefault=True,
+        desc="single rows that every model has, to be averaged over the models",
+    )
+    effect_threshold = traits.Float(0, usedefault=True, desc="the PPM is P(effect > this)")
+    report = traits.Bool(True, usedefault=True, desc="whether to write report.html")
+
+
+class _Outputs(TraitedSpec):
+    models_table = File(exists=True, desc="evidence and probability by region and model")
+    logbf_images = traits.List(File(exists=True), desc="each model against the best other")
+    pseudo_ppm_images = traits.List(File(exists=True), desc="from the voxels' contributions")
+    effect_images = traits.List(File(exists=True), desc="model-averaged, one per contrast")
+    variance_images = traits.List(File(exists=True), desc="likewise")
+    ppm_images = traits.List(File(exists=True), desc="likewise")
+    summary_file = File(exists=True, desc="the table, settings and warnings as JSON")
+    report_file = File(exists=True, desc="one self-contained HTML page")
+
+
+class CompareModels(Interface):
+    """Posterior model probabilities, for the whole mask, by region and by voxel."""
+
+    input_spec = _Inputs
+    output_spec = _Outputs
+
+    def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
+        from ..inference._comparison import WHOLE_MASK, Comparison, ModelRow
+
+        paths = [Path(name) for name in inputs["fit_files"]]
+        fits = dict(
+            zip(_names(paths, inputs.get("model_names")), map(load_fit, paths), strict=True)
+        )
+        regions = read_regions(
+            next(iter(fits.values())).bold.space,
+            [Path(name) for name in inputs.get("region_images", ())],
+            inputs.get("region_labels", ()),
+            inputs.get("spheres", ()),
+        )
+        if WHOLE_MASK in regions:
+            raise InputError(f"The region name {WHOLE_MASK!r} is taken. Rename the file.")
+        comparison = Comparison(fits, regions, inputs.get("prior_probabilities"))
+        outputs: dict[str, Any] = _write_maps(folder, comparison, inputs)
+
+        outputs |= {"models_table": folder / "models.tsv", "summary_file": folder / "compare.json"}
+        header = [field.name for field in fields(ModelRow)]
+        write_table(outputs["models_table"], header, map(astuple, comparison.rows))
+        summary = {
+            "package_version": __version__,
+            "settings": inputs | {"prior_probabilities": comparison.priors.tolist()},
+            "models": list(map(asdict, comparison.rows)),
+            "warnings": comparison.warnings,
+        }
+        write_json(outputs["summary_file"], summary)
+        if inputs["report"]:
+            from ..report._comparison import render_comparison
+
+            outputs["report_file"] = folder / "report.html"
+            write_bytes(
+                outputs["report_file"], render_comparison(comparison).encode(errors="replace")
+            )
+        return outputs
+
+
+def _names(paths: list[Path], given: list[str] | None) -> list[str]:
+    """By default, as many trailing folders as it takes to tell the fits apart."""
+    if len(paths) < 2:
+        raise InputError(f"{paths[0]}: there is nothing to compare it with. Give two fits or more.")
+    parts = [(path.parent if path.name == "fit.npz" else path).parts for path in paths]
+    depths = range(1, max(map(len, parts)) + 1)
+    choices = [given] if given else [["-".join(part[-n:]) for part in parts] for n in depths]
+    for names in choices:
+        if len({name.casefold() for name in names}) == len(names) == len(paths):
+            return names
+    raise InputError(
+        f"{len(paths)} fits are called {listing(choices[0])}. Give each fit once, with a name of "
+        "its own (--name, model_names)."
+    )
+
+
+def _write_maps(
+    folder: Path, comparison: "Comparison", inputs: dict[str, Any]
+) -> dict[str, list[Path]]:
+    space = next(iter(comparison.fits.values())).bold.space
+    averages = [
+        comparison.average(item, inputs["effect_threshold"]) for item in inputs["contrasts"]
+    ]
+    if len({name.casefold() for name, _ in averages}) < len(averages):
+        raise InputError("Two contrasts have the same name. Rename one.")
+
+    def write(statistic: str, prefixes: list[str], images: list[Array]) -> list[Path]:
+        paths = [folder / statmap_name(statistic, prefix) for prefix in prefixes]
+        for path, values in zip(paths, images, strict=True):
+            write_map(path, space, values)
+        return paths
+
+    models = [f"model-{safe_label(name)}_" for name in comparison.fits]
+    contrasts = [contrast_prefix(name) for name, _ in averages]
+    return {
+        "logbf_images": write("logbf", models, list(comparison.log_bayes_factors())),
+        "pseudo_ppm_images": write("ppm", models, list(comparison.pseudo_probabilities())),
+        "effect_images": write("effect", contrasts, [ppm.effect[0] for _, ppm in averages]),
+        "variance_images": write("variance", contrasts, [ppm.variance[0] for _, ppm in averages]),
+        "ppm_images": write("ppm", contrasts, [ppm.probability for _, ppm in averages]),
+    }

@@ -1,0 +1,48 @@
+"""Regions of interest: masks, atlas labels and spheres."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.space import Space
+from ._images import read_labels
+from ._masks import read_mask
+
+
+def read_regions(
+    space: Space, images: Sequence[Path], labels: Sequence[int], spheres: Sequence[Sequence[float]]
+) -> dict[str, Array]:
+    """Each region's name, and which analysed voxels are in it.
+
+    With `labels`, each image is an atlas. A sphere is x, y, z and a radius, in mm.
+    """
+    if labels and not images:
+        raise InputError("A region label is given without an atlas. Add --region.")
+    found: list[tuple[str, str, Array]] = []
+    for path in images:
+        name = Path(path.name.removesuffix(".gz")).stem
+        if labels:
+            atlas = read_labels(path, space)
+            found += [(f"{name}-{n}", f"{path}, label {n}", atlas == n) for n in labels]
+        else:
+            mask = read_mask(path, space.mask.shape, space.affine)[0]
+            found.append((name, str(path), space.to_values(mask)))
+    positions = space.indices() @ space.affine[:3, :3].T + space.affine[:3, 3]
+    for *centre, radius in spheres:
+        name = "sphere_" + "_".join(f"{value:g}" for value in (*centre, radius))
+        found.append((name, name, np.linalg.norm(positions - centre, axis=1) <= radius + 1e-3))
+
+    regions: dict[str, Array] = {}
+    for name, source, inside in found:
+        if not inside.any():
+            raise InputError(
+                f"{source}: the region holds no analysed voxel. Check its position and size "
+                "against mask.nii.gz."
+            )
+        if name in regions:
+            raise InputError(f"{source}: another region is also called {name!r}. Rename the file.")
+        regions[name] = inside
+    return regions
