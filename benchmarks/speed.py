@@ -1,6 +1,7 @@
 """Time and peak memory of `spatialvb fit`, as ratios to nilearn's GLM in the same run.
 
 Both are whole processes that read the same gzipped run and write a contrast's maps.
+With --evidence, the ratios are of `anova` and `bases` to one `vb` fit.
 Run it with nothing else on the machine.
 """
 
@@ -17,7 +18,8 @@ from typing import NamedTuple
 
 SHAPE, N_SCANS, TR = (53, 63, 52), 351, 2.0
 CONDITIONS = ("a", "b", "c", "d")
-PEER = "nilearn, 6 mm, AR(1)"
+INPUTS = f"bold.nii.gz --events events.tsv --mask mask.nii.gz --tr {TR}"
+SPHERES = "--sphere -45 -30 -9 9 --sphere 45 -30 -9 9 --sphere 36 -9 45 9"
 
 
 class Cost(NamedTuple):
@@ -31,13 +33,16 @@ def write_data(folder: Path, seed: int, background: float, noise_fwhm: float) ->
     subject = simulate_subject(
         shape=SHAPE, n_scans=N_SCANS, tr=TR, conditions=CONDITIONS, noise_fwhm=noise_fwhm, seed=seed
     )
+    (folder / "cells.tsv").write_text("condition\tA\tB\na\t0\t0\nb\t0\t1\nc\t1\t0\nd\t1\t1\n")
     size = write_subject(subject, folder, background).bold.stat().st_size
     print(f"{subject.space.n_voxels:,} voxels, {N_SCANS} scans, {size / 1e6:.0f} MB gzipped\n")
 
 
 def measure(command: list[str], folder: Path) -> Cost:
-    # Each method compiles into a cache of its own, so that its first run pays in full.
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / f"compiled-{command[-1]}")}
+    # Each command compiles into a cache of its own, so that its first run pays in full.
+    environment = os.environ | {
+        "NUMBA_CACHE_DIR": str(folder / f"compiled-{command[3]}-{command[-1]}")
+    }
     with (folder / "log.txt").open("w") as log:
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
@@ -48,23 +53,40 @@ def measure(command: list[str], folder: Path) -> Cost:
     return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
+def spatialvb(command: str, options: str) -> list[str]:
+    common = f"{command} {INPUTS} --out {command} --no-report {options}"
+    return [sys.executable, "-m", "nipype_spatialvb", *common.split()]
+
+
+def fit_commands(methods: list[str]) -> dict[str, list[str]]:
+    """The first is the peer."""
+    script = str(Path(__file__).resolve().with_name("nilearn_glm.py"))
+    peer = [sys.executable, script, *f"{INPUTS} --contrast d=a-b --out peer".split()]
+    options = "--basis canonical+time --contrast d=a-b --method"
+    ours = {f"`{method}`, AR(3)": spatialvb("fit", f"{options} {method}") for method in methods}
+    return {"nilearn, 6 mm, AR(1)": peer, **ours}
+
+
+def evidence_commands() -> dict[str, list[str]]:
+    cells = "--basis canonical+time --conditions cells.tsv --factor A --factor B"
+    return {
+        "`fit --method vb`": fit_commands(["vb"])["`vb`, AR(3)"],
+        "`anova`, 2 x 2": spatialvb("anova", cells),
+        "`bases`, three 9 mm spheres": spatialvb("bases", SPHERES),
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--methods", nargs="+", default=["vb", "adaptive"])
+    parser.add_argument("--evidence", action="store_true", help="time anova and bases against vb")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--background", type=float, default=0, help="noise SD outside the brain")
     parser.add_argument("--noise-fwhm", type=float, default=0, help="noise smoothness in voxels")
     arguments = parser.parse_args()
 
-    shared = ["bold.nii.gz", "--events", "events.tsv", "--mask", "mask.nii.gz", "--tr", str(TR)]
-    shared += ["--contrast", "difference=a - b"]
-    ours = [sys.executable, "-m", "nipype_spatialvb", "fit", *shared, "--out", "ours"]
-    ours += ["--basis", "canonical+time", "--no-report", "--method"]
-    peer = [sys.executable, str(Path(__file__).resolve().with_name("nilearn_glm.py"))]
-    commands = {PEER: [*peer, *shared, "--out", "peer"]}
-    commands |= {f"`{method}`, AR(3)": [*ours, method] for method in arguments.methods}
-
+    commands = evidence_commands() if arguments.evidence else fit_commands(arguments.methods)
     with TemporaryDirectory() as name:
         folder = Path(name)
         # A child inherits its parent's peak memory, so this process must stay small.
@@ -83,12 +105,13 @@ def print_table(first: dict[str, Cost], rounds: list[dict[str, Cost]]) -> None:
     def typical(label: str) -> Cost:
         return Cost(*map(median, zip(*(costs[label] for costs in rounds), strict=True)))
 
-    peer = typical(PEER)
+    peer_label = next(iter(first))
+    peer = typical(peer_label)
     print("| Process | Seconds | Ratio | Range | Peak MB | Ratio | First run, s | Its peak MB |")
     print("|---" * 8 + "|")
     for label, uncached in first.items():
         seconds, megabytes = typical(label)
-        ratios = [costs[label].seconds / costs[PEER].seconds for costs in rounds]
+        ratios = [costs[label].seconds / costs[peer_label].seconds for costs in rounds]
         print(
             f"| {label} | {seconds:.1f} | {seconds / peer.seconds:.2f} "
             f"| {min(ratios):.2f} to {max(ratios):.2f} "

@@ -16,6 +16,9 @@ FLEXIBLE_BASES = {"fourier": (5, 32.0), "hanning": (5, 32.0), "gamma": (3, 32.0)
 """Default order and length in seconds."""
 BASES = (*CANONICAL_BASES, *FLEXIBLE_BASES)
 ORTHOGONALIZATIONS = ("all", "basis", "none")
+PROPER_PRIORS = ("laplacian", "matern", "shrinkage", "tissue")
+REGION_SUMMARIES = ("voxels", "mean", "eigenvariate")
+NOISE_ORDERS = (0, 1, 2, 3, 4, 5)
 HIGH_PASS = 128.0
 PROBABILITY = 0.95
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from .arrays import Array
 
+WHOLE_MASK = "whole-mask"
+"""The name of all analysed voxels, among regions."""
+
 
 @dataclass(frozen=True, eq=False)
 class Space:

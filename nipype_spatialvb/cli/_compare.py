@@ -8,7 +8,8 @@ import click
 
 from .._errors import InputError
 from . import _options
-from ._execute import Execution, execute
+from ._execute import Execution
+from ._run import print_location, run_and_read
 
 
 @click.command()
@@ -36,24 +37,21 @@ def compare(
 ) -> None:
     """Compare vb or joint fits of the same data by their evidence."""
     from ..interfaces import CompareModels
-    from ..io._summary import read_json
-    from ..workflows._comparison import comparison_workflow
+    from ..workflows._evidence import comparison_workflow
 
-    out = out.absolute()
-    if (out / "fit.json").exists():
-        raise InputError(f"{out}: it holds a fit, whose files would be replaced. Choose another.")
     inputs = _options.given(options) | {"fit_files": list(map(_stored_fit, fits))}
-    workflow = comparison_workflow(CompareModels(report=not no_report, **inputs), out)
-    execute(workflow, Execution(out, "Linear", 1, None, verbose))
-    summary = read_json(out / "compare.json")
-    for warning in summary["warnings"]:
-        click.echo(f"Warning: {warning}", err=True)
+    workflow = comparison_workflow(CompareModels(report=not no_report, **inputs), out.absolute())
+    execution = Execution(out.absolute(), "Linear", 1, None, verbose)
+    print_models(run_and_read(workflow, execution, "compare.json"), out)
+
+
+def print_models(summary: dict[str, Any], out: Path) -> None:
     for row in summary["models"]:
         click.echo(
             f"{row['region']}: {row['model']} has probability {row['probability']:.4g} "
             f"(log Bayes factor {row['log_bayes_factor']:.1f})."
         )
-    click.echo(f"Results: {out if no_report else out / 'report.html'}")
+    print_location(summary, out)
 
 
 def _stored_fit(name: str) -> str:

@@ -1,20 +1,20 @@
 """``spatialvb fit``."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from .._errors import InputError
-from .._records.settings import BASES, METHODS, PRIORS
+from .._records.settings import METHODS, PRIORS
 from . import _options
-from ._execute import Execution, execute
+from ._run import print_location, run_workflow
 
 
 @click.command()
-@click.argument("bold_files", metavar="BOLD...", nargs=-1, required=True, type=_options.FILE)
 @_options.data_options
-@_options.design_options
+@_options.event_options
+@_options.design_file_option
+@_options.basis_options
 @click.option(
     "--contrast",
     "contrasts",
@@ -36,27 +36,13 @@ def fit(**options: Any) -> None:
 
 
 def run_first_level(options: dict[str, Any]) -> None:
-    from .._compute.threads import available_cpus
-    from ..io._summary import read_json
     from ..workflows import init_first_level_wf
 
     options = dict(options)
-    execution = Execution(
-        out=options.pop("out").absolute(),
-        plugin=options.pop("plugin") or "Linear",
-        n_procs=options.pop("n_procs") or available_cpus(),
-        work_dir=options.pop("work_dir"),
-        verbose=options.pop("verbose"),
-    )
-    workflow = init_first_level_wf(
-        method=_method(options),
-        output_dir=execution.out,
-        report=not options.pop("no_report"),
-        num_threads=execution.n_procs,
-    )
-    workflow.get_node("inputnode").inputs.trait_set(**_workflow_inputs(options))
-    execute(workflow, execution)
-    _print_summary(read_json(execution.out / "fit.json"), execution.out)
+    method = _method(options)
+    summary = run_workflow(init_first_level_wf, options, "fit.json", method=method)
+    _print_summary(summary)
+    print_location(summary, options["out"])
 
 
 def _method(options: dict[str, Any]) -> str:
@@ -75,20 +61,7 @@ def _method(options: dict[str, Any]) -> str:
     return method or METHODS[0]
 
 
-def _workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
-    inputs = _options.given(options)
-    if "confound_columns" in inputs:
-        names = ",".join(inputs["confound_columns"]).split(",")
-        inputs["confound_columns"] = [name.strip() for name in names]
-    sizes = {key: inputs.pop(f"basis_{key}", None) for key in ("order", "length")}
-    if "basis" in inputs or any(size is not None for size in sizes.values()):
-        inputs["bases"] = {inputs.pop("basis", BASES[0]): sizes}
-    return inputs
-
-
-def _print_summary(summary: dict[str, Any], out: Path) -> None:
-    for warning in summary["warnings"]:
-        click.echo(f"Warning: {warning}", err=True)
+def _print_summary(summary: dict[str, Any]) -> None:
     state = "Converged" if summary["converged"] else "NOT converged"
     click.echo(f"{state} after {summary['n_iterations']} iterations.")
     for contrast in summary["contrasts"]:
@@ -100,4 +73,3 @@ def _print_summary(summary: dict[str, Any], out: Path) -> None:
         )
     if not summary["contrasts"]:
         click.echo("No --contrast was given, so there are no maps of effects.")
-    click.echo(f"Results: {out / 'report.html' if 'report.html' in summary['files'] else out}")

@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._version import __version__
 from ._compare import compare
 from ._demo import demo
+from ._evidence import anova, bases, noise
 from ._fit import fit
 
 
@@ -28,7 +29,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[compare, demo, fit],
+    commands=[anova, bases, compare, demo, fit, noise],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="spatialvb")

@@ -18,7 +18,9 @@ from .._records.settings import (
     METHODS,
     ORTHOGONALIZATIONS,
     PROBABILITY,
+    REGION_SUMMARIES,
     SCALINGS,
+    VB_METHODS,
     VBSettings,
 )
 
@@ -50,6 +52,7 @@ def _files(declaration: str, text: str) -> Decorator:
 
 
 data_options = _group(
+    click.argument("bold_files", metavar="BOLD...", nargs=-1, required=True, type=FILE),
     click.option(
         "--mask", "mask_image", type=FILE, help="Voxels to analyse.  [default: automatic]"
     ),
@@ -64,9 +67,12 @@ data_options = _group(
     _choice("--scaling", SCALINGS, "Effects in percent of the global or of the voxel's mean."),
 )
 
-design_options = _group(
+design_file_option = _files(
+    "--design design_files", "A ready matrix, used as it stands; once per run."
+)
+
+event_options = _group(
     _files("--events events_files", "BIDS events; once per run."),
-    _files("--design design_files", "A ready matrix, used as it stands; once per run."),
     _files("--confounds confounds_files", "A table of confounds; once per run."),
     click.option(
         "--confound-columns",
@@ -74,9 +80,6 @@ design_options = _group(
         metavar="A,B",
         help="Names or patterns, as in 'trans_?,rot_?'.  [default: all]",
     ),
-    _choice("--basis", BASES, "Basis set for the response."),
-    click.option("--basis-order", type=int, help="For fourier, hanning, gamma and fir."),
-    click.option("--basis-length", type=float, metavar="SECONDS", help="Likewise."),
     click.option(
         "--modulator",
         "modulators",
@@ -85,15 +88,43 @@ design_options = _group(
         help="A column of the events that modulates the response.",
     ),
     _number("--modulator-order", int, 1, "Of the polynomial in each modulator."),
-    _choice("--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."),
     _choice("--timing-units", ("secs", "scans"), "Of onsets and durations."),
     _number("--high-pass high_pass_filter_cutoff", float, HIGH_PASS, "Seconds; 0 turns it off."),
+)
+
+basis_options = _group(
+    _choice("--basis", BASES, "Basis set for the response."),
+    click.option("--basis-order", type=int, help="For fourier, hanning, gamma and fir."),
+    click.option("--basis-length", type=float, metavar="SECONDS", help="Likewise."),
+    _choice("--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."),
+)
+
+_stopping_options = _group(
+    _number("--tolerance", float, _VB.tolerance, "Largest last change, in posterior SDs."),
+    _number("--max-iterations", click.IntRange(min=1), _VB.max_iterations, "Then warn."),
+    _number("--seed", click.IntRange(min=0), _VB.seed, "For all random numbers."),
+)
+_ar_order_option = _number(
+    "--ar-order", click.IntRange(min=0), _VB.ar_order, "Order of the noise model."
+)
+
+evidence_options = _group(
+    _choice("--method", VB_METHODS, "The estimator."),
+    _choice("--prior", JOINT_PRIORS, "Spatial prior on the effects; matern for joint only."),
+    _stopping_options,
+)
+
+region_fit_options = _group(
+    _choice("--region-summary", REGION_SUMMARIES, "Fit all of a region's series, or one."),
+    _ar_order_option,
+    _choice("--ar-prior", AR_PRIORS[:-1], "Prior on the AR coefficients."),
+    evidence_options,
 )
 
 model_options = _group(
     _choice("--method", METHODS, "The estimator; vb is the published one."),
     _choice("--prior", JOINT_PRIORS, "For vb and joint; matern for joint only."),
-    _number("--ar-order", click.IntRange(min=0), _VB.ar_order, "Order of the noise model."),
+    _ar_order_option,
     _choice("--ar-prior", AR_PRIORS, "Prior on the AR coefficients."),
     click.option("--tissue-labels", type=FILE, help="Classes 1, 2, ... for --ar-prior tissue."),
     click.option(
@@ -104,9 +135,7 @@ model_options = _group(
         type=click.IntRange(min=0),
         help="Leading scans not scored; to compare AR orders, give the highest.",
     ),
-    _number("--tolerance", float, _VB.tolerance, "Largest last change, in posterior SDs."),
-    _number("--max-iterations", click.IntRange(min=1), _VB.max_iterations, "Then warn."),
-    _number("--seed", click.IntRange(min=0), _VB.seed, "For all random numbers."),
+    _stopping_options,
 )
 
 effect_threshold_option = _number("--effect-threshold", float, 0, "The PPM is P(effect > this).")
@@ -151,8 +180,8 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     }
     # Nodes run in folders of their own. Links are kept, since a sidecar lies beside the link.
     for name, value in inputs.items():
-        if name.endswith(("_files", "_images")):
+        if name.endswith(("_files", "_images", "_maps")):
             inputs[name] = [os.path.abspath(path) for path in value]
-        elif name in ("mask_image", "tissue_labels"):
+        elif name in ("mask_image", "tissue_labels", "conditions_file"):
             inputs[name] = os.path.abspath(value)
     return inputs

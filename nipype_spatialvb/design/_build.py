@@ -58,6 +58,7 @@ def design_from_events(
         "basis_order": basis.order,
         "basis_length": basis.length,
         "orthogonalization": orthogonalization,
+        "durations": {part.condition: part.duration for part in parts if part.names},
         "high_pass": cutoffs,
         "sampled_fraction_of_tr": SAMPLED_BIN / BINS_PER_SCAN,
     }

@@ -18,10 +18,13 @@ _EVENTS_AT_ONCE = 64
 
 @dataclass(frozen=True, eq=False)
 class ConditionRegressors:
+    condition: str
     names: list[str]
     columns: Array
     """[scans of all runs, regressors]."""
     aliases: dict[str, Array]
+    duration: float
+    """The median, at which a response peaks at 1."""
     dropped: list[str]
     """Regressors that were zero, or combinations of those before them."""
 
@@ -55,9 +58,11 @@ def condition_regressors(
             weights = _canonical_amplitude(columns[:, kept], canonical, owner, index, timings)
             aliases[labels[index]] = weights
     return ConditionRegressors(
+        condition=labels[0],
         names=[name for name, keep in zip(names, kept, strict=True) if keep],
         columns=columns[:, kept],
         aliases=aliases,
+        duration=_median_duration(runs),
         dropped=[name for name, keep in zip(names, kept, strict=True) if not keep],
     )
 
@@ -88,10 +93,14 @@ def _stimuli(runs: list[Condition], centre: bool) -> tuple[list[str], Array]:
     return labels, (orthogonalize(stimuli) if centre else stimuli) * amplitudes[:, None]
 
 
+def _median_duration(runs: Sequence[Condition | None]) -> float:
+    return float(np.median(np.concatenate([run.durations for run in runs if run])))
+
+
 def _convolve(
     runs: Sequence[Condition | None], timings: Sequence[Timing], heights: Array, basis: Basis
 ) -> Array:
-    median = float(np.median(np.concatenate([run.durations for run in runs if run])))
+    median = _median_duration(runs)
     blocks = []
     for run, timing in zip(runs, timings, strict=True):
         block = np.zeros((timing.n_scans, heights.shape[1], len(basis.suffixes)))

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._errors import InputError, listing
 from .._records.fit import StoredFit
+from .._records.settings import PROPER_PRIORS
 from ..design._rank import nuisance_basis
-
-_PROPER_PRIORS = ("laplacian", "matern", "shrinkage", "tissue")
+from ._models import ARBITRARY_CONSTANT
 
 
 def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
@@ -24,7 +24,8 @@ def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
         if difference := _difference(first, other):
             raise InputError(f"{first_name} and {name} cannot be compared: {difference}.")
 
-    warnings = []
+    said = (text for one in fits.values() for text in one.bold.warnings + one.design.warnings)
+    warnings = list(dict.fromkeys(said))
     if stopped := [name for name, stored in fits.items() if not stored.fit.convergence.converged]:
         warnings.append(f"The evidence of {listing(stopped)} is too low: it did not converge.")
     if len({stored.fit.method for stored in fits.values()}) > 1:
@@ -32,11 +33,7 @@ def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
             "The fits use different methods, whose bounds on the evidence are not equally tight."
         )
     if len({_improper_images(stored) for stored in fits.values()}) > 1:
-        warnings.append(
-            "The fits differ in how many images have an improper or arbitrarily vague prior, "
-            "which leaves an arbitrary constant in the Bayes factors. The laplacian, matern, "
-            "shrinkage and tissue priors leave none."
-        )
+        warnings.append(ARBITRARY_CONSTANT)
     return warnings
 
 
@@ -81,5 +78,5 @@ def _improper_images(stored: StoredFit) -> tuple[tuple[str, int], ...]:
     return tuple(
         (f"{key} {fit.settings[key]}", count)
         for key, count in counts.items()
-        if count and fit.settings[key] not in _PROPER_PRIORS
+        if count and fit.settings[key] not in PROPER_PRIORS
     )

@@ -1,37 +1,18 @@
-"""Posterior model probabilities from the evidence of stored fits (Penny et al. 2007)."""
+"""Stored fits against each other: by region, by voxel, and averaged."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from math import hypot
 
 import numpy as np
 from scipy.special import softmax
 
 from .._errors import InputError
 from .._records.arrays import Array
-from .._records.fit import Evidence, StoredFit
+from .._records.fit import StoredFit
+from .._records.space import WHOLE_MASK
 from ._comparability import check_comparable
 from ._contrasts import Specification, resolve_contrasts
+from ._models import error_warnings, evidence_of, model_rows
 from ._ppm import PPM, check_thresholds, posterior_probability
-
-WHOLE_MASK = "whole-mask"
-
-
-@dataclass(frozen=True)
-class ModelRow:
-    """One row of ``models.tsv``."""
-
-    region: str
-    model: str
-    log_evidence: float
-    probability: float
-    log_bayes_factor: float
-    """Against the model with the highest evidence in the region."""
-    standard_error: float
-    """Of that, from estimated log-determinants."""
-    n_voxels: int
-    kind: str
-    """``evidence`` of a model of these voxels, or ``summed contributions`` of a larger one."""
 
 
 class Comparison:
@@ -44,19 +25,12 @@ class Comparison:
         self.warnings = check_comparable(fits)
         self.fits = fits
         self.priors = _normalised(priors or [1.0] * len(fits), len(fits))
-        self._evidences = [stored.fit.evidence for stored in fits.values() if stored.fit.evidence]
-        self._contributions = np.array([evidence.contributions for evidence in self._evidences])
-        everywhere = np.ones(self._contributions.shape[1], dtype=bool)
-        self.rows = self._rows(WHOLE_MASK, everywhere, "evidence")
+        evidences = {name: evidence_of(stored.fit) for name, stored in fits.items()}
+        self._contributions = np.array([item.contributions for item in evidences.values()])
+        self.rows = model_rows(WHOLE_MASK, evidences, self.priors)
         for name, inside in regions.items():
-            self.rows += self._rows(name, inside, "summed contributions")
-        self.warnings += [
-            f"In {row.region}, the Bayes factor of {row.model} against the best model, "
-            f"{row.log_bayes_factor:.1f} nats, is within twice its numerical error of "
-            f"{row.standard_error:.1f}."
-            for row in self.rows
-            if abs(row.log_bayes_factor) < 2 * row.standard_error
-        ]
+            self.rows += model_rows(name, evidences, self.priors, inside)
+        self.warnings += error_warnings((row.region, row.model, row) for row in self.rows)
 
     def log_bayes_factors(self) -> Array:
         """[models, N]: each voxel's contribution to a model, less the best of the others'."""
@@ -94,23 +68,6 @@ class Comparison:
         score = (effect[0] - effect_threshold) / np.sqrt(variance[0])
         return contrast.name, PPM(effect, variance, mixed([p.probability for p in parts]), score)
 
-    def _rows(self, region: str, inside: Array, kind: str) -> list[ModelRow]:
-        totals = self._contributions[:, inside].sum(axis=1)
-        probabilities, best = softmax(totals + np.log(self.priors)), int(totals.argmax())
-        return [
-            ModelRow(
-                region=region,
-                model=name,
-                log_evidence=float(totals[index]),
-                probability=float(probabilities[index]),
-                log_bayes_factor=float(totals[index] - totals[best]),
-                standard_error=float(inside.mean() * _error(evidence, self._evidences[best])),
-                n_voxels=int(inside.sum()),
-                kind=kind,
-            )
-            for index, (name, evidence) in enumerate(zip(self.fits, self._evidences, strict=True))
-        ]
-
 
 def _normalised(priors: Sequence[float], n_models: int) -> Array:
     values = np.array(priors, dtype=float)
@@ -120,9 +77,3 @@ def _normalised(priors: Sequence[float], n_models: int) -> Array:
             f"{n_models} models."
         )
     return np.asarray(values / values.sum())
-
-
-def _error(first: Evidence, second: Evidence) -> float:
-    """Of a log Bayes factor. What the two share of an estimate cancels."""
-    a, b = first.error_terms, second.error_terms
-    return hypot(*(a.get(key, 0) - b.get(key, 0) for key in a | b))

@@ -1,7 +1,9 @@
 """Nipype interfaces: files in, one call to the core, files out."""
 
 from ._adaptive import EstimateAdaptive
+from ._anova import BayesianANOVA
 from ._compare import CompareModels
+from ._compare_bases import CompareBases
 from ._design import SpecifyDesign
 from ._ppm import ComputePPM
 from ._prepare import PrepareBOLD
@@ -9,6 +11,8 @@ from ._report import WriteReport
 from ._vb import EstimateVB
 
 __all__ = [
+    "BayesianANOVA",
+    "CompareBases",
     "CompareModels",
     "ComputePPM",
     "EstimateAdaptive",

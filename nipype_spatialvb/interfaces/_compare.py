@@ -1,102 +1,77 @@
 """CompareModels."""
 
-from dataclasses import asdict, astuple, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+from nipype.interfaces.base import File, InputMultiObject, traits
 
 from .._errors import InputError, listing
 from .._records.arrays import Array
-from .._version import __version__
-from ..io._atomic import write_bytes
 from ..io._images import write_map
 from ..io._names import contrast_prefix, safe_label, statmap_name
-from ..io._regions import read_regions
 from ..io._stored_fit import load_fit
-from ..io._summary import write_json
-from ..io._tables import write_table
-from ._base import InputSpec, Interface
+from ..io._summary import summarise
+from ._base import Interface
+from ._by_region import ComparisonOutputs, RegionInputs, region_members, write_comparison
 
 if TYPE_CHECKING:
     from ..inference._comparison import Comparison
 
 
-class _Inputs(InputSpec):
+class _Inputs(RegionInputs):
     fit_files = InputMultiObject(
         File(exists=True), mandatory=True, desc="two or more stored fits of the same data"
     )
     model_names = InputMultiObject(traits.Str, desc="one per fit; else named after their folders")
     prior_probabilities = InputMultiObject(traits.Float, desc="one per fit; else equal")
-    region_images = InputMultiObject(
-        File(exists=True), desc="masks over which the voxels' contributions are summed"
-    )
-    region_labels = InputMultiObject(traits.Int, desc="makes each image an atlas; a region each")
-    spheres = traits.List(
-        traits.Tuple(*[traits.Float] * 4), desc="further regions, as (x, y, z, radius) in mm"
-    )
     contrasts = traits.List(
         traits.Either(traits.Str, traits.Tuple, traits.List),
         usedefault=True,
         desc="single rows that every model has, to be averaged over the models",
     )
     effect_threshold = traits.Float(0, usedefault=True, desc="the PPM is P(effect > this)")
-    report = traits.Bool(True, usedefault=True, desc="whether to write report.html")
 
 
-class _Outputs(TraitedSpec):
-    models_table = File(exists=True, desc="evidence and probability by region and model")
+class _Outputs(ComparisonOutputs):
     logbf_images = traits.List(File(exists=True), desc="each model against the best other")
     pseudo_ppm_images = traits.List(File(exists=True), desc="from the voxels' contributions")
     effect_images = traits.List(File(exists=True), desc="model-averaged, one per contrast")
     variance_images = traits.List(File(exists=True), desc="likewise")
     ppm_images = traits.List(File(exists=True), desc="likewise")
-    summary_file = File(exists=True, desc="the table, settings and warnings as JSON")
-    report_file = File(exists=True, desc="one self-contained HTML page")
 
 
 class CompareModels(Interface):
-    """Posterior model probabilities, for the whole mask, by region and by voxel."""
+    """Posterior model probabilities, for the whole mask, by region and by voxel.
+
+    A region gets the sum of its voxels' contributions, which is not its own evidence.
+    """
 
     input_spec = _Inputs
     output_spec = _Outputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        from ..inference._comparison import WHOLE_MASK, Comparison, ModelRow
+        from ..inference._comparison import Comparison
 
         paths = [Path(name) for name in inputs["fit_files"]]
         fits = dict(
             zip(_names(paths, inputs.get("model_names")), map(load_fit, paths), strict=True)
         )
-        regions = read_regions(
-            next(iter(fits.values())).bold.space,
-            [Path(name) for name in inputs.get("region_images", ())],
-            inputs.get("region_labels", ()),
-            inputs.get("spheres", ()),
-        )
-        if WHOLE_MASK in regions:
-            raise InputError(f"The region name {WHOLE_MASK!r} is taken. Rename the file.")
+        regions = region_members(next(iter(fits.values())).bold.space, inputs)
         comparison = Comparison(fits, regions, inputs.get("prior_probabilities"))
-        outputs: dict[str, Any] = _write_maps(folder, comparison, inputs)
-
-        outputs |= {"models_table": folder / "models.tsv", "summary_file": folder / "compare.json"}
-        header = [field.name for field in fields(ModelRow)]
-        write_table(outputs["models_table"], header, map(astuple, comparison.rows))
-        summary = {
-            "package_version": __version__,
-            "settings": inputs | {"prior_probabilities": comparison.priors.tolist()},
-            "models": list(map(asdict, comparison.rows)),
-            "warnings": comparison.warnings,
-        }
-        write_json(outputs["summary_file"], summary)
+        outputs, page = _write_maps(folder, comparison, inputs), None
         if inputs["report"]:
-            from ..report._comparison import render_comparison
+            from ..report._evidence import render_comparison
 
-            outputs["report_file"] = folder / "report.html"
-            write_bytes(
-                outputs["report_file"], render_comparison(comparison).encode(errors="replace")
-            )
-        return outputs
+            page = render_comparison(comparison)
+        recorded = inputs | {"prior_probabilities": comparison.priors.tolist()}
+        return outputs | write_comparison(
+            folder / "compare.json",
+            recorded,
+            comparison.rows,
+            page,
+            fits={name: summarise(stored) for name, stored in fits.items()},
+            warnings=comparison.warnings,
+        )
 
 
 def _names(paths: list[Path], given: list[str] | None) -> list[str]:

@@ -8,14 +8,16 @@ from typing import Any
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 from nipype.utils.filemanip import ensure_list
 
-from .._errors import InputError
+from .._errors import InputError, listing
 from .._records.design import Design
 from .._records.events import Columns, Events
 from .._records.settings import BASES, HIGH_PASS, ORTHOGONALIZATIONS
 from ..design._build import design_from_events, design_from_matrices
 from ..design._convolution import Timing
+from ..design._factorial import effect_names, with_factors
 from ..io._columns import read_confounds, read_design_matrix, write_design_matrix
 from ..io._events import read_events
+from ..io._factors import cells_of_events, read_conditions
 from ..io._names import run_prefix
 from ..io._repetition_time import check_tr
 from ..io._scans import count_scans
@@ -34,26 +36,18 @@ _ONLY_FOR_EVENTS = {
     "modulator_order": "--modulator-order",
     "orthogonalization": "--orthogonalization",
     "timing_units": "--timing-units",
+    "factors": "--factor",
+    "conditions_file": "--conditions",
 }
 
 
-class _Inputs(InputSpec):
+class EventInputs(InputSpec):
     events_files = InputMultiObject(File(exists=True), desc="BIDS events, one file per run")
     session_info = traits.Any(desc="from SpecifyModel or SpecifySPMModel")
-    design_files = InputMultiObject(
-        File(exists=True), desc="ready matrices with a header, one per run, used as they stand"
-    )
-    prepared_file = File(exists=True, desc="from PrepareBOLD; gives each run's length and TR")
-    n_scans = InputMultiObject(traits.Int, desc="length of the runs, without a prepared_file")
     interscan_interval = InputMultiObject(
         traits.Float, desc="TR in seconds, for all runs or for each; overrides the prepared_file's"
     )
     timing_units = traits.Enum("secs", "scans", desc="of onsets and durations; secs if not given")
-    bases = traits.Either(
-        traits.Enum(*BASES),
-        traits.Dict,
-        desc="a basis set's name, or a dict as for Level1Design; canonical if not given",
-    )
     high_pass_filter_cutoff = traits.Float(
         desc="seconds, or 0 for no drift; if not given, session_info's, else 128"
     )
@@ -61,11 +55,28 @@ class _Inputs(InputSpec):
     confound_columns = traits.List(traits.Str, desc="names or patterns; all columns if not given")
     modulators = traits.List(traits.Str, desc="columns of the events files that modulate responses")
     modulator_order = traits.Int(desc="of the polynomial in each modulator; 1 if not given")
+
+
+class _Inputs(EventInputs):
+    design_files = InputMultiObject(
+        File(exists=True), desc="ready matrices with a header, one per run, used as they stand"
+    )
+    prepared_file = File(exists=True, desc="from PrepareBOLD; gives each run's length and TR")
+    n_scans = InputMultiObject(traits.Int, desc="length of the runs, without a prepared_file")
+    bases = traits.Either(
+        traits.Enum(*BASES),
+        traits.Dict,
+        desc="a basis set's name, or a dict as for Level1Design; canonical if not given",
+    )
     orthogonalization = traits.Enum(
         *ORTHOGONALIZATIONS,
         desc="in order, of all of a condition's columns (the default), within each basis set, "
         "or of none",
     )
+    factors = traits.List(
+        traits.Str, desc="for an ANOVA: columns of the events files, or of conditions_file"
+    )
+    conditions_file = File(exists=True, desc="a table with each condition's level of each factor")
 
 
 class _Outputs(TraitedSpec):
@@ -81,12 +92,7 @@ class SpecifyDesign(Interface):
     output_spec = _Outputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        if sum(bool(inputs.get(name)) for name in _SOURCES) != 1:
-            raise InputError(
-                "The design needs exactly one source. Give events (--events, events_files), "
-                "ready matrices (--design, design_files) or session_info."
-            )
-        design = _ready_design(inputs) if inputs.get("design_files") else _built_design(inputs)
+        design = _ready_design(inputs) if inputs.get("design_files") else built_design(inputs)
         save_design(folder / "design.npz", design)
         n_runs = len(design.runs)
         tables = [folder / f"{run_prefix(number, n_runs)}design.tsv" for number in range(n_runs)]
@@ -99,7 +105,16 @@ class SpecifyDesign(Interface):
         }
 
 
+def _check_one_source(inputs: dict[str, Any]) -> None:
+    if sum(bool(inputs.get(name)) for name in _SOURCES) != 1:
+        raise InputError(
+            "The design needs exactly one source. Give events (--events, events_files), "
+            "ready matrices (--design, design_files) or session_info."
+        )
+
+
 def _ready_design(inputs: dict[str, Any]) -> Design:
+    _check_one_source(inputs)
     files = inputs["design_files"]
     for name, option in _ONLY_FOR_EVENTS.items():
         if name in inputs:
@@ -112,7 +127,8 @@ def _ready_design(inputs: dict[str, Any]) -> Design:
     return design_from_matrices([read_design_matrix(Path(name)) for name in files], n_scans)
 
 
-def _built_design(inputs: dict[str, Any]) -> Design:
+def built_design(inputs: dict[str, Any]) -> Design:
+    _check_one_source(inputs)
     sessions = inputs.get("session_info") or []
     sessions = [sessions] if isinstance(sessions, dict) else sessions
     if not all(isinstance(session, dict) for session in sessions):
@@ -122,13 +138,17 @@ def _built_design(inputs: dict[str, Any]) -> Design:
     cutoffs = [session.get("hpf", HIGH_PASS) for session in sessions] or [HIGH_PASS] * len(timings)
     # Nipype's FSL pipelines turn the filter off with a negative cut-off, SPM's with infinity.
     cutoffs = [0.0 if isinf(cutoff) else max(float(cutoff), 0.0) for cutoff in cutoffs]
+    # The cells of an ANOVA are added up, so their columns must all mean the same.
+    factors = inputs.get("factors")
     design = design_from_events(
         events,
         timings,
         parse_bases(inputs.get("bases", BASES[0])),
         high_pass=[inputs.get("high_pass_filter_cutoff", cutoff) for cutoff in cutoffs],
         confounds=confounds,
-        orthogonalization=inputs.get("orthogonalization", ORTHOGONALIZATIONS[0]),
+        orthogonalization=inputs.get(
+            "orthogonalization", "none" if factors else ORTHOGONALIZATIONS[0]
+        ),
     )
     recorded = {
         "tr": [timing.tr for timing in timings],
@@ -138,7 +158,25 @@ def _built_design(inputs: dict[str, Any]) -> Design:
         "modulators": inputs.get("modulators", []),
         "modulator_order": inputs.get("modulator_order", 1),
     }
-    return replace(design, settings=design.settings | recorded)
+    design = replace(design, settings=design.settings | recorded)
+    return _with_factors(design, inputs) if factors or "conditions_file" in inputs else design
+
+
+def _with_factors(design: Design, inputs: dict[str, Any]) -> Design:
+    factors = inputs.get("factors", [])
+    effect_names(factors)
+    if source := inputs.get("conditions_file"):
+        cells = read_conditions(Path(source), factors)
+        if unknown := [name for name in cells if name not in design.settings["durations"]]:
+            raise InputError(
+                f"{source}: no event is of the condition {listing(unknown)}. The events have "
+                f"{listing(design.settings['durations'])}. Correct the table."
+            )
+    elif files := inputs.get("events_files"):
+        source, cells = files[0], cells_of_events([Path(name) for name in files], factors)
+    else:
+        raise InputError("session_info has no columns for factors. Give conditions_file.")
+    return with_factors(design, factors, cells, source)
 
 
 def _read_runs(
@@ -163,7 +201,8 @@ def _read_runs(
     else:
         files, order = inputs["events_files"], inputs.get("modulator_order", 1)
         for name, unit in zip(one_per_run(files, n_runs, "events files"), units, strict=True):
-            events.append(read_events(Path(name), modulators, order, unit))
+            factors = () if "conditions_file" in inputs else inputs.get("factors", ())
+            events.append(read_events(Path(name), modulators, order, unit, factors))
     if files := inputs.get("confounds_files"):
         for number, name in enumerate(one_per_run(files, n_runs, "confounds files")):
             confounds[number].append(read_confounds(Path(name), columns))

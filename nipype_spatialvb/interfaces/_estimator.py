@@ -23,12 +23,9 @@ from ._base import InputSpec, Interface, logger
 _DEFAULTS = SharedSettings()
 
 
-class EstimatorInputs(InputSpec):
-    prepared_file = File(exists=True, mandatory=True, desc="from PrepareBOLD")
-    design_file = File(exists=True, mandatory=True, desc="from SpecifyDesign")
+class NoiseOptions(InputSpec):
     ar_order = traits.Int(_DEFAULTS.ar_order, usedefault=True, desc="of the noise; 0 for white")
     ar_prior = traits.Enum(*AR_PRIORS, usedefault=True, desc="prior on the AR coefficients")
-    tissue_labels = File(exists=True, desc="classes 1, 2, ... for the tissue AR prior")
     tolerance = traits.Float(
         _DEFAULTS.tolerance,
         usedefault=True,
@@ -37,6 +34,12 @@ class EstimatorInputs(InputSpec):
     max_iterations = traits.Int(_DEFAULTS.max_iterations, usedefault=True, desc="then warn")
     seed = traits.Int(_DEFAULTS.seed, usedefault=True, desc="for all random numbers")
     num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="threads to use")
+
+
+class EstimatorInputs(NoiseOptions):
+    prepared_file = File(exists=True, mandatory=True, desc="from PrepareBOLD")
+    design_file = File(exists=True, mandatory=True, desc="from SpecifyDesign")
+    tissue_labels = File(exists=True, desc="classes 1, 2, ... for the tissue AR prior")
 
 
 class EstimatorOutputs(TraitedSpec):
@@ -61,7 +64,7 @@ class Estimator(Interface):
 
         prepared, design = Path(inputs["prepared_file"]), load_design(Path(inputs["design_file"]))
         bold = load_bold_info(prepared)
-        _check_match(bold, design)
+        check_match(bold, design)
         with use_threads(inputs["num_threads"]):
             fit = self._estimate(iterate_series(prepared), design, bold, inputs)
         fit.settings["tissue_labels"] = inputs.get("tissue_labels")
@@ -80,7 +83,7 @@ def show_progress(message: str) -> None:
     logger.info("Fitting: %s", message)
 
 
-def _check_match(bold: BoldInfo, design: Design) -> None:
+def check_match(bold: BoldInfo, design: Design) -> None:
     scans, rows = ([run.n_scans for run in runs] for runs in (bold.runs, design.runs))
     if scans != rows:
         raise InputError(

@@ -13,7 +13,14 @@ from .._records.bold import BoldInfo
 from .._records.design import Design
 from .._records.fit import Fit, StoredFit
 from .._records.settings import JOINT_PRIORS, VB_METHODS, GammaPrior, VBSettings
-from ._estimator import Estimator, EstimatorInputs, EstimatorOutputs, show_progress, tissue_labels
+from ._estimator import (
+    Estimator,
+    EstimatorInputs,
+    EstimatorOutputs,
+    NoiseOptions,
+    show_progress,
+    tissue_labels,
+)
 
 _DEFAULTS = VBSettings()
 
@@ -25,7 +32,7 @@ def _hyperprior(default: GammaPrior, of: str) -> Any:
     )
 
 
-class _Inputs(EstimatorInputs):
+class VBOptions(NoiseOptions):
     method = traits.Enum(
         *VB_METHODS,
         usedefault=True,
@@ -46,6 +53,16 @@ class _Inputs(EstimatorInputs):
     ar_hyperprior = _hyperprior(_DEFAULTS.ar_hyperprior, "the precision of each AR image")
 
 
+def vb_settings(inputs: dict[str, Any]) -> VBSettings:
+    values = {field.name: inputs[field.name] for field in fields(VBSettings)}
+    values |= {key: GammaPrior(*values[key]) for key in values if key.endswith("hyperprior")}
+    return VBSettings(**values)
+
+
+class _Inputs(EstimatorInputs, VBOptions):
+    pass
+
+
 class _Outputs(EstimatorOutputs):
     log_evidence = traits.Float(desc="the free energy")
     log_evidence_image = File(exists=True, desc="each voxel's contribution to it")
@@ -63,13 +80,11 @@ class EstimateVB(Estimator):
     ) -> Fit:
         from ..estimators._vb.estimate import estimate_vb
 
-        values = {field.name: inputs[field.name] for field in fields(VBSettings)}
-        values |= {key: GammaPrior(*values[key]) for key in values if key.endswith("hyperprior")}
         return estimate_vb(
             series,
             design,
             bold.space.indices(),
-            VBSettings(**values),
+            vb_settings(inputs),
             tissue_labels=tissue_labels(inputs, bold),
             progress=show_progress,
         )

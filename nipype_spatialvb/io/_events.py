@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import InputError, listing
 from .._records.arrays import Array
 from .._records.events import Condition, Events, Modulator
+from ._factors import cell_name, row_levels
 from ._tables import MISSING, Table, read_table
 
 DEFAULT_CONDITION = "event"
@@ -16,9 +17,16 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 def read_events(
-    path: Path, modulators: Sequence[str] = (), modulator_order: int = 1, unit: float = 1.0
+    path: Path,
+    modulators: Sequence[str] = (),
+    modulator_order: int = 1,
+    unit: float = 1.0,
+    factors: Sequence[str] = (),
 ) -> Events:
-    """One run's events. `modulators` names columns; `unit` is the file's time unit in seconds."""
+    """One run's events. `modulators` names columns; `unit` is the file's time unit in seconds.
+
+    Rows with levels of the `factors` form one condition per cell, whatever their trial_type.
+    """
     table = read_table(path)
     if not table.has_header:
         raise InputError(
@@ -27,7 +35,9 @@ def read_events(
         )
     notes = list(table.notes)
     onset, duration = table.require("onset"), table.require("duration")
-    names = _condition_names(table, notes)
+    names = _condition_names(table, [] if factors else notes)
+    for row, levels in enumerate(row_levels(table, factors) if factors else ()):
+        names[row] = cell_name(levels) if levels else names[row]
     used = names != ""
     onsets, durations = table.numbers(onset), table.numbers(duration)
     table.refuse_rows(used & np.isnan(onsets), onset, "is missing. Fill it in or remove the row")

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._records.arrays import Array
-from .._records.space import Space
+from .._records.space import WHOLE_MASK, Space
 from ._images import read_labels
 from ._masks import read_mask
 
@@ -42,7 +42,7 @@ def read_regions(
                 f"{source}: the region holds no analysed voxel. Check its position and size "
                 "against mask.nii.gz."
             )
-        if name in regions:
+        if name in (*regions, WHOLE_MASK):
             raise InputError(f"{source}: another region is also called {name!r}. Rename the file.")
         regions[name] = inside
     return regions

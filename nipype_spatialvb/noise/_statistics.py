@@ -116,7 +116,7 @@ def least_squares(runs: list[RunStatistics], n_regressors: int) -> Array:
         gram[np.ix_(columns, columns)] += run.task_gram
         cross[columns] += run.data.cross[run.design.n_nuisance :][: len(columns)]
     norms = np.sqrt(np.diag(gram))
-    norms[norms <= 1e-10 * norms.max()] = np.inf
+    norms[norms <= 1e-10 * norms.max(initial=0)] = np.inf
     scale = np.outer(1 / norms, 1 / norms)
     return np.asarray((np.linalg.pinv(gram * scale, rcond=1e-12, hermitian=True) * scale) @ cross)
 

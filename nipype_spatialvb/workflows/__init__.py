@@ -1,5 +1,11 @@
 """Ready-made Nipype workflows."""
 
+from ._evidence import init_anova_wf, init_basis_comparison_wf, init_noise_comparison_wf
 from ._first_level import init_first_level_wf
 
-__all__ = ["init_first_level_wf"]
+__all__ = [
+    "init_anova_wf",
+    "init_basis_comparison_wf",
+    "init_first_level_wf",
+    "init_noise_comparison_wf",
+]

@@ -1,4 +1,5 @@
 import csv
+import shutil
 from pathlib import Path
 
 import nibabel as nib
@@ -29,6 +30,43 @@ def test_auditory_cortex_is_found_on_both_sides(real_data, method):
         distances = np.linalg.norm(listed - peak, axis=1)
         assert distances.min() < 6
         assert "{:g}, {:g}, {:g}".format(*listed[distances.argmin()]) in page
+
+
+def haxby_inputs(real_data):
+    runs = sorted((real_data / "haxby/sub001/BOLD").glob("task001_run*"))
+    events = [word for run in runs for word in ("--events", run / "bold_events.tsv")]
+    return [
+        *(run / "bold_1slice.nii.gz" for run in runs),
+        *events,
+        "--mask",
+        real_data / "haxby/mask.nii.gz",
+    ]
+
+
+def best_model():
+    with Path("o/models.tsv").open() as stream:
+        return max(
+            csv.DictReader(stream, delimiter="\t"), key=lambda row: float(row["probability"])
+        )["model"]
+
+
+def test_haxby_categories_differ(real_data):
+    spatialvb("anova", *haxby_inputs(real_data), "--factor", "trial_type", "--out", "o")
+    assert (load_map("o/effect-trial_type_stat-ppm_statmap.nii.gz") > 0.999).sum() > 5
+
+
+def test_haxby_onsets_are_too_late_for_the_canonical_response(real_data):
+    spatialvb("bases", *haxby_inputs(real_data), "--sphere", 17, 21, 0, 6, "--out", "o")
+    assert best_model() != "canonical"
+
+
+def test_bases_and_noise_on_the_auditory_run(real_data):
+    inputs = [real_data / "auditory/w_bold.nii.gz", "--events", real_data / "auditory/events.tsv"]
+    spatialvb("bases", *inputs, "--tr", 7, "--sphere", *AUDITORY_PEAKS[0], 6, "--out", "o")
+    assert best_model() in Path("o/report.html").read_text()
+    shutil.rmtree("o")
+    spatialvb("noise", *inputs, "--tr", 7, "--ar-order", 0, "--ar-order", 1, "--out", "o")
+    assert "ar1-ugl" in Path("o/report.html").read_text()
 
 
 def test_twelve_haxby_runs_fit_as_one_model(real_data):

@@ -66,14 +66,14 @@ class Field:
         """
         state = self._solve(likelihood, self.precision, self.mean)
         for _ in range(_MAX_PRECISION_STEPS):
-            if np.abs(self._next_step(state)).max() <= accuracy:
+            if np.abs(self._next_step(state)).max(initial=0) <= accuracy:
                 break
             state = self._step_precision(likelihood, state)
         sd = np.sqrt(state.spread.covariance[diagonal_entries(len(state.mean))])
         change = max(
-            np.max(np.abs(state.mean - self.mean) / sd),
-            np.abs(np.log(state.precision / self.precision)).max(),
-            np.abs(self._next_step(state)).max(),
+            np.max(np.abs(state.mean - self.mean) / sd, initial=0),
+            np.abs(np.log(state.precision / self.precision)).max(initial=0),
+            np.abs(self._next_step(state)).max(initial=0),
         )
         self.mean, self.spread, self.centre = state.mean, state.spread, state.centre
         self.precision, self.resels = state.precision, state.resels
@@ -161,7 +161,7 @@ class Field:
         step = self._next_step(state)
         trial = self._solve(likelihood, state.precision * np.exp(step), state.mean)
         # A precision that hardly moved says more about the others than about its own slope.
-        moved = np.abs(step) > np.abs(step).max() / 10
+        moved = np.abs(step) > np.abs(step).max(initial=0) / 10
         slopes = (self._imbalance(state) - self._imbalance(trial))[moved] / step[moved]
         self._slopes[moved] = np.clip(slopes, *_SLOPE_RANGE)
         if trial.objective is None or state.objective is None:

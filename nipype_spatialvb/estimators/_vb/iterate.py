@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from zlib import crc32
 
 import numpy as np
@@ -32,6 +33,8 @@ def fit_graph(
     start = least_squares(runs, null_space.shape[1])
     groups = _ar_groups(priors, tissue, settings)
     noises = [RunNoise(run, groups, settings) for run in runs]
+    if not len(start):
+        settings = replace(settings, prior="shrinkage")  # a null model has no use for another
     learns_range = settings.prior == "matern"
     prior = (
         priors.matern(FIRST_KAPPA_SQUARED) if learns_range else priors.build(settings.prior, start)

@@ -1,0 +1,103 @@
+"""The models of a Bayesian ANOVA: the full one, and one without each effect."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import combinations, product
+
+import numpy as np
+from scipy.linalg import helmert
+
+from .._errors import InputError, listing
+from .._records.arrays import Array
+from .._records.design import Design
+from ._basis import Basis
+from ._rank import null_space
+
+AVERAGE, FULL_MODEL = "average", "full"
+MAX_FACTORS = 5
+
+
+def effect_names(factors: Sequence[str]) -> dict[str, tuple[int, ...]]:
+    """Each effect, with the positions of its factors."""
+    if not 1 <= len(factors) <= MAX_FACTORS:
+        raise InputError(
+            f"There are {len(factors)} factors. Give 1 to {MAX_FACTORS} with --factor."
+        )
+    numbers = range(len(factors))
+    groups = [group for size in numbers for group in combinations(numbers, size + 1)]
+    effects = {AVERAGE: ()} | {"X".join(factors[i] for i in group): group for group in groups}
+    if len({name.casefold() for name in effects}) <= len(groups):
+        raise InputError(f"The factors {listing(factors)} give two effects one name. Rename one.")
+    return effects
+
+
+def model_without(effect: str) -> str:
+    return f"without-{effect}"
+
+
+def with_factors(
+    design: Design, factors: Sequence[str], cells: Mapping[str, tuple[str, ...]], source: str
+) -> Design:
+    """Record which levels each condition has, once they are seen to fill every cell."""
+    present = {name: cells[name] for name in sorted(cells) if name in design.settings["durations"]}
+    levels = [sorted({cell[i] for cell in present.values()}) for i in range(len(factors))]
+    for factor, found in zip(factors, levels, strict=True):
+        if len(found) < 2:
+            raise InputError(
+                f"{source}: among the events, the factor {factor!r} has "
+                + (f"only the level {found[0]!r}" if found else "no level")
+                + ". It needs two or more."
+            )
+    for cell in product(*levels):
+        if cell not in present.values():
+            which = " and ".join(f"{a} = {b!r}" for a, b in zip(factors, cell, strict=True))
+            raise InputError(
+                f"{source}: no event has {which}. An ANOVA needs events in every cell; merge or "
+                "leave out levels."
+            )
+    design = replace(
+        design, settings=design.settings | {"factors": list(factors), "cells": present}
+    )
+    if len(null_space(anova_model(design, None))):
+        raise InputError(
+            f"{source}: the cells' regressors are collinear, with each other or with the nuisance "
+            "regressors, so their effects cannot be told apart. Use a smaller basis set or fewer "
+            "confounds, and leave rest unmodelled."
+        )
+    return design
+
+
+def anova_model(design: Design, without: str | None) -> Design:
+    """Recode the cells as effects. Conditions that are in no cell stay as they are."""
+    settings = design.settings
+    if "factors" not in settings:
+        raise InputError(
+            f"{design.runs[0].source}: the design has no factors. Give them to SpecifyDesign."
+        )
+    suffixes = Basis(settings["basis"], settings["basis_order"], settings["basis_length"]).suffixes
+    regressors = np.array(design.regressors, dtype=object)
+    picks = {
+        suffix: np.array([regressors == name + suffix for name in settings["cells"]])
+        for suffix in suffixes
+    }
+    in_cells = np.any(list(picks.values()), axis=(0, 1))
+    columns = dict(zip(regressors[~in_cells], np.eye(len(regressors))[~in_cells], strict=True))
+    for effect, group in effect_names(settings["factors"]).items():
+        for number, codes in enumerate(_codes(list(settings["cells"].values()), group), 1):
+            for suffix in suffixes if effect != without else ():
+                columns[f"effect {effect} {number}{suffix}"] = codes @ picks[suffix]
+    recoding = np.reshape(list(columns.values()), (len(columns), len(regressors))).T
+    runs = tuple(replace(run, task=run.task @ recoding) for run in design.runs)
+    return replace(design, regressors=tuple(columns), runs=runs, aliases={})
+
+
+def _codes(cells: list[Sequence[str]], group: tuple[int, ...]) -> Array:
+    """[contrasts, conditions]: products of Helmert contrasts, which are +-1 for two levels."""
+    parts = []
+    for position in group:
+        levels, which = np.unique([cell[position] for cell in cells], return_inverse=True)
+        parts.append(np.sqrt(len(levels)) * helmert(len(levels))[:, which])
+    return reduce(
+        lambda a, b: (a[:, None] * b).reshape(-1, len(cells)), parts, np.ones((1, len(cells)))
+    )

@@ -1,0 +1,104 @@
+"""Posterior model probabilities from evidences (Penny et al. 2007)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from math import hypot
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.fit import Evidence, Fit
+from .._records.settings import PROPER_PRIORS
+
+ARBITRARY_CONSTANT = (
+    "The models differ in how many images have an improper or arbitrarily vague prior, which "
+    "leaves an arbitrary constant of some nats in the Bayes factors. The laplacian, matern, "
+    "shrinkage and tissue priors leave none."
+)
+
+
+@dataclass(frozen=True)
+class ModelRow:
+    """One row of ``models.tsv``."""
+
+    region: str
+    model: str
+    log_evidence: float
+    probability: float
+    log_bayes_factor: float
+    """Against the model with the highest evidence in the region."""
+    standard_error: float
+    """Of that, from estimated log-determinants."""
+    n_voxels: int
+    kind: str
+    """``evidence`` of a model of these voxels, or ``summed contributions`` of a larger one."""
+
+
+def evidence_of(fit: Fit) -> Evidence:
+    if fit.evidence is None:
+        raise InputError(f"The {fit.method} method has no evidence. Use vb or joint.")
+    return fit.evidence
+
+
+def evidences_of(
+    fits: Iterable[tuple[str, Fit]], region: str, warnings: list[str]
+) -> dict[str, Evidence]:
+    """Keeps no more of each fit than its evidence, and adds to `warnings` what it had to say."""
+    evidences, priors = {}, set()
+    for name, fit in fits:
+        evidences[name] = evidence_of(fit)
+        warnings += [f"{region}, {name}: {text}" for text in fit.warnings]
+        priors.add(fit.settings["prior"])
+    if priors - set(PROPER_PRIORS) and ARBITRARY_CONSTANT not in warnings:
+        warnings.append(ARBITRARY_CONSTANT)
+    return evidences
+
+
+def model_rows(
+    region: str,
+    evidences: Mapping[str, Evidence],
+    priors: Array | float = 1.0,
+    inside: Array | None = None,
+    summary: str = "voxels",
+) -> list[ModelRow]:
+    """With `inside`, from the contributions of those voxels."""
+    models = list(evidences.values())
+    kind = "evidence" if summary == "voxels" else f"evidence of the {summary}"
+    if inside is None:
+        inside = np.ones(len(models[0].contributions), dtype=bool)
+    else:
+        kind = "summed contributions"
+    totals = np.array([model.contributions[inside].sum() for model in models])
+    probabilities, best = softmax(totals + np.log(priors)), int(totals.argmax())
+    return [
+        ModelRow(
+            region=region,
+            model=name,
+            log_evidence=float(totals[index]),
+            probability=float(probabilities[index]),
+            log_bayes_factor=float(totals[index] - totals[best]),
+            standard_error=float(inside.mean() * bayes_factor_error(models[index], models[best])),
+            n_voxels=int(inside.sum()),
+            kind=kind,
+        )
+        for index, name in enumerate(evidences)
+    ]
+
+
+def bayes_factor_error(first: Evidence, second: Evidence) -> float:
+    """What the two share of an estimated log-determinant cancels."""
+    a, b = first.error_terms, second.error_terms
+    return hypot(*(a.get(key, 0) - b.get(key, 0) for key in a | b))
+
+
+def error_warnings(rows: Iterable[tuple[str, str, Any]]) -> list[str]:
+    """For each region, name and row with a Bayes factor that rounding could reverse."""
+    return [
+        f"In {region}, the log Bayes factor of {name}, {row.log_bayes_factor:.1f}, is within "
+        f"twice its numerical error of {row.standard_error:.1f}."
+        for region, name, row in rows
+        if abs(row.log_bayes_factor) < 2 * row.standard_error
+    ]

@@ -1,0 +1,40 @@
+"""The response to one event, as a basis set has fitted it in a region."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compute.packed import unpack
+from .._records.arrays import Array
+from .._records.design import Design
+from .._records.fit import Fit
+from ..design._basis import Basis
+from ..design._convolution import BINS_PER_SCAN, SAMPLED_BIN, Timing, event_responses
+
+_SECONDS_AFTER = 32.0
+
+
+class Response(NamedTuple):
+    times: Array
+    mean: Array
+    """Over the region's voxels."""
+    sd: Array
+    """Of a typical voxel. That of the mean is no larger, however the voxels covary."""
+
+
+def fitted_responses(fit: Fit, design: Design) -> dict[str, Response]:
+    """For each condition's median duration. The design must not be orthogonalised."""
+    settings, responses = design.settings, {}
+    basis = Basis(settings["basis"], settings["basis_order"], settings["basis_length"])
+    tr = settings["tr"][0]
+    step, regressors = tr / BINS_PER_SCAN, np.array(design.regressors, dtype=object)
+    mean, covariance = fit.mean.mean(axis=1), unpack(fit.covariance.mean(axis=1))
+    for name, duration in settings["durations"].items():
+        # One scan of events that began earlier and earlier traces the response.
+        times = np.arange(0, duration + max(_SECONDS_AFTER, basis.length or 0), step)
+        onsets, durations = SAMPLED_BIN * step - times, np.full(len(times), duration)
+        curves = event_responses(onsets, durations, Timing(1, tr), basis, duration)[:, 0]
+        weights = curves @ [regressors == name + suffix for suffix in basis.suffixes]
+        variance = np.sum(weights @ covariance * weights, axis=1)
+        responses[name] = Response(times, weights @ mean, np.sqrt(variance))
+    return responses

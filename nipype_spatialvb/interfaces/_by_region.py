@@ -1,0 +1,82 @@
+"""What the interfaces that compare models share: regions, and the table of models."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.settings import AR_PRIORS, REGION_SUMMARIES
+from .._records.space import Space
+from .._version import __version__
+from ..io._atomic import write_bytes
+from ..io._regions import read_regions
+from ..io._stored_inputs import iterate_series, load_bold_info
+from ..io._summary import write_json
+from ..io._tables import write_table
+from ._base import InputSpec
+from ._vb import VBOptions
+
+if TYPE_CHECKING:
+    from ..estimators._region import Region
+
+
+class RegionInputs(InputSpec):
+    region_images = InputMultiObject(File(exists=True), desc="masks, one region each")
+    region_labels = InputMultiObject(traits.Int, desc="makes each image an atlas; a region each")
+    spheres = traits.List(
+        traits.Tuple(*[traits.Float] * 4), desc="further regions, as (x, y, z, radius) in mm"
+    )
+    report = traits.Bool(True, usedefault=True, desc="whether to write report.html")
+
+
+class RegionFitInputs(RegionInputs, VBOptions):
+    prepared_file = File(exists=True, mandatory=True, desc="from PrepareBOLD")
+    ar_prior = traits.Enum(*AR_PRIORS[:-1], usedefault=True, desc="prior on the AR coefficients")
+    region_summary = traits.Enum(
+        *REGION_SUMMARIES, usedefault=True, desc="fit all of a region's series, or one for them all"
+    )
+
+
+class ComparisonOutputs(TraitedSpec):
+    models_table = File(exists=True, desc="evidence and probability by region and model")
+    summary_file = File(exists=True, desc="results, settings and warnings as JSON")
+    report_file = File(exists=True, desc="one self-contained HTML page")
+
+
+def region_members(space: Space, inputs: dict[str, Any]) -> dict[str, Array]:
+    images = [Path(name) for name in inputs.get("region_images", ())]
+    return read_regions(space, images, inputs.get("region_labels", ()), inputs.get("spheres", ()))
+
+
+def load_regions(inputs: dict[str, Any]) -> dict[str, "Region"]:
+    from ..estimators._region import cut_regions
+
+    prepared = Path(inputs["prepared_file"])
+    space = load_bold_info(prepared).space
+    if not (members := region_members(space, inputs)):
+        raise InputError("No region is given. Add --region (region_images) or --sphere (spheres).")
+    return cut_regions(iterate_series(prepared), space.indices(), members)
+
+
+def write_rows(path: Path, rows: Sequence[Any]) -> Path:
+    write_table(path, [field.name for field in fields(rows[0])], map(astuple, rows))
+    return path
+
+
+def write_comparison(
+    path: Path, inputs: dict[str, Any], rows: Sequence[Any], page: str | None, **summary: Any
+) -> dict[str, Any]:
+    """The files of `ComparisonOutputs`; `path` is that of the summary."""
+    # The files between nodes are gone once the workflow has run.
+    settings = {k: v for k, v in inputs.items() if k not in ("prepared_file", "design_file")}
+    content = {"package_version": __version__, "settings": settings}
+    write_json(path, content | {"models": list(map(asdict, rows))} | summary)
+    outputs = {"summary_file": path, "models_table": write_rows(path.with_name("models.tsv"), rows)}
+    if page:
+        outputs["report_file"] = path.with_name("report.html")
+        write_bytes(outputs["report_file"], page.encode(errors="replace"))
+    return outputs

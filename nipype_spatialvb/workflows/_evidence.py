@@ -1,0 +1,127 @@
+"""Workflows that answer a question by model evidence.
+
+Each has the arguments `method` (``vb`` or ``joint``), `output_dir`, `report`, `num_threads` and
+`name` of `init_first_level_wf`. Its ``inputnode`` takes ``bold_files`` and the options of the
+interfaces that it uses, and its ``outputnode`` gives the outputs of the last of them.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from nipype import Node, Workflow
+
+from .._errors import InputError
+from .._records.settings import AR_PRIORS, NOISE_ORDERS, VB_METHODS, check_choice
+from ..design._factorial import effect_names
+from ..interfaces import BayesianANOVA, CompareBases, CompareModels, EstimateVB, SpecifyDesign
+from ..interfaces._anova import SpecifyANOVAModel
+from ..interfaces._tissues import LabelTissues
+from ._wiring import Builder, Folder, add_publishing, all_outputs
+
+_REGION_FIELDS = ("region_images", "region_labels", "spheres")
+
+
+def init_anova_wf(
+    *,
+    factors: Sequence[str],
+    regional: bool = False,
+    method: str = VB_METHODS[0],
+    output_dir: Folder = None,
+    report: bool = True,
+    num_threads: int = 1,
+    name: str = "anova_wf",
+) -> Workflow:
+    """A Bayesian ANOVA: maps of the whole mask or, if `regional`, clusters of interest.
+
+    `factors` are columns of the events files, or of ``inputnode.conditions_file``.
+    """
+    check_choice("method", method, VB_METHODS)
+    effects, builder = effect_names(factors), Builder(name)
+    design = Node(SpecifyDesign(factors=list(factors)), name="specify_design")
+    builder.expose(design, but=("factors", "design_files"))
+    anova = Node(BayesianANOVA(method=method, report=report), name="anova")
+    builder.expose(anova, but=() if regional else (*_REGION_FIELDS, "region_summary"))
+    builder.pass_on(design, "design_file", anova)
+    if not regional:
+        estimators = []
+        for number, effect in enumerate([None, *effects]):
+            options = {"without": effect} if effect else {}
+            model = Node(
+                SpecifyANOVAModel(**options), f"model{number}", run_without_submitting=True
+            )
+            estimate = Node(EstimateVB(method=method), f"estimate{number}", n_procs=num_threads)
+            estimators.append(builder.expose(estimate, but=("tissue_labels",)))
+            builder.pass_on(design, "design_file", model)
+            builder.pass_on(model, "design_file", estimate)
+        builder.gather_fits(estimators, anova)
+    return builder.finish(all_outputs(anova), output_dir)
+
+
+def init_basis_comparison_wf(
+    *,
+    method: str = VB_METHODS[0],
+    output_dir: Folder = None,
+    report: bool = True,
+    num_threads: int = 1,
+    name: str = "basis_comparison_wf",
+) -> Workflow:
+    """Compare basis sets for the response, in the regions given to ``inputnode``."""
+    check_choice("method", method, VB_METHODS)
+    builder = Builder(name)
+    compare = Node(CompareBases(method=method, report=report), "compare_bases", n_procs=num_threads)
+    return builder.finish(all_outputs(builder.expose(compare)), output_dir)
+
+
+def init_noise_comparison_wf(
+    *,
+    ar_orders: Sequence[int] = NOISE_ORDERS,
+    ar_priors: Sequence[str] = AR_PRIORS[:1],
+    method: str = VB_METHODS[0],
+    output_dir: Folder = None,
+    report: bool = True,
+    num_threads: int = 1,
+    name: str = "noise_comparison_wf",
+) -> Workflow:
+    """Compare AR orders and AR priors over the whole mask, all scored on the same scans.
+
+    The prior ``tissue`` needs ``inputnode.tissue_labels`` or ``inputnode.tissue_maps``.
+    """
+    check_choice("method", method, VB_METHODS)
+    models = _noise_models(ar_orders, ar_priors)
+    builder, estimators = Builder(name), []
+    design = builder.expose(Node(SpecifyDesign(), "specify_design"), ("factors", "conditions_file"))
+    if any(order and prior == "tissue" for order, prior in models.values()):
+        tissues = builder.expose(Node(LabelTissues(), name="label_tissues"))
+    # The same for any choice among the usual orders, so that adding one refits no other.
+    conditioned = max(*NOISE_ORDERS, *ar_orders)
+    for label, (order, prior) in models.items():
+        fixed = {"ar_order": order, "ar_prior": prior, "conditioned_scans": conditioned}
+        estimate = Node(EstimateVB(method=method, **fixed), label, n_procs=num_threads)
+        estimators.append(builder.expose(estimate, but=(*fixed, "tissue_labels")))
+        builder.pass_on(design, "design_file", estimate)
+        if order and prior == "tissue":
+            builder.workflow.connect(tissues, "labels_image", estimate, "tissue_labels")
+    compare = Node(CompareModels(model_names=list(models), report=report), name="compare_models")
+    builder.gather_fits(estimators, builder.expose(compare, but=("model_names",)))
+    return builder.finish(all_outputs(compare), output_dir)
+
+
+def comparison_workflow(interface: CompareModels, output_dir: Path) -> Workflow:
+    """What ``spatialvb compare`` runs. A pipeline of one's own needs only the interface."""
+    workflow = Workflow(name="comparison_wf")
+    add_publishing(workflow, all_outputs(Node(interface, name="compare_models")), output_dir)
+    return workflow
+
+
+def _noise_models(orders: Sequence[int], priors: Sequence[str]) -> dict[str, tuple[int, str]]:
+    """White noise has no prior to vary, and so comes once."""
+    for prior in priors:
+        check_choice("AR prior", prior, AR_PRIORS)
+    pairs = [(n, prior) for n in sorted(orders) for prior in (priors if n else priors[:1])]
+    models = {f"ar{order}-{prior}": (order, prior) for order, prior in pairs}
+    if len(models) < 2 or min(orders) < 0:
+        raise InputError(
+            "There are not two noise models to compare. Give more orders, from 0 up (--ar-order), "
+            "or more priors (--ar-prior)."
+        )
+    return models
