@@ -32,7 +32,7 @@ def invert_blocks(
     log_determinants: Array,
 ) -> None:
     size = len(precision)
-    strip, scratch = new_strip(len(covariance)), new_strip(size)
+    strip, scratch = new_strip(len(covariance)), new_strip(max(size, 1))
     for first in range(start, stop, LANES):
         load(data_precision, first, strip)
         for k in range(size):

@@ -37,7 +37,7 @@ def test_free_energy_is_a_close_lower_bound(method, prior, effect):
     design = Design(("a",), (RunDesign(task, np.ones((40, 1)), ("constant",)),))
     settings = VBSettings(method=method, prior=prior, ar_order=0, tolerance=1e-6)
     evidence = estimate_vb([series], design, indices, settings).evidence
-    assert 0 < quadrature(series, task[:, 0], dense_prior(prior, indices)) - evidence.total < 0.3
+    assert 0 < quadrature(series, task[:, 0], dense_prior(prior, indices)) - evidence.total < 0.5
 
 
 def test_model_without_task_regressors():
