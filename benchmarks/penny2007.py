@@ -122,12 +122,16 @@ def figure_8(repeats: int) -> None:
     undershooting = bins @ [0.02, 0.55, 1, 0.7, 0.2, -0.3, -0.6, -0.6, -0.4, -0.15]
     projected = informed @ np.linalg.lstsq(informed - informed.mean(axis=0), undershooting)[0]
     heading("Figure 8, by voxels")
-    for label, signal in (("Undershoot", undershooting), ("None", projected)):
+    for label, signal, snr in (
+        ("SNR 0.6", undershooting, 0.6),
+        ("SNR 0.3", undershooting, 0.3),
+        ("No undershoot", projected, 0.6),
+    ):
         tests = {
             f"{label}, {name}": partial(log_bayes_factor, task, informed, "gmrf", "voxels")
             for name, task in (("not nested", bins), ("nested", np.hstack([informed, bins])))
         }
-        detections(tests, signal, undershooting.std() / 0.6, repeats)
+        detections(tests, signal, undershooting.std() / snr, repeats)
 
 
 FIGURES = {4: figure_4, 5: figure_5, 6: figure_6, 8: figure_8}

@@ -43,6 +43,11 @@ def with_factors(
     present = {name: cells[name] for name in sorted(cells) if name in design.settings["durations"]}
     levels = [sorted({cell[i] for cell in present.values()}) for i in range(len(factors))]
     for factor, found in zip(factors, levels, strict=True):
+        if len({level.casefold() for level in found}) < len(found):
+            raise InputError(
+                f"{source}: the factor {factor!r} has the levels {listing(found)}, of which two "
+                "differ only in case. Spell each level in one way."
+            )
         if len(found) < 2:
             raise InputError(
                 f"{source}: among the events, the factor {factor!r} has "
