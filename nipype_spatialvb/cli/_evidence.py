@@ -44,6 +44,8 @@ def anova(factors: tuple[str, ...], method: str | None, **options: Any) -> None:
     summary = run_workflow(
         init_anova_wf, options, "anova.json", factors=factors, regional=regional, method=method
     )
+    for note in summary["notes"]:
+        click.echo(note, err=True)
     for row in summary["effects"]:
         click.echo(
             f"{row['region']}: the effect {row['effect']} has probability "
@@ -79,6 +81,7 @@ def bases(method: str | None, **options: Any) -> None:
 @_options.event_options
 @_options.design_file_option
 @_options.basis_options
+@_options.orthogonalization_option
 @click.option(
     "--ar-order",
     "ar_orders",

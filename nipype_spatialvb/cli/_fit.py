@@ -15,6 +15,7 @@ from ._run import print_location, run_workflow
 @_options.event_options
 @_options.design_file_option
 @_options.basis_options
+@_options.orthogonalization_option
 @click.option(
     "--contrast",
     "contrasts",

@@ -96,7 +96,10 @@ basis_options = _group(
     _choice("--basis", BASES, "Basis set for the response."),
     click.option("--basis-order", type=int, help="For fourier, hanning, gamma and fir."),
     click.option("--basis-length", type=float, metavar="SECONDS", help="Likewise."),
-    _choice("--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."),
+)
+
+orthogonalization_option = _choice(
+    "--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."
 )
 
 _stopping_options = _group(

@@ -1,7 +1,7 @@
 """Assemble a Design from events or from ready matrices."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._records.design import Design, RunDesign
 from .._records.events import Columns, Events
 from .._records.settings import HIGH_PASS, ORTHOGONALIZATIONS, check_choice
 from ._basis import Basis
-from ._conditions import ConditionRegressors, condition_regressors
+from ._conditions import ConditionRegressors, condition_regressors, median_duration
 from ._convolution import BINS_PER_SCAN, SAMPLED_BIN, Timing
 from ._event_checks import check_events
 from ._nuisance import check_rows, is_nuisance, nuisance_regressors
@@ -25,16 +25,26 @@ def design_from_events(
     high_pass: Sequence[float] | None = None,
     confounds: Sequence[Sequence[Columns]] | None = None,
     orthogonalization: str = "all",
+    scaled_alike: Collection[str] = (),
 ) -> Design:
-    """Every sequence has one item per run."""
+    """Every sequence has one item per run.
+
+    The conditions in `scaled_alike` share one median duration, and so one unit.
+    """
     check_choice("orthogonalization", orthogonalization, ORTHOGONALIZATIONS)
     cutoffs = list(high_pass or [HIGH_PASS] * len(events))
     warnings = [text for run in zip(events, timings, strict=True) for text in check_events(*run)]
     notes = [note for run in events for note in run.notes]
-    parts = _all_conditions(events, timings, basis, orthogonalization)
+    parts = _all_conditions(events, timings, basis, orthogonalization, scaled_alike)
     regressors = tuple(name for part in parts for name in part.names)
     if dropped := [name for part in parts for name in part.dropped]:
         notes.append(f"Dropped as zero or collinear within their condition: {listing(dropped)}.")
+
+    if len(durations := sorted({part.duration for part in parts if part.names})) > 1:
+        notes.append(
+            f"The conditions' median durations run from {durations[0]:g} to {durations[-1]:g} s. "
+            "Contrasts compare their peak responses, not their activity per second."
+        )
 
     edges = np.cumsum([timing.n_scans for timing in timings])[:-1]
     tasks = np.vsplit(np.hstack([part.columns for part in parts]), edges)
@@ -96,13 +106,19 @@ def design_from_matrices(matrices: Sequence[Columns], n_scans: Sequence[int] | N
 
 
 def _all_conditions(
-    events: Sequence[Events], timings: Sequence[Timing], basis: Basis, orthogonalization: str
+    events: Sequence[Events],
+    timings: Sequence[Timing],
+    basis: Basis,
+    orthogonalization: str,
+    scaled_alike: Collection[str],
 ) -> list[ConditionRegressors]:
     by_name = [{condition.name: condition for condition in run.conditions} for run in events]
     parts = []
     for name in dict.fromkeys(name for run in by_name for name in run):
         runs = [run.get(name) for run in by_name]
-        parts.append(condition_regressors(runs, timings, basis, orthogonalization))
+        peers = scaled_alike if name in scaled_alike else [name]
+        duration = median_duration([run.get(peer) for run in by_name for peer in peers])
+        parts.append(condition_regressors(runs, timings, basis, orthogonalization, duration))
     if not any(part.names for part in parts):
         raise InputError(
             f"{events[0].source}: no event has a response within the scans. "

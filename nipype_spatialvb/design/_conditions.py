@@ -24,7 +24,7 @@ class ConditionRegressors:
     """[scans of all runs, regressors]."""
     aliases: dict[str, Array]
     duration: float
-    """The median, at which a response peaks at 1."""
+    """Of the event whose response peaks at 1."""
     dropped: list[str]
     """Regressors that were zero, or combinations of those before them."""
 
@@ -34,13 +34,14 @@ def condition_regressors(
     timings: Sequence[Timing],
     basis: Basis,
     orthogonalization: str,
+    duration: float,
 ) -> ConditionRegressors:
     """`runs` holds None where the condition is absent.
 
     Scaling and orthogonalisation span the runs, so an effect means the same in each.
     """
     labels, heights = _stimuli([run for run in runs if run], centre=orthogonalization == "all")
-    columns = _convolve(runs, timings, heights, basis)
+    columns = _convolve(runs, timings, heights, basis, duration)
     names = [label + suffix for label in labels for suffix in basis.suffixes]
     parts = np.hsplit(columns, len(labels))
     if orthogonalization == "all":
@@ -52,7 +53,7 @@ def condition_regressors(
     )
     aliases = {}
     if not basis.is_canonical:
-        canonical = _convolve(runs, timings, heights, Basis())
+        canonical = _convolve(runs, timings, heights, Basis(), duration)
         owner = np.arange(len(labels)).repeat(len(basis.suffixes))[kept]
         for index in np.unique(owner):
             weights = _canonical_amplitude(columns[:, kept], canonical, owner, index, timings)
@@ -62,7 +63,7 @@ def condition_regressors(
         names=[name for name, keep in zip(names, kept, strict=True) if keep],
         columns=columns[:, kept],
         aliases=aliases,
-        duration=_median_duration(runs),
+        duration=duration,
         dropped=[name for name, keep in zip(names, kept, strict=True) if not keep],
     )
 
@@ -93,14 +94,17 @@ def _stimuli(runs: list[Condition], centre: bool) -> tuple[list[str], Array]:
     return labels, (orthogonalize(stimuli) if centre else stimuli) * amplitudes[:, None]
 
 
-def _median_duration(runs: Sequence[Condition | None]) -> float:
+def median_duration(runs: Sequence[Condition | None]) -> float:
     return float(np.median(np.concatenate([run.durations for run in runs if run])))
 
 
 def _convolve(
-    runs: Sequence[Condition | None], timings: Sequence[Timing], heights: Array, basis: Basis
+    runs: Sequence[Condition | None],
+    timings: Sequence[Timing],
+    heights: Array,
+    basis: Basis,
+    duration: float,
 ) -> Array:
-    median = _median_duration(runs)
     blocks = []
     for run, timing in zip(runs, timings, strict=True):
         block = np.zeros((timing.n_scans, heights.shape[1], len(basis.suffixes)))
@@ -108,7 +112,9 @@ def _convolve(
             own, heights = np.vsplit(heights, [len(run.onsets)])
             for first in range(0, len(own), _EVENTS_AT_ONCE):
                 some = slice(first, first + _EVENTS_AT_ONCE)
-                each = event_responses(run.onsets[some], run.durations[some], timing, basis, median)
+                each = event_responses(
+                    run.onsets[some], run.durations[some], timing, basis, duration
+                )
                 block += np.einsum("es,etf->tsf", own[some], each)
         blocks.append(block.reshape(timing.n_scans, -1))
     return np.vstack(blocks)

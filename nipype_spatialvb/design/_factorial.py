@@ -12,10 +12,11 @@ from .._errors import InputError, listing
 from .._records.arrays import Array
 from .._records.design import Design
 from ._basis import Basis
-from ._rank import null_space
+from ._rank import cleaned_task, null_space
 
 AVERAGE, FULL_MODEL = "average", "full"
 MAX_FACTORS = 5
+_LEAST_AVERAGE = 0.35
 
 
 def effect_names(factors: Sequence[str]) -> dict[str, tuple[int, ...]]:
@@ -70,7 +71,30 @@ def with_factors(
             "regressors, so their effects cannot be told apart. Use a smaller basis set or fewer "
             "confounds, and leave rest unmodelled."
         )
-    return design
+    notes = [
+        f"The factor {a!r} has the levels {listing(b)}."
+        for a, b in zip(factors, levels, strict=True)
+    ]
+    if others := [name for name in design.settings["durations"] if name not in present]:
+        notes.append(f"Outside the cells, and in every model: {listing(others)}.")
+    return replace(
+        design, notes=(*design.notes, *notes), warnings=design.warnings + _rest_warnings(design)
+    )
+
+
+def _rest_warnings(design: Design) -> tuple[str, ...]:
+    """Without rest, the cells add up to little more than a constant."""
+    full = anova_model(design, None)
+    lengths = np.linalg.norm(cleaned_task(full, (0,) * len(full.runs)), axis=0)
+    names = np.array(full.regressors, dtype=str)
+    average = np.char.startswith(names, f"effect {AVERAGE} 1")
+    others = np.char.startswith(names, "effect ") & ~average
+    if np.linalg.norm(lengths[average]) > _LEAST_AVERAGE * lengths[others].max():
+        return ()
+    return (
+        "The design has little rest, so it can hardly see the average effect. A low probability "
+        "for that effect says nothing.",
+    )
 
 
 def anova_model(design: Design, without: str | None) -> Design:

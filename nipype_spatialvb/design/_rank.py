@@ -60,8 +60,8 @@ def _check_enough_scans(design: Design, first_scans: tuple[int, ...], ar_order: 
         if left < _MIN_DEGREES_OF_FREEDOM:
             raise InputError(
                 f"{run.source}: {run.n_scans} scans are too few for {n_nuisance} nuisance "
-                f"regressors and AR({ar_order}) noise. Choose fewer confounds "
-                "(--confound-columns) or a lower --ar-order."
+                f"regressors and AR({ar_order}) noise, scored after scan {first}. Choose fewer "
+                "confounds (--confound-columns) or a lower --ar-order."
             )
     if spare - len(design.regressors) < _MIN_DEGREES_OF_FREEDOM:
         raise InputError(

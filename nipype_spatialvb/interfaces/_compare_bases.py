@@ -52,6 +52,10 @@ class CompareBases(Interface):
         from ..inference._models import evidence_of, evidences_of, model_rows
         from ..inference._responses import fitted_responses
 
+        if len(set(inputs["basis_sets"])) < 2:
+            raise InputError(
+                "There is one basis set, and nothing to compare it with. Add a --basis."
+            )
         settings, summary = vb_settings(inputs), inputs["region_summary"]
         regions, bold = load_regions(inputs), load_bold_info(Path(inputs["prepared_file"]))
         designs = {name: list(_designs(name, inputs)) for name in inputs["basis_sets"]}

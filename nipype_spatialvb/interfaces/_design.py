@@ -17,7 +17,7 @@ from ..design._convolution import Timing
 from ..design._factorial import effect_names, with_factors
 from ..io._columns import read_confounds, read_design_matrix, write_design_matrix
 from ..io._events import read_events
-from ..io._factors import cells_of_events, read_conditions
+from ..io._factors import Cells, cells_of_events, read_conditions
 from ..io._names import run_prefix
 from ..io._repetition_time import check_tr
 from ..io._scans import count_scans
@@ -138,8 +138,7 @@ def built_design(inputs: dict[str, Any]) -> Design:
     cutoffs = [session.get("hpf", HIGH_PASS) for session in sessions] or [HIGH_PASS] * len(timings)
     # Nipype's FSL pipelines turn the filter off with a negative cut-off, SPM's with infinity.
     cutoffs = [0.0 if isinf(cutoff) else max(float(cutoff), 0.0) for cutoff in cutoffs]
-    # The cells of an ANOVA are added up, so their columns must all mean the same.
-    factors = inputs.get("factors")
+    cells, source = _cells(inputs, events)
     design = design_from_events(
         events,
         timings,
@@ -147,8 +146,9 @@ def built_design(inputs: dict[str, Any]) -> Design:
         high_pass=[inputs.get("high_pass_filter_cutoff", cutoff) for cutoff in cutoffs],
         confounds=confounds,
         orthogonalization=inputs.get(
-            "orthogonalization", "none" if factors else ORTHOGONALIZATIONS[0]
+            "orthogonalization", "none" if source else ORTHOGONALIZATIONS[0]
         ),
+        scaled_alike=cells,
     )
     recorded = {
         "tr": [timing.tr for timing in timings],
@@ -159,24 +159,32 @@ def built_design(inputs: dict[str, Any]) -> Design:
         "modulator_order": inputs.get("modulator_order", 1),
     }
     design = replace(design, settings=design.settings | recorded)
-    return _with_factors(design, inputs) if factors or "conditions_file" in inputs else design
+    return with_factors(design, inputs["factors"], cells, source) if source else design
 
 
-def _with_factors(design: Design, inputs: dict[str, Any]) -> Design:
-    factors = inputs.get("factors", [])
+def _cells(inputs: dict[str, Any], events: list[Events]) -> tuple[Cells, str | None]:
+    """For an ANOVA, each condition's levels and the file that they came from."""
+    factors, source = inputs.get("factors", []), inputs.get("conditions_file")
+    if not (factors or source):
+        return {}, None
     effect_names(factors)
-    if source := inputs.get("conditions_file"):
+    if inputs.get("orthogonalization", "none") != "none":
+        raise InputError(
+            "An ANOVA adds up its cells' regressors, which orthogonalising each would make unlike. "
+            "Leave out orthogonalization."
+        )
+    if source:
         cells = read_conditions(Path(source), factors)
-        if unknown := [name for name in cells if name not in design.settings["durations"]]:
+        known = dict.fromkeys(condition.name for run in events for condition in run.conditions)
+        if unknown := [name for name in cells if name not in known]:
             raise InputError(
                 f"{source}: no event is of the condition {listing(unknown)}. The events have "
-                f"{listing(design.settings['durations'])}. Correct the table."
+                f"{listing(known)}. Correct the table."
             )
-    elif files := inputs.get("events_files"):
-        source, cells = files[0], cells_of_events([Path(name) for name in files], factors)
-    else:
-        raise InputError("session_info has no columns for factors. Give conditions_file.")
-    return with_factors(design, factors, cells, source)
+        return cells, source
+    if files := inputs.get("events_files"):
+        return cells_of_events([Path(name) for name in files], factors), files[0]
+    raise InputError("session_info has no columns for factors. Give conditions_file.")
 
 
 def _read_runs(

@@ -39,6 +39,8 @@ def read_events(
     for row, levels in enumerate(row_levels(table, factors) if factors else ()):
         names[row] = cell_name(levels) if levels else names[row]
     used = names != ""
+    if factors and not used.all():
+        notes.append(f"{path}: {np.sum(~used)} rows without levels or trial_type are not modelled.")
     onsets, durations = table.numbers(onset), table.numbers(duration)
     table.refuse_rows(used & np.isnan(onsets), onset, "is missing. Fill it in or remove the row")
     table.refuse_rows(used & (durations < 0), duration, "is negative. Use 0 for an impulse")

@@ -40,9 +40,9 @@ def read_regions(
         if not inside.any():
             raise InputError(
                 f"{source}: the region holds no analysed voxel. Check its position and size "
-                "against mask.nii.gz."
+                "against the mask."
             )
         if name in (*regions, WHOLE_MASK):
-            raise InputError(f"{source}: another region is also called {name!r}. Rename the file.")
+            raise InputError(f"{source}: two regions are called {name!r}. Drop or rename one.")
         regions[name] = inside
     return regions

@@ -38,7 +38,7 @@ def init_anova_wf(
     check_choice("method", method, VB_METHODS)
     effects, builder = effect_names(factors), Builder(name)
     design = Node(SpecifyDesign(factors=list(factors)), name="specify_design")
-    builder.expose(design, but=("factors", "design_files"))
+    builder.expose(design, but=("factors", "design_files", "orthogonalization"))
     anova = Node(BayesianANOVA(method=method, report=report), name="anova")
     builder.expose(anova, but=() if regional else (*_REGION_FIELDS, "region_summary"))
     builder.pass_on(design, "design_file", anova)

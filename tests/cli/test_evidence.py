@@ -101,6 +101,27 @@ def test_pure_noise_yields_nothing():
     assert "AXB" in Path("out/report.html").read_text()
 
 
+def test_durations_and_spelling_of_levels_are_no_effect():
+    """Every event has the same activity per second; the cells differ in duration."""
+    write_events((2,))
+    header, *rows = (line.split("\t") for line in Path("events.tsv").read_text().splitlines())
+    rows = [[t, str(1 + int(a)), "all", a + ".0" * (i % 2)] for i, (t, _, _, a) in enumerate(rows)]
+    path = save_text("events.tsv", "\n".join(map("\t".join, [header, *rows])))
+    design = design_from_events([read_events(path)], [Timing(N_SCANS, 2)], Basis())
+    write_bold(2 * design.runs[0].task[:, 0])
+    result = run("anova", "--factor", "A", "--sphere", 30, 15, 6, 6, "--no-report")
+    assert "levels '0', '1'." in result.stderr
+    assert "Warning" not in result.stderr
+    assert [value > 0.5 for value in table("effects.tsv", "effect").values()] == [True, False]
+
+
+def test_a_design_without_rest_warns_about_the_average():
+    rows = "".join(f"{20 * n}\t20\t{n % 2}\n" for n in range(30))
+    save_text("events.tsv", "onset\tduration\tA\n" + rows)
+    write_bold()
+    assert "little rest" in run("anova", "--factor", "A", "--no-report").stderr
+
+
 def test_interface_alone_with_a_table_of_conditions_equals_the_workflow():
     planted_anova((2, 2))
     run("anova", *factor_options((2, 2)), "--no-report")

@@ -164,6 +164,15 @@ def test_warns_when_the_noise_hyperprior_is_not_vague():
     assert "hyperprior" in fit.warnings[0]
 
 
+def test_warns_when_a_regressors_units_defeat_the_spatial_hyperprior():
+    indices = ragged_indices((8, 7, 6))
+    series, design = random_problem(indices)
+    assert not fit_vb(series, design, indices, tolerance=0.01).warnings
+    runs = tuple(replace(run, task=run.task * [1, 1000]) for run in design.runs)
+    fit = fit_vb(series, replace(design, runs=runs), indices, tolerance=0.01)
+    assert "effects of 'b' are so small" in fit.warnings[0]
+
+
 def test_too_few_scans_are_refused():
     with pytest.raises(InputError, match="too few"):
         fit_vb(*random_problem(INDICES, lengths=(9,)))

@@ -25,6 +25,17 @@ def test_matrix_and_log_determinant_on_masks_in_pieces(name, shape, seed):
     assert prior.log_determinant == pytest.approx(log_pseudo_determinant(dense), abs=1e-7)
 
 
+@pytest.mark.parametrize("name", ["ugl", "laplacian"])
+def test_log_determinant_of_a_brain_sized_box_against_its_known_eigenvalues(name):
+    shape = (38, 44, 36)
+    prior = GraphPriors(lattice_graph(ragged_indices(shape, keep=1))).build(name)
+    angles = [np.arange(n) / n if name == "ugl" else np.arange(1, n + 1) / (n + 1) for n in shape]
+    values = sum(np.meshgrid(*(2 - 2 * np.cos(np.pi * angle) for angle in angles)))
+    exact = np.log(values[values > 0]).sum() * prior.operator.power
+    (error,) = prior.error_terms.values()
+    assert abs(prior.log_determinant - exact) < 3 * error < 100
+
+
 @pytest.mark.parametrize("singular", [True, False])
 @pytest.mark.parametrize("shape", [(22, 24, 20), (70, 70, 1)])
 def test_stochastic_log_determinant_is_within_its_stated_error(shape, singular):

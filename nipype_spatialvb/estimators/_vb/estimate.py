@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, listing
 from ..._records.arrays import Array
 from ..._records.design import Design
 from ..._records.fit import Fit
@@ -18,6 +18,7 @@ from .._slices import join_slices
 from .iterate import fit_graph
 
 _MAX_TISSUE_CLASSES = 200
+_MIN_VOXELS_TO_JUDGE = 200
 
 
 def estimate_vb(
@@ -81,7 +82,7 @@ def fit_series(
         for run, first in zip(design.runs, first_scans, strict=True)
         if first > n_lags
     )
-    cautions = _scale_warnings(fit, runs, settings)
+    cautions = _scale_warnings(fit, runs, settings) + _unit_warnings(fit, design, settings)
     return replace(fit, first_scans=first_scans, settings=recorded, notes=notes, warnings=cautions)
 
 
@@ -116,6 +117,23 @@ def _tissue_classes(labels: Array | None, settings: VBSettings) -> tuple[list[in
             "Give a segmentation with labels 1, 2, ..., not an intensity image."
         )
     return classes.tolist(), labels == classes[:, None]
+
+
+def _unit_warnings(fit: Fit, design: Design, settings: VBSettings) -> tuple[str, ...]:
+    """Effects can be so small, in their regressor's units, that alpha cannot grow to match."""
+    n_voxels, found = fit.mean.shape[1], fit.hyperparameters
+    if settings.slicewise or n_voxels < _MIN_VOXELS_TO_JUDGE:
+        return ()
+    ceiling = settings.spatial_hyperprior.scale * found["resels"] / 2
+    held = (found["spatial_precision"] > ceiling / 2) & (found["resels"] > n_voxels / 2)
+    if not held.any():
+        return ()
+    names = listing(name for name, is_held in zip(design.regressors, held, strict=True) if is_held)
+    return (
+        f"The effects of {names} are so small in their units that the hyperprior limits their "
+        "smoothing and lowers the evidence. Scale such regressors to a peak of about 1, and the "
+        "data to percent.",
+    )
 
 
 def _scale_warnings(fit: Fit, runs: list[RunStatistics], settings: VBSettings) -> tuple[str, ...]:
