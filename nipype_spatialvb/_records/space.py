@@ -33,6 +33,10 @@ class Space:
         """Grid position of each voxel, [N, 3]."""
         return np.argwhere(self.mask.T)[:, ::-1]
 
+    def positions(self) -> Array:
+        """Each voxel's place in mm, [N, 3]."""
+        return np.asarray(self.indices() @ self.affine[:3, :3].T + self.affine[:3, 3])
+
     def to_values(self, volume: Array) -> Array:
         """[x, y, z, ...] to [..., N]."""
         return np.asarray(volume.T[..., self.mask.T])

@@ -39,8 +39,6 @@ def anova(factors: tuple[str, ...], method: str | None, **options: Any) -> None:
     regional = any(
         options[n] for n in ("region_images", "region_labels", "spheres", "region_summary")
     )
-    if options["region_summary"] and not (options["region_images"] or options["spheres"]):
-        raise InputError("--region-summary needs a region. Add --region or --sphere.")
     summary = run_workflow(
         init_anova_wf, options, "anova.json", factors=factors, regional=regional, method=method
     )
@@ -78,10 +76,7 @@ def bases(method: str | None, **options: Any) -> None:
 
 @click.command()
 @_options.data_options
-@_options.event_options
-@_options.design_file_option
-@_options.basis_options
-@_options.orthogonalization_option
+@_options.design_options
 @click.option(
     "--ar-order",
     "ar_orders",

@@ -12,10 +12,7 @@ from ._run import print_location, run_workflow
 
 @click.command()
 @_options.data_options
-@_options.event_options
-@_options.design_file_option
-@_options.basis_options
-@_options.orthogonalization_option
+@_options.design_options
 @click.option(
     "--contrast",
     "contrasts",

@@ -67,10 +67,6 @@ data_options = _group(
     _choice("--scaling", SCALINGS, "Effects in percent of the global or of the voxel's mean."),
 )
 
-design_file_option = _files(
-    "--design design_files", "A ready matrix, used as it stands; once per run."
-)
-
 event_options = _group(
     _files("--events events_files", "BIDS events; once per run."),
     _files("--confounds confounds_files", "A table of confounds; once per run."),
@@ -98,8 +94,11 @@ basis_options = _group(
     click.option("--basis-length", type=float, metavar="SECONDS", help="Likewise."),
 )
 
-orthogonalization_option = _choice(
-    "--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."
+design_options = _group(
+    event_options,
+    _files("--design design_files", "A ready matrix, used as it stands; once per run."),
+    basis_options,
+    _choice("--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."),
 )
 
 _stopping_options = _group(

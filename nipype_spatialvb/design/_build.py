@@ -76,6 +76,12 @@ def design_from_events(
     return Design(regressors, tuple(runs), dict(aliases), settings, tuple(notes), tuple(warnings))
 
 
+def basis_of(design: Design) -> Basis:
+    """That of a design made by `design_from_events`."""
+    settings = design.settings
+    return Basis(settings["basis"], settings["basis_order"], settings["basis_length"])
+
+
 def design_from_matrices(matrices: Sequence[Columns], n_scans: Sequence[int] | None) -> Design:
     """Use each table as it stands; task columns are matched between runs by name."""
     regressors = tuple(

@@ -11,7 +11,7 @@ from scipy.linalg import helmert
 from .._errors import InputError, listing
 from .._records.arrays import Array
 from .._records.design import Design
-from ._basis import Basis
+from ._build import basis_of
 from ._rank import cleaned_task, null_space
 
 AVERAGE, FULL_MODEL = "average", "full"
@@ -65,7 +65,8 @@ def with_factors(
     design = replace(
         design, settings=design.settings | {"factors": list(factors), "cells": present}
     )
-    if len(null_space(anova_model(design, None))):
+    full = anova_model(design, None)
+    if len(null_space(full)):
         raise InputError(
             f"{source}: the cells' regressors are collinear, with each other or with the nuisance "
             "regressors, so their effects cannot be told apart. Use a smaller basis set or fewer "
@@ -78,13 +79,12 @@ def with_factors(
     if others := [name for name in design.settings["durations"] if name not in present]:
         notes.append(f"Outside the cells, and in every model: {listing(others)}.")
     return replace(
-        design, notes=(*design.notes, *notes), warnings=design.warnings + _rest_warnings(design)
+        design, notes=(*design.notes, *notes), warnings=design.warnings + _rest_warnings(full)
     )
 
 
-def _rest_warnings(design: Design) -> tuple[str, ...]:
+def _rest_warnings(full: Design) -> tuple[str, ...]:
     """Without rest, the cells add up to little more than a constant."""
-    full = anova_model(design, None)
     lengths = np.linalg.norm(cleaned_task(full, (0,) * len(full.runs)), axis=0)
     names = np.array(full.regressors, dtype=str)
     average = np.char.startswith(names, f"effect {AVERAGE} 1")
@@ -104,7 +104,7 @@ def anova_model(design: Design, without: str | None) -> Design:
         raise InputError(
             f"{design.runs[0].source}: the design has no factors. Give them to SpecifyDesign."
         )
-    suffixes = Basis(settings["basis"], settings["basis_order"], settings["basis_length"]).suffixes
+    suffixes = basis_of(design).suffixes
     regressors = np.array(design.regressors, dtype=object)
     picks = {
         suffix: np.array([regressors == name + suffix for name in settings["cells"]])

@@ -43,7 +43,7 @@ def find_peaks(ppm: PPM, space: Space, probability: float) -> list[Peak]:
     is_maximum = np.ones(len(voxels), dtype=bool)
     rows, columns = adjacency.nonzero()
     is_maximum[rows[columns < rows]] = False  # voxels are in order of falling score
-    positions = indices @ space.affine[:3, :3].T + space.affine[:3, 3]
+    positions = space.positions()[voxels]
 
     sizes, voxel_volume = np.bincount(labels), abs(np.linalg.det(space.affine[:3, :3]))
     single = len(ppm.effect) == 1

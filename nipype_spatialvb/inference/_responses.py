@@ -8,7 +8,7 @@ from .._compute.packed import unpack
 from .._records.arrays import Array
 from .._records.design import Design
 from .._records.fit import Fit
-from ..design._basis import Basis
+from ..design._build import basis_of
 from ..design._convolution import BINS_PER_SCAN, SAMPLED_BIN, Timing, event_responses
 
 _SECONDS_AFTER = 32.0
@@ -25,7 +25,7 @@ class Response(NamedTuple):
 def fitted_responses(fit: Fit, design: Design) -> dict[str, Response]:
     """For each condition's median duration. The design must not be orthogonalised."""
     settings, responses = design.settings, {}
-    basis = Basis(settings["basis"], settings["basis_order"], settings["basis_length"])
+    basis = basis_of(design)
     tr = settings["tr"][0]
     step, regressors = tr / BINS_PER_SCAN, np.array(design.regressors, dtype=object)
     mean, covariance = fit.mean.mean(axis=1), unpack(fit.covariance.mean(axis=1))

@@ -16,13 +16,13 @@ from ..io._images import write_map
 from ..io._names import safe_label, statmap_name
 from ..io._stored_fit import load_fit
 from ..io._stored_inputs import iterate_series, load_bold_info, load_design, save_design
+from ..io._tables import write_records
 from ._base import InputSpec, Interface
 from ._by_region import (
     ComparisonOutputs,
     RegionFitInputs,
     load_regions,
     write_comparison,
-    write_rows,
 )
 from ._estimator import check_match, show_progress
 from ._vb import vb_settings
@@ -51,13 +51,11 @@ class BayesianANOVA(Interface):
         from scipy.special import expit
 
         from .._compute.threads import use_threads
-        from ..inference._anova import effect_maps, effect_rows
+        from ..inference._anova import EffectRow, effect_maps, effect_rows
         from ..inference._models import error_warnings, evidences_of, model_rows
 
-        design, bold = (
-            load_design(Path(inputs["design_file"])),
-            load_bold_info(Path(inputs["prepared_file"])),
-        )
+        design = load_design(Path(inputs["design_file"]))
+        bold = load_bold_info(Path(inputs["prepared_file"]))
         check_match(bold, design)
         models = {FULL_MODEL: anova_model(design, None)}
         effects = list(effect_names(design.settings["factors"]))
@@ -74,7 +72,9 @@ class BayesianANOVA(Interface):
         maps = effect_maps(evidences[WHOLE_MASK], effects) if WHOLE_MASK in evidences else {}
         warnings += error_warnings((row.region, row.effect, row) for row in found)
 
-        outputs: dict[str, Any] = {"effects_table": write_rows(folder / "effects.tsv", found)}
+        outputs: dict[str, Any] = {
+            "effects_table": write_records(folder / "effects.tsv", EffectRow, found)
+        }
         for statistic, convert in (("logbf", lambda values: values), ("ppm", expit)):
             paths = [folder / statmap_name(statistic, f"effect-{safe_label(e)}_") for e in maps]
             for path, values in zip(paths, maps.values(), strict=True):

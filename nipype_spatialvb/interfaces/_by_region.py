@@ -1,7 +1,7 @@
 """What the interfaces that compare models share: regions, and the table of models."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +16,15 @@ from ..io._atomic import write_bytes
 from ..io._regions import read_regions
 from ..io._stored_inputs import iterate_series, load_bold_info
 from ..io._summary import write_json
-from ..io._tables import write_table
+from ..io._tables import write_records
 from ._base import InputSpec
 from ._vb import VBOptions
 
 if TYPE_CHECKING:
     from ..estimators._region import Region
+
+# The files between nodes are gone once the workflow has run, and session_info may hold arrays.
+_NOT_RECORDED = ("prepared_file", "design_file", "session_info")
 
 
 class RegionInputs(InputSpec):
@@ -62,20 +65,17 @@ def load_regions(inputs: dict[str, Any]) -> dict[str, "Region"]:
     return cut_regions(iterate_series(prepared), space.indices(), members)
 
 
-def write_rows(path: Path, rows: Sequence[Any]) -> Path:
-    write_table(path, [field.name for field in fields(rows[0])], map(astuple, rows))
-    return path
-
-
 def write_comparison(
     path: Path, inputs: dict[str, Any], rows: Sequence[Any], page: str | None, **summary: Any
 ) -> dict[str, Any]:
     """The files of `ComparisonOutputs`; `path` is that of the summary."""
-    # The files between nodes are gone once the workflow has run.
-    settings = {k: v for k, v in inputs.items() if k not in ("prepared_file", "design_file")}
+    from ..inference._models import ModelRow
+
+    settings = {name: value for name, value in inputs.items() if name not in _NOT_RECORDED}
     content = {"package_version": __version__, "settings": settings}
     write_json(path, content | {"models": list(map(asdict, rows))} | summary)
-    outputs = {"summary_file": path, "models_table": write_rows(path.with_name("models.tsv"), rows)}
+    table = write_records(path.with_name("models.tsv"), ModelRow, rows)
+    outputs = {"summary_file": path, "models_table": table}
     if page:
         outputs["report_file"] = path.with_name("report.html")
         write_bytes(outputs["report_file"], page.encode(errors="replace"))

@@ -80,10 +80,9 @@ class CompareBases(Interface):
             from ..report._evidence import render_bases
 
             page = render_bases(rows, responses, bold.effect_units, warnings)
-        recorded = {name: value for name, value in inputs.items() if name != "session_info"}
         return {"responses_table": folder / "responses.tsv"} | write_comparison(
             folder / "bases.json",
-            recorded,
+            inputs,
             rows,
             page,
             sizes=chosen,

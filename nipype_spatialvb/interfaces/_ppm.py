@@ -1,6 +1,5 @@
 """ComputePPM, and the check that refuses a bad contrast before the fit."""
 
-from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from ..io._images import write_map
 from ..io._names import contrast_prefix, statmap_name
 from ..io._stored_fit import load_fit
 from ..io._stored_inputs import load_design
-from ..io._tables import write_table
+from ..io._tables import write_records
 from ._base import InputSpec, Interface
 
 
@@ -65,8 +64,7 @@ class ComputePPM(Interface):
                 path = folder / statmap_name(statistic, prefix)
                 write_map(path, stored.bold.space, values)
                 outputs[f"{statistic}_images"].append(path)
-            table = folder / f"{prefix}clusters.tsv"
-            write_table(table, [field.name for field in fields(Peak)], map(astuple, result.peaks))
+            table = write_records(folder / f"{prefix}clusters.tsv", Peak, result.peaks)
             outputs["cluster_tables"].append(table)
             outputs["summaries"].append(result.summary())
         return outputs

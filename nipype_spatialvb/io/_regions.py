@@ -30,7 +30,7 @@ def read_regions(
         else:
             mask = read_mask(path, space.mask.shape, space.affine)[0]
             found.append((name, str(path), space.to_values(mask)))
-    positions = space.indices() @ space.affine[:3, :3].T + space.affine[:3, 3]
+    positions = space.positions()
     for *centre, radius in spheres:
         name = "sphere_" + "_".join(f"{value:g}" for value in (*centre, radius))
         found.append((name, name, np.linalg.norm(positions - centre, axis=1) <= radius + 1e-3))

@@ -5,8 +5,9 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -114,6 +115,12 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
     for row in (header, *rows):
         writer.writerow(map(_as_cell, row))
     write_bytes(path, stream.getvalue().encode())
+
+
+def write_records(path: Path, kind: Any, records: Iterable[Any]) -> Path:
+    """One row for each instance of the dataclass `kind`, under the names of its fields."""
+    write_table(path, [field.name for field in fields(kind)], map(astuple, records))
+    return path
 
 
 def _as_cell(value: object) -> object:

@@ -157,6 +157,7 @@ def test_anova_in_regions_down_to_one_voxel(options):
     [
         ("c00 c01 c02", "--factor A --factor B", "no event has A = '1' and B = '1'"),
         ("c00 c01", "--factor A", "only the level '0'"),
+        ("c00 c03", "--factor A --region-summary mean", "needs a region"),
         ("c00 c03", "--factor Z", "no column 'Z'"),
         ("c00 c03", "--factor A --factor A", "one name"),
     ],

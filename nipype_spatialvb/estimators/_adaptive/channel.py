@@ -71,9 +71,8 @@ class Channel:
         size = others[diagonal_entries(len(STEPS))].sum(axis=0)
         voxels = np.flatnonzero(size > _FAINTEST_SOURCE**2)
         if len(voxels):
-            echoes = (_LEAK_SIZES if may_leak else _ECHO_SIZES)[:, None, None] ** 2 * others[
-                :, voxels
-            ]
+            sizes = _LEAK_SIZES if may_leak else _ECHO_SIZES
+            echoes = sizes[:, None, None] ** 2 * others[:, voxels]
             bands = self._bands.select(voxels)._replace(echoes=echoes)
             self.echo_weights = self._fit_weights(bands, self.weights)
             found = self._posterior(bands, np.kron(self.echo_weights, self.weights))

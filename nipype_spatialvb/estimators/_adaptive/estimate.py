@@ -43,7 +43,8 @@ def estimate_adaptive(
     series = list(series)
     first_scans = scored_scans(design, settings.ar_order, settings.ar_order)
     noise_level = min(map(_rough_noise_level, series))
-    basis = noise_level * orthonormal_basis(design, first_scans)
+    null = null_space(design, first_scans)
+    basis = noise_level * orthonormal_basis(design, first_scans, null)
     reduced = _reparametrised(design, basis)
     flat = fit_series(
         series,
@@ -56,7 +57,7 @@ def estimate_adaptive(
     residuals = Residuals(series, reduced, flat)
 
     scales = Scales(indices, np.asarray(voxel_size))
-    shapes, null = Shapes(scales.rates), null_space(design, first_scans)
+    shapes = Shapes(scales.rates)
     channels, n_named = find_channels(flat, named_effects(design, basis, null), scales)
     noise = transform(channels, flat.covariance)
     errors = np.sqrt(noise[diagonal_entries(len(channels))])

@@ -40,6 +40,7 @@ class Residuals:
             self._nuisance.append(basis)
         self._edges = np.cumsum([len(run) for run in self._runs])[:-1]
         self._task = np.vstack(tasks)
+        self._estimators = np.linalg.pinv(self._task)
         self._task_basis = linalg.orth(np.hstack([self._task, *self._shifted_tasks(tasks)]))
 
     def _shifted_tasks(self, tasks: list[Array]) -> Iterator[Array]:
@@ -68,7 +69,7 @@ class Residuals:
 
     def _patterns(self, contrast: Array, rng: np.random.Generator) -> Array:
         """Time courses [scans, maps] outside the design, with the estimator's spectrum."""
-        estimator = contrast @ np.linalg.pinv(self._task)
+        estimator = contrast @ self._estimators
         spectra = [fft.dct(part, norm="ortho") ** 2 for part in np.split(estimator, self._edges)]
         power = np.concatenate(
             [ndimage.gaussian_filter1d(part, _BANDWIDTH * len(part) ** 0.5) for part in spectra]

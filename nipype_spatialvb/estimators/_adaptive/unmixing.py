@@ -11,7 +11,7 @@ from ..._compute.packed import diagonal_entries, unpack
 from ..._records.arrays import Array
 from ..._records.design import Design
 from ..._records.fit import Fit
-from ...design._rank import cleaned_task, null_space
+from ...design._rank import cleaned_task
 from .scales import STEPS, Scales
 
 _LEAST_INDEPENDENCE = 0.2
@@ -21,12 +21,12 @@ _MAX_ROTATIONS = 200
 _MAX_VOXELS = 10_000
 
 
-def orthonormal_basis(design: Design, first_scans: tuple[int, ...]) -> Array:
+def orthonormal_basis(design: Design, first_scans: tuple[int, ...], null: Array) -> Array:
     """[K, rank]: combinations that are orthonormal over the scans, and close to the regressors."""
     task = cleaned_task(design, first_scans)
     lengths = np.linalg.norm(task, axis=0)
     lengths[lengths <= 1e-10 * lengths.max()] = np.inf
-    rank = len(lengths) - len(null_space(design, first_scans))
+    rank = len(lengths) - len(null)
     _, values, vectors = np.linalg.svd(task / lengths, full_matrices=False)
     basis = vectors[:rank].T / values[:rank]
     return np.asarray((basis @ vectors if rank == len(lengths) else basis) / lengths[:, None])

@@ -161,7 +161,7 @@ class Field:
         step = self._next_step(state)
         trial = self._solve(likelihood, state.precision * np.exp(step), state.mean)
         # A precision that hardly moved says more about the others than about its own slope.
-        moved = np.abs(step) > np.abs(step).max(initial=0) / 10
+        moved = np.abs(step) > np.abs(step).max() / 10
         slopes = (self._imbalance(state) - self._imbalance(trial))[moved] / step[moved]
         self._slopes[moved] = np.clip(slopes, *_SLOPE_RANGE)
         if trial.objective is None or state.objective is None:
