@@ -34,11 +34,22 @@ def load(source: Array, first: int, strip: Array) -> None:
 @kernel
 def combine(weights: Array, rows: Array, count: int, out: Array) -> None:
     """out[i] = sum over j < count of weights[i, j] rows[j]."""
-    for i in range(len(weights)):
-        total, row = splat(0.0), np.uint64(i)
+    # Four sums share each load; a short last group repeats its last row.
+    last = len(weights) - 1
+    for i in range(0, len(weights), 4):
+        a, b = np.uint64(i), np.uint64(min(i + 1, last))
+        c, d = np.uint64(min(i + 2, last)), np.uint64(min(i + 3, last))
+        sum_a = sum_b = sum_c = sum_d = splat(0.0)
         for j in range(np.uint64(count)):
-            total += weights[row, j] * get(rows, j)
-        put(out, i, total)
+            row = get(rows, j)
+            sum_a += weights[a, j] * row
+            sum_b += weights[b, j] * row
+            sum_c += weights[c, j] * row
+            sum_d += weights[d, j] * row
+        put(out, a, sum_a)
+        put(out, b, sum_b)
+        put(out, c, sum_c)
+        put(out, d, sum_d)
 
 
 @kernel

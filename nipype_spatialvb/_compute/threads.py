@@ -5,17 +5,19 @@ pool would not survive the fork with which Nipype's MultiProc starts its workers
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 # Sums are kept per block and added in order, so they do not depend on the thread count.
 BLOCK = 1024
 
+Item = TypeVar("Item")
 _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
 
 
@@ -43,14 +45,47 @@ def use_threads(count: int) -> Iterator[None]:
 
 def over_voxels(work: Callable[..., object], n_voxels: int, *arguments: object) -> None:
     """Call ``work(start, stop, *arguments)`` on ranges of whole blocks that cover the voxels."""
-    team = _team.get()
-    n_blocks = count_blocks(n_voxels)
-    if team is None or (shares := min(team[1], n_blocks // 2)) < 2:
+    _share(work, n_voxels, BLOCK, arguments)
+
+
+def over_strips(work: Callable[..., object], n_voxels: int, *arguments: object) -> None:
+    """As `over_voxels`, in finer shares, for work that is heavy and sums nothing over voxels."""
+    _share(work, n_voxels, BLOCK // 8, arguments)
+
+
+def _share(
+    work: Callable[..., object], n_voxels: int, grain: int, arguments: tuple[object, ...]
+) -> None:
+    team, count = _team.get(), -(-n_voxels // grain)
+    if team is None or (shares := min(team[1], count // 2)) < 2:
         work(0, n_voxels, *arguments)
         return
-    edges = [min(BLOCK * (n_blocks * share // shares), n_voxels) for share in range(shares + 1)]
+    edges = [min(grain * (count * share // shares), n_voxels) for share in range(shares + 1)]
     first, *rest = pairwise(edges)
     pending = [team[0].submit(work, *bounds, *arguments) for bounds in rest]
     work(*first, *arguments)
+    for future in pending:
+        future.result()
+
+
+def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Call `work` on each item, dividing the threads between them."""
+    team = _team.get()
+    if team is None or (shares := min(team[1], len(items))) < 2:
+        for item in items:
+            work(item)
+        return
+    pool, count = team
+
+    def work_share(share: int) -> None:
+        token = _team.set((pool, count // shares))
+        try:
+            for item in items[share::shares]:
+                work(item)
+        finally:
+            _team.reset(token)
+
+    pending = [pool.submit(work_share, share) for share in range(1, shares)]
+    work_share(0)
     for future in pending:
         future.result()

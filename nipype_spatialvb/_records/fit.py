@@ -17,6 +17,28 @@ class Convergence:
     free_energies: tuple[float, ...] = ()
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """How a sampler fared. The diagnostics are None where too few sweeps were kept."""
+
+    chains: int
+    sweeps: int
+    """Per chain, burn-in included."""
+    rhat: float | None
+    """The split R-hat that 99 % of the effects stay under."""
+    ess: float | None
+    """The effective sample size that 99 % of the effects reach."""
+    median_ess: float | None
+    precision_rhat: float | None
+    """The largest of the spatial precisions'."""
+    lpml: float
+    lpml_first_scans: list[int]
+    """Per run, the first scan that the LPML scores."""
+    trace_step: int
+    traces: list[list[list[float]]]
+    """Spatial precisions at that step up to the last sweep, [steps][chains][K]."""
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     contributions: Array
@@ -59,6 +81,13 @@ class Fit:
     settings: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    sampling: Sampling | None = None
+    classical_covariance: Array | None = None
+    """Packed; that of least squares, for a method that has a t map."""
+
+    @property
+    def n_iterations(self) -> int:
+        return self.sampling.sweeps if self.sampling else len(self.convergence.changes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ from ._run import print_location, run_and_read
 def compare(
     fits: tuple[str, ...], out: Path, no_report: bool, verbose: bool, **options: Any
 ) -> None:
-    """Compare vb or joint fits of the same data by their evidence."""
+    """Compare vb, joint or diffusion fits of the same data by their evidence."""
     from ..interfaces import CompareModels
     from ..workflows._evidence import comparison_workflow
 

@@ -6,6 +6,7 @@ import click
 
 from . import _options
 from ._fit import run_first_level
+from ._methods import choose_method
 
 
 @click.command()
@@ -21,6 +22,7 @@ def demo(**options: Any) -> None:
     from ..simulation._subject import simulate_subject, write_subject
 
     check_writable(options["out"])
+    options["method"] = choose_method(options["method"], _options.given(options))
     click.echo("Simulating a subject", err=True)
     files = write_subject(simulate_subject(seed=options["seed"] or 0), options["out"] / "simulated")
     threshold = options["effect_threshold"]

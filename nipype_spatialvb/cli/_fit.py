@@ -4,9 +4,8 @@ from typing import Any
 
 import click
 
-from .._errors import InputError
-from .._records.settings import METHODS, PRIORS
 from . import _options
+from ._methods import choose_method
 from ._run import print_location, run_workflow
 
 
@@ -37,31 +36,21 @@ def run_first_level(options: dict[str, Any]) -> None:
     from ..workflows import init_first_level_wf
 
     options = dict(options)
-    method = _method(options)
+    method = choose_method(options.pop("method"), _options.given(options))
     summary = run_workflow(init_first_level_wf, options, "fit.json", method=method)
     _print_summary(summary)
     print_location(summary, options["out"])
 
 
-def _method(options: dict[str, Any]) -> str:
-    method: str | None = options.pop("method")
-    names = [
-        name for name in ("prior", "slicewise", "conditioned_scans") if options[name] is not None
-    ]
-    flags = " and ".join(f"--{name.replace('_', '-')}" for name in names)
-    if flags and method is None:
-        method = "vb" if options["prior"] in (None, *PRIORS) else "joint"
-        click.echo(f"Using --method {method}, since {METHODS[0]} has no {flags}.", err=True)
-    if flags and method == "adaptive":
-        raise InputError(
-            f"The adaptive method has no {flags}. Leave it out, or give --method vb or joint."
-        )
-    return method or METHODS[0]
-
-
 def _print_summary(summary: dict[str, Any]) -> None:
     state = "Converged" if summary["converged"] else "NOT converged"
-    click.echo(f"{state} after {summary['n_iterations']} iterations.")
+    sampling = summary["sampling"]
+    click.echo(f"{state} after {summary['n_iterations']} {'sweeps' if sampling else 'iterations'}.")
+    if sampling and sampling["rhat"] is not None:
+        click.echo(
+            f"99 % of the effects have an R-hat under {sampling['rhat']:.3f} and an effective "
+            f"sample size over {sampling['ess']:.0f}. LPML {sampling['lpml']:.1f}."
+        )
     for contrast in summary["contrasts"]:
         threshold = contrast["effect_threshold"]
         claim = "any effect" if threshold is None else f"effect > {threshold:g}"

@@ -13,6 +13,7 @@ import click
 from .._records.settings import (
     AR_PRIORS,
     BASES,
+    DIFFUSION_PRIORS,
     HIGH_PASS,
     JOINT_PRIORS,
     METHODS,
@@ -20,7 +21,9 @@ from .._records.settings import (
     PROBABILITY,
     REGION_SUMMARIES,
     SCALINGS,
+    SPARSE_CONSTANTS,
     VB_METHODS,
+    SvaroSettings,
     VBSettings,
 )
 
@@ -101,43 +104,81 @@ design_options = _group(
     _choice("--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."),
 )
 
-_stopping_options = _group(
-    _number("--tolerance", float, _VB.tolerance, "Largest last change, in posterior SDs."),
-    _number("--max-iterations", click.IntRange(min=1), _VB.max_iterations, "Then warn."),
-    _number("--seed", click.IntRange(min=0), _VB.seed, "For all random numbers."),
+_tolerance_option = _number(
+    "--tolerance", float, _VB.tolerance, "Largest last change, in posterior SDs."
 )
-_ar_order_option = _number(
-    "--ar-order", click.IntRange(min=0), _VB.ar_order, "Order of the noise model."
-)
+_seed_option = _number("--seed", click.IntRange(min=0), _VB.seed, "For all random numbers.")
 
 evidence_options = _group(
     _choice("--method", VB_METHODS, "The estimator."),
     _choice("--prior", JOINT_PRIORS, "Spatial prior on the effects; matern for joint only."),
-    _stopping_options,
+    _tolerance_option,
+    _number("--max-iterations", click.IntRange(min=1), _VB.max_iterations, "Then warn."),
+    _seed_option,
 )
 
 region_fit_options = _group(
     _choice("--region-summary", REGION_SUMMARIES, "Fit all of a region's series, or one."),
-    _ar_order_option,
+    _number("--ar-order", click.IntRange(min=0), _VB.ar_order, "Order of the noise model."),
     _choice("--ar-prior", AR_PRIORS[:-1], "Prior on the AR coefficients."),
     evidence_options,
 )
 
+
+def _per_lag(flag: str, default: tuple[float, ...], text: str) -> Decorator:
+    text = f"For svaro: {text}; once, or once per lag.  [default: {default[0]:g}]"
+    return click.option(flag, type=float, multiple=True, help=text)
+
+
 model_options = _group(
-    _choice("--method", METHODS, "The estimator; vb is the published one."),
-    _choice("--prior", JOINT_PRIORS, "For vb and joint; matern for joint only."),
-    _ar_order_option,
-    _choice("--ar-prior", AR_PRIORS, "Prior on the AR coefficients."),
-    click.option("--tissue-labels", type=FILE, help="Classes 1, 2, ... for --ar-prior tissue."),
+    _choice("--method", METHODS, "The estimator; all but adaptive and joint are as published."),
     click.option(
-        "--slicewise", is_flag=True, default=None, help="One model per slice, for vb and joint."
+        "--prior",
+        type=click.Choice(tuple(dict.fromkeys(JOINT_PRIORS + DIFFUSION_PRIORS))),
+        help="For vb, joint, mcmc and svaro; matern for joint only. For diffusion: geodesic, "
+        "euclidean or shrinkage.  [default: laplacian, or geodesic]",
     ),
+    click.option(
+        "--ar-order",
+        type=click.IntRange(min=0),
+        help="Order of the noise model; for svaro, the highest.  "
+        f"[default: {_VB.ar_order}; 0 for diffusion, svglm and ssglm]",
+    ),
+    _choice("--ar-prior", AR_PRIORS, "Prior on the AR coefficients of single voxels."),
+    click.option("--tissue-labels", type=FILE, help="Classes 1, 2, ... for --ar-prior tissue."),
+    click.option("--slicewise", is_flag=True, default=None, help="One model per slice."),
     click.option(
         "--conditioned-scans",
         type=click.IntRange(min=0),
         help="Leading scans not scored; to compare AR orders, give the highest.",
     ),
-    _stopping_options,
+    _tolerance_option,
+    click.option(
+        "--max-iterations",
+        type=click.IntRange(min=1),
+        help="Then warn. For a sampler: sweeps per chain, half of them burn-in.  "
+        f"[default: {_VB.max_iterations}, or {SvaroSettings.max_iterations} sweeps]",
+    ),
+    _seed_option,
+    _number("--chains", click.IntRange(min=1), SvaroSettings.chains, "For mcmc and svaro."),
+    _per_lag("--ising-sparsity", SvaroSettings.ising_sparsity, "log odds of a lag"),
+    _per_lag("--ising-smoothness", SvaroSettings.ising_smoothness, "the pull of a neighbour"),
+    click.option(
+        "--eigenmodes",
+        type=float,
+        metavar="SHARE",
+        help="For diffusion in slices: keep this share of the modes; the paper has 0.1.",
+    ),
+    click.option(
+        "--kernel-at",
+        "kernel_points",
+        type=float,
+        nargs=3,
+        multiple=True,
+        metavar="X Y Z",
+        help="For diffusion: write the local kernel at this point, in mm.",
+    ),
+    _choice("--constants", SPARSE_CONSTANTS, "For svglm and ssglm: those of the hyperpriors."),
 )
 
 effect_threshold_option = _number("--effect-threshold", float, 0, "The PPM is P(effect > this).")

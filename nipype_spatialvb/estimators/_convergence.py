@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import ConvergenceWarning
 from .._records.arrays import Array
 from .._records.fit import Convergence
-from .._records.settings import SharedSettings
+from .._records.settings import AscentSettings
 
 
 def worst_of(records: Sequence[Convergence]) -> Convergence:
@@ -29,7 +29,7 @@ def worst_of(records: Sequence[Convergence]) -> Convergence:
 
 
 def warn_unless_converged(
-    stages: Sequence[Convergence], settings: SharedSettings
+    stages: Sequence[Convergence], settings: AscentSettings
 ) -> tuple[str, ...]:
     if all(stage.converged for stage in stages):
         return ()

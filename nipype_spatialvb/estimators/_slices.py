@@ -1,5 +1,6 @@
-"""Join the independent fits of single slices."""
+"""One model per slice of the third axis."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,21 @@ from .._records.fit import Evidence, Fit
 from ._convergence import worst_of
 
 
-def join_slices(fits: list[Fit], voxels: list[Array]) -> Fit:
+def fit_slices(
+    fit_voxels: Callable[[Array], Fit], indices: Array, progress: Callable[[str], None]
+) -> Fit:
     """One fit, whose hyperparameters have a leading axis over slices."""
+    numbers = np.unique(indices[:, 2]).tolist()
+    members = [np.flatnonzero(indices[:, 2] == number) for number in numbers]
+    fits = []
+    for voxels in members:
+        fits.append(fit_voxels(voxels))
+        n_iterations = len(fits[-1].convergence.changes)
+        progress(f"slice {len(fits)} of {len(members)}: {n_iterations} iterations")
+    return replace(_join(fits, members), settings={"slices": numbers})
+
+
+def _join(fits: list[Fit], voxels: list[Array]) -> Fit:
     order = np.argsort(np.concatenate(voxels))
 
     def join(parts: list[Array]) -> Array:
@@ -33,6 +47,7 @@ def join_slices(fits: list[Fit], voxels: list[Array]) -> Fit:
             name: np.array([fit.hyperparameters[name] for fit in fits])
             for name in fits[0].hyperparameters
         },
+        maps={name: join([fit.maps[name] for fit in fits]) for name in fits[0].maps},
         convergence=worst_of([fit.convergence for fit in fits]),
         evidence=Evidence(join(contributions), errors) if evidences else None,
     )

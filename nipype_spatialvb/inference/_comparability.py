@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._errors import InputError, listing
-from .._records.fit import StoredFit
+from .._records.fit import Fit, StoredFit
 from .._records.settings import PROPER_PRIORS
 from ..design._rank import nuisance_basis
 from ._models import ARBITRARY_CONSTANT
@@ -15,9 +15,10 @@ def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
     """Refuse fits of different data, and return warnings about doubtful comparisons."""
     for name, stored in fits.items():
         if stored.fit.evidence is None:
+            hint = " Samplers are compared by the LPML in fit.json." * bool(stored.fit.sampling)
             raise InputError(
-                f"{name}: the {stored.fit.method} method has no evidence. Refit with --method vb "
-                "or joint."
+                f"{name}: the {stored.fit.method} method has no evidence. Refit with --method vb, "
+                f"joint or diffusion.{hint}"
             )
     (first_name, first), *others = fits.items()
     for name, other in others:
@@ -34,6 +35,21 @@ def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
         )
     if len({_improper_images(stored) for stored in fits.values()}) > 1:
         warnings.append(ARBITRARY_CONSTANT)
+    return warnings + _diffusion_warnings([stored.fit for stored in fits.values()])
+
+
+def _diffusion_warnings(fits: list[Fit]) -> list[str]:
+    chosen, warnings = [fit for fit in fits if fit.method == "diffusion"], []
+    if any(fit.settings["prior"] == "geodesic" for fit in chosen):
+        warnings.append(
+            "The geodesic prior is shaped by the data that it then scores, which flatters its "
+            "evidence: it can win on pure noise."
+        )
+    if len({(len(fit.mean), fit.settings["slicewise"]) for fit in chosen}) > 1:
+        warnings.append(
+            "The diffusion fits differ in their number of hyperparameters. Those are optimised, "
+            "not integrated out, which favours the fit that has more by some nats for each."
+        )
     return warnings
 
 
@@ -74,6 +90,8 @@ def _difference(first: StoredFit, other: StoredFit) -> str | None:
 
 def _improper_images(stored: StoredFit) -> tuple[tuple[str, int], ...]:
     fit = stored.fit
+    if fit.method == "diffusion":
+        return ()
     counts = {"prior": len(fit.mean), "ar_prior": fit.ar_coefficients.shape[1]}
     return tuple(
         (f"{key} {fit.settings[key]}", count)

@@ -31,6 +31,15 @@ def check_thresholds(effect_threshold: float, probability: float) -> None:
         raise InputError(f"The probability is {probability:g}. Give one between 0 and 1, as 0.95.")
 
 
+def t_statistics(fit: Fit, contrast: Contrast) -> Array | None:
+    """[rows, N]: the estimate over its least-squares standard error, if the method has that."""
+    if fit.classical_covariance is None:
+        return None
+    rows = contrast.weights
+    variance = transform(rows, fit.classical_covariance)[diagonal_entries(len(rows))]
+    return np.asarray(rows @ fit.mean / np.sqrt(variance))
+
+
 def posterior_probability(fit: Fit, contrast: Contrast, effect_threshold: float = 0.0) -> PPM:
     """P(effect > threshold) for one row.
 

@@ -1,7 +1,6 @@
 """EstimateAdaptive."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any
 
 from nipype.interfaces.base import File
@@ -11,7 +10,12 @@ from .._records.bold import BoldInfo
 from .._records.design import Design
 from .._records.fit import Fit
 from .._records.settings import AdaptiveSettings
+from . import _options
 from ._estimator import Estimator, EstimatorInputs, EstimatorOutputs, show_progress, tissue_labels
+
+
+class _Inputs(EstimatorInputs, _options.VoxelNoiseOptions):
+    tissue_labels = _options.tissue_image()
 
 
 class _Outputs(EstimatorOutputs):
@@ -21,7 +25,7 @@ class _Outputs(EstimatorOutputs):
 class EstimateAdaptive(Estimator):
     """Fit the GLM with smoothing that varies over the brain, allowing for smooth noise."""
 
-    input_spec = EstimatorInputs
+    input_spec = _Inputs
     output_spec = _Outputs
 
     def _estimate(
@@ -29,12 +33,11 @@ class EstimateAdaptive(Estimator):
     ) -> Fit:
         from ..estimators._adaptive.estimate import estimate_adaptive
 
-        values = {field.name: inputs[field.name] for field in fields(AdaptiveSettings)}
         return estimate_adaptive(
             series,
             design,
             bold.space.indices(),
-            AdaptiveSettings(**values),
+            _options.settings_from(AdaptiveSettings, inputs),
             voxel_size=bold.space.voxel_size,
             tissue_labels=tissue_labels(inputs, bold),
             progress=show_progress,

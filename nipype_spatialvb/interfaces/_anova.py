@@ -10,6 +10,7 @@ from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 from .._errors import InputError
 from .._records.design import Design
 from .._records.fit import Fit
+from .._records.settings import VBSettings
 from .._records.space import WHOLE_MASK
 from ..design._factorial import FULL_MODEL, anova_model, effect_names, model_without
 from ..io._images import write_map
@@ -25,7 +26,7 @@ from ._by_region import (
     write_comparison,
 )
 from ._estimator import check_match, show_progress
-from ._vb import vb_settings
+from ._options import settings_from
 
 
 class _Inputs(RegionFitInputs):
@@ -101,7 +102,7 @@ def _fits(models: list[Design], inputs: dict[str, Any]) -> dict[str, Iterable[Fi
     """By region. Whole-mask fits come one at a time, to save memory."""
     from ..estimators._vb.estimate import estimate_vb
 
-    settings, prepared = vb_settings(inputs), Path(inputs["prepared_file"])
+    settings, prepared = settings_from(VBSettings, inputs), Path(inputs["prepared_file"])
     if inputs.get("region_images") or inputs.get("spheres") or inputs.get("region_labels"):
         return {
             name: [region.fit(model, settings, inputs["region_summary"]) for model in models]

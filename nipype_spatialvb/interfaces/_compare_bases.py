@@ -9,14 +9,14 @@ from nipype.interfaces.base import File, traits
 
 from .._errors import InputError
 from .._records.design import Design
-from .._records.settings import BASES
+from .._records.settings import BASES, VBSettings
 from ..design._rank import scored_scans
 from ..io._stored_inputs import load_bold_info
 from ..io._tables import write_table
 from ._base import Interface, logger
 from ._by_region import ComparisonOutputs, RegionFitInputs, load_regions, write_comparison
 from ._design import EventInputs, built_design
-from ._vb import vb_settings
+from ._options import settings_from
 
 _SEARCHED = [
     (name, {"order": order, "length": length})
@@ -56,7 +56,7 @@ class CompareBases(Interface):
             raise InputError(
                 "There is one basis set, and nothing to compare it with. Add a --basis."
             )
-        settings, summary = vb_settings(inputs), inputs["region_summary"]
+        settings, summary = settings_from(VBSettings, inputs), inputs["region_summary"]
         regions, bold = load_regions(inputs), load_bold_info(Path(inputs["prepared_file"]))
         designs = {name: list(_designs(name, inputs)) for name in inputs["basis_sets"]}
         first = next(iter(designs.values()))[0]

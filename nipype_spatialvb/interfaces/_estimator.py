@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
 from .._errors import InputError
@@ -11,7 +12,6 @@ from .._records.arrays import Array
 from .._records.bold import BoldInfo
 from .._records.design import Design
 from .._records.fit import Fit, StoredFit
-from .._records.settings import AR_PRIORS, SharedSettings
 from .._version import __version__
 from ..io._images import read_labels, write_map
 from ..io._names import run_prefix, statmap_name
@@ -20,34 +20,24 @@ from ..io._stored_inputs import iterate_series, load_bold_info, load_design
 from ..io._summary import summarise, write_json
 from ._base import InputSpec, Interface, logger
 
-_DEFAULTS = SharedSettings()
 
-
-class NoiseOptions(InputSpec):
-    ar_order = traits.Int(_DEFAULTS.ar_order, usedefault=True, desc="of the noise; 0 for white")
-    ar_prior = traits.Enum(*AR_PRIORS, usedefault=True, desc="prior on the AR coefficients")
-    tolerance = traits.Float(
-        _DEFAULTS.tolerance,
-        usedefault=True,
-        desc="stop when no mean moves by this many SDs, and no log hyperparameter by this",
-    )
-    max_iterations = traits.Int(_DEFAULTS.max_iterations, usedefault=True, desc="then warn")
-    seed = traits.Int(_DEFAULTS.seed, usedefault=True, desc="for all random numbers")
-    num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="threads to use")
-
-
-class EstimatorInputs(NoiseOptions):
+class EstimatorInputs(InputSpec):
     prepared_file = File(exists=True, mandatory=True, desc="from PrepareBOLD")
     design_file = File(exists=True, mandatory=True, desc="from SpecifyDesign")
-    tissue_labels = File(exists=True, desc="classes 1, 2, ... for the tissue AR prior")
 
 
 class EstimatorOutputs(TraitedSpec):
     fit_file = File(exists=True, desc="the stored fit")
     summary_file = File(exists=True, desc="settings, hyperparameters and convergence as JSON")
-    converged = traits.Bool(desc="whether the tolerance was met")
+    converged = traits.Bool(desc="whether the tolerance was met, or the chains mixed")
     noise_images = traits.List(File(exists=True), desc="SD of the innovations, one per run")
     ar_images = traits.List(File(exists=True), desc="one per run, with a volume per lag")
+
+
+class EvidenceOutputs(EstimatorOutputs):
+    log_evidence = traits.Float(desc="the free energy")
+    log_evidence_image = File(exists=True, desc="each voxel's contribution to it")
+    resels = traits.List(traits.Float, desc="coefficient resels of each task regressor")
 
 
 class Estimator(Interface):
@@ -116,4 +106,5 @@ def _write_fit(folder: Path, stored: StoredFit) -> dict[str, Any]:
     if fit.evidence:
         outputs["log_evidence"] = fit.evidence.total
         outputs["log_evidence_image"] = write("logevidence", fit.evidence.contributions)
+        outputs["resels"] = np.atleast_2d(fit.hyperparameters["resels"]).sum(axis=0).tolist()
     return outputs

@@ -33,6 +33,7 @@ class _Outputs(TraitedSpec):
     variance_images = traits.List(File(exists=True), desc="posterior variance; a volume per row")
     ppm_images = traits.List(File(exists=True), desc="posterior probability")
     thresholded_images = traits.List(File(exists=True), desc="the PPM, 0 below probability")
+    t_images = traits.List(File(exists=True), desc="for svglm and ssglm; a volume per row")
     cluster_tables = traits.List(File(exists=True), desc="clusters and their peaks in mm")
     summaries = traits.List(traits.Dict, desc="weights, thresholds and counts")
 
@@ -45,6 +46,7 @@ class ComputePPM(Interface):
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         from ..inference._clusters import Peak
+        from ..inference._ppm import t_statistics
         from ..inference._results import evaluate_contrasts
 
         stored = load_fit(Path(inputs["fit_file"]))
@@ -60,6 +62,8 @@ class ComputePPM(Interface):
                 "ppm": ppm.probability,
                 "thresholded": result.thresholded,
             }
+            if (t := t_statistics(stored.fit, result.contrast)) is not None:
+                maps["t"] = t[rows]
             for statistic, values in maps.items():
                 path = folder / statmap_name(statistic, prefix)
                 write_map(path, stored.bold.space, values)

@@ -46,3 +46,15 @@ def read_regions(
             raise InputError(f"{source}: two regions are called {name!r}. Drop or rename one.")
         regions[name] = inside
     return regions
+
+
+def voxel_at(space: Space, point: Sequence[float]) -> int:
+    """The number of the analysed voxel that holds a point in mm."""
+    index = np.rint(np.linalg.pinv(space.affine) @ [*point, 1])[:3]
+    found = np.flatnonzero((space.indices() == index).all(axis=1))
+    if not len(found):
+        raise InputError(
+            f"The point {list(point)} lies in no analysed voxel. Give x, y and z in mm, inside "
+            "the mask."
+        )
+    return int(found[0])

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from .._records.arrays import Array
-from .._records.fit import Convergence, Evidence, Fit, StoredFit
+from .._records.fit import Convergence, Evidence, Fit, Sampling, StoredFit
 from ._archive import Header, open_archive, write_archive
 from ._stored_inputs import decode_bold, decode_design, encode_bold, encode_design
 
@@ -44,6 +44,7 @@ def _encode(fit: Fit) -> tuple[Header, dict[str, Array]]:
         "settings": fit.settings,
         "notes": fit.notes,
         "warnings": fit.warnings,
+        "sampling": asdict(fit.sampling) if fit.sampling else None,
     }
     arrays = {
         "mean": fit.mean,
@@ -55,6 +56,8 @@ def _encode(fit: Fit) -> tuple[Header, dict[str, Array]]:
     }
     if fit.evidence:
         arrays["log_evidence"] = fit.evidence.contributions
+    if fit.classical_covariance is not None:
+        arrays["classical_covariance"] = fit.classical_covariance
     return {"fit": section}, arrays
 
 
@@ -80,4 +83,6 @@ def _decode(header: Header, arrays: Mapping[str, Array]) -> Fit:
         settings=section["settings"],
         notes=tuple(section["notes"]),
         warnings=tuple(section["warnings"]),
+        sampling=Sampling(**section["sampling"]) if section.get("sampling") else None,
+        classical_covariance=arrays.get("classical_covariance"),
     )

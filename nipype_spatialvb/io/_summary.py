@@ -17,10 +17,13 @@ def summarise(stored: StoredFit) -> dict[str, Any]:
         "package_version": stored.package_version,
         "method": fit.method,
         "converged": fit.convergence.converged,
-        "n_iterations": len(fit.convergence.changes),
+        "n_iterations": fit.n_iterations,
         "n_voxels": bold.space.n_voxels,
         "log_evidence": fit.evidence.total if fit.evidence else None,
         "log_evidence_standard_error": fit.evidence.standard_error if fit.evidence else None,
+        "sampling": {k: v for k, v in vars(fit.sampling).items() if "trace" not in k}
+        if fit.sampling
+        else None,
         "effect_units": bold.effect_units,
         "regressors": stored.design.regressors,
         "hyperparameters": {

@@ -91,10 +91,15 @@ def ar_likelihood(products: Array, order: int) -> Quadratic:
 
 
 @kernel
-def _whiten(
-    design: DesignProducts, data: DataProducts, weights: Array, first: int, gram: Array
+def whitened_gram(
+    design: DesignProducts,
+    data: DataProducts,
+    weights: Array,
+    first: int,
+    gram: Array,
+    excess: Array,
 ) -> None:
-    """Fill the strip `gram` with the whitened Gram matrix of [Z, X, y]; `weights` is E[f f']."""
+    """Fill the strip `gram` for [Z, X, y]; `weights` is E[f f'], and `excess` 2 P spare rows."""
     n_edges, size = design.edge_rows.shape
     combine(design.gram, weights, len(weights), gram)
     cross, squares = entry(size, 0), splat(0.0)
@@ -113,12 +118,15 @@ def _whiten(
             put(gram, cross + j, get(gram, cross + j) + weight * products)
     terms = design.edge_terms
     for row in range(n_edges):
-        excess = splat(0.0)
-        for term in range(len(terms)):
-            if terms[term, 1] == row:
-                excess += get(weights, terms[term, 0]) * read(data.edges, terms[term, 2], first)
-        for j in range(size):
-            put(gram, cross + j, get(gram, cross + j) - design.edge_rows[row, j] * excess)
+        put(excess, row, splat(0.0))
+    for term in range(len(terms)):
+        counted = get(weights, terms[term, 0]) * read(data.edges, terms[term, 2], first)
+        put(excess, terms[term, 1], get(excess, terms[term, 1]) + counted)
+    for j in range(size):
+        total = get(gram, cross + j)
+        for row in range(n_edges):
+            total -= design.edge_rows[row, j] * get(excess, row)
+        put(gram, cross + j, total)
 
 
 @kernel
@@ -144,9 +152,10 @@ def _add_run(
     n_nuisance, n_task, constant = design.n_nuisance, len(design.columns), len(total) - 1
     gram, weights = new_strip(entry(n_nuisance + n_task + 1, 0)), new_strip(len(moments))
     information, scratch = new_strip(len(design.lead_gram)), new_strip(n_nuisance + 1)
+    excess = new_strip(len(design.edge_rows))
     for first in range(start, stop, LANES):
         load(moments, first, weights)
-        _whiten(design, data, weights, first, gram)
+        whitened_gram(design, data, weights, first, gram, excess)
         _factor(design, gram, information, scratch)
         precision = read(noise_precision, 0, first)
         for i in range(n_task + 1):
@@ -195,7 +204,7 @@ def _residual_products(
     effects = joint[entry(size, 0) :]  # minus the mean of every effect
     for first in range(start, stop, LANES):
         load(moments, first, weights)
-        _whiten(design, data, weights, first, gram)
+        whitened_gram(design, data, weights, first, gram, edge_fit)
         _factor(design, gram, information, scratch)
         substitute(information, n_nuisance, n_nuisance, 1.0, joint)
         combine(trace_weights, joint, len(information), traces)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._records.design import Design
-from .._records.fit import Fit
+from .._records.fit import Fit, Sampling
 
 _MAX_LABELS = 60
 
@@ -45,6 +45,8 @@ def design_figure(design: Design) -> Figure:
 
 
 def convergence_figure(fit: Fit) -> Figure:
+    if fit.sampling:
+        return _trace_figure(fit.sampling)
     record = fit.convergence
     figure = Figure(figsize=(11, 3), layout="constrained")
     panels = figure.subplots(1, 2 if record.free_energies else 1, squeeze=False)[0]
@@ -64,4 +66,18 @@ def convergence_figure(fit: Fit) -> Figure:
     for axes in panels:
         axes.set_xlabel("iteration")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _trace_figure(sampling: Sampling) -> Figure:
+    figure = Figure(figsize=(11, 3), layout="constrained")
+    axes, traces = figure.subplots(), np.array(sampling.traces)
+    sweeps = sampling.sweeps - sampling.trace_step * np.arange(len(traces))[::-1]
+    for chain in range(sampling.chains):
+        lines = axes.semilogy(sweeps, traces[:, chain], color=f"C{chain}", linewidth=0.8)
+        lines[0].set_label(f"chain {chain + 1}")
+    axes.axvspan(0, sampling.sweeps // 2, color="0.92", label="burn-in")
+    axes.set(xlabel="sweep", ylabel="spatial precision\nof each regressor")
+    axes.set_xlim(0, sampling.sweeps)
+    figure.legend(loc="outside right upper")
     return figure

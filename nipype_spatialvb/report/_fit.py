@@ -1,6 +1,6 @@
 """The report of one fit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,12 @@ from ._html import embed, render
 from ._slices import ColourScale, SliceView
 
 _MAX_TABLE_ROWS = 25
+_METHOD_MAPS = {
+    "smoothness": ("viridis_r", "FWHM (mm)"),
+    "coupling": ("viridis", "coupling"),
+    "arorder": ("viridis", "AR order"),
+    "aicorder": ("viridis", "AR order"),
+}
 
 
 def render_report(stored: StoredFit, results: Iterable[ContrastResult]) -> str:
@@ -20,7 +26,7 @@ def render_report(stored: StoredFit, results: Iterable[ContrastResult]) -> str:
         "fit",
         summary=summarise(stored),
         contrasts=[_contrast_section(stored, result) for result in results],
-        smoothness=_smoothness_figure(stored),
+        maps=list(_method_maps(stored)),
         design=embed(design_figure(stored.design)),
         convergence=embed(convergence_figure(stored.fit)),
     )
@@ -46,8 +52,9 @@ def _contrast_section(stored: StoredFit, result: ContrastResult) -> dict[str, An
     }
 
 
-def _smoothness_figure(stored: StoredFit) -> str | None:
-    if (widths := stored.fit.maps.get("smoothness")) is None:
-        return None
-    scale = ColourScale("viridis_r", 0, float(widths.max()) or 1.0, "FWHM (mm)")
-    return embed(SliceView(stored.bold, []).draw(widths, scale))
+def _method_maps(stored: StoredFit) -> Iterator[tuple[str, str]]:
+    for name, (colours, label) in _METHOD_MAPS.items():
+        if (values := stored.fit.maps.get(name)) is not None:
+            top = stored.fit.ar_coefficients.shape[1] if "order" in name else values.max()
+            scale = ColourScale(colours, 0, float(top) or 1.0, label)
+            yield name, embed(SliceView(stored.bold, []).draw(values, scale))

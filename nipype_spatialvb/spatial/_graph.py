@@ -19,16 +19,25 @@ class Graph:
         return int(self.adjacency.shape[0])
 
 
-def lattice_graph(indices: Array, weights: Array | None = None) -> Graph:
-    """Join voxels that share a face. `indices` is [N, 3]; edges weigh 1, or as given by axis."""
-    n_voxels = len(indices)
+def neighbours_at(indices: Array, steps: Array) -> Array:
+    """[steps, N]: the number of the voxel at each step of up to one voxel per axis, or -1."""
     indices = indices - indices.min(axis=0)
     number = np.full(indices.max(axis=0) + 2, -1, dtype=np.int32)
-    number[tuple(indices.T)] = np.arange(n_voxels)
-    following = np.stack([number[tuple((indices + step).T)] for step in np.eye(3, dtype=int)])
+    number[tuple(indices.T)] = np.arange(len(indices))
+    return np.stack([number[tuple((indices + step).T)] for step in steps])
+
+
+def lattice_graph(indices: Array, weights: Array | None = None) -> Graph:
+    """Join voxels that share a face. `indices` is [N, 3].
+
+    Edges weigh 1, or as given for each axis and the voxel at their lower end, [3, N] or [3, 1].
+    """
+    n_voxels, following = len(indices), neighbours_at(indices, np.eye(3, dtype=int))
     joined = following >= 0
-    axes, rows = np.nonzero(joined)
-    values = np.ones(len(rows)) if weights is None else weights[axes]
+    rows = np.nonzero(joined)[1]
+    values = (
+        np.ones(len(rows)) if weights is None else np.broadcast_to(weights, joined.shape)[joined]
+    )
     edges = sparse.csr_array(
         (values, (rows.astype(np.int32), following[joined])), shape=(n_voxels, n_voxels)
     )

@@ -7,10 +7,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from .._compute.compile import kernel
-from .._compute.simd import LANES, get, put, splat
-from .._compute.threads import BLOCK, count_blocks, over_voxels
-from .._records.arrays import Array
+from .._compute.simd import LANES
+from ._chebyshev import ChebyshevSeries
 from ._graph import unit_diagonal
 
 EXACT_LIMIT = 6000
@@ -84,7 +82,7 @@ def _estimate(matrix: sparse.csr_array, singular: bool, rng: np.random.Generator
     if singular:
         null = np.sqrt(diagonal / diagonal.sum()).astype(np.float32)
         probes -= np.outer(null, null @ probes)
-    series = _ChebyshevMoments(walk, probes)
+    series = ChebyshevSeries(walk, probes)
 
     # The first two moments have known means, so regressing on them removes most of the variance.
     squares = np.square(walk.data, dtype=float).sum()
@@ -103,53 +101,3 @@ def _estimate(matrix: sparse.csr_array, singular: bool, rng: np.random.Generator
         if truncation < error / 2 or steps >= _MAX_STEPS:
             return LogDeterminant(exact_part + fitted[0], np.hypot(error, truncation))
         steps *= 2
-
-
-class _ChebyshevMoments:
-    """z' T_k(A) z for each probe; every product with A yields two more orders."""
-
-    def __init__(self, walk: sparse.csr_array, probes: Array) -> None:
-        self._arrays = (walk.indptr.astype(np.uint32), walk.indices.astype(np.uint32), walk.data)
-        self._previous, self._current = np.zeros_like(probes), probes
-        self._moments = [np.einsum("np,np->p", probes, probes, dtype=float)]
-
-    def up_to(self, steps: int) -> Array:
-        size = len(self._current)
-        while len(self._moments) <= 2 * steps:
-            first = len(self._moments) == 1
-            sums = np.zeros((count_blocks(size), 2, _PROBES), dtype=np.float32)
-            factor = np.float32(1 if first else 2)
-            over_voxels(_recur, size, *self._arrays, factor, self._current, self._previous, sums)
-            self._previous, self._current = self._current, self._previous
-            mixed, square = sums.sum(axis=0, dtype=float)
-            self._moments.append(mixed if first else 2 * mixed - self._moments[1])
-            self._moments.append(2 * square - self._moments[0])
-        return np.array(self._moments)
-
-
-@kernel
-def _recur(
-    start: int,
-    stop: int,
-    row_starts: Array,
-    columns: Array,
-    values: Array,
-    factor: float,
-    current: Array,
-    previous: Array,
-    sums: Array,
-) -> None:
-    """previous <- factor A current - previous, with its products with `current` and itself."""
-    zero = splat(np.float32(0))
-    for first in range(start, stop, BLOCK):
-        mixed = square = zero
-        for row in range(first, min(first + BLOCK, stop)):
-            total = zero
-            for position in range(row_starts[row], row_starts[row + 1]):
-                total += values[position] * get(current, columns[position])
-            total = factor * total - get(previous, row)
-            put(previous, row, total)
-            mixed += total * get(current, row)
-            square += total * total
-        put(sums[first // BLOCK], 0, mixed)
-        put(sums[first // BLOCK], 1, square)

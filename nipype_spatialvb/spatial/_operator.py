@@ -13,12 +13,19 @@ class SpatialOperator:
     """D = `factor` to the `power` 1 or 2. A square is never formed: two sparse passes are less."""
 
     def __init__(self, factor: sparse.csr_array, power: int = 1) -> None:
+        factor.sum_duplicates()  # or SciPy may later reorder the entries in place
         self.factor = factor
         self.power = power
         self.n_voxels = int(factor.shape[0])
-        self.diagonal: Array = factor.diagonal() if power == 1 else factor.power(2).sum(axis=1)
-        self._starts, self._columns, values = _diagonal_pieces(factor)
-        self._values = {np.dtype(kind): values.astype(kind) for kind in (np.float32, np.float64)}
+        self._starts, self._columns, self._slots = _diagonal_pieces(factor)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Take up a change in the values of `factor`, whose pattern must be the same."""
+        factor, values = self.factor, np.zeros((len(self._columns), LANES))
+        self.diagonal: Array = factor.diagonal() if self.power == 1 else factor.power(2).sum(axis=1)
+        values.reshape(-1)[self._slots] = factor.data
+        self._values = {values.dtype: values, np.dtype(np.float32): values.astype(np.float32)}
 
     def apply(self, images: Array) -> Array:
         """D times each row of `images`, [K, N], in single or double precision."""
@@ -35,16 +42,14 @@ def _diagonal_pieces(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
     """Each group of LANES rows as pieces of the diagonals that cross it.
 
     Along a line of voxels the neighbours lie on lines too, so a few pieces hold them all.
-    Returns where each group's pieces start, and each piece's first column and values.
+    Returns where each group's pieces start, and each piece's first column, and each entry's place.
     """
     entries, size = matrix.tocoo(), matrix.shape[0]
     group, lane = np.divmod(entries.row.astype(np.int64), LANES)
     span = size + LANES
     keys, piece = np.unique(group * span + entries.col - lane + LANES, return_inverse=True)
-    values = np.zeros((len(keys), LANES))
-    values[piece, lane] = entries.data
     starts = np.searchsorted(keys, span * np.arange(-(-size // LANES) + 1))
-    return starts, keys % span - LANES, values
+    return starts, keys % span - LANES, (piece * LANES + lane).astype(np.int32)
 
 
 @kernel

@@ -40,13 +40,13 @@ class GraphPriors:
     """Builds priors on one graph, estimating each log-determinant once."""
 
     def __init__(self, graph: Graph, seed: int = 0) -> None:
-        self._graph = graph
+        self.graph = graph
         self._seed = seed
         self._estimates: dict[str, LogDeterminant] = {}
 
     def build(self, name: str, images: Array | None = None) -> SpatialPrior:
         """The prior called `name`; ``wgl`` takes its edge weights from `images`, [K, N]."""
-        graph = self._graph
+        graph = self.graph
         if name == "uninformative":
             return independent_prior(graph.n_voxels, fixed_precision=UNINFORMATIVE_PRECISION)
         if name == "shrinkage" or graph.adjacency.nnz == 0:
@@ -70,8 +70,8 @@ class GraphPriors:
 
     def matern(self, kappa_squared: float) -> SpatialPrior:
         """D = (kappa^2 I + L)^2, which is proper; its range is about 2 / kappa voxels."""
-        identity = sparse.eye_array(self._graph.n_voxels, format="csr")
-        factor = kappa_squared * identity + laplacian(self._graph.adjacency)
+        identity = sparse.eye_array(self.graph.n_voxels, format="csr")
+        factor = kappa_squared * identity + laplacian(self.graph.adjacency)
         return self._from_factor(f"matern-{kappa_squared!r}", factor, 2, singular=False)
 
     def _from_factor(

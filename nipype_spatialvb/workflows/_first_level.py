@@ -1,9 +1,22 @@
 """One subject: BOLD and events in, posterior probability maps out."""
 
+from pathlib import Path
+from typing import Any
+
 from nipype import Node, Workflow
 
-from .._records.settings import METHODS, check_choice
-from ..interfaces import ComputePPM, EstimateAdaptive, EstimateVB, SpecifyDesign, WriteReport
+from .._records.settings import METHODS, SAMPLERS, SPARSE_METHODS, VB_METHODS, check_choice
+from ..interfaces import (
+    ComputePPM,
+    EstimateAdaptive,
+    EstimateDiffusion,
+    EstimateMCMC,
+    EstimateSparse,
+    EstimateVB,
+    SpecifyDesign,
+    WriteReport,
+)
+from ..interfaces._mcmc import FOREIGN_INPUTS
 from ..interfaces._ppm import CheckContrasts
 from ._wiring import Builder, Folder, all_outputs
 
@@ -21,9 +34,10 @@ def init_first_level_wf(
     Parameters
     ----------
     method
-        ``adaptive``, ``vb`` or ``joint``.
+        ``adaptive``, ``vb``, ``joint``, ``diffusion``, ``svglm``, ``ssglm``, ``mcmc`` or ``svaro``.
     output_dir
-        Where results are copied. Without it they stay in the working directory.
+        Where results are copied, and a sampler keeps its checkpoint. Without it they stay in the
+        working directory.
     report
         Whether to write ``report.html``.
     num_threads
@@ -48,16 +62,30 @@ def init_first_level_wf(
     """
     check_choice("method", method, METHODS)
     builder = Builder(name)
-    estimator = EstimateAdaptive() if method == "adaptive" else EstimateVB(method=method)
     design = builder.expose(Node(SpecifyDesign(), "specify_design"), ("factors", "conditions_file"))
     check = builder.expose(Node(CheckContrasts(), name="check_contrasts"))
-    estimate = builder.expose(Node(estimator, name="estimate", n_procs=num_threads))
+    estimate = Node(_estimator(method), name="estimate", n_procs=num_threads)
+    builder.expose(estimate, but=FOREIGN_INPUTS.get(method, ()))
     readers = [builder.expose(Node(ComputePPM(), name="compute_ppm"))]
     if report:
         readers.append(builder.expose(Node(WriteReport(), name="write_report")))
     builder.pass_on(design, "design_file", check)
     builder.pass_on(check, "design_file", estimate)
     builder.pass_on(estimate, "fit_file", *readers)
-    return builder.finish(
+    workflow = builder.finish(
         {design: ["design_tables"], **all_outputs(estimate, *readers)}, output_dir
     )
+    if method in SAMPLERS and output_dir is not None:
+        workflow.inputs.inputnode.checkpoint_dir = str(Path(output_dir).absolute())
+    return workflow
+
+
+def _estimator(method: str) -> Any:
+    for methods, interface in (
+        (VB_METHODS, EstimateVB),
+        (SPARSE_METHODS, EstimateSparse),
+        (SAMPLERS, EstimateMCMC),
+    ):
+        if method in methods:
+            return interface(method=method)
+    return EstimateDiffusion() if method == "diffusion" else EstimateAdaptive()

@@ -1,5 +1,7 @@
 """Small random problems, and the priors' matrices built the slow way."""
 
+from string import ascii_lowercase
+
 import numpy as np
 from scipy.signal import lfilter
 
@@ -26,7 +28,7 @@ def random_problem(indices, lengths=(50, 41), n_task=2, n_confounds=2, seed=0):
         series.append(task @ effects + baseline + (1 + number) * noise)
         names = ("constant", *(f"confound_{i}" for i in range(n_confounds)))
         runs.append(RunDesign(task, nuisance, names))
-    return series, Design(tuple("abcdefghijkl"[:n_task]), tuple(runs))
+    return series, Design(tuple(ascii_lowercase[:n_task]), tuple(runs))
 
 
 def dense_prior(name, indices):

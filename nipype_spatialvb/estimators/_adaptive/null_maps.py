@@ -14,6 +14,7 @@ from ..._records.arrays import Array
 from ..._records.design import Design
 from ..._records.fit import Fit
 from ...design._rank import nuisance_basis
+from ...noise._filter import whiten
 
 _N_MAPS = 48
 _MAX_SHIFT = 2
@@ -35,7 +36,7 @@ class Residuals:
             values = series.pop(0)[first - order :]
             self._runs.append(_innovations(values, task, nuisance, fit.mean, ar, precision))
             typical = np.median(ar, axis=1)
-            basis, task = np.linalg.qr(_whiten(nuisance, typical))[0], _whiten(task, typical)
+            basis, task = np.linalg.qr(whiten(nuisance, typical))[0], whiten(task, typical)
             tasks.append((task - basis @ (basis.T @ task)) * np.sqrt(np.median(precision)))
             self._nuisance.append(basis)
         self._edges = np.cumsum([len(run) for run in self._runs])[:-1]
@@ -85,14 +86,6 @@ class Residuals:
         return np.asarray(patterns / np.linalg.norm(patterns))
 
 
-def _whiten(values: Array, coefficients: Array) -> Array:
-    order = len(coefficients)
-    out = values[order:].copy()
-    for lag, coefficient in enumerate(coefficients, 1):
-        out -= coefficient * values[order - lag : -lag]
-    return out
-
-
 def _innovations(
     series: Array, task: Array, nuisance: Array, effects: Array, ar: Array, precision: Array
 ) -> Array:
@@ -103,7 +96,7 @@ def _innovations(
             voxels = slice(first, first + BLOCK // 4)
             errors = series[:, voxels] - task @ effects[:, voxels]
             errors -= nuisance @ (nuisance.T @ errors)
-            out[:, voxels] = _whiten(errors, ar[:, voxels]) * np.sqrt(precision[voxels])
+            out[:, voxels] = whiten(errors, ar[:, voxels]) * np.sqrt(precision[voxels])
 
     over_voxels(fill, out.shape[1])
     return out

@@ -32,7 +32,7 @@ class Scales:
             8 * np.log(2) * 2 * _TOTAL_RATE / inverse_squares.sum() * np.array(STEPS)
         )
         """FWHM of each scale, in mm."""
-        exchange = laplacian(lattice_graph(indices, rates).adjacency)
+        exchange = laplacian(lattice_graph(indices, rates[:, None]).adjacency)
         self._step = SpatialOperator(sparse.csr_array(sparse.eye_array(len(indices)) - exchange))
         self.room: Array = self._room(indices[:, extended].T / np.sqrt(self.rates)[:, None])
         """[3, N]: how much of each difference the mask has room for; 0 at an isolated voxel."""

@@ -13,25 +13,24 @@ from ..._records.fit import Convergence, Evidence, Fit
 from ..._records.settings import VBSettings
 from ...noise._likelihood import Quadratic, effect_likelihood
 from ...noise._statistics import RunStatistics, least_squares
-from ...spatial._graph import Graph
-from ...spatial._priors import UNINFORMATIVE_PRECISION, GraphPriors, independent_prior
+from ...spatial._priors import UNINFORMATIVE_PRECISION, GraphPriors
+from .._ar_groups import ar_groups, by_class
 from .field import Field
 from .matern_range import FIRST_KAPPA_SQUARED, fit_range
-from .run_noise import ARGroup, RunNoise
+from .run_noise import RunNoise
 
 
 def fit_graph(
     runs: list[RunStatistics],
-    graph: Graph,
+    priors: GraphPriors,
     null_space: Array,
     tissue: Array | None,
     settings: VBSettings,
     progress: Callable[[str], None],
 ) -> Fit:
     """`tissue` is [classes, N], true where a voxel belongs to a class."""
-    priors = GraphPriors(graph, settings.seed)
     start = least_squares(runs, null_space.shape[1])
-    groups = _ar_groups(priors, tissue, settings)
+    groups = ar_groups(priors, tissue, settings.ar_prior, settings.ar_order)
     noises = [RunNoise(run, groups, settings) for run in runs]
     if not len(start):
         settings = replace(settings, prior="shrinkage")  # a null model has no use for another
@@ -128,15 +127,6 @@ class _Ascent:
         return change
 
 
-def _ar_groups(priors: GraphPriors, tissue: Array | None, settings: VBSettings) -> list[ARGroup]:
-    if settings.ar_order == 0:
-        return []
-    if tissue is None:
-        return [ARGroup(priors.build(settings.ar_prior))]
-    members = [np.flatnonzero(row) for row in tissue if row.any()]
-    return [ARGroup(independent_prior(len(voxels), learn_mean=True), voxels) for voxels in members]
-
-
 def _hyperparameters(
     effects: Field, noises: list[RunNoise], tissue: Array | None
 ) -> dict[str, Array]:
@@ -144,13 +134,8 @@ def _hyperparameters(
     if not noises[0].fields:
         return found
     precisions = np.array([[field.precision for field in noise.fields] for noise in noises])
-    if tissue is None:
-        return found | {"ar_precision": precisions[:, 0]}
     centres = np.array([[field.centre for field in noise.fields] for noise in noises])
-    for name, values in (("ar_precision", precisions), ("ar_class_mean", centres)):
-        found[name] = np.full((len(noises), len(tissue), values.shape[-1]), np.nan)
-        found[name][:, tissue.any(axis=1)] = values
-    return found
+    return found | by_class(precisions, centres, tissue)
 
 
 def _error_terms(fields: list[Field]) -> dict[str, float]:

@@ -1,7 +1,5 @@
 """The factors q(A) q(beta) q(lambda) of one run."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..._compute.packed import multiplicity, n_entries
@@ -9,18 +7,11 @@ from ..._records.arrays import Array
 from ..._records.settings import VBSettings
 from ...noise._likelihood import Quadratic, ar_likelihood, filter_moments, residual_products
 from ...noise._statistics import RunStatistics
-from ...spatial._priors import UNINFORMATIVE_PRECISION, SpatialPrior, independent_prior
+from ...spatial._priors import UNINFORMATIVE_PRECISION, independent_prior
 from ...spatial._solver import PosteriorSystem
+from .._ar_groups import ARGroup
 from . import gamma
 from .field import Field
-
-
-@dataclass(frozen=True, eq=False)
-class ARGroup:
-    """Voxels whose AR coefficients share a prior: all of them (None), or one tissue class."""
-
-    prior: SpatialPrior
-    voxels: Array | None = None
 
 
 class RunNoise:
@@ -53,7 +44,7 @@ class RunNoise:
         terms = self.run.degrees_of_freedom / 2 * (log_precision - np.log(2 * np.pi))
         terms -= gamma.divergence(self._shape, self.precision, self._settings.noise_hyperprior)
         for group, field in zip(self.groups, self.fields, strict=True):
-            terms[_index(group)] -= field.divergence()
+            terms[group.index] -= field.divergence()
         return np.asarray(terms)
 
     def _update_precision(self, products: Array) -> None:
@@ -71,14 +62,10 @@ class RunNoise:
                 self.fields.append(Field(group.prior, hyperprior, start, self._settings))
             field = self.fields[number]
             change = max(change, field.update(part, accuracy))
-            self.ar_mean[:, _index(group)] = field.mean
-            self._ar_covariance[:, _index(group)] = field.spread.covariance
+            self.ar_mean[:, group.index] = field.mean
+            self._ar_covariance[:, group.index] = field.spread.covariance
         self.moments = filter_moments(self.ar_mean, self._ar_covariance)
         return change
-
-
-def _index(group: ARGroup) -> Array | slice:
-    return slice(None) if group.voxels is None else group.voxels
 
 
 def _least_squares(likelihood: Quadratic) -> Array:

@@ -1,0 +1,1 @@
+"""The diffusion priors of Harrison et al. 2008."""

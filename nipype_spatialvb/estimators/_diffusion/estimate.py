@@ -1,0 +1,169 @@
+"""From time series and a design to a Fit. docs/diffusion.md describes the method."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, replace
+from zlib import crc32
+
+import numpy as np
+
+from ..._compute.packed import pack
+from ..._errors import InputError, listing
+from ..._records.arrays import Array
+from ..._records.design import Design
+from ..._records.fit import Evidence, Fit
+from ..._records.settings import DiffusionSettings
+from ...spatial._spectrum import Eigenmodes, Polynomials, Spectrum, Unconnected
+from .._convergence import warn_unless_converged
+from .._pooled_noise import (
+    PooledRun,
+    ar_images,
+    correlation_warnings,
+    least_squares_inverse,
+    pool_run,
+)
+from .._scans import ScoredScans
+from .._slices import fit_slices
+from .evidence import Point, Problem, maximise
+from .weights import weighted_laplacian
+
+MAX_EIGENMODE_VOXELS = 8000
+_NOTABLE_NOISE_RATIO, _FEWEST_RESELS = 1.5, 0.5
+
+
+def estimate_diffusion(
+    series: Iterable[Array],
+    design: Design,
+    indices: Array,
+    settings: DiffusionSettings,
+    *,
+    kernel_voxels: Sequence[int] = (),
+    progress: Callable[[str], None] = lambda message: None,
+) -> Fit:
+    """Each of `kernel_voxels` gets a map of its local kernel. The rest is as for `estimate_vb`."""
+    _check_size(indices, settings)
+    scans = ScoredScans(design, settings.ar_order, settings.conditioned_scans)
+    runs = [pool_run(part, settings.ar_order) for part in scans.cut(series)]
+    impulses = np.equal.outer(np.array(kernel_voxels, int), np.arange(len(indices))).astype(float)
+
+    def fit_slice(voxels: Array) -> Fit:
+        part = [replace(r, cross=r.cross[:, voxels], squares=r.squares[voxels]) for r in runs]
+        return _fit_graph(part, indices[voxels], impulses[:, voxels], settings, lambda text: None)
+
+    if settings.slicewise:
+        fit = fit_slices(fit_slice, indices, progress)
+    else:
+        fit = _fit_graph(runs, indices, impulses, settings, progress)
+    cautions = correlation_warnings(runs) + _noise_warnings(runs, fit) + _empty_maps(fit, design)
+    return replace(
+        fit,
+        first_scans=scans.first,
+        settings=asdict(settings) | fit.settings,
+        notes=scans.notes,
+        warnings=warn_unless_converged([fit.convergence], settings) + cautions,
+    )
+
+
+def _check_size(indices: Array, settings: DiffusionSettings) -> None:
+    size = np.bincount(indices[:, 2]).max() if settings.slicewise else len(indices)
+    if settings.eigenmodes is not None and size > MAX_EIGENMODE_VOXELS:
+        raise InputError(
+            f"One model has {size} voxels, and eigenmodes are for up to {MAX_EIGENMODE_VOXELS}. "
+            "Leave out --eigenmodes, or give --slicewise or a smaller --mask."
+        )
+
+
+def _fit_graph(
+    runs: list[PooledRun],
+    indices: Array,
+    impulses: Array,
+    settings: DiffusionSettings,
+    progress: Callable[[str], None],
+) -> Fit:
+    weights = np.array([1 / _residual_variances(run).mean() for run in runs])
+    gram, cross, squares = (
+        np.tensordot(weights, [getattr(run, name) for run in runs], 1)
+        for name in ("gram", "cross", "squares")
+    )
+    spectrum = _spectrum(gram, cross, indices, settings)
+    freedom = np.array([run.degrees_of_freedom for run in runs])
+    problem = Problem(spectrum, gram, max(squares.sum(), 1e-100), freedom.sum() * len(indices))
+    point, convergence = maximise(problem, settings, progress)
+
+    progress("working out the variances")
+    mixing, complexity = point.to_regressors, np.log1p(point.signal_to_noise).sum(axis=0)
+    mean = mixing @ spectrum.apply(point.gains, mixing.T @ cross)
+    diagonals, error = spectrum.diagonals(np.vstack([complexity, point.gains]))
+    # The floor is for a voxel that no kept eigenmode reaches.
+    variances = point.noise * np.maximum(diagonals[1:], 1e-12 * diagonals[1:].max(axis=1)[:, None])
+    precisions = weights / point.noise
+    constant = freedom @ np.log(2 * np.pi / precisions) + sum(run.log_determinant for run in runs)
+    misfit = (squares - np.einsum("kn,kn->n", cross, mean)) / point.noise
+    kernels = np.tile(point.kernel, (len(impulses), 1))
+    return Fit(
+        method="diffusion",
+        mean=mean,
+        covariance=pack(mixing[:, None] * mixing) @ variances,
+        noise_precision=np.outer(precisions, np.ones(len(indices))),
+        ar_coefficients=ar_images(runs),
+        first_scans=(),
+        hyperparameters=_hyperparameters(point, spectrum, precisions),
+        convergence=convergence,
+        evidence=Evidence(
+            -(constant + diagonals[0] + misfit) / 2,
+            {f"diffusion-{crc32(point.logs.data):08x}": error / 2} if error else {},
+        ),
+        maps={"kernel": spectrum.apply(kernels, impulses)} if len(impulses) else {},
+    )
+
+
+def _spectrum(gram: Array, cross: Array, indices: Array, settings: DiffusionSettings) -> Spectrum:
+    if settings.prior == "shrinkage" or len(indices) == 1:
+        return Unconnected(cross)
+    surface = least_squares_inverse(gram) @ cross if settings.prior == "geodesic" else None
+    laplacian = weighted_laplacian(indices, surface)
+    if laplacian.diagonal().max() < 1e-100:
+        return Unconnected(cross)
+    if settings.eigenmodes is None:
+        return Polynomials(laplacian, cross, indices, settings.seed)
+    return Eigenmodes(laplacian, cross, max(round(settings.eigenmodes * len(indices)), 1))
+
+
+def _hyperparameters(point: Point, spectrum: Spectrum, precisions: Array) -> dict[str, Array]:
+    return {
+        "noise_variance": 1 / precisions,
+        "dispersion": np.array(np.exp(point.logs[-1]) if spectrum.longest_time else 0.0),
+        "amplitude": point.noise * np.exp(point.logs[:-1]),
+        "resels": point.resels,
+    }
+
+
+def _residual_variances(run: PooledRun) -> Array:
+    """Of each voxel, by least squares on this run alone."""
+    inverse = least_squares_inverse(run.gram)
+    freedom = run.degrees_of_freedom - round(np.sum(inverse * run.gram))
+    if freedom < 1:
+        return np.asarray(run.residual_squares(0 * run.cross) / run.degrees_of_freedom)
+    return np.asarray(run.residual_squares(inverse @ run.cross) / freedom)
+
+
+def _noise_warnings(runs: list[PooledRun], fit: Fit) -> tuple[str, ...]:
+    relative = np.mean([_residual_variances(run) for run in runs] * fit.noise_precision, axis=0)
+    ratio = np.sqrt(np.percentile(relative, 97.5))
+    if ratio < _NOTABLE_NOISE_RATIO:
+        return ()
+    return (
+        f"The model has one noise level, but in 2.5 % of the voxels the noise is over {ratio:.1f} "
+        "times as strong, and there the probabilities are too extreme. Try a tighter --mask, or "
+        "another --method.",
+    )
+
+
+def _empty_maps(fit: Fit, design: Design) -> tuple[str, ...]:
+    resels = np.atleast_2d(fit.hyperparameters["resels"]).sum(axis=0)
+    names = [name for name, n in zip(design.regressors, resels, strict=True) if n < _FEWEST_RESELS]
+    if not names:
+        return ()
+    return (
+        f"The evidence puts the amplitude of {listing(names)} at about zero. Those maps are empty, "
+        "and their tiny variances do not show that there is no effect.",
+    )

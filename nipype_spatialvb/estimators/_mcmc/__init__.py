@@ -1,0 +1,1 @@
+"""The samplers of Teng, Nathoo and Johnson: GLM-AR by Gibbs, and SVARO."""

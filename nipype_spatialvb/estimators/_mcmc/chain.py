@@ -1,0 +1,70 @@
+"""One Markov chain over all the unknowns."""
+
+import numpy as np
+
+from ..._compute.packed import n_entries, pack
+from ..._records.arrays import Array
+from ..._records.settings import GammaPrior
+from ...noise._conditionals import RunConditionals
+from ...noise._likelihood import Quadratic
+from ...noise._statistics import RunStatistics
+from ...spatial._priors import UNINFORMATIVE_PRECISION
+from .field import SampledField
+from .selected_ar import SelectedAR
+from .smooth_ar import SmoothAR
+
+
+class Chain:
+    def __init__(
+        self,
+        runs: list[RunStatistics],
+        null_space: Array,
+        effects: SampledField,
+        ar: SmoothAR | SelectedAR,
+        noise_precision: Array,
+        noise_hyperprior: GammaPrior,
+        rng: np.random.Generator,
+    ) -> None:
+        self.effects, self.ar, self.rng = effects, ar, rng
+        self.noise_precision = noise_precision.copy()
+        self.runs = [
+            RunConditionals(run, noise_hyperprior, *state)
+            for run, *state in zip(runs, ar.coefficients, self.noise_precision, strict=True)
+        ]
+        # Keeps the posterior proper where neither the data nor a singular prior says anything.
+        self._floor = UNINFORMATIVE_PRECISION * pack(null_space.T @ null_space)[:, None]
+        n_runs, order, n_voxels = ar.coefficients.shape
+        self._unused = np.zeros(n_voxels)
+        self._likelihood = Quadratic(
+            np.empty((len(self._floor), n_voxels)), np.empty_like(effects.images), self._unused
+        )
+        self._ar_precision = np.empty((n_runs, n_entries(order), n_voxels))
+        self._ar_linear = np.empty_like(ar.coefficients)
+
+    def state(self) -> dict[str, Array]:
+        """All that a sweep starts from, apart from `rng`. The arrays are live."""
+        return (
+            {"noise_precision": self.noise_precision}
+            | {f"effects/{name}": values for name, values in self.effects.state().items()}
+            | {f"ar/{name}": values for name, values in self.ar.state().items()}
+        )
+
+    def averaged(self) -> dict[str, Array]:
+        """The draws, other than the effects, whose posterior means are reported."""
+        return self.ar.averaged() | {
+            "spatial_precision": self.effects.precision,
+            "noise_precision": self.noise_precision,
+            "ar_coefficients": self.ar.coefficients,
+        }
+
+    def sweep(self, number: int) -> None:
+        likelihood, images, rng = self._likelihood, self.effects.images, self.rng
+        likelihood.precision[:], likelihood.linear[:] = self._floor, 0
+        for run in self.runs:
+            run.draw_nuisance(images, likelihood, rng)
+        self.effects.draw(likelihood, rng)
+        for run, precision, linear in zip(
+            self.runs, self._ar_precision, self._ar_linear, strict=True
+        ):
+            run.draw_precision(images, Quadratic(precision, linear, self._unused), rng)
+        self.ar.draw(self._ar_precision, self._ar_linear, number, rng)

@@ -1,0 +1,185 @@
+"""From time series and a design to a Fit. docs/samplers.md describes the methods."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, fields
+
+import numpy as np
+
+from ..._errors import ConvergenceWarning
+from ..._records.arrays import Array
+from ..._records.design import Design
+from ..._records.fit import Convergence, Fit, Sampling
+from ..._records.settings import GibbsSettings, Hyperpriors, SvaroSettings, VBSettings
+from ...design._rank import null_space
+from ...noise._statistics import RunStatistics, least_squares, run_statistics
+from ...spatial._graph import lattice_graph
+from ...spatial._priors import GraphPriors
+from ...spatial._relaxation import plan_visits
+from .._ar_groups import ar_groups, by_class, tissue_classes
+from .._scans import ScoredScans
+from .._vb.cautions import hyperprior_warnings
+from .._vb.iterate import fit_graph
+from .chain import Chain
+from .field import SampledField
+from .lpml import RunOrdinates
+from .mixing import diagnose
+from .orders import aic_order, ising_warnings, selected_order
+from .sampler import Checkpoints, Sampler
+from .selected_ar import SelectedAR
+from .smooth_ar import SmoothAR
+from .tally import Tally
+
+MAX_RHAT, MIN_ESS, MAX_PRECISION_RHAT = 1.05, 100, 1.2
+_START_SPREAD = (1.0, 3.0)
+"""Factors on vb's precisions, which are too low, from which the chains start."""
+
+
+def estimate_mcmc(
+    series: Iterable[Array],
+    design: Design,
+    indices: Array,
+    settings: GibbsSettings | SvaroSettings,
+    *,
+    tissue_labels: Array | None = None,
+    progress: Callable[[str], None] = lambda message: None,
+    checkpoints: Checkpoints | None = None,
+) -> Fit:
+    """The type of `settings` chooses the model. Other arguments are as for `estimate_vb`."""
+    rough, order = _start_settings(settings), settings.ar_order
+    classes, tissue = tissue_classes(tissue_labels, rough.ar_prior, order)
+    scans, graph = ScoredScans(design, order, settings.conditioned_scans), lattice_graph(indices)
+    cautions: tuple[str, ...] = ()
+    if isinstance(settings, SvaroSettings):
+        cautions = ising_warnings(settings, graph, sum(run.n_scans for run in design.runs))
+        for caution in cautions:
+            progress(caution)
+    runs, ordinates = [], []
+    for part, first in zip(scans.cut(series), scans.first, strict=True):
+        runs.append(run_statistics(*part, order))
+        ordinates.append(RunOrdinates(part, first, order))
+    del part
+    maps = {"aicorder": aic_order(runs, len(design.regressors))} if order else {}
+
+    progress("finding a starting point")
+    priors, null = GraphPriors(graph, settings.seed), null_space(design, scans.first)
+    start = fit_graph(runs, priors, null, tissue, rough, lambda message: None)
+    cautions += hyperprior_warnings(start, design, runs, rough)
+    chains = list(_start_chains(start, runs, priors, null, tissue, settings))
+    sampler = Sampler(chains, ordinates, settings.max_iterations)
+    sampler.run(progress, checkpoints)
+
+    means = Tally.pooled(sampler.tallies)
+    if not np.isfinite(means["covariance"]).all():
+        raise FloatingPointError("The posterior is not finite: the sampler broke down.")
+    found = {"spatial_precision": means["spatial_precision"]}
+    if isinstance(settings, SvaroSettings):
+        maps |= {"inclusion": means["inclusion"], "arorder": selected_order(means["inclusion"])}
+        found["slab_precision"] = means["slab_precision"]
+    elif order:
+        found |= by_class(means["ar_precision"], means["ar_class_mean"], tissue)
+    sampling, diagnostic_maps = _judge(sampler, ordinates, settings)
+    poor = _warn_unless_mixed(sampling)
+    return Fit(
+        method="svaro" if isinstance(settings, SvaroSettings) else "mcmc",
+        mean=means["mean"],
+        covariance=means["covariance"],
+        noise_precision=means["noise_precision"],
+        ar_coefficients=means["ar_coefficients"],
+        first_scans=scans.first,
+        hyperparameters=found,
+        convergence=Convergence(not poor, ()),
+        evidence=None,
+        maps=maps | diagnostic_maps,
+        settings=asdict(settings) | ({"tissue_classes": classes} if classes else {}),
+        notes=scans.notes,
+        warnings=poor + cautions,
+        sampling=sampling,
+    )
+
+
+def _start_settings(settings: GibbsSettings | SvaroSettings) -> VBSettings:
+    return VBSettings(
+        prior=settings.prior,
+        ar_order=settings.ar_order,
+        ar_prior=settings.ar_prior if isinstance(settings, GibbsSettings) else "shrinkage",
+        max_iterations=2,
+        **{field.name: getattr(settings, field.name) for field in fields(Hyperpriors)},
+    )
+
+
+def _start_chains(
+    start: Fit,
+    runs: list[RunStatistics],
+    priors: GraphPriors,
+    null: Array,
+    tissue: Array | None,
+    settings: GibbsSettings | SvaroSettings,
+) -> Iterator[Chain]:
+    prior = priors.build(settings.prior, least_squares(runs, len(start.mean)))
+    visits, coefficients = plan_visits(prior.operator), start.ar_coefficients
+    if isinstance(settings, GibbsSettings):
+        groups = ar_groups(priors, tissue, settings.ar_prior, settings.ar_order)
+        planned = [(group, plan_visits(group.prior.operator)) for group in groups]
+        shape = (len(runs), len(groups), settings.ar_order)
+        betas = np.reshape(start.hyperparameters.get("ar_precision", []), shape)
+    for number in range(settings.chains):
+        rng = np.random.default_rng([settings.seed, number])
+        alpha = start.hyperparameters["spatial_precision"]
+        alpha = alpha * rng.uniform(*_START_SPREAD, alpha.shape)
+        effects = SampledField(prior, visits, settings.spatial_hyperprior, start.mean, alpha)
+        ar: SmoothAR | SelectedAR
+        if isinstance(settings, GibbsSettings):
+            beta = betas * rng.uniform(*_START_SPREAD, shape)
+            ar = SmoothAR(planned, settings.ar_hyperprior, coefficients, beta)
+        else:
+            ar = SelectedAR(priors.graph, settings, coefficients, included=number % 2 == 1)
+        yield Chain(runs, null, effects, ar, start.noise_precision, settings.noise_hyperprior, rng)
+
+
+def _judge(
+    sampler: Sampler, ordinates: list[RunOrdinates], settings: GibbsSettings | SvaroSettings
+) -> tuple[Sampling, dict[str, Array]]:
+    maps = {"lpml": sampler.lpml_contributions()}
+    rhat = ess = median_ess = precision_rhat = None
+    if of_effects := diagnose([tally.effects for tally in sampler.tallies]):
+        maps |= {"rhat": of_effects[0].max(axis=0), "ess": of_effects[1].min(axis=0)}
+        rhat = float(np.percentile(of_effects[0], 99))
+        ess, median_ess = np.percentile(of_effects[1], [1, 50]).tolist()
+    if settings.prior != "uninformative" and (
+        of_precisions := diagnose([tally.log_precisions for tally in sampler.tallies])
+    ):
+        precision_rhat = float(of_precisions[0].max())
+    return Sampling(
+        chains=settings.chains,
+        sweeps=settings.max_iterations,
+        rhat=rhat,
+        ess=ess,
+        median_ess=median_ess,
+        precision_rhat=precision_rhat,
+        lpml=float(maps["lpml"].sum()),
+        lpml_first_scans=[run.first_scan for run in ordinates],
+        trace_step=sampler.trace_step,
+        traces=sampler.traces.tolist(),
+    ), maps
+
+
+def _warn_unless_mixed(sampling: Sampling) -> tuple[str, ...]:
+    faults = []
+    if sampling.rhat is None or sampling.ess is None:
+        faults.append("that is too few to judge them")
+    else:
+        if sampling.rhat > MAX_RHAT:
+            faults.append(f"1 % of the effects have an R-hat above {sampling.rhat:.2f}")
+        if sampling.ess < MIN_ESS:
+            faults.append(f"1 % have an effective sample size under {sampling.ess:.0f}")
+    if (sampling.precision_rhat or 0) > MAX_PRECISION_RHAT:
+        faults.append(f"a spatial precision has an R-hat of {sampling.precision_rhat:.2f}")
+    if not faults:
+        return ()
+    message = (
+        f"The chains did not converge in {sampling.sweeps} sweeps: {'; '.join(faults)}. "
+        "Raise --max-iterations (max_iterations) before you trust the maps."
+    )
+    warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return (message,)

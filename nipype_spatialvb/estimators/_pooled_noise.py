@@ -1,0 +1,114 @@
+"""Runs under one AR filter for all voxels, so that all share one whitened design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._compute.packed import multiplicity, unpack
+from .._compute.threads import over_voxels
+from .._records.arrays import Array
+from ..design._rank import RANK_TOLERANCE, orthogonalize
+from ..noise._filter import whiten
+from ..noise._likelihood import filter_moments, residual_products
+from ..noise._statistics import run_statistics
+from ._scans import RunPart
+
+_SAMPLE_SIZE, _FILTER_STEPS, _CHUNK = 2000, 8, 256
+_NOTABLE_CORRELATION = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class PooledRun:
+    """Products of the whitened task regressors X and data y, less their nuisance parts."""
+
+    ar: Array
+    gram: Array
+    """X'X."""
+    cross: Array
+    """X'y, [K, N]."""
+    squares: Array
+    """y'y, [N]."""
+    degrees_of_freedom: int
+    """Scored scans less nuisance regressors."""
+    log_determinant: float
+    """log|C|, as in `noise._likelihood`."""
+    unmodelled_correlation: float
+
+    def residual_squares(self, effects: Array) -> Array:
+        fitted = np.einsum("kn,kn->n", effects, 2 * self.cross - self.gram @ effects)
+        # Below this the difference is rounding error.
+        return np.asarray(np.maximum(self.squares - fitted, 1e-14 * self.squares + 1e-100))
+
+
+def pool_run(part: RunPart, order: int) -> PooledRun:
+    series, n_voxels = part.series, part.series.shape[1]
+    ar = _pooled_filter(part, order)
+    white_nuisance, lead = whiten(part.nuisance, ar), part.nuisance[:order]
+    basis = np.linalg.qr(white_nuisance)[0]
+    task = whiten(part.task, ar)
+    lengths = np.linalg.norm(task, axis=0)
+    task -= basis @ (basis.T @ task)
+    task[:, np.linalg.norm(task, axis=0) < RANK_TOLERANCE * lengths] = 0
+    cross, squares = np.empty((task.shape[1], n_voxels)), np.empty(n_voxels)
+
+    def reduce(start: int, stop: int) -> None:
+        for first in range(start, stop, _CHUNK):
+            voxels = slice(first, first + _CHUNK)
+            chunk = whiten(series[:, voxels].astype(float), ar)
+            chunk -= basis @ (basis.T @ chunk)
+            cross[:, voxels], squares[voxels] = task.T @ chunk, np.einsum("tn,tn->n", chunk, chunk)
+
+    over_voxels(reduce, n_voxels)
+    return PooledRun(
+        ar=ar,
+        gram=task.T @ task,
+        cross=cross,
+        squares=squares,
+        degrees_of_freedom=len(basis) - basis.shape[1],
+        log_determinant=np.linalg.slogdet(white_nuisance.T @ white_nuisance + lead.T @ lead)[1],
+        unmodelled_correlation=0.0 if order else float(_pooled_filter(part, 1)[0]),
+    )
+
+
+def least_squares_inverse(gram: Array) -> Array:
+    """A generalised inverse that does not depend on the regressors' units."""
+    scale = np.where(np.diag(gram) > 0, np.diag(gram), np.inf) ** -0.5
+    outer = np.outer(scale, scale)
+    return np.asarray(np.linalg.pinv(gram * outer, RANK_TOLERANCE**2, hermitian=True) * outer)
+
+
+def ar_images(runs: list[PooledRun]) -> Array:
+    return np.array([np.outer(run.ar, np.ones(len(run.squares))) for run in runs])
+
+
+def correlation_warnings(runs: list[PooledRun]) -> tuple[str, ...]:
+    correlation = np.mean([run.unmodelled_correlation for run in runs])
+    if correlation < _NOTABLE_CORRELATION:
+        return ()
+    return (
+        f"The noise has an autocorrelation of {correlation:.2f}, but is modelled as white, as in "
+        "the paper. The probabilities are too extreme. Give --ar-order 3 (ar_order).",
+    )
+
+
+def _pooled_filter(part: RunPart, order: int) -> Array:
+    """By restricted maximum likelihood on a sample of voxels, each with its own noise level."""
+    ar = np.zeros(order)
+    if not order:
+        return ar
+    sample = part.series[:, :: -(-part.series.shape[1] // _SAMPLE_SIZE)]
+    regressors = orthogonalize(np.hstack([part.nuisance, part.task]))
+    basis = np.linalg.qr(regressors[:, regressors.any(axis=0)])[0]
+    run = run_statistics(sample, basis[:, :0], basis, order)
+    if run.degrees_of_freedom <= order:
+        return ar
+    no_effects, certain = np.empty((0, run.n_voxels)), np.zeros((order * (order + 1) // 2, 1))
+    for _ in range(_FILTER_STEPS):
+        moments = filter_moments(ar[:, None], certain)
+        fitted, uncertain = residual_products(
+            run, np.repeat(moments, run.n_voxels, axis=1), no_effects, no_effects
+        )
+        squares = np.maximum(multiplicity(order + 1) * moments[:, 0] @ fitted, 1e-100)
+        products = unpack((run.degrees_of_freedom / squares * fitted + uncertain).mean(axis=1))
+        ar = np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0]
+    return ar

@@ -1,0 +1,1 @@
+"""SVGLM and SSGLM, of Oikonomou and Blekas."""

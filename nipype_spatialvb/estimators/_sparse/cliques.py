@@ -1,0 +1,94 @@
+"""The Gibbs prior's weights between neighbours, diagonal ones included (eqs. 7, 14 and 15)."""
+
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from ..._compute.compile import kernel
+from ..._compute.threads import over_voxels
+from ..._records.arrays import Array
+from ...spatial._graph import neighbours_at
+from ...spatial._operator import SpatialOperator
+
+
+class Cliques:
+    """The prior's precision is `operator`: a Laplacian with weights beta_n z_nk + beta_k z_kn."""
+
+    def __init__(self, indices: Array, slicewise: bool, weighted: bool) -> None:
+        """Unless `weighted`, every z is 1."""
+        steps = np.array(list(product((-1, 0, 1), repeat=3)))[:, ::-1]
+        steps = steps[steps[:, 2] == 0] if slicewise else steps
+        neighbours = neighbours_at(indices, steps).T
+        present = neighbours >= 0
+        starts = np.append(0, np.cumsum(present.sum(axis=1)))
+        numbers = np.arange(starts[-1], dtype=float)
+        pattern = sparse.csr_array((numbers, neighbours[present], starts), (len(indices),) * 2)
+        pattern.sort_indices()
+        pattern.data[:] = numbers
+        self._mirrors = pattern.T.tocsr().data.astype(np.uint32)
+        self._pattern = pattern.indptr.astype(np.uint32), pattern.indices.astype(np.uint32)
+        self.operator = SpatialOperator(pattern)
+        self.dimensions = max(int(np.abs(steps[present.any(axis=0)]).any(axis=0).sum()), 1)
+        self._weighted, self._z = weighted, np.ones(len(numbers))
+        self.beta = np.empty(len(indices))
+
+    def update(self, images: Array, rate: float) -> None:
+        """`rate` is the paper's b_beta; its other constants are 1."""
+        by_voxel, size = np.ascontiguousarray(images.T), len(self.beta)
+        state = (self.beta, self._z)
+        over_voxels(_update_weights, size, *self._pattern, by_voxel, rate, self._weighted, *state)
+        over_voxels(_fill, size, *self._pattern, self._mirrors, *state, self.operator.factor.data)
+        self.operator.refresh()
+
+
+@kernel
+def _update_weights(
+    start: int,
+    stop: int,
+    starts: Array,
+    neighbours: Array,
+    effects: Array,
+    rate: float,
+    weighted: bool,
+    beta: Array,
+    z: Array,
+) -> None:
+    """A voxel's row holds the voxel itself too, which stands for the shape c_beta = 1."""
+    distances = np.empty(27)
+    for voxel in range(np.uint64(start), np.uint64(stop)):
+        first, count = starts[voxel], starts[voxel + np.uint64(1)] - starts[voxel]
+        roughness = 0.0
+        for j in range(count):
+            other, distance = neighbours[first + j], 0.0
+            for k in range(np.uint64(effects.shape[1])):
+                distance += (effects[voxel, k] - effects[other, k]) ** 2
+            distances[j] = distance
+            roughness += z[first + j] * distance
+        beta[voxel] = count / (roughness / 2 + rate)
+        if weighted:
+            for j in range(count):
+                z[first + j] = 2 / (beta[voxel] * distances[j] / 2 + 1)
+
+
+@kernel
+def _fill(
+    start: int,
+    stop: int,
+    starts: Array,
+    neighbours: Array,
+    mirrors: Array,
+    beta: Array,
+    z: Array,
+    out: Array,
+) -> None:
+    for voxel in range(np.uint64(start), np.uint64(stop)):
+        total, own = 0.0, starts[voxel]
+        for edge in range(starts[voxel], starts[voxel + np.uint64(1)]):
+            other = neighbours[edge]
+            if other == voxel:
+                own = edge
+            else:
+                out[edge] = -beta[voxel] * z[edge] - beta[other] * z[mirrors[edge]]
+                total -= out[edge]
+        out[own] = total

@@ -1,0 +1,186 @@
+"""One run's share of a Gibbs sweep, from its lagged cross-products.
+
+The nuisance effects u are drawn, as departures from their least-squares values. They have the
+prior precision lambda Z'Z of the first P scans, which does for a sampler what adding those scans
+to C does in `_likelihood`: it keeps the posterior proper at a unit root.
+"""
+
+import numpy as np
+
+from .._compute.compile import kernel
+from .._compute.lanes import combine, eliminate, entry, load, new_strip
+from .._compute.packed import multiplicity, n_entries
+from .._compute.random import fill_normal
+from .._compute.simd import LANES, get, put, read, splat, sqrt, write
+from .._compute.threads import over_strips
+from .._records.arrays import Array
+from .._records.settings import GammaPrior
+from ._likelihood import Quadratic, whitened_gram
+from ._statistics import DataProducts, DesignProducts, RunStatistics
+
+
+class RunConditionals:
+    """Holds the current draws of one run, and renews them in place."""
+
+    def __init__(
+        self, run: RunStatistics, hyperprior: GammaPrior, ar: Array, precision: Array
+    ) -> None:
+        self.run, self.ar, self.precision = run, ar, precision
+        design = run.design
+        self.nuisance = np.zeros((design.n_nuisance, run.n_voxels))
+        self._shape = (run.degrees_of_freedom + design.n_nuisance) / 2 + hyperprior.shape
+        self._rate = 1 / hyperprior.scale
+        against_lag_zero = design.gram.T[[n_entries(lag) for lag in range(run.order + 1)]]
+        repeats = multiplicity(design.n_nuisance + len(design.columns))
+        self._fit_weights = np.ascontiguousarray(against_lag_zero * repeats)
+
+    def draw_nuisance(self, effects: Array, out: Quadratic, rng: np.random.Generator) -> None:
+        """Then add this run's likelihood of the task effects to `out`, without its constant."""
+        run = self.run
+        fill_normal(self.nuisance, rng)
+        state = (effects, self.nuisance, self.ar, self.precision[None])
+        arguments = (run.design, run.data, *state, out.precision, out.linear)
+        over_strips(_draw_nuisance, run.n_voxels, *arguments)
+
+    def draw_precision(self, effects: Array, out: Quadratic, rng: np.random.Generator) -> None:
+        """Then put the likelihood of the AR coefficients into `out`, without its constant."""
+        run = self.run
+        rng.standard_gamma(self._shape, out=self.precision)
+        state = (effects, self.nuisance, self.ar, self.precision[None])
+        arguments = (run.design, run.data, self._fit_weights, self._rate, *state)
+        over_strips(_draw_precision, run.n_voxels, *arguments, out.precision, out.linear)
+
+
+@kernel
+def _filter_products(ar: Array, first: int, weights: Array) -> None:
+    """f f', for f = (1, -a)."""
+    put(weights, 0, splat(1.0))
+    for i in range(len(ar)):
+        coefficient, row = read(ar, i, first), entry(i + 1, 0)
+        put(weights, row, 0.0 - coefficient)
+        for j in range(i + 1):
+            put(weights, row + j + 1, coefficient * read(ar, j, first))
+
+
+@kernel
+def _draw_nuisance(
+    start: int,
+    stop: int,
+    design: DesignProducts,
+    data: DataProducts,
+    effects: Array,
+    nuisance: Array,
+    ar: Array,
+    precision: Array,
+    out_precision: Array,
+    out_linear: Array,
+) -> None:
+    """`nuisance` comes in as standard normal numbers."""
+    size, columns = design.n_nuisance, design.columns
+    cross, last = entry(size + len(columns), 0), entry(size, 0)
+    gram, weights = new_strip(cross + size + len(columns) + 1), new_strip(len(design.lags))
+    system, scratch = new_strip(last + size + 1), new_strip(max(size, 2 * len(ar)))
+    for first in range(start, stop, LANES):
+        _filter_products(ar, first, weights)
+        whitened_gram(design, data, weights, first, gram, scratch)
+        for row in range(last):
+            put(system, row, get(gram, row) + design.lead_gram[row])
+        for j in range(size):
+            target = get(gram, cross + j)
+            for k in range(len(columns)):
+                target -= get(gram, entry(size + k, 0) + j) * read(effects, columns[k], first)
+            put(system, last + j, target)
+        put(system, last + size, splat(0.0))
+        eliminate(system, size + 1, size, scratch)
+        own = read(precision, 0, first)
+        for j in range(size - 1, -1, -1):
+            spread = sqrt(get(system, entry(j, j)) / own)
+            value = get(system, last + j) + spread * read(nuisance, j, first)
+            for i in range(j + 1, size):
+                value -= get(system, entry(i, 0) + j) * get(scratch, i)
+            put(scratch, j, value)
+            write(nuisance, j, first, value)
+
+        for k in range(len(columns)):
+            target, row = get(gram, cross + size + k), entry(size + k, 0)
+            for j in range(size):
+                target -= get(gram, row + j) * get(scratch, j)
+            write(out_linear, columns[k], first, read(out_linear, columns[k], first) + own * target)
+            for j in range(k + 1):
+                place, term = entry(columns[k], columns[j]), own * get(gram, row + size + j)
+                write(out_precision, place, first, read(out_precision, place, first) + term)
+
+
+@kernel
+def _lagged_products(
+    data: DataProducts, first: int, coefficients: Array, edge_fit: Array, fits: Array, out: Array
+) -> None:
+    """Sums of e(t - i) e(t - j) over the scored scans, packed. `edge_fit` becomes residuals."""
+    order, size = len(fits) - 1, len(coefficients)
+    for lag in range(order + 1):
+        cross, half = splat(0.0), 0.5 if lag else 1.0
+        for j in range(size):
+            cross += get(coefficients, j) * read(data.cross, lag * size + j, first)
+        for t in range(lag, order):
+            cross -= get(edge_fit, t - lag) * read(data.edges, t, first)
+            if lag:
+                cross -= get(edge_fit, t) * read(data.edges, t - lag, first)
+        squares = read(data.squares, entry(lag, 0), first)
+        put(out, entry(lag, 0), half * (squares - 2.0 * cross + get(fits, lag)))
+    for t in range(2 * order):
+        put(edge_fit, t, read(data.edges, t, first) - get(edge_fit, t))
+    # Delaying both series by one scan adds a term at the start, and drops one at the end.
+    for i in range(order):
+        for j in range(i + 1):
+            gained = get(edge_fit, order - 1 - i) * get(edge_fit, order - 1 - j)
+            lost = get(edge_fit, 2 * order - 1 - i) * get(edge_fit, 2 * order - 1 - j)
+            put(out, entry(i + 1, j + 1), get(out, entry(i, j)) + gained - lost)
+
+
+@kernel
+def _draw_precision(
+    start: int,
+    stop: int,
+    design: DesignProducts,
+    data: DataProducts,
+    fit_weights: Array,
+    rate: float,
+    effects: Array,
+    nuisance: Array,
+    ar: Array,
+    precision: Array,
+    out_precision: Array,
+    out_linear: Array,
+) -> None:
+    """`precision` comes in as Gamma numbers of unit scale."""
+    order, size, n_pairs = len(ar), design.edge_rows.shape[1], len(design.lags)
+    coefficients, outer = new_strip(size), new_strip(entry(size, 0))
+    edge_fit, fits = new_strip(2 * order), new_strip(order + 1)
+    products, weights = new_strip(n_pairs), new_strip(n_pairs)
+    for first in range(start, stop, LANES):
+        load(nuisance, first, coefficients)
+        for k in range(len(design.columns)):
+            put(coefficients, len(nuisance) + k, read(effects, design.columns[k], first))
+        for i in range(size):
+            for j in range(i + 1):
+                put(outer, entry(i, 0) + j, get(coefficients, i) * get(coefficients, j))
+        combine(fit_weights, outer, len(outer), fits)
+        combine(design.edge_rows, coefficients, size, edge_fit)
+        _lagged_products(data, first, coefficients, edge_fit, fits, products)
+
+        _filter_products(ar, first, weights)
+        half_squares = splat(0.0)
+        for i in range(max(order + 1, len(nuisance))):
+            for j in range(i + 1):
+                place, share = entry(i, 0) + j, 0.5 if i == j else 1.0
+                if i <= order:
+                    half_squares += share * get(weights, place) * get(products, place)
+                if i < len(nuisance):
+                    half_squares += share * design.lead_gram[place] * get(outer, place)
+        own = read(precision, 0, first) / (half_squares + rate)
+        write(precision, 0, first, own)
+        for i in range(order):
+            row = entry(i + 1, 0)
+            write(out_linear, i, first, own * get(products, row))
+            for j in range(i + 1):
+                write(out_precision, entry(i, 0) + j, first, own * get(products, row + j + 1))

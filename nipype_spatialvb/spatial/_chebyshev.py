@@ -1,0 +1,64 @@
+"""Chebyshev polynomials of a sparse symmetric matrix, applied to LANES vectors at once."""
+
+import numpy as np
+from scipy import sparse
+
+from .._compute.compile import kernel
+from .._compute.simd import LANES, get, put, splat
+from .._compute.threads import BLOCK, count_blocks, over_voxels
+from .._records.arrays import Array
+
+
+class ChebyshevSeries:
+    """T_k(A) z for probes z, [N, LANES], which it uses up. A's spectrum must lie in [-1, 1]."""
+
+    def __init__(self, matrix: sparse.csr_array, probes: Array) -> None:
+        starts, columns = (part.astype(np.uint32) for part in (matrix.indptr, matrix.indices))
+        self._arrays = (starts, columns, matrix.data.astype(probes.dtype, copy=False))
+        self._previous, self.current = np.zeros_like(probes), probes
+        self._moments = [np.einsum("np,np->p", probes, probes, dtype=float)]
+
+    def advance(self) -> None:
+        """Raise the order of `current` by one."""
+        size, kind, first = len(self.current), self.current.dtype.type, len(self._moments) == 1
+        sums = np.zeros((count_blocks(size), 2, LANES), kind)
+        factor = kind(1 if first else 2)
+        over_voxels(_recur, size, *self._arrays, factor, self.current, self._previous, sums)
+        self._previous, self.current = self.current, self._previous
+        mixed, square = sums.sum(axis=0, dtype=float)
+        self._moments.append(mixed if first else 2 * mixed - self._moments[1])
+        self._moments.append(2 * square - self._moments[0])
+
+    def up_to(self, steps: int) -> Array:
+        """z' T_k(A) z for each probe; every product with A yields two more orders."""
+        while len(self._moments) <= 2 * steps:
+            self.advance()
+        return np.array(self._moments)
+
+
+@kernel
+def _recur(
+    start: int,
+    stop: int,
+    row_starts: Array,
+    columns: Array,
+    values: Array,
+    factor: float,
+    current: Array,
+    previous: Array,
+    sums: Array,
+) -> None:
+    """previous <- factor A current - previous, with its products with `current` and itself."""
+    zero = splat(values.dtype.type(0))
+    for first in range(start, stop, BLOCK):
+        mixed = square = zero
+        for row in range(first, min(first + BLOCK, stop)):
+            total = zero
+            for position in range(row_starts[row], row_starts[row + 1]):
+                total += values[position] * get(current, columns[position])
+            total = factor * total - get(previous, row)
+            put(previous, row, total)
+            mixed += total * get(current, row)
+            square += total * total
+        put(sums[first // BLOCK], 0, mixed)
+        put(sums[first // BLOCK], 1, square)

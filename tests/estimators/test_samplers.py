@@ -1,0 +1,204 @@
+import tracemalloc
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from nipype_spatialvb import ConvergenceWarning, InputError
+from nipype_spatialvb._compute.packed import diagonal_entries
+from nipype_spatialvb._compute.threads import use_threads
+from nipype_spatialvb._records.design import Design, RunDesign
+from nipype_spatialvb._records.settings import GibbsSettings, SvaroSettings, VBSettings
+from nipype_spatialvb._records.space import Space
+from nipype_spatialvb.estimators._mcmc.estimate import estimate_mcmc
+from nipype_spatialvb.estimators._mcmc.mixing import BatchSums, diagnose
+from nipype_spatialvb.estimators._mcmc.orders import ising_warnings
+from nipype_spatialvb.estimators._vb.estimate import estimate_vb
+from nipype_spatialvb.io._checkpoint import CheckpointFile
+from nipype_spatialvb.simulation._noise import ar_noise
+from nipype_spatialvb.spatial._graph import lattice_graph
+from tests.support.problems import ragged_indices, random_problem
+
+
+def short(*arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return estimate_mcmc(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    ("shape", "n_task", "options"),
+    [
+        ((10, 9, 1), 2, {"ar_order": 1}),
+        ((5, 4, 4), 3, {"ar_order": 2, "prior": "ugl", "ar_prior": "tissue"}),
+        ((9, 8, 1), 18, {"ar_order": 0, "prior": "loreta"}),
+    ],
+)
+def test_joint_agrees_with_mcmc(shape, n_task, options):
+    indices = ragged_indices(shape)
+    series, design = random_problem(indices, lengths=(180, 150), n_task=n_task)
+    labels = {"tissue_labels": indices[:, 0] // 3} if "ar_prior" in options else {}
+    settings = VBSettings(method="joint", tolerance=1e-3, **options)
+    joint = estimate_vb(series, design, indices, settings, **labels)
+    sampled = estimate_mcmc(series, design, indices, GibbsSettings(**options), **labels)
+    ours, theirs = (np.sqrt(fit.covariance[diagonal_entries(n_task)]) for fit in (sampled, joint))
+    assert np.abs((sampled.mean - joint.mean) / theirs).max() < 0.1
+    assert ours == pytest.approx(theirs, rel=0.05)
+    assert sampled.ar_coefficients == pytest.approx(joint.ar_coefficients, abs=0.03)
+    assert sampled.hyperparameters.keys() == joint.hyperparameters.keys() - {"resels"}
+
+
+@pytest.fixture(scope="module")
+def bands():
+    """Thirds of a slice with noise of order 0, 1 and 4."""
+    rng, space = np.random.default_rng(0), Space(np.ones((24, 12, 1), bool), np.eye(4))
+    band = space.indices()[:, 0] // 8
+    ar = np.array([[0, 0, 0, 0], [0.4, 0, 0, 0], [0.3, -0.1, 0.1, 0.25]])[band].T
+    task = (np.arange(240) // 12 % 2)[:, None] * 1.0
+    series = 100 + task + ar_noise(space, 240, ar, rng)
+    design = Design(("a",), (RunDesign(task, np.ones((240, 1)), ("constant",)),))
+    return [series], design, space.indices(), np.array([0, 1, 4])[band]
+
+
+@pytest.fixture(scope="module")
+def selected(bands):
+    return estimate_mcmc(*bands[:3], SvaroSettings(ar_order=8, max_iterations=1000))
+
+
+def test_svaro_finds_each_regions_order(bands, selected):
+    truth = bands[3]
+    for order in (0, 1, 4):
+        assert np.mean(selected.maps["arorder"][truth == order] == order) > 0.85
+    assert selected.maps["inclusion"][0, truth == 1].mean() > 0.95
+    assert selected.maps["inclusion"][4:].mean() < 0.2
+
+
+def test_aic_order_is_that_of_regressions_on_the_residuals(bands, selected):
+    matrix = np.c_[bands[1].runs[0].task, np.ones(240)]
+    residuals = bands[0][0] - matrix @ np.linalg.lstsq(matrix, bands[0][0])[0]
+    for voxel in range(0, 288, 7):
+        lagged = np.array([residuals[8 - lag : 240 - lag, voxel] for lag in range(9)]).T
+        fits = [
+            lagged[:, 1:p] @ np.linalg.lstsq(lagged[:, 1:p], lagged[:, 0])[0] for p in range(1, 10)
+        ]
+        aic = 232 * np.log(np.sum((lagged[:, 0] - fits) ** 2, axis=1)) + 2 * np.arange(9)
+        assert selected.maps["aicorder"][voxel] == aic.argmin()
+
+
+def test_lpml_scores_the_same_scans_at_any_order_and_prefers_the_true_model(bands, selected):
+    fixed = short(*bands[:3], GibbsSettings(ar_order=1, max_iterations=1000))
+    assert fixed.sampling.lpml_first_scans == selected.sampling.lpml_first_scans == [12]
+    gain = selected.maps["lpml"] - fixed.maps["lpml"]
+    assert gain[bands[3] == 4].mean() > 4
+    assert abs(gain[bands[3] < 4].mean()) < 1
+
+
+def test_lpml_is_the_sum_of_leave_one_out_densities():
+    from scipy.stats import t
+
+    indices = ragged_indices((4, 3, 1))
+    (series,), design = random_problem(indices, lengths=(60,))
+    settings = GibbsSettings(prior="uninformative", ar_order=0, max_iterations=4000, chains=4)
+    fit = estimate_mcmc([series], design, indices, settings)
+    matrix, exact = np.c_[design.runs[0].task, design.runs[0].nuisance], 0
+    for scan in range(12, 60):
+        x, y = np.delete(matrix, scan, 0), np.delete(series, scan, 0)
+        fitted, squares, *_ = np.linalg.lstsq(x, y)
+        freedom = len(x) - x.shape[1] + 0.2
+        spread = (
+            (squares + 0.2) / freedom * (1 + matrix[scan] @ np.linalg.solve(x.T @ x, matrix[scan]))
+        )
+        exact += t.logpdf(series[scan], freedom, matrix[scan] @ fitted, np.sqrt(spread))
+    assert fit.maps["lpml"] == pytest.approx(exact, abs=0.5)
+    assert fit.sampling.lpml == pytest.approx(exact.sum(), abs=2)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_diagnostics_of_a_known_process(correlation):
+    rng = np.random.default_rng(0)
+    draws = lfilter([1], [1, -correlation], rng.normal(size=(2, 2000, 300)), axis=1)
+    draws[1, :, 0] += 3
+    chains = [BatchSums(np.zeros(300), 2000) for _ in draws]
+    for sums, chain in zip(chains, draws, strict=True):
+        for number, draw in enumerate(chain):
+            sums.add(number, draw)
+    rhat, ess = diagnose(chains)
+    halves = draws.reshape(4, 1000, 300)
+    within, between = halves.var(axis=1, ddof=1).mean(axis=0), halves.mean(axis=1).var(0, ddof=1)
+    assert rhat == pytest.approx(np.sqrt(0.999 + between / within))
+    assert np.median(ess) == pytest.approx(4000 * (1 - correlation) / (1 + correlation), rel=0.1)
+    assert ess[0] < 100
+
+
+@pytest.mark.parametrize("sweeps", [1, 30])
+def test_short_chains_warn(bands, sweeps):
+    with pytest.warns(ConvergenceWarning, match="did not converge"):
+        fit = estimate_mcmc(*bands[:3], GibbsSettings(max_iterations=sweeps))
+    assert not fit.convergence.converged
+    assert (fit.covariance > 0).all()
+
+
+class Killed(Exception):
+    pass
+
+
+@pytest.mark.parametrize("kind", [GibbsSettings, SvaroSettings])
+@pytest.mark.parametrize("last_sweep", [7, 43])
+def test_a_killed_run_resumes_to_the_same_result(kind, last_sweep):
+    indices = ragged_indices((9, 8, 9))
+    problem = (*random_problem(indices), indices, kind(ar_order=2, max_iterations=60, chains=3))
+    messages = []
+
+    class Doomed(CheckpointFile):
+        def is_due(self):
+            return True
+
+        def save(self, state):
+            if state["done"] == last_sweep:
+                super().save(state)
+                raise Killed
+
+    with pytest.raises(Killed):
+        short(*problem, checkpoints=Doomed(Path(), "job", 0, print))
+    with use_threads(2):
+        checkpoints = CheckpointFile(Path(), "job", 99, print)
+        resumed = short(*problem, checkpoints=checkpoints, progress=messages.append)
+    assert f"resuming from the checkpoint after sweep {last_sweep}" in messages
+    assert "left" in messages[-1]
+    checkpoints.path.write_bytes(checkpoints.path.read_bytes()[:5000])
+    whole = short(*problem, checkpoints=checkpoints)
+    assert resumed.sampling == whole.sampling
+    for name in ("mean", "covariance", "noise_precision", "ar_coefficients"):
+        assert np.array_equal(getattr(resumed, name), getattr(whole, name))
+    for name, values in whole.maps.items():
+        assert np.array_equal(resumed.maps[name], values)
+
+
+def test_memory_does_not_grow_with_the_sweeps(bands):
+    def peak(sweeps):
+        tracemalloc.start()
+        short(*bands[:3], SvaroSettings(max_iterations=sweeps, chains=1))
+        try:
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(20)
+    assert peak(1000) < 1.05 * peak(100)
+
+
+def test_ising_bounds():
+    brain = lattice_graph(np.argwhere(np.ones((38, 38, 39))))
+    defaults = SvaroSettings(ar_order=12)
+    for graph in (brain, lattice_graph(ragged_indices((9, 9, 1)))):
+        assert not ising_warnings(defaults, graph, 40)
+    # For such a brain the paper has beta_0 + 2.83 beta_1 >= -9.26 and beta_0 + 3 beta_1 < 0.
+    for sparsity, expected in ((-12.2, "lower"), (-12.0, ""), (-3.1, ""), (-2.9, "upper")):
+        settings = replace(defaults, ising_sparsity=(sparsity,), ising_smoothness=(1.0,))
+        found = " ".join(ising_warnings(settings, brain, 352))
+        assert f"{expected} bound" in found if expected else not found
+    with pytest.raises(InputError, match="each of the 12 lags"):
+        replace(defaults, ising_sparsity=(1.0, 2.0))
