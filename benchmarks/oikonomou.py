@@ -1,0 +1,96 @@
+"""Table 1 of Oikonomou and Blekas: ML, SVGLM and SSGLM on circles and rectangles.
+
+The paper does not define its SNR, so each row's noise is set to give ML the paper's AUC.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import mannwhitneyu
+
+from nipype_spatialvb import ConvergenceWarning
+from nipype_spatialvb._compute.threads import use_threads
+from nipype_spatialvb._records.arrays import Array
+from nipype_spatialvb._records.design import Design, RunDesign
+from nipype_spatialvb._records.settings import SPARSE_CONSTANTS, SparseSettings
+from nipype_spatialvb.estimators._sparse.estimate import estimate_sparse
+
+SIDE, N_SCANS = 80, 84
+INDICES = np.argwhere(np.ones((1, SIDE, SIDE)))[:, ::-1]
+TASK = np.convolve(np.arange(N_SCANS) // 6 % 2, [0.3, 0.8, -0.1])[:N_SCANS, None]
+DESIGN = Design(("task",), (RunDesign(TASK, np.ones((N_SCANS, 1)), ("constant",)),))
+CENTRED = TASK[:, 0] - TASK.mean()
+METHODS = ("ssglm", "svglm")
+PAPER = {
+    "circles": {
+        0: (0.999, 0.999, 0.999, 0.118, 0.177, 0.294),
+        -5: (0.998, 0.999, 0.929, 0.551, 0.464, 0.933),
+        -10: (0.998, 0.998, 0.795, 0.704, 0.633, 1.642),
+        -15: (0.986, 0.988, 0.674, 0.807, 0.802, 2.948),
+        -20: (0.920, 0.914, 0.600, 0.993, 1.084, 5.214),
+        -30: (0.763, 0.724, 0.558, 1.748, 1.854, 9.257),
+    },
+    "rectangles": {
+        0: (0.998, 0.995, 0.980, 0.129, 0.170, 0.255),
+        -5: (0.998, 0.992, 0.819, 0.415, 0.318, 0.812),
+        -10: (0.995, 0.991, 0.712, 0.541, 0.478, 1.439),
+        -15: (0.978, 0.972, 0.624, 0.641, 0.665, 2.554),
+        -20: (0.898, 0.883, 0.570, 0.855, 0.971, 4.579),
+        -30: (0.747, 0.716, 0.536, 1.437, 1.641, 8.074),
+    },
+}
+"""AUC and then NMSE, each of SSGLM, SVGLM and ML."""
+
+
+def active_voxels(shape: str) -> Array:
+    """The paper shows its shapes only in a picture. Its ML columns imply 27 % for the circles."""
+    x, y, _ = INDICES.T
+    if shape == "circles":
+        circles = ((24, 24, 17), (58, 56, 13), (60, 18, 8), (20, 62, 6))
+        return np.any([np.hypot(x - a, y - b) <= radius for a, b, radius in circles], axis=0)
+    boxes = ((8, 44, 8, 36), (52, 72, 12, 68), (10, 36, 50, 58))
+    return np.any([(x >= a) & (x < b) & (y >= c) & (y < d) for a, b, c, d in boxes], axis=0)
+
+
+def scores(active: Array, error: float, constants: str, seed: int) -> list[float]:
+    """`error` is the standard error of ML's estimate; the effect is 1."""
+    noise = np.random.default_rng(seed).normal(size=(N_SCANS, len(INDICES)))
+    series = 100 + TASK * active + error * np.linalg.norm(CENTRED) * noise
+    estimates, t_maps = [], []
+    for method in METHODS:
+        settings = SparseSettings(method=method, constants=constants)
+        fit = estimate_sparse([series], DESIGN, INDICES, settings)
+        estimates.append(fit.mean[0])
+        t_maps.append(fit.mean[0] / np.sqrt(fit.classical_covariance[0]))
+    fitted, squares, *_ = np.linalg.lstsq(np.c_[TASK, np.ones(N_SCANS)], series)
+    estimates.append(fitted[0])
+    t_maps.append(fitted[0] / np.sqrt(squares))
+    pairs = active.sum() * (~active).sum()
+    aucs = [mannwhitneyu(t[active], t[~active]).statistic / pairs for t in t_maps]
+    return aucs + [np.linalg.norm(image - active) / np.sqrt(active.sum()) for image in estimates]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--constants", choices=SPARSE_CONSTANTS, default=SPARSE_CONSTANTS[0])
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    columns = [f"{what}, {how}" for what in ("AUC", "NMSE") for how in (*METHODS, "ML")]
+    print(f"| Shape | dB | {' | '.join(columns)} |\n" + "|---" * 8 + "|")
+    with use_threads(1):
+        for shape, rows in PAPER.items():
+            for level, paper in rows.items():
+                error = 1 / (np.sqrt(2) * ndtri(paper[2]))
+                runs = [
+                    scores(active_voxels(shape), error, arguments.constants, seed)
+                    for seed in range(arguments.seeds)
+                ]
+                cells = (f"{a:.3f} ({b:.3f})" for a, b in zip(np.mean(runs, 0), paper, strict=True))
+                print(f"| {shape} | {level} | {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    main()
