@@ -1,22 +1,26 @@
 """Time and peak memory of `spatialvb fit`, as ratios to nilearn's GLM in the same run.
 
 Both are whole processes that read the same gzipped run and write a contrast's maps.
-With --evidence, the ratios are of `anova` and `bases` to one `vb` fit.
+With --evidence, the ratios are of `anova` and `bases` to one `vb` fit, and with --papers of the
+diffusion, sparse and sampling methods.
 Run it with nothing else on the machine.
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
 import time
+from math import isnan, nan
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
+from zlib import crc32
 
-SHAPE, N_SCANS, TR = (53, 63, 52), 351, 2.0
+SHAPE, N_SCANS, TR, SLICE_VOXELS = (53, 63, 52), 351, 2.0, 2000
 CONDITIONS = ("a", "b", "c", "d")
 INPUTS = f"bold.nii.gz --events events.tsv --mask mask.nii.gz --tr {TR}"
 SPHERES = "--sphere -45 -30 -9 9 --sphere 45 -30 -9 9 --sphere 36 -9 45 9"
@@ -25,24 +29,33 @@ SPHERES = "--sphere -45 -30 -9 9 --sphere 45 -30 -9 9 --sphere 36 -9 45 9"
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    effective_samples: float
+    """Of the median effect; NaN unless the method is a sampler."""
 
 
 def write_data(folder: Path, seed: int, background: float, noise_fwhm: float) -> None:
+    import nibabel as nib
+    import numpy as np
+
     from nipype_spatialvb.simulation._subject import simulate_subject, write_subject
 
     subject = simulate_subject(
         shape=SHAPE, n_scans=N_SCANS, tr=TR, conditions=CONDITIONS, noise_fwhm=noise_fwhm, seed=seed
     )
     (folder / "cells.tsv").write_text("condition\tA\tB\na\t0\t0\nb\t0\t1\nc\t1\t0\nd\t1\t1\n")
+    one_slice = np.zeros(SHAPE, np.uint8)
+    nearest = np.abs(subject.space.mask.sum(axis=(0, 1)) - SLICE_VOXELS).argmin()
+    one_slice[:, :, nearest] = subject.space.mask[:, :, nearest]
+    nib.save(nib.Nifti1Image(one_slice, subject.space.affine), folder / "slice.nii.gz")
     size = write_subject(subject, folder, background).bold.stat().st_size
-    print(f"{subject.space.n_voxels:,} voxels, {N_SCANS} scans, {size / 1e6:.0f} MB gzipped\n")
+    print(f"{subject.space.n_voxels:,} voxels, {N_SCANS} scans, {size / 1e6:.0f} MB gzipped")
+    print(f"The slice has {one_slice.sum():,} voxels\n")
 
 
 def measure(command: list[str], folder: Path) -> Cost:
     # Each command compiles into a cache of its own, so that its first run pays in full.
-    environment = os.environ | {
-        "NUMBA_CACHE_DIR": str(folder / f"compiled-{command[3]}-{command[-1]}")
-    }
+    cache = folder / f"compiled-{crc32(' '.join(command).encode())}"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     with (folder / "log.txt").open("w") as log:
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
@@ -50,7 +63,9 @@ def measure(command: list[str], folder: Path) -> Cost:
         seconds = time.perf_counter() - start
     if status:
         sys.exit((folder / "log.txt").read_text())
-    return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    sampling = command[3] == "fit" and json.loads((folder / "fit/fit.json").read_text())["sampling"]
+    return Cost(seconds, megabytes, sampling["median_ess"] if sampling else nan)
 
 
 def spatialvb(command: str, options: str) -> list[str]:
@@ -76,10 +91,26 @@ def evidence_commands() -> dict[str, list[str]]:
     }
 
 
+def paper_commands() -> dict[str, list[str]]:
+    mcmc, svaro = "mcmc --chains 1 --max-iterations", "svaro --chains 1 --max-iterations"
+    methods = {
+        **{f"`{method}`": method for method in ("vb", "diffusion", "svglm", "ssglm")},
+        "`mcmc`, 100 sweeps": f"{mcmc} 100",
+        "`mcmc`, 400 sweeps": f"{mcmc} 400",
+        "`svaro`, 12 lags, 100 sweeps": f"{svaro} 100 --ar-order 12",
+        "`svaro`, 12 lags, 400 sweeps": f"{svaro} 400 --ar-order 12",
+        "The same, 100 sweeps of two chains": "svaro --max-iterations 100 --ar-order 12",
+        "`svaro`, slice, 8 lags, 20,000 sweeps": f"{svaro} 20000 --ar-order 8 --mask slice.nii.gz",
+    }
+    options = "--basis canonical+time --contrast d=a-b --method"
+    return {label: spatialvb("fit", f"{options} {method}") for label, method in methods.items()}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--methods", nargs="+", default=["vb", "adaptive"])
     parser.add_argument("--evidence", action="store_true", help="time anova and bases against vb")
+    parser.add_argument("--papers", action="store_true", help="time the other methods against vb")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--background", type=float, default=0, help="noise SD outside the brain")
@@ -87,6 +118,8 @@ def main() -> None:
     arguments = parser.parse_args()
 
     commands = evidence_commands() if arguments.evidence else fit_commands(arguments.methods)
+    if arguments.papers:
+        commands = paper_commands()
     with TemporaryDirectory() as name:
         folder = Path(name)
         # A child inherits its parent's peak memory, so this process must stay small.
@@ -110,7 +143,7 @@ def print_table(first: dict[str, Cost], rounds: list[dict[str, Cost]]) -> None:
     print("| Process | Seconds | Ratio | Range | Peak MB | Ratio | First run, s | Its peak MB |")
     print("|---" * 8 + "|")
     for label, uncached in first.items():
-        seconds, megabytes = typical(label)
+        seconds, megabytes, _ = typical(label)
         ratios = [costs[label].seconds / costs[peer_label].seconds for costs in rounds]
         print(
             f"| {label} | {seconds:.1f} | {seconds / peer.seconds:.2f} "
@@ -118,6 +151,11 @@ def print_table(first: dict[str, Cost], rounds: list[dict[str, Cost]]) -> None:
             f"| {megabytes:.0f} | {megabytes / peer.megabytes:.2f} "
             f"| {uncached.seconds:.1f} | {uncached.megabytes:.0f} |"
         )
+    for label in first:
+        if not isnan((cost := typical(label)).effective_samples):
+            print(
+                f"{label}: {cost.effective_samples / cost.seconds:.1f} effective samples per second"
+            )
 
 
 if __name__ == "__main__":

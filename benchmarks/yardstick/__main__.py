@@ -19,7 +19,7 @@ CASES += ["blobs,mixed,3", "spheres,mixed,3"]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("test", choices=["null", "planted", "held-out"])
 parser.add_argument("--noise", choices=SOURCES, default="simulated")
-parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+parser.add_argument("--methods", nargs="+", choices=METHODS, default=["adaptive", "vb", "joint"])
 parser.add_argument("--first-seed", type=int, default=100)
 parser.add_argument("--seeds", type=int, default=20)
 parser.add_argument("--cases", nargs="+", default=CASES, metavar="SHAPE,STRENGTH,CONDITIONS")

@@ -11,13 +11,26 @@ from nilearn.image import smooth_img
 from nipype_spatialvb._compute.packed import diagonal_entries
 from nipype_spatialvb._records.arrays import Array
 from nipype_spatialvb._records.design import Design
-from nipype_spatialvb._records.settings import AdaptiveSettings, VBSettings
+from nipype_spatialvb._records.settings import (
+    SPARSE_METHODS,
+    VB_METHODS,
+    AdaptiveSettings,
+    DiffusionSettings,
+    GibbsSettings,
+    SparseSettings,
+    SvaroSettings,
+    VBSettings,
+)
 from nipype_spatialvb.estimators._adaptive.estimate import estimate_adaptive
+from nipype_spatialvb.estimators._diffusion.estimate import estimate_diffusion
+from nipype_spatialvb.estimators._mcmc.estimate import estimate_mcmc
+from nipype_spatialvb.estimators._sparse.estimate import estimate_sparse
 from nipype_spatialvb.estimators._vb.estimate import estimate_vb
 
 from .data import Run
 
 KERNELS = (4, 6, 8, 12)
+AR_ORDER = VBSettings.ar_order
 
 
 class Estimate(NamedTuple):
@@ -26,13 +39,19 @@ class Estimate(NamedTuple):
 
 
 def bayesian(method: str, runs: list[Run], design: Design) -> Estimate:
-    """With every setting at its default."""
+    """With every setting at its default, except that none takes the noise for white."""
     space = runs[0].space
     arguments = [space.to_values(run.volumes) for run in runs], design, space.indices()
     if method == "adaptive":
         fit = estimate_adaptive(*arguments, AdaptiveSettings(), voxel_size=space.voxel_size)
-    else:
+    elif method in VB_METHODS:
         fit = estimate_vb(*arguments, VBSettings(method=method))
+    elif method in SPARSE_METHODS:
+        fit = estimate_sparse(*arguments, SparseSettings(method=method, ar_order=AR_ORDER))
+    elif method == "diffusion":
+        fit = estimate_diffusion(*arguments, DiffusionSettings(ar_order=AR_ORDER))
+    else:
+        fit = estimate_mcmc(*arguments, GibbsSettings() if method == "mcmc" else SvaroSettings())
     return Estimate(fit.mean, np.sqrt(fit.covariance[diagonal_entries(len(fit.mean))]))
 
 

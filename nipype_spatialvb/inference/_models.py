@@ -39,7 +39,7 @@ class ModelRow:
 
 def evidence_of(fit: Fit) -> Evidence:
     if fit.evidence is None:
-        raise InputError(f"The {fit.method} method has no evidence. Use vb or joint.")
+        raise InputError(f"The {fit.method} method has no evidence. Use vb, joint or diffusion.")
     return fit.evidence
 
 

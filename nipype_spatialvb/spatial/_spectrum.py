@@ -18,7 +18,9 @@ from ._operator import SpatialOperator
 
 EXACT_LIMIT = 1024
 """Up to this many voxels, each has a probe of its own."""
-_SEARCH_PROBES, _FINAL_PROBES = 64, 512
+_FEWEST_PROBES, _FINAL_PROBES = 64, 512
+_SEARCH_BUDGET = 2**21
+"""Voxels times probes in the search for the hyperparameters: a small graph can afford more."""
 _FIRST_ORDER, _MAX_ORDER = 256, 1024
 _TERMS_AT_ONCE = 16
 
@@ -96,7 +98,8 @@ class Polynomials:
         self._operator = SpatialOperator(self._matrix)
         self._rng = np.random.default_rng(seed)
         self._is_exact = len(indices) <= EXACT_LIMIT
-        self._search = [ChebyshevSeries(self._matrix, z) for z in self._probes(_SEARCH_PROBES)]
+        count = min(max(_SEARCH_BUDGET // len(indices), _FEWEST_PROBES), _FINAL_PROBES)
+        self._search = [ChebyshevSeries(self._matrix, z) for z in self._probes(count)]
         self._image_moments = self._moments_of(images)
         self._moments: list[Array] = []
         self._resolve(_FIRST_ORDER)

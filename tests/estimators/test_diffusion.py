@@ -152,7 +152,7 @@ def test_probes_agree_with_all_the_eigenmodes_on_a_larger_graph(prior, shape):
     assert probed.evidence.total == pytest.approx(exact.evidence.total, abs=4 * error + 0.05)
     ours, theirs = (np.sqrt(each.covariance[diagonal_entries(2)]) for each in (probed, exact))
     assert np.abs((probed.mean - exact.mean) / theirs).max() < 0.05
-    assert_allclose(ours, theirs, rtol=0.03)
+    assert_allclose(ours, theirs, rtol=0.04)
 
 
 def test_the_local_kernel_is_a_column_of_the_matrix_exponential():

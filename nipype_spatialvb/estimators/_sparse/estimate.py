@@ -21,7 +21,7 @@ from .cliques import Cliques
 
 _VAGUE = 1e-8
 """The paper's shape and rate for the noise precision and for the sparsity."""
-_STABLE_RATES = {1: 1.0, 2: 13.5, 3: 243.0}
+_STABLE_RATES = {1: 1.0, 2: 8.0, 3: 160.0}
 """b_beta by the mask's dimensions, in units of the least-squares variance."""
 _RESIDUAL_REDUCTION = 0.05
 _COLLAPSED = 0.01
