@@ -4,9 +4,7 @@ import numpy as np
 
 from .._records.arrays import Array
 from .compile import kernel
-from .simd import LANES, get, put, read, splat, sqrt
-
-_CACHE_LINE = 64
+from .simd import CACHE_LINE, LANES, get, prefetch, put, read, splat, sqrt
 
 
 @kernel
@@ -19,8 +17,8 @@ def entry(row: int, column: int) -> int:
 @kernel
 def new_strip(n_rows: int) -> Array:
     """Zeros, aligned so that no vector straddles two cache lines."""
-    memory = np.zeros(n_rows * LANES + _CACHE_LINE // 8)
-    offset = -np.int64(memory.ctypes.data) % _CACHE_LINE // 8
+    memory = np.zeros(n_rows * LANES + CACHE_LINE // 8)
+    offset = -np.int64(memory.ctypes.data) % CACHE_LINE // 8
     return memory[offset : offset + n_rows * LANES].reshape(n_rows, LANES)
 
 
@@ -32,24 +30,25 @@ def load(source: Array, first: int, strip: Array) -> None:
 
 
 @kernel
+def fetch_next(source: Array, first: int) -> None:
+    """Ask for the following strip: a processor foresees only a few rows by itself."""
+    for row in range(len(source)):
+        prefetch(source, row, first + LANES)
+
+
+@kernel
 def combine(weights: Array, rows: Array, count: int, out: Array) -> None:
     """out[i] = sum over j < count of weights[i, j] rows[j]."""
-    # Four sums share each load; a short last group repeats its last row.
-    last = len(weights) - 1
-    for i in range(0, len(weights), 4):
-        a, b = np.uint64(i), np.uint64(min(i + 1, last))
-        c, d = np.uint64(min(i + 2, last)), np.uint64(min(i + 3, last))
-        sum_a = sum_b = sum_c = sum_d = splat(0.0)
+    # Two sums share each load; more would not fit into the registers of AVX2.
+    for i in range(0, len(weights), 2):
+        a, b = np.uint64(i), np.uint64(min(i + 1, len(weights) - 1))
+        sum_a = sum_b = splat(0.0)
         for j in range(np.uint64(count)):
             row = get(rows, j)
             sum_a += weights[a, j] * row
             sum_b += weights[b, j] * row
-            sum_c += weights[c, j] * row
-            sum_d += weights[d, j] * row
         put(out, a, sum_a)
         put(out, b, sum_b)
-        put(out, c, sum_c)
-        put(out, d, sum_d)
 
 
 @kernel

@@ -12,38 +12,51 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+LANES, SHORT_LANES = 16, 8
+CACHE_LINE = 64
 _INT = ir.IntType(32)
 
 
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"vector({dtype})")
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"vector({dtype}, {lanes})")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
+def _broadcast(builder: Any, value: Any, lanes: int = LANES) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
     first = builder.insert_element(empty, value, _INT(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, LANES), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, lanes), None))
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, first: Any) -> Any:
-    """A pointer to the lanes, and which of them lie inside the row."""
+    """A pointer to the lanes, and the length of the row."""
     array = context.make_array(kind)(context, builder, array)
     length = builder.extract_value(array.shape, 1)
     pointer = builder.gep(array.data, [builder.add(builder.mul(row, length), first)])
     vector = context.get_value_type(_Vector(kind.dtype))
+    return builder.bitcast(pointer, vector.as_pointer()), length
+
+
+def _inside(builder: Any, first: Any, length: Any) -> Any:
+    """Which lanes lie inside the row."""
     start, end = (_broadcast(builder, builder.trunc(value, _INT)) for value in (first, length))
     columns = builder.add(start, ir.Constant(start.type, list(range(LANES))))
-    return builder.bitcast(pointer, vector.as_pointer()), builder.icmp_unsigned("<", columns, end)
+    return builder.icmp_unsigned("<", columns, end)
+
+
+def _if_all_inside(builder: Any, first: Any, length: Any) -> Any:
+    """Two branches, since a masked access is several times slower on AMD processors."""
+    starts = builder.icmp_signed(">=", first, first.type(0))
+    ends = builder.icmp_signed("<=", builder.add(first, first.type(LANES)), length)
+    return builder.if_else(builder.and_(starts, ends), likely=True)
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -51,34 +64,41 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _vector_of(array: Any) -> _Vector:
+def _vector_of(array: Any, lanes: int = LANES) -> _Vector:
     if not (array.ndim == 2 and array.layout == "C" and isinstance(array.dtype, types.Float)):
         raise TypeError(f"Vectors need a C-contiguous 2-D array of floats, not {array}.")
-    return _Vector(array.dtype)
+    return _Vector(array.dtype, lanes)
 
 
-@intrinsic
-def get(typing: Any, strip: Any, row: Any) -> Any:
-    """A row of an array [rows, LANES]."""
+def _row_access(lanes: int) -> tuple[Any, Any]:
+    """To get and to set a row of an array [rows, lanes]."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, row = arguments
-        pointer, _ = _address(context, builder, strip, array, row, row.type(0))
-        return builder.load(pointer, align=1)
+    def address(context: Any, builder: Any, strip: Any, array: Any, row: Any) -> Any:
+        vector = context.get_value_type(_vector_of(strip, lanes))
+        data = context.make_array(strip)(context, builder, array).data
+        return builder.bitcast(
+            builder.gep(data, [builder.mul(row, row.type(lanes))]), vector.as_pointer()
+        )
 
-    return _vector_of(strip)(strip, types.intp), generate
+    @intrinsic
+    def get(typing: Any, strip: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(address(context, builder, strip, *arguments), align=1)
+
+        return _vector_of(strip, lanes)(strip, types.intp), generate
+
+    @intrinsic
+    def put(typing: Any, strip: Any, row: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            builder.store(arguments[2], address(context, builder, strip, *arguments[:2]), align=1)
+
+        return types.void(strip, types.intp, _vector_of(strip, lanes)), generate
+
+    return get, put
 
 
-@intrinsic
-def put(typing: Any, strip: Any, row: Any, vector: Any) -> Any:
-    """Set a row of an array [rows, LANES]."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        array, row, value = arguments
-        pointer, _ = _address(context, builder, strip, array, row, row.type(0))
-        builder.store(value, pointer, align=1)
-
-    return types.void(strip, types.intp, _vector_of(strip)), generate
+get, put = _row_access(LANES)
+get_short, put_short = _row_access(SHORT_LANES)
 
 
 @intrinsic
@@ -86,10 +106,19 @@ def read(typing: Any, array: Any, row: Any, first: Any) -> Any:
     """``array[row, first : first + LANES]``, with zeros past either end of the row."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, inside = _address(context, builder, array, *arguments)
+        pointer, length = _address(context, builder, array, *arguments)
         zeros = ir.Constant(context.get_value_type(signature.return_type), None)
         name = f"llvm.masked.load.v{LANES}f{array.dtype.bitwidth}.p0"
-        return _call(builder, name, zeros.type, pointer, _INT(1), inside, zeros)
+        out = cgutils.alloca_once(builder, zeros.type)
+        with _if_all_inside(builder, arguments[2], length) as (whole, part):
+            with whole:
+                builder.store(builder.load(pointer, align=1), out)
+            with part:
+                inside = _inside(builder, arguments[2], length)
+                builder.store(
+                    _call(builder, name, zeros.type, pointer, _INT(1), inside, zeros), out
+                )
+        return builder.load(out)
 
     return _vector_of(array)(array, types.intp, types.intp), generate
 
@@ -99,15 +128,35 @@ def write(typing: Any, array: Any, row: Any, first: Any, vector: Any) -> Any:
     """Set ``array[row, first : first + LANES]``, as far as the row goes, in the array's type."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, inside = _address(context, builder, array, *arguments[:3])
+        pointer, length = _address(context, builder, array, *arguments[:3])
         name = f"llvm.masked.store.v{LANES}f{array.dtype.bitwidth}.p0"
         value = arguments[3]
         if vector != _vector_of(array):
             convert = builder.fptrunc if array.dtype == types.float32 else builder.fpext
             value = convert(value, context.get_value_type(_vector_of(array)))
-        _call(builder, name, ir.VoidType(), value, pointer, _INT(1), inside)
+        with _if_all_inside(builder, arguments[2], length) as (whole, part):
+            with whole:
+                builder.store(value, pointer, align=1)
+            with part:
+                inside = _inside(builder, arguments[2], length)
+                _call(builder, name, ir.VoidType(), value, pointer, _INT(1), inside)
 
     return types.void(array, types.intp, types.intp, vector), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, row: Any, first: Any) -> Any:
+    """Start to fetch what `read` would give. The place may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.bitcast(
+            _address(context, builder, array, *arguments)[0], cgutils.voidptr_t
+        )
+        for offset in range(0, LANES * array.dtype.bitwidth // 8, CACHE_LINE):
+            line = builder.gep(pointer, [_INT(offset)])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, _INT(0), _INT(2), _INT(1))
+
+    return types.void(array, types.intp, types.intp), generate
 
 
 @intrinsic
@@ -133,7 +182,7 @@ def _define(instruction: str, *operators: Any) -> None:
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values = [
-                value if kind == vector else _broadcast(builder, value)
+                value if kind == vector else _broadcast(builder, value, vector.lanes)
                 for kind, value in zip(operands, arguments, strict=True)
             ]
             return getattr(builder, instruction)(*values, flags=["contract"])

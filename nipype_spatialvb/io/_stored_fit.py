@@ -44,8 +44,9 @@ def _encode(fit: Fit) -> tuple[Header, dict[str, Array]]:
         "settings": fit.settings,
         "notes": fit.notes,
         "warnings": fit.warnings,
-        "sampling": asdict(fit.sampling) if fit.sampling else None,
     }
+    if fit.sampling:
+        section["sampling"] = asdict(fit.sampling)
     arrays = {
         "mean": fit.mean,
         "covariance": fit.covariance,
@@ -83,6 +84,6 @@ def _decode(header: Header, arrays: Mapping[str, Array]) -> Fit:
         settings=section["settings"],
         notes=tuple(section["notes"]),
         warnings=tuple(section["warnings"]),
-        sampling=Sampling(**section["sampling"]) if section.get("sampling") else None,
+        sampling=Sampling(**section["sampling"]) if "sampling" in section else None,
         classical_covariance=arrays.get("classical_covariance"),
     )

@@ -8,7 +8,7 @@ to C does in `_likelihood`: it keeps the posterior proper at a unit root.
 import numpy as np
 
 from .._compute.compile import kernel
-from .._compute.lanes import combine, eliminate, entry, load, new_strip
+from .._compute.lanes import combine, eliminate, entry, fetch_next, load, new_strip
 from .._compute.packed import multiplicity, n_entries
 from .._compute.random import fill_normal
 from .._compute.simd import LANES, get, put, read, splat, sqrt, write
@@ -83,6 +83,8 @@ def _draw_nuisance(
     for first in range(start, stop, LANES):
         _filter_products(ar, first, weights)
         whitened_gram(design, data, weights, first, gram, scratch)
+        for source in (data.cross, data.edges, out_precision):
+            fetch_next(source, first)
         for row in range(last):
             put(system, row, get(gram, row) + design.lead_gram[row])
         for j in range(size):

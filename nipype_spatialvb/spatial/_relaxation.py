@@ -6,21 +6,22 @@ random walk, so each draw follows some passes that reflect every voxel about its
 The passes work on the change from the last draw, for which single precision is enough.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._compute.compile import kernel
-from .._compute.lanes import eliminate, entry, invert_root, load, new_strip
+from .._compute.lanes import eliminate, entry, fetch_next, invert_root, load, new_strip
 from .._compute.packed import diagonal_entries, n_entries
 from .._compute.random import fill_normal
-from .._compute.simd import LANES, get, put, read, splat, write
-from .._compute.threads import over_strips
+from .._compute.simd import LANES, SHORT_LANES, get, get_short, put, put_short, read, splat, write
+from .._compute.threads import over_strips, over_voxels, side_by_side
 from .._records.arrays import Array
 from ._operator import SpatialOperator
 
-_GROUP = 4
+_GROUP, _SMALLEST_SLAB = 4, 4096
 
 
 class Schedule(NamedTuple):
@@ -35,6 +36,8 @@ class Schedule(NamedTuple):
     neighbours: Array
     """[groups, longest row, 4]."""
     values: Array
+    slabs: list[tuple[int, int]]
+    """Ranges of groups. Only consecutive slabs touch, so threads can share every second one."""
 
 
 def plan_visits(operator: SpatialOperator) -> Schedule:
@@ -43,15 +46,22 @@ def plan_visits(operator: SpatialOperator) -> Schedule:
     matrix = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
     matrix.eliminate_zeros()
     colours = _colour(matrix.indptr, matrix.indices)
-    members = [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
-    voxels = np.concatenate([np.append(part, [size] * (-len(part) % _GROUP)) for part in members])
+    reach = np.abs(np.subtract(*matrix.nonzero())).max(initial=_SMALLEST_SLAB)
+    parts, edges = [], [0]
+    for slab in np.split(np.arange(size), range(reach, size, reach)):
+        for colour in np.unique(colours[slab]):
+            members = slab[colours[slab] == colour]
+            parts.append(np.append(members, np.full(-len(members) % _GROUP, size)))
+        edges.append(sum(map(len, parts)) // _GROUP)
+    voxels = np.concatenate(parts)
     turns, lengths = np.argsort(voxels)[:size], np.diff(matrix.indptr)
     group, member = np.divmod(np.repeat(turns, lengths), _GROUP)
     place = np.arange(matrix.nnz) - np.repeat(matrix.indptr[:-1], lengths)
     shape = (len(voxels) // _GROUP, lengths.max(), _GROUP)
     neighbours, values = np.full(shape, size, np.uint32), np.zeros(shape, np.float32)
     neighbours[group, place, member], values[group, place, member] = matrix.indices, matrix.data
-    return Schedule(voxels.astype(np.uint32), turns.astype(np.uint32), neighbours, values)
+    visits = voxels.astype(np.uint32), turns.astype(np.uint32)
+    return Schedule(*visits, neighbours, values, list(pairwise(edges)))
 
 
 class Relaxation:
@@ -66,7 +76,9 @@ class Relaxation:
         self._typical_diagonal = float(self._diagonal.mean()) if schedule.values.size else 0.0
         self.mean = np.empty((size, operator.n_voxels))
         self.covariance = np.empty((n_entries(size), operator.n_voxels))
-        self._conditionals = np.zeros((len(schedule.voxels) * (size + 2), size), np.float32)
+        width = -(-size // SHORT_LANES)
+        self._conditionals = _short_rows(len(schedule.voxels) * width * (size + 2))
+        self._changes = _short_rows(width * (operator.n_voxels + 1))
         self._diagonals = diagonal_entries(size)
 
     def draw(
@@ -84,7 +96,15 @@ class Relaxation:
         outputs = (self.mean, self.covariance, self._conditionals)
         over_strips(_condition, images.shape[1], *inputs, *outputs)
         n_reflections = self._n_reflections(data_precision, precision)
-        _relax(*self._schedule, self._conditionals, n_reflections, images, self.mean)
+        for left in range(n_reflections, -1, -1):
+            self._visit_all(reflect=left > 0)
+        over_voxels(_move, images.shape[1], self._changes, images, self.mean)
+
+    def _visit_all(self, reflect: bool) -> None:
+        voxels, _, neighbours, values, slabs = self._schedule
+        arguments = (voxels, neighbours, values, self._conditionals, len(self.mean), reflect)
+        for apart in (slabs[::2], slabs[1::2]):
+            side_by_side(lambda slab: _relax(*slab, *arguments, self._changes), apart)
 
     def _n_reflections(self, data_precision: Array, precision: Array) -> int:
         """About as many as the smoothest image needs to swing across its distribution."""
@@ -123,17 +143,24 @@ def _condition(
     covariance: Array,
     conditionals: Array,
 ) -> None:
-    """Give each visit K + 2 rows of `conditionals`.
+    """Give each visit K + 2 rows of `conditionals`, for every `SHORT_LANES` images.
 
     The first K turn the neighbours' pull into a shift of the mean. Then come the step to the mean
-    while no neighbour has moved, and the noise of the draw.
+    while no neighbour has moved, and the noise of the draw, which also replaces the `normals`.
     """
     size = len(precision)
     root, residual = new_strip(len(covariance)), new_strip(size)
     rows = new_strip((size + 2) * size)
     step, noise, flat = size * size, (size + 1) * size, conditionals.reshape(conditionals.size)
+    places = np.empty(len(rows), np.uint64)
+    for row in range(len(rows)):
+        part, lane = divmod(row % size, SHORT_LANES)
+        places[row] = (part * (size + 2) + row // size) * SHORT_LANES + lane
+    stride = np.uint64(-(-size // SHORT_LANES) * (size + 2) * SHORT_LANES)
     for first in range(start, stop, LANES):
         load(data_precision, first, root)
+        fetch_next(data_precision, first)
+        fetch_next(covariance, first)
         for i in range(size):
             total = read(target, i, first)
             for j in range(size):
@@ -159,68 +186,73 @@ def _condition(
                 spread += get(root, entry(p, 0) + i) * read(normals, p, first)
             put(rows, step + i, total)
             put(rows, noise + i, spread)
+            write(normals, i, first, spread)
         for lane in range(np.uint64(min(LANES, stop - first))):
-            offset = np.uint64(turns[np.uint64(first) + lane]) * np.uint64(len(rows))
+            offset = np.uint64(turns[np.uint64(first) + lane]) * stride
             for row in range(np.uint64(len(rows))):
-                flat[offset + row] = rows[row, lane]
+                flat[offset + places[row]] = rows[row, lane]
 
 
 @kernel
 def _relax(
+    start: int,
+    stop: int,
     voxels: Array,
-    turns: Array,
     neighbours: Array,
     values: Array,
     conditionals: Array,
-    n_reflections: int,
-    images: Array,
-    mean: Array,
+    size: int,
+    reflect: bool,
+    changes: Array,
 ) -> None:
     """Here the lanes run over the images. A group's four sums hide each other's latency."""
-    size, n_voxels = images.shape
-    width, stride, zero = -(-size // LANES), size + 2, splat(np.float32(0))
-    changes = _single_strip(width * (n_voxels + 1))
-    strip = _single_strip(_GROUP * width)
-    pulls = strip.reshape(_GROUP, width * LANES)
-    for left in range(n_reflections, -1, -1):
-        for group in range(np.uint64(len(values))):
-            for part in range(width):
-                a = b = c = d = zero
-                base = part * (n_voxels + 1)
-                for edge in range(np.uint64(values.shape[1])):
-                    a += values[group, edge, 0] * get(changes, base + neighbours[group, edge, 0])
-                    b += values[group, edge, 1] * get(changes, base + neighbours[group, edge, 1])
-                    c += values[group, edge, 2] * get(changes, base + neighbours[group, edge, 2])
-                    d += values[group, edge, 3] * get(changes, base + neighbours[group, edge, 3])
-                for member, pull in enumerate((a, b, c, d)):
-                    put(strip, member * width + part, pull)
-            turn = np.int64(group) * _GROUP
-            for part in range(width):
-                a = b = c = d = zero
-                first, row = part * LANES, turn * stride
-                for j in range(np.uint64(size)):
-                    a += pulls[0, j] * read(conditionals, row, first)
-                    b += pulls[1, j] * read(conditionals, row + stride, first)
-                    c += pulls[2, j] * read(conditionals, row + 2 * stride, first)
-                    d += pulls[3, j] * read(conditionals, row + 3 * stride, first)
-                    row += 1
-                for member, shift in enumerate((a, b, c, d)):
-                    own = part * (n_voxels + 1) + voxels[np.uint64(turn + member)]
-                    centre = shift + read(conditionals, row + member * stride, first)
-                    if left:
-                        beyond = centre - get(changes, own)
-                    else:
-                        beyond = read(conditionals, row + member * stride + 1, first)
-                    put(changes, own, centre + beyond)
-    for voxel in range(n_voxels):
-        noise = conditionals[turns[voxel] * stride + size + 1]
-        for k in range(size):
-            images[k, voxel] += changes[k // LANES * (n_voxels + 1) + voxel, k % LANES]
-            mean[k, voxel] = images[k, voxel] - noise[k]
+    width = -(-size // SHORT_LANES)
+    length, stride = len(changes) // width, width * (size + 2)
+    strip = np.zeros((_GROUP * width, SHORT_LANES), np.float32)
+    pulls, zero = strip.reshape(_GROUP, width * SHORT_LANES), get_short(strip, 0)
+    for group in range(np.uint64(start), np.uint64(stop)):
+        for part in range(width):
+            a = b = c = d = zero
+            own = changes[part * length :]
+            for edge in range(np.uint64(values.shape[1])):
+                a += values[group, edge, 0] * get_short(own, neighbours[group, edge, 0])
+                b += values[group, edge, 1] * get_short(own, neighbours[group, edge, 1])
+                c += values[group, edge, 2] * get_short(own, neighbours[group, edge, 2])
+                d += values[group, edge, 3] * get_short(own, neighbours[group, edge, 3])
+            for member, pull in enumerate((a, b, c, d)):
+                put_short(strip, member * width + part, pull)
+        turn = np.int64(group) * _GROUP
+        for part in range(width):
+            a = b = c = d = zero
+            row = turn * stride + part * (size + 2)
+            for j in range(np.uint64(size)):
+                a += pulls[0, j] * get_short(conditionals, row)
+                b += pulls[1, j] * get_short(conditionals, row + stride)
+                c += pulls[2, j] * get_short(conditionals, row + 2 * stride)
+                d += pulls[3, j] * get_short(conditionals, row + 3 * stride)
+                row += 1
+            for member, shift in enumerate((a, b, c, d)):
+                place = part * length + voxels[np.uint64(turn + member)]
+                centre = shift + get_short(conditionals, row + member * stride)
+                if reflect:
+                    beyond = centre - get_short(changes, place)
+                else:
+                    beyond = get_short(conditionals, row + member * stride + 1)
+                put_short(changes, place, centre + beyond)
 
 
 @kernel
-def _single_strip(n_rows: int) -> Array:
-    """As `new_strip`, in single precision."""
-    memory = new_strip((n_rows + 1) // 2)
-    return memory.reshape(memory.size).view(np.float32)[: n_rows * LANES].reshape(n_rows, LANES)
+def _move(start: int, stop: int, changes: Array, images: Array, noise: Array) -> None:
+    """Add the changes, and clear them. `noise` becomes the conditional mean."""
+    for k in range(len(images)):
+        own = changes[k // SHORT_LANES * (images.shape[1] + 1) :, k % SHORT_LANES]
+        for voxel in range(np.uint64(start), np.uint64(stop)):
+            images[k, voxel] += own[voxel]
+            noise[k, voxel] = images[k, voxel] - noise[k, voxel]
+            own[voxel] = 0
+
+
+def _short_rows(n_rows: int) -> Array:
+    """Aligned zeros, [rows, SHORT_LANES], in single precision."""
+    memory = new_strip(-(-n_rows * SHORT_LANES // (2 * LANES)))
+    return memory.view(np.float32).reshape(-1, SHORT_LANES)[:n_rows]
