@@ -68,6 +68,19 @@ def _share(
         future.result()
 
 
+@contextmanager
+def in_background(work: Callable[[], object]) -> Iterator[None]:
+    """Do `work` during the block if there is a thread for it, and otherwise first."""
+    team = _team.get()
+    if team is None or team[1] < 2:
+        work()
+        yield
+        return
+    pending = team[0].submit(work)
+    yield
+    pending.result()
+
+
 def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
     """Call `work` on each item, dividing the threads between them."""
     team = _team.get()

@@ -10,7 +10,6 @@ import numpy as np
 from .._compute.compile import kernel
 from .._compute.lanes import combine, eliminate, entry, fetch_next, load, new_strip
 from .._compute.packed import multiplicity, n_entries
-from .._compute.random import fill_normal
 from .._compute.simd import LANES, get, put, read, splat, sqrt, write
 from .._compute.threads import over_strips
 from .._records.arrays import Array
@@ -34,10 +33,12 @@ class RunConditionals:
         repeats = multiplicity(design.n_nuisance + len(design.columns))
         self._fit_weights = np.ascontiguousarray(against_lag_zero * repeats)
 
-    def draw_nuisance(self, effects: Array, out: Quadratic, rng: np.random.Generator) -> None:
-        """Then add this run's likelihood of the task effects to `out`, without its constant."""
+    def draw_nuisance(self, effects: Array, out: Quadratic) -> None:
+        """From the standard normal numbers that the caller has put into `nuisance`.
+
+        Then add this run's likelihood of the task effects to `out`, without its constant.
+        """
         run = self.run
-        fill_normal(self.nuisance, rng)
         state = (effects, self.nuisance, self.ar, self.precision[None])
         arguments = (run.design, run.data, *state, out.precision, out.linear)
         over_strips(_draw_nuisance, run.n_voxels, *arguments)
@@ -75,7 +76,6 @@ def _draw_nuisance(
     out_precision: Array,
     out_linear: Array,
 ) -> None:
-    """`nuisance` comes in as standard normal numbers."""
     size, columns = design.n_nuisance, design.columns
     cross, last = entry(size + len(columns), 0), entry(size, 0)
     gram, weights = new_strip(cross + size + len(columns) + 1), new_strip(len(design.lags))
@@ -166,6 +166,8 @@ def _draw_precision(
         for i in range(size):
             for j in range(i + 1):
                 put(outer, entry(i, 0) + j, get(coefficients, i) * get(coefficients, j))
+        for source in (data.cross, data.squares, out_precision):
+            fetch_next(source, first)
         combine(fit_weights, outer, len(outer), fits)
         combine(design.edge_rows, coefficients, size, edge_fit)
         _lagged_products(data, first, coefficients, edge_fit, fits, products)

@@ -110,18 +110,18 @@ def whitened_gram(
         put(gram, cross + j, splat(0.0))
     for lag in range(n_edges // 2 + 1):
         weight = splat(0.0)
-        for pair in range(len(weights)):
-            if design.lags[pair] == lag:
-                weight += get(weights, pair)
+        for later in range(lag, n_edges // 2 + 1):
+            weight += get(weights, entry(later, later - lag))
         for j in range(size):
             products = read(data.cross, lag * size + j, first)
             put(gram, cross + j, get(gram, cross + j) + weight * products)
-    terms = design.edge_terms
+    terms, term = design.edge_terms, np.uint64(0)
     for row in range(n_edges):
-        put(excess, row, splat(0.0))
-    for term in range(len(terms)):
-        counted = get(weights, terms[term, 0]) * read(data.edges, terms[term, 2], first)
-        put(excess, terms[term, 1], get(excess, terms[term, 1]) + counted)
+        total = splat(0.0)
+        while term < len(terms) and terms[term, 1] == row:
+            total += get(weights, terms[term, 0]) * read(data.edges, terms[term, 2], first)
+            term += np.uint64(1)
+        put(excess, row, total)
     for j in range(size):
         total = get(gram, cross + j)
         for row in range(n_edges):

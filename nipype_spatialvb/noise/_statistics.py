@@ -32,7 +32,7 @@ class DesignProducts(NamedTuple):
     edge_rows: Array
     """U at its first and last P scans, [2 P, J]."""
     edge_terms: Array
-    """Rows (pair, edge row of U, edge row of y): what the zero-padded sums count too much."""
+    """Rows (pair, edge row of U, edge row of y), by U's: what zero-padded sums count too much."""
 
 
 class DataProducts(NamedTuple):
@@ -134,6 +134,7 @@ def _design_products(
         for a, b in {(i, j), (j, i)}:
             edge_terms += [(pair, t - a, t - b) for t in range(i, order)]
             edge_terms += [(pair, 2 * order + t - a, 2 * order + t - b) for t in range(j)]
+    edge_terms.sort(key=lambda term: term[1:])
     lead = regressors[:order, :n_nuisance]
     return DesignProducts(
         n_nuisance=n_nuisance,
@@ -142,5 +143,5 @@ def _design_products(
         lead_gram=pack(lead.T @ lead),
         lags=later - earlier,
         edge_rows=np.ascontiguousarray(regressors[edge_scans]),
-        edge_terms=np.array(sorted(edge_terms), dtype=np.int64).reshape(-1, 3),
+        edge_terms=np.array(edge_terms, dtype=np.int64).reshape(-1, 3),
     )

@@ -79,7 +79,12 @@ class Relaxation:
         width = -(-size // SHORT_LANES)
         self._conditionals = _short_rows(len(schedule.voxels) * width * (size + 2))
         self._changes = _short_rows(width * (operator.n_voxels + 1))
-        self._diagonals = diagonal_entries(size)
+        self._diagonals, self._has_normals = diagonal_entries(size), False
+
+    def draw_normals(self, rng: np.random.Generator) -> None:
+        """The random numbers of the next `draw`, which otherwise gets them itself."""
+        fill_normal(self.mean, rng)
+        self._has_normals = True
 
     def draw(
         self,
@@ -90,7 +95,9 @@ class Relaxation:
         rng: np.random.Generator,
     ) -> None:
         """Renew `images`, [K, N], in place."""
-        fill_normal(self.mean, rng)
+        if not self._has_normals:
+            self.draw_normals(rng)
+        self._has_normals = False
         target = linear - precision[:, None] * self._operator.apply(images)
         inputs = (self._schedule.turns, data_precision, target, precision, self._diagonal, images)
         outputs = (self.mean, self.covariance, self._conditionals)
@@ -104,7 +111,7 @@ class Relaxation:
         voxels, _, neighbours, values, slabs = self._schedule
         arguments = (voxels, neighbours, values, self._conditionals, len(self.mean), reflect)
         for apart in (slabs[::2], slabs[1::2]):
-            side_by_side(lambda slab: _relax(*slab, *arguments, self._changes), apart)
+            side_by_side(lambda slab: _relax(slab[0], slab[1], *arguments, self._changes), apart)
 
     def _n_reflections(self, data_precision: Array, precision: Array) -> int:
         """About as many as the smoothest image needs to swing across its distribution."""

@@ -1,8 +1,12 @@
 """One Markov chain over all the unknowns."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._compute.packed import n_entries, pack
+from ..._compute.random import fill_normal
+from ..._compute.threads import in_background
 from ..._records.arrays import Array
 from ..._records.settings import GammaPrior
 from ...noise._conditionals import RunConditionals
@@ -45,6 +49,7 @@ class Chain:
         """All that a sweep starts from, apart from `rng`. The arrays are live."""
         return (
             {"noise_precision": self.noise_precision}
+            | {f"nuisance{number}": run.nuisance for number, run in enumerate(self.runs)}
             | {f"effects/{name}": values for name, values in self.effects.state().items()}
             | {f"ar/{name}": values for name, values in self.ar.state().items()}
         )
@@ -59,12 +64,20 @@ class Chain:
 
     def sweep(self, number: int) -> None:
         likelihood, images, rng = self._likelihood, self.effects.images, self.rng
-        likelihood.precision[:], likelihood.linear[:] = self._floor, 0
-        for run in self.runs:
-            run.draw_nuisance(images, likelihood, rng)
-        self.effects.draw(likelihood, rng)
         for run, precision, linear in zip(
             self.runs, self._ar_precision, self._ar_linear, strict=True
         ):
             run.draw_precision(images, Quadratic(precision, linear, self._unused), rng)
-        self.ar.draw(self._ar_precision, self._ar_linear, number, rng)
+        with in_background(partial(self._prepare_effects, rng.integers(2**63))):
+            self.ar.draw(self._ar_precision, self._ar_linear, number, rng)
+        for run in self.runs:
+            run.draw_nuisance(images, likelihood)
+        self.effects.draw(likelihood, rng)
+
+    def _prepare_effects(self, seed: np.integer) -> None:
+        """With a generator of its own, since the AR coefficients are being drawn meanwhile."""
+        rng = np.random.Generator(np.random.SFC64(seed))
+        self._likelihood.precision[:], self._likelihood.linear[:] = self._floor, 0
+        for run in self.runs:
+            fill_normal(run.nuisance, rng)
+        self.effects.conditionals.draw_normals(rng)

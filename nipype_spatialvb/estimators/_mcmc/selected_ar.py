@@ -86,16 +86,17 @@ def _draw_lags(
                     for n in range(n_voxels):
                         pull[n] -= coupling[n] * values[n]
             for n in range(n_voxels):
-                variance = 1 / (own[n] + slab)
-                log_odds[n] += (np.log(slab * variance) + pull[n] ** 2 * variance) / 2
+                log_odds[n] += pull[n] ** 2 / (own[n] + slab) / 2
+            for n in range(n_voxels):
+                log_odds[n] -= np.log(1 + own[n] / slab) / 2
         if by_clusters:
             swendsen_wang_pass(starts, neighbours, log_odds, smoothness[lag], included, rng)
         else:
             gibbs_pass(starts, neighbours, log_odds, smoothness[lag], included, rng)
+        chosen = np.flatnonzero(included)
         for run in range(n_runs):
             pull, own, values = pulls[run], precision[run, entry(lag, lag)], coefficients[run, lag]
-            for n in range(n_voxels):
-                values[n] = 0.0
-                if included[n]:
-                    variance = 1 / (own[n] + slab)
-                    values[n] = variance * pull[n] + np.sqrt(variance) * rng.standard_normal()
+            values[:] = 0
+            for voxel in chosen:
+                variance = 1 / (own[voxel] + slab)
+                values[voxel] = variance * pull[voxel] + np.sqrt(variance) * rng.standard_normal()
