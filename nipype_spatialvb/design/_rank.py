@@ -32,12 +32,12 @@ def orthogonalize(matrix: Array) -> Array:
 
 def scored_scans(design: Design, n_lags: int, ar_order: int) -> tuple[int, ...]:
     """Each run's first scored scan; refuses a design that leaves too few."""
-    first_scans = tuple(_first_scored_scan(run, n_lags) for run in design.runs)
+    first_scans = tuple(first_scored_scan(run, n_lags) for run in design.runs)
     _check_enough_scans(design, first_scans, ar_order)
     return first_scans
 
 
-def _first_scored_scan(run: RunDesign, n_lags: int) -> int:
+def first_scored_scan(run: RunDesign, n_lags: int) -> int:
     """The first scan after `n_lags` scans that can serve as lags.
 
     A regressor confined to those scans, as for non-steady-state volumes, would reach the

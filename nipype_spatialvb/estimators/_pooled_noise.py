@@ -82,6 +82,11 @@ def ar_images(runs: list[PooledRun]) -> Array:
 
 
 def correlation_warnings(runs: list[PooledRun]) -> tuple[str, ...]:
+    if unfiltered := [n for n, run in enumerate(runs, 1) if run.ar.size and not run.ar.any()]:
+        return (
+            f"Runs {unfiltered} have too few scans beyond their regressors to fit an AR filter, so "
+            "their noise is taken as white. The probabilities may be too extreme.",
+        )
     correlation = np.mean([run.unmodelled_correlation for run in runs])
     if correlation < _NOTABLE_CORRELATION:
         return ()

@@ -50,6 +50,11 @@ def _diffusion_warnings(fits: list[Fit]) -> list[str]:
             "The diffusion fits differ in their number of hyperparameters. Those are optimised, "
             "not integrated out, which favours the fit that has more by some nats for each."
         )
+    if len({fit.settings["ar_order"] for fit in chosen}) > 1:
+        warnings.append(
+            "The AR filter of a diffusion fit is estimated beforehand, not by its evidence, so "
+            "this comparison cannot choose an AR order. Use `spatialvb noise` for that."
+        )
     return warnings
 
 

@@ -51,6 +51,20 @@ class RunConditionals:
         arguments = (run.design, run.data, self._fit_weights, self._rate, *state)
         over_strips(_draw_precision, run.n_voxels, *arguments, out.precision, out.linear)
 
+    def recentred_nuisance(self, effects: Array) -> Array:
+        """The draw as it would be, were its prior centred on the first P scans' own data.
+
+        Least squares has seen every scan, so `nuisance` itself would flatter a prediction.
+        """
+        run, size = self.run, len(self.nuisance)
+        if not (run.order and size):
+            return self.nuisance
+        lead = run.design.edge_rows[: run.order]
+        residuals = run.data.edges[: run.order] - lead[:, size:] @ effects[run.design.columns]
+        shift = lead[:, :size].T @ residuals
+        over_strips(_solve_nuisance, run.n_voxels, run.design, run.data, self.ar, shift)
+        return np.asarray(self.nuisance + shift)
+
 
 @kernel
 def _filter_products(ar: Array, first: int, weights: Array) -> None:
@@ -111,6 +125,30 @@ def _draw_nuisance(
             for j in range(k + 1):
                 place, term = entry(columns[k], columns[j]), own * get(gram, row + size + j)
                 write(out_precision, place, first, read(out_precision, place, first) + term)
+
+
+@kernel
+def _solve_nuisance(
+    start: int, stop: int, design: DesignProducts, data: DataProducts, ar: Array, targets: Array
+) -> None:
+    """Multiply `targets` by the inverse of each voxel's C."""
+    size, last = design.n_nuisance, len(design.lead_gram)
+    gram = new_strip(entry(size + len(design.columns) + 1, 0))
+    weights, scratch = new_strip(len(design.lags)), new_strip(max(size, 2 * len(ar)))
+    for first in range(start, stop, LANES):
+        _filter_products(ar, first, weights)
+        whitened_gram(design, data, weights, first, gram, scratch)
+        for row in range(last):
+            put(gram, row, get(gram, row) + design.lead_gram[row])
+        for j in range(size):
+            put(gram, last + j, read(targets, j, first))
+        eliminate(gram, size + 1, size, scratch)
+        for j in range(size - 1, -1, -1):
+            value = get(gram, last + j)
+            for i in range(j + 1, size):
+                value -= get(gram, entry(i, 0) + j) * get(scratch, i)
+            put(scratch, j, value)
+            write(targets, j, first, value)
 
 
 @kernel

@@ -214,6 +214,11 @@ def test_an_empty_map_and_uneven_noise_are_called_out():
     assert "amplitude of 'silent' at about zero" in warnings
     assert "one noise level" in warnings
 
+    both = np.vstack([indices, np.add(indices, [0, 0, 1])])
+    series = np.hstack([noise + 5 * run.task, noise])
+    by_slice = fit([series], Design(("silent",), (run,)), both, slicewise=True)
+    assert "at about zero in slices [1]" in " ".join(by_slice.warnings)
+
 
 def test_eigenmodes_of_a_whole_brain_are_refused():
     indices = ragged_indices((30, 30, 12))

@@ -132,6 +132,41 @@ def test_lpml_is_the_sum_of_leave_one_out_densities():
     assert fit.sampling.lpml == pytest.approx(exact.sum(), abs=2)
 
 
+def test_lags_that_are_never_chosen_do_not_raise_the_lpml():
+    rng, indices = np.random.default_rng(0), np.argwhere(np.ones((20, 20, 1)))
+    drift = np.cos(np.pi * np.outer(np.arange(120) + 0.5, np.arange(12)) / 120)
+    design = Design(("a",), (RunDesign(rng.normal(size=(120, 1)), drift, tuple("bcdefghijklm")),))
+    problem = [rng.normal(size=(120, len(indices)))], design, indices
+    white = short(*problem, GibbsSettings(ar_order=0))
+    idle = short(*problem, SvaroSettings(ar_order=12, ising_sparsity=(-300.0,)))
+    assert not idle.maps["inclusion"].any()
+    assert -0.2 < np.mean(idle.maps["lpml"] - white.maps["lpml"]) < 0.05
+
+
+def test_lpml_starts_alike_after_dummy_scans_or_says_that_it_does_not():
+    indices = ragged_indices((3, 3, 1))
+    series, design = random_problem(indices, lengths=(100,))
+    run = design.runs[0]
+    nuisance = np.c_[run.nuisance, np.eye(100, 2)]
+    design = replace(design, runs=(RunDesign(run.task, nuisance, (*run.nuisance_names, *"xy")),))
+
+    def start(**options):
+        fit = short(series, design, indices, GibbsSettings(max_iterations=4, **options))
+        return fit.sampling.lpml_first_scans, "LPML starts late" in " ".join(fit.warnings)
+
+    assert start(ar_order=1) == start(ar_order=12) == ([14], False)
+    assert start(ar_order=14) == ([16], True)
+    assert start(ar_order=1, conditioned_scans=14) == ([16], False)
+
+
+def test_chains_that_disagree_on_the_lags_have_not_converged(bands):
+    settings = SvaroSettings(
+        ar_order=8, max_iterations=400, ising_sparsity=(0.2,), ising_smoothness=(3.0,)
+    )
+    with pytest.warns(ConvergenceWarning, match="where a lag is present"):
+        estimate_mcmc(*bands[:3], settings)
+
+
 @pytest.mark.parametrize("correlation", [0, 0.8])
 def test_diagnostics_of_a_known_process(correlation):
     rng = np.random.default_rng(0)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -6,6 +8,7 @@ from scipy.special import ndtri
 
 from benchmarks import oikonomou
 from nipype_spatialvb._compute.packed import unpack
+from nipype_spatialvb._records.design import Design
 from nipype_spatialvb._records.settings import SPARSE_METHODS, SparseSettings
 from nipype_spatialvb.estimators._sparse.estimate import estimate_sparse
 from tests.support.problems import ragged_indices, random_problem
@@ -50,6 +53,23 @@ def test_the_fit_is_a_fixed_point_of_the_papers_updates(method, shape, slicewise
         assert_allclose(unpack(result.covariance)[..., n], covariance, rtol=1e-4, atol=1e-10)
         classical = unpack(result.classical_covariance)[..., n]
         assert_allclose(classical, np.linalg.inv(data_precision), rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", SPARSE_METHODS)
+def test_a_collinear_design_is_still_smoothed(method):
+    task, active = oikonomou.TASK, oikonomou.active_voxels("circles")
+    noise = np.random.default_rng(0).normal(size=(len(task), len(active)))
+    series = 100 + task * active + ERROR * np.linalg.norm(oikonomou.CENTRED) * noise
+    run = replace(oikonomou.DESIGN.runs[0], task=np.c_[task, 1 - task])
+    result = fit([series], Design(("task", "rest"), (run,)), oikonomou.INDICES, method=method)
+    assert np.std(result.mean[0] - result.mean[1] - active) < ERROR / 2
+    assert not result.warnings
+
+
+def test_a_run_too_short_for_its_filter_is_called_out():
+    indices = ragged_indices((3, 3, 1))
+    series, design = random_problem(indices, lengths=(150, 24), n_task=18)
+    assert "Runs [2] have too few scans" in fit(series, design, indices, ar_order=2).warnings[0]
 
 
 @pytest.mark.parametrize("shape", oikonomou.PAPER)

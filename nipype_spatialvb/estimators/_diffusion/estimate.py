@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
+from itertools import compress
 from zlib import crc32
 
 import numpy as np
@@ -159,11 +160,13 @@ def _noise_warnings(runs: list[PooledRun], fit: Fit) -> tuple[str, ...]:
 
 
 def _empty_maps(fit: Fit, design: Design) -> tuple[str, ...]:
-    resels = np.atleast_2d(fit.hyperparameters["resels"]).sum(axis=0)
-    names = [name for name, n in zip(design.regressors, resels, strict=True) if n < _FEWEST_RESELS]
-    if not names:
+    empty = np.atleast_2d(fit.hyperparameters["resels"]) < _FEWEST_RESELS
+    if not empty.any():
         return ()
+    names = listing(compress(design.regressors, map(any, empty.T)))
+    slices = list(compress(fit.settings.get("slices", []), map(any, empty)))
+    where = f" in slices {slices}, counted from 0" if slices else ""
     return (
-        f"The evidence puts the amplitude of {listing(names)} at about zero. Those maps are empty, "
+        f"The evidence puts the amplitude of {names} at about zero{where}. Those maps are empty, "
         "and their tiny variances do not show that there is no effect.",
     )

@@ -22,7 +22,7 @@ from .._vb.cautions import hyperprior_warnings
 from .._vb.iterate import fit_graph
 from .chain import Chain
 from .field import SampledField
-from .lpml import RunOrdinates
+from .lpml import RunOrdinates, common_starts, late_start_warnings
 from .mixing import diagnose
 from .orders import aic_order, ising_warnings, selected_order
 from .sampler import Checkpoints, Sampler
@@ -30,7 +30,7 @@ from .selected_ar import SelectedAR
 from .smooth_ar import SmoothAR
 from .tally import Tally
 
-MAX_RHAT, MIN_ESS, MAX_PRECISION_RHAT = 1.05, 100, 1.2
+MAX_RHAT, MIN_ESS, MAX_PRECISION_RHAT, MAX_INCLUSION_GAP = 1.05, 100, 1.2, 0.2
 _START_SPREAD = (1.0, 3.0)
 """Factors on vb's precisions, which are too low, from which the chains start."""
 
@@ -55,9 +55,11 @@ def estimate_mcmc(
         for caution in cautions:
             progress(caution)
     runs, ordinates = [], []
-    for part, first in zip(scans.cut(series), scans.first, strict=True):
+    for part, first, common in zip(
+        scans.cut(series), scans.first, common_starts(design), strict=True
+    ):
         runs.append(run_statistics(*part, order))
-        ordinates.append(RunOrdinates(part, first, order))
+        ordinates.append(RunOrdinates(part, first, order, common))
     del part
     maps = {"aicorder": aic_order(runs, len(design.regressors))} if order else {}
 
@@ -79,7 +81,8 @@ def estimate_mcmc(
     elif order:
         found |= by_class(means["ar_precision"], means["ar_class_mean"], tissue)
     sampling, diagnostic_maps = _judge(sampler, ordinates, settings)
-    poor = _warn_unless_mixed(sampling)
+    poor = _warn_unless_mixed(sampling, Tally.inclusion_gap(sampler.tallies))
+    cautions += late_start_warnings(sampling.lpml_first_scans, design, settings.conditioned_scans)
     return Fit(
         method="svaro" if isinstance(settings, SvaroSettings) else "mcmc",
         mean=means["mean"],
@@ -164,7 +167,7 @@ def _judge(
     ), maps
 
 
-def _warn_unless_mixed(sampling: Sampling) -> tuple[str, ...]:
+def _warn_unless_mixed(sampling: Sampling, inclusion_gap: float) -> tuple[str, ...]:
     faults = []
     if sampling.rhat is None or sampling.ess is None:
         faults.append("that is too few to judge them")
@@ -175,6 +178,11 @@ def _warn_unless_mixed(sampling: Sampling) -> tuple[str, ...]:
             faults.append(f"1 % have an effective sample size under {sampling.ess:.0f}")
     if (sampling.precision_rhat or 0) > MAX_PRECISION_RHAT:
         faults.append(f"a spatial precision has an R-hat of {sampling.precision_rhat:.2f}")
+    if inclusion_gap > MAX_INCLUSION_GAP:
+        faults.append(
+            f"they differ by {100 * inclusion_gap:.0f} % of the voxels on where a lag is present, "
+            "which a lower --ising-smoothness can mend"
+        )
     if not faults:
         return ()
     message = (

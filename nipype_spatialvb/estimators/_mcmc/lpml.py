@@ -7,20 +7,37 @@ import numpy as np
 
 from ..._compute.threads import over_strips
 from ..._records.arrays import Array
+from ..._records.design import Design
+from ...design._rank import first_scored_scan
 from ...noise._conditionals import RunConditionals
 from ...noise._filter import whiten
 from .._scans import RunPart
 
-SKIPPED_SCANS = 12
-"""Left out at the start of a run whatever the AR order, so that orders up to this compare."""
+_COMPARABLE_LAGS = 12
 _CHUNK = 128
 
 
+def common_starts(design: Design) -> tuple[int, ...]:
+    """Where each run's LPML starts whatever the AR order, so that the usual orders compare."""
+    return tuple(
+        first_scored_scan(run, min(_COMPARABLE_LAGS, run.n_scans // 4)) for run in design.runs
+    )
+
+
+def late_start_warnings(starts: list[int], design: Design, conditioned: int) -> tuple[str, ...]:
+    if conditioned or tuple(starts) == common_starts(design):
+        return ()
+    return (
+        f"With this many lags the LPML starts late, after scans {starts}, and cannot be compared "
+        "with that of a lower order. Give the other fit this --ar-order as --conditioned-scans.",
+    )
+
+
 class RunOrdinates:
-    def __init__(self, part: RunPart, first_scan: int, order: int) -> None:
+    def __init__(self, part: RunPart, first_scan: int, order: int, common_start: int) -> None:
         series, task, nuisance = part
         n_scans = first_scan - order + len(series)
-        self.first_scan = max(first_scan, min(SKIPPED_SCANS, n_scans // 4))
+        self.first_scan = max(first_scan, common_start)
         used = slice(self.first_scan - first_scan, None)
         self._regressors = np.hstack([nuisance, task - nuisance @ (nuisance.T @ task)])[used]
         self._series = np.empty(series[used].shape, np.float32)
@@ -32,7 +49,7 @@ class RunOrdinates:
         """Of the inverse likelihoods, apart from their factor sqrt(2 pi)."""
 
     def add(self, effects: Array, run: RunConditionals) -> None:
-        coefficients = np.vstack([run.nuisance, effects])
+        coefficients = np.vstack([run.recentred_nuisance(effects), effects])
         ar, precision = run.ar.astype(np.float32), run.precision.astype(np.float32)
 
         def add_voxels(start: int, stop: int) -> None:

@@ -51,6 +51,14 @@ class Tally:
         means["mean"] += first._origin
         return means
 
+    @staticmethod
+    def inclusion_gap(tallies: Sequence["Tally"]) -> float:
+        """How far the chains differ on the share of voxels that have a lag, for the worst lag."""
+        if "inclusion" not in tallies[0]._sums:
+            return 0.0
+        shares = [tally._sums["inclusion"].mean(axis=1) / tally._n_draws for tally in tallies]
+        return float(np.ptp(shares, axis=0).max())
+
 
 @kernel
 def _add_moments(mean: Array, covariance: Array, first: Array, second: Array) -> None:

@@ -41,7 +41,7 @@ def estimate_sparse(
     likelihood = _Likelihood(runs, null_space(design, scans.first))
     mean = likelihood.fit_alone()
     diagonal = diagonal_entries(len(mean))
-    variances = likelihood.classical_covariance()[diagonal]
+    variances = likelihood.estimable_variances()
     cliques = Cliques(indices, settings.slicewise, weighted=settings.method == "ssglm")
     if settings.constants == "paper":
         units, rate, softness = np.ones(len(mean)), 1.0, np.array(2 * _VAGUE)
@@ -89,7 +89,8 @@ class _Likelihood:
     def __init__(self, runs: list[PooledRun], null: Array) -> None:
         self._runs, self._grams = runs, np.array([pack(run.gram) for run in runs])
         # Keeps the estimate finite where neither the data nor the prior says anything.
-        self._floor = UNINFORMATIVE_PRECISION * pack(null.T @ null)[:, None]
+        self._null = pack(null.T @ null)[:, None]
+        self._floor = UNINFORMATIVE_PRECISION * self._null
         self.noise_precision = np.ones((len(runs), len(runs[0].squares)))
 
     def quadratic(self) -> tuple[Array, Array]:
@@ -104,10 +105,17 @@ class _Likelihood:
             floor = _VAGUE * squares.mean()
             precision[:] = (run.degrees_of_freedom + 2 * _VAGUE) / (squares + floor)
 
-    def classical_covariance(self) -> Array:
+    def classical_covariance(self, null_precision: Array | float = 0.0) -> Array:
         precision, linear = self.quadratic()
+        precision += null_precision * self._null
         operator = independent_prior(linear.shape[1]).operator
         return PosteriorSystem(precision, operator, np.zeros(len(linear))).covariance
+
+    def estimable_variances(self) -> Array:
+        """Of least squares, without the huge ones of a collinear design: they set the priors."""
+        precision, linear = self.quadratic()
+        diagonal = diagonal_entries(len(linear))
+        return self.classical_covariance(precision[diagonal].sum(axis=0))[diagonal]
 
     def fit_alone(self) -> Array:
         """The least-squares effects, with which the noise precisions start."""
