@@ -1,6 +1,6 @@
 """Spatial Bayesian analysis of task fMRI.
 
-Public: the names below, and those exported by ``interfaces`` and ``workflows``.
+Public: the names below, and those exported by ``interfaces``, ``workflows`` and ``simulation``.
 Modules whose name starts with an underscore may change in any release.
 """
 

@@ -43,3 +43,27 @@ def subject_files(subject, tmp_path_factory):
     from nipype_spatialvb.simulation._subject import write_subject
 
     return write_subject(subject, tmp_path_factory.mktemp("subject"))
+
+
+@pytest.fixture(scope="session")
+def example_study(tmp_path_factory):
+    from nipype_spatialvb.simulation import write_example_study
+
+    return write_example_study(tmp_path_factory.mktemp("study") / "example")
+
+
+@pytest.fixture(scope="session")
+def _cluster():
+    from tests.support.slurm import running_slurm, why_no_slurm
+
+    if reason := why_no_slurm():
+        stop = pytest.fail if os.environ.get("SPATIALVB_REQUIRE_SLURM") else pytest.skip
+        stop(f"There is no SLURM to test with: {reason}")
+    with running_slurm() as settings:
+        yield settings
+
+
+@pytest.fixture
+def slurm(_cluster, monkeypatch):
+    for name, value in _cluster.items():
+        monkeypatch.setenv(name, value)

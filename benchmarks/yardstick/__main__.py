@@ -5,7 +5,8 @@ The adaptive method was tuned on seeds below 100.
 
 import argparse
 
-from nipype_spatialvb._compute.threads import available_cpus, use_threads
+from nipype_spatialvb._compute.limits import available_cpus
+from nipype_spatialvb._compute.threads import use_threads
 from nipype_spatialvb._records.settings import METHODS
 
 from .data import SOURCES

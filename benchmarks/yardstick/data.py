@@ -14,7 +14,7 @@ from nipype_spatialvb._records.space import Space
 from nipype_spatialvb.design._basis import Basis
 from nipype_spatialvb.design._build import design_from_events
 from nipype_spatialvb.design._convolution import Timing
-from nipype_spatialvb.io._bold import prepare_bold
+from nipype_spatialvb.io._bold import OpenedRuns, prepare_bold
 from nipype_spatialvb.io._events import read_events
 from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import ar_noise, smooth_field
@@ -78,6 +78,6 @@ def _real_data() -> Path:
 
 @cache
 def _load(bold: Path, events: Path, mask: Path | None, tr: float) -> Run:
-    info = prepare_bold([bold], mask, [tr])[0]
+    info = prepare_bold(OpenedRuns([bold], [mask] if mask else [], [tr]))[0]
     volumes = nib.load(bold).get_fdata(dtype=np.float32) * (100 / info.runs[0].global_mean)
     return Run(info.space, volumes, tr, read_events(events))

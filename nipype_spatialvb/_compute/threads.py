@@ -4,7 +4,6 @@ Kernels release the GIL and run on plain Python threads that end with the fit. A
 pool would not survive the fork with which Nipype's MultiProc starts its workers.
 """
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,13 +18,6 @@ BLOCK = 1024
 
 Item = TypeVar("Item")
 _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
-
-
-def available_cpus() -> int:
-    """CPUs that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def count_blocks(n_voxels: int) -> int:

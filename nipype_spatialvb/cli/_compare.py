@@ -8,7 +8,7 @@ import click
 
 from .._errors import InputError
 from . import _options
-from ._execute import Execution
+from ._plugins import run_options, take_execution
 from ._run import print_location, run_and_read
 
 
@@ -31,17 +31,15 @@ from ._run import print_location, run_and_read
     help="A contrast that all the models have, to be averaged over them.",
 )
 @_options.effect_threshold_option
-@_options.output_options
-def compare(
-    fits: tuple[str, ...], out: Path, no_report: bool, verbose: bool, **options: Any
-) -> None:
+@run_options
+def compare(fits: tuple[str, ...], out: Path, no_report: bool, **options: Any) -> None:
     """Compare vb, joint or diffusion fits of the same data by their evidence."""
     from ..interfaces import CompareModels
     from ..workflows._evidence import comparison_workflow
 
+    execution = take_execution(options)
     inputs = _options.given(options) | {"fit_files": list(map(_stored_fit, fits))}
     workflow = comparison_workflow(CompareModels(report=not no_report, **inputs), out.absolute())
-    execution = Execution(out.absolute(), "Linear", 1, None, verbose)
     print_models(run_and_read(workflow, execution, "compare.json"), out)
 
 

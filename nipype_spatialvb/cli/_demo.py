@@ -7,12 +7,13 @@ import click
 from . import _options
 from ._fit import run_first_level
 from ._methods import choose_method
+from ._plugins import run_options
 
 
 @click.command()
 @_options.threshold_options
 @_options.model_options
-@_options.run_options
+@run_options
 def demo(**options: Any) -> None:
     """Simulate a subject, then do what fit does.
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from .._errors import InputError
 from .._records.settings import AR_PRIORS, BASES
 from . import _options
 from ._compare import print_models
-from ._run import print_location, run_workflow
+from ._plugins import run_options
+from ._run import print_location, run_analysis
 
 
 @click.command()
@@ -31,17 +31,10 @@ from ._run import print_location, run_workflow
 )
 @_options.region_options
 @_options.region_fit_options
-@_options.run_options
-def anova(factors: tuple[str, ...], method: str | None, **options: Any) -> None:
+@run_options
+def anova(**options: Any) -> None:
     """Bayesian ANOVA: maps of each effect or, given regions, its evidence in each."""
-    from ..workflows import init_anova_wf
-
-    regional = any(
-        options[n] for n in ("region_images", "region_labels", "spheres", "region_summary")
-    )
-    summary = run_workflow(
-        init_anova_wf, options, "anova.json", factors=factors, regional=regional, method=method
-    )
+    summary = run_analysis("anova", options)
     for note in summary["notes"]:
         click.echo(note, err=True)
     for row in summary["effects"]:
@@ -65,13 +58,10 @@ def anova(factors: tuple[str, ...], method: str | None, **options: Any) -> None:
 @click.option("--search", is_flag=True, help="Give fir and hanning their best order and length.")
 @_options.region_options
 @_options.region_fit_options
-@_options.run_options
-def bases(method: str | None, **options: Any) -> None:
+@run_options
+def bases(**options: Any) -> None:
     """Compare basis sets for the response, in regions."""
-    from ..workflows import init_basis_comparison_wf
-
-    summary = run_workflow(init_basis_comparison_wf, options, "bases.json", method=method)
-    print_models(summary, options["out"])
+    print_models(run_analysis("bases", options), options["out"])
 
 
 @click.command()
@@ -96,17 +86,7 @@ def bases(method: str | None, **options: Any) -> None:
     "--tissue-map", "tissue_maps", type=_options.FILE, multiple=True, help="Or one per class."
 )
 @_options.evidence_options
-@_options.run_options
-def noise(
-    ar_orders: tuple[int, ...], ar_priors: tuple[str, ...], method: str | None, **options: Any
-) -> None:
+@run_options
+def noise(**options: Any) -> None:
     """Compare orders and priors of the AR noise, over the whole mask."""
-    from ..workflows import init_noise_comparison_wf
-
-    if options["tissue_labels"] or options["tissue_maps"]:
-        ar_priors = (*(ar_priors or AR_PRIORS[:1]), "tissue")
-        if ar_orders and not any(ar_orders):
-            raise InputError("Tissues serve only the AR prior. Give an --ar-order above 0.")
-    arguments = {"ar_orders": ar_orders, "ar_priors": ar_priors, "method": method}
-    summary = run_workflow(init_noise_comparison_wf, options, "compare.json", **arguments)
-    print_models(summary, options["out"])
+    print_models(run_analysis("noise", options), options["out"])

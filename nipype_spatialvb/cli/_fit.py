@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from . import _options
-from ._methods import choose_method
-from ._run import print_location, run_workflow
+from ._plugins import run_options
+from ._run import print_location, run_analysis
 
 
 @click.command()
@@ -21,7 +21,7 @@ from ._run import print_location, run_workflow
 )
 @_options.threshold_options
 @_options.model_options
-@_options.run_options
+@run_options
 def fit(**options: Any) -> None:
     """Fit one subject's unsmoothed runs, and map contrasts.
 
@@ -33,11 +33,7 @@ def fit(**options: Any) -> None:
 
 
 def run_first_level(options: dict[str, Any]) -> None:
-    from ..workflows import init_first_level_wf
-
-    options = dict(options)
-    method = choose_method(options.pop("method"), _options.given(options))
-    summary = run_workflow(init_first_level_wf, options, "fit.json", method=method)
+    summary = run_analysis("first-level", options)
     _print_summary(summary)
     print_location(summary, options["out"])
 

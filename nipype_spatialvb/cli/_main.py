@@ -9,10 +9,12 @@ import click
 
 from .._errors import InputError
 from .._version import __version__
+from ._bids import bids
 from ._compare import compare
 from ._demo import demo
 from ._evidence import anova, bases, noise
 from ._fit import fit
+from ._graph import graph
 
 
 class _BadInput(click.ClickException):
@@ -29,7 +31,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[anova, bases, compare, demo, fit, noise],
+    commands=[anova, bases, bids, compare, demo, fit, graph, noise],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="spatialvb")

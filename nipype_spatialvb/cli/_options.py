@@ -33,7 +33,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 _VB = VBSettings()
 
 
-def _group(*options: Decorator) -> Decorator:
+def group(*options: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -54,7 +54,7 @@ def _files(declaration: str, text: str) -> Decorator:
     return click.option(*declaration.split(), type=FILE, multiple=True, help=text)
 
 
-data_options = _group(
+data_options = group(
     click.argument("bold_files", metavar="BOLD...", nargs=-1, required=True, type=FILE),
     click.option(
         "--mask", "mask_image", type=FILE, help="Voxels to analyse.  [default: automatic]"
@@ -70,7 +70,7 @@ data_options = _group(
     _choice("--scaling", SCALINGS, "Effects in percent of the global or of the voxel's mean."),
 )
 
-event_options = _group(
+event_options = group(
     _files("--events events_files", "BIDS events; once per run."),
     _files("--confounds confounds_files", "A table of confounds; once per run."),
     click.option(
@@ -91,13 +91,13 @@ event_options = _group(
     _number("--high-pass high_pass_filter_cutoff", float, HIGH_PASS, "Seconds; 0 turns it off."),
 )
 
-basis_options = _group(
+basis_options = group(
     _choice("--basis", BASES, "Basis set for the response."),
     click.option("--basis-order", type=int, help="For fourier, hanning, gamma and fir."),
     click.option("--basis-length", type=float, metavar="SECONDS", help="Likewise."),
 )
 
-design_options = _group(
+design_options = group(
     event_options,
     _files("--design design_files", "A ready matrix, used as it stands; once per run."),
     basis_options,
@@ -109,7 +109,7 @@ _tolerance_option = _number(
 )
 _seed_option = _number("--seed", click.IntRange(min=0), _VB.seed, "For all random numbers.")
 
-evidence_options = _group(
+evidence_options = group(
     _choice("--method", VB_METHODS, "The estimator."),
     _choice("--prior", JOINT_PRIORS, "Spatial prior on the effects; matern for joint only."),
     _tolerance_option,
@@ -117,7 +117,7 @@ evidence_options = _group(
     _seed_option,
 )
 
-region_fit_options = _group(
+region_fit_options = group(
     _choice("--region-summary", REGION_SUMMARIES, "Fit all of a region's series, or one."),
     _number("--ar-order", click.IntRange(min=0), _VB.ar_order, "Order of the noise model."),
     _choice("--ar-prior", AR_PRIORS[:-1], "Prior on the AR coefficients."),
@@ -130,7 +130,7 @@ def _per_lag(flag: str, default: tuple[float, ...], text: str) -> Decorator:
     return click.option(flag, type=float, multiple=True, help=text)
 
 
-model_options = _group(
+model_options = group(
     _choice("--method", METHODS, "The estimator; all but adaptive and joint are as published."),
     click.option(
         "--prior",
@@ -183,12 +183,12 @@ model_options = _group(
 
 effect_threshold_option = _number("--effect-threshold", float, 0, "The PPM is P(effect > this).")
 
-threshold_options = _group(
+threshold_options = group(
     effect_threshold_option,
     _number("--probability", float, PROBABILITY, "Threshold for maps and clusters."),
 )
 
-region_options = _group(
+region_options = group(
     _files("--region region_images", "A mask, or with --region-label an atlas."),
     click.option("--region-label", "region_labels", type=int, multiple=True, help="In the atlas."),
     click.option(
@@ -196,21 +196,10 @@ region_options = _group(
     ),
 )
 
-output_options = _group(
+output_options = group(
     click.option("--out", type=FOLDER, required=True, help="Folder for the results."),
     click.option("--no-report", is_flag=True, help="Skip report.html."),
     click.option("--verbose", "-v", is_flag=True, help="Show Nipype's own log."),
-)
-
-run_options = _group(
-    output_options,
-    _choice("--plugin", ("Linear", "MultiProc"), "Nipype's execution plugin."),
-    click.option("--n-procs", type=click.IntRange(min=1), help="CPUs to use.  [default: all]"),
-    click.option(
-        "--work-dir",
-        type=FOLDER,
-        help="Keep Nipype's cache here, so that a new contrast needs no refit.",
-    ),
 )
 
 

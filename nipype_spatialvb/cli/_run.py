@@ -1,56 +1,46 @@
 """From a command's options to a finished workflow of one subject."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 from .._errors import InputError
-from .._records.settings import BASES
-from . import _options
-from ._execute import Execution, execute
+from .._records.study import SUMMARY_NAMES
+from ._analyses import take_arguments, workflow_inputs
+from ._execute import execute
+from ._plugins import Execution, take_execution
 
-_SUMMARIES = ("fit.json", "anova.json", "bases.json", "compare.json")
 
-
-def run_workflow(
-    builder: Callable[..., Any], options: dict[str, Any], summary_name: str, **arguments: Any
-) -> Any:
-    """Returns the summary, having shown its warnings. Unset `arguments` keep their defaults."""
-    from .._compute.threads import available_cpus
+def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
+    """Returns the summary, having shown its warnings."""
+    from ..workflows._study import BUILDERS
 
     options = dict(options)
-    execution = Execution(
-        out=options.pop("out").absolute(),
-        plugin=options.pop("plugin") or "Linear",
-        n_procs=options.pop("n_procs") or available_cpus(),
-        work_dir=options.pop("work_dir"),
-        verbose=options.pop("verbose"),
-    )
+    execution, arguments = take_execution(options), take_arguments(analysis, options)
     # Under MultiProc, several models use the CPUs better side by side than in turn.
-    side_by_side = execution.plugin == "MultiProc" and summary_name != "fit.json"
-    workflow = builder(
-        output_dir=execution.out,
+    side_by_side = execution.plugin == "MultiProc" and analysis in ("anova", "noise")
+    workflow = BUILDERS[analysis](
+        output_dir=options.pop("out"),
         report=not options.pop("no_report"),
         num_threads=1 if side_by_side else execution.n_procs,
-        **{name: value for name, value in arguments.items() if value},
+        **arguments,
     )
-    workflow.get_node("inputnode").inputs.trait_set(**_workflow_inputs(options))
-    return run_and_read(workflow, execution, summary_name)
+    workflow.get_node("inputnode").inputs.trait_set(**workflow_inputs(options))
+    return run_and_read(workflow, execution, SUMMARY_NAMES[analysis])
 
 
 def run_and_read(workflow: Any, execution: Execution, summary_name: str) -> Any:
     from ..io._summary import read_json
 
-    for name in _SUMMARIES:
-        if name != summary_name and (execution.out / name).exists():
+    for name in SUMMARY_NAMES.values():
+        if name != summary_name and (workflow.output_dir / name).exists():
             raise InputError(
-                f"{execution.out}: it holds another kind of analysis ({name}), whose files would "
-                "be replaced. Choose another --out."
+                f"{workflow.output_dir}: it holds another kind of analysis ({name}), whose files "
+                "would be replaced. Choose another --out."
             )
     execute(workflow, execution)
-    summary = read_json(execution.out / summary_name)
+    summary = read_json(workflow.output_dir / summary_name)
     for warning in summary["warnings"]:
         click.echo(f"Warning: {warning}", err=True)
     return summary
@@ -59,14 +49,3 @@ def run_and_read(workflow: Any, execution: Execution, summary_name: str) -> Any:
 def print_location(summary: dict[str, Any], out: Path) -> None:
     out = out.absolute()
     click.echo(f"Results: {out / 'report.html' if 'report.html' in summary['files'] else out}")
-
-
-def _workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
-    inputs = _options.given(options)
-    if "confound_columns" in inputs:
-        names = ",".join(inputs["confound_columns"]).split(",")
-        inputs["confound_columns"] = [name.strip() for name in names]
-    sizes = {key: inputs.pop(f"basis_{key}", None) for key in ("order", "length")}
-    if "basis" in inputs or any(size is not None for size in sizes.values()):
-        inputs["bases"] = {inputs.pop("basis", BASES[0]): sizes}
-    return inputs

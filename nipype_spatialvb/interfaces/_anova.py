@@ -85,7 +85,7 @@ class BayesianANOVA(Interface):
         if inputs["report"]:
             from ..report._evidence import render_anova
 
-            page = render_anova(bold, found, maps, warnings)
+            page = render_anova(bold, found, maps, warnings, inputs.get("workflow_graph"))
         return outputs | write_comparison(
             folder / "anova.json",
             {name: value for name, value in inputs.items() if name != "fit_files"}

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface
+from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, traits
+from threadpoolctl import threadpool_limits
 
 from .._errors import InputError
 from .._version import __version__
@@ -41,9 +42,14 @@ class InputSpec(BaseInterfaceInputSpec):
         return []
 
 
+class ReportInputs(InputSpec):
+    workflow_graph = traits.Str(desc="in DOT, to be shown in the report; the workflows set it")
+
+
 class Interface(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
-        self._results = _paths_as_text(self._execute(Path(runtime.cwd), self._given()))
+        with threadpool_limits(1):  # BLAS would take every CPU, whatever the node declares
+            self._results = _paths_as_text(self._execute(Path(runtime.cwd), self._given()))
         return runtime
 
     def _given(self) -> dict[str, Any]:

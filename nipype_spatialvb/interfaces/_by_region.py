@@ -17,17 +17,17 @@ from ..io._regions import read_regions
 from ..io._stored_inputs import iterate_series, load_bold_info
 from ..io._summary import write_json
 from ..io._tables import write_records
-from ._base import InputSpec
+from ._base import ReportInputs
 from ._vb import VBOptions
 
 if TYPE_CHECKING:
     from ..estimators._region import Region
 
 # The files between nodes are gone once the workflow has run, and session_info may hold arrays.
-_NOT_RECORDED = ("prepared_file", "design_file", "session_info")
+_NOT_RECORDED = ("prepared_file", "design_file", "session_info", "workflow_graph")
 
 
-class RegionInputs(InputSpec):
+class RegionInputs(ReportInputs):
     region_images = InputMultiObject(File(exists=True), desc="masks, one region each")
     region_labels = InputMultiObject(traits.Int, desc="makes each image an atlas; a region each")
     spheres = traits.List(

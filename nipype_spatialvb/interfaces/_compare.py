@@ -62,7 +62,7 @@ class CompareModels(Interface):
         if inputs["report"]:
             from ..report._evidence import render_comparison
 
-            page = render_comparison(comparison)
+            page = render_comparison(comparison, inputs.get("workflow_graph"))
         recorded = inputs | {"prior_probabilities": comparison.priors.tolist()}
         return outputs | write_comparison(
             folder / "compare.json",

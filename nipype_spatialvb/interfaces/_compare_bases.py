@@ -15,7 +15,8 @@ from ..io._stored_inputs import load_bold_info
 from ..io._tables import write_table
 from ._base import Interface, logger
 from ._by_region import ComparisonOutputs, RegionFitInputs, load_regions, write_comparison
-from ._design import EventInputs, built_design
+from ._design import EventInputs
+from ._design_inputs import built_design
 from ._options import settings_from
 
 _SEARCHED = [
@@ -79,10 +80,11 @@ class CompareBases(Interface):
         if inputs["report"]:
             from ..report._evidence import render_bases
 
-            page = render_bases(rows, responses, bold.effect_units, warnings)
+            graph = inputs.get("workflow_graph")
+            page = render_bases(rows, responses, bold.effect_units, warnings, graph)
         return {"responses_table": folder / "responses.tsv"} | write_comparison(
             folder / "bases.json",
-            inputs,
+            inputs | {"confound_columns": first.settings["confound_columns"]},
             rows,
             page,
             sizes=chosen,

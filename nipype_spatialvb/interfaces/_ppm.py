@@ -5,6 +5,7 @@ from typing import Any
 
 from nipype.interfaces.base import File, TraitedSpec, traits
 
+from .._records.design import Design
 from .._records.settings import PROBABILITY
 from ..io._images import write_map
 from ..io._names import contrast_prefix, statmap_name
@@ -89,9 +90,13 @@ class CheckContrasts(Interface):
     output_spec = _CheckOutputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        from ..inference._contrasts import resolve_contrasts
-        from ..inference._ppm import check_thresholds
-
-        check_thresholds(inputs["effect_threshold"], inputs["probability"])
-        resolve_contrasts(inputs["contrasts"], load_design(Path(inputs["design_file"])))
+        check_contrasts(inputs, load_design(Path(inputs["design_file"])))
         return {"design_file": inputs["design_file"]}
+
+
+def check_contrasts(inputs: dict[str, Any], design: Design) -> None:
+    from ..inference._contrasts import resolve_contrasts
+    from ..inference._ppm import check_thresholds
+
+    check_thresholds(inputs["effect_threshold"], inputs["probability"])
+    resolve_contrasts(inputs["contrasts"], design)

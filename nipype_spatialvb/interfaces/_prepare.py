@@ -5,21 +5,29 @@ from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+from nipype.utils.filemanip import ensure_list
 
 from .._records.settings import SCALINGS
 from .._records.space import Space
-from ..io._bold import prepare_bold
+from ..io._bold import OpenedRuns, prepare_bold
 from ..io._images import write_map
 from ..io._repetition_time import sidecar_path
 from ..io._stored_inputs import save_prepared
+from ..io._volumes import group_runs
 from ._base import InputSpec, Interface, logger, one_per_run
 
 
 class _Inputs(InputSpec):
     in_files = InputMultiObject(
-        File(exists=True), mandatory=True, desc="realigned, unsmoothed 4-D images, one per run"
+        traits.Either(File(exists=True), traits.List(File(exists=True), minlen=1)),
+        mandatory=True,
+        desc="realigned and unsmoothed; for each run a 4-D image, or a list of 3-D ones",
     )
     mask_image = File(exists=True, desc="voxels to analyse; found from the mean image if not given")
+    brain_masks = InputMultiObject(
+        File(exists=True), desc="only voxels in all of them are analysed"
+    )
+    metadata = traits.List(traits.Dict, desc="each run's BIDS metadata, in place of its sidecar")
     interscan_interval = InputMultiObject(
         traits.Float, desc="TR in seconds, for all runs or for each; else from sidecar or header"
     )
@@ -28,7 +36,7 @@ class _Inputs(InputSpec):
     )
 
     def _companion_files(self) -> list[Path]:
-        paths = [Path(name) for name in self.in_files or ()]
+        paths = [Path(name) for run in self.in_files or () for name in ensure_list(run)]
         halves = [path.with_suffix(suffix) for path in paths for suffix in (".hdr", ".img")]
         return [*map(sidecar_path, paths), *halves]
 
@@ -48,13 +56,7 @@ class PrepareBOLD(Interface):
     output_spec = _Outputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        paths = [Path(name) for name in inputs["in_files"]]
-        info, series = prepare_bold(
-            paths,
-            Path(inputs["mask_image"]) if "mask_image" in inputs else None,
-            one_per_run(inputs.get("interscan_interval") or [None], len(paths), "TRs", shared=True),
-            inputs["scaling"],
-        )
+        info, series = prepare_bold(open_runs(inputs), inputs["scaling"])
         space, n_scans = info.space, [run.n_scans for run in info.runs]
         logger.info("Read %d scans of %d voxels", sum(n_scans), space.n_voxels)
         outputs: dict[str, Any] = {
@@ -70,3 +72,14 @@ class PrepareBOLD(Interface):
         if all(run.tr for run in info.runs):
             outputs["interscan_interval"] = [run.tr for run in info.runs]
         return outputs
+
+
+def open_runs(inputs: dict[str, Any]) -> OpenedRuns:
+    runs, metadata = group_runs(inputs["in_files"]), inputs.get("metadata")
+    masks = [inputs.get("mask_image"), *inputs.get("brain_masks", ())]
+    return OpenedRuns(
+        runs,
+        [Path(name) for name in masks if name],
+        one_per_run(inputs.get("interscan_interval") or [None], len(runs), "TRs", shared=True),
+        one_per_run(metadata, len(runs), "metadata entries") if metadata else None,
+    )

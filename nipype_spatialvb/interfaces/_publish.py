@@ -16,6 +16,7 @@ class _Inputs(InputSpec):
     summary_file = File(
         exists=True, mandatory=True, desc="JSON, to which the list of files is added"
     )
+    prefix = traits.Str(usedefault=True, desc="put before each file's name")
     contrast_summaries = traits.List(traits.Dict, desc="from ComputePPM")
 
 
@@ -34,4 +35,5 @@ class PublishResults(Interface):
         path = Path(inputs["summary_file"])
         summary = read_json(path) | {"contrasts": inputs.get("contrast_summaries", [])}
         files = [Path(name) for name in inputs["in_files"]]
-        return {"out_files": publish(Path(inputs["output_dir"]), files, summary, path.name)}
+        target = Path(inputs["output_dir"])
+        return {"out_files": publish(target, files, summary, path.name, inputs["prefix"])}

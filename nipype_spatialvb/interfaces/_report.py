@@ -7,8 +7,12 @@ from nipype.interfaces.base import File, TraitedSpec
 
 from ..io._atomic import write_bytes
 from ..io._stored_fit import load_fit
-from ._base import Interface, logger
+from ._base import Interface, ReportInputs, logger
 from ._ppm import FitContrastInputs
+
+
+class _Inputs(FitContrastInputs, ReportInputs):
+    pass
 
 
 class _Outputs(TraitedSpec):
@@ -18,7 +22,7 @@ class _Outputs(TraitedSpec):
 class WriteReport(Interface):
     """Show each contrast's PPM, effect and clusters, then the design and the convergence."""
 
-    input_spec = FitContrastInputs
+    input_spec = _Inputs
     output_spec = _Outputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
@@ -30,5 +34,6 @@ class WriteReport(Interface):
         results = evaluate_contrasts(
             stored, inputs["contrasts"], inputs["effect_threshold"], inputs["probability"]
         )
-        write_bytes(folder / "report.html", render_report(stored, results).encode(errors="replace"))
+        page = render_report(stored, results, inputs.get("workflow_graph"))
+        write_bytes(folder / "report.html", page.encode(errors="replace"))
         return {"report_file": folder / "report.html"}

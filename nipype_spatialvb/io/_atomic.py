@@ -1,7 +1,6 @@
 """Writing that never leaves half a file under its final name."""
 
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,14 +9,20 @@ from uuid import uuid4
 
 
 @contextmanager
-def atomic_write(path: Path) -> Iterator[BinaryIO]:
+def staged(path: Path) -> Iterator[Path]:
+    """A hidden name to write to, which replaces `path` if the block succeeds."""
     temporary = path.with_name(f".partial-{uuid4().hex}")
     try:
-        with temporary.open("xb") as stream:
-            yield stream
+        yield temporary
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    with staged(path) as temporary, temporary.open("xb") as stream:
+        yield stream
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -25,6 +30,7 @@ def write_bytes(path: Path, content: bytes) -> None:
         stream.write(content)
 
 
-def copy_file(source: Path, target: Path) -> None:
-    with source.open("rb") as original, atomic_write(target) as stream:
-        shutil.copyfileobj(original, stream, 1 << 20)
+def remove_leftovers(folder: Path) -> None:
+    """Those of a writer that was killed. No other may be at work in the folder."""
+    for path in folder.glob(".partial-*"):
+        path.unlink(missing_ok=True)

@@ -1,22 +1,25 @@
 """From preprocessed runs to masked, scaled time series."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from .._compute.limits import available_bytes
 from .._errors import InputError
 from .._records.arrays import Array
 from .._records.bold import BoldInfo, RunInfo
 from .._records.settings import SCALINGS, check_choice
 from .._records.space import Space
 from ._images import Image, check_same_grid
-from ._masks import bright_voxels, read_mask, without_specks
+from ._masks import bright_voxels, read_masks, without_specks
 from ._repetition_time import find_tr
 from ._scans import iterate_scans, open_run
+from ._volumes import RunFiles
 
 _CANDIDATE_FRACTION = 0.25
 _MAX_NEGATIVE_SHARE = 0.2
@@ -32,21 +35,39 @@ class _Run:
     mean_image: Array
 
 
-def prepare_bold(
-    paths: Sequence[Path],
-    mask_path: Path | None = None,
-    trs: Sequence[float | None] | None = None,
-    scaling: str = "global",
-) -> tuple[BoldInfo, list[Array]]:
+class OpenedRuns:
+    """All that the headers and masks tell, before any scan is read."""
+
+    def __init__(
+        self,
+        files: Sequence[RunFiles],
+        mask_paths: Sequence[Path] = (),
+        trs: Sequence[float | None] | None = None,
+        metadata: Sequence[Mapping[str, Any]] | None = None,
+    ) -> None:
+        self.paths, self.images = zip(*map(open_run, files), strict=True)
+        self.shape, self.affine = self.images[0].shape[:3], self.images[0].affine
+        for path, image in zip(self.paths, self.images, strict=True):
+            check_same_grid(path, image, self.shape, self.affine)
+        unset = [None] * len(files)
+        self.timings = list(map(find_tr, self.paths, self.images, trs or unset, metadata or unset))
+        self.mask, self.notes = read_masks(mask_paths, self.shape, self.affine)
+        self.mask_source = ", ".join(map(str, mask_paths)) or "automatic"
+
+    def count_voxels(self) -> tuple[int, int]:
+        """Those that will be read and analysed. Without a mask, the first scans tell roughly."""
+        if self.mask is not None:
+            return int(self.mask.sum()), int(self.mask.sum())
+        with closing(iterate_scans(self.images[0])) as blocks, np.errstate(all="ignore"):
+            total = next(blocks).sum(axis=0, dtype=float)
+        return int(bright_voxels(total, _CANDIDATE_FRACTION).sum()), int(bright_voxels(total).sum())
+
+
+def prepare_bold(opened: OpenedRuns, scaling: str = "global") -> tuple[BoldInfo, list[Array]]:
     """Returns one float32 array [scans, N] per run, on the voxels that all runs can use."""
     check_choice("scaling", scaling, SCALINGS)
-    images = [open_run(path) for path in paths]
-    shape, affine = images[0].shape[:3], images[0].affine
-    for path, image in zip(paths, images, strict=True):
-        check_same_grid(path, image, shape, affine)
-    timings = [find_tr(*run) for run in zip(paths, images, trs or [None] * len(paths), strict=True)]
-    given, notes = read_mask(mask_path, shape, affine) if mask_path else (None, ())
-
+    paths, images, timings = opened.paths, opened.images, opened.timings
+    shape, affine, given, notes = opened.shape, opened.affine, opened.mask, opened.notes
     runs = []
     for path, image in zip(paths, images, strict=True):
         runs.append(_read(path, image, None if given is None else given.ravel(order="F")))
@@ -76,7 +97,7 @@ def prepare_bold(
         mean_image=np.nan_to_num(mean_image, posinf=0, neginf=0).reshape(shape, order="F"),
         runs=tuple(infos),
         scaling=scaling,
-        mask_source=str(mask_path or "automatic"),
+        mask_source=opened.mask_source,
         dropped_voxels=dropped,
         notes=notes,
         warnings=tuple(warning for timing in timings for warning in timing.warnings),
@@ -103,7 +124,7 @@ def _read(path: Path, image: Image, wanted: Array | None) -> _Run:
 def _allocate(path: Path, n_scans: int, n_voxels: int) -> Array:
     needed = 4 * n_scans * n_voxels
     try:
-        if needed < os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        if needed < available_bytes():
             return np.empty((n_scans, n_voxels), dtype=np.float32)
     except MemoryError:
         pass

@@ -9,12 +9,14 @@ import numpy as np
 from .._errors import InputError
 from .._records.design import Design
 from .._records.events import Columns
+from ._fmriprep_confounds import fmriprep_patterns
 from ._tables import Table, read_table, write_table
 
 
-def read_confounds(path: Path, patterns: Sequence[str] = ()) -> Columns:
-    """The columns that match `patterns`, or all of them."""
+def read_confounds(path: Path, patterns: Sequence[str] = (), fmriprep: bool = False) -> Columns:
+    """The columns that match `patterns`, or all of them; of `fmriprep`'s, the usual ones."""
     table = read_table(path)
+    patterns = fmriprep_patterns(table.header, patterns) if fmriprep else patterns
     chosen = [name for pattern in patterns for name in _matching(table, pattern)] or table.header
     notes, series = list(table.notes), {}
     for name in chosen:

@@ -1,15 +1,28 @@
 """Which voxels to analyse."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, listing
 from .._records.arrays import Array
 from ._images import read_volume
 
 _BRAIN_FRACTION = 0.5
 _MIN_PIECE = 16
+
+
+def read_masks(
+    paths: Sequence[Path], shape: tuple[int, ...], affine: Array
+) -> tuple[Array | None, tuple[str, ...]]:
+    """The voxels that are in all of them; None if there is no mask."""
+    if not paths:
+        return None, ()
+    masks, notes = zip(*(read_mask(path, shape, affine) for path in paths), strict=True)
+    if not (shared := np.all(masks, axis=0)).any():
+        raise InputError(f"{listing(map(str, paths))}: no voxel is in all these masks. Check them.")
+    return shared, sum(notes, ())
 
 
 def read_mask(path: Path, shape: tuple[int, ...], affine: Array) -> tuple[Array, tuple[str, ...]]:

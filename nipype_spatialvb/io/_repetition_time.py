@@ -1,12 +1,14 @@
 """The TR: from the option, else the sidecar, else the header."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._errors import InputError
 from ._images import Image
 from ._text import read_text
+from ._volumes import VolumeSeries
 
 PLAUSIBLE_TR = (0.02, 30.0)
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
@@ -32,8 +34,24 @@ def check_tr(seconds: float) -> float:
     return seconds
 
 
-def find_tr(path: Path, image: Image, given: float | None) -> RepetitionTime:
-    sidecar = _from_sidecar(sidecar_path(path))
+def known_tr(run: Path | str, seconds: float | None, source: str) -> float:
+    if seconds is None:
+        raise InputError(
+            f"{run}: the TR is unknown, as {source}. "
+            "Give it in seconds with --tr (interscan_interval)."
+        )
+    return seconds
+
+
+def find_tr(
+    path: Path, image: Image, given: float | None, metadata: Mapping[str, Any] | None = None
+) -> RepetitionTime:
+    """`metadata` takes the place of the file beside the image."""
+    sidecar = (
+        _from_sidecar(sidecar_path(path))
+        if metadata is None
+        else _from_value(metadata.get("RepetitionTime"), "metadata")
+    )
     if given is None:
         return sidecar or _from_header(image)
     warnings: tuple[str, ...] = ()
@@ -51,15 +69,21 @@ def _from_sidecar(path: Path) -> RepetitionTime | None:
         value = json.loads(read_text(path)[0]).get("RepetitionTime")
     except (ValueError, AttributeError):
         return RepetitionTime(None, f"its sidecar {path.name} is not a valid JSON object")
+    return _from_value(value, f"sidecar {path.name}")
+
+
+def _from_value(value: Any, source: str) -> RepetitionTime | None:
     if value is None:
         return None
     if type(value) not in (int, float) or not _plausible(value):
-        return RepetitionTime(None, f"its sidecar {path.name} gives {value!r}, not a TR in seconds")
+        return RepetitionTime(None, f"its {source} gives {value!r}, not a TR in seconds")
     return RepetitionTime(float(value), "sidecar")
 
 
 def _from_header(image: Image) -> RepetitionTime:
     header = image.header
+    if isinstance(image, VolumeSeries):
+        return RepetitionTime(None, "the headers of single scans hold none")
     value = float(header.get_zooms()[3])
     try:
         unit = header.get_xyzt_units()[1]

@@ -1,7 +1,7 @@
 """Read a 4-D run a few scans at a time, so that the whole grid is never in memory."""
 
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import cycle
@@ -15,17 +15,22 @@ from nibabel.openers import ImageOpener
 from .._errors import InputError
 from .._records.arrays import Array
 from ._images import Image, open_image, reading
+from ._volumes import RunFiles, VolumeSeries
 
 _CHUNK_BYTES = 1 << 23
 _BEST_DEFLATE_RATIO = 1040
 
 
-def open_run(path: Path) -> Image:
+def open_run(path: RunFiles) -> tuple[Path, Image]:
+    """The run's file, or the first of them, and its header."""
+    if not isinstance(path, Path):
+        series = VolumeSeries(path)
+        return series.paths[0], series
     image = open_image(path)
     if len(image.shape) < 4 or image.shape[3] < 2 or np.prod(image.shape[4:]) != 1:
         raise InputError(
             f"{path}: the image has shape {image.shape}, which is not a time series. "
-            "Give each run as one 4-D image."
+            "Give each run as one 4-D image, or as a list of 3-D ones."
         )
     claimed = np.prod(image.shape, dtype=float) * image.get_data_dtype().itemsize
     name = str(image.dataobj.file_like)
@@ -37,16 +42,14 @@ def open_run(path: Path) -> Image:
             f"{path}: the file is truncated: its header promises {claimed:,.0f} bytes of data, "
             f"and it has {size:,}. Copy or convert it again."
         )
-    return image
+    return path, image
 
 
-def count_scans(path: Path) -> int:
-    shape = open_image(path).shape
-    return int(shape[3]) if len(shape) > 3 else 1
-
-
-def iterate_scans(image: Image) -> Iterator[Array]:
+def iterate_scans(image: Image) -> Generator[Array, None, None]:
     """Blocks [scans, voxels of the grid], scaled; each is valid until the next is taken."""
+    if isinstance(image, VolumeSeries):
+        yield from image.scans()
+        return
     proxy = image.dataobj
     blocks = _stored_blocks(image)
     # Unzipping releases the GIL, so the next block is read while the caller uses this one.

@@ -47,8 +47,12 @@ def summarise(stored: StoredFit) -> dict[str, Any]:
     }
 
 
+def as_json(content: Any) -> bytes:
+    return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
+
+
 def write_json(path: Path, content: Any) -> None:
-    write_bytes(path, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
+    write_bytes(path, as_json(content))
 
 
 def read_json(path: Path) -> Any:

@@ -21,35 +21,53 @@ Responses = Mapping[str, Mapping[str, Response]]
 """By basis set, then by condition."""
 
 
-def render_comparison(comparison: Comparison) -> str:
+def render_comparison(comparison: Comparison, graph: str | None) -> str:
     bold = next(iter(comparison.fits.values())).bold
     maps = dict(zip(comparison.fits, comparison.pseudo_probabilities(), strict=True))
-    return _page(
-        "Model comparison", comparison.warnings, _regions(comparison.rows), _maps(bold, maps, 0.95)
-    )
+    sections = _regions(comparison.rows), _maps(bold, maps, 0.95)
+    return _page("Model comparison", graph, comparison.warnings, *sections)
 
 
 def render_anova(
-    bold: BoldInfo, rows: Sequence[EffectRow], maps: Mapping[str, Array], warnings: list[str]
+    bold: BoldInfo,
+    rows: Sequence[EffectRow],
+    maps: Mapping[str, Array],
+    warnings: list[str],
+    graph: str | None,
 ) -> str:
     probabilities = {name: expit(values) for name, values in maps.items()}
-    return _page("Bayesian ANOVA", warnings, [], _maps(bold, probabilities, 0.999), rows)
+    return _page("Bayesian ANOVA", graph, warnings, [], _maps(bold, probabilities, 0.999), rows)
 
 
 def render_bases(
-    rows: Sequence[ModelRow], responses: Mapping[str, Responses], units: str, warnings: list[str]
+    rows: Sequence[ModelRow],
+    responses: Mapping[str, Responses],
+    units: str,
+    warnings: list[str],
+    graph: str | None,
 ) -> str:
     regions = _regions(rows)
     for region, by_set in zip(regions, responses.values(), strict=True):
         region["responses"] = embed(_response_figure(by_set, units))
-    return _page("Comparison of basis sets", warnings, regions, [])
+    return _page("Comparison of basis sets", graph, warnings, regions, [])
 
 
 def _page(
-    title: str, warnings: list[str], regions: Any, maps: Any, effects: Sequence[EffectRow] = ()
+    title: str,
+    graph: str | None,
+    warnings: list[str],
+    regions: Any,
+    maps: Any,
+    effects: Sequence[EffectRow] = (),
 ) -> str:
     return render(
-        "evidence", title=title, warnings=warnings, regions=regions, maps=maps, effects=effects
+        "evidence",
+        graph,
+        title=title,
+        warnings=warnings,
+        regions=regions,
+        maps=maps,
+        effects=effects,
     )
 
 

@@ -21,9 +21,10 @@ _METHOD_MAPS = {
 }
 
 
-def render_report(stored: StoredFit, results: Iterable[ContrastResult]) -> str:
+def render_report(stored: StoredFit, results: Iterable[ContrastResult], graph: str | None) -> str:
     return render(
         "fit",
+        graph,
         summary=summarise(stored),
         contrasts=[_contrast_section(stored, result) for result in results],
         maps=list(_method_maps(stored)),

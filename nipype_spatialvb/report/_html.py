@@ -3,13 +3,18 @@
 import io
 import warnings
 from base64 import b64encode
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-from matplotlib.figure import Figure
+
+from ._graphviz import draw_dot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def render(template: str, **values: Any) -> str:
+def render(template: str, graph: str | None, **values: Any) -> str:
+    """`graph` is that of the workflow, in DOT."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -17,10 +22,11 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(f"{template}.html.jinja").render(values)
+    drawing = graph and "data:image/svg+xml;base64," + b64encode(draw_dot(graph, "svg")).decode()
+    return environment.get_template(f"{template}.html.jinja").render(values, graph=drawing)
 
 
-def embed(figure: Figure) -> str:
+def embed(figure: "Figure") -> str:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has the full name

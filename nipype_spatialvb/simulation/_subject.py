@@ -63,22 +63,17 @@ def simulate_subject(
     tr: float = 2.0,
     conditions: tuple[str, ...] = ("faces", "houses"),
     peak: float = 2.0,
+    effects: Array | None = None,
     noise_fwhm: float = 0.0,
     seed: int = 0,
 ) -> Subject:
-    """Gaussian blobs of `peak` percent, in AR(2) noise of about 1 % that varies over the brain."""
+    """`effects`, or random blobs of `peak` percent, in AR(2) noise of about 1 % that varies."""
     rng = np.random.default_rng(seed)
     space, timing = ellipsoid_space(shape), Timing(n_scans, tr)
     events = random_events(conditions, timing, rng)
     regressors = design_from_events([events], [timing], Basis()).runs[0].task
-    indices = space.indices()
-    middle = indices.mean(axis=0)
-    effects = np.zeros((len(conditions), space.n_voxels))
-    for image in effects:
-        for centre in rng.choice(indices, _BLOBS_PER_CONDITION):
-            blob = gaussian_blob(indices, np.rint((3 * centre + middle) / 4), rng.uniform(3, 6))
-            np.maximum(image, peak * blob, out=image)
-
+    if effects is None:
+        effects = peak * np.array([_random_blobs(space.indices(), rng) for _ in conditions])
     first_lag = 0.3 + 0.1 * np.tanh(smooth_field(space, 8, rng))
     coefficients = np.array([first_lag, np.full(space.n_voxels, 0.1)])
     noise = ar_noise(space, n_scans, coefficients, rng, noise_fwhm)
@@ -87,6 +82,15 @@ def simulate_subject(
     drift = np.outer(np.cos(np.linspace(0, np.pi, n_scans)), 0.5 * smooth_field(space, 10, rng))
     percent = 100 + 12 * (anatomy - anatomy.mean()) + drift + regressors @ effects + noise
     return Subject(space, tr, events, effects, (BASELINE / 100 * percent).astype(np.float32))
+
+
+def _random_blobs(indices: Array, rng: np.random.Generator) -> Array:
+    middle = indices.mean(axis=0)
+    blobs = [
+        gaussian_blob(indices, np.rint((3 * centre + middle) / 4), rng.uniform(3, 6))
+        for centre in rng.choice(indices, _BLOBS_PER_CONDITION)
+    ]
+    return np.asarray(np.max(blobs, axis=0))
 
 
 def write_subject(subject: Subject, folder: Path, background: float = 0.0) -> SubjectFiles:

@@ -8,15 +8,18 @@ interfaces that it uses, and its ``outputnode`` gives the outputs of the last of
 from collections.abc import Sequence
 from pathlib import Path
 
-from nipype import Node, Workflow
+from nipype import Workflow
 
 from .._errors import InputError
+from .._execution.step import Step
+from .._execution.workflow import Analysis
 from .._records.settings import AR_PRIORS, NOISE_ORDERS, VB_METHODS, check_choice
 from ..design._factorial import effect_names
-from ..interfaces import BayesianANOVA, CompareBases, CompareModels, EstimateVB, SpecifyDesign
+from ..interfaces import BayesianANOVA, CompareBases, CompareModels, EstimateVB
 from ..interfaces._anova import SpecifyANOVAModel
 from ..interfaces._tissues import LabelTissues
-from ._wiring import Builder, Folder, add_publishing, all_outputs
+from ..io._names import node_label
+from ._wiring import Builder, Folder, add_publishing, all_outputs, brief_step
 
 _REGION_FIELDS = ("region_images", "region_labels", "spheres")
 
@@ -36,25 +39,26 @@ def init_anova_wf(
     `factors` are columns of the events files, or of ``inputnode.conditions_file``.
     """
     check_choice("method", method, VB_METHODS)
-    effects, builder = effect_names(factors), Builder(name)
-    design = Node(SpecifyDesign(factors=list(factors)), name="specify_design")
-    builder.expose(design, but=("factors", "design_files", "orthogonalization"))
-    anova = Node(BayesianANOVA(method=method, report=report), name="anova")
+    effects, builder = effect_names(factors), Builder(name, output_dir)
+    design = builder.design_step(
+        ("factors", "design_files", "orthogonalization"), factors=[*factors]
+    )
+    interface = BayesianANOVA(method=method, report=report)
+    anova = builder.step(interface, "anova", num_threads if regional else 1)
     builder.expose(anova, but=() if regional else (*_REGION_FIELDS, "region_summary"))
     builder.pass_on(design, "design_file", anova)
     if not regional:
         estimators = []
-        for number, effect in enumerate([None, *effects]):
+        for effect in (None, *effects):
             options = {"without": effect} if effect else {}
-            model = Node(
-                SpecifyANOVAModel(**options), f"model{number}", run_without_submitting=True
-            )
-            estimate = Node(EstimateVB(method=method), f"estimate{number}", n_procs=num_threads)
+            label = f"without_{node_label(effect)}" if effect else "full_model"
+            model = brief_step(SpecifyANOVAModel(**options), f"specify_{label}")
+            estimate = builder.step(EstimateVB(method=method), f"fit_{label}", num_threads)
             estimators.append(builder.expose(estimate, but=("tissue_labels",)))
             builder.pass_on(design, "design_file", model)
             builder.pass_on(model, "design_file", estimate)
         builder.gather_fits(estimators, anova)
-    return builder.finish(all_outputs(anova), output_dir)
+    return builder.finish(all_outputs(anova))
 
 
 def init_basis_comparison_wf(
@@ -67,9 +71,10 @@ def init_basis_comparison_wf(
 ) -> Workflow:
     """Compare basis sets for the response, in the regions given to ``inputnode``."""
     check_choice("method", method, VB_METHODS)
-    builder = Builder(name)
-    compare = Node(CompareBases(method=method, report=report), "compare_bases", n_procs=num_threads)
-    return builder.finish(all_outputs(builder.expose(compare)), output_dir)
+    builder = Builder(name, output_dir)
+    compare = builder.step(CompareBases(method=method, report=report), "compare_bases", num_threads)
+    builder.survey.design = builder.expose(compare)
+    return builder.finish(all_outputs(compare))
 
 
 def init_noise_comparison_wf(
@@ -88,28 +93,28 @@ def init_noise_comparison_wf(
     """
     check_choice("method", method, VB_METHODS)
     models = _noise_models(ar_orders, ar_priors)
-    builder, estimators = Builder(name), []
-    design = builder.expose(Node(SpecifyDesign(), "specify_design"), ("factors", "conditions_file"))
+    builder, estimators = Builder(name, output_dir), []
+    design = builder.design_step(but=("factors", "conditions_file"))
     if any(order and prior == "tissue" for order, prior in models.values()):
-        tissues = builder.expose(Node(LabelTissues(), name="label_tissues"))
+        tissues = builder.expose(builder.step(LabelTissues(), "label_tissues"))
     # The same for any choice among the usual orders, so that adding one refits no other.
     conditioned = max(*NOISE_ORDERS, *ar_orders)
     for label, (order, prior) in models.items():
         fixed = {"ar_order": order, "ar_prior": prior, "conditioned_scans": conditioned}
-        estimate = Node(EstimateVB(method=method, **fixed), label, n_procs=num_threads)
+        estimate = builder.step(EstimateVB(method=method, **fixed), f"fit_{label}", num_threads)
         estimators.append(builder.expose(estimate, but=(*fixed, "tissue_labels")))
         builder.pass_on(design, "design_file", estimate)
         if order and prior == "tissue":
             builder.workflow.connect(tissues, "labels_image", estimate, "tissue_labels")
-    compare = Node(CompareModels(model_names=list(models), report=report), name="compare_models")
+    compare = builder.step(CompareModels(model_names=list(models), report=report), "compare_models")
     builder.gather_fits(estimators, builder.expose(compare, but=("model_names",)))
-    return builder.finish(all_outputs(compare), output_dir)
+    return builder.finish(all_outputs(compare))
 
 
 def comparison_workflow(interface: CompareModels, output_dir: Path) -> Workflow:
     """What ``spatialvb compare`` runs. A pipeline of one's own needs only the interface."""
-    workflow = Workflow(name="comparison_wf")
-    add_publishing(workflow, all_outputs(Node(interface, name="compare_models")), output_dir)
+    workflow = Analysis("comparison_wf", output_dir)
+    add_publishing(workflow, all_outputs(Step(interface, "compare_models", None)))
     return workflow
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from nipype import Node, Workflow
+from nipype import Workflow
 
 from .._records.settings import METHODS, SAMPLERS, SPARSE_METHODS, VB_METHODS, check_choice
 from ..interfaces import (
@@ -13,12 +13,11 @@ from ..interfaces import (
     EstimateMCMC,
     EstimateSparse,
     EstimateVB,
-    SpecifyDesign,
     WriteReport,
 )
 from ..interfaces._mcmc import FOREIGN_INPUTS
 from ..interfaces._ppm import CheckContrasts
-from ._wiring import Builder, Folder, all_outputs
+from ._wiring import Builder, Folder, all_outputs, brief_step
 
 
 def init_first_level_wf(
@@ -61,20 +60,18 @@ def init_first_level_wf(
         And every output of the estimator and of `ComputePPM`, under the same name.
     """
     check_choice("method", method, METHODS)
-    builder = Builder(name)
-    design = builder.expose(Node(SpecifyDesign(), "specify_design"), ("factors", "conditions_file"))
-    check = builder.expose(Node(CheckContrasts(), name="check_contrasts"))
-    estimate = Node(_estimator(method), name="estimate", n_procs=num_threads)
+    builder = Builder(name, output_dir)
+    design = builder.design_step(but=("factors", "conditions_file"))
+    check = builder.expose(brief_step(CheckContrasts(), "check_contrasts"))
+    estimate = builder.step(_estimator(method), "estimate", num_threads)
     builder.expose(estimate, but=FOREIGN_INPUTS.get(method, ()))
-    readers = [builder.expose(Node(ComputePPM(), name="compute_ppm"))]
+    readers = [builder.expose(builder.step(ComputePPM(), "compute_ppm"))]
     if report:
-        readers.append(builder.expose(Node(WriteReport(), name="write_report")))
+        readers.append(builder.expose(builder.step(WriteReport(), "write_report")))
     builder.pass_on(design, "design_file", check)
     builder.pass_on(check, "design_file", estimate)
     builder.pass_on(estimate, "fit_file", *readers)
-    workflow = builder.finish(
-        {design: ["design_tables"], **all_outputs(estimate, *readers)}, output_dir
-    )
+    workflow = builder.finish({design: ["design_tables"], **all_outputs(estimate, *readers)})
     if method in SAMPLERS and output_dir is not None:
         workflow.inputs.inputnode.checkpoint_dir = str(Path(output_dir).absolute())
     return workflow

@@ -3,10 +3,14 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from nipype import IdentityInterface, Merge, Node, Workflow
 
-from ..interfaces import PrepareBOLD
+from .._execution.size import Survey
+from .._execution.step import Step
+from .._execution.workflow import PUBLISH, Analysis
+from ..interfaces import PrepareBOLD, SpecifyDesign
 from ..interfaces._inputnode import StrictInputs
 from ..interfaces._publish import PublishResults
 from ..io._publish import check_writable
@@ -15,17 +19,26 @@ Folder = str | os.PathLike[str] | None
 _FILE_FIELDS = ("_image", "_images", "_table", "_tables", "_file")
 _SET_BY_BUILDERS = (
     *("prepared_file", "design_file", "fit_file", "fit_files", "n_scans", "interscan_interval"),
-    *("method", "num_threads", "report"),
+    *("method", "num_threads", "report", "workflow_graph"),
 )
 
 
 class Builder:
     """A workflow that starts from one subject's runs."""
 
-    def __init__(self, name: str) -> None:
-        self.workflow = Workflow(name=name)
-        self.prepare = Node(PrepareBOLD(), name="prepare_bold")
-        self._exposed = {self.prepare: ["mask_image", "interscan_interval", "scaling"]}
+    def __init__(self, name: str, output_dir: Folder) -> None:
+        self.workflow = Analysis(name, None if output_dir is None else Path(output_dir).absolute())
+        self.survey = Survey()
+        self.prepare = self.survey.prepare = self.step(PrepareBOLD(), "prepare_bold")
+        options = [field for field in self.prepare.inputs.get() if field != "in_files"]
+        self._exposed = {self.prepare: options}
+
+    def step(self, interface: Any, name: str, threads: int = 1) -> Node:
+        return Step(interface, name, self.survey, n_procs=threads)
+
+    def design_step(self, but: Iterable[str], **inputs: Any) -> Node:
+        self.survey.design = brief_step(SpecifyDesign(**inputs), "specify_design")
+        return self.expose(self.survey.design, but)
 
     def expose(self, node: Node, but: Iterable[str] = ()) -> Node:
         """Make the node's options fields of the inputnode, and give it the prepared data."""
@@ -40,17 +53,18 @@ class Builder:
             self.workflow.connect(source, field, target, field)
 
     def gather_fits(self, estimators: list[Node], target: Node) -> None:
-        gather = Node(Merge(len(estimators)), name="gather_fits", run_without_submitting=True)
+        gather = brief_step(Merge(len(estimators)), "gather_fits")
         for number, node in enumerate(estimators, 1):
             self.workflow.connect(node, "fit_file", gather, f"in{number}")
         self.workflow.connect(gather, "out", target, "fit_files")
 
-    def finish(self, results: Mapping[Node, list[str]], output_dir: Folder) -> Workflow:
+    def finish(self, results: Mapping[Node, list[str]]) -> Workflow:
         fields = [
             "bold_files",
             *dict.fromkeys(n for names in self._exposed.values() for n in names),
         ]
         inputnode = Node(StrictInputs(fields, mandatory_inputs=False), name="inputnode")
+        self.survey.inputnode = inputnode
         self.workflow.connect(inputnode, "bold_files", self.prepare, "in_files")
         results = {self.prepare: ["mask_image", "mean_image"], **results}
         outputs = [field for names in results.values() for field in names]
@@ -59,22 +73,28 @@ class Builder:
             [(inputnode, node, _same(names)) for node, names in self._exposed.items()]
             + [(node, outputnode, _same(names)) for node, names in results.items()]
         )
-        if output_dir is not None:
-            add_publishing(self.workflow, results, Path(output_dir).absolute())
+        add_publishing(self.workflow, results)
         return self.workflow
+
+
+def brief_step(interface: Any, name: str) -> Node:
+    """Not worth a job of its own."""
+    return Step(interface, name, None, run_without_submitting=True)
 
 
 def all_outputs(*nodes: Node) -> dict[Node, list[str]]:
     return {node: list(node.outputs.get()) for node in nodes}
 
 
-def add_publishing(workflow: Workflow, results: Mapping[Node, list[str]], folder: Path) -> None:
-    check_writable(folder)
+def add_publishing(workflow: Analysis, results: Mapping[Node, list[str]]) -> None:
+    if workflow.output_dir is None:
+        return
+    check_writable(workflow.output_dir)
     pairs = [(node, field) for node, fields in results.items() for field in fields]
     special = {"summary_file": "summary_file", "summaries": "contrast_summaries"}
     files = [(node, f) for node, f in pairs if f.endswith(_FILE_FIELDS) and f not in special]
-    gather = Node(Merge(len(files)), name="gather_results", run_without_submitting=True)
-    publish = Node(PublishResults(output_dir=folder), name="publish", run_without_submitting=True)
+    gather = brief_step(Merge(len(files)), "gather_results")
+    publish = brief_step(PublishResults(output_dir=workflow.output_dir), PUBLISH)
     for number, (node, field) in enumerate(files, 1):
         workflow.connect(node, field, gather, f"in{number}")
     workflow.connect(gather, "out", publish, "in_files")

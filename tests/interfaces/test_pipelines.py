@@ -5,19 +5,20 @@ import pickle
 import shutil
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pytest
-from nipype import Node, Workflow
-from nipype.algorithms.modelgen import SpecifySPMModel
+from nipype import DataSink, MapNode, Node, Workflow
+from nipype.algorithms.modelgen import SpecifyModel, SpecifySPMModel
 from nipype.interfaces.base import Bunch
 from numpy.testing import assert_allclose
 from traits.api import TraitError
 
 from nipype_spatialvb import InputError
 from nipype_spatialvb.interfaces import ComputePPM, EstimateVB, PrepareBOLD, SpecifyDesign
-from nipype_spatialvb.io._stored_inputs import load_design
+from nipype_spatialvb.io._stored_inputs import iterate_series, load_design
 from nipype_spatialvb.workflows import init_first_level_wf
-from tests.support.files import load_map, save_text
+from tests.support.files import load_map, save_text, spatialvb
 
 EFFECT = "contrast-d_stat-effect_statmap.nii.gz"
 
@@ -26,17 +27,20 @@ def design_of(**inputs):
     return load_design(Path(SpecifyDesign(**inputs).run().outputs.design_file))
 
 
+def subject_info(subject):
+    return Bunch(
+        conditions=[condition.name for condition in subject.events.conditions],
+        onsets=[condition.onsets.tolist() for condition in subject.events.conditions],
+        durations=[[1.0], [1.0]],
+    )
+
+
 def test_nodes_after_specify_model_equal_the_workflow(subject, subject_files, tmp_path):
-    conditions = subject.events.conditions
     model = Node(SpecifySPMModel(input_units="secs", time_repetition=2), "model")
     model.inputs.trait_set(
         functional_runs=[subject_files.bold],
         high_pass_filter_cutoff=128,
-        subject_info=Bunch(
-            conditions=[condition.name for condition in conditions],
-            onsets=[condition.onsets.tolist() for condition in conditions],
-            durations=[[1.0], [1.0]],
-        ),
+        subject_info=subject_info(subject),
     )
     prepare = Node(PrepareBOLD(in_files=subject_files.bold), "prepare")
     design = Node(SpecifyDesign(bases={"hrf": {"derivs": [1, 0]}}), "design")
@@ -112,3 +116,65 @@ def test_an_edited_sidecar_invalidates_the_cache(subject_files, tmp_path):
         os.utime(save_text("bold.json", f'{{"RepetitionTime": {tr}}}'), (tr, tr))
         node = Node(PrepareBOLD(in_files=bold), "prepare", base_dir=tmp_path)
         assert node.run().outputs.interscan_interval == [tr]
+
+
+@pytest.mark.parametrize("tool", ["spm", "fsl"])
+def test_the_outputs_of_realignment(subject_files, tool):
+    """SPM gives a file per scan and rp_*.txt; FSL one file, and .par. Neither has a header."""
+    motion = np.random.default_rng(0).normal(0, 0.1, (120, 6))
+    realigned = str(subject_files.bold)
+    if tool == "spm":
+        realigned = [str(Path(f"rf{number}.img").absolute()) for number in range(120)]
+        for name, scan in zip(
+            realigned, nib.four_to_three(nib.load(subject_files.bold)), strict=True
+        ):
+            nib.save(nib.Nifti1Pair(scan.get_fdata(dtype=np.float32), scan.affine), name)
+    parameters = Path("rp_f0.txt" if tool == "spm" else "bold_mcf.nii.gz.par").absolute()
+    np.savetxt(parameters, motion, fmt="%16.7e" if tool == "spm" else "%g  ", delimiter="")
+    whole = next(
+        iterate_series(Path(PrepareBOLD(in_files=subject_files.bold).run().outputs.prepared_file))
+    )
+    for n_runs, in_files in ((1, realigned), (2, [realigned] * 2)):
+        prepared = PrepareBOLD(in_files=in_files, interscan_interval=2).run().outputs.prepared_file
+        assert_allclose(list(iterate_series(Path(prepared))), [whole] * n_runs, rtol=1e-6)
+    design = design_of(
+        prepared_file=prepared,
+        events_files=[subject_files.events] * 2,
+        confounds_files=[parameters] * 2,
+    )
+    nuisance = design.runs[1].nuisance
+    assert_allclose(nuisance @ np.linalg.lstsq(nuisance, motion)[0], motion, atol=1e-5)
+
+
+def test_map_nodes_after_specify_model_fit_each_run_alone(subject, subject_files, tmp_path):
+    model = MapNode(
+        SpecifyModel(input_units="secs", time_repetition=2), ["functional_runs"], "model"
+    )
+    model.inputs.trait_set(
+        functional_runs=[subject_files.bold] * 2,
+        subject_info=subject_info(subject),
+        high_pass_filter_cutoff=128,
+    )
+    prepare = MapNode(PrepareBOLD(), ["in_files"], "prepare")
+    prepare.inputs.in_files = [subject_files.bold] * 2
+    design = MapNode(SpecifyDesign(), ["prepared_file", "session_info"], "design")
+    estimate = MapNode(EstimateVB(), ["prepared_file", "design_file"], "estimate")
+    estimate.iterables = ("ar_order", [0, 1])
+    ppm = MapNode(ComputePPM(contrasts=["d=faces - houses"]), ["fit_file"], "ppm")
+    sink = Node(DataSink(base_directory=str(tmp_path / "out")), "sink")
+    own = Workflow("own", base_dir=tmp_path)
+    own.config["execution"] = {"poll_sleep_duration": 0.05}
+    own.connect(model, "session_info", design, "session_info")
+    own.connect(prepare, "prepared_file", design, "prepared_file")
+    own.connect(prepare, "prepared_file", estimate, "prepared_file")
+    own.connect(design, "design_file", estimate, "design_file")
+    own.connect(estimate, "fit_file", ppm, "fit_file")
+    own.connect(ppm, "effect_images", sink, "effects")
+    own.run("MultiProc")
+
+    options = "--method vb --ar-order 1 --contrast d=faces-houses --no-report --out plain"
+    spatialvb("fit", subject_files.bold, "--events", subject_files.events, *options.split())
+    assert len(list(Path("out").rglob(EFFECT))) == 4
+    for run in (0, 1):
+        effect = load_map(f"out/effects/_ar_order_1/_ppm{run}/{EFFECT}")
+        assert_allclose(effect, load_map(f"plain/{EFFECT}"), atol=1e-6)

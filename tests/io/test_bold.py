@@ -6,12 +6,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb.io import _scans
-from nipype_spatialvb.io._bold import prepare_bold
+from nipype_spatialvb.io import _bold, _scans
 from tests.support.files import AFFINE, save_image, save_text
 
 BRAIN = np.zeros((8, 7, 6), bool)
 BRAIN[1:5, 2:6, 1:5] = True
+
+
+def prepare_bold(paths, mask=None, trs=None, scaling="global"):
+    return _bold.prepare_bold(_bold.OpenedRuns(paths, [mask] if mask else [], trs), scaling)
 
 
 def run(seed=0, baseline=800):

@@ -12,7 +12,7 @@ from ..._errors import InputError, listing
 from ..._records.arrays import Array
 from ..._records.design import Design
 from ..._records.fit import Evidence, Fit
-from ..._records.settings import DiffusionSettings
+from ..._records.settings import MAX_EIGENMODE_VOXELS, DiffusionSettings
 from ...spatial._spectrum import Eigenmodes, Polynomials, Spectrum, Unconnected
 from .._convergence import warn_unless_converged
 from .._pooled_noise import (
@@ -27,7 +27,6 @@ from .._slices import fit_slices
 from .evidence import Point, Problem, maximise
 from .weights import weighted_laplacian
 
-MAX_EIGENMODE_VOXELS = 8000
 _NOTABLE_NOISE_RATIO, _FEWEST_RESELS = 1.5, 0.5
 
 

@@ -1,0 +1,67 @@
+"""A study's subjects, and how the analysis of each ended."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+SUMMARY_NAMES = {
+    "first-level": "fit.json",
+    "anova": "anova.json",
+    "bases": "bases.json",
+    "noise": "compare.json",
+}
+ANALYSES = tuple(SUMMARY_NAMES)
+DONE, FAILED, UNFINISHED = "done", "failed", "unfinished"
+
+
+@dataclass(frozen=True)
+class Subject:
+    label: str
+    task: str
+    prefix: str
+    """Of its results: the BIDS entities that its runs share."""
+    session: str | None = None
+    """If all its runs are of one."""
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    """Fields of a workflow's inputnode."""
+    warnings: tuple[str, ...] = ()
+    problem: str | None = None
+    """Why it cannot be analysed."""
+
+    @property
+    def participant_id(self) -> str:
+        return f"sub-{self.label}"
+
+    @property
+    def folder(self) -> str:
+        return self.participant_id + (f"/ses-{self.session}" if self.session else "")
+
+    def __str__(self) -> str:
+        """Nipype names the working folder after this."""
+        return self.prefix
+
+
+@dataclass(frozen=True)
+class Request:
+    """What one command asks of a study."""
+
+    analysis: str
+    sources: tuple[str, str]
+    """The raw dataset and its derivatives."""
+    filters: dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class Status:
+    """A row of ``subjects.tsv``. The report's path is relative to the output folder."""
+
+    participant_id: str
+    task: str
+    status: str
+    n_runs: int
+    prefix: str
+    method: str | None = None
+    report: str | None = None
+    confounds: str | None = None
+    warnings: str | None = None
+    cause: str | None = None

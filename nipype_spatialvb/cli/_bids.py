@@ -1,0 +1,155 @@
+"""``spatialvb bids``. Besides its own options it has those of the analysis that is asked for."""
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._errors import InputError
+from .._records.study import ANALYSES, DONE
+from . import _options
+from ._analyses import take_arguments, workflow_inputs
+from ._evidence import anova, bases, noise
+from ._execute import execute
+from ._fit import fit
+from ._plugins import take_execution
+
+_COMMANDS = dict(zip(ANALYSES, (fit, anova, bases, noise), strict=True))
+_FROM_THE_DATASET = ("bold_files", "events_files", "confounds_files", "design_files", "out")
+_LABEL_FLAGS = ("--participant-label", "--participant_label", "--session-label", "--session_label")
+_EXISTING_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+
+
+class _StudyCommand(click.Command):
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        own, command = super().get_params(ctx), _COMMANDS.get(ctx.meta.get("analysis", ""), fit)
+        borrowed = [param for param in command.params if param.name not in _FROM_THE_DATASET]
+        return own[:-1] + borrowed + own[-1:]  # --help stays last
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for word, following in zip(args, [*args[1:], ""], strict=False):
+            if word.partition("=")[0] == "--analysis":
+                ctx.meta["analysis"] = word.partition("=")[2] or following
+        return super().parse_args(ctx, _one_label_per_flag(args))
+
+
+def _one_label_per_flag(words: list[str]) -> list[str]:
+    """BIDS Apps take ``--participant-label 01 02``, which click cannot."""
+    spread: list[str] = []
+    flag = None
+    for word in words:
+        if word.startswith("-") or word == "participant" or os.sep in word:
+            flag = word if word in _LABEL_FLAGS else None
+        elif (
+            flag and spread[-1] != flag and word.removeprefix("sub-").removeprefix("ses-").isalnum()
+        ):
+            spread.append(flag)
+        spread.append(word)
+    return spread
+
+
+@click.command(cls=_StudyCommand)
+@click.argument("bids_dir", type=_EXISTING_FOLDER)
+@click.argument("output_dir", metavar="OUT_DIR", type=_options.FOLDER)
+@click.argument(
+    "level", metavar="participant", type=click.Choice(["participant"]), expose_value=False
+)
+@click.option(
+    "--derivatives",
+    "derivatives_dir",
+    type=_EXISTING_FOLDER,
+    required=True,
+    help="fMRIPrep's output.",
+)
+@click.option("--task", required=True, metavar="LABEL", help="As in task-LABEL.")
+@click.option(
+    *_LABEL_FLAGS[:2],
+    "participant_labels",
+    multiple=True,
+    metavar="LABEL...",
+    help="[default: all]",
+)
+@click.option(
+    *_LABEL_FLAGS[2:],
+    "sessions",
+    multiple=True,
+    metavar="LABEL...",
+    help="[default: all, as one model]",
+)
+@click.option("--space", metavar="LABEL", help="Needed if there are several; none for native.")
+@click.option("--resolution", metavar="LABEL", help="Likewise, as in res-LABEL.")
+@click.option(
+    "--filter", "filters", multiple=True, metavar="KEY-VALUE", help="Any other entity, as in run-1."
+)
+@click.option(
+    "--no-confounds",
+    is_flag=True,
+    help="Leave out fMRIPrep's motion, or --confound-columns, and non-steady-state scans.",
+)
+@click.option(
+    "--analysis",
+    type=click.Choice(ANALYSES),
+    default=ANALYSES[0],
+    show_default=True,
+    help="The options below are those of fit, or of the command named here.",
+)
+@click.option("--dry-run", is_flag=True, help="List the files, jobs and resources; write nothing.")
+def bids(analysis: str, dry_run: bool, **options: Any) -> None:
+    """Analyse each subject of a BIDS study, from its fMRIPrep derivatives.
+
+    \b
+    spatialvb bids raw results participant --derivatives fmriprep \\
+        --task faces --contrast 'faces=face - house'
+    """
+    from ..io._study_index import INDEX_PAGE
+    from ..workflows import init_study_wf
+
+    execution = take_execution(options, default_plugin="MultiProc")
+    if options["no_confounds"] and options["confound_columns"]:
+        raise InputError("--no-confounds and --confound-columns contradict each other. Give one.")
+    places = ("bids_dir", "derivatives_dir", "output_dir", "task", "participant_labels")
+    study = init_study_wf(
+        **{name: options.pop(name) for name in places},
+        filters=_take_filters(options),
+        confounds=not options.pop("no_confounds"),
+        analysis=analysis,
+        analysis_arguments=take_arguments(analysis, options),
+        report=not options.pop("no_report"),
+        num_threads=execution.n_procs,
+    )
+    study.get_node("inputnode").inputs.trait_set(**workflow_inputs(options))
+    if execution.plugin == "MultiProc":  # subjects side by side use CPUs better than threads do
+        study.limit_threads(max(execution.n_procs // len(study.subjects), 1))
+    if dry_run:
+        from ._dry_run import print_plan
+
+        print_plan(study, execution)
+        return
+    log = study.output_dir / "logs" / f"{time.strftime('%Y%m%dT%H%M%S')}-{os.getpid()}.log"
+    try:
+        execute(study, execution, log)
+    finally:
+        for row in study.statuses:
+            if row.warnings:
+                click.echo(f"Warning: {row.participant_id}: {row.warnings}", err=True)
+        if study.statuses:
+            n_done = sum(row.status == DONE for row in study.statuses)
+            click.echo(f"{n_done} of {len(study.statuses)} subjects are done.")
+            click.echo(f"Results: {study.output_dir / INDEX_PAGE}")
+
+
+def _take_filters(options: dict[str, Any]) -> dict[str, list[str]]:
+    pairs = [("ses", label) for label in options.pop("sessions")]
+    pairs += [("space", options.pop("space")), ("res", options.pop("resolution"))]
+    for text in options.pop("filters"):
+        key, _, value = text.partition("-")
+        if not (key and value):
+            raise InputError(f"--filter {text!r} is not an entity. Write it as in acq-fast.")
+        pairs.append((key, value))
+    filters: dict[str, list[str]] = {}
+    for key, value in pairs:
+        if value is not None:
+            filters.setdefault(key, []).append(value.removeprefix(f"{key}-"))
+    return filters

@@ -1,0 +1,62 @@
+"""What ``spatialvb bids`` would do."""
+
+import click
+
+from .._errors import InputError, listing
+from .._execution.plan import expanded_graph, first_fault, steps_by_subject
+from .._execution.step import Step
+from .._execution.study import Study
+from .._records.study import Subject
+from ..io._study_index import check_study_folder
+from ._plugins import Execution
+
+_KINDS = {
+    "bold_files": "BOLD",
+    "events_files": "events",
+    "confounds_files": "confounds",
+    "brain_masks": "mask",
+}
+
+
+def print_plan(study: Study, execution: Execution) -> None:
+    """Raises InputError at the end if any subject would fail."""
+    check_study_folder(study.output_dir, study.request)
+    steps, failing, n_jobs = steps_by_subject(expanded_graph(study)), [], 0
+    for subject in study.subjects:
+        click.echo(subject.prefix)
+        _print_files(subject)
+        if fault := subject.problem or first_fault(steps[subject.prefix]):
+            click.echo(f"  Would fail: {fault}")
+            failing.append(subject.participant_id)
+            continue
+        everything = execution.plugin == "SLURMGraph"
+        jobs = [s for s in steps[subject.prefix] if everything or not s.run_without_submitting]
+        _print_jobs(jobs)
+        n_jobs += len(jobs)
+    click.echo(
+        f"{len(study.subjects) - len(failing)} subjects, and up to {n_jobs} jobs under "
+        f"{execution.plugin}. Nothing was run."
+    )
+    if added := execution.plugin_args.get("sbatch_args", "").strip():
+        click.echo(f"Given to sbatch, over the figures above: {added}")
+    if failing:
+        raise InputError(f"{listing(failing)} would fail, for the reasons above.")
+
+
+def _print_files(subject: Subject) -> None:
+    for field, kind in _KINDS.items():
+        for path in dict.fromkeys(subject.inputs.get(field, ())):
+            click.echo(f"  {kind:<10}{path}")
+    for warning in subject.warnings:
+        click.echo(f"  Warning: {warning}")
+
+
+def _print_jobs(jobs: list[Step]) -> None:
+    if survey := jobs[0].survey:
+        size = survey.size()
+        click.echo(
+            f"  {size.n_voxels:,} voxels, {sum(size.scans):,} scans in {len(size.scans)} runs"
+        )
+    click.echo(f"  {'job':<28}{'CPUs':>5}{'GB':>7}{'minutes':>9}")
+    for job in jobs:
+        click.echo(f"  {job.name:<28}{job.n_procs:>5}{job.mem_gb:>7.2f}{job.needs().minutes:>9}")

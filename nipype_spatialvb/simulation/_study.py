@@ -1,0 +1,91 @@
+"""A small study in the layouts of BIDS and fMRIPrep."""
+
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from .._errors import InputError
+from .._records.arrays import Array
+from .._records.space import Space
+from ..io._images import write_map
+from ..io._publish import check_writable
+from ..io._summary import write_json
+from ..io._tables import write_table
+from ._images import ellipsoid_space, gaussian_blob
+from ._subject import Subject, simulate_subject
+
+_SHAPE, _N_SCANS, _TR, _N_RUNS = (20, 24, 16), 120, 2.0, 2
+_CELLS = ("face_new", "face_old", "house_new", "house_old")
+_MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+_DESCRIPTION = {"Name": "Simulated faces and houses", "BIDSVersion": "1.10.0"}
+_TRUTH = "truth-face_minus_house.nii.gz"
+
+
+def write_example_study(folder: str | os.PathLike[str], *, n_subjects: int = 3) -> Path:
+    """Simulate a study, unless `folder` has it already, and return its absolute path.
+
+    Each subject has two runs of the task ``pictures``, whose factors are ``category`` and
+    ``novelty``. Faces drive a blob at (-12, 0, 0) mm and houses one at (12, 0, 0), both more when
+    they are new. The preprocessed runs are in ``derivatives/fmriprep``.
+    """
+    root = Path(os.path.abspath(folder))
+    if (root / "derivatives" / _TRUTH).exists() and len(list(root.glob("sub-*"))) == n_subjects:
+        return root
+    check_writable(root)
+    if root.exists() and any(root.iterdir()):
+        raise InputError(f"{root}: the folder is not empty. Give a new one for the example study.")
+    root.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".example-", dir=root.parent) as scratch:
+        _write_study(Path(scratch, "study"), n_subjects)
+        os.replace(Path(scratch, "study"), root)
+    return root
+
+
+def _write_study(root: Path, n_subjects: int) -> None:
+    space, derived = ellipsoid_space(_SHAPE), root / "derivatives" / "fmriprep"
+    derived.mkdir(parents=True)
+    write_json(root / "dataset_description.json", _DESCRIPTION)
+    write_json(root / "task-pictures_bold.json", {"RepetitionTime": _TR, "TaskName": "pictures"})
+    effects = _effects(space)
+    write_map(derived.parent / _TRUTH, space, (effects[:2] - effects[2:]).mean(axis=0))
+    for number in range(1, n_subjects + 1):
+        rng = np.random.default_rng(number)
+        own = effects * rng.uniform(0.8, 1.2)
+        for run in range(1, _N_RUNS + 1):
+            seed = int(rng.integers(2**31))
+            data = simulate_subject(
+                shape=_SHAPE, n_scans=_N_SCANS, tr=_TR, conditions=_CELLS, effects=own, seed=seed
+            )
+            stem = f"sub-{number:02d}/func/sub-{number:02d}_task-pictures_run-{run}"
+            _write_events(root / f"{stem}_events.tsv", data)
+            _write_preprocessed(derived / stem, data, rng)
+
+
+def _effects(space: Space) -> Array:
+    to_voxels = np.linalg.inv(space.affine)
+    centres = [(to_voxels @ (x, 0, 0, 1))[:3] for x in (-12, 12)]
+    blobs = [gaussian_blob(space.indices(), centre, 4) for centre in centres]
+    return np.array([peak * blob for blob in blobs for peak in (3.0, 1.5)])
+
+
+def _write_events(path: Path, data: Subject) -> None:
+    rows = [
+        (onset, duration, condition.name, *condition.name.split("_"))
+        for condition in data.events.conditions
+        for onset, duration in np.column_stack([condition.onsets, condition.durations]).tolist()
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_table(path, ("onset", "duration", "trial_type", "category", "novelty"), sorted(rows))
+
+
+def _write_preprocessed(stem: Path, data: Subject, rng: np.random.Generator) -> None:
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    space, image = data.space, f"{stem}_space-MNI152NLin2009cAsym_desc"
+    write_map(Path(f"{image}-preproc_bold.nii.gz"), space, data.series, tr=_TR)
+    write_map(Path(f"{image}-brain_mask.nii.gz"), space, np.ones(space.n_voxels), np.uint8)
+    motion = np.cumsum(rng.normal(0, 0.01, (_N_SCANS, len(_MOTION))), axis=0).round(5)
+    rows = np.column_stack([motion, np.arange(_N_SCANS) == 0]).tolist()
+    header = (*_MOTION, "non_steady_state_outlier00")
+    write_table(Path(f"{stem}_desc-confounds_timeseries.tsv"), header, rows)

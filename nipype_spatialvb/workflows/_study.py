@@ -1,0 +1,127 @@
+"""Every subject of a BIDS study."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from nipype import IdentityInterface, Node, Workflow
+
+from .._errors import InputError
+from .._execution.study import Study
+from .._execution.workflow import PUBLISH
+from .._records.settings import check_choice
+from .._records.study import ANALYSES, Request, Subject
+from ..interfaces._inputnode import StrictInputs
+from ..io._study import find_subjects
+from ._evidence import init_anova_wf, init_basis_comparison_wf, init_noise_comparison_wf
+from ._first_level import init_first_level_wf
+
+BUILDERS: dict[str, Callable[..., Workflow]] = {
+    "first-level": init_first_level_wf,
+    "anova": init_anova_wf,
+    "bases": init_basis_comparison_wf,
+    "noise": init_noise_comparison_wf,
+}
+_OF_EACH_SUBJECT = ("bold_files", "events_files", "metadata", "brain_masks", "confounds_files")
+_NOT_SHARED = (*_OF_EACH_SUBJECT, "checkpoint_dir", "session_info", "design_files")
+
+
+def init_study_wf(
+    *,
+    bids_dir: str | os.PathLike[str],
+    derivatives_dir: str | os.PathLike[str],
+    output_dir: str | os.PathLike[str],
+    task: str,
+    participant_labels: Sequence[str] = (),
+    filters: Mapping[str, str | Sequence[str]] | None = None,
+    confounds: bool = True,
+    analysis: str = ANALYSES[0],
+    analysis_arguments: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    report: bool = True,
+    num_threads: int = 1,
+    name: str = "study_wf",
+) -> Workflow:
+    """Analyse each subject of a BIDS dataset from its fMRIPrep derivatives.
+
+    Its ``run`` goes on past a subject that fails, writes the index, and then raises.
+
+    Parameters
+    ----------
+    participant_labels
+        With or without ``sub-``. By default, all who did the task.
+    filters
+        Values of BIDS entities, as in ``{"space": "T1w", "ses": ["pre", "post"]}``.
+    confounds
+        Whether to use fMRIPrep's: the motion, or ``inputnode.confound_columns``, and the
+        non-steady-state scans.
+    analysis
+        ``first-level``, ``anova``, ``bases`` or ``noise``.
+    analysis_arguments
+        For that analysis's own builder, as in ``{"factors": ["fame"]}``.
+    method, report, num_threads
+        Likewise.
+
+    Its ``inputnode`` has the options of the analysis, which all subjects share. Its ``outputnode``
+    has the analysis's outputs and ``participant_id``, once for each value of the node ``subjects``.
+    """
+    check_choice("analysis", analysis, ANALYSES)
+    raw, derived = (Path(os.path.abspath(folder)) for folder in (bids_dir, derivatives_dir))
+    chosen = {key: sorted(_listed(values)) for key, values in (filters or {}).items()}
+    subjects = find_subjects(raw, derived, task, _listed(participant_labels), chosen, confounds)
+    if not subjects:
+        raise InputError(f"{derived}: no run passes all the filters together. Loosen them.")
+    folder = Path(os.path.abspath(output_dir))
+    arguments = dict(analysis_arguments or {}) | ({"method": method} if method else {})
+    each = BUILDERS[analysis](
+        output_dir=folder, report=report, num_threads=num_threads, **arguments
+    )
+    study = Study(name, folder, Request(analysis, (str(raw), str(derived)), chosen), subjects)
+    repeat_for_subjects(study, each)
+    if confounds:
+        study.inputs.inputnode.fmriprep_confounds = True
+    return study
+
+
+def repeat_for_subjects(study: Study, each: Workflow) -> None:
+    fields, outputs = (list(each.get_node(n).inputs.get()) for n in ("inputnode", "outputnode"))
+    shared = [field for field in fields if field not in _NOT_SHARED]
+    inputnode = Node(StrictInputs(shared, mandatory_inputs=False), name="inputnode")
+    outputnode = Node(
+        IdentityInterface(["participant_id", *outputs], mandatory_inputs=False), name="outputnode"
+    )
+    subjects = Node(IdentityInterface(["subject"]), name="subjects")
+    usable = [_placed(item, study.output_dir) for item in study.subjects if not item.problem]
+    subjects.iterables = ("subject", usable)
+    targets = [(field, f"inputnode.{field}") for field in _OF_EACH_SUBJECT]
+    targets += [("folder", f"{PUBLISH}.output_dir"), ("prefix", f"{PUBLISH}.prefix")]
+    if "checkpoint_dir" in fields:
+        targets.append(("folder", "inputnode.checkpoint_dir"))
+    study.connect(
+        [
+            (inputnode, each, [(field, f"inputnode.{field}") for field in shared]),
+            (subjects, each, [(("subject", _value, key), target) for key, target in targets]),
+            (subjects, outputnode, [(("subject", _value, "participant_id"), "participant_id")]),
+            (each, outputnode, [(f"outputnode.{field}", field) for field in outputs]),
+        ]
+    )
+
+
+def _placed(subject: Subject, root: Path) -> Subject:
+    place = {
+        "folder": str(root / subject.folder),
+        "prefix": f"{subject.prefix}_",
+        "participant_id": subject.participant_id,
+    }
+    return replace(subject, inputs={**subject.inputs, **place})
+
+
+def _value(subject: "Subject", key: str) -> object:
+    """Nipype runs this from its source alone, so it can use no name of this module."""
+    return subject.inputs[key]
+
+
+def _listed(values: Any) -> list[str]:
+    return [str(values)] if isinstance(values, str | int) else list(map(str, values))
