@@ -1,7 +1,6 @@
 """Tables with one row per scan: confounds and ready design matrices."""
 
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from ._tables import Table, read_table, write_table
 def read_confounds(path: Path, patterns: Sequence[str] = (), fmriprep: bool = False) -> Columns:
     """The columns that match `patterns`, or all of them; of `fmriprep`'s, the usual ones."""
     table = read_table(path)
-    patterns = fmriprep_patterns(table.header, patterns) if fmriprep else patterns
+    patterns = fmriprep_patterns(table, patterns) if fmriprep else patterns
     chosen = [name for pattern in patterns for name in _matching(table, pattern)] or table.header
     notes, series = list(table.notes), {}
     for name in chosen:
@@ -49,5 +48,4 @@ def write_design_matrix(path: Path, design: Design, number: int) -> None:
 
 
 def _matching(table: Table, pattern: str) -> list[str]:
-    matches = [name for name in table.header if fnmatchcase(name, pattern)]
-    return [pattern] if pattern in table.header else matches or [table.require(pattern)]
+    return table.matching(pattern) or [table.require(pattern)]

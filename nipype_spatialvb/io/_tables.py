@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, fields
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,17 @@ class Table:
                 f"{self.source}: the columns {listing(similar)} could each be {name!r}. Rename one."
             )
         return similar[0] if similar else None
+
+    def matching(self, pattern: str) -> list[str]:
+        """The columns that a name or a shell pattern picks: as they are spelt, or else loosely."""
+        if pattern in self.header:
+            return [pattern]
+        if not set(pattern) & set("*?["):
+            return list(filter(None, [self.find(pattern)]))
+        exact = [name for name in self.header if fnmatchcase(name, pattern)]
+        if exact or "[" in pattern:  # a range needs its hyphen
+            return exact
+        return [name for name in self.header if fnmatchcase(_loosely(name), _loosely(pattern))]
 
     def require(self, name: str) -> str:
         column = self.find(name)

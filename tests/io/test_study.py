@@ -130,6 +130,7 @@ def test_real_fmriprep_trees(real_data, tree, task, bold, confounds):
     ("motion", "outlier"),
     [
         ("trans_x trans_y trans_z rot_x rot_y rot_z", "non_steady_state_outlier00"),
+        ("TRANS_X TRANS_Y TRANS_Z ROT_X ROT_Y ROT_Z", "NON_STEADY_STATE_OUTLIER00"),
         ("X Y Z RotX RotY RotZ", "NonSteadyStateOutlier00"),
     ],
 )
