@@ -73,7 +73,7 @@ def needs_of(interface: Any, size: Size, options: Options) -> Needs:
     if isinstance(interface, interfaces.ComputePPM):
         return Needs(140 * _MB + stored, _LEAST_MINUTES)
     if "workflow_graph" in interface.inputs.trait_names():  # it draws
-        return Needs(280 * _MB + stored + 40 * size.n_grid, _LEAST_MINUTES)
+        return Needs(250 * _MB + stored + 40 * size.n_grid, _LEAST_MINUTES)
     return Needs(180 * _MB + (40 * size.n_grid if "tissue_maps" in options else 0), _LEAST_MINUTES)
 
 
@@ -86,9 +86,10 @@ def _of_fit(method: str, size: Size, options: Options) -> Needs:
         held *= max(0.5 + options["chains"] / 4, 1)
         seconds *= options["chains"] * options["max_iterations"] * _SLOWER_SAMPLER / _SLOWER_MACHINE
     if options.get("eigenmodes"):
-        n_voxels = 2 * size.n_voxels ** (2 / 3) if options["slicewise"] else size.n_voxels
-        held += 4 * 8 * min(n_voxels, MAX_EIGENMODE_VOXELS) ** 2
-        seconds += size.n_voxels / 50
+        largest = size.n_plane if options["slicewise"] else size.n_voxels
+        largest = min(largest, size.n_voxels, MAX_EIGENMODE_VOXELS)
+        held += 4 * 8 * largest**2
+        seconds += size.n_voxels * largest**2 / 1e10
     return Needs(cost.base_megabytes * _MB + _MARGIN * held, _minutes(seconds))
 
 
@@ -109,7 +110,7 @@ def _of_regions(size: Size, options: Options) -> Needs:
     """Regions are cut from one run at a time. Their own size is only guessed."""
     region = replace(size, n_voxels=min(size.n_voxels, _region_voxels(options)))
     fit = _of_fit(options["method"], region, options)
-    extra = 100 * _MB + _MARGIN * 4 * size.n_voxels * max(size.scans)
+    extra = 20 * _MB + _MARGIN * 4 * size.n_voxels * max(size.scans)
     return Needs(fit.bytes + extra, fit.minutes * (4 if options.get("search") else 2))
 
 

@@ -22,6 +22,8 @@ class Size:
     n_read: int = 250_000
     """More than `n_voxels` if the mask has yet to be found."""
     n_grid: int = 1_100_000
+    n_plane: int = 11_000
+    """Of the grid's voxels, those in one slice."""
     scans: tuple[int, ...] = (300, 300)
     n_regressors: int = 10
     n_nuisance: int = 20
@@ -73,7 +75,7 @@ class Survey:
         runs = open_runs(files)
         scans = tuple(int(image.shape[3]) for image in runs.images)
         n_read, n_voxels = runs.count_voxels()
-        size = Size(n_voxels, n_read, prod(runs.shape), scans)
+        size = Size(n_voxels, n_read, prod(runs.shape), prod(runs.shape[:2]), scans)
         inputs = self.inputs_of(self.design) | {"n_scans": list(scans)}
         try:
             if not inputs.get("design_files"):

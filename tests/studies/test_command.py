@@ -12,7 +12,7 @@ from nipype import DataSink, Node, Workflow
 from numpy.testing import assert_allclose
 
 from nipype_spatialvb.workflows import init_study_wf
-from tests.support.files import load_map, spatialvb
+from tests.support.files import DATA, load_map, spatialvb
 from tests.support.studies import PREFIX, bids, results, rows, statuses
 
 EFFECT = "contrast-c_stat-effect_statmap.nii.gz"
@@ -127,6 +127,15 @@ def test_different_choices_of_runs_stand_side_by_side(example_study):
         spatialvb(*bids(example_study, "--participant-label", "01", "--filter", run))
     assert [row["prefix"].split("_")[2] for row in rows()] == ["run-1", "run-2"]
     assert len(list(Path("out/sub-01").glob(f"*_{EFFECT}"))) == 2
+
+
+def test_an_index_of_format_version_1_is_carried_on(example_study):
+    Path("out").mkdir()
+    record = Path(shutil.copy(DATA / "study-version1.json", "out/study.json"))
+    spatialvb(*bids(example_study, "--participant-label", "02"))
+    assert [row["warnings"] for row in rows()] == ["An earlier warning.", "n/a"]
+    record.write_text('{"format_version": 2}')
+    assert "a newer nipype-spatialvb" in spatialvb(*bids(example_study), status=2).output
 
 
 def test_only_voxels_in_every_runs_mask_are_analysed(study):
