@@ -69,7 +69,7 @@ def seconds_to_build(root: Path) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     repeats = range(parser.parse_args().repeats)
     logging.getLogger("nipype.workflow").setLevel(logging.ERROR)
     with TemporaryDirectory() as scratch:
