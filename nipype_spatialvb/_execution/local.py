@@ -65,11 +65,12 @@ class MultiProcPlugin(Recording, plugins.MultiProcPlugin):
         for node in graph:
             if node.n_procs > self.processors:
                 node.n_procs = self.processors
+        self._priorities = _priorities(graph, n_together=2 * self.processors)
         gc.freeze()  # Nipype collects at every poll, which on a large graph takes seconds
 
     def _sort_jobs(self, jobids: Sequence[int], scheduler: str | None = None) -> list[int]:
-        """Early subjects first, and only a few, since each candidate's headers are read."""
-        ordered = sorted(jobids, key=lambda number: subject_of(self.procs[number]) or "")
+        """Only the first few, since each candidate's headers are read."""
+        ordered = sorted(jobids, key=lambda number: self._priorities.get(self.procs[number], ()))
         return list(
             super()._sort_jobs(ordered[: _CANDIDATES_PER_PROCESS * self.processors], scheduler)
         )
@@ -97,6 +98,18 @@ class MultiProcPlugin(Recording, plugins.MultiProcPlugin):
             worker.process.kill()
             worker.process.join()
         gc.unfreeze()
+
+
+def _priorities(graph: nx.DiGraph, n_together: int) -> dict[Node, tuple[int, int]]:
+    """Subject by subject; the last few step by step, so that no long fit is left to run alone."""
+    subjects = sorted({subject_of(node) or "" for node in graph})
+    last = max(len(subjects) - n_together, 0)
+    ranks = {subject: min(rank, last) for rank, subject in enumerate(subjects)}
+    return {
+        node: (ranks[subject_of(node) or ""], depth)
+        for depth, nodes in enumerate(nx.topological_generations(graph))
+        for node in nodes
+    }
 
 
 class _Worker:
