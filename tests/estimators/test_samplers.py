@@ -16,6 +16,7 @@ from nipype_spatialvb._records.space import Space
 from nipype_spatialvb.estimators._mcmc.estimate import estimate_mcmc
 from nipype_spatialvb.estimators._mcmc.mixing import BatchSums, diagnose
 from nipype_spatialvb.estimators._mcmc.orders import ising_warnings
+from nipype_spatialvb.estimators._mcmc.tally import Tally
 from nipype_spatialvb.estimators._vb.estimate import estimate_vb
 from nipype_spatialvb.io._checkpoint import CheckpointFile
 from nipype_spatialvb.simulation._noise import ar_noise
@@ -228,18 +229,24 @@ def test_a_killed_run_resumes_to_the_same_result(kind, last_sweep):
         assert np.array_equal(resumed.maps[name], values)
 
 
-def test_memory_does_not_grow_with_the_sweeps(bands):
-    def peak(sweeps):
+def test_memory_does_not_grow_with_the_sweeps(bands, monkeypatch):
+    held, pooled = [], Tally.pooled
+
+    def measuring(tallies):
+        # Arrays alone: the interpreter enlarges tables of its own whenever it likes.
+        arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+        held.append(sum(t.size for t in tracemalloc.take_snapshot().filter_traces([arrays]).traces))
+        return pooled(tallies)
+
+    monkeypatch.setattr(Tally, "pooled", measuring)
+    short(*bands[:3], SvaroSettings(max_iterations=20, chains=1))
+    for sweeps in (100, 1000):
         tracemalloc.start()
-        short(*bands[:3], SvaroSettings(max_iterations=sweeps, chains=1))
         try:
-            return tracemalloc.get_traced_memory()[1]
+            short(*bands[:3], SvaroSettings(max_iterations=sweeps, chains=1))
         finally:
             tracemalloc.stop()
-
-    peak(20)
-    # Now and then the interpreter enlarges a table of its own.
-    assert min(peak(1000), peak(1000)) < 1.05 * peak(100)
+    assert 0 < held[2] < 1.05 * held[1]
 
 
 def test_ising_bounds():

@@ -93,7 +93,8 @@ def test_a_cancelled_job(study, undisturbed, plugin):
     assert "sub-02: The step estimate failed: SLURM job" in output
     assert "was cancelled" in output
     assert statuses() == ["done", "failed", "done"]
-    assert not jobs("%j", "pending,running")
+    assert not jobs("%j", "pending")
+    wait_for(lambda: not jobs("%j", "running"))  # the last has its result out before it exits
 
     others, before = fit_times(), len(jobs("%j"))
     spatialvb(*words)
