@@ -14,8 +14,9 @@ from nipype_spatialvb._records.space import Space
 from nipype_spatialvb.design._basis import Basis
 from nipype_spatialvb.design._build import design_from_events
 from nipype_spatialvb.design._convolution import Timing
-from nipype_spatialvb.io._bold import OpenedRuns, prepare_bold
+from nipype_spatialvb.io._bold import prepare_bold
 from nipype_spatialvb.io._events import read_events
+from nipype_spatialvb.io._opened_runs import OpenedRuns
 from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import ar_noise, smooth_field
 

@@ -1,9 +1,13 @@
 """The CPUs and memory that this process was really given, by a container or by SLURM."""
 
 import os
+import resource
 from collections.abc import Iterator
+from contextlib import contextmanager
 from math import ceil
 from pathlib import Path
+
+from .._errors import InputError
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -24,6 +28,30 @@ def available_bytes() -> int:
         limits += _numbers(folder, "memory.max", "memory.limit_in_bytes")
     megabytes = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * _slurm("CPUS_ON_NODE")
     return min(filter(None, [*limits, megabytes << 20]))
+
+
+def check_memory(needed: float, what: str, remedy: str) -> None:
+    if needed > (limit := _process_bytes()):
+        raise InputError(
+            f"{what} needs at least {needed / 1e9:,.1f} GB of memory, and the limit here is "
+            f"{limit / 1e9:.1f} GB. {remedy}, or ask for more memory."
+        )
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"This needs more memory than the {_process_bytes() / 1e9:.1f} GB that there is. "
+            "Use a smaller mask or model, or ask for more memory."
+        ) from None
+
+
+def _process_bytes() -> int:
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(available_bytes(), address_space) if address_space > 0 else available_bytes()
 
 
 def _cgroups(controller: str) -> Iterator[Path]:

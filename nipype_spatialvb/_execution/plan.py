@@ -7,10 +7,11 @@ import networkx as nx
 from nipype import Workflow
 from nipype.pipeline.engine.utils import generate_expanded_graph
 
-from .._errors import InputError
+from .._errors import InputError, each
 from .failures import subject_of
 from .plugin import subject_by_subject
 from .step import Step
+from .survey import Survey
 
 
 def expanded_graph(workflow: Workflow) -> nx.DiGraph:
@@ -26,11 +27,19 @@ def steps_by_subject(graph: nx.DiGraph) -> dict[str | None, list[Step]]:
     return steps
 
 
-def first_fault(steps: Sequence[Step]) -> str | None:
-    """In one subject's headers, masks, tables or contrasts."""
+def faults_of(steps: Sequence[Step], runs_here: bool) -> str | None:
+    """All those in one subject's headers, masks, tables and options, as one message."""
+    by_survey: dict[Survey, list[Step]] = {}  # several, under iterables
+    for step in steps:
+        if step.survey:
+            by_survey.setdefault(step.survey, []).append(step)
     try:
-        if survey := steps[0].survey:
-            survey.check()
+        each(lambda survey, own: survey.check(own, runs_here), by_survey, by_survey.values())
     except InputError as error:
         return str(error)
     return None
+
+
+def is_fed_by_others(graph: nx.DiGraph) -> bool:
+    """If a user's own nodes make some of our inputs, which then do not exist yet."""
+    return any(isinstance(to, Step) and not isinstance(source, Step) for source, to in graph.edges)

@@ -6,8 +6,9 @@ from typing import Any
 from nipype import Node
 from traits.api import TraitError
 
+from .._records.size import Size
 from .needs import Needs, needs_of
-from .size import Size, Survey
+from .survey import Survey
 
 
 class Step(Node):

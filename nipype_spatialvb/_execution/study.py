@@ -13,7 +13,7 @@ from ..io._atomic import remove_leftovers
 from ..io._study_index import check_study_folder, finished_status, status_of, update_index
 from .failures import Failure, WorkflowError, logger, subject_of
 from .graph import to_dot
-from .plan import first_fault, steps_by_subject
+from .plan import faults_of, is_fed_by_others, steps_by_subject
 from .plugin import Recording
 from .workflow import PUBLISH, WORK_FOLDER, Analysis
 
@@ -22,6 +22,7 @@ class Study(Analysis):
     """Commands that take different subjects may share its folders, as the jobs of an array do."""
 
     output_dir: Path
+    _refused: list[Failure]
 
     def __init__(
         self, name: str, output_dir: Path, request: Request, subjects: Sequence[Subject]
@@ -42,12 +43,15 @@ class Study(Analysis):
     ) -> nx.DiGraph:
         runner, self.statuses = self._runner(plugin, plugin_args), []
         check_study_folder(self.output_dir, self.request)
-        failures = [Failure(s.prefix, s.problem, True) for s in self.subjects if s.problem]
+        self._refused = failures = [
+            Failure(s.prefix, s.problem, True) for s in self.subjects if s.problem
+        ]
         done: set[str | None] = set()
         with self._claim([subject.participant_id for subject in self.subjects]):
             try:
                 graph = Workflow.run(self, runner, plugin_args, updatehash)
                 done = {subject.prefix for subject in self.subjects}
+                done -= {failure.subject for failure in failures}
             finally:
                 if self.statuses and isinstance(runner, Recording):
                     failures += runner.failures
@@ -65,17 +69,19 @@ class Study(Analysis):
                 logger.warning("%s is left out: %s", subject.participant_id, subject.problem)
 
     def _before_start(self, graph: nx.DiGraph) -> None:
-        """A fault that every subject has, such as a misspelt contrast, should cost no job."""
-        faults, steps = [], steps_by_subject(graph)
-        for subject in self.subjects:
-            if not (fault := subject.problem or first_fault(steps[subject.prefix])):
-                break
-            faults.append(Failure(subject.prefix, fault, True))
-        else:
-            raise self._error(faults, 0)
+        """A subject whose faults can be seen now costs no job."""
+        for prefix, steps in ({} if is_fed_by_others(graph) else steps_by_subject(graph)).items():
+            if prefix and (faults := faults_of(steps, runs_here=not self._submits)):
+                self._refused.append(Failure(prefix, faults, True))
+        if len(self._refused) == len(self.subjects):
+            raise self._error(self._refused, 0)
+        refused = {failure.subject for failure in self._refused}
+        graph.remove_nodes_from([node for node in graph if subject_of(node) in refused])
+        for failure in self._refused:
+            logger.info("%s is left out: %s", failure.subject, failure.cause)
         for subject in self.subjects:
             remove_leftovers(self.output_dir / subject.folder)
-        self._record(set(), [])
+        self._record(set(), self._refused)
 
     def _record(self, done: set[str | None], failures: list[Failure]) -> None:
         from ..report._html import render

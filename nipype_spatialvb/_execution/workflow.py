@@ -15,7 +15,7 @@ from ..io._lock import claimed
 from .failures import error_of
 from .graph import to_dot
 from .local import LinearPlugin, MultiProcPlugin
-from .plan import first_fault, steps_by_subject
+from .plan import faults_of, is_fed_by_others, steps_by_subject
 from .plugin import Recording
 from .queue import check_no_jobs_left
 from .slurm import SLURMGraphPlugin, SLURMPlugin
@@ -91,7 +91,7 @@ class Analysis(Workflow):
         self._before_start(graph)
 
     def _before_start(self, graph: nx.DiGraph) -> None:
-        """Locally the first nodes find the same faults within seconds; a queue may take hours."""
-        for steps in steps_by_subject(graph).values() if self._submits else ():
-            if fault := first_fault(steps):
-                raise InputError(fault)
+        if not is_fed_by_others(graph):
+            for steps in steps_by_subject(graph).values():
+                if faults := faults_of(steps, runs_here=not self._submits):
+                    raise InputError(faults)

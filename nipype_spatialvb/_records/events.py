@@ -31,6 +31,9 @@ class Events:
     source: str
     conditions: tuple[Condition, ...]
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    unorthogonalized: tuple[str, ...] = ()
+    """Conditions whose columns the file asks to leave as they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +43,7 @@ class Columns:
     source: str
     series: dict[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    @property
+    def n_rows(self) -> int | None:
+        return next(map(len, self.series.values()), None)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import isfinite
 
 from .._errors import InputError, listing
+from .limits import MAX_AR_ORDER, check_limit
 
 VB_METHODS = ("vb", "joint")
 SPARSE_METHODS = ("svglm", "ssglm")
@@ -21,6 +22,8 @@ CANONICAL_BASES = ("canonical", "canonical+time", "canonical+time+dispersion")
 FLEXIBLE_BASES = {"fourier": (5, 32.0), "hanning": (5, 32.0), "gamma": (3, 32.0), "fir": (10, 20.0)}
 """Default order and length in seconds."""
 BASES = (*CANONICAL_BASES, *FLEXIBLE_BASES)
+TIMING_FORMATS = ("bids", "spm", "fsl", "afni")
+TIMING_UNITS = ("secs", "scans", "msecs")
 ORTHOGONALIZATIONS = ("all", "basis", "none")
 PROPER_PRIORS = ("laplacian", "matern", "shrinkage", "tissue")
 REGION_SUMMARIES = ("voxels", "mean", "eigenvariate")
@@ -60,6 +63,7 @@ class BasicSettings:
         for name, value in (("AR order", self.ar_order), ("seed", self.seed)):
             if value < 0:
                 raise InputError(f"The {name} is {value}. Give 0 or more.")
+        check_limit("--ar-order", self.ar_order, "lags", MAX_AR_ORDER, "Give a lower order")
 
 
 @dataclass(frozen=True, kw_only=True)

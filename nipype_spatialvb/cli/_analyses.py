@@ -4,8 +4,8 @@ from typing import Any
 
 from .._errors import InputError
 from .._records.settings import AR_PRIORS, BASES
+from ._given import given, set_options
 from ._methods import choose_method
-from ._options import given
 
 _REGIONAL = ("region_images", "region_labels", "spheres", "region_summary")
 
@@ -14,7 +14,7 @@ def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
     """Removes the builder's own from `options`. Those that are unset keep their defaults."""
     arguments = {"method": options.pop("method")}
     if analysis == "first-level":
-        arguments["method"] = choose_method(arguments["method"], given(options))
+        arguments["method"] = choose_method(arguments["method"], set_options(options))
     elif analysis == "anova":
         arguments["factors"] = options.pop("factors")
         arguments["regional"] = any(options[name] for name in _REGIONAL)
@@ -30,9 +30,6 @@ def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
 
 def workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
     inputs = given(options)
-    if "confound_columns" in inputs:
-        names = ",".join(inputs["confound_columns"]).split(",")
-        inputs["confound_columns"] = [name.strip() for name in names]
     sizes = {key: inputs.pop(f"basis_{key}", None) for key in ("order", "length")}
     if "basis" in inputs or any(size is not None for size in sizes.values()):
         inputs["bases"] = {inputs.pop("basis", BASES[0]): sizes}

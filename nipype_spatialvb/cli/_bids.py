@@ -17,7 +17,17 @@ from ._fit import fit
 from ._plugins import take_execution
 
 _COMMANDS = dict(zip(ANALYSES, (fit, anova, bases, noise), strict=True))
-_FROM_THE_DATASET = ("bold_files", "events_files", "confounds_files", "design_files", "out")
+_FROM_THE_DATASET = (
+    "bold_files",
+    "events_files",
+    "confounds_files",
+    "design_files",
+    "out",
+    "design_columns",
+    "outlier_files",
+    "timing_format",
+    "event_durations",
+)
 _LABEL_FLAGS = ("--participant-label", "--participant_label", "--session-label", "--session_label")
 _EXISTING_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 

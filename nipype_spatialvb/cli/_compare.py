@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
-from .._errors import InputError
+from .._errors import InputError, each
 from . import _options
+from ._given import given
 from ._plugins import run_options, take_execution
 from ._run import print_location, run_and_read
 
@@ -38,7 +39,7 @@ def compare(fits: tuple[str, ...], out: Path, no_report: bool, **options: Any) -
     from ..workflows._evidence import comparison_workflow
 
     execution = take_execution(options)
-    inputs = _options.given(options) | {"fit_files": list(map(_stored_fit, fits))}
+    inputs = given(options) | {"fit_files": each(_stored_fit, fits)}
     workflow = comparison_workflow(CompareModels(report=not no_report, **inputs), out.absolute())
     print_models(run_and_read(workflow, execution, "compare.json"), out)
 

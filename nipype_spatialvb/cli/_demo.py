@@ -6,6 +6,7 @@ import click
 
 from . import _options
 from ._fit import run_first_level
+from ._given import set_options
 from ._methods import choose_method
 from ._plugins import run_options
 
@@ -23,7 +24,7 @@ def demo(**options: Any) -> None:
     from ..simulation._subject import simulate_subject, write_subject
 
     check_writable(options["out"])
-    options["method"] = choose_method(options["method"], _options.given(options))
+    options["method"] = choose_method(options["method"], set_options(options))
     click.echo("Simulating a subject", err=True)
     files = write_subject(simulate_subject(seed=options["seed"] or 0), options["out"] / "simulated")
     threshold = options["effect_threshold"]

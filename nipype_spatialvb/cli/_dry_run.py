@@ -3,7 +3,7 @@
 import click
 
 from .._errors import InputError, listing
-from .._execution.plan import expanded_graph, first_fault, steps_by_subject
+from .._execution.plan import expanded_graph, faults_of, steps_by_subject
 from .._execution.step import Step
 from .._execution.study import Study
 from .._records.study import Subject
@@ -25,7 +25,7 @@ def print_plan(study: Study, execution: Execution) -> None:
     for subject in study.subjects:
         click.echo(subject.prefix)
         _print_files(subject)
-        if fault := subject.problem or first_fault(steps[subject.prefix]):
+        if fault := subject.problem or faults_of(steps[subject.prefix], not execution.submits):
             click.echo(f"  Would fail: {fault}")
             failing.append(subject.participant_id)
             continue

@@ -3,7 +3,6 @@
 An option that is left out stays unset, so that the interfaces' defaults are the only ones.
 """
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,13 +21,16 @@ from .._records.settings import (
     REGION_SUMMARIES,
     SCALINGS,
     SPARSE_CONSTANTS,
+    TIMING_FORMATS,
+    TIMING_UNITS,
     VB_METHODS,
     SvaroSettings,
     VBSettings,
 )
 
 Decorator = Callable[[Any], Any]
-FILE = click.Path(exists=True, dir_okay=False)
+FILE = click.Path(readable=False)
+"""Checked later, so that all missing files are named at once."""
 FOLDER = click.Path(file_okay=False, path_type=Path)
 _VB = VBSettings()
 
@@ -60,6 +62,9 @@ data_options = group(
         "--mask", "mask_image", type=FILE, help="Voxels to analyse.  [default: automatic]"
     ),
     click.option(
+        "--resample-mask", is_flag=True, default=None, help="Take a mask on another grid."
+    ),
+    click.option(
         "--tr",
         "interscan_interval",
         type=float,
@@ -71,8 +76,33 @@ data_options = group(
 )
 
 event_options = group(
-    _files("--events events_files", "BIDS events; once per run."),
+    click.option(
+        "--events",
+        "events_files",
+        multiple=True,
+        metavar="[NAME=]PATH",
+        help="BIDS events or SPM conditions, once per run; or FSL or AFNI timing, once per file "
+        "or as a folder.",
+    ),
+    click.option(
+        "--timing-format", type=click.Choice(TIMING_FORMATS), help="[default: from the content]"
+    ),
+    click.option(
+        "--event-duration",
+        "event_durations",
+        multiple=True,
+        metavar="[NAME=]SECONDS",
+        help="For AFNI timing that has none.  [default: 0]",
+    ),
+    click.option(
+        "--slice-time-ref",
+        type=float,
+        metavar="SHARE",
+        help="When each scan counts as taken, from 0 to 1 of the TR.  "
+        "[default: from the sidecar, else 0.4375]",
+    ),
     _files("--confounds confounds_files", "A table of confounds; once per run."),
+    _files("--outliers outlier_files", "Scans to leave out, counted from 0; once per run."),
     click.option(
         "--confound-columns",
         multiple=True,
@@ -87,7 +117,7 @@ event_options = group(
         help="A column of the events that modulates the response.",
     ),
     _number("--modulator-order", int, 1, "Of the polynomial in each modulator."),
-    _choice("--timing-units", ("secs", "scans"), "Of onsets and durations."),
+    _choice("--timing-units", TIMING_UNITS, "Of onsets and durations."),
     _number("--high-pass high_pass_filter_cutoff", float, HIGH_PASS, "Seconds; 0 turns it off."),
 )
 
@@ -100,6 +130,12 @@ basis_options = group(
 design_options = group(
     event_options,
     _files("--design design_files", "A ready matrix, used as it stands; once per run."),
+    click.option(
+        "--design-columns",
+        multiple=True,
+        metavar="A,B",
+        help="Names for the first columns of FSL's matrix; the rest are then confounds.",
+    ),
     basis_options,
     _choice("--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."),
 )
@@ -201,19 +237,3 @@ output_options = group(
     click.option("--no-report", is_flag=True, help="Skip report.html."),
     click.option("--verbose", "-v", is_flag=True, help="Show Nipype's own log."),
 )
-
-
-def given(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that were set, as Nipype inputs."""
-    inputs: dict[str, Any] = {
-        name: list(value) if isinstance(value, tuple) else value
-        for name, value in options.items()
-        if value is not None and value != ()
-    }
-    # Nodes run in folders of their own. Links are kept, since a sidecar lies beside the link.
-    for name, value in inputs.items():
-        if name.endswith(("_files", "_images", "_maps")):
-            inputs[name] = [os.path.abspath(path) for path in value]
-        elif name in ("mask_image", "tissue_labels", "conditions_file"):
-            inputs[name] = os.path.abspath(value)
-    return inputs

@@ -5,16 +5,17 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from .._errors import InputError, listing
+from .._errors import InputError, each, listing
 from .._records.design import Design, RunDesign
 from .._records.events import Columns, Events
+from .._records.limits import MAX_NUISANCE, MAX_REGRESSORS, MAX_SCANS, check_limit
 from .._records.settings import HIGH_PASS, ORTHOGONALIZATIONS, check_choice
 from ._basis import Basis
 from ._conditions import ConditionRegressors, condition_regressors, median_duration
-from ._convolution import BINS_PER_SCAN, SAMPLED_BIN, Timing
+from ._convolution import Timing
 from ._event_checks import check_events
 from ._nuisance import check_rows, is_nuisance, nuisance_regressors
-from ._rank import null_space
+from ._rank import independent_columns, null_space
 
 
 def design_from_events(
@@ -34,7 +35,13 @@ def design_from_events(
     check_choice("orthogonalization", orthogonalization, ORTHOGONALIZATIONS)
     cutoffs = list(high_pass or [HIGH_PASS] * len(events))
     warnings = [text for run in zip(events, timings, strict=True) for text in check_events(*run)]
+    warnings += [text for run in events for text in run.warnings]
     notes = [note for run in events for note in run.notes]
+    notes += [
+        f"{run.source}: as it asks, {listing(run.unorthogonalized)} are not orthogonalised."
+        for run in events
+        if run.unorthogonalized
+    ]
     parts = _all_conditions(events, timings, basis, orthogonalization, scaled_alike)
     regressors = tuple(name for part in parts for name in part.names)
     if dropped := [name for part in parts for name in part.dropped]:
@@ -70,7 +77,7 @@ def design_from_events(
         "orthogonalization": orthogonalization,
         "durations": {part.condition: part.duration for part in parts if part.names},
         "high_pass": cutoffs,
-        "sampled_fraction_of_tr": SAMPLED_BIN / BINS_PER_SCAN,
+        "sampled_fraction_of_tr": [timing.reference for timing in timings],
     }
     warnings += _collinearity_warnings(Design(regressors, tuple(runs)))
     return Design(regressors, tuple(runs), dict(aliases), settings, tuple(notes), tuple(warnings))
@@ -92,13 +99,20 @@ def design_from_matrices(matrices: Sequence[Columns], n_scans: Sequence[int] | N
             f"{matrices[0].source}: every column is a nuisance regressor. Add a task regressor, "
             "named other than constant, drift_* or confound_*."
         )
-    runs, warnings = [], []
-    for number, table in enumerate(matrices):
-        length = n_scans[number] if n_scans else len(next(iter(table.series.values())))
-        check_rows(table, length)
-        names = tuple(filter(is_nuisance, table.series))
+    _check_width(matrices[0].source, len(regressors))
+    lengths = n_scans or [table.n_rows or 0 for table in matrices]
+    each(check_rows, matrices, lengths)
+    runs, warnings, notes = [], [], [note for table in matrices for note in table.notes]
+    for table, length in zip(matrices, lengths, strict=True):
+        offered = list(filter(is_nuisance, table.series))
+        check_limit(table.source, length, "rows", MAX_SCANS, "Give one row per scan")
+        check_limit(table.source, len(offered), "nuisance columns", MAX_NUISANCE, "Remove some")
         task = np.column_stack([table.series.get(name, np.zeros(length)) for name in regressors])
-        nuisance = np.column_stack([np.empty((length, 0)), *(table.series[name] for name in names)])
+        nuisance = np.column_stack([np.empty((length, 0)), *(table.series[n] for n in offered)])
+        kept = independent_columns(nuisance)
+        names, nuisance = tuple(offered[index] for index in kept), nuisance[:, kept]
+        if dropped := [name for name in offered if name not in names]:
+            notes.append(f"{table.source}: dropped as zero or collinear: {listing(dropped)}.")
         runs.append(RunDesign(task, nuisance, names, table.source))
         columns, ones = np.hstack([task, nuisance]), np.ones(length)
         if np.abs(columns @ np.linalg.lstsq(columns, ones)[0] - ones).max() > 1e-3:
@@ -107,8 +121,9 @@ def design_from_matrices(matrices: Sequence[Columns], n_scans: Sequence[int] | N
                 "are demeaned, add a column of ones named constant."
             )
     warnings += _collinearity_warnings(Design(regressors, tuple(runs)))
-    notes = tuple(note for table in matrices for note in table.notes)
-    return Design(regressors, tuple(runs), notes=notes, warnings=tuple(warnings))
+    return Design(
+        regressors, tuple(runs), notes=tuple(dict.fromkeys(notes)), warnings=tuple(warnings)
+    )
 
 
 def _all_conditions(
@@ -119,18 +134,28 @@ def _all_conditions(
     scaled_alike: Collection[str],
 ) -> list[ConditionRegressors]:
     by_name = [{condition.name: condition for condition in run.conditions} for run in events]
+    layouts = {c.name: c.modulators for run in events for c in run.conditions}
+    n_stimuli = sum(1 + sum(item.order for item in own) for own in layouts.values())
+    _check_width(events[0].source, n_stimuli * len(basis.suffixes))
+    untouched = {name for run in events for name in run.unorthogonalized}
     parts = []
     for name in dict.fromkeys(name for run in by_name for name in run):
         runs = [run.get(name) for run in by_name]
         peers = scaled_alike if name in scaled_alike else [name]
         duration = median_duration([run.get(peer) for run in by_name for peer in peers])
-        parts.append(condition_regressors(runs, timings, basis, orthogonalization, duration))
+        own = "none" if name in untouched else orthogonalization
+        parts.append(condition_regressors(runs, timings, basis, own, duration))
     if not any(part.names for part in parts):
         raise InputError(
             f"{events[0].source}: no event has a response within the scans. "
             "Check the onsets and the trial_type column."
         )
     return parts
+
+
+def _check_width(source: str, n_regressors: int) -> None:
+    remedy = "Use fewer conditions, modulators or basis functions"
+    check_limit(source, n_regressors, "task regressors", MAX_REGRESSORS, remedy)
 
 
 def _check_distinct(names: list[str], run: RunDesign) -> None:

@@ -8,12 +8,15 @@ from .._records.arrays import Array
 from ._basis import Basis
 
 BINS_PER_SCAN = 16
-SAMPLED_BIN = 7
+_SAMPLED_BIN = 7
+DEFAULT_REFERENCE = _SAMPLED_BIN / BINS_PER_SCAN
 
 
 class Timing(NamedTuple):
     n_scans: int
     tr: float
+    reference: float = DEFAULT_REFERENCE
+    """When each scan counts as taken, as a share of the TR."""
 
 
 def event_responses(
@@ -37,8 +40,9 @@ def event_responses(
 
     plateau = np.array(min(unit_duration, step * len(functions)))
     peaks = np.abs(response(np.arange(2 * len(functions) + 1), plateau)).max(axis=0)
-    sampled = BINS_PER_SCAN * np.arange(timing.n_scans) + SAMPLED_BIN
-    since_onset = sampled - _to_bins(onsets, step)[:, None]
+    sampled = BINS_PER_SCAN * np.arange(timing.n_scans) + _SAMPLED_BIN
+    delay = (timing.reference - DEFAULT_REFERENCE) * timing.tr
+    since_onset = sampled - _to_bins(onsets - delay, step)[:, None]
     return np.asarray(response(since_onset, durations[:, None]) / np.where(peaks > 0, peaks, 1))
 
 

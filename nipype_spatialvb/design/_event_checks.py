@@ -7,7 +7,7 @@ from .._records.events import Events
 from ._convolution import Timing
 
 _FAR_PAST_END = 1.2
-_EARLY_END = 0.5
+_EARLY_END, _EARLY_END_IN_SCANS = 0.5, 0.7
 
 
 def check_events(events: Events, timing: Timing) -> list[str]:
@@ -21,17 +21,25 @@ def check_events(events: Events, timing: Timing) -> list[str]:
     if max(onsets.max(), ends.max() / 2) > _FAR_PAST_END * length:
         raise InputError(
             f"{events.source}: events go on until {ends.max():g} s, but {run}. Check the TR, that "
-            "onsets and durations are in seconds, and that the file belongs to this run."
+            "the file belongs to this run, and that its times are in seconds; for milliseconds or "
+            "scans, give --timing-units."
         )
     warnings = []
     if late := np.count_nonzero(onsets >= length):
         warnings.append(f"{events.source}: {late} events start too late to count; {run}.")
-    if len(onsets) > 2 and ends.max() < _EARLY_END * length:
+    like_scans = ends.max() <= min(timing.n_scans, _EARLY_END_IN_SCANS * length)
+    if len(onsets) > 2 and (ends.max() < _EARLY_END * length or like_scans):
         warnings.append(
             f"{events.source}: the last event ends at {ends.max():g} s, but {run}. "
-            "Check the TR, and that onsets are in seconds rather than scans."
+            "Check the TR, and if onsets count scans, give --timing-units scans."
         )
     for condition in events.conditions:
+        if condition.durations.sum() > _FAR_PAST_END * length:
+            warnings.append(
+                f"{events.source}: the events of {condition.name!r} last "
+                f"{condition.durations.sum():g} s in all, but {run}. Check that durations are "
+                "seconds, and not milliseconds or the times at which events end."
+            )
         if repeats := len(condition.onsets) - len(np.unique(condition.onsets)):
             warnings.append(
                 f"{events.source}: {repeats} events of {condition.name!r} repeat an onset; "

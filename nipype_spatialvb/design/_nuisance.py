@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import InputError, listing
 from .._records.arrays import Array
 from .._records.events import Columns
+from .._records.limits import MAX_NUISANCE, check_limit
 from ._convolution import Timing
 from ._rank import independent_columns
 
@@ -21,6 +22,7 @@ def cosine_drift(timing: Timing, cutoff: float) -> Array:
     """Discrete cosines with periods above `cutoff` seconds; none if it is 0."""
     n_scans = timing.n_scans
     count = floor(2 * n_scans * timing.tr / cutoff) if cutoff else 0
+    check_limit("--high-pass", count, "drift regressors", MAX_NUISANCE, "Give a longer period")
     angles = np.outer(2 * np.arange(n_scans) + 1, np.arange(1, count + 1)) * np.pi / (2 * n_scans)
     return np.asarray(np.sqrt(2 / n_scans) * np.cos(angles))
 
@@ -28,9 +30,11 @@ def cosine_drift(timing: Timing, cutoff: float) -> Array:
 def check_rows(table: Columns, n_scans: int) -> None:
     for values in table.series.values():
         if len(values) != n_scans:
+            is_list = len(table.series) == 1 and not (values % 1).any()
             raise InputError(
                 f"{table.source}: it has {len(values)} rows of values, but its run has {n_scans} "
                 "scans. Give one row per scan, and the files in the order of the runs."
+                + (" A list of scans goes to --outliers." if is_list else "")
             )
 
 
@@ -49,6 +53,8 @@ def nuisance_regressors(
     notes: list[str] = []
     for table in confounds:
         check_rows(table, timing.n_scans)
+        width = len(names) + len(table.series)
+        check_limit(table.source, width, "nuisance regressors", MAX_NUISANCE, "Choose fewer")
         offered = [name if is_nuisance(name) else f"confound_{name}" for name in table.series]
         offered = [f"confound_{name}" if name in names else name for name in offered]
         widened = np.column_stack([matrix, *(v - v.mean() for v in table.series.values())])

@@ -1,12 +1,13 @@
 """Contrasts from expressions or from Nipype's tuples, checked against a design."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, listing
+from .._errors import InputError, each, listing, quoted
 from .._records.arrays import Array
 from .._records.design import Design
 from ..design._rank import independent_columns, null_space
@@ -34,7 +35,8 @@ def resolve_contrasts(
     terms = dict(design.aliases) | dict(zip(design.regressors, identity, strict=True))
     null = null_space(design, first_scans)
     contrasts: list[Contrast] = []
-    for specification in specifications:
+
+    def add(specification: Specification) -> None:
         try:
             contrast = _resolve(specification, terms, len(design.runs))
             _check_estimable(contrast.weights, null, design.regressors)
@@ -42,9 +44,11 @@ def resolve_contrasts(
                 raise InputError("another contrast has this name. Rename one.")
         except InputError as error:
             raise InputError(
-                f"Contrast {str(specification)[:200]!r}, for {design.runs[0].source}: {error}"
+                f"Contrast {quoted(str(specification))}, for {design.runs[0].source}: {error}"
             ) from None
         contrasts.append(contrast)
+
+    each(add, specifications)
     return contrasts
 
 
@@ -71,7 +75,9 @@ def _resolve(specification: Specification, terms: Mapping[str, Array], n_runs: i
 def _tuple_weights(part: Any, terms: Mapping[str, Array], n_runs: int) -> Array:
     try:
         _, kind, names, weights, *run_weights = part
-        pairs = [(str(name), float(weight)) for name, weight in zip(names, weights, strict=True)]
+        pairs = [
+            (_composed(name), float(weight)) for name, weight in zip(names, weights, strict=True)
+        ]
         by_run = [float(weight) for weight in run_weights[0]] if run_weights else [1.0] * n_runs
     except (TypeError, ValueError):
         kind = None
@@ -89,6 +95,10 @@ def _tuple_weights(part: Any, terms: Mapping[str, Array], n_runs: int) -> Array:
         if name not in terms:
             raise unknown_name(name, terms)
     return np.asarray(np.sum([weight * terms[name] for name, weight in pairs], axis=0))
+
+
+def _composed(name: object) -> str:
+    return unicodedata.normalize("NFC", str(name)).strip()
 
 
 def _check_estimable(weights: Array, null: Array, regressors: tuple[str, ...]) -> None:

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InputError, listing
+from .._errors import InputError, listing, quoted
 from .._records.arrays import Array
+from .._records.limits import MAX_CONTRAST_LENGTH, MAX_CONTRAST_NESTING
 
-MAX_LENGTH = 100_000
-MAX_NESTING = 50
 _OPERATORS = "+-*/();"
 _QUOTES = "'\"`"
-_NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?", re.ASCII)
 _WORD = re.compile(r"[^\s+\-*/();]+")
 
 
@@ -27,15 +26,15 @@ class _Token:
 
 def parse_expression(text: str, terms: Mapping[str, Array]) -> Array:
     """Rows of weights, one per part between semicolons. `terms` gives each name's weights."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"it is longer than {MAX_LENGTH:,} characters. Shorten it.")
+    if len(text) > MAX_CONTRAST_LENGTH:
+        raise InputError(f"it is longer than {MAX_CONTRAST_LENGTH:,} characters. Shorten it.")
     parser = _Parser(_tokenize(unicodedata.normalize("NFC", text), terms), terms)
     with np.errstate(all="ignore"):
         return np.array(parser.rows())
 
 
 def unknown_name(name: str, terms: Mapping[str, Array]) -> InputError:
-    return InputError(f"{name!r} is not a task regressor. Choose from {listing(terms)}.")
+    return InputError(f"{quoted(name)} is not a task regressor. Choose from {listing(terms)}.")
 
 
 def _tokenize(text: str, terms: Mapping[str, Array]) -> list[_Token]:
@@ -146,8 +145,8 @@ class _Parser:
                 raise unknown_name(token.text, self._terms)
             return np.asarray(sign * self._terms[token.text])
         self._expect("(", "a name or a number")
-        if depth >= MAX_NESTING:
-            raise InputError(f"its brackets nest deeper than {MAX_NESTING}. Simplify it.")
+        if depth >= MAX_CONTRAST_NESTING:
+            raise InputError(f"its brackets nest deeper than {MAX_CONTRAST_NESTING}. Simplify it.")
         value = self._sum(depth + 1)
         self._expect(")", "a closing bracket")
         return np.asarray(sign * value)

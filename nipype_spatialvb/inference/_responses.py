@@ -9,7 +9,7 @@ from .._records.arrays import Array
 from .._records.design import Design
 from .._records.fit import Fit
 from ..design._build import basis_of
-from ..design._convolution import BINS_PER_SCAN, SAMPLED_BIN, Timing, event_responses
+from ..design._convolution import BINS_PER_SCAN, DEFAULT_REFERENCE, Timing, event_responses
 
 _SECONDS_AFTER = 32.0
 
@@ -32,7 +32,7 @@ def fitted_responses(fit: Fit, design: Design) -> dict[str, Response]:
     for name, duration in settings["durations"].items():
         # One scan of events that began earlier and earlier traces the response.
         times = np.arange(0, duration + max(_SECONDS_AFTER, basis.length or 0), step)
-        onsets, durations = SAMPLED_BIN * step - times, np.full(len(times), duration)
+        onsets, durations = DEFAULT_REFERENCE * tr - times, np.full(len(times), duration)
         curves = event_responses(onsets, durations, Timing(1, tr), basis, duration)[:, 0]
         weights = curves @ [regressors == name + suffix for suffix in basis.suffixes]
         variance = np.sum(weights @ covariance * weights, axis=1)

@@ -27,6 +27,10 @@ class EstimateAdaptive(Estimator):
 
     input_spec = _Inputs
     output_spec = _Outputs
+    _method = "adaptive"
+
+    def _settings(self, inputs: dict[str, Any]) -> AdaptiveSettings:
+        return _options.settings_from(AdaptiveSettings, inputs)
 
     def _estimate(
         self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
@@ -37,8 +41,8 @@ class EstimateAdaptive(Estimator):
             series,
             design,
             bold.space.indices(),
-            _options.settings_from(AdaptiveSettings, inputs),
+            self._settings(inputs),
             voxel_size=bold.space.voxel_size,
-            tissue_labels=tissue_labels(inputs, bold),
+            tissue_labels=tissue_labels(inputs, bold.space),
             progress=show_progress,
         )

@@ -18,10 +18,11 @@ from ..io._names import safe_label, statmap_name
 from ..io._stored_fit import load_fit
 from ..io._stored_inputs import iterate_series, load_bold_info, load_design, save_design
 from ..io._tables import write_records
-from ._base import InputSpec, Interface
+from ._base import InputSpec, Interface, Preview
 from ._by_region import (
     ComparisonOutputs,
     RegionFitInputs,
+    check_region_fit,
     load_regions,
     write_comparison,
 )
@@ -47,6 +48,9 @@ class BayesianANOVA(Interface):
 
     input_spec = _Inputs
     output_spec = _Outputs
+
+    def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
+        check_region_fit(inputs, preview, needs_region=False)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         from scipy.special import expit
@@ -85,7 +89,9 @@ class BayesianANOVA(Interface):
         if inputs["report"]:
             from ..report._evidence import render_anova
 
-            page = render_anova(bold, found, maps, warnings, inputs.get("workflow_graph"))
+            page = render_anova(
+                bold, found, maps, design.notes, warnings, inputs.get("workflow_graph")
+            )
         return outputs | write_comparison(
             folder / "anova.json",
             {name: value for name, value in inputs.items() if name != "fit_files"}
@@ -93,6 +99,7 @@ class BayesianANOVA(Interface):
             rows,
             page,
             effects=list(map(asdict, found)),
+            runs=[run.recorded() for run in bold.runs],
             notes=bold.notes + design.notes,
             warnings=warnings,
         )

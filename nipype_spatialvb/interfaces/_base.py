@@ -2,19 +2,19 @@
 
 import json
 import logging
-from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, traits
+from nipype.interfaces.base import BaseInterfaceInputSpec, Bunch, SimpleInterface, traits
 from threadpoolctl import threadpool_limits
 
-from .._errors import InputError
+from .._compute.limits import within_memory
+from .._records.design import Design
+from .._records.size import Size
+from .._records.space import Space
 from .._version import __version__
-
-Item = TypeVar("Item")
 
 # A child of Nipype's logger, so that progress appears wherever a pipeline sends its log.
 logger = logging.getLogger("nipype.interface.spatialvb")
@@ -46,9 +46,23 @@ class ReportInputs(InputSpec):
     workflow_graph = traits.Str(desc="in DOT, to be shown in the report; the workflows set it")
 
 
+class Preview(NamedTuple):
+    """What is known of a subject before its scans are read; None where that has a fault."""
+
+    space: Space | None
+    """Holds at least the voxels that will be analysed."""
+    design: Design | None
+    size: Size | None
+    """None also if the work is for another machine."""
+
+
 class Interface(SimpleInterface):
+    def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
+        """Raise now what `_execute` would later. The files of earlier nodes are not in `inputs`."""
+
     def _run_interface(self, runtime: Any) -> Any:
-        with threadpool_limits(1):  # BLAS would take every CPU, whatever the node declares
+        # BLAS would take every CPU, whatever the node declares.
+        with threadpool_limits(1), within_memory():
             self._results = _paths_as_text(self._execute(Path(runtime.cwd), self._given()))
         return runtime
 
@@ -61,20 +75,9 @@ class Interface(SimpleInterface):
         raise NotImplementedError
 
 
-def one_per_run(items: Sequence[Item], n_runs: int, what: str, shared: bool = False) -> list[Item]:
-    """With `shared`, a single item serves every run."""
-    if shared and len(items) == 1:
-        return list(items) * n_runs
-    if len(items) != n_runs:
-        names = ", ".join(str(item) for item in items if isinstance(item, str | int | float))
-        raise InputError(
-            f"{names or 'Input'}: {len(items)} {what} for {n_runs} runs. "
-            "Give one for each run, in the order of the runs."
-        )
-    return list(items)
-
-
 def _plain(value: Any) -> Any:
+    if isinstance(value, Bunch):
+        return vars(value)
     return value.tolist() if isinstance(value, np.ndarray) else str(value)
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
 
-from .._errors import InputError
+from .._errors import InputError, Problems
 from .._records.arrays import Array
-from .._records.settings import AR_PRIORS, REGION_SUMMARIES
+from .._records.settings import AR_PRIORS, REGION_SUMMARIES, VBSettings
 from .._records.space import Space
 from .._version import __version__
 from ..io._atomic import write_bytes
@@ -17,14 +17,15 @@ from ..io._regions import read_regions
 from ..io._stored_inputs import iterate_series, load_bold_info
 from ..io._summary import write_json
 from ..io._tables import write_records
-from ._base import ReportInputs
+from ._base import Preview, ReportInputs
+from ._options import settings_from
 from ._vb import VBOptions
 
 if TYPE_CHECKING:
     from ..estimators._region import Region
 
 # The files between nodes are gone once the workflow has run, and session_info may hold arrays.
-_NOT_RECORDED = ("prepared_file", "design_file", "session_info", "workflow_graph")
+_NOT_RECORDED = ("prepared_file", "design_file", "session_info", "subject_info", "workflow_graph")
 
 
 class RegionInputs(ReportInputs):
@@ -60,9 +61,21 @@ def load_regions(inputs: dict[str, Any]) -> dict[str, "Region"]:
 
     prepared = Path(inputs["prepared_file"])
     space = load_bold_info(prepared).space
+    return cut_regions(iterate_series(prepared), space.indices(), _some_regions(space, inputs))
+
+
+def check_region_fit(inputs: dict[str, Any], preview: Preview, needs_region: bool) -> None:
+    with Problems() as problems:
+        with problems.noted():
+            settings_from(VBSettings, inputs)
+        if preview.space:
+            (_some_regions if needs_region else region_members)(preview.space, inputs)
+
+
+def _some_regions(space: Space, inputs: dict[str, Any]) -> dict[str, Array]:
     if not (members := region_members(space, inputs)):
         raise InputError("No region is given. Add --region (region_images) or --sphere (spheres).")
-    return cut_regions(iterate_series(prepared), space.indices(), members)
+    return members
 
 
 def write_comparison(

@@ -13,12 +13,19 @@ from .._records.settings import BASES, VBSettings
 from ..design._rank import scored_scans
 from ..io._stored_inputs import load_bold_info
 from ..io._tables import write_table
-from ._base import Interface, logger
-from ._by_region import ComparisonOutputs, RegionFitInputs, load_regions, write_comparison
+from ._base import Interface, Preview, logger
+from ._by_region import (
+    ComparisonOutputs,
+    RegionFitInputs,
+    check_region_fit,
+    load_regions,
+    write_comparison,
+)
 from ._design import EventInputs
-from ._design_inputs import built_design
+from ._design_inputs import design_from
 from ._options import settings_from
 
+_DECIDED = ("confound_columns", "tr", "timing_format", "sampled_fraction_of_tr")
 _SEARCHED = [
     (name, {"order": order, "length": length})
     for name in ("hanning", "fir")
@@ -47,6 +54,9 @@ class CompareBases(Interface):
 
     input_spec = _Inputs
     output_spec = _Outputs
+
+    def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
+        check_region_fit(inputs, preview, needs_region=True)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         from .._compute.threads import use_threads
@@ -81,13 +91,14 @@ class CompareBases(Interface):
             from ..report._evidence import render_bases
 
             graph = inputs.get("workflow_graph")
-            page = render_bases(rows, responses, bold.effect_units, warnings, graph)
+            page = render_bases(rows, responses, bold, first.notes, warnings, graph)
         return {"responses_table": folder / "responses.tsv"} | write_comparison(
             folder / "bases.json",
-            inputs | {"confound_columns": first.settings["confound_columns"]},
+            inputs | {name: first.settings[name] for name in _DECIDED},
             rows,
             page,
             sizes=chosen,
+            runs=[run.recorded() for run in bold.runs],
             notes=bold.notes + first.notes,
             warnings=warnings,
         )
@@ -97,7 +108,7 @@ def _designs(name: str, inputs: dict[str, Any]) -> Iterator[Design]:
     """The set as it comes, or the searched sizes for which there are enough scans."""
 
     def build(size: dict[str, Any]) -> Design:
-        design = built_design(inputs | {"bases": {name: size}, "orthogonalization": "none"})
+        design = design_from(inputs | {"bases": {name: size}, "orthogonalization": "none"})
         scored_scans(
             design, max(inputs["ar_order"], inputs["conditioned_scans"]), inputs["ar_order"]
         )

@@ -1,25 +1,46 @@
 """SpecifyDesign."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, traits
 
-from .._records.settings import BASES, ORTHOGONALIZATIONS
-from ..io._columns import write_design_matrix
+from .._errors import InputError
+from .._records.settings import BASES, ORTHOGONALIZATIONS, TIMING_FORMATS, TIMING_UNITS
+from ..io._design_matrix import write_design_matrix
 from ..io._names import run_prefix
 from ..io._stored_inputs import save_design
+from ..io._timing_files import timing_files
 from ._base import InputSpec, Interface
 from ._design_inputs import design_from
 
+_TIMING = (File(exists=True), traits.Tuple(traits.Str, File(exists=True)))
+
 
 class EventInputs(InputSpec):
-    events_files = InputMultiObject(File(exists=True), desc="BIDS events, one file per run")
+    events_files = InputMultiObject(
+        traits.Either(
+            traits.List(traits.Either(*_TIMING), minlen=1), Directory(exists=True), *_TIMING
+        ),
+        desc="BIDS events or SPM conditions, a file per run; or FSL or AFNI timing, as files, "
+        "(condition, file) pairs or folders. A list among them holds one run's FSL files",
+    )
     session_info = traits.Any(desc="from SpecifyModel or SpecifySPMModel")
+    subject_info = traits.Any(desc="a Bunch per run, as for SpecifyModel")
+    timing_format = traits.Enum(*TIMING_FORMATS, desc="of events_files; else from their content")
+    event_durations = traits.Either(
+        traits.Float,
+        traits.Dict(traits.Str, traits.Float),
+        desc="seconds, for AFNI timing that has none; for all conditions, or by name",
+    )
+    slice_time_ref = traits.Float(
+        desc="when a scan counts as taken, as a share of the TR; else the sidecar's, else 7/16"
+    )
     interscan_interval = InputMultiObject(
         traits.Float, desc="TR in seconds, for all runs or for each; overrides the prepared_file's"
     )
-    timing_units = traits.Enum("secs", "scans", desc="of onsets and durations; secs if not given")
+    timing_units = traits.Enum(*TIMING_UNITS, desc="of onsets and durations; secs if not given")
     high_pass_filter_cutoff = traits.Float(
         desc="seconds, or 0 for no drift; if not given, session_info's, else 128"
     )
@@ -29,13 +50,25 @@ class EventInputs(InputSpec):
         desc="the tables are fMRIPrep's: take the motion unless there are confound_columns, and "
         "always the non-steady-state scans"
     )
+    outlier_files = InputMultiObject(
+        File(exists=True), desc="scans to leave out, as from ArtifactDetect; one file per run"
+    )
     modulators = traits.List(traits.Str, desc="columns of the events files that modulate responses")
     modulator_order = traits.Int(desc="of the polynomial in each modulator; 1 if not given")
+
+    def _companion_files(self) -> list[Path]:
+        with suppress(InputError):  # which the node will report
+            return [file.path for file in timing_files(list(self.events_files or ()))]
+        return []
 
 
 class _Inputs(EventInputs):
     design_files = InputMultiObject(
-        File(exists=True), desc="ready matrices with a header, one per run, used as they stand"
+        File(exists=True), desc="ready matrices, used as they stand: tables, FSL's or AFNI's"
+    )
+    design_columns = traits.List(
+        traits.Str,
+        desc="names for the first columns of a matrix without any; the rest are confounds",
     )
     prepared_file = File(exists=True, desc="from PrepareBOLD; gives each run's length and TR")
     n_scans = InputMultiObject(traits.Int, desc="length of the runs, without a prepared_file")
@@ -62,7 +95,7 @@ class _Outputs(TraitedSpec):
 
 
 class SpecifyDesign(Interface):
-    """Build the design from BIDS events, Nipype's session_info or ready matrices."""
+    """Build the design from timing files, Nipype's session_info or ready matrices."""
 
     input_spec = _Inputs
     output_spec = _Outputs

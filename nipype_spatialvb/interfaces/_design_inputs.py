@@ -1,106 +1,139 @@
 """From the inputs of SpecifyDesign to a Design."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import isinf
 from pathlib import Path
 from typing import Any
 
-from nipype.utils.filemanip import ensure_list
-
-from .._errors import InputError, listing
+from .._errors import InputError, Problems, each, listing
+from .._records.bold import RunInfo
 from .._records.design import Design
 from .._records.events import Columns, Events
 from .._records.settings import BASES, HIGH_PASS, ORTHOGONALIZATIONS
-from ..design._build import design_from_events, design_from_matrices
+from ..design._build import design_from_events
 from ..design._convolution import Timing
+from ..design._event_checks import check_events
 from ..design._factorial import effect_names, with_factors
-from ..io._columns import read_confounds, read_design_matrix
-from ..io._events import read_events
+from ..design._nuisance import check_rows
 from ..io._factors import Cells, cells_of_events, read_conditions
-from ..io._repetition_time import check_tr, known_tr
-from ..io._session_info import read_session
-from ..io._stored_inputs import load_bold_info
-from ..io._volumes import count_scans
-from ._base import one_per_run
+from ..io._runs import order_warnings
+from ..io._timing_files import count_runs
 from ._bases import parse_bases
+from ._design_sources import (
+    SESSION_INPUTS,
+    confounds_per_run,
+    outliers_per_run,
+    read_confound_tables,
+    read_experiment,
+    sessions_in,
+)
+from ._ready_design import read_matrices, ready_design
+from ._run_timing import known_runs, run_timings, runs_of_sessions
 
-_SOURCES = ("events_files", "session_info", "design_files")
-_ONLY_FOR_EVENTS = {
-    "bases": "--basis",
-    "high_pass_filter_cutoff": "--high-pass",
-    "confounds_files": "--confounds",
-    "confound_columns": "--confound-columns",
-    "fmriprep_confounds": "fMRIPrep's confounds",
-    "modulators": "--modulator",
-    "modulator_order": "--modulator-order",
-    "orthogonalization": "--orthogonalization",
-    "timing_units": "--timing-units",
-    "factors": "--factor",
-    "conditions_file": "--conditions",
-}
+NUISANCE_INPUTS = ("confounds_files", "confound_columns", "outlier_files")
+_SOURCES = ("events_files", *SESSION_INPUTS, "design_files")
 
 
-def design_from(inputs: dict[str, Any]) -> Design:
-    return _ready_design(inputs) if inputs.get("design_files") else built_design(inputs)
+def design_from(inputs: dict[str, Any], runs: Sequence[RunInfo] | None = None) -> Design:
+    """`runs` takes the place of a prepared_file."""
+    _check_one_source(inputs)
+    if inputs.get("design_files"):
+        return ready_design(inputs, runs)
+    sessions = sessions_in(inputs)
+    n_given = (
+        0
+        if runs or "prepared_file" in inputs
+        else len(sessions) or count_runs(inputs["events_files"])
+    )
+    return _built_design(inputs, runs or known_runs(inputs, n_given) or runs_of_sessions(sessions))
+
+
+def check_files_alone(inputs: dict[str, Any], n_runs: int) -> None:
+    """For when the runs cannot be opened."""
+    _check_one_source(inputs)
+    with Problems() as problems:
+        with problems.noted():
+            if inputs.get("design_files"):
+                read_matrices(inputs)
+            else:
+                read_experiment(inputs, [1.0] * n_runs)
+        read_confound_tables(inputs)
 
 
 def _check_one_source(inputs: dict[str, Any]) -> None:
     if sum(bool(inputs.get(name)) for name in _SOURCES) != 1:
         raise InputError(
             "The design needs exactly one source. Give events (--events, events_files), "
-            "ready matrices (--design, design_files) or session_info."
+            "ready matrices (--design, design_files), session_info or subject_info."
         )
+    if inputs.get("design_columns") and not inputs.get("design_files"):
+        raise InputError("--design-columns is given without a matrix. Add --design.")
 
 
-def _ready_design(inputs: dict[str, Any]) -> Design:
-    _check_one_source(inputs)
-    files = inputs["design_files"]
-    for name, option in _ONLY_FOR_EVENTS.items():
-        if name in inputs:
-            raise InputError(
-                f"{files[0]}: a ready design is used as it stands, so {option} ({name}) cannot "
-                "apply. Leave it out, or give events instead."
-            )
-    n_scans = _run_lengths(inputs, len(files))
-    files = one_per_run(files, len(n_scans or files), "design files")
-    return design_from_matrices([read_design_matrix(Path(name)) for name in files], n_scans)
-
-
-def built_design(inputs: dict[str, Any]) -> Design:
-    _check_one_source(inputs)
-    sessions = inputs.get("session_info") or []
-    sessions = [sessions] if isinstance(sessions, dict) else sessions
-    if not all(isinstance(session, dict) for session in sessions):
-        raise InputError("session_info is not a list of dicts. Connect SpecifyModel's output.")
-    timings = _timings(inputs, sessions)
-    events, confounds = _read_runs(inputs, sessions, timings)
-    cutoffs = [session.get("hpf", HIGH_PASS) for session in sessions] or [HIGH_PASS] * len(timings)
-    # Nipype's FSL pipelines turn the filter off with a negative cut-off, SPM's with infinity.
-    cutoffs = [0.0 if isinf(cutoff) else max(float(cutoff), 0.0) for cutoff in cutoffs]
-    cells, source = _cells(inputs, events)
+def _built_design(inputs: dict[str, Any], runs: Sequence[RunInfo]) -> Design:
+    lengths = [run.n_scans for run in runs]
+    timings: list[Timing] = []
+    confounds: list[list[Columns]] = []
+    with Problems() as problems:
+        with problems.noted():
+            timings, notes, warnings = run_timings(inputs, runs)
+        with problems.noted():
+            trs = [timing.tr for timing in timings] or [1.0] * len(runs)
+            kind, events, regressors = read_experiment(inputs, trs)
+            confounds.append(regressors)
+            each(check_events, events[: len(timings)], timings)
+            cells, source = _cells(inputs, events)
+        for read in (confounds_per_run, outliers_per_run):
+            with problems.noted():
+                if tables := read(inputs, lengths):
+                    each(check_rows, tables, lengths)
+                    confounds.append(tables)
+        basis = parse_bases(inputs.get("bases", BASES[0]))
+    if "orthogonalization" in inputs:
+        events = [replace(run, unorthogonalized=()) for run in events]
     design = design_from_events(
         events,
         timings,
-        parse_bases(inputs.get("bases", BASES[0])),
-        high_pass=[inputs.get("high_pass_filter_cutoff", cutoff) for cutoff in cutoffs],
-        confounds=confounds,
+        basis,
+        high_pass=_cutoffs(inputs, len(runs)),
+        confounds=list(zip(*confounds, strict=True)),
         orthogonalization=inputs.get(
             "orthogonalization", "none" if source else ORTHOGONALIZATIONS[0]
         ),
         scaled_alike=cells,
     )
+    for tables in confounds:  # the first came with the events, and have their sources
+        warnings += order_warnings([run.source for run in runs], [item.source for item in tables])
     recorded = {
-        "tr": [timing.tr for timing in timings],
+        "tr": trs,
+        "timing_format": kind,
         "timing_units": inputs.get("timing_units", "secs"),
         "confounds": inputs.get("confounds_files", []),
         "confound_columns": list(
-            dict.fromkeys(name for run in confounds for table in run for name in table.series)
+            dict.fromkeys(name for tables in confounds for table in tables for name in table.series)
         ),
+        "outliers": inputs.get("outlier_files", []),
         "modulators": inputs.get("modulators", []),
         "modulator_order": inputs.get("modulator_order", 1),
     }
-    design = replace(design, settings=design.settings | recorded)
+    design = replace(
+        design,
+        settings=design.settings | recorded,
+        notes=tuple(dict.fromkeys((*notes, *design.notes))),
+        warnings=tuple(dict.fromkeys((*warnings, *design.warnings))),
+    )
     return with_factors(design, inputs["factors"], cells, source) if source else design
+
+
+def _cutoffs(inputs: dict[str, Any], n_runs: int) -> list[float]:
+    if "high_pass_filter_cutoff" in inputs:
+        return [inputs["high_pass_filter_cutoff"]] * n_runs
+    cutoffs = [session.get("hpf", HIGH_PASS) for session in sessions_in(inputs)]
+    # Nipype's FSL pipelines turn the filter off with a negative cut-off, SPM's with infinity.
+    return [
+        0.0 if isinf(value) else max(float(value), 0.0) for value in cutoffs or [HIGH_PASS] * n_runs
+    ]
 
 
 def _cells(inputs: dict[str, Any], events: list[Events]) -> tuple[Cells, str | None]:
@@ -123,62 +156,6 @@ def _cells(inputs: dict[str, Any], events: list[Events]) -> tuple[Cells, str | N
                 f"{listing(known)}. Correct the table."
             )
         return cells, source
-    if files := inputs.get("events_files"):
-        return cells_of_events([Path(name) for name in files], factors), files[0]
+    if inputs.get("events_files"):
+        return cells_of_events([Path(run.source) for run in events], factors), events[0].source
     raise InputError("session_info has no columns for factors. Give conditions_file.")
-
-
-def _read_runs(
-    inputs: dict[str, Any], sessions: list[dict[str, Any]], timings: list[Timing]
-) -> tuple[list[Events], list[list[Columns]]]:
-    in_scans, n_runs = inputs.get("timing_units") == "scans", len(timings)
-    units = [timing.tr if in_scans else 1.0 for timing in timings]
-    modulators, columns = inputs.get("modulators", ()), inputs.get("confound_columns", ())
-    if sessions and modulators:
-        raise InputError("modulators names columns of events files. Use pmod in session_info.")
-    if "modulator_order" in inputs and not modulators:
-        raise InputError("--modulator-order is given without a modulator. Add --modulator.")
-    if columns and not inputs.get("confounds_files"):
-        raise InputError("--confound-columns is given without a table. Add --confounds.")
-    events: list[Events] = []
-    confounds: list[list[Columns]] = [[] for _ in timings]
-    if sessions:
-        for number, session in enumerate(one_per_run(sessions, n_runs, "session_info entries")):
-            run, regressors = read_session(session, f"session_info[{number}]", units[number])
-            events.append(run)
-            confounds[number].append(regressors)
-    else:
-        files, order = inputs["events_files"], inputs.get("modulator_order", 1)
-        for name, unit in zip(one_per_run(files, n_runs, "events files"), units, strict=True):
-            factors = () if "conditions_file" in inputs else inputs.get("factors", ())
-            events.append(read_events(Path(name), modulators, order, unit, factors))
-    if files := inputs.get("confounds_files"):
-        for number, name in enumerate(one_per_run(files, n_runs, "confounds files")):
-            table = read_confounds(Path(name), columns, inputs.get("fmriprep_confounds", False))
-            confounds[number].append(table)
-    return events, confounds
-
-
-def _run_lengths(inputs: dict[str, Any], n_given: int) -> list[int] | None:
-    if "prepared_file" in inputs:
-        return [run.n_scans for run in load_bold_info(Path(inputs["prepared_file"])).runs]
-    if "n_scans" in inputs:
-        return one_per_run(inputs["n_scans"], n_given, "run lengths", shared=True)
-    return None
-
-
-def _timings(inputs: dict[str, Any], sessions: list[dict[str, Any]]) -> list[Timing]:
-    n_scans = _run_lengths(inputs, len(sessions or inputs["events_files"])) or [
-        sum(count_scans(Path(name)) for name in ensure_list(session.get("scans", [])))
-        for session in sessions
-    ]
-    if not n_scans or min(n_scans) < 1:
-        raise InputError("The runs' lengths are unknown. Give prepared_file or n_scans.")
-    if inputs.get("interscan_interval"):
-        trs = one_per_run(inputs["interscan_interval"], len(n_scans), "TRs", shared=True)
-    elif "prepared_file" in inputs:
-        runs = load_bold_info(Path(inputs["prepared_file"])).runs
-        trs = [known_tr(run.source, run.tr, run.tr_source) for run in runs]
-    else:
-        raise InputError("The TR is unknown. Give interscan_interval or prepared_file.")
-    return [Timing(length, check_tr(tr)) for length, tr in zip(n_scans, trs, strict=True)]

@@ -37,6 +37,10 @@ class EstimateDiffusion(Estimator):
 
     input_spec = _Inputs
     output_spec = _Outputs
+    _method = "diffusion"
+
+    def _settings(self, inputs: dict[str, Any]) -> DiffusionSettings:
+        return _options.settings_from(DiffusionSettings, inputs)
 
     def _estimate(
         self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
@@ -48,7 +52,7 @@ class EstimateDiffusion(Estimator):
             series,
             design,
             bold.space.indices(),
-            _options.settings_from(DiffusionSettings, inputs),
+            self._settings(inputs),
             kernel_voxels=[voxel_at(bold.space, point) for point in points],
             progress=show_progress,
         )

@@ -1,24 +1,30 @@
 """What every estimator's interface shares: its data inputs, and the files that it writes."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from .._errors import InputError
+from .._errors import InputError, Problems, each
 from .._records.arrays import Array
 from .._records.bold import BoldInfo
 from .._records.design import Design
 from .._records.fit import Fit, StoredFit
+from .._records.size import Size
+from .._records.space import Space
 from .._version import __version__
+from ..design._rank import scored_scans
+from ..estimators._cost import check_fit_memory
 from ..io._images import read_labels, write_map
 from ..io._names import run_prefix, statmap_name
+from ..io._regions import voxel_at
 from ..io._stored_fit import save_fit
 from ..io._stored_inputs import iterate_series, load_bold_info, load_design
 from ..io._summary import summarise, write_json
-from ._base import InputSpec, Interface, logger
+from ._base import InputSpec, Interface, Preview, logger
 
 
 class EstimatorInputs(InputSpec):
@@ -41,6 +47,25 @@ class EvidenceOutputs(EstimatorOutputs):
 
 
 class Estimator(Interface):
+    _method: str
+    """For an interface that has no such input."""
+
+    def _settings(self, inputs: dict[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
+        with Problems() as problems:
+            if preview.space:
+                with problems.noted():
+                    tissue_labels(inputs, preview.space)
+                with problems.noted():
+                    each(partial(voxel_at, preview.space), inputs.get("kernel_points", ()))
+            order = self._settings(inputs).ar_order
+            if preview.design:
+                scored_scans(preview.design, max(order, inputs.get("conditioned_scans", 0)), order)
+            if preview.size:
+                check_fit_memory(inputs.get("method") or self._method, preview.size, inputs)
+
     def _estimate(
         self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
     ) -> Fit:
@@ -55,6 +80,8 @@ class Estimator(Interface):
         prepared, design = Path(inputs["prepared_file"]), load_design(Path(inputs["design_file"]))
         bold = load_bold_info(prepared)
         check_match(bold, design)
+        size = Size.of(bold.space.mask.shape, bold.space.n_voxels, bold.runs).with_design(design)
+        self._check(inputs, Preview(None, None, size))
         with use_threads(inputs["num_threads"]):
             fit = self._estimate(iterate_series(prepared), design, bold, inputs)
         fit.settings["tissue_labels"] = inputs.get("tissue_labels")
@@ -64,9 +91,9 @@ class Estimator(Interface):
         return _write_fit(folder, stored) | self._own_outputs(folder, stored)
 
 
-def tissue_labels(inputs: dict[str, Any], bold: BoldInfo) -> Array | None:
+def tissue_labels(inputs: dict[str, Any], space: Space) -> Array | None:
     name = inputs.get("tissue_labels")
-    return read_labels(Path(name), bold.space) if name else None
+    return read_labels(Path(name), space) if name else None
 
 
 def show_progress(message: str) -> None:

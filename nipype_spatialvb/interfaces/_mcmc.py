@@ -65,20 +65,21 @@ class EstimateMCMC(Estimator):
     output_spec = _Outputs
     _can_resume = True  # so that Nipype leaves a killed node's checkpoint in its folder
 
+    def _settings(self, inputs: dict[str, Any]) -> GibbsSettings | SvaroSettings:
+        method = inputs["method"]
+        if given := [name for name in FOREIGN_INPUTS[method] if name in inputs]:
+            raise InputError(f"The {method} method has no {' or '.join(given)}. Leave it unset.")
+        if method == "mcmc":
+            return _options.settings_from(GibbsSettings, inputs)
+        return _options.settings_from(SvaroSettings, inputs)
+
     def _estimate(
         self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
     ) -> Fit:
         from ..estimators._mcmc.estimate import estimate_mcmc
 
-        method = inputs["method"]
-        if given := [name for name in FOREIGN_INPUTS[method] if name in inputs]:
-            raise InputError(f"The {method} method has no {' or '.join(given)}. Leave it unset.")
-        settings: GibbsSettings | SvaroSettings = (
-            _options.settings_from(GibbsSettings, inputs)
-            if method == "mcmc"
-            else _options.settings_from(SvaroSettings, inputs)
-        )
-        labels = tissue_labels(inputs, bold)
+        settings = self._settings(inputs)
+        labels = tissue_labels(inputs, bold.space)
         model = [[run.task, run.nuisance] for run in design.runs]
         data = [bold.space.mask, *(run.digest for run in bold.runs)]
         self._checkpoint = CheckpointFile(

@@ -5,6 +5,7 @@ from typing import Any
 
 from nipype.interfaces.base import File, TraitedSpec, traits
 
+from .._errors import Problems
 from .._records.design import Design
 from .._records.settings import PROBABILITY
 from ..io._images import write_map
@@ -12,7 +13,7 @@ from ..io._names import contrast_prefix, statmap_name
 from ..io._stored_fit import load_fit
 from ..io._stored_inputs import load_design
 from ..io._tables import write_records
-from ._base import InputSpec, Interface
+from ._base import InputSpec, Interface, Preview
 
 
 class ContrastInputs(InputSpec):
@@ -44,6 +45,9 @@ class ComputePPM(Interface):
 
     input_spec = FitContrastInputs
     output_spec = _Outputs
+
+    def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
+        _check_contrasts(inputs, preview.design)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         from ..inference._clusters import Peak
@@ -90,13 +94,16 @@ class CheckContrasts(Interface):
     output_spec = _CheckOutputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        check_contrasts(inputs, load_design(Path(inputs["design_file"])))
+        _check_contrasts(inputs, load_design(Path(inputs["design_file"])))
         return {"design_file": inputs["design_file"]}
 
 
-def check_contrasts(inputs: dict[str, Any], design: Design) -> None:
+def _check_contrasts(inputs: dict[str, Any], design: Design | None) -> None:
     from ..inference._contrasts import resolve_contrasts
     from ..inference._ppm import check_thresholds
 
-    check_thresholds(inputs["effect_threshold"], inputs["probability"])
-    resolve_contrasts(inputs["contrasts"], design)
+    with Problems() as problems:
+        with problems.noted():
+            check_thresholds(inputs["effect_threshold"], inputs["probability"])
+        if design:
+            resolve_contrasts(inputs["contrasts"], design)

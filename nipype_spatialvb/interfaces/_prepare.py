@@ -1,32 +1,41 @@
 """PrepareBOLD."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, traits
 from nipype.utils.filemanip import ensure_list
 
+from .._errors import InputError
 from .._records.settings import SCALINGS
 from .._records.space import Space
-from ..io._bold import OpenedRuns, prepare_bold
+from ..io._bold import prepare_bold
 from ..io._images import write_map
-from ..io._repetition_time import sidecar_path
+from ..io._opened_runs import OpenedRuns
+from ..io._runs import one_per_run
+from ..io._sidecars import sidecars_of
 from ..io._stored_inputs import save_prepared
 from ..io._volumes import group_runs
-from ._base import InputSpec, Interface, logger, one_per_run
+from ._base import InputSpec, Interface, logger
+
+MASK_INPUTS = ("mask_image", "brain_masks", "resample_mask")
 
 
 class _Inputs(InputSpec):
     in_files = InputMultiObject(
-        traits.Either(File(exists=True), traits.List(File(exists=True), minlen=1)),
+        traits.Either(
+            File(exists=True), Directory(exists=True), traits.List(File(exists=True), minlen=1)
+        ),
         mandatory=True,
-        desc="realigned and unsmoothed; for each run a 4-D image, or a list of 3-D ones",
+        desc="realigned and unsmoothed; for each run a 4-D image, or a list or folder of 3-D ones",
     )
     mask_image = File(exists=True, desc="voxels to analyse; found from the mean image if not given")
     brain_masks = InputMultiObject(
         File(exists=True), desc="only voxels in all of them are analysed"
     )
+    resample_mask = traits.Bool(desc="take a mask on another grid, by nearest neighbour")
     metadata = traits.List(traits.Dict, desc="each run's BIDS metadata, in place of its sidecar")
     interscan_interval = InputMultiObject(
         traits.Float, desc="TR in seconds, for all runs or for each; else from sidecar or header"
@@ -37,8 +46,12 @@ class _Inputs(InputSpec):
 
     def _companion_files(self) -> list[Path]:
         paths = [Path(name) for run in self.in_files or () for name in ensure_list(run)]
+        paths += [inner for path in paths if path.is_dir() for inner in sorted(path.iterdir())]
         halves = [path.with_suffix(suffix) for path in paths for suffix in (".hdr", ".img")]
-        return [*map(sidecar_path, paths), *halves]
+        sidecars = []
+        with suppress(InputError):  # which the node will report
+            sidecars = [sidecar for path in paths for sidecar in sidecars_of(path)]
+        return [*paths, *sidecars, *halves]
 
 
 class _Outputs(TraitedSpec):
@@ -74,12 +87,19 @@ class PrepareBOLD(Interface):
         return outputs
 
 
+def count_runs(inputs: dict[str, Any]) -> int:
+    return len(group_runs(inputs["in_files"]))
+
+
 def open_runs(inputs: dict[str, Any]) -> OpenedRuns:
     runs, metadata = group_runs(inputs["in_files"]), inputs.get("metadata")
     masks = [inputs.get("mask_image"), *inputs.get("brain_masks", ())]
+    if inputs.get("resample_mask") and not any(masks):
+        raise InputError("--resample-mask is given without a mask. Add --mask.")
     return OpenedRuns(
         runs,
         [Path(name) for name in masks if name],
         one_per_run(inputs.get("interscan_interval") or [None], len(runs), "TRs", shared=True),
         one_per_run(metadata, len(runs), "metadata entries") if metadata else None,
+        inputs.get("resample_mask", False),
     )

@@ -35,11 +35,14 @@ class EstimateSparse(Estimator):
     input_spec = _Inputs
     output_spec = _Outputs
 
+    def _settings(self, inputs: dict[str, Any]) -> SparseSettings:
+        return _options.settings_from(SparseSettings, inputs)
+
     def _estimate(
         self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
     ) -> Fit:
         from ..estimators._sparse.estimate import estimate_sparse
 
-        settings = _options.settings_from(SparseSettings, inputs)
+        settings = self._settings(inputs)
         indices = bold.space.indices()
         return estimate_sparse(series, design, indices, settings, progress=show_progress)

@@ -40,6 +40,9 @@ class EstimateVB(Estimator):
     input_spec = _Inputs
     output_spec = EvidenceOutputs
 
+    def _settings(self, inputs: dict[str, Any]) -> VBSettings:
+        return _options.settings_from(VBSettings, inputs)
+
     def _estimate(
         self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
     ) -> Fit:
@@ -49,7 +52,7 @@ class EstimateVB(Estimator):
             series,
             design,
             bold.space.indices(),
-            _options.settings_from(VBSettings, inputs),
-            tissue_labels=tissue_labels(inputs, bold),
+            self._settings(inputs),
+            tissue_labels=tissue_labels(inputs, bold.space),
             progress=show_progress,
         )

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,11 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from .._compute.limits import check_memory
 from .._errors import InputError
 from .._records.arrays import Array
 from ._atomic import atomic_write
 
 Header = dict[str, Any]
+_DAMAGE: tuple[type[Exception], ...] = (
+    OSError,
+    EOFError,
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    RuntimeError,
+)
+_DAMAGE += (MemoryError, OverflowError, zipfile.BadZipFile, zlib.error)
 
 
 def write_archive(
@@ -32,6 +44,8 @@ def open_archive(
     """The header, and the arrays, each read when it is asked for."""
     try:
         with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as arrays:
+            unpacked = max((member.file_size for member in arrays.zip.infolist()), default=0)  # type: ignore[union-attr]
+            check_memory(unpacked, f"{path}: reading it", "Check that it is the file you meant")
             header = json.loads(arrays["header"].tobytes())
             if header["format"] != f"nipype-spatialvb {kind}":
                 raise InputError(
@@ -45,7 +59,7 @@ def open_archive(
             yield header, arrays
     except InputError:
         raise
-    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path}: this is not a complete {kind} file of nipype-spatialvb ({error}). "
             "Copy it again, or repeat the step that made it."

@@ -86,7 +86,7 @@ class Dataset:
                 paths = sorted(folder.iterdir()) if folder.is_dir() else []
             except OSError as error:
                 raise InputError(f"{folder}: {error.strerror}. Check its permissions.") from None
-            self._listings[folder] = list(filter(None, map(_parse, paths)))
+            self._listings[folder] = list(filter(None, map(parse_name, paths)))
         return self._listings[folder]
 
 
@@ -94,14 +94,14 @@ def read_sidecar(path: Path) -> dict[str, Any]:
     text = read_text(path)[0]
     try:
         content = json.loads(text)
-    except ValueError:
+    except (ValueError, RecursionError):
         content = None
     if not isinstance(content, dict):
         raise InputError(f"{path}: this is not a valid JSON object. Correct it.")
     return content
 
 
-def _parse(path: Path) -> BidsFile | None:
+def parse_name(path: Path) -> BidsFile | None:
     if not (match := _NAME.fullmatch(path.name)):
         return None
     words = [word.partition("-") for word in match[1].split("_")]

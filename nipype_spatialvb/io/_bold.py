@@ -1,27 +1,23 @@
 """From preprocessed runs to masked, scaled time series."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from hashlib import sha256
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._compute.limits import available_bytes
+from .._compute.limits import check_memory
 from .._errors import InputError
 from .._records.arrays import Array
-from .._records.bold import BoldInfo, RunInfo
+from .._records.bold import BoldInfo
 from .._records.settings import SCALINGS, check_choice
 from .._records.space import Space
-from ._images import Image, check_same_grid
-from ._masks import bright_voxels, read_masks, without_specks
-from ._repetition_time import find_tr
-from ._scans import iterate_scans, open_run
-from ._volumes import RunFiles
+from ._images import Image
+from ._masks import bright_voxels, without_specks
+from ._opened_runs import CANDIDATE_FRACTION, OpenedRuns
+from ._scans import iterate_scans
+from ._smoothness import smoothing_warnings
 
-_CANDIDATE_FRACTION = 0.25
 _MAX_NEGATIVE_SHARE = 0.2
 
 
@@ -35,39 +31,11 @@ class _Run:
     mean_image: Array
 
 
-class OpenedRuns:
-    """All that the headers and masks tell, before any scan is read."""
-
-    def __init__(
-        self,
-        files: Sequence[RunFiles],
-        mask_paths: Sequence[Path] = (),
-        trs: Sequence[float | None] | None = None,
-        metadata: Sequence[Mapping[str, Any]] | None = None,
-    ) -> None:
-        self.paths, self.images = zip(*map(open_run, files), strict=True)
-        self.shape, self.affine = self.images[0].shape[:3], self.images[0].affine
-        for path, image in zip(self.paths, self.images, strict=True):
-            check_same_grid(path, image, self.shape, self.affine)
-        unset = [None] * len(files)
-        self.timings = list(map(find_tr, self.paths, self.images, trs or unset, metadata or unset))
-        self.mask, self.notes = read_masks(mask_paths, self.shape, self.affine)
-        self.mask_source = ", ".join(map(str, mask_paths)) or "automatic"
-
-    def count_voxels(self) -> tuple[int, int]:
-        """Those that will be read and analysed. Without a mask, the first scans tell roughly."""
-        if self.mask is not None:
-            return int(self.mask.sum()), int(self.mask.sum())
-        with closing(iterate_scans(self.images[0])) as blocks, np.errstate(all="ignore"):
-            total = next(blocks).sum(axis=0, dtype=float)
-        return int(bright_voxels(total, _CANDIDATE_FRACTION).sum()), int(bright_voxels(total).sum())
-
-
 def prepare_bold(opened: OpenedRuns, scaling: str = "global") -> tuple[BoldInfo, list[Array]]:
     """Returns one float32 array [scans, N] per run, on the voxels that all runs can use."""
     check_choice("scaling", scaling, SCALINGS)
-    paths, images, timings = opened.paths, opened.images, opened.timings
-    shape, affine, given, notes = opened.shape, opened.affine, opened.mask, opened.notes
+    paths, images = [run.source for run in opened.runs], opened.images
+    shape, affine, given, notes = opened.shape, opened.affine, opened.mask, tuple(opened.notes)
     runs = []
     for path, image in zip(paths, images, strict=True):
         runs.append(_read(path, image, None if given is None else given.ravel(order="F")))
@@ -86,26 +54,28 @@ def prepare_bold(opened: OpenedRuns, scaling: str = "global") -> tuple[BoldInfo,
         notes += (f"Voxels dropped from the mask: {causes.replace('_', ' ')}.",)
 
     mean_image = np.mean([run.mean_image for run in runs], axis=0)
-    infos, series = [], []
-    for path, timing in zip(paths, timings, strict=True):
+    space = Space(mask.reshape(shape, order="F"), affine, _xform_code(images[0]))
+    infos, series, warnings = [], [], list(opened.warnings)
+    for described in opened.runs:
         values, global_mean = _scale(runs.pop(0), mask, scaling)
         digest = sha256(values.data).hexdigest()
-        infos.append(RunInfo(str(path), len(values), *timing[:2], global_mean, digest))
+        infos.append(replace(described, global_mean=global_mean, digest=digest))
+        warnings += smoothing_warnings(described.source, values, space)
         series.append(values)
     info = BoldInfo(
-        space=Space(mask.reshape(shape, order="F"), affine, _xform_code(images[0])),
+        space=space,
         mean_image=np.nan_to_num(mean_image, posinf=0, neginf=0).reshape(shape, order="F"),
         runs=tuple(infos),
         scaling=scaling,
         mask_source=opened.mask_source,
         dropped_voxels=dropped,
         notes=notes,
-        warnings=tuple(warning for timing in timings for warning in timing.warnings),
+        warnings=tuple(warnings),
     )
     return info, series
 
 
-def _read(path: Path, image: Image, wanted: Array | None) -> _Run:
+def _read(path: str, image: Image, wanted: Array | None) -> _Run:
     """Without a mask, a generous one from the first scans nearly always saves a second pass."""
     n_scans, done = image.shape[3], 0
     total = np.zeros(np.prod(image.shape[:3]))
@@ -113,7 +83,7 @@ def _read(path: Path, image: Image, wanted: Array | None) -> _Run:
         for block in iterate_scans(image):
             total += block.sum(axis=0, dtype=float)
             if not done:
-                read = bright_voxels(total, _CANDIDATE_FRACTION) if wanted is None else wanted
+                read = bright_voxels(total, CANDIDATE_FRACTION) if wanted is None else wanted
                 columns = np.flatnonzero(read)
                 series = _allocate(path, n_scans, len(columns))
             series[done : done + len(block)] = block.take(columns, axis=1)
@@ -121,20 +91,13 @@ def _read(path: Path, image: Image, wanted: Array | None) -> _Run:
     return _Run(series, read, total / n_scans)
 
 
-def _allocate(path: Path, n_scans: int, n_voxels: int) -> Array:
-    needed = 4 * n_scans * n_voxels
-    try:
-        if needed < available_bytes():
-            return np.empty((n_scans, n_voxels), dtype=np.float32)
-    except MemoryError:
-        pass
-    raise InputError(
-        f"{path}: {n_scans} scans of {n_voxels} voxels need {needed / 1e9:.1f} GB, more memory "
-        "than there is. Use a smaller mask or a larger machine."
-    )
+def _allocate(path: str, n_scans: int, n_voxels: int) -> Array:
+    what = f"{path}: holding {n_scans:,} scans of {n_voxels:,} voxels"
+    check_memory(4 * n_scans * n_voxels, what, "Use a smaller mask")
+    return np.empty((n_scans, n_voxels), dtype=np.float32)
 
 
-def _check_baseline(path: Path, run: _Run, automatic: bool) -> None:
+def _check_baseline(path: str, run: _Run, automatic: bool) -> None:
     """Raw BOLD has a mean far above its fluctuation; demeaned data do not."""
     means = run.mean_image if automatic else run.mean_image[run.read]
     means = means[np.isfinite(means)]
@@ -150,7 +113,7 @@ def _check_baseline(path: Path, run: _Run, automatic: bool) -> None:
 
 
 def _usable(
-    paths: Sequence[Path], runs: list[_Run], mask: Array, scaling: str
+    paths: Sequence[str], runs: list[_Run], mask: Array, scaling: str
 ) -> tuple[Array, dict[str, int]]:
     """A spatial prior would spread the damage of one bad voxel to its neighbours."""
     mask = mask.copy()

@@ -1,19 +1,19 @@
 """BIDS events files."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, listing
+from .._errors import InputError, Problems, each, listing
 from .._records.arrays import Array
 from .._records.events import Condition, Events, Modulator
+from .._records.limits import MAX_REGRESSORS, check_limit
 from ._factors import cell_name, row_levels
-from ._tables import MISSING, Table, read_table
+from ._tables import CONTROL_CODE, MISSING, Table, read_table
 
 DEFAULT_CONDITION = "event"
-_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+_LIKE_HEIGHTS = ("weight", "amplitude")
 
 
 def read_events(
@@ -34,20 +34,27 @@ def read_events(
             "onset, duration and trial_type."
         )
     notes = list(table.notes)
-    onset, duration = table.require("onset"), table.require("duration")
+    onset, duration, *_ = each(table.require, ["onset", "duration", *modulators])
     names = _condition_names(table, [] if factors else notes)
     for row, levels in enumerate(row_levels(table, factors) if factors else ()):
         names[row] = cell_name(levels) if levels else names[row]
     used = names != ""
     if factors and not used.all():
         notes.append(f"{path}: {np.sum(~used)} rows without levels or trial_type are not modelled.")
-    onsets, durations = table.numbers(onset), table.numbers(duration)
-    table.refuse_rows(used & np.isnan(onsets), onset, "is missing. Fill it in or remove the row")
-    table.refuse_rows(used & (durations < 0), duration, "is negative. Use 0 for an impulse")
+    check_limit(path, len(set(names[used])), "conditions", MAX_REGRESSORS, "Check trial_type")
+    with Problems() as problems:
+        with problems.noted():
+            onsets = table.numbers(onset)
+            gaps = used & np.isnan(onsets)
+            table.refuse_rows(gaps, onset, "is missing. Fill it in or remove the row")
+        with problems.noted():
+            durations = table.numbers(duration)
+            table.refuse_rows(used & (durations < 0), duration, "is negative. Use 0 for an impulse")
+        with problems.noted():
+            amplitudes = _amplitudes(table, used, modulators, notes)
+        columns = {name: table.numbers(table.require(name)) for name in modulators}
     if unknown := np.count_nonzero(used & np.isnan(durations)):
         notes.append(f"{path}: {unknown} events without a duration are modelled as impulses.")
-    amplitudes = _amplitudes(table, used, notes)
-    columns = {name: table.numbers(table.require(name)) for name in modulators}
     conditions = []
     for name in sorted(set(names[used])):
         rows = names == name
@@ -60,7 +67,19 @@ def read_events(
                 modulators=_modulators(table, columns, rows, modulator_order),
             )
         )
-    return Events(str(path), tuple(conditions), tuple(notes))
+    return Events(str(path), tuple(conditions), tuple(notes), _near_duplicates(path, names[used]))
+
+
+def _near_duplicates(path: Path, names: Array) -> tuple[str, ...]:
+    """A spreadsheet's autocorrection capitalises some cells, which would split a condition."""
+    spellings: dict[str, set[str]] = {}
+    for name in set(names):
+        spellings.setdefault(name.casefold(), set()).add(name)
+    return tuple(
+        f"{path}: the conditions {listing(sorted(similar))} differ in case, and stay apart."
+        for key, similar in sorted(spellings.items())
+        if len(similar) > 1 and len(key) > 2
+    )
 
 
 def _condition_names(table: Table, notes: list[str]) -> Array:
@@ -72,7 +91,7 @@ def _condition_names(table: Table, notes: list[str]) -> Array:
         )
         return np.full(len(table.rows), DEFAULT_CONDITION, dtype=object)
     cells = table.text(column)
-    hidden = np.array([_CONTROL.search(cell) is not None for cell in cells])
+    hidden = np.array([CONTROL_CODE.search(cell) is not None for cell in cells])
     table.refuse_rows(hidden, column, "holds a tab, line break or control code. Remove it")
     names = np.array(["" if cell.lower() in MISSING else cell for cell in cells], dtype=object)
     if unnamed := np.count_nonzero(names == ""):
@@ -80,9 +99,13 @@ def _condition_names(table: Table, notes: list[str]) -> Array:
     return names
 
 
-def _amplitudes(table: Table, used: Array, notes: list[str]) -> Array:
+def _amplitudes(table: Table, used: Array, modulators: Sequence[str], notes: list[str]) -> Array:
+    taken = set(map(table.require, modulators))
+    for name in table.header:
+        if name.lower() in _LIKE_HEIGHTS and name not in taken and len(set(table.text(name))) > 1:
+            notes.append(f"{table.source}: {name!r} is not used; heights come from 'modulation'.")
     column = table.find("modulation")
-    if column is None:
+    if column is None or column in taken:
         return np.ones(len(used))
     values = table.numbers(column)
     table.refuse_rows(used & np.isnan(values), column, "is missing. Use 1 for a plain event")

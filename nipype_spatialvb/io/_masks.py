@@ -5,29 +5,41 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, listing
+from .._errors import InputError, each, listing
 from .._records.arrays import Array
-from ._images import read_volume
+from ._images import read_volume, resampled_volume
 
 _BRAIN_FRACTION = 0.5
 _MIN_PIECE = 16
 
 
 def read_masks(
-    paths: Sequence[Path], shape: tuple[int, ...], affine: Array
+    paths: Sequence[Path], shape: tuple[int, ...], affine: Array, resample: bool = False
 ) -> tuple[Array | None, tuple[str, ...]]:
     """The voxels that are in all of them; None if there is no mask."""
     if not paths:
         return None, ()
-    masks, notes = zip(*(read_mask(path, shape, affine) for path in paths), strict=True)
+    read = each(lambda path: _analysis_mask(path, shape, affine, resample), paths)
+    masks, notes = zip(*read, strict=True)
     if not (shared := np.all(masks, axis=0)).any():
         raise InputError(f"{listing(map(str, paths))}: no voxel is in all these masks. Check them.")
     return shared, sum(notes, ())
 
 
-def read_mask(path: Path, shape: tuple[int, ...], affine: Array) -> tuple[Array, tuple[str, ...]]:
+def _analysis_mask(
+    path: Path, shape: tuple[int, ...], affine: Array, resample: bool
+) -> tuple[Array, tuple[str, ...]]:
+    try:
+        return as_mask(path, read_volume(path, shape, affine, ", or give --resample-mask"))
+    except InputError:
+        if not resample:
+            raise
+    mask, notes = as_mask(path, resampled_volume(path, shape, affine))
+    return mask, (f"{path}: resampled to the grid of the runs, by nearest neighbour.", *notes)
+
+
+def as_mask(path: Path, values: Array) -> tuple[Array, tuple[str, ...]]:
     """Non-zero voxels or, for a map of probabilities, those above one half; with notes."""
-    values = read_volume(path, shape, affine)
     notes: tuple[str, ...] = ()
     mask = values != 0
     if np.abs(values).max() < 1.5 and len(np.unique(values[mask])) > 1:

@@ -8,8 +8,8 @@ import numpy as np
 from .._errors import InputError
 from .._records.arrays import Array
 from .._records.space import WHOLE_MASK, Space
-from ._images import read_labels
-from ._masks import read_mask
+from ._images import read_labels, read_volume
+from ._masks import as_mask
 
 
 def read_regions(
@@ -28,9 +28,9 @@ def read_regions(
             atlas = read_labels(path, space)
             found += [(f"{name}-{n}", f"{path}, label {n}", atlas == n) for n in labels]
         else:
-            mask = read_mask(path, space.mask.shape, space.affine)[0]
+            mask = as_mask(path, read_volume(path, space.mask.shape, space.affine))[0]
             found.append((name, str(path), space.to_values(mask)))
-    positions = space.positions()
+    positions = space.positions() if spheres else np.empty(0)
     for *centre, radius in spheres:
         name = "sphere_" + "_".join(f"{value:g}" for value in (*centre, radius))
         found.append((name, name, np.linalg.norm(positions - centre, axis=1) <= radius + 1e-3))

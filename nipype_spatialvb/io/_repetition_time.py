@@ -1,13 +1,11 @@
 """The TR: from the option, else the sidecar, else the header."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._errors import InputError
 from ._images import Image
-from ._text import read_text
 from ._volumes import VolumeSeries
 
 PLAUSIBLE_TR = (0.02, 30.0)
@@ -19,10 +17,6 @@ class RepetitionTime(NamedTuple):
     source: str
     """Where it came from or, if there is none, why not. A ready design needs none."""
     warnings: tuple[str, ...] = ()
-
-
-def sidecar_path(path: Path) -> Path:
-    return path.with_name(path.name.removesuffix(".gz")).with_suffix(".json")
 
 
 def check_tr(seconds: float) -> float:
@@ -44,39 +38,30 @@ def known_tr(run: Path | str, seconds: float | None, source: str) -> float:
 
 
 def find_tr(
-    path: Path, image: Image, given: float | None, metadata: Mapping[str, Any] | None = None
+    path: Path, image: Image, given: float | None, metadata: Mapping[str, Any]
 ) -> RepetitionTime:
-    """`metadata` takes the place of the file beside the image."""
-    sidecar = (
-        _from_sidecar(sidecar_path(path))
-        if metadata is None
-        else _from_value(metadata.get("RepetitionTime"), "metadata")
-    )
-    if given is None:
-        return sidecar or _from_header(image)
-    warnings: tuple[str, ...] = ()
-    if sidecar and sidecar.seconds and abs(sidecar.seconds - given) > 1e-4:
-        warnings = (
-            f"{path}: the given TR, {given:g} s, overrides {sidecar.seconds:g} s in its sidecar.",
+    sidecar, header = _from_sidecar(metadata.get("RepetitionTime")), _from_header(image)
+    if given is not None:
+        return _over(path, RepetitionTime(check_tr(given), "option"), sidecar)
+    # A header's 1 is often a converter's default, and so contradicts nothing.
+    return _over(path, sidecar, None if header.seconds == 1 else header) if sidecar else header
+
+
+def _over(path: Path, chosen: RepetitionTime, other: RepetitionTime | None) -> RepetitionTime:
+    if chosen.seconds and other and other.seconds and abs(chosen.seconds - other.seconds) > 5e-3:
+        warning = (
+            f"{path}: the {chosen.source}'s TR, {chosen.seconds:g} s, overrides "
+            f"{other.seconds:g} s in its {other.source}."
         )
-    return RepetitionTime(check_tr(given), "option", warnings)
+        return chosen._replace(warnings=(warning,))
+    return chosen
 
 
-def _from_sidecar(path: Path) -> RepetitionTime | None:
-    if not path.is_file():
-        return None
-    try:
-        value = json.loads(read_text(path)[0]).get("RepetitionTime")
-    except (ValueError, AttributeError):
-        return RepetitionTime(None, f"its sidecar {path.name} is not a valid JSON object")
-    return _from_value(value, f"sidecar {path.name}")
-
-
-def _from_value(value: Any, source: str) -> RepetitionTime | None:
+def _from_sidecar(value: Any) -> RepetitionTime | None:
     if value is None:
         return None
     if type(value) not in (int, float) or not _plausible(value):
-        return RepetitionTime(None, f"its {source} gives {value!r}, not a TR in seconds")
+        return RepetitionTime(None, f"its sidecar gives {value!r}, not a TR in seconds")
     return RepetitionTime(float(value), "sidecar")
 
 

@@ -1,6 +1,5 @@
 """Read a 4-D run a few scans at a time, so that the whole grid is never in memory."""
 
-import os
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -11,18 +10,30 @@ from typing import Any
 import numpy as np
 from isal import igzip
 from nibabel.openers import ImageOpener
+from nibabel.orientations import apply_orientation
 
 from .._errors import InputError
 from .._records.arrays import Array
 from ._images import Image, open_image, reading
-from ._volumes import RunFiles, VolumeSeries
+from ._volumes import RunFiles, VolumeSeries, scans_in
 
 _CHUNK_BYTES = 1 << 23
-_BEST_DEFLATE_RATIO = 1040
+
+
+class TurnedRun:
+    """Stands in for a run whose file has its axes in another order."""
+
+    def __init__(self, image: Image, turn: Array) -> None:
+        places = np.arange(np.prod(image.shape[:3])).reshape(image.shape[:3], order="F")
+        places = apply_orientation(places, turn)
+        self.image, self.places = image, places.ravel(order="F")
+        self.shape = (*places.shape, image.shape[3])
 
 
 def open_run(path: RunFiles) -> tuple[Path, Image]:
     """The run's file, or the first of them, and its header."""
+    if isinstance(path, Path) and path.is_dir():
+        path = scans_in(path)
     if not isinstance(path, Path):
         series = VolumeSeries(path)
         return series.paths[0], series
@@ -32,16 +43,6 @@ def open_run(path: RunFiles) -> tuple[Path, Image]:
             f"{path}: the image has shape {image.shape}, which is not a time series. "
             "Give each run as one 4-D image, or as a list of 3-D ones."
         )
-    claimed = np.prod(image.shape, dtype=float) * image.get_data_dtype().itemsize
-    name = str(image.dataobj.file_like)
-    with reading(path):
-        size = os.path.getsize(name)
-    ratio = 1 if name.endswith((".nii", ".img")) else _BEST_DEFLATE_RATIO
-    if claimed > ratio * size:
-        raise InputError(
-            f"{path}: the file is truncated: its header promises {claimed:,.0f} bytes of data, "
-            f"and it has {size:,}. Copy or convert it again."
-        )
     return path, image
 
 
@@ -49,6 +50,9 @@ def iterate_scans(image: Image) -> Generator[Array, None, None]:
     """Blocks [scans, voxels of the grid], scaled; each is valid until the next is taken."""
     if isinstance(image, VolumeSeries):
         yield from image.scans()
+        return
+    if isinstance(image, TurnedRun):
+        yield from (block.take(image.places, axis=1) for block in iterate_scans(image.image))
         return
     proxy = image.dataobj
     blocks = _stored_blocks(image)

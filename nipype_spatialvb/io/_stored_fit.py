@@ -27,12 +27,15 @@ def save_fit(path: Path, stored: StoredFit) -> None:
 
 def load_fit(path: Path) -> StoredFit:
     with open_archive(path, "fit", FORMAT_VERSION) as (header, arrays):
-        return StoredFit(
+        stored = StoredFit(
             fit=_decode(header, arrays),
             design=decode_design(header, arrays),
             bold=decode_bold(header, arrays),
             package_version=header["package_version"],
         )
+        if stored.fit.mean.shape != (len(stored.design.regressors), stored.bold.space.n_voxels):
+            raise ValueError("its effects do not match its design and mask")
+        return stored
 
 
 def _encode(fit: Fit) -> tuple[Header, dict[str, Array]]:

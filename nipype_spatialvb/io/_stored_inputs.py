@@ -1,7 +1,6 @@
 """Prepared data and designs on disk, alone or as sections of a stored fit."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +43,7 @@ def load_design(path: Path) -> Design:
 def encode_bold(info: BoldInfo) -> tuple[Header, dict[str, Array]]:
     section = {
         "xform_code": info.space.xform_code,
-        "runs": [asdict(run) for run in info.runs],
+        "runs": [run.recorded() for run in info.runs],
         "scaling": info.scaling,
         "mask_source": info.mask_source,
         "dropped_voxels": info.dropped_voxels,

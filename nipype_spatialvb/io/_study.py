@@ -10,6 +10,7 @@ from .._errors import InputError, listing
 from .._records.study import Subject
 from ._bids_files import BidsFile, Dataset, normal
 from ._names import safe_label
+from ._sidecars import TIMING_KEYS
 
 ABSENT = "none"
 """Selects the files that lack an entity."""
@@ -215,7 +216,7 @@ def _events(raw: Dataset, run: BidsFile) -> str:
 
 def _timing(metadata: dict[str, Any]) -> dict[str, Any]:
     """All that a fit reads, so that no other edit to a sidecar repeats it."""
-    return {key: metadata[key] for key in ("RepetitionTime",) if key in metadata}
+    return {key: metadata[key] for key in TIMING_KEYS if key in metadata}
 
 
 def _readable(path: Path) -> str:

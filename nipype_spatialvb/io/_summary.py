@@ -1,7 +1,6 @@
 """``fit.json``: the settings, decisions and headline numbers of a fit."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +36,7 @@ def summarise(stored: StoredFit) -> dict[str, Any]:
             **fit.settings,
         },
         "runs": [
-            asdict(run)
+            run.recorded()
             | {"first_scored_scan": first, "design": part.source, "nuisance": part.nuisance_names}
             for run, part, first in zip(bold.runs, stored.design.runs, fit.first_scans, strict=True)
         ],

@@ -7,20 +7,25 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, fields
 from fnmatch import fnmatchcase
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, listing
+from .._errors import InputError, listing, quoted
 from .._records.arrays import Array
+from .._records.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINES, check_limit
 from ._atomic import write_bytes
-from ._text import read_text
+from ._text import WRONG_FILE, read_lines
 
 MISSING = frozenset({"", "n/a", "na", "nan", "#n/a"})
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+CONTROL_CODE = re.compile(r"[\x00-\x1f\x7f]")
+_NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?", re.ASCII)
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_SEPARATOR_LINE = re.compile(r"sep=(.)\n")
+_SEPARATOR_LINE = re.compile(r"sep=([^\"])")
+# Text that a spreadsheet would run, or that we would skip, is written behind an apostrophe.
+_NEEDS_GUARD = re.compile(r"'*+\s*+([=+@#-]|sep=)")
 
 Row = tuple[int, list[str]]
 
@@ -77,7 +82,7 @@ class Table:
         for row, cell in enumerate(cells):
             if cell.lower() in MISSING:
                 continue
-            if _is_number(cell):
+            if is_number(cell):
                 values[row] = float(_plain(cell).replace(",", "."))
             if not np.isfinite(values[row]):
                 raise self.error(row, column, "is not a number. Correct it, in plain digits")
@@ -101,23 +106,36 @@ class Table:
 
     def error(self, row: int, column: str, problem: str) -> InputError:
         line, cell = self.rows[row][0], self.text(column)[row]
-        return InputError(f"{self.source}, line {line}, column {column!r}: {cell!r} {problem}.")
+        return InputError(
+            f"{self.source}, line {line}, column {column!r}: {quoted(cell)} {problem}."
+        )
 
 
 def read_table(path: Path) -> Table:
-    text, notes = read_text(path)
-    rows = _split(path, text)
+    return parse_table(path, *read_lines(path))
+
+
+def parse_table(path: Path, lines: list[str], notes: tuple[str, ...] = ()) -> Table:
+    rows = _split(path, list(lines))
     if not rows:
         raise InputError(f"{path}: the file is empty. Give a table with at least one row.")
-    has_header = not any(_is_number(cell) for cell in rows[0][1]) or _names_and_numbers(rows)
+    has_header = not any(is_number(cell) for cell in rows[0][1]) or _names_and_numbers(rows)
     if has_header:
         header, rows = rows[0][1], rows[1:]
     else:
-        header = [f"column{number + 1}" for number in range(len(rows[0][1]))]
+        header = _numbered(max(index + 1 for index, cell in enumerate(rows[0][1]) if cell))
     _check_rows(path, header, rows)
     named = _named_columns(path, header, rows)
     rows = [(line, [cells[i] if i < len(cells) else "" for i in named]) for line, cells in rows]
     return Table(str(path), tuple(header[i] for i in named), has_header, tuple(rows), notes)
+
+
+def numeric_table(path: Path, values: Array, names: Sequence[str]) -> Table:
+    """A matrix from a binary file, so that it meets the same checks. Its rows count as lines."""
+    check_limit(path, len(values), "rows", MAX_LINES, WRONG_FILE)
+    check_limit(path, values.shape[1], "columns", MAX_COLUMNS, WRONG_FILE)
+    rows = tuple((line, list(map(repr, row))) for line, row in enumerate(values.tolist(), 1))
+    return Table(str(path), tuple(names or _numbered(values.shape[1])), bool(names), rows, ())
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -136,15 +154,18 @@ def write_records(path: Path, kind: Any, records: Iterable[Any]) -> Path:
 
 
 def _as_cell(value: object) -> object:
-    if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")):
+    if isinstance(value, str) and _NEEDS_GUARD.match(value):
         return f"'{value}"
     return "n/a" if value is None else value
 
 
-def _split(path: Path, text: str) -> list[Row]:
+def _numbered(count: int) -> list[str]:
+    return [f"column{number + 1}" for number in range(count)]
+
+
+def _split(path: Path, lines: list[str]) -> list[Row]:
     """Trimmed cells, without empty rows, comments at the top or title rows."""
-    declared = _SEPARATOR_LINE.match(text)
-    lines = text.split("\n")
+    declared = _SEPARATOR_LINE.fullmatch(lines[0])
     for number, content in enumerate(lines):
         if content.strip() and not content.startswith(("#", "sep=")):
             break
@@ -155,10 +176,16 @@ def _split(path: Path, text: str) -> list[Row]:
     reader = csv.reader(
         (f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=False
     )
+    rows, n_cells = [], 0
     try:
-        rows = [(reader.line_num, [_trim(cell) for cell in cells]) for cells in reader]
+        for cells in reader:
+            n_cells += len(cells)
+            check_limit(path, len(cells), "columns", MAX_COLUMNS, WRONG_FILE)
+            check_limit(path, n_cells, "or more cells", MAX_CELLS, WRONG_FILE)
+            rows.append((reader.line_num, cells))
     except csv.Error as error:
         raise InputError(f"{path}: {error}. Save it as tab-separated text.") from None
+    rows = [(line, list(map(_trim, cells))) for line, cells in rows]
     rows = [row for row in rows if any(row[1])]
     for line, cells in rows:
         # An unclosed quote would swallow the following rows without a trace.
@@ -173,19 +200,24 @@ def _split(path: Path, text: str) -> list[Row]:
 def _is_title(rows: list[Row]) -> bool:
     """One cell of text is a title, unless it heads one column of values beside row numbers."""
     cells = rows[0][1]
-    return not any(map(_is_number, cells)) and not (len(cells) == 2 and cells[0] == "")
+    return not any(map(is_number, cells)) and not (len(cells) == 2 and cells[0] == "")
 
 
 def _separator(lines: list[str]) -> str:
     """The first candidate that most rows hold. Commas come late, since they may be decimal."""
-    sample = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines if line.strip()][:200]
+    start = islice(filter(str.strip, lines), 200)
+    sample = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in start]
+    words = (line.split(maxsplit=100)[:100] for line in sample)
+    spaced = [len(row) > 1 and all(map(is_number, row)) for row in words]
+    if all(spaced) and not any(", " in line for line in sample):
+        return " "  # numbers alone, between any mix of tabs and spaces
     for candidate in "\t;|":
         if 2 * sum(candidate in line for line in sample) > len(sample):
             return candidate
-    if all(len(line.split()) > 1 and all(map(_is_number, line.split())) for line in sample[1:]):
+    if all(spaced[1:]) and not any(", " in line for line in sample[1:]):
         return "," if len(sample) == 1 and "," in sample[0] else " "
     if 2 * sum("," in line for line in sample) > len(sample) and any(
-        "," in line for line in sample[:3] if not _is_number(line)
+        "," in line for line in sample[:3] if not is_number(line)
     ):
         return ","
     return " " if 2 * sum(" " in line for line in sample) > len(sample) else "\t"
@@ -194,7 +226,7 @@ def _separator(lines: list[str]) -> str:
 def _names_and_numbers(rows: list[Row]) -> bool:
     """A header may name some columns by numbers, as long as another has text over a number."""
     return len(rows) > 1 and any(
-        not _is_number(above) and above.lower() not in MISSING and _is_number(below)
+        not is_number(above) and above.lower() not in MISSING and is_number(below)
         for above, below in zip(rows[0][1], rows[1][1], strict=False)
     )
 
@@ -222,14 +254,15 @@ def _named_columns(path: Path, header: list[str], rows: list[Row]) -> list[int]:
 
 
 def _trim(cell: str) -> str:
-    return cell.replace("\u200b", "").replace("\xa0", " ").strip()
+    cell = cell.replace("\u200b", "").replace("\xa0", " ").strip()
+    return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell) else cell
 
 
 def _plain(cell: str) -> str:
     return cell.replace("\u2212", "-")
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_plain(cell)))
 
 

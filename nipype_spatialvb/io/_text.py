@@ -6,8 +6,9 @@ import unicodedata
 from pathlib import Path
 
 from .._errors import InputError
+from .._records.limits import MAX_FILE_BYTES, MAX_LINE_LENGTH, MAX_LINES, check_limit
 
-MAX_TEXT_BYTES = 200_000_000
+WRONG_FILE = "Check that it is the file you meant"
 # Valid UTF-8 among the faults, or three bytes in a row above ASCII, is not Western European text.
 _NOT_WESTERN = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\x80-\xff]{3}")
 _MARKS = (
@@ -16,31 +17,54 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_bytes(path: Path, count: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        check_limit(path, size := path.stat().st_size, "bytes", MAX_FILE_BYTES, WRONG_FILE)
+        with path.open("rb") as stream:
+            return stream.read(min(count, size))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path and permissions.") from None
 
 
 def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
     """The text with plain newlines and composed accents, and notes on any guess made."""
-    try:
-        if path.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError(
-                f"{path}: the file is larger than {MAX_TEXT_BYTES // 10**6} MB, the limit for "
-                "text. Check that it is the file you meant."
-            )
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path and permissions.") from None
-    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    guesses = ["utf-8"] if _NOT_WESTERN.search(content) else ["utf-8", "cp1252"]
-    for encoding in encodings or guesses:
+    content = read_bytes(path)
+    if content.startswith(_WORKBOOKS):
+        raise InputError(
+            f"{path}: this is a workbook or an archive, not a text file. Save the sheet as "
+            "tab-separated text or CSV."
+        )
+    for encoding in _encodings(content):
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+            text = text.replace("\ufeff", "").replace("\r\r\n", "\n")
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
             guess = f"{path}: the file is not UTF-8, and was read as Windows-1252."
             notes = (guess,) if encoding == "cp1252" else ()
             return unicodedata.normalize("NFC", text.rstrip("\x1a")), notes
     raise InputError(
         f"{path}: this is not a text file in a known encoding. Save it as tab-separated UTF-8."
     )
+
+
+def read_lines(path: Path) -> tuple[list[str], tuple[str, ...]]:
+    text, notes = read_text(path)
+    check_limit(path, text.count("\n"), "lines", MAX_LINES, WRONG_FILE)
+    lines = text.split("\n")
+    check_limit(path, max(map(len, lines)), "characters in a line", MAX_LINE_LENGTH, WRONG_FILE)
+    return lines, notes
+
+
+def _encodings(content: bytes) -> list[str]:
+    if marked := [name for mark, name in _MARKS if content.startswith(mark)]:
+        return marked[:1]
+    for name, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):  # as R writes it: no mark
+        if len(content) >= 8 and not any(content[high:8:2]) and all(content[low:8:2]):
+            return [name]
+    return ["utf-8"] if content.isascii() or _NOT_WESTERN.search(content) else ["utf-8", "cp1252"]

@@ -1,41 +1,70 @@
 """Runs that come as one 3-D file per scan, as from SPM's realignment."""
 
-import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, each, listing
 from .._records.arrays import Array
-from ._images import check_same_grid, open_image, reading
+from .._records.limits import MAX_SCANS, check_limit
+from ._folders import files_in, name_pattern, natural_key
+from ._images import Image, describe_grid, is_same_grid, open_image, reading
 
 RunFiles = Path | Sequence[Path]
-_NUMBER = re.compile(r"([0-9]+)")
+_SUFFIXES = (".nii", ".nii.gz", ".img", ".img.gz")
 
 
 class VolumeSeries:
     """Stands in for a 4-D image."""
 
     def __init__(self, paths: Sequence[Path]) -> None:
-        self.paths = _in_order(paths)
-        self._volumes = [open_image(path) for path in self.paths]
+        check_limit(paths[0], len(paths), "scans", MAX_SCANS, "Give one run at a time")
+        # Names that differ only in their numbers go by them: a shell puts f10 before f2.
+        is_numbered = len(set(map(name_pattern, paths))) == 1
+        self.paths = sorted(paths, key=natural_key) if is_numbered else list(paths)
+        doubt = (
+            f"{paths[0]}: the names of this run's scans differ in more than their numbers, so "
+            "they are taken in the order given. Check it, and that no mean image is among them."
+        )
+        self.warnings = [] if is_numbered else [doubt]
+        self._volumes = each(open_image, self.paths)
         first = self._volumes[0]
         self.shape = (*first.shape[:3], len(paths))
         self.affine, self.header = first.affine, first.header
         for path, volume in zip(self.paths, self._volumes, strict=True):
-            if len(volume.shape) < 3 or np.prod(volume.shape[3:]) != 1:
-                raise InputError(
-                    f"{path}: the image has shape {volume.shape}, but stands among single scans. "
-                    "Give each run as one 4-D image, or as a list of 3-D ones."
-                )
-            check_same_grid(path, volume, self.shape[:3], self.affine)
+            self._check(path, volume)
 
     def scans(self) -> Iterator[Array]:
         for path, volume in zip(self.paths, self._volumes, strict=True):
             with reading(path):
                 values = np.asarray(volume.dataobj, dtype=np.float32)
             yield values.reshape(1, -1, order="F")
+
+    def _check(self, path: Path, volume: Image) -> None:
+        if len(volume.shape) < 3 or np.prod(volume.shape[3:]) != 1:
+            raise InputError(
+                f"{path}: the image has shape {volume.shape}, but stands among single scans. "
+                "Give each run as one 4-D image, or as a list or folder of 3-D ones."
+            )
+        if not is_same_grid(volume.shape[:3], volume.affine, self.shape[:3], self.affine):
+            raise InputError(
+                f"{path}: its grid is {describe_grid(volume.shape[:3], volume.affine)}, but that "
+                f"of the run's first scan is {describe_grid(self.shape[:3], self.affine)}. "
+                "Resample the scans to one grid, as SPM's Reslice does."
+            )
+
+
+def scans_in(folder: Path) -> RunFiles:
+    paths = [path for path in files_in(folder) if path.name.lower().endswith(_SUFFIXES)]
+    patterns = {name_pattern(Path(path.name)) for path in paths}
+    if len(patterns) != 1:
+        raise InputError(
+            f"{folder}: a folder must hold the scans of one run, with names that differ only in "
+            f"their numbers. It holds {listing(sorted(patterns)) or 'no image'}. Name the files."
+        )
+    return paths[0] if len(paths) == 1 else paths
 
 
 def count_scans(path: Path) -> int:
@@ -45,15 +74,29 @@ def count_scans(path: Path) -> int:
 
 def group_runs(items: Sequence[str | Sequence[str]]) -> list[RunFiles]:
     """Nipype gives the only run's 3-D files as a flat list."""
-    runs = [[Path(item)] if isinstance(item, str) else list(map(Path, item)) for item in items]
-    if all(len(run) == 1 and count_scans(run[0]) == 1 for run in runs):
+    runs = _once(
+        [[Path(item)] if isinstance(item, str) else list(map(Path, item)) for item in items]
+    )
+    if all(len(run) == 1 for run in runs) and _are_single_scans([run[0] for run in runs]):
         runs = [[run[0] for run in runs]]
     return [run[0] if len(run) == 1 else run for run in runs]
 
 
-def _in_order(paths: Sequence[Path]) -> list[Path]:
-    """Names that differ only in their numbers go by them: a shell puts f10 before f2."""
-    pieces = {path: _NUMBER.split(str(path)) for path in paths}
-    if len({tuple(parts[::2]) for parts in pieces.values()}) > 1:
-        return list(paths)
-    return sorted(paths, key=lambda path: list(map(int, pieces[path][1::2])))
+def _are_single_scans(paths: list[Path]) -> bool:
+    """One that cannot be opened does not decide: its fault is told later, with all others."""
+    n_single = 0
+    for path in paths:
+        with suppress(InputError):
+            if path.is_dir() or count_scans(path) > 1:
+                return False
+            n_single += 1
+    return n_single > 0
+
+
+def _once(runs: list[list[Path]]) -> list[list[Path]]:
+    """A pattern such as f* gives both halves of each .hdr/.img pair."""
+    every = {path for run in runs for path in run}
+    kept = [
+        [p for p in run if p.suffix != ".hdr" or p.with_suffix(".img") not in every] for run in runs
+    ]
+    return list(filter(None, kept))

@@ -25,36 +25,43 @@ def render_comparison(comparison: Comparison, graph: str | None) -> str:
     bold = next(iter(comparison.fits.values())).bold
     maps = dict(zip(comparison.fits, comparison.pseudo_probabilities(), strict=True))
     sections = _regions(comparison.rows), _maps(bold, maps, 0.95)
-    return _page("Model comparison", graph, comparison.warnings, *sections)
+    notes = [note for stored in comparison.fits.values() for note in stored.design.notes]
+    return _page("Model comparison", graph, bold, notes, comparison.warnings, *sections)
 
 
 def render_anova(
     bold: BoldInfo,
     rows: Sequence[EffectRow],
     maps: Mapping[str, Array],
+    notes: Sequence[str],
     warnings: list[str],
     graph: str | None,
 ) -> str:
     probabilities = {name: expit(values) for name, values in maps.items()}
-    return _page("Bayesian ANOVA", graph, warnings, [], _maps(bold, probabilities, 0.999), rows)
+    return _page(
+        "Bayesian ANOVA", graph, bold, notes, warnings, [], _maps(bold, probabilities, 0.999), rows
+    )
 
 
 def render_bases(
     rows: Sequence[ModelRow],
     responses: Mapping[str, Responses],
-    units: str,
+    bold: BoldInfo,
+    notes: Sequence[str],
     warnings: list[str],
     graph: str | None,
 ) -> str:
     regions = _regions(rows)
     for region, by_set in zip(regions, responses.values(), strict=True):
-        region["responses"] = embed(_response_figure(by_set, units))
-    return _page("Comparison of basis sets", graph, warnings, regions, [])
+        region["responses"] = embed(_response_figure(by_set, bold.effect_units))
+    return _page("Comparison of basis sets", graph, bold, notes, warnings, regions, [])
 
 
 def _page(
     title: str,
     graph: str | None,
+    bold: BoldInfo,
+    notes: Sequence[str],
     warnings: list[str],
     regions: Any,
     maps: Any,
@@ -64,6 +71,8 @@ def _page(
         "evidence",
         graph,
         title=title,
+        runs=bold.runs,
+        notes=list(dict.fromkeys((*bold.notes, *notes))),
         warnings=warnings,
         regions=regions,
         maps=maps,

@@ -25,7 +25,15 @@ BUILDERS: dict[str, Callable[..., Workflow]] = {
     "noise": init_noise_comparison_wf,
 }
 _OF_EACH_SUBJECT = ("bold_files", "events_files", "metadata", "brain_masks", "confounds_files")
-_NOT_SHARED = (*_OF_EACH_SUBJECT, "checkpoint_dir", "session_info", "design_files")
+_NOT_SHARED = (
+    *_OF_EACH_SUBJECT,
+    "checkpoint_dir",
+    "session_info",
+    "subject_info",
+    "design_files",
+    "design_columns",
+    "outlier_files",
+)
 
 
 def init_study_wf(

@@ -7,8 +7,8 @@ from typing import Any
 
 from nipype import IdentityInterface, Merge, Node, Workflow
 
-from .._execution.size import Survey
 from .._execution.step import Step
+from .._execution.survey import Survey
 from .._execution.workflow import PUBLISH, Analysis
 from ..interfaces import PrepareBOLD, SpecifyDesign
 from ..interfaces._inputnode import StrictInputs

@@ -65,7 +65,7 @@ def test_collinear_conditions_are_named():
 def test_onsets_in_the_wrong_unit():
     with pytest.raises(InputError, match="in seconds"):
         build(events(a=[10_000, 150_000]))
-    assert "rather than scans" in build(events(a=[5, 40, 80])).warnings[0]
+    assert "--timing-units scans" in build(events(a=[5, 40, 80])).warnings[0]
 
 
 def test_ready_matrix_is_used_as_it_stands():

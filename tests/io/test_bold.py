@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from nipype_spatialvb import InputError
 from nipype_spatialvb.io import _bold, _scans
+from nipype_spatialvb.io._opened_runs import OpenedRuns
 from tests.support.files import AFFINE, save_image, save_text
 
 BRAIN = np.zeros((8, 7, 6), bool)
@@ -14,7 +15,7 @@ BRAIN[1:5, 2:6, 1:5] = True
 
 
 def prepare_bold(paths, mask=None, trs=None, scaling="global"):
-    return _bold.prepare_bold(_bold.OpenedRuns(paths, [mask] if mask else [], trs), scaling)
+    return _bold.prepare_bold(OpenedRuns(paths, [mask] if mask else [], trs), scaling)
 
 
 def run(seed=0, baseline=800):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb.io._columns import read_confounds
+from nipype_spatialvb.io._confounds import read_confounds
 from nipype_spatialvb.io._study import find_subjects
 from tests.support.files import save_text
 

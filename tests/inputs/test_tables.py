@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb.io._columns import read_confounds, read_design_matrix
+from nipype_spatialvb.io._confounds import read_confounds
+from nipype_spatialvb.io._design_matrix import read_design_matrix
 from nipype_spatialvb.io._events import read_events
 from nipype_spatialvb.io._tables import write_table
 from tests.support.files import save_text

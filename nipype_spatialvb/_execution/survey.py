@@ -1,0 +1,106 @@
+"""One subject's size and faults, from its headers, masks and tables."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from nipype import Node
+from traits.api import TraitError
+
+from .._compute.limits import within_memory
+from .._errors import InputError, Problems
+from .._records.design import Design
+from .._records.size import Size
+from ..interfaces._base import Preview
+from ..interfaces._design_inputs import NUISANCE_INPUTS, check_files_alone, design_from
+from ..interfaces._prepare import MASK_INPUTS, count_runs, open_runs
+from ..io._opened_runs import OpenedRuns
+
+
+class Survey:
+    """Is shared by one subject's nodes, and copied along with them."""
+
+    inputnode: Node
+    prepare: Node
+    design: Node
+    _known: tuple[str, Size] | None = None
+
+    def options_of(self, node: Node) -> dict[str, Any]:
+        """Nipype hands on the inputnode's values only when the workflow runs."""
+        return dict(node.inputs.get_traitsfree() | self.inputnode.inputs.get_traitsfree())
+
+    def inputs_of(self, node: Node) -> dict[str, Any]:
+        """As the node's interface will get them, without the files of earlier nodes."""
+        values = self.options_of(node)
+        if "bold_files" in values:
+            values["in_files"] = values["bold_files"]
+        inputs = node.interface.input_spec()
+        fields = set(inputs.copyable_trait_names()) - {"prepared_file", "design_file", "fit_file"}
+        with Problems() as problems:
+            for name in sorted(fields & set(values)):
+                with problems.noted():
+                    _set(inputs, name, values[name])
+        return dict(inputs.get_traitsfree())
+
+    def size(self) -> Size:
+        try:
+            if self._known is None or self._known[0] != self._key():
+                self._preview(Problems())
+        except Exception:  # no input yet, or a fault that is for the node to report
+            return Size()
+        return self._known[1] if self._known else Size()
+
+    def check(self, steps: Sequence[Node], runs_here: bool) -> None:
+        """Raise all that the steps would, so far as that needs no scans."""
+        if "in_files" not in self.inputs_of(self.prepare):
+            raise InputError("There are no runs. Set inputnode.bold_files.")
+        with within_memory(), Problems() as problems:
+            preview = self._preview(problems)
+            if problems.found or not runs_here:
+                preview = preview._replace(size=None)
+            for step in steps:
+                with problems.noted():
+                    step.interface._check(self.inputs_of(step), preview)
+
+    def _key(self) -> str:
+        return repr((self.inputs_of(self.prepare), self.inputs_of(self.design)))
+
+    def _preview(self, problems: Problems) -> Preview:
+        """After a fault it goes on with less, to find the others too."""
+        files, inputs = self.inputs_of(self.prepare), self.inputs_of(self.design)
+        opened: OpenedRuns | None = None
+        for attempt in (files, _without(files, MASK_INPUTS)):
+            with problems.noted():
+                opened = opened or open_runs(attempt)
+        size, design = Size(), None
+        if opened is None:
+            with problems.noted():
+                check_files_alone(inputs, count_runs(files))
+        else:
+            with problems.noted():
+                n_read, n_voxels = opened.count_voxels()
+                size = replace(Size.of(opened.shape, n_voxels, opened.runs), n_read=n_read)
+            design = self._design(inputs, opened, problems)
+            size = size.with_design(design) if design else size
+        self._known = self._key(), size
+        return Preview(opened.outer_space if opened else None, design, size)
+
+    def _design(
+        self, inputs: dict[str, Any], opened: OpenedRuns, problems: Problems
+    ) -> Design | None:
+        inputs = _without(inputs, ("interscan_interval", "n_scans"))  # the runs have them
+        for attempt in (inputs, _without(inputs, NUISANCE_INPUTS)):
+            with problems.noted():
+                return design_from(attempt, opened.runs)
+        return None
+
+
+def _set(inputs: Any, name: str, value: Any) -> None:
+    try:
+        setattr(inputs, name, value)
+    except TraitError as error:
+        raise InputError(" ".join(str(error).split())) from None
+
+
+def _without(inputs: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name, value in inputs.items() if name not in names}

@@ -1,0 +1,58 @@
+"""Which file belongs to which run."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import TypeVar
+
+import numpy as np
+
+from .._errors import InputError
+from .._records.events import Columns
+from ._folders import run_number
+
+Item = TypeVar("Item")
+
+
+def one_per_run(items: Sequence[Item], n_runs: int, what: str, shared: bool = False) -> list[Item]:
+    """With `shared`, a single item serves every run."""
+    if shared and len(items) == 1:
+        return list(items) * n_runs
+    if len(items) != n_runs:
+        names = [str(item) for item in items if isinstance(item, str | int | float | PathLike)]
+        raise InputError(
+            f"{', '.join(names) or 'Input'}: {len(items)} {what} for {n_runs} runs. "
+            "Give one for each run, in the order of the runs."
+        )
+    return list(items)
+
+
+def tables_per_run(tables: Sequence[Columns], lengths: Sequence[int], what: str) -> list[Columns]:
+    """A single table may hold all runs, one below the other, as AFNI's do."""
+    if len(tables) == 1 < len(lengths) and tables[0].n_rows in (None, sum(lengths)):
+        table, ends = tables[0], np.cumsum(lengths)
+        notes = (*table.notes, f"{table.source}: its rows are divided among {len(lengths)} runs.")
+        pieces = [
+            {name: values[end - length : end] for name, values in table.series.items()}
+            for length, end in zip(lengths, ends, strict=True)
+        ]
+        return [
+            replace(table, series={k: v for k, v in piece.items() if v.any()}, notes=notes)
+            for piece in pieces
+        ]
+    one_per_run([table.source for table in tables], len(lengths), what)
+    return list(tables)
+
+
+def order_warnings(images: Sequence[str], files: Sequence[str]) -> list[str]:
+    """A shell puts run10 before run2, and only in some lists."""
+    ours, theirs = (
+        [run_number(name.split(", ")[0]) for name in names] for names in (images, files)
+    )
+    if None in ours or ours == theirs or set(ours) != set(theirs) or len(ours) != len(theirs):
+        return []
+    index = next(i for i, pair in enumerate(zip(ours, theirs, strict=True)) if pair[0] != pair[1])
+    return [
+        f"{files[index]} is paired with {images[index]}, though their names give different runs. "
+        "Check the order of the files."
+    ]
