@@ -1,5 +1,6 @@
 """Constant, drift and confounds of one run."""
 
+import re
 from collections.abc import Sequence
 from math import floor
 
@@ -12,10 +13,11 @@ from .._records.limits import MAX_NUISANCE, check_limit
 from ._convolution import Timing
 from ._rank import independent_columns
 
+_NUISANCE = re.compile(r"(?i)constant$|drift(_|[ .-]?\d+$)|confound[_ .-]")
+
 
 def is_nuisance(name: str) -> bool:
-    name = name.lower()
-    return name == "constant" or name.startswith(("drift_", "confound_"))
+    return _NUISANCE.match(name) is not None
 
 
 def cosine_drift(timing: Timing, cutoff: float) -> Array:

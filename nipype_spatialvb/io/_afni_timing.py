@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import InputError, quoted
 from .._records.events import Condition, Modulator
 from .._records.limits import MAX_LINES, check_limit
+from ._table_cells import COMMENT
 from ._text import WRONG_FILE, read_lines
 
 _NUMBER = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
@@ -30,7 +31,7 @@ def words_of(path: Path, lines: list[str]) -> Words:
     """With their line numbers. As in AFNI, blank lines and comments do not count as runs."""
     rows, count = [], 0
     for number, line in enumerate(lines, 1):
-        if words := line.partition("#")[0].split():
+        if words := COMMENT.split(line, maxsplit=1)[0].split():
             rows.append((number, words))
             check_limit(path, count := count + len(words), "or more events", MAX_LINES, WRONG_FILE)
     return rows

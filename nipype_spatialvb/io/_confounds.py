@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import each, listing
+from .._errors import InputError, each, listing
 from .._records.arrays import Array
 from .._records.events import Columns
 from .._records.limits import MAX_NUISANCE, check_limit
 from ._matlab import is_matlab
 from ._outliers import censored_scans
 from ._spm import read_spm_regressors
-from ._tables import Table, read_table
+from ._table_cells import is_number
+from ._tables import MISSING, Table, read_table
 
 _MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _OLD_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
@@ -69,6 +70,12 @@ def _matching(table: Table, pattern: str, has_company: bool) -> list[str]:
 
 def _filled(table: Table, name: str, filled: list[str]) -> Array:
     """Differences and framewise displacement have no value at the first scan."""
+    cells = table.text(name)
+    if any(cell.lower() not in MISSING for cell in cells) and not any(map(is_number, cells)):
+        raise InputError(
+            f"{table.source}: the column {name!r} holds no numbers. Choose others with "
+            "--confound-columns."
+        )
     values = table.numbers(name)
     if len(values) > 1 and np.isnan(values[0]) and not np.isnan(values[1:]).any():
         values[0] = values[1:].mean()

@@ -31,7 +31,7 @@ def read_events(
     if not table.has_header:
         raise InputError(
             f"{path}: there is no header row. Give a BIDS events file, with the columns "
-            "onset, duration and trial_type."
+            "onset, duration and trial_type. A line that starts with # is a comment."
         )
     notes = list(table.notes)
     onset, duration, *_ = each(table.require, ["onset", "duration", *modulators])

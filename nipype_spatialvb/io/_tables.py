@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, fields
 from fnmatch import fnmatchcase
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +14,15 @@ import numpy as np
 
 from .._errors import InputError, listing, quoted
 from .._records.arrays import Array
-from .._records.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINES, check_limit
+from .._records.limits import MAX_COLUMNS, MAX_LINES, check_limit
 from ._atomic import write_bytes
+from ._table_cells import NEEDS_GUARD, Row, is_number, split_cells, with_plain_minus
 from ._text import WRONG_FILE, read_lines
 
 MISSING = frozenset({"", "n/a", "na", "nan", "#n/a"})
 CONTROL_CODE = re.compile(r"[\x00-\x1f\x7f]")
-_NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?", re.ASCII)
-_MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_SEPARATOR_LINE = re.compile(r"sep=([^\"])")
-# Text that a spreadsheet would run, or that we would skip, is written behind an apostrophe.
-_NEEDS_GUARD = re.compile(r"'*+\s*+([=+@#-]|sep=)")
-
-Row = tuple[int, list[str]]
+_MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TWO_INTEGERS = re.compile(r"[+-]?\d++,(0|[1-9]\d*+)")
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,8 @@ class Table:
     rows: tuple[Row, ...]
     """Each with its line in the file."""
     notes: tuple[str, ...]
+    points_may_group: bool = False
+    """As in a spreadsheet that writes semicolons and decimal commas."""
 
     def find(self, name: str) -> str | None:
         """The column called `name`, in any letter case if none matches exactly."""
@@ -83,15 +80,17 @@ class Table:
             if cell.lower() in MISSING:
                 continue
             if is_number(cell):
-                values[row] = float(_plain(cell).replace(",", "."))
+                values[row] = float(with_plain_minus(cell).replace(",", "."))
             if not np.isfinite(values[row]):
                 raise self.error(row, column, "is not a number. Correct it, in plain digits")
         commas = [row for row, cell in enumerate(cells) if "," in cell]
         if commas and any("." in cell for cell in cells):
             raise self.error(commas[0], column, "has a comma where others have points. Use one")
-        if commas and all(_MAYBE_GROUPED.fullmatch(_plain(cells[row])) for row in commas):
+        marked = [row for row, cell in enumerate(cells) if "." in cell and self.points_may_group]
+        marked = commas or marked
+        if marked and all(_MAYBE_GROUPED.fullmatch(with_plain_minus(cells[row])) for row in marked):
             raise self.error(
-                commas[0], column, "could be a decimal or thousands. Use points, and no grouping"
+                marked[0], column, "could be a decimal or thousands. Use points, and no grouping"
             )
         return values
 
@@ -116,18 +115,25 @@ def read_table(path: Path) -> Table:
 
 
 def parse_table(path: Path, lines: list[str], notes: tuple[str, ...] = ()) -> Table:
-    rows = _split(path, list(lines))
+    rows, separator = split_cells(path, lines)
     if not rows:
         raise InputError(f"{path}: the file is empty. Give a table with at least one row.")
-    has_header = not any(is_number(cell) for cell in rows[0][1]) or _names_and_numbers(rows)
-    if has_header:
+    if has_header := _starts_with_header(rows):
         header, rows = rows[0][1], rows[1:]
+        header = ["", *header] if _has_row_numbers(header, rows) else header
+    elif all(len(cells) == 1 and _TWO_INTEGERS.fullmatch(cells[0]) for _, cells in rows):
+        raise InputError(
+            f"{path}: its commas could be decimal, or part two columns. Add a header row."
+        )
     else:
         header = _numbered(max(index + 1 for index, cell in enumerate(rows[0][1]) if cell))
     _check_rows(path, header, rows)
     named = _named_columns(path, header, rows)
     rows = [(line, [cells[i] if i < len(cells) else "" for i in named]) for line, cells in rows]
-    return Table(str(path), tuple(header[i] for i in named), has_header, tuple(rows), notes)
+    cells = (cell for _, row in rows for cell in row)
+    is_continental = separator == ";" and any("," in cell and is_number(cell) for cell in cells)
+    names = tuple(header[i] for i in named)
+    return Table(str(path), names, has_header, tuple(rows), notes, is_continental)
 
 
 def numeric_table(path: Path, values: Array, names: Sequence[str]) -> Table:
@@ -154,7 +160,7 @@ def write_records(path: Path, kind: Any, records: Iterable[Any]) -> Path:
 
 
 def _as_cell(value: object) -> object:
-    if isinstance(value, str) and _NEEDS_GUARD.match(value):
+    if isinstance(value, str) and NEEDS_GUARD.match(value):
         return f"'{value}"
     return "n/a" if value is None else value
 
@@ -163,70 +169,20 @@ def _numbered(count: int) -> list[str]:
     return [f"column{number + 1}" for number in range(count)]
 
 
-def _split(path: Path, lines: list[str]) -> list[Row]:
-    """Trimmed cells, without empty rows, comments at the top or title rows."""
-    declared = _SEPARATOR_LINE.fullmatch(lines[0])
-    for number, content in enumerate(lines):
-        if content.strip() and not content.startswith(("#", "sep=")):
-            break
-        lines[number] = ""
-    separator = declared[1] if declared else _separator(lines)
-    if separator == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    reader = csv.reader(
-        (f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=False
+def _has_row_numbers(header: list[str], rows: list[Row]) -> bool:
+    """R's write.table gives them no cell in the header."""
+    return all(
+        len(cells) == len(header) + 1 and cells[0] == str(number) and cells[-1]
+        for number, (_, cells) in enumerate(rows, 1)
     )
-    rows, n_cells = [], 0
-    try:
-        for cells in reader:
-            n_cells += len(cells)
-            check_limit(path, len(cells), "columns", MAX_COLUMNS, WRONG_FILE)
-            check_limit(path, n_cells, "or more cells", MAX_CELLS, WRONG_FILE)
-            rows.append((reader.line_num, cells))
-    except csv.Error as error:
-        raise InputError(f"{path}: {error}. Save it as tab-separated text.") from None
-    rows = [(line, list(map(_trim, cells))) for line, cells in rows]
-    rows = [row for row in rows if any(row[1])]
-    for line, cells in rows:
-        # An unclosed quote would swallow the following rows without a trace.
-        if any("\n" in cell and separator in cell for cell in cells) and separator != " ":
-            raise InputError(f"{path}, line {line}: a quoted cell spans rows. Close the quote.")
-    wide = any(sum(map(bool, cells)) > 1 for _, cells in rows)
-    while wide and sum(map(bool, rows[0][1])) == 1 and _is_title(rows):
-        del rows[0]
-    return rows
 
 
-def _is_title(rows: list[Row]) -> bool:
-    """One cell of text is a title, unless it heads one column of values beside row numbers."""
-    cells = rows[0][1]
-    return not any(map(is_number, cells)) and not (len(cells) == 2 and cells[0] == "")
-
-
-def _separator(lines: list[str]) -> str:
-    """The first candidate that most rows hold. Commas come late, since they may be decimal."""
-    start = islice(filter(str.strip, lines), 200)
-    sample = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in start]
-    words = (line.split(maxsplit=100)[:100] for line in sample)
-    spaced = [len(row) > 1 and all(map(is_number, row)) for row in words]
-    if all(spaced) and not any(", " in line for line in sample):
-        return " "  # numbers alone, between any mix of tabs and spaces
-    for candidate in "\t;|":
-        if 2 * sum(candidate in line for line in sample) > len(sample):
-            return candidate
-    if all(spaced[1:]) and not any(", " in line for line in sample[1:]):
-        return "," if len(sample) == 1 and "," in sample[0] else " "
-    if 2 * sum("," in line for line in sample) > len(sample) and any(
-        "," in line for line in sample[:3] if not is_number(line)
-    ):
-        return ","
-    return " " if 2 * sum(" " in line for line in sample) > len(sample) else "\t"
-
-
-def _names_and_numbers(rows: list[Row]) -> bool:
-    """A header may name some columns by numbers, as long as another has text over a number."""
+def _starts_with_header(rows: list[Row]) -> bool:
+    """It may name some columns by numbers, as long as another has text over a number."""
+    if not any(map(is_number, rows[0][1])):
+        return not all(cell.lower() in MISSING for cell in rows[0][1])
     return len(rows) > 1 and any(
-        not is_number(above) and above.lower() not in MISSING and is_number(below)
+        not (is_number(above) or above.lower() in MISSING or above[0] == "#") and is_number(below)
         for above, below in zip(rows[0][1], rows[1][1], strict=False)
     )
 
@@ -251,19 +207,6 @@ def _named_columns(path: Path, header: list[str], rows: list[Row]) -> list[int]:
         if any(cells) and not (index == 0 and all(cell.isdigit() for cell in cells)):
             raise InputError(f"{path}: column {index + 1} has no name. Name it or remove it.")
     return [index for index, name in enumerate(header) if name]
-
-
-def _trim(cell: str) -> str:
-    cell = cell.replace("\u200b", "").replace("\xa0", " ").strip()
-    return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell) else cell
-
-
-def _plain(cell: str) -> str:
-    return cell.replace("\u2212", "-")
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_plain(cell)))
 
 
 def _loosely(name: str) -> str:

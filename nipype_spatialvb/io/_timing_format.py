@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, each
+from .._errors import InputError, each, listing
 from .._records.arrays import Array
 from ._afni_timing import is_afni_word, words_of
 from ._matlab import is_matlab
-from ._tables import is_number, parse_table
+from ._table_cells import is_number
+from ._tables import parse_table
 from ._text import read_lines
 
 WHOLE_RUN_FORMATS = ("bids", "spm")
@@ -68,6 +69,11 @@ def _formats_of(path: Path, n_runs: int) -> Formats:
         if all(map(is_afni_word, words)) and (widths := set(map(len, rows))) != {3}:
             return ("afni", "global") if widths == {1} and n_runs > 1 else ("afni",)
     table = parse_table(path, lines)
+    if any(map(is_number, table.header)) and not table.find("onset"):
+        raise InputError(
+            f"{path}: its first row, {listing(table.header)}, is neither a header nor all numbers. "
+            "Correct it."
+        )
     if table.has_header or len(table.header) != 3:
         return ("bids",)  # whose reader will say what is amiss
     if not all(any(map(is_number, table.text(name))) for name in table.header):

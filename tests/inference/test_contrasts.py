@@ -1,12 +1,16 @@
+import os
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nipype_spatialvb import InputError
 from nipype_spatialvb._records.design import Design, RunDesign
 from nipype_spatialvb.inference._contrasts import resolve_contrasts
+from tests.support.strategies import NAMES
 
 
 def resolve(specification, names=("a", "b", "c"), task=None):
@@ -74,6 +78,22 @@ def test_any_text_gives_weights_or_an_input_error(text):
         return
     assert np.isfinite(weights).all()
     assert np.linalg.matrix_rank(weights) == len(weights)
+
+
+@given(st.binary(max_size=30))
+def test_any_bytes_give_weights_or_an_input_error(content):
+    with suppress(InputError):
+        assert np.isfinite(resolve(os.fsdecode(content), ("a", "\xe9", "0")).weights).all()
+
+
+@given(
+    st.lists(NAMES.filter(lambda name: "`" not in name), min_size=3, max_size=3, unique=True),
+    st.lists(st.floats(1e-6, 1e6) | st.floats(-1e6, -1e-6), min_size=3, max_size=3),
+)
+def test_written_weights_read_back_exactly(names, weights):
+    assume(not any(name.isdigit() for name in names))  # whose products are refused as ambiguous
+    text = " + ".join(f"{weight!r} * `{name}`" for name, weight in zip(names, weights, strict=True))
+    assert resolve(f"x={text}", tuple(names)).weights.tolist() == [weights]
 
 
 def test_only_estimable_contrasts_pass_in_a_collinear_design():

@@ -24,6 +24,10 @@ EVENTS = "onset\tduration\ttrial_type\n1.5\t2\tcafé\n20\t0.5\tb\n30\t2\tcafé\n
         EVENTS.replace("\t", ";").replace(".", ","),
         EVENTS.replace("\t", "   "),
         EVENTS.replace("onset", " Onset ").replace("café", '"cafe\u0301"'),
+        EVENTS.encode("utf-16-le"),
+        "Subject 1\n\n" + EVENTS.replace("\t", " \t "),
+        '"onset" "duration" "trial_type"\n"1" 1.5 2 "café"\n"2" 20 0.5 "b"\n"3" 30 2 "café"\n',
+        ",onset,duration,trial_type\n0,1.5,2,café\n1,20,0.5,b\n2,30,2,café\n",
         f"# a comment\n\n{EVENTS}\t\t\n40\t1\tn/a\n",
     ],
 )
@@ -48,6 +52,8 @@ def test_events_as_editors_save_them(content):
         (EVENTS.replace("20", "n/a"), "missing"),
         (EVENTS.replace("0.5", "-1"), "negative"),
         (EVENTS.replace("1.5", "1,500"), "decimal or thousands"),
+        ("onset;duration\n1.500;0,5\n", "decimal or thousands"),
+        (b"PK\x03\x04", "workbook"),
         (EVENTS.replace("\tb", ""), "line 3: 2 cells"),
         (EVENTS.replace("\tb", '\t"b'), "Close the quote"),
         (EVENTS.replace("duration", "onset"), "2 columns are called"),
@@ -77,6 +83,19 @@ def test_confound_patterns_and_first_missing_value():
 def test_motion_parameters_without_a_header():
     series = read_confounds(save_text("rp.txt", "  1.0e-01  -2\n  3.0e-01   4\n")).series
     assert_allclose(list(series.values()), [[0.1, 0.3], [-2, 4]])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("#DIV/0!\t1\n2\t3\n4\t5\n", "line 1.*DIV"),
+        ("1,0\n0,1\n0,0\n", "decimal, or part two columns"),
+        ("x,note\n1,fine\n2,moved\n", "'note' holds no numbers.*--confound-columns"),
+    ],
+)
+def test_doubtful_confounds(content, message):
+    with pytest.raises(InputError, match=message):
+        read_confounds(save_text("confounds.txt", content))
 
 
 def test_design_needs_a_header():

@@ -123,6 +123,15 @@ def test_a_bad_contrast_costs_no_job(study, subject_files):
     assert not Path("out").exists()
 
 
+def test_a_subject_with_a_visible_fault_costs_no_job(study):
+    next(study.glob("sub-02/func/*_events.tsv")).write_text("onset\tduration\nsoon\t1\n")
+    before = len(jobs("%j"))
+    output = spatialvb(*bids(study, "--plugin", "SLURM"), status=1).output
+    assert output.index("'soon' is not a number") < output.index("submitted as job")
+    assert {row[1].split(".")[1][:6] for row in jobs("%j")[before:]} == {"sub-01", "sub-03"}
+    assert statuses() == ["done", "failed", "done"]
+
+
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_no_job_of_an_ended_command_writes_beside_the_next(study, ending):
     with start(bids(study, "--plugin", "SLURM", "--sbatch-args=--hold")) as command:
