@@ -12,6 +12,8 @@ MAX_LINES = 200_000
 MAX_LINE_LENGTH = 1_000_000
 MAX_COLUMNS = 10_000
 MAX_CELLS = 5_000_000
+MAGNITUDES = (1e-100, 1e20)
+"""Of a column's largest value, so that its powers and their sums stay finite and above zero."""
 MAX_CONTRAST_LENGTH = 100_000
 MAX_CONTRAST_NESTING = 50
 

@@ -5,6 +5,7 @@ import numpy as np
 from .._errors import InputError
 from .._records.events import Events
 from ._convolution import Timing
+from ._rank import check_magnitude
 
 _FAR_PAST_END = 1.2
 _EARLY_END, _EARLY_END_IN_SCANS = 0.5, 0.7
@@ -34,6 +35,8 @@ def check_events(events: Events, timing: Timing) -> list[str]:
             "Check the TR, and if onsets count scans, give --timing-units scans."
         )
     for condition in events.conditions:
+        for values in (condition.amplitudes, *(item.values for item in condition.modulators)):
+            check_magnitude(events.source, condition.name, values)
         if condition.durations.sum() > _FAR_PAST_END * length:
             warnings.append(
                 f"{events.source}: the events of {condition.name!r} last "

@@ -11,7 +11,7 @@ from .._records.arrays import Array
 from .._records.events import Columns
 from .._records.limits import MAX_NUISANCE, check_limit
 from ._convolution import Timing
-from ._rank import independent_columns
+from ._rank import check_magnitude, independent_columns
 
 _NUISANCE = re.compile(r"(?i)constant$|drift(_|[ .-]?\d+$)|confound[_ .-]")
 
@@ -30,7 +30,8 @@ def cosine_drift(timing: Timing, cutoff: float) -> Array:
 
 
 def check_rows(table: Columns, n_scans: int) -> None:
-    for values in table.series.values():
+    for name, values in table.series.items():
+        check_magnitude(table.source, name, values)
         if len(values) != n_scans:
             is_list = len(table.series) == 1 and not (values % 1).any()
             raise InputError(

@@ -5,10 +5,20 @@ import numpy as np
 from .._errors import InputError
 from .._records.arrays import Array
 from .._records.design import Design, RunDesign
+from .._records.limits import MAGNITUDES
 
 # Relative to a column's own length. Tables are often written with six or seven digits.
 RANK_TOLERANCE = 1e-6
 _MIN_DEGREES_OF_FREEDOM = 2
+
+
+def check_magnitude(source: str, name: str, values: Array) -> None:
+    largest = np.abs(values).max(initial=0)
+    if largest and not MAGNITUDES[0] <= largest <= MAGNITUDES[1]:
+        raise InputError(
+            f"{source}: the values of {name!r} reach {largest:g}, outside the limits of "
+            f"{MAGNITUDES[0]:g} to {MAGNITUDES[1]:g}. Rescale or correct them."
+        )
 
 
 def independent_columns(matrix: Array) -> list[int]:

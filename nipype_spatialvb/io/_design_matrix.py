@@ -80,5 +80,7 @@ def _named(table: Table, given: Sequence[str]) -> Columns:
 
 
 def _columns(table: Table, names: Sequence[str], notes: tuple[str, ...]) -> Columns:
+    if not table.rows:
+        raise InputError(f"{table.source}: it has no rows of numbers. Give one for each scan.")
     series = dict(zip(names, each(table.complete_numbers, table.header), strict=True))
     return Columns(table.source, series, table.notes + notes)

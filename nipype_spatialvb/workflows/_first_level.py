@@ -45,8 +45,8 @@ def init_first_level_wf(
     Inputs
     ------
     bold_files
-        One unsmoothed 4-D image per run.
-    events_files, session_info, design_files
+        For each run an unsmoothed 4-D image, or a list or folder of 3-D ones.
+    events_files, session_info, subject_info, design_files
         Exactly one of them.
     contrasts
         As for `ComputePPM`.

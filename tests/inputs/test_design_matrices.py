@@ -67,6 +67,12 @@ def test_matrices_that_contradict_their_header_or_the_data():
         design(design_files=vest(), design_columns=list("abcd"))
 
 
+@pytest.mark.parametrize(("text", "message"), [("a,b\n", "no rows"), ("a\n1e300\n", "Rescale")])
+def test_tables_without_usable_numbers(text, message):
+    with pytest.raises(InputError, match=message):
+        design(design_files=str(save_text("d.csv", text)))
+
+
 def test_a_written_design_reads_back_whatever_its_names():
     names = ["#1", "=SUM(A1)", "-x", 'say "a"', "é/ü <b>", "7", "@a, b; c"]
     events = [
