@@ -134,7 +134,7 @@ design_options = group(
         "--design-columns",
         multiple=True,
         metavar="A,B",
-        help="Names for the first columns of FSL's matrix; the rest are then confounds.",
+        help="Names for the first EVs of FSL's matrix; the rest are then confounds.",
     ),
     basis_options,
     _choice("--orthogonalization", ORTHOGONALIZATIONS, "Which of a condition's columns."),

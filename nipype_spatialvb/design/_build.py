@@ -16,6 +16,7 @@ from ._convolution import Timing
 from ._event_checks import check_events
 from ._nuisance import check_rows, is_nuisance, nuisance_regressors
 from ._rank import independent_columns, null_space
+from ._spellings import spelling_warnings, with_numbers_alike
 
 
 def design_from_events(
@@ -34,8 +35,11 @@ def design_from_events(
     """
     check_choice("orthogonalization", orthogonalization, ORTHOGONALIZATIONS)
     cutoffs = list(high_pass or [HIGH_PASS] * len(events))
+    events = with_numbers_alike(events)
     warnings = [text for run in zip(events, timings, strict=True) for text in check_events(*run)]
     warnings += [text for run in events for text in run.warnings]
+    present = [[condition.name for condition in run.conditions] for run in events]
+    warnings += spelling_warnings([run.source for run in events], present)
     notes = [note for run in events for note in run.notes]
     notes += [
         f"{run.source}: as it asks, {listing(run.unorthogonalized)} are not orthogonalised."
@@ -102,7 +106,10 @@ def design_from_matrices(matrices: Sequence[Columns], n_scans: Sequence[int] | N
     _check_width(matrices[0].source, len(regressors))
     lengths = n_scans or [table.n_rows or 0 for table in matrices]
     each(check_rows, matrices, lengths)
-    runs, warnings, notes = [], [], [note for table in matrices for note in table.notes]
+    present = [[name for name in regressors if name in table.series] for table in matrices]
+    warnings = spelling_warnings([table.source for table in matrices], present)
+    warnings += _baseline_warnings(matrices, regressors)
+    runs, notes = [], [note for table in matrices for note in table.notes]
     for table, length in zip(matrices, lengths, strict=True):
         offered = list(filter(is_nuisance, table.series))
         check_limit(table.source, length, "rows", MAX_SCANS, "Give one row per scan")
@@ -144,13 +151,29 @@ def _all_conditions(
         peers = scaled_alike if name in scaled_alike else [name]
         duration = median_duration([run.get(peer) for run in by_name for peer in peers])
         own = "none" if name in untouched else orthogonalization
-        parts.append(condition_regressors(runs, timings, basis, own, duration))
+        try:
+            parts.append(condition_regressors(runs, timings, basis, own, duration))
+        except InputError as error:
+            sources = [run.source for run, has in zip(events, runs, strict=True) if has]
+            raise InputError(f"{', '.join(dict.fromkeys(sources))}: {error}") from None
     if not any(part.names for part in parts):
         raise InputError(
             f"{events[0].source}: no event has a response within the scans. "
-            "Check the onsets and the trial_type column."
+            "Check the onsets, and that the events have conditions (trial_type)."
         )
     return parts
+
+
+def _baseline_warnings(matrices: Sequence[Columns], regressors: Sequence[str]) -> list[str]:
+    """SPM12 gives a single run's constant the spatial prior, so that may be meant."""
+    return [
+        f"{table.source}: the constant column {name!r} counts as a task regressor, smoothed and "
+        "shared by the runs. If it is the baseline, call it constant."
+        for table in matrices
+        for name in regressors
+        if name in table.series and table.series[name].all() and not np.ptp(table.series[name])
+        if len(matrices) > 1 or name.lower().strip("()") == "intercept"
+    ]
 
 
 def _check_width(source: str, n_regressors: int) -> None:

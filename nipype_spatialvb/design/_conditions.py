@@ -75,7 +75,7 @@ def _stimuli(runs: list[Condition], centre: bool) -> tuple[list[str], Array]:
     if len(layouts) > 1:
         modulators = sorted({modulator for layout in layouts for modulator, _ in layout})
         raise InputError(
-            f"The runs differ in how condition {name!r} is modulated by {listing(modulators)}. "
+            f"the runs differ in how condition {name!r} is modulated by {listing(modulators)}. "
             "Give it the same modulators in every run in which it occurs."
         )
     amplitudes = np.concatenate([run.amplitudes for run in runs])
@@ -83,7 +83,7 @@ def _stimuli(runs: list[Condition], centre: bool) -> tuple[list[str], Array]:
     for index, (modulator, order) in enumerate(layouts.pop()):
         if not 1 <= order <= _MAX_MODULATOR_ORDER:
             raise InputError(
-                f"The modulator {modulator!r} has order {order}. "
+                f"the modulator {modulator!r} has order {order}. "
                 f"Give one from 1 to {_MAX_MODULATOR_ORDER}."
             )
         values = np.concatenate([run.modulators[index].values for run in runs])

@@ -8,7 +8,10 @@ from ._convolution import Timing
 from ._rank import check_magnitude
 
 _FAR_PAST_END = 1.2
-_EARLY_END, _EARLY_END_IN_SCANS = 0.5, 0.7
+_EARLY_END = 0.5
+_LEAST_TELLING_TR = 1.25
+"""Below it, scan numbers look too much like seconds."""
+_RESPONSE_SECONDS = 32
 
 
 def check_events(events: Events, timing: Timing) -> list[str]:
@@ -28,7 +31,12 @@ def check_events(events: Events, timing: Timing) -> list[str]:
     warnings = []
     if late := np.count_nonzero(onsets >= length):
         warnings.append(f"{events.source}: {late} events start too late to count; {run}.")
-    like_scans = ends.max() <= min(timing.n_scans, _EARLY_END_IN_SCANS * length)
+    if early := np.count_nonzero(ends < -_RESPONSE_SECONDS):
+        warnings.append(
+            f"{events.source}: {early} events end too long before the first scan to count. "
+            "Check that onsets are measured from it."
+        )
+    like_scans = timing.tr > _LEAST_TELLING_TR and 0.7 < ends.max() / timing.n_scans <= 1
     if len(onsets) > 2 and (ends.max() < _EARLY_END * length or like_scans):
         warnings.append(
             f"{events.source}: the last event ends at {ends.max():g} s, but {run}. "

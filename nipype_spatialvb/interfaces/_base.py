@@ -2,7 +2,9 @@
 
 import json
 import logging
+from collections.abc import Iterator
 from hashlib import sha256
+from os.path import isfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,7 +33,7 @@ class InputSpec(BaseInterfaceInputSpec):
         }
         companions = [
             (str(path), path.stat().st_size, path.stat().st_mtime_ns)
-            for path in self._companion_files()
+            for path in (*self._companion_files(), *_other_parts(list(values.values())))
             if path.is_file()
         ]
         text = json.dumps([key, __version__, values, companions], sort_keys=True, default=_plain)
@@ -73,6 +75,15 @@ class Interface(SimpleInterface):
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         """Do the work in `folder` with the inputs that are set, and return the outputs."""
         raise NotImplementedError
+
+
+def _other_parts(value: Any) -> Iterator[Path]:
+    """An image may keep its header, its voxels and SPM's orientation in three files."""
+    if isinstance(value, list):
+        for item in value:
+            yield from _other_parts(item)
+    elif isinstance(value, str | Path) and str(value).endswith((".hdr", ".img")) and isfile(value):
+        yield from (Path(value).with_suffix(suffix) for suffix in (".hdr", ".img", ".mat"))
 
 
 def _plain(value: Any) -> Any:

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import isinf
+from numbers import Real
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .._errors import InputError, Problems, each, listing
 from .._records.bold import RunInfo
@@ -23,6 +26,7 @@ from ._bases import parse_bases
 from ._design_sources import (
     SESSION_INPUTS,
     confounds_per_run,
+    is_given,
     outliers_per_run,
     read_confound_tables,
     read_experiment,
@@ -62,7 +66,7 @@ def check_files_alone(inputs: dict[str, Any], n_runs: int) -> None:
 
 
 def _check_one_source(inputs: dict[str, Any]) -> None:
-    if sum(bool(inputs.get(name)) for name in _SOURCES) != 1:
+    if sum(is_given(inputs, name) for name in _SOURCES) != 1:
         raise InputError(
             "The design needs exactly one source. Give events (--events, events_files), "
             "ready matrices (--design, design_files), session_info or subject_info."
@@ -105,6 +109,8 @@ def _built_design(inputs: dict[str, Any], runs: Sequence[RunInfo]) -> Design:
     )
     for tables in confounds:  # the first came with the events, and have their sources
         warnings += order_warnings([run.source for run in runs], [item.source for item in tables])
+    scans = [np.ravel(session.get("scans") or [""])[0] for session in sessions_in(inputs)]
+    warnings += order_warnings([run.source for run in runs], list(map(str, scans)))
     recorded = {
         "tr": trs,
         "timing_format": kind,
@@ -130,6 +136,8 @@ def _cutoffs(inputs: dict[str, Any], n_runs: int) -> list[float]:
     if "high_pass_filter_cutoff" in inputs:
         return [inputs["high_pass_filter_cutoff"]] * n_runs
     cutoffs = [session.get("hpf", HIGH_PASS) for session in sessions_in(inputs)]
+    if not all(isinstance(value, Real) for value in cutoffs):
+        raise InputError(f"session_info gives {cutoffs} as hpf. Give seconds, or 0 for no drift.")
     # Nipype's FSL pipelines turn the filter off with a negative cut-off, SPM's with infinity.
     return [
         0.0 if isinf(value) else max(float(value), 0.0) for value in cutoffs or [HIGH_PASS] * n_runs

@@ -5,6 +5,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from nipype.interfaces.base import Bunch
 
 from .._errors import InputError, each
@@ -19,9 +20,12 @@ SESSION_INPUTS = ("session_info", "subject_info")
 _ONLY_FOR_FILES = ("modulators", "timing_format", "event_durations")
 
 
+def is_given(inputs: dict[str, Any], name: str) -> bool:
+    return bool(_listed(inputs.get(name)))
+
+
 def sessions_in(inputs: dict[str, Any]) -> list[Any]:
-    sessions: Any = next(filter(None, map(inputs.get, SESSION_INPUTS)), [])
-    sessions = list(sessions) if isinstance(sessions, list | tuple) else [sessions]
+    sessions = [session for name in SESSION_INPUTS for session in _listed(inputs.get(name))]
     if not all(isinstance(session, Mapping | Bunch) for session in sessions):
         raise InputError(
             "session_info and subject_info take a dict or a Bunch for each run. Connect "
@@ -40,10 +44,12 @@ def read_experiment(
     if not (sessions := sessions_in(inputs)):
         kind, events = read_timing(inputs["events_files"], units, _timing_options(inputs))
         return kind, events, [Columns(run.source) for run in events]
-    kind = next(filter(inputs.get, SESSION_INPUTS))
+    kind = next(name for name in SESSION_INPUTS if is_given(inputs, name))
     if foreign := next(filter(inputs.get, _ONLY_FOR_FILES), None):
         raise InputError(f"{foreign} is for events_files. Use pmod and durations in {kind}.")
-    sessions = one_per_run(sessions, len(trs), f"{kind} entries")
+    sessions = one_per_run(
+        sessions, len(trs), f"{kind} entries", more="Leave concatenate_runs off."
+    )
     pairs = each(read_session, sessions, [f"{kind}[{n}]" for n in range(len(trs))], units)
     return kind, [events for events, _ in pairs], [columns for _, columns in pairs]
 
@@ -83,4 +89,14 @@ def _timing_options(inputs: dict[str, Any]) -> TimingOptions:
         modulator_order=inputs.get("modulator_order", 1),
         factors=() if "conditions_file" in inputs else inputs.get("factors", ()),
         durations=durations,
+    )
+
+
+def _listed(value: Any) -> list[Any]:
+    return (
+        []
+        if value is None
+        else list(value)
+        if isinstance(value, list | tuple | np.ndarray)
+        else [value]
     )

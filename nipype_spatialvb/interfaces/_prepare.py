@@ -47,11 +47,10 @@ class _Inputs(InputSpec):
     def _companion_files(self) -> list[Path]:
         paths = [Path(name) for run in self.in_files or () for name in ensure_list(run)]
         paths += [inner for path in paths if path.is_dir() for inner in sorted(path.iterdir())]
-        halves = [path.with_suffix(suffix) for path in paths for suffix in (".hdr", ".img")]
         sidecars = []
         with suppress(InputError):  # which the node will report
             sidecars = [sidecar for path in paths for sidecar in sidecars_of(path)]
-        return [*paths, *sidecars, *halves]
+        return [*paths, *sidecars]
 
 
 class _Outputs(TraitedSpec):

@@ -63,6 +63,12 @@ def ready_design(inputs: dict[str, Any], runs: Sequence[RunInfo] | None) -> Desi
         tables = tables_per_run(tables, lengths, "design files")
     sources = one_per_run([table.source for table in tables], len(lengths), "design files")
     warnings = order_warnings([run.source for run in runs or ()], sources)
+    warnings += [
+        f"{matrix.columns.source}: its TR is {matrix.tr:g} s, but the data's is {tr:g} s."
+        for matrix in matrices
+        for tr in {run.tr for run in runs or ()}
+        if tr and matrix.tr and abs(tr - matrix.tr) > 5e-3
+    ]
     settings = {}
     if cutoff := inputs.get("high_pass_filter_cutoff"):
         timings = run_timings(inputs, runs or bare_runs(lengths))[0]

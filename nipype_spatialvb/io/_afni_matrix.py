@@ -23,8 +23,8 @@ def is_xmat(lines: list[str]) -> bool:
     return any(line.startswith("#") and "ColumnLabels" in line for line in lines)
 
 
-def parse_xmat(path: Path, lines: list[str]) -> tuple[Columns, list[int]]:
-    """The columns over all scans, the censored among them, and the length of each run."""
+def parse_xmat(path: Path, lines: list[str]) -> tuple[Columns, list[int], float]:
+    """The columns over all scans, the censored among them; each run's length; the TR or 0."""
     header = {match[1]: match[2] for match in map(_ATTRIBUTE.fullmatch, lines) if match}
     table = parse_table(path, ["" if line.startswith("#") else line for line in lines])
     values = np.array(each(table.complete_numbers, table.header))
@@ -32,6 +32,7 @@ def parse_xmat(path: Path, lines: list[str]) -> tuple[Columns, list[int]]:
     try:
         groups = _integers(header["ColumnGroups"])
         n_scans = int(header.get("NRowFull", len(table.rows)))
+        tr = float(header.get("RowTR", 0))
         kept = _integers(header.get("GoodList", f"0..{len(table.rows) - 1}"))
         starts = _integers(header.get("RunStart", "0"))
         lengths = np.diff([*starts, n_scans]).tolist()
@@ -56,7 +57,7 @@ def parse_xmat(path: Path, lines: list[str]) -> tuple[Columns, list[int]]:
     spikes = {f"confound_{name}": column for name, column in censored.series.items()}
     note = f"{path}: read as an AFNI matrix, whose baseline columns are nuisance regressors."
     series = dict(zip(names, full, strict=True)) | spikes
-    return Columns(str(path), series, (note, *censored.notes)), lengths
+    return Columns(str(path), series, (note, *censored.notes)), lengths, tr
 
 
 def _names(path: Path, labels: list[str], groups: list[int]) -> list[str]:

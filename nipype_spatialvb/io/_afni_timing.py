@@ -45,7 +45,7 @@ class AfniTiming:
     def __init__(self, path: Path, n_runs: int) -> None:
         self.path, self.notes = path, list[str]()
         rows = words_of(path, read_lines(path)[0])
-        if n_runs == 1 and len(rows) > 1 and all(len(words) == 1 for _, words in rows):
+        if n_runs == 1 and len(rows) > 1 and all(len(w) == 1 and w != [_FILLER] for _, w in rows):
             self._check_times([words[0] for _, words in rows])
             self._runs = [[event for row in rows for event in self._events(*row)]]
         elif len(rows) == n_runs:

@@ -15,10 +15,11 @@ from .._records.space import Space
 from ._images import Image
 from ._masks import bright_voxels, without_specks
 from ._opened_runs import CANDIDATE_FRACTION, OpenedRuns
+from ._scan_checks import blank_scan_warnings, repeat_warnings, smoothing_warnings
 from ._scans import iterate_scans
-from ._smoothness import smoothing_warnings
 
 _MAX_NEGATIVE_SHARE = 0.2
+_MIN_USABLE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +50,22 @@ def prepare_bold(opened: OpenedRuns, scaling: str = "global") -> tuple[BoldInfo,
             for path, image, run in zip(paths, images, runs, strict=True)
         ]
     mask, dropped = _usable(paths, runs, given.ravel(order="F"), scaling)
+    warnings = list(opened.warnings)
     if any(dropped.values()):
         causes = ", ".join(f"{count} {cause}" for cause, count in dropped.items() if count)
         notes += (f"Voxels dropped from the mask: {causes.replace('_', ' ')}.",)
+    if mask.sum() < _MIN_USABLE_SHARE * given.sum():
+        warnings.append(f"Only {mask.sum():,} of the mask's {given.sum():,} voxels are usable.")
 
     mean_image = np.mean([run.mean_image for run in runs], axis=0)
     space = Space(mask.reshape(shape, order="F"), affine, _xform_code(images[0]))
-    infos, series, warnings = [], [], list(opened.warnings)
+    infos, series = [], []
     for described in opened.runs:
         values, global_mean = _scale(runs.pop(0), mask, scaling)
         digest = sha256(values.data).hexdigest()
         infos.append(replace(described, global_mean=global_mean, digest=digest))
         warnings += smoothing_warnings(described.source, values, space)
+        warnings += blank_scan_warnings(described.source, values) if scaling != "none" else []
         series.append(values)
     info = BoldInfo(
         space=space,
@@ -70,7 +75,7 @@ def prepare_bold(opened: OpenedRuns, scaling: str = "global") -> tuple[BoldInfo,
         mask_source=opened.mask_source,
         dropped_voxels=dropped,
         notes=notes,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *repeat_warnings(infos)),
     )
     return info, series
 
@@ -81,7 +86,10 @@ def _read(path: str, image: Image, wanted: Array | None) -> _Run:
     total = np.zeros(np.prod(image.shape[:3]))
     with np.errstate(invalid="ignore", over="ignore"):
         for block in iterate_scans(image):
-            total += block.sum(axis=0, dtype=float)
+            sums = block.sum(axis=0, dtype=float)
+            if not np.isfinite(sums).all():  # such voxels should be counted as dropped, not as dark
+                sums = block.sum(axis=0, dtype=float, where=np.isfinite(block))
+            total += sums
             if not done:
                 read = bright_voxels(total, CANDIDATE_FRACTION) if wanted is None else wanted
                 columns = np.flatnonzero(read)
@@ -129,6 +137,11 @@ def _usable(
             voxels = np.flatnonzero(run.read)[fault]
             dropped[cause] += int(mask[voxels].sum())
             mask[voxels] = False
+        if not mask.any() and len(void := np.flatnonzero(~np.isfinite(run.series).any(axis=1))):
+            raise InputError(
+                f"{path}: scan {void[0]}, counted from 0, has no finite value. Replace it, and "
+                "list it among the --outliers."
+            )
         if not mask.any():
             raise InputError(
                 f"{path}: no usable voxel is left; all in the mask are constant, NaN or "

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError, each, listing
+from .._records.arrays import Array
 from .._records.design import Design
 from .._records.events import Columns
 from ._afni_matrix import is_xmat, parse_xmat
@@ -16,11 +17,14 @@ from ._session_info import checked_name
 from ._tables import Table, parse_table, write_table
 from ._text import read_lines
 
+_LIKENESS = 0.9
+
 
 class Matrix(NamedTuple):
     columns: Columns
     run_lengths: list[int] | None = None
-    """If the file states them."""
+    tr: float = 0
+    """This and `run_lengths`, if the file states them."""
     is_filtered: bool = False
     """FEAT filters its design and its data, and so models no drift."""
 
@@ -38,7 +42,7 @@ def read_design_matrix(path: Path, names: Sequence[str] = ()) -> Matrix:
         return Matrix(*parse_xmat(path, lines))
     if is_vest(lines):
         table = parse_vest(path, lines)
-        columns = _named(table, names or [f"ev{n + 1}" for n in range(len(table.header))])
+        columns = _named(table, _feat_names(table, names))
         note = (
             f"{path}: read as FEAT's design, to which a constant is added. It is filtered, and "
             "models no drift: unless the data are filtered too, give its cut-off as --high-pass."
@@ -66,6 +70,34 @@ def write_design_matrix(path: Path, design: Design, number: int) -> None:
 def _refuse_names(path: Path, names: Sequence[str]) -> None:
     if names:
         raise InputError(f"{path}: it names its own columns. Leave out --design-columns.")
+
+
+def _feat_names(table: Table, given: Sequence[str]) -> Sequence[str]:
+    """By default FEAT puts each EV's temporal derivative after it, which shifts all later EVs."""
+    if len(given) >= len(table.header):
+        return given
+    columns, names, n_evs = each(table.complete_numbers, table.header), list[str](), 0
+    for index, column in enumerate(columns):
+        follows_an_ev = index > 0 and not names[-1].endswith("_derivative")
+        if follows_an_ev and _is_derivative(column, columns[index - 1]):
+            names.append(f"{names[-1]}_derivative")
+        elif given and n_evs == len(given):
+            break
+        else:
+            names.append(given[n_evs] if given else f"ev{n_evs + 1}")
+            n_evs += 1
+    counts_them = len(names) > n_evs and any("deriv" in name.lower() for name in given)
+    if n_evs < len(given) or counts_them:
+        raise InputError(
+            f"{table.source}: it has {n_evs} EVs besides their temporal derivatives. Give "
+            "--design-columns one name for each EV, or one for every column."
+        )
+    return names
+
+
+def _is_derivative(column: Array, of: Array) -> bool:
+    with np.errstate(all="ignore"):
+        return len(of) > 2 and bool(abs(np.corrcoef(column, np.gradient(of))[0, 1]) > _LIKENESS)
 
 
 def _named(table: Table, given: Sequence[str]) -> Columns:

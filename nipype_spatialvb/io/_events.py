@@ -67,19 +67,17 @@ def read_events(
                 modulators=_modulators(table, columns, rows, modulator_order),
             )
         )
-    return Events(str(path), tuple(conditions), tuple(notes), _near_duplicates(path, names[used]))
+    return Events(str(path), tuple(conditions), tuple(notes), _doubts(table, set(names[used])))
 
 
-def _near_duplicates(path: Path, names: Array) -> tuple[str, ...]:
-    """A spreadsheet's autocorrection capitalises some cells, which would split a condition."""
-    spellings: dict[str, set[str]] = {}
-    for name in set(names):
-        spellings.setdefault(name.casefold(), set()).add(name)
-    return tuple(
-        f"{path}: the conditions {listing(sorted(similar))} differ in case, and stay apart."
-        for key, similar in sorted(spellings.items())
-        if len(similar) > 1 and len(key) > 2
-    )
+def _doubts(table: Table, names: set[str]) -> tuple[str, ...]:
+    """R writes NA for a missing value, but among abbreviations it may be one too."""
+    column = table.find("trial_type")
+    if not (
+        column and "NA" in table.text(column) and any(n.isupper() and len(n) < 4 for n in names)
+    ):
+        return ()
+    return (f"{table.source}: rows of type NA are taken as missing. If it is a name, change it.",)
 
 
 def _condition_names(table: Table, notes: list[str]) -> Array:

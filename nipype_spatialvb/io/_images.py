@@ -56,6 +56,8 @@ def reading(path: Path | str) -> Iterator[None]:
 
 def open_image(path: Path) -> Image:
     """The header, with the data left on disk."""
+    if not os.path.exists(path):
+        raise InputError(f"{path}: it does not exist. In a node or workflow, give absolute paths.")
     with reading(path):
         image: Image = None if path.name.endswith(_SURFACES) else nib.load(path)
     if not isinstance(image, nib.AnalyzeImage):

@@ -11,31 +11,41 @@ from ._images import read_volume, resampled_volume
 
 _BRAIN_FRACTION = 0.5
 _MIN_PIECE = 16
+_MAX_GRADE, _MAX_LABELS = 256, 16
 
 
 def read_masks(
     paths: Sequence[Path], shape: tuple[int, ...], affine: Array, resample: bool = False
-) -> tuple[Array | None, tuple[str, ...]]:
-    """The voxels that are in all of them; None if there is no mask."""
-    if not paths:
-        return None, ()
-    read = each(lambda path: _analysis_mask(path, shape, affine, resample), paths)
-    masks, notes = zip(*read, strict=True)
-    if not (shared := np.all(masks, axis=0)).any():
+) -> tuple[Array | None, list[str], list[str]]:
+    """The voxels that are in all of them, or None if there is no mask; notes; warnings."""
+    notes: list[str] = []
+    warnings = []
+
+    def read(path: Path) -> Array:
+        try:
+            values = read_volume(path, shape, affine, ", or give --resample-mask")
+        except InputError:
+            if not resample:
+                raise
+            values = resampled_volume(path, shape, affine)
+            notes.append(f"{path}: resampled to the grid of the runs, by nearest neighbour.")
+        mask, remarks = as_mask(path, values)
+        notes.extend(remarks)
+        if (
+            not remarks
+            and values.max() <= _MAX_GRADE
+            and len(np.unique(values[mask])) > _MAX_LABELS
+        ):
+            warnings.append(
+                f"{path}: its values are graded, up to {values.max():g}, and all but 0 count as "
+                "inside. If they are probabilities, scale them to 1 or threshold them."
+            )
+        return mask
+
+    shared = np.all(each(read, paths), axis=0) if paths else None
+    if shared is not None and not shared.any():
         raise InputError(f"{listing(map(str, paths))}: no voxel is in all these masks. Check them.")
-    return shared, sum(notes, ())
-
-
-def _analysis_mask(
-    path: Path, shape: tuple[int, ...], affine: Array, resample: bool
-) -> tuple[Array, tuple[str, ...]]:
-    try:
-        return as_mask(path, read_volume(path, shape, affine, ", or give --resample-mask"))
-    except InputError:
-        if not resample:
-            raise
-    mask, notes = as_mask(path, resampled_volume(path, shape, affine))
-    return mask, (f"{path}: resampled to the grid of the runs, by nearest neighbour.", *notes)
+    return shared, notes, warnings
 
 
 def as_mask(path: Path, values: Array) -> tuple[Array, tuple[str, ...]]:

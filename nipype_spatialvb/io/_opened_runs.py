@@ -15,6 +15,7 @@ from .._records.space import Space
 from ._images import Image, turn_to_grid
 from ._masks import bright_voxels, read_masks
 from ._repetition_time import find_tr
+from ._scan_checks import unresliced_warnings
 from ._scans import TurnedRun, iterate_scans, open_run
 from ._sidecars import read_metadata, slice_timing
 from ._volumes import RunFiles, VolumeSeries
@@ -47,8 +48,11 @@ class OpenedRuns:
                 self.images = each(self._on_grid, paths, images)
             with problems.noted():
                 self.runs = each(self._describe, paths, images, trs or unset, metadata or unset)
-            self.mask, notes = read_masks(mask_paths, self.shape, self.affine, resample_mask)
+            self.mask, notes, warnings = read_masks(
+                mask_paths, self.shape, self.affine, resample_mask
+            )
         self.notes += notes
+        self.warnings += warnings
 
     @property
     def outer_space(self) -> Space:
@@ -66,6 +70,8 @@ class OpenedRuns:
     def _on_grid(self, path: Path, image: Image) -> Image:
         if isinstance(image, VolumeSeries):
             self.warnings += image.warnings
+        else:
+            self.warnings += unresliced_warnings(path)
         if (turn := turn_to_grid(path, image, self.shape, self.affine)) is None:
             return image
         self.notes.append(f"{path}: its axes are put in the order of the first run's.")

@@ -22,7 +22,8 @@ def read_outliers(path: Path, n_scans: int | None) -> Columns:
         return Columns(str(path))
     table = parse_table(path, lines, notes)
     values = np.array(each(table.complete_numbers, table.header))
-    if len(table.rows) > 2 and np.isin(values, (0, 1)).all():
+    values = values.T if len(table.rows) == 1 else values
+    if values.shape[1] > 2 and np.isin(values, (0, 1)).all():
         return _from_flags(path, values)
     if n_scans is None:
         raise InputError(f"{path}: one list of scans for several runs. Give a file for each run.")
@@ -30,7 +31,8 @@ def read_outliers(path: Path, n_scans: int | None) -> Columns:
         raise InputError(
             f"{path}: this is neither a list of scans nor rows of 0 and 1. Give it as --confounds."
         )
-    for name, column in zip(table.header, values, strict=True):
+    for name in table.header:
+        column = table.numbers(name)
         wrong = (column % 1 != 0) | (column < 0) | (column >= n_scans)
         table.refuse_rows(wrong, name, f"is not a scan. Count them from 0 to {n_scans - 1}")
     return scan_indicators(path, np.unique(values).astype(int), n_scans)

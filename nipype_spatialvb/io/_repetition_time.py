@@ -41,6 +41,10 @@ def find_tr(
     path: Path, image: Image, given: float | None, metadata: Mapping[str, Any]
 ) -> RepetitionTime:
     sidecar, header = _from_sidecar(metadata.get("RepetitionTime")), _from_header(image)
+    if not sidecar and "VolumeTiming" in metadata:
+        sidecar = RepetitionTime(
+            None, "its sidecar gives VolumeTiming, and scans must be evenly spaced"
+        )
     if given is not None:
         return _over(path, RepetitionTime(check_tr(given), "option"), sidecar)
     # A header's 1 is often a converter's default, and so contradicts nothing.

@@ -14,15 +14,17 @@ from ._folders import run_number
 Item = TypeVar("Item")
 
 
-def one_per_run(items: Sequence[Item], n_runs: int, what: str, shared: bool = False) -> list[Item]:
-    """With `shared`, a single item serves every run."""
+def one_per_run(
+    items: Sequence[Item], n_runs: int, what: str, shared: bool = False, more: str = ""
+) -> list[Item]:
+    """With `shared`, a single item serves every run. `more` is a further remedy."""
     if shared and len(items) == 1:
         return list(items) * n_runs
     if len(items) != n_runs:
         names = [str(item) for item in items if isinstance(item, str | int | float | PathLike)]
         raise InputError(
             f"{', '.join(names) or 'Input'}: {len(items)} {what} for {n_runs} runs. "
-            "Give one for each run, in the order of the runs."
+            f"Give one for each run, in the order of the runs. {more}".strip()
         )
     return list(items)
 
@@ -40,19 +42,23 @@ def tables_per_run(tables: Sequence[Columns], lengths: Sequence[int], what: str)
             replace(table, series={k: v for k, v in piece.items() if v.any()}, notes=notes)
             for piece in pieces
         ]
-    one_per_run([table.source for table in tables], len(lengths), what)
+    remedy = "Join a run's tables into one; scans to leave out go to --outliers."
+    one_per_run([table.source for table in tables], len(lengths), what, more=remedy)
     return list(tables)
 
 
 def order_warnings(images: Sequence[str], files: Sequence[str]) -> list[str]:
-    """A shell puts run10 before run2, and only in some lists."""
-    ours, theirs = (
-        [run_number(name.split(", ")[0]) for name in names] for names in (images, files)
-    )
-    if None in ours or ours == theirs or set(ours) != set(theirs) or len(ours) != len(theirs):
+    """A shell puts run10 before run2. Some programs count their runs from 0."""
+    pairs = {
+        (image, file): (run_number(image), run_number(file.split(", ")[0]))
+        for image, file in zip(images, files, strict=False)
+    }
+    gaps = {pair: a - b for pair, (a, b) in pairs.items() if a is not None and b is not None}
+    if set(gaps.values()) == {1} and any(theirs == 0 for _, theirs in pairs.values()):
         return []
-    index = next(i for i, pair in enumerate(zip(ours, theirs, strict=True)) if pair[0] != pair[1])
     return [
-        f"{files[index]} is paired with {images[index]}, though their names give different runs. "
+        f"{file} is paired with {image}, though their names give different runs. "
         "Check the order of the files."
-    ]
+        for (image, file), gap in gaps.items()
+        if gap
+    ][:1]

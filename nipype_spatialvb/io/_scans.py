@@ -37,11 +37,16 @@ def open_run(path: RunFiles) -> tuple[Path, Image]:
     if not isinstance(path, Path):
         series = VolumeSeries(path)
         return series.paths[0], series
+    if path.suffix.lower() in (".tsv", ".csv", ".txt", ".1d", ".mat", ".par"):
+        raise InputError(
+            f"{path}: this is not an image, but stands among the runs. Repeat an option such as "
+            "--events before each of its files."
+        )
     image = open_image(path)
     if len(image.shape) < 4 or image.shape[3] < 2 or np.prod(image.shape[4:]) != 1:
         raise InputError(
-            f"{path}: the image has shape {image.shape}, which is not a time series. "
-            "Give each run as one 4-D image, or as a list of 3-D ones."
+            f"{path}: the image has shape {image.shape}, which is not a time series along "
+            "its fourth axis. Give each run as one 4-D image, or as a list of 3-D ones."
         )
     return path, image
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, each, quoted
+from .._errors import InputError, each, listing, quoted
 from .._records.arrays import Array
 from .._records.events import Columns, Condition, Events, Modulator
 from .._records.limits import MAX_REGRESSORS, check_limit
@@ -22,12 +22,15 @@ _BUNCH_FIELDS = {
     "tmod": "tmod",
     "pmod": "pmod",
 }
+_BUNCH_RUN_FIELDS = ("conditions", "regressors", "regressor_names")
 
 
 def read_session(session: Any, source: str, unit: float = 1.0) -> tuple[Events, Columns]:
     """A run's conditions, and its regressors as confounds."""
     try:
-        session = session if isinstance(session, Mapping) else _from_bunch(session, source)
+        given = session if isinstance(session, Mapping) else vars(session)
+        if is_bunch := not isinstance(session, Mapping) or "conditions" in given:
+            session = _from_bunch(given, source)
         entries = _listed(session.get("cond"))
         check_limit(source, len(entries), "conditions", MAX_REGRESSORS, "Merge some")
         conditions = each(lambda entry: _condition(entry, source, unit), entries)
@@ -41,7 +44,11 @@ def read_session(session: Any, source: str, unit: float = 1.0) -> tuple[Events, 
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"{source}: the name {repeated[0]!r} is used twice. Rename one.")
     present = tuple(condition for condition in conditions if len(condition.onsets))
-    return Events(source, present), Columns(source, dict(regressors))
+    unknown = [
+        name for name in given if is_bunch and name not in (*_BUNCH_FIELDS, *_BUNCH_RUN_FIELDS)
+    ]
+    warnings = (f"{source}: the fields {listing(unknown)} are not read.",) if unknown else ()
+    return Events(source, present, warnings=warnings), Columns(source, dict(regressors))
 
 
 def checked_name(name: Any, source: str) -> str:
@@ -56,9 +63,9 @@ def checked_name(name: Any, source: str) -> str:
     return text
 
 
-def _from_bunch(bunch: Any, source: str) -> dict[str, Any]:
-    fields = {name: _listed(vars(bunch).get(name)) for name in _BUNCH_FIELDS}
-    names = _listed(bunch.conditions)
+def _from_bunch(bunch: Mapping[str, Any], source: str) -> dict[str, Any]:
+    fields = {name: _listed(bunch.get(name)) for name in _BUNCH_FIELDS}
+    names = _listed(bunch.get("conditions"))
     for name, values in fields.items():
         needed = name in ("onsets", "durations") or (values and name == "amplitudes")
         if len(values) > len(names) or (needed and len(values) < len(names)):
@@ -66,7 +73,7 @@ def _from_bunch(bunch: Any, source: str) -> dict[str, Any]:
                 f"{source}: {len(values)} lists of {name} for {len(names)} conditions. "
                 "Give one for each."
             )
-    series, labels = (_listed(vars(bunch).get(key)) for key in ("regressors", "regressor_names"))
+    series, labels = (_listed(bunch.get(key)) for key in ("regressors", "regressor_names"))
     if labels and len(labels) != len(series):
         raise InputError(
             f"{source}: {len(labels)} regressor_names for {len(series)} regressors. "

@@ -7,7 +7,7 @@ from typing import Any
 from .._errors import InputError
 from ._bids_files import Dataset, parse_name, read_sidecar
 
-TIMING_KEYS = ("RepetitionTime", "StartTime", "SliceTimingCorrected")
+TIMING_KEYS = ("RepetitionTime", "VolumeTiming", "StartTime", "SliceTimingCorrected")
 
 
 def sidecars_of(path: Path) -> list[Path]:

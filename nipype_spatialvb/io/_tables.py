@@ -34,8 +34,8 @@ class Table:
     rows: tuple[Row, ...]
     """Each with its line in the file."""
     notes: tuple[str, ...]
-    points_may_group: bool = False
-    """As in a spreadsheet that writes semicolons and decimal commas."""
+    has_decimal_commas: bool = False
+    """Between semicolons, and beyond doubt. A point may then group thousands."""
 
     def find(self, name: str) -> str | None:
         """The column called `name`, in any letter case if none matches exactly."""
@@ -86,8 +86,8 @@ class Table:
         commas = [row for row, cell in enumerate(cells) if "," in cell]
         if commas and any("." in cell for cell in cells):
             raise self.error(commas[0], column, "has a comma where others have points. Use one")
-        marked = [row for row, cell in enumerate(cells) if "." in cell and self.points_may_group]
-        marked = commas or marked
+        doubtful = "." if self.has_decimal_commas else ","
+        marked = [row for row, cell in enumerate(cells) if doubtful in cell]
         if marked and all(_MAYBE_GROUPED.fullmatch(with_plain_minus(cells[row])) for row in marked):
             raise self.error(
                 marked[0], column, "could be a decimal or thousands. Use points, and no grouping"
@@ -131,7 +131,10 @@ def parse_table(path: Path, lines: list[str], notes: tuple[str, ...] = ()) -> Ta
     named = _named_columns(path, header, rows)
     rows = [(line, [cells[i] if i < len(cells) else "" for i in named]) for line, cells in rows]
     cells = (cell for _, row in rows for cell in row)
-    is_continental = separator == ";" and any("," in cell and is_number(cell) for cell in cells)
+    is_continental = separator == ";" and any(
+        "," in cell and is_number(cell) and not _MAYBE_GROUPED.fullmatch(with_plain_minus(cell))
+        for cell in cells
+    )
     names = tuple(header[i] for i in named)
     return Table(str(path), names, has_header, tuple(rows), notes, is_continental)
 
@@ -198,15 +201,28 @@ def _check_rows(path: Path, header: list[str], rows: list[Row]) -> None:
 
 
 def _named_columns(path: Path, header: list[str], rows: list[Row]) -> list[int]:
-    """A column without a name may be empty, or hold the row numbers that R and pandas add."""
+    """A column without a name may be empty, or hold the index that R and pandas add."""
     for name, count in Counter(header).items():
         if name and count > 1:
             raise InputError(f"{path}: {count} columns are called {name!r}. Rename them.")
     for index in (index for index, name in enumerate(header) if not name):
         cells = [cells[index] for _, cells in rows if index < len(cells)]
-        if any(cells) and not (index == 0 and all(cell.isdigit() for cell in cells)):
+        if any(cells) and not (index == 0 and _is_index(cells)):
             raise InputError(f"{path}: column {index + 1} has no name. Name it or remove it.")
     return [index for index, name in enumerate(header) if name]
+
+
+def _is_index(cells: list[str]) -> bool:
+    """Row numbers, or the scan times of nilearn's designs."""
+    if all(cell.isdigit() for cell in cells):
+        return True
+    if not all(
+        is_number(cell) and cell.isascii() and len(cell) < 30 and "e" not in cell.lower()
+        for cell in cells
+    ):
+        return False
+    steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    return len(steps) > 1 and bool(np.ptp(steps) < 0.01 * steps.min())
 
 
 def _loosely(name: str) -> str:

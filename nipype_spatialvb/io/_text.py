@@ -26,7 +26,10 @@ def read_bytes(path: Path, count: int = MAX_FILE_BYTES) -> bytes:
         with path.open("rb") as stream:
             return stream.read(min(count, size))
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path and permissions.") from None
+        raise InputError(
+            f"{path}: {error.strerror}. Check the permissions and the path, which a node or "
+            "workflow needs absolute."
+        ) from None
 
 
 def read_text(path: Path) -> tuple[str, tuple[str, ...]]:

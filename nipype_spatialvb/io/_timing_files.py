@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError, each, listing
 from .._records.events import Condition, Events
 from ._afni_timing import AfniTiming
-from ._events import read_events
+from ._events import DEFAULT_CONDITION, read_events
 from ._folders import files_in, run_number, without_run_number
 from ._fsl import read_three_columns
 from ._runs import one_per_run
@@ -82,17 +82,29 @@ def read_timing(
     if kind == "spm":
         return kind, each(read_spm_conditions, paths, units)
     order = options.modulator_order
-    return kind, each(
+    runs = each(
         lambda path, unit: read_events(path, options.modulators, order, unit, options.factors),
         paths,
         units,
     )
+    return kind, _doubting_unnamed(runs)
+
+
+def _doubting_unnamed(runs: list[Events]) -> list[Events]:
+    unnamed = [[c.name for c in run.conditions] == [DEFAULT_CONDITION] for run in runs]
+    for index in np.flatnonzero(unnamed) if not all(unnamed) else ():
+        doubt = f"{runs[index].source}: it lacks the other runs' conditions. Check its trial_type."
+        runs[index] = replace(runs[index], warnings=(*runs[index].warnings, doubt))
+    return runs
 
 
 def _check_options(kind: str, files: list[TimingFile], options: TimingOptions) -> None:
     named = [file for file in files if file.given_name is not None]
     refusals = (
-        (named and kind in WHOLE_RUN_FORMATS, "names its own conditions. Leave out NAME="),
+        (
+            named and kind in WHOLE_RUN_FORMATS,
+            "takes no NAME=. Leave that out, or remove the header of an FSL file",
+        ),
         (options.durations and kind != "afni", "has its own durations. Leave out --event-duration"),
         (options.factors and kind != "bids", "has no columns for factors. Give --conditions"),
         (
@@ -136,7 +148,12 @@ def _from_fsl(files: list[TimingFile], unit: float) -> Events:
         )
     _check_distinct(files)
     conditions = each(lambda file: read_three_columns(file.path, file.name, unit), files)
-    return _events(files, conditions, "FSL", [], [])
+    notes = [
+        f"{file.path}: its events' heights run from {own.min():g} to {own.max():g}."
+        for file, own in zip(files, (c.amplitudes for c in conditions), strict=True)
+        if (own != 1).any()
+    ]
+    return _events(files, conditions, "FSL", notes, [])
 
 
 def _from_afni(

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -24,11 +26,14 @@ class VolumeSeries:
         # Names that differ only in their numbers go by them: a shell puts f10 before f2.
         is_numbered = len(set(map(name_pattern, paths))) == 1
         self.paths = sorted(paths, key=natural_key) if is_numbered else list(paths)
-        doubt = (
-            f"{paths[0]}: the names of this run's scans differ in more than their numbers, so "
-            "they are taken in the order given. Check it, and that no mean image is among them."
+        self.warnings = (
+            _numbering_warnings(self.paths)
+            if is_numbered
+            else [
+                f"{paths[0]}: the names of this run's scans differ in more than their numbers, so "
+                "they are taken in the order given. Check it, and that no mean image is among them."
+            ]
         )
-        self.warnings = [] if is_numbered else [doubt]
         self._volumes = each(open_image, self.paths)
         first = self._volumes[0]
         self.shape = (*first.shape[:3], len(paths))
@@ -54,6 +59,20 @@ class VolumeSeries:
                 f"of the run's first scan is {describe_grid(self.shape[:3], self.affine)}. "
                 "Resample the scans to one grid, as SPM's Reslice does."
             )
+
+
+def _numbering_warnings(paths: list[Path]) -> list[str]:
+    """Some number in the names should count the scans, in even steps."""
+    fields = zip(*(natural_key(path)[1::2] for path in paths), strict=True)
+    steps = [[int(b) - int(a) for a, b in pairwise(field)] for field in fields]
+    if len(paths) < 3 or not steps or any(len(set(own)) == 1 and own[0] for own in steps):
+        return []
+    counter = max(steps, key=lambda own: sum(map(bool, own)))
+    before = next((i for i, step in enumerate(counter) if step != mode(counter)), 0)
+    return [
+        f"{paths[before + 1]}: the numbering jumps after {paths[before].name}. Check that no scan "
+        "is missing, and that these are of one run."
+    ]
 
 
 def scans_in(folder: Path) -> RunFiles:

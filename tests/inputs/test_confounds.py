@@ -48,7 +48,8 @@ def test_outliers_as_lists_and_as_flags():
     save_text("art.txt", "0\n17\n59\n"), save_text("row.txt", "59, 0, 17\n")
     np.savetxt("censor.1D", 1 - spikes.sum(axis=1), fmt="%d")
     np.savetxt("flags.txt", spikes.sum(axis=1)), np.savetxt("fsl.txt", spikes)
-    for name in ("art.txt", "row.txt", "censor.1D", "flags.txt", "fsl.txt"):
+    np.savetxt("flat.txt", [spikes.sum(axis=1)])
+    for name in ("flat.txt", "art.txt", "row.txt", "censor.1D", "flags.txt", "fsl.txt"):
         found = built(outlier_files=name)
         assert_same_design(found, expected)
         assert "left out: 0, 17, 59." in " ".join(found.notes)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.ndimage import gaussian_filter1d
 
 from nipype_spatialvb import InputError
 from tests.support.designs import assert_same_design, design, save_events
@@ -39,6 +40,25 @@ def test_feat_design():
     assert_same_design(found, design(design_files=str(clean)))
     filtered = design(design_files=vest(), high_pass_filter_cutoff=60, interscan_interval=2)
     assert filtered.runs[0].nuisance_names == ("constant", "drift_1", "drift_2")
+
+
+def test_feat_derivatives_do_not_shift_the_names():
+    evs = gaussian_filter1d(VALUES[:, :2], 2, axis=0)
+    values = np.c_[
+        evs[:, 0], np.gradient(evs[:, 0]), evs[:, 1], np.gradient(evs[:, 1]), VALUES[:, 2]
+    ]
+    path = str(save_text("design.mat", f"/NumWaves 5\n/NumPoints 40\n/Matrix\n{rows(values)}"))
+    found = design(design_files=path, design_columns=["a", "b"])
+    assert found.regressors == ("a", "a_derivative", "b", "b_derivative")
+    assert_allclose(found.runs[0].task[:, 2], evs[:, 1])
+    assert design(design_files=path).regressors[2::2] == ("ev2", "ev3")
+    with pytest.raises(InputError, match="3 EVs besides"):
+        design(design_files=path, design_columns=list("abcd"))
+
+
+def test_an_intercept_among_the_task_regressors_gets_a_warning():
+    path = save_table("d.tsv", ["a", "intercept"], np.c_[VALUES[:, 0], np.ones(40)])
+    assert "call it constant" in design(design_files=str(path)).warnings[0]
 
 
 def test_afni_matrix_with_two_runs_and_a_censored_scan():

@@ -1,6 +1,7 @@
 """Every layout of images gives the series of the plain one."""
 
 import json
+import os
 from pathlib import Path
 
 import nibabel as nib
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from nibabel import cifti2, gifti
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import savemat
 from scipy.ndimage import gaussian_filter
 
 from nipype_spatialvb import InputError
@@ -33,7 +35,7 @@ def assert_plain(*files, **inputs):
     info, series = prepared(*files, **inputs)
     assert_array_equal(info.space.mask, BRAIN)
     assert_allclose(series, [EXPECTED] * len(series), rtol=1e-4)
-    assert info.warnings == ()
+    assert ["Counting them twice" in text for text in info.warnings] == [True] * (len(series) - 1)
     return info
 
 
@@ -71,6 +73,48 @@ def test_lists_and_folders_of_scans():
     with pytest.raises(InputError, match=r"'f#\.nii', 'meanf#\.nii'"):
         prepared("plain")
     assert "mean image" in prepared(*map(str, Path("plain").iterdir()))[0].warnings[0]
+
+
+def test_a_missing_scan_is_noticed():
+    scans("gap"), Path("gap/f20.nii").unlink()
+    assert "f21.nii: the numbering jumps after f19.nii" in prepared("gap")[0].warnings[0]
+
+
+def test_damaged_scans():
+    values = VALUES.copy()
+    values[1:4, ..., 7] = np.nan
+    info = prepared(save_image("a.nii", values))[0]
+    assert info.dropped_voxels["not_finite"] == BRAIN[1:4].sum()
+    assert "Only 24 of the mask's 60 voxels" in info.warnings[0]
+    values[..., 7] = np.nan
+    with pytest.raises(InputError, match="scan 7, counted from 0"):
+        prepared(save_image("a.nii", values))
+    values[..., 7] = 0
+    assert "the first being number 7" in prepared(save_image("a.nii", values))[0].warnings[0]
+
+
+def test_scans_that_spm_has_not_resliced():
+    places = np.repeat(AFFINE[..., None], 60, axis=2)
+    savemat("a.mat", {"mat": places})
+    assert_plain(save_image("a.nii", VALUES))
+    places[0, 3, 30:] += 0.5
+    savemat("a.mat", {"mat": places})
+    assert "Reslice" in prepared("a.nii")[0].warnings[0]
+
+
+def test_the_cache_sees_each_file_of_a_pair():
+    nib.Nifti1Pair(BRAIN.astype(np.uint8), AFFINE).to_filename("mask.hdr")
+    inputs = PrepareBOLD(in_files=save_image("a.nii", VALUES), mask_image="mask.hdr").inputs
+    before = inputs.get_hashval()[1]
+    os.utime("mask.img", (0, 0))
+    assert inputs.get_hashval()[1] != before
+
+
+def test_a_mask_in_percent_gets_a_warning():
+    mask = save_image("m.nii", np.minimum(VALUES[..., 0], 100))
+    assert (
+        "graded, up to 100" in prepared(save_image("a.nii", VALUES), mask_image=mask)[0].warnings[0]
+    )
 
 
 def test_a_run_and_a_mask_in_another_axis_order():
@@ -111,6 +155,7 @@ def test_what_is_not_a_volume_series():
         ("a.dtseries.nii", "surface"),
         ("renamed.nii", "surface"),
         ("a.func.gii", "surface"),
+        (save_events("e.tsv", EVENTS), "Repeat an option"),
         ("single.nii", "not a time series"),
         ("cut.nii.gz", "truncated"),
     ):

@@ -98,6 +98,16 @@ def test_doubtful_confounds(content, message):
         read_confounds(save_text("confounds.txt", content))
 
 
+def test_another_column_may_settle_the_decimal_mark():
+    (own,) = read_events(save_text("e.csv", "onset;duration\n10,125;1,5\n")).conditions
+    assert own.onsets.tolist() == [10.125]
+
+
+def test_nilearns_scan_times_are_not_a_regressor():
+    path = save_text("design.csv", ",a,constant\n0.0,3,1\n2.5,1,1\n5.0,2,1\n")
+    assert list(read_design_matrix(path).columns.series) == ["a", "constant"]
+
+
 def test_design_needs_a_header():
     with pytest.raises(InputError, match="no header"):
         read_design_matrix(save_text("design.tsv", "1\t0\n0\t1\n"))

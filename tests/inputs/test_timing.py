@@ -98,6 +98,7 @@ def test_afni_onsets_alone_take_their_duration_from_an_option():
         ("a.txt", "10 2 1\n50 x 1\n90 2 1\n", 1, "line 2.*not a number"),
         ("a.txt", "10 -2 1\n90 2 1\n", 1, "negative"),
         ("a.txt", "0\n1\n1\n0\n" * 15, 1, "one value per scan"),
+        ("a.1D", "30\n*\n90\n", 1, "3 rows for 1 runs"),
         ("a.1D", "10:2 50\n", 1, "only some events"),
         ("a.1D", "10:2 5o:2\n", 1, "line 1: '5o:2'"),
         ("a.1D", "10*1,2 50*3,4\n", 1, "2 amplitudes"),
@@ -240,6 +241,33 @@ def test_a_condition_that_one_run_lacks():
     assert found.regressors == ("a", "b")
     assert [run.task[:, 1].any() for run in found.runs] == [False, True]
     assert found.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        (["face", "house"], ["Face", "house"], "'face', 'Face' differ only in case"),
+        (["face", "house"], ["event", "event"], "lacks the other runs' conditions"),
+        (["PA", "NA"], ["PA", "PA"], "NA are taken as missing"),
+    ],
+)
+def test_names_that_may_not_mean_what_they_say(first, second, message):
+    runs = ([(10, 1, one, 1), (100, 1, other, 1)] for one, other in (first, second))
+    assert message in bids(*runs).warnings[0]
+
+
+def test_numeric_names_match_however_a_run_writes_them():
+    def run(*names):
+        return [(10, 1, names[0], 1), (100, 1, names[1], 1)]
+
+    assert_same_design(bids(run(1, 2), run(1.0, 2.0)), bids(run(1, 2), run(1, 2)))
+
+
+def test_events_long_before_the_run_and_unknown_fields():
+    assert "before the first scan" in bids([(-90, 1, "a", 1), *SECOND]).warnings[0]
+    fields = {"conditions": ["a"], "onsets": [[10, 100]], "durations": [[1]], "amplitude": [[2]]}
+    for given in (fields, np.array([Bunch(**fields)])):
+        assert "'amplitude' are not read" in design(subject_info=given).warnings[0]
 
 
 def test_modulation_named_as_a_modulator_is_not_also_the_height():

@@ -1,13 +1,53 @@
-"""Whether a run has been smoothed already."""
+"""Signs that runs are not what the method wants: smoothed, unresliced, broken or repeated."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
+from .._errors import InputError
 from .._records.arrays import Array
+from .._records.bold import RunInfo
 from .._records.space import Space
+from ._matlab import read_variables
 
 _N_DIFFERENCES, _MIN_PAIRS = 4, 300
 # Resampling to a finer grid smooths too, by up to about one voxel of the acquisition.
 _MIN_MILLIMETRES, _MIN_VOXELS = 4.5, 1.4
+
+
+def repeat_warnings(runs: Sequence[RunInfo]) -> list[str]:
+    first = {run.digest: run for run in reversed(runs)}
+    return [
+        f"{run.source}: its data are those of {first[run.digest].source}. Counting them twice "
+        "makes the probabilities too high."
+        for run in runs
+        if first[run.digest] is not run
+    ]
+
+
+def blank_scan_warnings(source: str, series: Array) -> list[str]:
+    """`series` is in percent."""
+    levels = series[:, :: max(series.shape[1] // 500, 1)].mean(axis=1)
+    if not len(blank := np.flatnonzero(levels < np.median(levels) / 2)):
+        return []
+    return [
+        f"{source}: {len(blank)} scans are nearly blank, the first being number {blank[0]}, "
+        "counted from 0. Make sure that they are among the --outliers."
+    ]
+
+
+def unresliced_warnings(path: Path) -> list[str]:
+    """SPM's Realign leaves each scan's position in a .mat beside a 4-D image."""
+    with suppress(InputError):
+        beside = path.with_suffix(".mat")
+        places = read_variables(beside, ["mat"])["mat"] if beside.is_file() else None
+        if isinstance(places, np.ndarray) and places.ndim == 3:
+            places = places[..., places.any(axis=(0, 1))]  # SPM may leave the first at zero
+            if places.size and np.ptp(places, axis=2).max() > 1e-3:
+                return [f"{path}: {beside.name} moves its scans, and is not applied. Reslice them."]
+    return []
 
 
 def smoothing_warnings(source: str, series: Array, space: Space) -> list[str]:
