@@ -238,15 +238,15 @@ def test_memory_does_not_grow_with_the_sweeps(bands, monkeypatch):
         held.append(sum(t.size for t in tracemalloc.take_snapshot().filter_traces([arrays]).traces))
         return pooled(tallies)
 
-    monkeypatch.setattr(Tally, "pooled", measuring)
     short(*bands[:3], SvaroSettings(max_iterations=20, chains=1))
+    monkeypatch.setattr(Tally, "pooled", measuring)
     for sweeps in (100, 1000):
         tracemalloc.start()
         try:
             short(*bands[:3], SvaroSettings(max_iterations=sweeps, chains=1))
         finally:
             tracemalloc.stop()
-    assert 0 < held[2] < 1.05 * held[1]
+    assert 0 < held[1] < 1.05 * held[0]
 
 
 def test_ising_bounds():
