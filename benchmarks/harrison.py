@@ -4,13 +4,12 @@ import argparse
 
 import numpy as np
 
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.fit import Fit
-from nipype_spatialvb._records.settings import DiffusionSettings
-from nipype_spatialvb._records.space import Space
-from nipype_spatialvb.estimators._diffusion.estimate import estimate_diffusion
+from nipype_spatialvb.estimators import FitInput
+from nipype_spatialvb.estimators.diffusion import DiffusionSettings
+from nipype_spatialvb.estimators.diffusion._estimate import estimate_diffusion
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.machine import use_threads
+from nipype_spatialvb.records import Array, Design, Fit, RunDesign
 from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import ar_noise
 
@@ -19,15 +18,15 @@ N_SCANS, ERROR = 40, 0.35
 """The second is the standard error of least squares; the patch is 1 high."""
 TASK = (np.arange(N_SCANS) // 5 % 2).astype(float)[:, None]
 DESIGN = Design(("task",), (RunDesign(TASK, np.ones((N_SCANS, 1)), ("constant",)),))
-SLICE = Space(np.ones((32, 32, 1), bool), np.eye(4))
+SLICE = Volume(np.ones((32, 32, 1), bool), np.eye(4))
 STRONG_EVIDENCE = 3
 
 
-def fit_all(space: Space, effect: Array | float, seed: int, fwhm: float = 0) -> list[Fit]:
+def fit_all(space: Volume, effect: Array | float, seed: int, fwhm: float = 0) -> list[Fit]:
     noise = ar_noise(space, N_SCANS, np.zeros(0), np.random.default_rng(seed), fwhm)
     series = TASK * effect + ERROR * np.linalg.norm(TASK - TASK.mean()) * noise
     settings = [DiffusionSettings(prior=prior) for prior in PRIORS]
-    return [estimate_diffusion([series], DESIGN, space.indices(), each) for each in settings]
+    return [estimate_diffusion(FitInput([series], DESIGN, space), each) for each in settings]
 
 
 def patch_scores(seed: int) -> Array:

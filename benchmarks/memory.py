@@ -18,21 +18,21 @@ import networkx as nx
 import numpy as np
 from nipype.utils.filemanip import savepkl
 
-from nipype_spatialvb._execution.plugin import is_up_to_date
-from nipype_spatialvb._execution.queue import NODE_FILE
-from nipype_spatialvb._records.settings import METHODS, SAMPLERS
-from nipype_spatialvb.io._tables import write_table
-from nipype_spatialvb.simulation._subject import simulate_subject, write_subject
+from nipype_spatialvb.estimators import DEFAULT_METHOD, METHODS
+from nipype_spatialvb.execution._plugin import is_up_to_date
+from nipype_spatialvb.execution._queue import NODE_FILE
+from nipype_spatialvb.io.tables import write_table
+from nipype_spatialvb.simulation import simulate_subject, write_subject
 from nipype_spatialvb.workflows import init_first_level_wf
 
 JOB = """
 import pathlib, sys
-from nipype_spatialvb._execution.job import main
+from nipype_spatialvb.execution._job import main
 status = main(pathlib.Path(sys.argv[1]))
 print(pathlib.Path("/proc/self/status").read_text())
 sys.exit(status)
 """
-ITERATIONS = dict.fromkeys(SAMPLERS, 20) | {"joint": 3}
+ITERATIONS = {"mcmc": 20, "svaro": 20, "joint": 3}
 
 
 class Shape(NamedTuple):
@@ -117,7 +117,7 @@ def main() -> None:
                 limit = {"max_iterations": ITERATIONS[method]} if method in ITERATIONS else {}
                 for peak in measure(workflow, inputs | limit, Path(scratch), arguments.cold):
                     is_fit = peak.node.name == "estimate"
-                    if is_fit or (method == METHODS[0] and peak.node.survey):
+                    if is_fit or (method == DEFAULT_METHOD and peak.node.survey):
                         cell = f"{peak.measured / 1e6:.0f} | {peak.declared / peak.measured:.2f}"
                         cells.setdefault(method if is_fit else peak.node.name, []).append(cell)
             print(f"{name}: {workflow.get_node('estimate').survey.size()}")

@@ -11,14 +11,16 @@ from scipy.special import ndtri
 from scipy.stats import mannwhitneyu
 
 from nipype_spatialvb import ConvergenceWarning
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.settings import SPARSE_CONSTANTS, SparseSettings
-from nipype_spatialvb.estimators._sparse.estimate import estimate_sparse
+from nipype_spatialvb.estimators import FitInput
+from nipype_spatialvb.estimators.sparse import SparseSettings
+from nipype_spatialvb.estimators.sparse._estimate import estimate_sparse
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.machine import use_threads
+from nipype_spatialvb.records import Array, Design, RunDesign
 
 SIDE, N_SCANS = 80, 84
-INDICES = np.argwhere(np.ones((1, SIDE, SIDE)))[:, ::-1]
+SPACE = Volume(np.ones((SIDE, SIDE, 1), bool), np.eye(4))
+INDICES = SPACE.indices()
 TASK = np.convolve(np.arange(N_SCANS) // 6 % 2, [0.3, 0.8, -0.1])[:N_SCANS, None]
 DESIGN = Design(("task",), (RunDesign(TASK, np.ones((N_SCANS, 1)), ("constant",)),))
 CENTRED = TASK[:, 0] - TASK.mean()
@@ -61,7 +63,7 @@ def scores(active: Array, error: float, constants: str, seed: int) -> list[float
     estimates, t_maps = [], []
     for method in METHODS:
         settings = SparseSettings(method=method, constants=constants)
-        fit = estimate_sparse([series], DESIGN, INDICES, settings)
+        fit = estimate_sparse(FitInput([series], DESIGN, SPACE), settings)
         estimates.append(fit.mean[0])
         t_maps.append(fit.mean[0] / np.sqrt(fit.classical_covariance[0]))
     fitted, squares, *_ = np.linalg.lstsq(np.c_[TASK, np.ones(N_SCANS)], series)
@@ -75,7 +77,9 @@ def scores(active: Array, error: float, constants: str, seed: int) -> list[float
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=50)
-    parser.add_argument("--constants", choices=SPARSE_CONSTANTS, default=SPARSE_CONSTANTS[0])
+    parser.add_argument(
+        "--constants", choices=("stable", "paper"), default=SparseSettings.constants
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
     columns = [f"{what}, {how}" for what in ("AUC", "NMSE") for how in (*METHODS, "ML")]

@@ -10,19 +10,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import ndimage
 
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.fit import Fit
-from nipype_spatialvb._records.settings import VBSettings
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
-from nipype_spatialvb.simulation._images import (
-    FWHM_PER_SIGMA,
-    gaussian_blob,
-    sample_laplacian_prior,
-)
+from benchmarks.prior_samples import sample_laplacian_prior
+from nipype_spatialvb.estimators import FitInput
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.records import Array, Design, Fit, RunDesign
+from nipype_spatialvb.simulation._images import FWHM_PER_SIGMA, gaussian_blob
 
 SIDE, N_SCANS = 32, 40
-INDICES = np.argwhere(np.ones((1, SIDE, SIDE)))[:, ::-1]
+SPACE = Volume(np.ones((SIDE, SIDE, 1), bool), np.eye(4))
+INDICES = SPACE.indices()
 MATRIX = np.column_stack([np.arange(N_SCANS) // 10 % 2, np.ones(N_SCANS)])
 DESIGN = Design(("boxcar", "mean"), (RunDesign(MATRIX, np.empty((N_SCANS, 0)), ()),))
 BLOBS = {2: (8, 8, 0), 3: (23, 8, 0), 4: (16, 22, 0)}
@@ -35,7 +33,7 @@ Measures = dict[str, tuple[float, float]]
 
 def fit(series: Array, prior: str, method: str = "vb") -> Fit:
     settings = VBSettings(method=method, prior=prior, ar_order=0, tolerance=1e-4)
-    return estimate_vb([series], DESIGN, INDICES, settings)
+    return estimate_vb(FitInput([series], DESIGN, SPACE), settings)
 
 
 def least_squares(series: Array) -> Array:
@@ -58,7 +56,7 @@ def error_saved(images: Images, rival: str) -> float:
 
 def prior_samples(seed: int) -> tuple[Measures, Images]:
     rng = np.random.default_rng(seed)
-    effects = np.array([sample_laplacian_prior(INDICES, 1.0, rng) for _ in range(2)])
+    effects = np.array([sample_laplacian_prior(SPACE, 1.0, rng) for _ in range(2)])
     series = observe(effects, 0.5, rng)
     result, joint = fit(series, "laplacian"), fit(series, "laplacian", "joint")
     images = {"truth": effects[0], "OLS": least_squares(series), "Laplacian": result.mean[0]}

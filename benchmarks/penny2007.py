@@ -9,17 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.events import Condition, Events
-from nipype_spatialvb._records.settings import VBSettings
-from nipype_spatialvb._records.space import Space
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
-from nipype_spatialvb.design._convolution import Timing
-from nipype_spatialvb.estimators._region import Region
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
+from nipype_spatialvb.analysis._regions import Region
+from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
+from nipype_spatialvb.estimators import FitInput
+from nipype_spatialvb.estimators.vb import RegionSettings, VBSettings
+from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.machine import use_threads
+from nipype_spatialvb.records import Array, Condition, Design, Events, RunDesign
 from nipype_spatialvb.simulation._images import gaussian_blob
 from nipype_spatialvb.simulation._noise import ar_noise
 
@@ -31,7 +28,7 @@ def face_regressors(basis: str) -> Array:
     onsets = 4.5 * np.sort(np.random.default_rng(0).choice(152, 104, replace=False))
     events = Events("faces", (Condition("face", onsets, np.zeros(104), np.ones(104)),))
     design = design_from_events(
-        [events], [Timing(N_SCANS, 2)], Basis(basis), orthogonalization="none"
+        Experiment([events], [Timing(N_SCANS, 2)], Basis(basis), orthogonalization="none")
     )
     return design.runs[0].task
 
@@ -41,13 +38,13 @@ def model(task: Array) -> Design:
     return Design(tuple(map(str, range(task.shape[1]))), (run,))
 
 
-def square(side: int) -> Space:
-    return Space(np.ones((side, side, 1), bool), np.eye(4))
+def square(side: int) -> Volume:
+    return Volume(np.ones((side, side, 1), bool), np.eye(4))
 
 
 def log_bayes_factor(task: Array, rival: Array, prior: str, summary: str, region: Region) -> float:
-    settings = VBSettings(prior=prior, ar_order=0)
-    first, second = (region.fit(model(x), settings, summary).evidence.total for x in (task, rival))
+    settings = RegionSettings(prior=prior, ar_order=0, region_summary=summary)
+    first, second = (region.fit(model(x), settings).evidence.total for x in (task, rival))
     return first - second
 
 
@@ -60,7 +57,7 @@ def detections(
         for side in SIDES:
             indices, rng = square(side).indices(), np.random.default_rng(side)
             clean = np.outer(signal, gaussian_blob(indices, indices.mean(axis=0), fwhm))
-            regions = (Region([rng.normal(clean, sd)], indices) for _ in range(repeats))
+            regions = (Region([rng.normal(clean, sd)], square(side)) for _ in range(repeats))
             shares.append(np.mean([test(region) > LOG_999 for region in regions]))
         print(f"| {name} | {' | '.join(f'{share:.2f}' for share in shares)} |", flush=True)
 
@@ -81,13 +78,10 @@ def figure_4(repeats: int) -> None:
             series = 0.5 + 0.5 * task + ar_noise(space, 100, profile[None], rng)
             fits = [
                 estimate_vb(
-                    [series],
-                    model(task),
-                    space.indices(),
+                    FitInput([series], model(task), space, tissue_labels=classes),
                     VBSettings(
                         prior="gmrf", ar_order=1, ar_prior="gmrf" if classes is None else "tissue"
                     ),
-                    tissue_labels=classes,
                 )
                 for classes in (*labels.values(), None)
             ]

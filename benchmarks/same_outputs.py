@@ -10,6 +10,7 @@ SPATIALVB_TEST_DATA adds the auditory run and Haxby's twelve runs to the demo's 
 """
 
 import argparse
+import html
 import json
 import os
 import re
@@ -34,6 +35,7 @@ VARIANTS = (
     "--method ssglm --constants paper --slicewise --ar-order 1",
     "--method svaro --prior ugl --ising-sparsity -2 --chains 1 --max-iterations 30",
 )
+_TEMPORARY = re.compile(r"/spatialvb-\w{8}/")
 _VARYING = re.compile(r"^Time taken: .*\n|^\d{4}-\d\d-\d\d .*\n", re.M)
 
 
@@ -116,11 +118,11 @@ def write_inputs(folder: Path, real_data: Path | None) -> None:
 
 
 def content(path: Path) -> object:
-    """Equal for two files that differ at most in the order of their settings."""
+    """Equal for two files that differ at most in the order of settings, or a temporary name."""
     if path.suffix == ".json":
-        return json.loads(path.read_text())
+        return json.loads(_TEMPORARY.sub("", path.read_text()))
     if path.suffix == ".html":
-        return sorted(path.read_text().splitlines())
+        return sorted(html.unescape(path.read_text()).splitlines())
     if path.suffix == ".npz":
         with np.load(path) as arrays:
             found = {name: (own.dtype, own.shape, own.tobytes()) for name, own in arrays.items()}

@@ -38,8 +38,8 @@ def write_data(folder: Path, case: Case, seed: int) -> tuple[str, int]:
     """The command's inputs, and the number of voxels. The runs share effects, but not noise."""
     import numpy as np
 
-    from nipype_spatialvb.io._tables import write_table
-    from nipype_spatialvb.simulation._subject import simulate_subject, write_subject
+    from nipype_spatialvb.io.tables import write_table
+    from nipype_spatialvb.simulation import simulate_subject, write_subject
 
     names, effects, words = tuple("abcdefghij"[: case.n_conditions]), None, []
     for run in range(case.n_runs):

@@ -10,12 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.yardstick.data import haxby
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.settings import VBSettings
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
-from nipype_spatialvb.design._factorial import anova_model, effect_names, with_factors
-from nipype_spatialvb.estimators._region import Region
+from nipype_spatialvb import analysis
+from nipype_spatialvb.analysis._regions import Region
+from nipype_spatialvb.design import Basis, Experiment, anova_model, effect_names
+from nipype_spatialvb.estimators.vb import RegionSettings
+from nipype_spatialvb.machine import use_threads
 
 FACTORS = ("A", "B")
 CELLS = {f"block{n}": (str(n % 2), str(n // 2 % 2)) for n in range(8)}
@@ -29,11 +28,13 @@ def shuffled(seed: int) -> list[list[float]]:
         events.append(
             replace(run.events, conditions=tuple(replace(c, name=str(n)) for c, n in pairs))
         )
-    design = design_from_events(events, [run.timing for run in runs], Basis())
-    design = with_factors(design, FACTORS, CELLS, "shuffled")
-    region = Region([run.space.to_values(run.volumes) for run in runs], runs[0].space.indices())
+    timings = [run.timing for run in runs]
+    design = analysis.specify_design(
+        Experiment(events, timings, Basis(), factors=FACTORS, cells=CELLS)
+    )
+    region = Region([run.space.to_values(run.volumes) for run in runs], runs[0].space)
     full, *reduced = (
-        region.fit(anova_model(design, effect), VBSettings()).evidence.contributions
+        region.fit(anova_model(design, effect), RegionSettings()).evidence.contributions
         for effect in (None, *effect_names(FACTORS))
     )
     limit = np.log(999)

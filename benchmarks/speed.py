@@ -42,7 +42,8 @@ def write_data(folder: Path, seed: int, background: float, noise_fwhm: float) ->
     import nibabel as nib
     import numpy as np
 
-    from nipype_spatialvb.simulation._subject import simulate_subject, write_subject
+    from nipype_spatialvb.io.images import write_map
+    from nipype_spatialvb.simulation import simulate_subject, write_subject
 
     subject = simulate_subject(
         shape=SHAPE, n_scans=N_SCANS, tr=TR, conditions=CONDITIONS, noise_fwhm=noise_fwhm, seed=seed
@@ -52,7 +53,14 @@ def write_data(folder: Path, seed: int, background: float, noise_fwhm: float) ->
     nearest = np.abs(subject.space.mask.sum(axis=(0, 1)) - SLICE_VOXELS).argmin()
     one_slice[:, :, nearest] = subject.space.mask[:, :, nearest]
     nib.save(nib.Nifti1Image(one_slice, subject.space.affine), folder / "slice.nii.gz")
-    size = write_subject(subject, folder, background).bold.stat().st_size
+    bold = write_subject(subject, folder).bold
+    if background:  # magnitude noise outside the brain, as scanners record it
+        whole = subject.space.whole()
+        noise = np.random.default_rng(0).standard_normal((N_SCANS, whole.n_voxels), np.float32)
+        scans = background * np.abs(noise)
+        scans[:, whole.to_values(subject.space.mask)] = subject.series
+        write_map(bold, whole, scans, tr=TR)
+    size = bold.stat().st_size
     print(f"{subject.space.n_voxels:,} voxels, {N_SCANS} scans, {size / 1e6:.0f} MB gzipped")
     print(f"The slice has {one_slice.sum():,} voxels\n")
 

@@ -13,7 +13,8 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from nipype_spatialvb.simulation._subject import SubjectFiles, simulate_subject, write_subject
+from nipype_spatialvb.simulation import simulate_subject, write_subject
+from nipype_spatialvb.simulation._subject import SubjectFiles
 from nipype_spatialvb.workflows import init_study_wf
 
 SHAPE, N_SCANS = (53, 63, 52), 351

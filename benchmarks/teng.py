@@ -13,22 +13,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
+from benchmarks.prior_samples import sample_laplacian_prior
 from nipype_spatialvb import ConvergenceWarning
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.events import Condition, Events
-from nipype_spatialvb._records.fit import Fit
-from nipype_spatialvb._records.settings import GibbsSettings, SvaroSettings, VBSettings
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
-from nipype_spatialvb.design._convolution import Timing
-from nipype_spatialvb.estimators._mcmc.estimate import estimate_mcmc
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
-from nipype_spatialvb.simulation._images import ellipsoid_space, sample_laplacian_prior
+from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
+from nipype_spatialvb.estimators import FitInput
+from nipype_spatialvb.estimators.mcmc import GibbsSettings, SvaroSettings
+from nipype_spatialvb.estimators.mcmc._estimate import estimate_mcmc
+from nipype_spatialvb.estimators.mcmc._ising import swendsen_wang_pass
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
+from nipype_spatialvb.machine import use_threads
+from nipype_spatialvb.records import Array, Condition, Design, Events, Fit, RunDesign
+from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import ar_noise
-from nipype_spatialvb.spatial._graph import lattice_graph
-from nipype_spatialvb.spatial._ising import swendsen_wang_pass
 
 SPACE = ellipsoid_space((54, 65, 1))
 INDICES = SPACE.indices()
@@ -62,20 +59,20 @@ def make_truth(simulation: int, precision: float) -> Truth:
     rng = np.random.default_rng(simulation)
     onsets = np.sort(rng.choice(np.arange(0, 2 * N_SCANS - 10, 4.5), 104, replace=False))
     events = Events("faces", (Condition("faces", onsets, np.zeros(104), np.ones(104)),))
-    task = design_from_events([events], [Timing(N_SCANS, 2.0)], Basis()).runs[0].task
+    task = design_from_events(Experiment([events], [Timing(N_SCANS, 2.0)], Basis())).runs[0].task
     effects = np.array(
-        [level + sample_laplacian_prior(INDICES, precision, rng) for level in (0, 100)]
+        [level + sample_laplacian_prior(SPACE, precision, rng) for level in (0, 100)]
     )
     matrix = np.column_stack([PEAK * task, np.ones(N_SCANS)])
     if simulation == 1:
         return Truth(matrix, effects, selected_lags(rng), 8)
     return Truth(
-        matrix, effects, np.clip(sample_laplacian_prior(INDICES, 400, rng), -0.9, 0.9)[None], 12
+        matrix, effects, np.clip(sample_laplacian_prior(SPACE, 400, rng), -0.9, 0.9)[None], 12
     )
 
 
 def selected_lags(rng: np.random.Generator) -> Array:
-    graph, indicators = lattice_graph(INDICES).adjacency, np.zeros((8, len(INDICES)), np.int8)
+    graph, indicators = SPACE.graph().adjacency, np.zeros((8, len(INDICES)), np.int8)
     field = np.full(len(INDICES), SPARSITY)
     for image in indicators:
         for _ in range(200):
@@ -92,7 +89,7 @@ def fit(method: str, series: Array, truth: Truth, sweeps: int, seed: int) -> Fit
     design = Design(("faces", "mean"), (RunDesign(truth.matrix, truth.matrix[:, :0], ()),))
     if method == "vb":
         settings = VBSettings(prior="loreta", ar_prior="loreta", ar_order=1)
-        return estimate_vb([series], design, INDICES, settings)
+        return estimate_vb(FitInput([series], design, SPACE), settings)
     shared = {"prior": "loreta", "chains": 1, "max_iterations": sweeps, "seed": seed}
     ising = {"ising_sparsity": (SPARSITY,), "ising_smoothness": (SMOOTHNESS,)}
     sampler = (
@@ -100,7 +97,7 @@ def fit(method: str, series: Array, truth: Truth, sweeps: int, seed: int) -> Fit
         if method == "mcmc"
         else SvaroSettings(ar_order=truth.highest_lag, **ising, **shared)
     )
-    return estimate_mcmc([series], design, INDICES, sampler)
+    return estimate_mcmc(FitInput([series], design, SPACE), sampler)
 
 
 def replicate(truth: Truth, sweeps: int, seed: int) -> list[Score]:

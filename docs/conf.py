@@ -15,6 +15,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "sphinx_help",
+    "sphinx_keywords",
     "sphinx_mathml",
     "sphinx_traits",
 ]

@@ -46,7 +46,7 @@ def _section(interface: type) -> Iterator[str]:
             kind = _type(trait.handler) + "<br>**required**" * bool(trait.mandatory)
             if trait.usedefault:
                 kind += f"<br>default: `{getattr(spec, name)!r}`"
-            yield f"| `{name}` | {kind} | {_escaped(trait.desc or '')} |"
+            yield f"| `{name}` | {kind} | {escaped(trait.desc or '')} |"
         yield ""
 
 
@@ -72,7 +72,7 @@ def _item(handler: Any) -> str:
     return f"({_type(handler)})" if getattr(handler, "handlers", None) else _type(handler)
 
 
-def _escaped(description: str) -> str:
+def escaped(description: str) -> str:
     """A description is plain text, in which Markdown must find no markup."""
     return re.sub(r"[\\`*_|<>\[\]$]", r"\\\g<0>", description)
 

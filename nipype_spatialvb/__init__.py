@@ -1,7 +1,7 @@
 """Spatial Bayesian analysis of task fMRI.
 
 Public: the names below, and those exported by ``interfaces``, ``workflows`` and ``simulation``.
-Modules whose name starts with an underscore may change in any release.
+All other modules and packages may change in any release.
 """
 
 import os as _os
@@ -25,14 +25,14 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from ._notebook import ContrastMaps, FitResult, fit, load_fit
+    from .api import ContrastMaps, FitResult, fit, load_fit
 else:
 
     def __getattr__(name: str) -> object:
-        """NumPy and Nipype wait until they are needed, so that the command starts quickly."""
+        """NumPy and the analyses wait until they are needed, so that the command starts quickly."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(_import_module("._notebook", __name__), name)
+        return getattr(_import_module(".api", __name__), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -1,4 +1,4 @@
-"""The package's own exception and warning, and a way to report several faults at once."""
+"""The package's exception and warning, a way to report several faults at once, and wording."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -62,6 +62,15 @@ def each(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Res
             with problems.noted():
                 results.append(function(*item))
     return results
+
+
+def joined(parts: Iterable[str], conjunction: str = "and") -> str:
+    *first, last = parts
+    return f"{', '.join(first)} {conjunction} {last}" if first else last
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listing(names: Iterable[str], limit: int = 40) -> str:

@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """A worker takes a whole file, to make its fixtures once, or all tests of the one SLURM.
 
-    Those go first, as they are the longest share.
+    Those go first, as they are the longest share. They and the tests on real data count as slow.
     """
 
     def group(item):
@@ -26,6 +26,8 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: group(item) != "slurm")
     for item in items:
         item.add_marker(pytest.mark.xdist_group(group(item)))
+        if group(item) == "slurm" or item.path.stem == "test_real_data":
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)
@@ -50,14 +52,14 @@ def real_data():
 
 @pytest.fixture(scope="session")
 def subject():
-    from nipype_spatialvb.simulation._subject import simulate_subject
+    from nipype_spatialvb.simulation import simulate_subject
 
     return simulate_subject(shape=(14, 16, 12), n_scans=120, seed=1)
 
 
 @pytest.fixture(scope="session")
 def subject_files(subject, tmp_path_factory):
-    from nipype_spatialvb.simulation._subject import write_subject
+    from nipype_spatialvb.simulation import write_subject
 
     return write_subject(subject, tmp_path_factory.mktemp("subject"))
 

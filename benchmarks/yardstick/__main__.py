@@ -5,9 +5,8 @@ The adaptive method was tuned on seeds below 100.
 
 import argparse
 
-from nipype_spatialvb._compute.limits import available_cpus
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.settings import METHODS
+from nipype_spatialvb.estimators import METHODS
+from nipype_spatialvb.machine import available_cpus, use_threads
 
 from .data import SOURCES
 from .held_out import report_held_out

@@ -8,22 +8,19 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.events import Columns, Events
-from nipype_spatialvb._records.space import Space
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
-from nipype_spatialvb.design._convolution import Timing
-from nipype_spatialvb.io._bold import prepare_bold
-from nipype_spatialvb.io._events import read_events
-from nipype_spatialvb.io._opened_runs import OpenedRuns
+from nipype_spatialvb import analysis
+from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.io.images import open_runs
+from nipype_spatialvb.io.timing._events import read_events
+from nipype_spatialvb.records import Array, Columns, DataOptions, Events
 from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import ar_noise, smooth_field
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    space: Space
+    space: Volume
     volumes: Array
     """[x, y, z, scans] in percent. Smoothing sees beyond the mask, as it does for users."""
     tr: float
@@ -37,7 +34,7 @@ class Run:
         """The run's own task, as confounds."""
         if self.events is None:
             return []
-        design = design_from_events([self.events], [self.timing], Basis())
+        design = design_from_events(Experiment([self.events], [self.timing], Basis()))
         return [Columns("task", dict(zip(design.regressors, design.runs[0].task.T, strict=True)))]
 
     def plus(self, signal: Array) -> "Run":
@@ -47,7 +44,7 @@ class Run:
 def simulated(seed: int) -> Run:
     """AR noise with white, 7 mm and 25 mm parts, whose level varies from voxel to voxel."""
     rng, space, n_scans = np.random.default_rng(seed), ellipsoid_space((40, 48, 36)), 160
-    grid = Space(np.ones_like(space.mask), space.affine)
+    grid = space.whole()
     parts = ((0.7, 0.15, 0.0), (0.65, 0.35, 2.3), (0.2, 0.6, 8.0))
     noise = sum(sd * ar_noise(grid, n_scans, np.array([a]), rng, fwhm) for sd, a, fwhm in parts)
     noise *= np.exp(0.2 * smooth_field(grid, 6, rng) + 0.15 * smooth_field(grid, 1.5, rng))
@@ -79,6 +76,7 @@ def _real_data() -> Path:
 
 @cache
 def _load(bold: Path, events: Path, mask: Path | None, tr: float) -> Run:
-    info = prepare_bold(OpenedRuns([bold], [mask] if mask else [], [tr]))[0]
+    options = DataOptions(in_files=[bold], mask_image=mask, interscan_interval=[tr])
+    info = analysis.prepare(open_runs(options), options.scaling).bold
     volumes = nib.load(bold).get_fdata(dtype=np.float32) * (100 / info.runs[0].global_mean)
     return Run(info.space, volumes, tr, read_events(events))

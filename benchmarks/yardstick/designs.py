@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.design import Design
-from nipype_spatialvb._records.events import Condition, Events
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
+from nipype_spatialvb.design import Basis, Experiment, design_from_events
+from nipype_spatialvb.records import Array, Condition, Design, Events
 
 from .data import Run
 
@@ -31,7 +28,9 @@ def unrelated_design(run: Run, seed: int, n_conditions: int = 1) -> Design:
             for k in range(n_conditions)
         ]
         events = Events("unrelated", tuple(conditions))
-        design = design_from_events([events], [run.timing], Basis(), confounds=confounds)
+        design = design_from_events(
+            Experiment([events], [run.timing], Basis(), confounds=confounds)
+        )
         own = [sum(table.series.values()) for table in task]
         correlations = [np.corrcoef(x, y)[0, 1] for x in design.runs[0].task.T for y in own]
         if not design.warnings and np.abs(correlations).max(initial=0) < _MAX_TASK_CORRELATION:

@@ -4,17 +4,17 @@ from collections import defaultdict
 
 import numpy as np
 
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.design import Design
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
+from nipype_spatialvb.design import Basis, Experiment, design_from_events
+from nipype_spatialvb.records import Array, Design
 
 from .data import Run, haxby
 from .methods import KERNELS, bayesian, smoothed_glm
 
 
 def _design(runs: list[Run]) -> Design:
-    return design_from_events([run.events for run in runs], [run.timing for run in runs], Basis())
+    return design_from_events(
+        Experiment([run.events for run in runs], [run.timing for run in runs], Basis())
+    )
 
 
 def _cleaned(runs: list[Run]) -> tuple[Array, Array]:

@@ -8,24 +8,10 @@ from nilearn.glm import compute_contrast
 from nilearn.glm.first_level import run_glm
 from nilearn.image import smooth_img
 
-from nipype_spatialvb._compute.packed import diagonal_entries
-from nipype_spatialvb._records.arrays import Array
-from nipype_spatialvb._records.design import Design
-from nipype_spatialvb._records.settings import (
-    SPARSE_METHODS,
-    VB_METHODS,
-    AdaptiveSettings,
-    DiffusionSettings,
-    GibbsSettings,
-    SparseSettings,
-    SvaroSettings,
-    VBSettings,
-)
-from nipype_spatialvb.estimators._adaptive.estimate import estimate_adaptive
-from nipype_spatialvb.estimators._diffusion.estimate import estimate_diffusion
-from nipype_spatialvb.estimators._mcmc.estimate import estimate_mcmc
-from nipype_spatialvb.estimators._sparse.estimate import estimate_sparse
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
+from nipype_spatialvb.estimators import METHODS, FitInput
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.packed import diagonal_entries
+from nipype_spatialvb.records import Array, Design
 
 from .data import Run
 
@@ -41,17 +27,8 @@ class Estimate(NamedTuple):
 def bayesian(method: str, runs: list[Run], design: Design) -> Estimate:
     """With every setting at its default, except that none takes the noise for white."""
     space = runs[0].space
-    arguments = [space.to_values(run.volumes) for run in runs], design, space.indices()
-    if method == "adaptive":
-        fit = estimate_adaptive(*arguments, AdaptiveSettings(), voxel_size=space.voxel_size)
-    elif method in VB_METHODS:
-        fit = estimate_vb(*arguments, VBSettings(method=method))
-    elif method in SPARSE_METHODS:
-        fit = estimate_sparse(*arguments, SparseSettings(method=method, ar_order=AR_ORDER))
-    elif method == "diffusion":
-        fit = estimate_diffusion(*arguments, DiffusionSettings(ar_order=AR_ORDER))
-    else:
-        fit = estimate_mcmc(*arguments, GibbsSettings() if method == "mcmc" else SvaroSettings())
+    data = FitInput([space.to_values(run.volumes) for run in runs], design, space)
+    fit = METHODS[method].estimate(data, METHODS[method].settings_from({"ar_order": AR_ORDER}))
     return Estimate(fit.mean, np.sqrt(fit.covariance[diagonal_entries(len(fit.mean))]))
 
 

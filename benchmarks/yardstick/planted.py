@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nipype_spatialvb._records.arrays import Array
+from nipype_spatialvb.records import Array
 from nipype_spatialvb.simulation._images import gaussian_blob
 
 from .data import Run

@@ -3,11 +3,14 @@
 from typing import Any
 
 from .._errors import InputError
-from .._execution.given import set_options
-from .._records.settings import AR_PRIORS
-from ._methods import choose_method
+from ..estimators import DEFAULT_METHOD, able_methods, check_honoured, refused_flags
+from ..estimators.vb import NoiseOptions
+from ..io import set_options
+from ..options import options_of
+from ..records import RegionOptions
+from ._display import note
 
-_REGIONAL = ("region_images", "region_labels", "spheres", "region_summary")
+_REGIONAL = (*(own.name for own in options_of(RegionOptions)), "region_summary")
 
 
 def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -23,8 +26,19 @@ def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
     elif analysis == "noise":
         orders, priors = options.pop("ar_orders"), options.pop("ar_priors")
         if options["tissue_labels"] or options["tissue_maps"]:
-            priors = (*(priors or AR_PRIORS[:1]), "tissue")
+            priors = (*(priors or NoiseOptions.ar_priors), "tissue")
             if orders and not any(orders):
                 raise InputError("Tissues serve only the AR prior. Give an --ar-order above 0.")
         arguments |= {"ar_orders": orders, "ar_priors": priors}
     return {name: value for name, value in arguments.items() if value}
+
+
+def choose_method(method: str | None, options: dict[str, Any]) -> str:
+    """`method` if it honours the `options` that are set; without one, the first that does."""
+    if method is None:
+        method = next(iter(able_methods(options)), DEFAULT_METHOD)
+        if method != DEFAULT_METHOD:
+            refused = refused_flags(DEFAULT_METHOD, options)
+            note(f"Using --method {method}, since {DEFAULT_METHOD} has no {refused}.")
+    check_honoured(method, options)
+    return method

@@ -2,43 +2,38 @@
 
 import os
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from .._errors import InputError
-from .._execution.given import workflow_inputs
-from .._records.study import ANALYSES
-from . import _options
+from ..io import workflow_inputs
+from ..records import ANALYSES, FROM_THE_DATASET
 from ._analyses import take_arguments
-from ._evidence import anova, bases, noise
+from ._commands import anova, bases, fit, noise
 from ._execute import execute
-from ._fit import fit
+from ._flags import FOLDER, flag
 from ._help import Command
 from ._plugins import take_execution
 from ._summary import print_study
 
 _COMMANDS = dict(zip(ANALYSES, (fit, anova, bases, noise), strict=True))
-_FROM_THE_DATASET = (
-    "bold_files",
-    "events_files",
-    "confounds_files",
-    "design_files",
-    "out",
-    "design_columns",
-    "outlier_files",
-    "timing_format",
-    "event_durations",
-)
+_NOT_BORROWED = (*FROM_THE_DATASET, "out", "timing_format", "event_durations")
 _LABEL_FLAGS = ("--participant-label", "--participant_label", "--session-label", "--session_label")
-_EXISTING_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+_EXISTING = click.Path(exists=True, file_okay=False, path_type=Path)
+
+
+_study = partial(flag, "Study")
+_label = partial(_study, metavar="LABEL")
+_labels = partial(_study, metavar="LABEL...", multiple=True)
 
 
 class _StudyCommand(Command):
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         own, command = super().get_params(ctx), _COMMANDS.get(ctx.meta.get("analysis", ""), fit)
-        borrowed = [param for param in command.params if param.name not in _FROM_THE_DATASET]
+        borrowed = [param for param in command.params if param.name not in _NOT_BORROWED]
         return own[:-1] + borrowed + own[-1:]  # --help stays last
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -64,57 +59,32 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
 
 
 @click.command(cls=_StudyCommand, short_help="Analyse each subject of a BIDS study.")
-@click.argument("bids_dir", type=_EXISTING_FOLDER)
-@click.argument("output_dir", metavar="OUT_DIR", type=_options.FOLDER)
+@click.argument("bids_dir", type=_EXISTING)
+@click.argument("output_dir", metavar="OUT_DIR", type=FOLDER)
 @click.argument(
     "level", metavar="participant", type=click.Choice(["participant"]), expose_value=False
 )
-@click.option(
-    "--derivatives",
-    "derivatives_dir",
-    type=_EXISTING_FOLDER,
+@_study(
+    "--derivatives derivatives_dir",
+    "The folder that fMRIPrep wrote.",
+    type=_EXISTING,
     required=True,
-    help="The folder that fMRIPrep wrote.",
 )
-@click.option(
-    "--task", required=True, metavar="LABEL", help="The task to analyse, as in task-LABEL."
-)
-@click.option(
-    *_LABEL_FLAGS[:2],
-    "participant_labels",
-    multiple=True,
-    metavar="LABEL...",
-    help="The subjects to analyse.  [default: all]",
-)
-@click.option(
-    *_LABEL_FLAGS[2:],
-    "sessions",
-    multiple=True,
-    metavar="LABEL...",
-    help="The sessions to take.  [default: all, as one model]",
-)
-@click.option(
-    "--space",
-    metavar="LABEL",
-    help="As in space-LABEL, or none for native; needed if there are several.",
-)
-@click.option("--resolution", metavar="LABEL", help="As in res-LABEL; needed if there are several.")
-@click.option(
-    "--filter", "filters", multiple=True, metavar="KEY-VALUE", help="Any other entity, as in run-1."
-)
-@click.option(
-    "--no-confounds",
-    is_flag=True,
-    help="Leave out fMRIPrep's motion, or --confound-columns, and non-steady-state scans.",
-)
-@click.option(
+@_label("--task", "The task to analyse, as in task-LABEL.", required=True)
+@_labels("--participant-label --participant_label participant_labels", "Whom to analyse.", "all")
+@_labels("--session-label --session_label sessions", "The sessions to take.", "all, as one model")
+@_label("--space", "As in space-LABEL, or none for native; needed if there are several.")
+@_label("--resolution", "As in res-LABEL; needed if there are several.")
+@_labels("--filter filters", "Any other entity, as in run-1.", metavar="KEY-VALUE")
+@flag("Drift and confounds", "--no-confounds", "Take none of fMRIPrep's confounds.", is_flag=True)
+@_study(
     "--analysis",
+    "What each subject gets. The other options are then that command's, and --help lists them.",
+    "first-level, as in fit",
     type=click.Choice(ANALYSES),
     default=ANALYSES[0],
-    help="What each subject gets. The other options are then those of that command, and "
-    "--help lists them.  [default: first-level, as in fit]",
 )
-@click.option("--dry-run", is_flag=True, help="List the files, jobs and resources; write nothing.")
+@_study("--dry-run", "List the files, jobs and resources; write nothing.", is_flag=True)
 def bids(analysis: str, dry_run: bool, **options: Any) -> None:
     """Analyse each subject of a BIDS study, from its fMRIPrep derivatives.
 

@@ -5,22 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._execution.given import set_options
-from . import _options
+from ..estimators import method_options
+from ..io import set_options
+from ..records import ContrastOptions
+from ._analyses import choose_method
 from ._display import note
+from ._flags import flags
 from ._help import Command
-from ._methods import choose_method
 from ._plugins import run_options
 from ._run import run_analysis
 from ._summary import print_fit
 
 if TYPE_CHECKING:
-    from ..simulation._subject import Subject
+    from ..simulation import Subject
 
 
 @click.command(cls=Command)
-@_options.threshold_options
-@_options.model_options
+@flags(ContrastOptions, *method_options(), but=["contrasts"])
 @run_options
 def demo(**options: Any) -> None:
     """Simulate a subject, then do what fit does.
@@ -32,8 +33,8 @@ def demo(**options: Any) -> None:
     Example:
       spatialvb demo --out demo
     """
-    from ..io._publish import check_writable
-    from ..simulation._subject import simulate_subject, write_subject
+    from ..io.files import check_writable
+    from ..simulation import simulate_subject, write_subject
 
     check_writable(options["out"])
     options["method"] = choose_method(options["method"], set_options(options))
@@ -56,12 +57,12 @@ def demo(**options: Any) -> None:
 
 
 def _compare(subject: "Subject", out: Path, in_report: bool) -> list[str]:
-    from ..io._atomic import write_bytes
-    from ..io._stored_fit import load_fit
-    from ..report._demo import Column, draw_comparison, with_comparison
-    from ..simulation._contest import ACTIVE_EFFECT, KERNELS, hold_contest
+    from ..io.files import write_bytes
+    from ..io.store import load_stored_fit
+    from ..report import Column, draw_comparison, with_comparison
+    from ..simulation import ACTIVE_EFFECT, KERNELS, hold_contest
 
-    stored = load_fit(out / "fit.npz")
+    stored = load_stored_fit(out / "fit.npz")
     contest = hold_contest(subject, stored)
     estimates = {
         ("Unsmoothed", "least squares"): contest.unsmoothed,

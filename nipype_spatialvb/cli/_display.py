@@ -7,8 +7,7 @@ from contextlib import contextmanager
 
 import click
 
-from .._execution.console import error_stream, one_line
-from .._execution.progress import WORKING, Progress
+from ..console import WORKING, Progress, error_stream, one_line
 
 LOG_FORMAT = "%(asctime)s %(name)s %(levelname)s: %(message)s"
 _MODE, _STARTED = "spatialvb.mode", "spatialvb.started"

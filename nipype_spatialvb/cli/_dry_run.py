@@ -3,11 +3,9 @@
 import click
 
 from .._errors import InputError, listing
-from .._execution.plan import expanded_graph, faults_of, steps_by_subject
-from .._execution.step import Step
-from .._execution.study import Study
-from .._records.study import Subject
-from ..io._study_index import check_study_folder
+from ..execution import Step, Study, expanded_graph, faults_of, steps_by_subject
+from ..io.store import check_study_folder
+from ..records import Subject
 from ._plugins import Execution
 
 _KINDS = {

@@ -19,7 +19,7 @@ from ._plugins import Execution
 
 def execute(workflow: Any, execution: Execution, log: Path | None = None) -> None:
     """Bad input raises InputError. A `log` is given for a study, which goes on past a failure."""
-    from ..io._publish import check_writable
+    from ..io.files import check_writable
 
     if execution.work_dir:
         check_writable(execution.work_dir)
@@ -48,7 +48,7 @@ def execute(workflow: Any, execution: Execution, log: Path | None = None) -> Non
 
 def _keep_log(source: Path, target: Path) -> str:
     """A line that says where it is. On a full disk, the cause matters more than the log."""
-    from ..io._atomic import write_bytes
+    from ..io.files import write_bytes
 
     with suppress(OSError):
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """``spatialvb graph``."""
 
+from functools import partial
 from pathlib import Path
 from tempfile import gettempdir
 from typing import Any
@@ -7,36 +8,22 @@ from typing import Any
 import click
 
 from .._errors import InputError
-from .._records.settings import METHODS
-from .._records.study import ANALYSES, Request, Subject
+from ..estimators import DEFAULT_METHOD, METHODS
+from ..records import ANALYSES, Request, Subject
+from ._flags import flag
 from ._help import Command
+
+_option = partial(flag, "Options")
+_ANALYSIS, _METHOD = click.Choice(ANALYSES), click.Choice(tuple(METHODS))
+_PICTURE = click.Path(dir_okay=False)
 
 
 @click.command(cls=Command)
 @click.argument("workflow", type=click.Choice((*ANALYSES, "study")), metavar="WORKFLOW")
-@click.option(
-    "--out",
-    type=click.Path(dir_okay=False),
-    required=True,
-    help="The picture; ends in .svg, .png or .dot.",
-)
-@click.option(
-    "--analysis",
-    type=click.Choice(ANALYSES),
-    help="For study: what each subject gets.  [default: first-level]",
-)
-@click.option(
-    "--method",
-    type=click.Choice(METHODS),
-    help="The estimator.  [default: adaptive for first-level, else vb]",
-)
-@click.option(
-    "--factor",
-    "factors",
-    multiple=True,
-    metavar="NAME",
-    help="For anova: a factor; repeat for each.  [default: A and B]",
-)
+@_option("--out", "The picture; ends in .svg, .png or .dot.", type=_PICTURE, required=True)
+@_option("--analysis", "For study: what each subject gets.", ANALYSES[0], type=_ANALYSIS)
+@_option("--method", "The estimator.", f"{DEFAULT_METHOD} for first-level, else vb", type=_METHOD)
+@_option("--factor factors", "For anova: each factor.", "A and B", multiple=True, metavar="NAME")
 def graph(
     workflow: str, out: str, analysis: str | None, method: str | None, factors: tuple[str, ...]
 ) -> None:
@@ -48,9 +35,8 @@ def graph(
     Example:
       spatialvb graph first-level --out graph.svg
     """
-    from .._execution.study import Study
-    from ..workflows import draw_graph
-    from ..workflows._study import BUILDERS, repeat_for_subjects
+    from ..execution import Study
+    from ..workflows import BUILDERS, draw_graph, repeat_for_subjects
 
     if analysis and workflow != "study":
         raise InputError("--analysis is only for the graph of a study. Leave it out.")

@@ -7,28 +7,19 @@ import click
 
 from ._display import show_start
 
-_FLAGS = {
-    "Study": """derivatives task participant-label session-label space resolution filter analysis
-        dry-run""",
-    "Data": "mask resample-mask tr scaling",
-    "Design": """events design design-columns timing-format timing-units event-duration
-        slice-time-ref modulator modulator-order basis basis-order basis-length search
-        orthogonalization factor conditions""",
-    "Drift and confounds": "high-pass confounds confound-columns no-confounds outliers",
-    "Models to compare": "name prior-probability",
-    "Contrasts": "contrast effect-threshold probability",
-    "Regions": "region region-label sphere region-summary",
-    "Model": """method prior ar-order ar-prior tissue-labels tissue-map slicewise conditioned-scans
-        tolerance max-iterations seed""",
-    "For some methods": "chains ising-sparsity ising-smoothness eigenmodes kernel-at constants",
-    "Output": "out anatomy no-report quiet verbose",
-    "Running": "plugin n-procs mem-gb work-dir",
-    "Under SLURM": "partition account time-limit sbatch-args max-jobs",
-}
-_OTHERS = "Other"
+_HEADINGS = (
+    *("Study", "Data", "Design", "Drift and confounds", "Models to compare", "Contrasts"),
+    *("Regions", "Model", "For some methods", "Output", "Running", "Under SLURM"),
+)
 _METAVARS = {"integer": "N", "float": "NUMBER", "path": "FILE", "directory": "DIR"}
 _TERM_WIDTH, _FEW_OPTIONS = 24, 8
 _NO_BREAK = "\xa0"
+
+
+class Flag(click.Option):
+    def __init__(self, *arguments: Any, heading: str, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.heading = heading
 
 
 class Command(click.Command):
@@ -37,18 +28,13 @@ class Command(click.Command):
         return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        options = {
-            max(param.opts, key=len).removeprefix("--"): param
-            for param in self.get_params(ctx)
-            if isinstance(param, click.Option)
-        }
-        if len(options) <= _FEW_OPTIONS:
-            write_section(formatter, "Options", list(map(_row, options.values())))
-            return
-        for heading, flags in _FLAGS.items():
-            rows = [_row(options.pop(flag)) for flag in flags.split() if flag in options]
+        options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
+        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _HEADINGS}
+        for own in options:
+            heading = getattr(own, "heading", "Other") if len(options) > _FEW_OPTIONS else "Options"
+            sections.setdefault(heading, []).append(_row(own))
+        for heading, rows in sections.items():
             write_section(formatter, heading, rows)
-        write_section(formatter, _OTHERS, list(map(_row, options.values())))
 
 
 def write_section(

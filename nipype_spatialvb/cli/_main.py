@@ -8,14 +8,12 @@ from typing import Any
 import click
 
 from .._errors import InputError
-from .._execution.console import safe_streams
 from .._version import __version__
+from ..console import safe_streams
 from ._bids import bids
-from ._compare import compare
+from ._commands import anova, bases, compare, fit, noise
 from ._demo import demo
 from ._display import start_clock
-from ._evidence import anova, bases, noise
-from ._fit import fit
 from ._graph import graph
 from ._help import write_section
 

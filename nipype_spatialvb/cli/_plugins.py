@@ -1,17 +1,18 @@
-"""The options that say where a workflow runs."""
+"""The options that say where a workflow runs, and where its results go."""
 
 import re
 import shlex
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .._compute.limits import available_cpus
 from .._errors import InputError
-from .._records.settings import LOCAL_PLUGINS, SLURM_PLUGINS
-from ._options import FOLDER, group, output_options
+from ..machine import LOCAL_PLUGINS, SLURM_PLUGINS, available_cpus
+from ._display import set_mode
+from ._flags import FOLDER, flag, together
 
 _SBATCH_FLAGS = {"partition": "--partition", "account": "--account", "time_limit": "--time"}
 _HONOURED_BY = dict.fromkeys((*_SBATCH_FLAGS, "sbatch_args"), SLURM_PLUGINS) | {
@@ -20,45 +21,31 @@ _HONOURED_BY = dict.fromkeys((*_SBATCH_FLAGS, "sbatch_args"), SLURM_PLUGINS) | {
 }
 _TIME = re.compile(r"([0-9]+-)?[0-9]+(:[0-9]+){0,2}")
 
-_COUNT = click.IntRange(min=1)
+_COUNT, _PLUGIN = click.IntRange(min=1), click.Choice(LOCAL_PLUGINS + SLURM_PLUGINS)
+_GB = {"type": click.FloatRange(min=0.1), "metavar": "GB"}
 
-run_options = group(
-    output_options,
-    click.option(
-        "--plugin",
-        type=click.Choice(LOCAL_PLUGINS + SLURM_PLUGINS),
-        help="Nipype's execution plugin.  [default: Linear; for bids, MultiProc]",
-    ),
-    click.option(
-        "--n-procs",
-        type=_COUNT,
-        help="CPUs to use; under SLURM, for each fit.  [default: all; under SLURM, 1]",
-    ),
-    click.option(
-        "--mem-gb",
-        type=click.FloatRange(min=0.1),
-        metavar="GB",
-        help="For MultiProc: memory to stay within.  [default: 90% of what there is]",
-    ),
-    click.option(
+_output, _running, _slurm = (partial(flag, own) for own in ("Output", "Running", "Under SLURM"))
+_mode = partial(_output, is_flag=True, expose_value=False, callback=set_mode)
+
+run_options = together(
+    _output("--out", "Folder for the results.", type=FOLDER, required=True),
+    _output("--no-report", "Skip report.html.", is_flag=True),
+    _mode("--quiet -q", "Print only warnings and errors."),
+    _mode("--verbose -v", "Print every iteration, and Nipype's own log."),
+    _running("--plugin", "Nipype's plugin.", "Linear; for bids, MultiProc", type=_PLUGIN),
+    _running("--n-procs", "CPUs to use.", "all; under SLURM, 1 for each fit", type=_COUNT),
+    _running("--mem-gb", "For MultiProc: memory to stay within.", "90% of what there is", **_GB),
+    _running(
         "--work-dir",
+        "Keep Nipype's cache here, so that a new contrast needs no refit.",
+        "temporary; for bids and under SLURM, .work in the output folder",
         type=FOLDER,
-        help="Keep Nipype's cache here, so that a new contrast needs no refit.  "
-        "[default: temporary; for bids and under SLURM, .work in the output folder]",
     ),
-    click.option("--partition", metavar="NAME", help="The partition to submit the jobs to."),
-    click.option("--account", metavar="NAME", help="The account to charge the jobs to."),
-    click.option(
-        "--time-limit",
-        metavar="[D-]H:M:S",
-        help="Time limit of each job.  [default: from the size of the data]",
-    ),
-    click.option("--sbatch-args", help="More arguments for sbatch, as in '--qos=long'."),
-    click.option(
-        "--max-jobs",
-        type=_COUNT,
-        help="For --plugin SLURM: the most jobs in the queue at once.  [default: 200]",
-    ),
+    _slurm("--partition", "The partition to submit the jobs to.", metavar="NAME"),
+    _slurm("--account", "The account to charge the jobs to.", metavar="NAME"),
+    _slurm("--time-limit", "Time limit of each job.", "from the data's size", metavar="[D-]H:M:S"),
+    _slurm("--sbatch-args", "More arguments for sbatch, as in '--qos=long'."),
+    _slurm("--max-jobs", "For --plugin SLURM: the most jobs queued at once.", "200", type=_COUNT),
 )
 
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from .._errors import InputError
-from .._execution.given import workflow_inputs
-from .._records.study import SUMMARY_NAMES
+from ..io import workflow_inputs
+from ..records import SUMMARY_NAMES
 from ._analyses import take_arguments
 from ._display import warn
 from ._execute import execute
@@ -13,7 +13,7 @@ from ._plugins import Execution, take_execution
 
 def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
     """Returns the summary, having shown its warnings."""
-    from ..workflows._study import BUILDERS
+    from ..workflows import BUILDERS
 
     options = dict(options)
     execution, arguments = take_execution(options), take_arguments(analysis, options)
@@ -30,7 +30,7 @@ def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
 
 
 def run_and_read(workflow: Any, execution: Execution, summary_name: str) -> Any:
-    from ..io._summary import read_json
+    from ..io.files import read_json
 
     for name in SUMMARY_NAMES.values():
         if name != summary_name and (workflow.output_dir / name).exists():

@@ -6,14 +6,15 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from .._records.study import DONE
-from ..io._names import contrast_prefix
+from ..records import DONE, WHOLE_MASK
 from ._display import note, say, time_taken, warn
 
 Summary = dict[str, Any]
 
 
 def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
+    from ..io.files import contrast_prefix
+
     state, sampling = "Converged" if summary["converged"] else "NOT converged", summary["sampling"]
     steps = _counted(summary["n_iterations"], "sweep" if sampling else "iteration")
     say(f"{state} after {steps} of the {summary['method']} method.")
@@ -38,8 +39,6 @@ def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
 
 
 def print_anova(summary: Summary, out: Path) -> None:
-    from .._records.space import WHOLE_MASK
-
     for text in summary["notes"]:
         note(text)
     for row in summary["effects"]:
@@ -57,8 +56,8 @@ def print_models(summary: Summary, out: Path) -> None:
 
 def print_study(study: Any) -> None:
     """Nothing, if it never started."""
-    from ..io._study_index import INDEX_PAGE
-    from ..io._summary import read_json
+    from ..io.files import read_json
+    from ..io.store import INDEX_PAGE
 
     if not study.statuses:
         return

@@ -1,1 +1,19 @@
 """Regressors from events, confounds and drift."""
+
+from ._basis import Basis
+from ._build import Experiment, basis_of, design_from_events
+from ._convolution import BINS_PER_SCAN, DEFAULT_REFERENCE, Timing, event_responses
+from ._event_checks import check_events
+from ._factorial import FULL_MODEL, anova_model, effect_names, model_without, with_factors
+from ._nuisance import check_rows
+from ._rank import (
+    RANK_TOLERANCE,
+    cleaned_task,
+    first_scored_scan,
+    independent_columns,
+    nuisance_basis,
+    null_space,
+    orthogonalize,
+    scored_scans,
+)
+from ._ready_made import Matrices, design_from_matrices

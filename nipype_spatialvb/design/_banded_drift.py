@@ -9,7 +9,7 @@ with a regressor that is free of the drift.
 
 import numpy as np
 
-from .._records.arrays import Array
+from ..records import Array
 
 _FEWEST_COSINES = 10
 """With fewer, the band saves little."""

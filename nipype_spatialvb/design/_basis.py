@@ -6,8 +6,8 @@ from math import floor, lgamma
 import numpy as np
 
 from .._errors import InputError
-from .._records.arrays import Array
-from .._records.settings import BASES, CANONICAL_BASES, FLEXIBLE_BASES, check_choice
+from ..options import check_choice
+from ..records import BASES, CANONICAL_BASES, FLEXIBLE_BASES, Array
 from ._rank import orthogonalize
 
 _CANONICAL_LENGTH = 32.0

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError, listing
-from .._records.arrays import Array
-from .._records.events import Condition
+from ..records import Array, Condition
 from ._basis import Basis
 from ._convolution import Timing, event_responses
 from ._rank import orthogonalize

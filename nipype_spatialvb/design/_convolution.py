@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._records.arrays import Array
+from ..records import Array
 from ._basis import Basis
 
 BINS_PER_SCAN = 16

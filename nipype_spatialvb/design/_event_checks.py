@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
-from .._records.events import Events
+from ..records import Events
 from ._convolution import Timing
 from ._rank import check_magnitude
 

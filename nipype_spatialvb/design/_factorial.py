@@ -1,6 +1,6 @@
 """The models of a Bayesian ANOVA: the full one, and one without each effect."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import combinations, product
@@ -9,9 +9,8 @@ import numpy as np
 from scipy.linalg import helmert
 
 from .._errors import InputError, listing
-from .._records.arrays import Array
-from .._records.design import Design
-from ._build import basis_of
+from ..records import Array, Design
+from ._build import Experiment, basis_of
 from ._rank import cleaned_task, null_space
 
 AVERAGE, FULL_MODEL = "average", "full"
@@ -37,10 +36,9 @@ def model_without(effect: str) -> str:
     return f"without-{effect}"
 
 
-def with_factors(
-    design: Design, factors: Sequence[str], cells: Mapping[str, tuple[str, ...]], source: str
-) -> Design:
+def with_factors(design: Design, experiment: Experiment) -> Design:
     """Record which levels each condition has, once they are seen to fill every cell."""
+    factors, cells, source = experiment.factors, experiment.cells, experiment.cells_source
     present = {name: cells[name] for name in sorted(cells) if name in design.settings["durations"]}
     levels = [sorted({cell[i] for cell in present.values()}) for i in range(len(factors))]
     for factor, found in zip(factors, levels, strict=True):

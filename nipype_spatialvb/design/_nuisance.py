@@ -7,9 +7,8 @@ from math import floor
 import numpy as np
 
 from .._errors import InputError, listing
-from .._records.arrays import Array
-from .._records.events import Columns
-from .._records.limits import MAX_NUISANCE, check_limit
+from ..limits import MAX_NUISANCE, check_limit
+from ..records import Array, Columns
 from ._convolution import Timing
 from ._rank import check_magnitude, independent_columns
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from .._errors import InputError
-from .._records.arrays import Array
-from .._records.design import Design, RunDesign
-from .._records.limits import MAGNITUDES
+from ..limits import MAGNITUDES
+from ..records import Array, Design, RunDesign
 from ._banded_drift import with_banded_drift
 
 # Relative to a column's own length. Tables are often written with six or seven digits.

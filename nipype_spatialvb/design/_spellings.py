@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from .._errors import listing
-from .._records.events import Events
+from ..records import Events
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0+")
 

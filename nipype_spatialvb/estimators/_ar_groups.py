@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError
-from .._records.arrays import Array
-from ..spatial._priors import GraphPriors, SpatialPrior, independent_prior
+from ..records import Array
+from ..spatial import GraphPriors, SpatialPrior, independent_prior
+from ._priors import build_prior
 
 _MAX_TISSUE_CLASSES = 200
 
@@ -28,7 +29,7 @@ def ar_groups(priors: GraphPriors, tissue: Array | None, name: str, order: int) 
     if order == 0:
         return []
     if tissue is None:
-        return [ARGroup(priors.build(name))]
+        return [ARGroup(build_prior(name, priors))]
     members = [np.flatnonzero(row) for row in tissue if row.any()]
     return [ARGroup(independent_prior(len(voxels), learn_mean=True), voxels) for voxels in members]
 

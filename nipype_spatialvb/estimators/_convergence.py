@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._errors import ConvergenceWarning
-from .._records.arrays import Array
-from .._records.fit import Convergence
-from .._records.settings import AscentSettings
+from ..records import Array, Convergence
+from ._settings import AscentSettings
 
 
 def worst_of(records: Sequence[Convergence]) -> Convergence:

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compute.packed import multiplicity, unpack
-from .._compute.threads import over_voxels
-from .._records.arrays import Array
-from ..design._rank import RANK_TOLERANCE, orthogonalize
-from ..noise._filter import whiten
-from ..noise._likelihood import filter_moments, residual_products
-from ..noise._statistics import run_statistics
+from ..design import RANK_TOLERANCE, orthogonalize
+from ..machine import over_voxels
+from ..noise import filter_moments, residual_products, run_statistics, whiten
+from ..packed import multiplicity, unpack
+from ..records import Array
 from ._scans import RunPart
 
 _SAMPLE_SIZE, _FILTER_STEPS, _CHUNK = 2000, 8, 256

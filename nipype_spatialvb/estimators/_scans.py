@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .._records.arrays import Array
-from .._records.design import Design
-from ..design._rank import nuisance_basis, scored_scans
+from ..design import nuisance_basis, scored_scans
+from ..records import Array, Design
 
 
 class RunPart(NamedTuple):

@@ -5,23 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._records.arrays import Array
-from .._records.fit import Evidence, Fit
+from ..geometry import Space
+from ..records import Array, Evidence, Fit
 from ._convergence import worst_of
+from ._method import Tell
 
 
-def fit_slices(
-    fit_voxels: Callable[[Array], Fit], indices: Array, progress: Callable[[str], None]
-) -> Fit:
+def fit_slices(fit_voxels: Callable[[Array], Fit], space: Space, progress: Tell) -> Fit:
     """One fit, whose hyperparameters have a leading axis over slices."""
-    numbers = np.unique(indices[:, 2]).tolist()
-    members = [np.flatnonzero(indices[:, 2] == number) for number in numbers]
-    fits = []
+    slices = space.grid("--slicewise").slices()
+    members, fits = list(slices.values()), []
     for voxels in members:
         fits.append(fit_voxels(voxels))
         n_iterations = len(fits[-1].convergence.changes)
         progress(f"slice {len(fits)} of {len(members)}: {n_iterations} iterations")
-    return replace(_join(fits, members), settings={"slices": numbers})
+    return replace(_join(fits, members), settings={"slices": list(slices)})
 
 
 def _join(fits: list[Fit], voxels: list[Array]) -> Fit:

@@ -1,1 +1,15 @@
-"""Contrasts, posterior probability maps and clusters."""
+"""Contrasts, posterior probability maps, clusters and evidence, from a fit by any method."""
+
+from ._clusters import Peak, find_peaks
+from ._comparability import check_comparable
+from ._contrasts import Contrast, Specification, resolve_contrasts
+from ._models import (
+    ModelRow,
+    bayes_factor_error,
+    error_warnings,
+    evidence_of,
+    evidences_of,
+    model_rows,
+)
+from ._ppm import PPM, posterior_probability, t_statistics
+from ._responses import Response, fitted_responses

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from .._records.arrays import Array
-from .._records.space import Space
-from ..spatial._graph import lattice_graph
+from ..geometry import Space
+from ..records import Array
 from ._ppm import PPM
 
 MAX_PEAKS = 3
@@ -32,20 +30,18 @@ class Peak:
 
 
 def find_peaks(ppm: PPM, space: Space, probability: float) -> list[Peak]:
-    """Face-connected clusters above `probability`, strongest first, with their local maxima."""
+    """Clusters of neighbours above `probability`, strongest first, with their local maxima."""
     voxels = np.flatnonzero(ppm.probability > probability)
     if not len(voxels):
         return []
-    voxels = voxels[np.argsort(-ppm.score[voxels], kind="stable")]
-    indices = space.indices()[voxels]
-    adjacency = lattice_graph(indices).adjacency
-    _, labels = connected_components(adjacency, directed=False)
+    above, order = space.select(voxels), np.argsort(-ppm.score[voxels], kind="stable")
+    voxels, labels = voxels[order], above.connected_sets()[order]
     is_maximum = np.ones(len(voxels), dtype=bool)
-    rows, columns = adjacency.nonzero()
+    rows, columns = above.graph().adjacency[order][:, order].nonzero()
     is_maximum[rows[columns < rows]] = False  # voxels are in order of falling score
-    positions = space.positions()[voxels]
+    positions = above.positions()[order]
 
-    sizes, voxel_volume = np.bincount(labels), abs(np.linalg.det(space.affine[:3, :3]))
+    sizes, extents = np.bincount(labels), np.bincount(labels, above.extents()[order])
     single = len(ppm.effect) == 1
     peaks = []
     for number, chosen in enumerate(_separated(np.flatnonzero(is_maximum), labels, positions), 1):
@@ -57,7 +53,7 @@ def find_peaks(ppm: PPM, space: Space, probability: float) -> list[Peak]:
                     cluster=number,
                     peak=rank,
                     n_voxels=size,
-                    volume_mm3=round(float(size * voxel_volume), 2),
+                    volume_mm3=round(float(extents[labels[index]]), 2),
                     x=x,
                     y=y,
                     z=z,

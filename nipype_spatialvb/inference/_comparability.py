@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._errors import InputError, listing
-from .._records.fit import Fit, StoredFit
-from .._records.settings import PROPER_PRIORS
-from ..design._rank import nuisance_basis
+from .._errors import InputError, joined, listing
+from ..design import nuisance_basis
+from ..estimators import METHODS, PRIORS
+from ..records import StoredFit
 from ._models import ARBITRARY_CONSTANT
 
 
@@ -17,8 +17,8 @@ def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
         if stored.fit.evidence is None:
             hint = " Samplers are compared by the LPML in fit.json." * bool(stored.fit.sampling)
             raise InputError(
-                f"{name}: the {stored.fit.method} method has no evidence. Refit with --method vb, "
-                f"joint or diffusion.{hint}"
+                f"{name}: the {stored.fit.method} method has no evidence. Refit with --method "
+                f"{joined((own.name for own in METHODS.values() if own.evidence), 'or')}.{hint}"
             )
     (first_name, first), *others = fits.items()
     for name, other in others:
@@ -35,35 +35,15 @@ def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
         )
     if len({_improper_images(stored) for stored in fits.values()}) > 1:
         warnings.append(ARBITRARY_CONSTANT)
-    return warnings + _diffusion_warnings([stored.fit for stored in fits.values()])
-
-
-def _diffusion_warnings(fits: list[Fit]) -> list[str]:
-    chosen, warnings = [fit for fit in fits if fit.method == "diffusion"], []
-    if any(fit.settings["prior"] == "geodesic" for fit in chosen):
-        warnings.append(
-            "The geodesic prior is shaped by the data that it then scores, which flatters its "
-            "evidence: it can win on pure noise."
-        )
-    if len({(len(fit.mean), fit.settings["slicewise"]) for fit in chosen}) > 1:
-        warnings.append(
-            "The diffusion fits differ in their number of hyperparameters. Those are optimised, "
-            "not integrated out, which favours the fit that has more by some nats for each."
-        )
-    if len({fit.settings["ar_order"] for fit in chosen}) > 1:
-        warnings.append(
-            "The AR filter of a diffusion fit is estimated beforehand, not by its evidence, so "
-            "this comparison cannot choose an AR order. Use `spatialvb noise` for that."
-        )
+    for method in METHODS.values():
+        own = [stored.fit for stored in fits.values() if stored.fit.method == method.name]
+        warnings += method.comparison_warnings(own)
     return warnings
 
 
 def _difference(first: StoredFit, other: StoredFit) -> str | None:
     a, b = first.bold, other.bold
-    if not (
-        np.array_equal(a.space.mask, b.space.mask)
-        and np.allclose(a.space.affine, b.space.affine, rtol=0, atol=1e-3)
-    ):
+    if not a.space.matches(b.space):
         counts = f"{a.space.n_voxels} and {b.space.n_voxels}"
         return f"their voxels differ ({counts} in the mask). Refit with one --mask"
     if a.scaling != b.scaling:
@@ -94,12 +74,11 @@ def _difference(first: StoredFit, other: StoredFit) -> str | None:
 
 
 def _improper_images(stored: StoredFit) -> tuple[tuple[str, int], ...]:
+    """Which improper priors the fit has, and on how many images each."""
     fit = stored.fit
-    if fit.method == "diffusion":
-        return ()
     counts = {"prior": len(fit.mean), "ar_prior": fit.ar_coefficients.shape[1]}
     return tuple(
         (f"{key} {fit.settings[key]}", count)
         for key, count in counts.items()
-        if count and fit.settings[key] not in PROPER_PRIORS
+        if count and key in fit.settings and not PRIORS[fit.settings[key]].is_proper
     )

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, each, listing, quoted
-from .._records.arrays import Array
-from .._records.design import Design
-from ..design._rank import independent_columns, null_space
+from ..design import independent_columns, null_space
+from ..records import Array, Design
 from ._expression import parse_expression, unknown_name
 
 Specification = str | Sequence[Any]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError, listing, quoted
-from .._records.arrays import Array
-from .._records.limits import MAX_CONTRAST_LENGTH, MAX_CONTRAST_NESTING
+from ..limits import MAX_CONTRAST_LENGTH, MAX_CONTRAST_NESTING
+from ..records import Array
 
 _OPERATORS = "+-*/();"
 _QUOTES = "'\"`"

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from .._errors import InputError
-from .._records.arrays import Array
-from .._records.fit import Evidence, Fit
-from .._records.settings import PROPER_PRIORS
+from .._errors import InputError, joined
+from ..estimators import PRIORS, priors_for
+from ..records import Array, Evidence, Fit
 
+_PROPER = joined(sorted(name for name in priors_for("joint", "noise") if PRIORS[name].is_proper))
 ARBITRARY_CONSTANT = (
     "The models differ in how many images have an improper or arbitrarily vague prior, which "
-    "leaves an arbitrary constant of some nats in the Bayes factors. The laplacian, matern, "
-    "shrinkage and tissue priors leave none."
+    f"leaves an arbitrary constant of some nats in the Bayes factors. The {_PROPER} priors leave "
+    "none."
 )
 
 
@@ -39,7 +39,7 @@ class ModelRow:
 
 def evidence_of(fit: Fit) -> Evidence:
     if fit.evidence is None:
-        raise InputError(f"The {fit.method} method has no evidence. Use vb, joint or diffusion.")
+        raise InputError(f"The {fit.method} method has no evidence.")
     return fit.evidence
 
 
@@ -52,7 +52,7 @@ def evidences_of(
         evidences[name] = evidence_of(fit)
         warnings += [f"{region}, {name}: {text}" for text in fit.warnings]
         priors.add(fit.settings["prior"])
-    if priors - set(PROPER_PRIORS) and ARBITRARY_CONSTANT not in warnings:
+    if not all(PRIORS[name].is_proper for name in priors) and ARBITRARY_CONSTANT not in warnings:
         warnings.append(ARBITRARY_CONSTANT)
     return evidences
 

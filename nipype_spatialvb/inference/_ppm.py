@@ -1,15 +1,12 @@
 """Posterior probability maps."""
 
 from dataclasses import dataclass
-from math import isfinite
 
 import numpy as np
 from scipy.special import chdtr, ndtr
 
-from .._compute.packed import diagonal_entries, transform, unpack
-from .._errors import InputError
-from .._records.arrays import Array
-from .._records.fit import Fit
+from ..packed import diagonal_entries, transform, unpack
+from ..records import Array, Fit
 from ._contrasts import Contrast
 
 
@@ -22,13 +19,6 @@ class PPM:
     probability: Array
     score: Array
     """Orders the voxels as `probability` does, but does not saturate."""
-
-
-def check_thresholds(effect_threshold: float, probability: float) -> None:
-    if not isfinite(effect_threshold):
-        raise InputError(f"The effect threshold is {effect_threshold}. Give a finite number.")
-    if not 0 < probability < 1:
-        raise InputError(f"The probability is {probability:g}. Give one between 0 and 1, as 0.95.")
 
 
 def t_statistics(fit: Fit, contrast: Contrast) -> Array | None:

@@ -4,12 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compute.packed import unpack
-from .._records.arrays import Array
-from .._records.design import Design
-from .._records.fit import Fit
-from ..design._build import basis_of
-from ..design._convolution import BINS_PER_SCAN, DEFAULT_REFERENCE, Timing, event_responses
+from ..design import BINS_PER_SCAN, DEFAULT_REFERENCE, Timing, basis_of, event_responses
+from ..packed import unpack
+from ..records import Array, Design, Fit
 
 _SECONDS_AFTER = 32.0
 

@@ -1,16 +1,24 @@
-"""Nipype interfaces: files in, one call to the core, files out."""
+"""Nipype interfaces. Each reads its files, makes one call to an analysis, and writes files.
+
+Only the names in ``__all__`` are public.
+"""
 
 from ._adaptive import EstimateAdaptive
-from ._anova import BayesianANOVA
+from ._anova import BayesianANOVA, SpecifyANOVAModel
+from ._base import logger
 from ._compare import CompareModels
 from ._compare_bases import CompareBases
 from ._design import SpecifyDesign
 from ._diffusion import EstimateDiffusion
+from ._estimator import Estimator, estimator_for
+from ._inputnode import StrictInputs
 from ._mcmc import EstimateMCMC
-from ._ppm import ComputePPM
+from ._ppm import CheckContrasts, ComputePPM
 from ._prepare import PrepareBOLD
+from ._publish import PublishResults
 from ._report import WriteReport
 from ._sparse import EstimateSparse
+from ._tissues import LabelTissues
 from ._vb import EstimateVB
 
 __all__ = [

@@ -1,33 +1,33 @@
 """BayesianANOVA, and the node that gives one of its models to an estimator."""
 
-from collections.abc import Iterable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+from scipy.special import expit
 
+from .. import analysis
 from .._errors import InputError
-from .._records.design import Design
-from .._records.fit import Fit
-from .._records.settings import VBSettings
-from .._records.space import WHOLE_MASK
-from ..design._factorial import FULL_MODEL, anova_model, effect_names, model_without
-from ..io._images import write_map
-from ..io._names import safe_label, statmap_name
-from ..io._stored_fit import load_fit
-from ..io._stored_inputs import iterate_series, load_bold_info, load_design, save_design
-from ..io._tables import write_records
-from ._base import InputSpec, Interface, Preview
+from ..analysis import EffectRow
+from ..design import anova_model
+from ..estimators.vb import RegionSettings
+from ..io.experiment import Preview
+from ..io.files import safe_label
+from ..io.images import write_statmap
+from ..io.store import load_design, load_prepared, load_stored_fit, save_design
+from ..io.tables import write_records
+from ..options import options_of
+from ..records import Design, Fit, RegionOptions
+from ._base import InputSpec, Interface, show_progress
 from ._by_region import (
     ComparisonOutputs,
     RegionFitInputs,
     check_region_fit,
-    load_regions,
+    regions_in,
     write_comparison,
 )
-from ._estimator import check_match, show_progress
-from ._options import settings_from
 
 
 class _Inputs(RegionFitInputs):
@@ -63,7 +63,7 @@ class BayesianANOVA(Interface):
         check_region_fit(inputs, preview, needs_region=False)
 
     def _check_scope(self, inputs: dict[str, Any]) -> None:
-        given = [name for name in ("region_images", "region_labels", "spheres") if inputs.get(name)]
+        given = [own.name for own in options_of(RegionOptions) if inputs.get(own.name)]
         if given and not self._takes_regions:
             raise InputError(
                 f"This ANOVA maps the whole mask, and so takes no {given[0]}. Build it with "
@@ -71,93 +71,41 @@ class BayesianANOVA(Interface):
             )
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        from scipy.special import expit
-
-        from .._compute.threads import use_threads
-        from ..inference._anova import EffectRow, effect_maps, effect_rows
-        from ..inference._models import error_warnings, evidences_of, model_rows
+        from ..report import render_anova
 
         self._check_scope(inputs)
         design = load_design(Path(inputs["design_file"]))
-        bold = load_bold_info(Path(inputs["prepared_file"]))
-        check_match(bold, design)
-        models = {FULL_MODEL: anova_model(design, None)}
-        effects = list(effect_names(design.settings["factors"]))
-        models |= {model_without(effect): anova_model(design, effect) for effect in effects}
-        warnings = [*bold.warnings, *design.warnings]
-        with use_threads(inputs["num_threads"]):
-            evidences = {
-                region: evidences_of(zip(models, fits, strict=True), region, warnings)
-                for region, fits in _fits(list(models.values()), inputs).items()
-            }
-        kind = inputs["region_summary"]
-        rows = [row for item in evidences.items() for row in model_rows(*item, summary=kind)]
-        found = [row for item in evidences.items() for row in effect_rows(*item, effects)]
-        maps = effect_maps(evidences[WHOLE_MASK], effects) if WHOLE_MASK in evidences else {}
-        warnings += error_warnings((row.region, row.effect, row) for row in found)
-
-        outputs: dict[str, Any] = {
-            "effects_table": write_records(folder / "effects.tsv", EffectRow, found)
-        }
-        for statistic, convert in (("logbf", lambda values: values), ("ppm", expit)):
-            paths = [folder / statmap_name(statistic, f"effect-{safe_label(e)}_") for e in maps]
-            for path, values in zip(paths, maps.values(), strict=True):
-                write_map(path, bold.space, convert(values))
-            outputs[f"{statistic}_images"] = paths
-        page = None
-        if inputs["report"]:
-            from ..report._evidence import render_anova
-            from ..report._methods import anova_methods
-
-            settings, graph = settings_from(VBSettings, inputs), inputs.get("workflow_graph")
-            methods = anova_methods(bold, design, settings, None if maps else kind)
-            page = render_anova(bold, found, maps, design.notes, warnings, methods, graph)
-        return outputs | write_comparison(
+        prepared = load_prepared(Path(inputs["prepared_file"]))
+        bold, space = prepared.bold, prepared.bold.space
+        result = analysis.anova(
+            prepared,
+            design,
+            RegionSettings.from_values(inputs),
+            regions_in(space, inputs),
+            fits=[partial(_load_model, Path(name)) for name in inputs.pop("fit_files", ())],
+            progress=show_progress,
+        )
+        maps = {f"effect-{safe_label(name)}_": values for name, values in result.maps.items()}
+        return {
+            "effects_table": write_records(folder / "effects.tsv", EffectRow, result.effects),
+            "logbf_images": [write_statmap(folder, "logbf", space, v, k) for k, v in maps.items()],
+            "ppm_images": [
+                write_statmap(folder, "ppm", space, expit(v), k) for k, v in maps.items()
+            ],
+        } | write_comparison(
             folder / "anova.json",
-            {name: value for name, value in inputs.items() if name != "fit_files"}
-            | design.settings,
-            rows,
-            page,
-            effects=list(map(asdict, found)),
+            inputs | design.settings,
+            result.models,
+            render_anova(result, inputs.get("workflow_graph")) if inputs["report"] else None,
+            effects=list(map(asdict, result.effects)),
             runs=[run.recorded() for run in bold.runs],
             notes=bold.notes + design.notes,
-            warnings=warnings,
+            warnings=result.warnings,
         )
 
 
-def _fits(models: list[Design], inputs: dict[str, Any]) -> dict[str, Iterable[Fit]]:
-    """By region. Whole-mask fits come one at a time, to save memory."""
-    from ..estimators._vb.estimate import estimate_vb
-
-    settings, prepared = settings_from(VBSettings, inputs), Path(inputs["prepared_file"])
-    if inputs.get("region_images") or inputs.get("spheres") or inputs.get("region_labels"):
-        return {
-            name: [region.fit(model, settings, inputs["region_summary"]) for model in models]
-            for name, region in load_regions(inputs).items()
-        }
-    if inputs["region_summary"] != "voxels":
-        raise InputError("--region-summary needs a region. Add --region or --sphere.")
-    if files := inputs.get("fit_files"):
-        if len(files) != len(models):
-            raise InputError(
-                f"There are {len(files)} fit_files for {len(models)} models. Leave them out."
-            )
-        return {
-            WHOLE_MASK: (
-                _checked(Path(name), model) for name, model in zip(files, models, strict=True)
-            )
-        }
-    indices = load_bold_info(prepared).space.indices()
-    return {
-        WHOLE_MASK: (
-            estimate_vb(iterate_series(prepared), model, indices, settings, progress=show_progress)
-            for model in models
-        )
-    }
-
-
-def _checked(path: Path, model: Design) -> Fit:
-    stored = load_fit(path)
+def _load_model(path: Path, model: Design) -> Fit:
+    stored = load_stored_fit(path)
     if stored.design.regressors != model.regressors:
         raise InputError(
             f"{path}: this is not the model due at its place in fit_files. Leave them out."

@@ -6,17 +6,14 @@ from collections.abc import Iterator
 from hashlib import sha256
 from os.path import isfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import BaseInterfaceInputSpec, Bunch, SimpleInterface, traits
-from threadpoolctl import threadpool_limits
+from nipype.interfaces.base import BaseInterfaceInputSpec, Bunch, File, SimpleInterface, traits
 
-from .._compute.limits import within_memory
-from .._records.design import Design
-from .._records.size import Size
-from .._records.space import Space
 from .._version import __version__
+from ..io.experiment import Preview
+from ..machine import use_threads, within_memory
 
 # A child of Nipype's logger, so that progress appears wherever a pipeline sends its log.
 logger = logging.getLogger("nipype.interface.spatialvb")
@@ -48,14 +45,13 @@ class ReportInputs(InputSpec):
     workflow_graph = traits.Str(desc="the graph for the report, in DOT; the workflows set it")
 
 
-class Preview(NamedTuple):
-    """What is known of a subject before its scans are read; None where that has a fault."""
+class FittingInputs(InputSpec):
+    prepared_file = File(exists=True, mandatory=True, desc="the data, from PrepareBOLD")
+    num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="threads to use")
 
-    space: Space | None
-    """Holds at least the voxels that will be analysed."""
-    design: Design | None
-    size: Size | None
-    """None also if the work is for another machine."""
+
+def show_progress(message: str) -> None:
+    logger.info("Fitting: %s", message)
 
 
 class Interface(SimpleInterface):
@@ -63,14 +59,11 @@ class Interface(SimpleInterface):
         """Raise now what `_execute` would later. The files of earlier nodes are not in `inputs`."""
 
     def _run_interface(self, runtime: Any) -> Any:
-        # BLAS would take every CPU, whatever the node declares.
-        with threadpool_limits(1), within_memory():
-            self._results = _paths_as_text(self._execute(Path(runtime.cwd), self._given()))
+        # A connection from an unset field erases an input's default, so that is put back.
+        inputs = self.input_spec().get_traitsfree() | self.inputs.get_traitsfree()
+        with use_threads(inputs.get("num_threads", 1)), within_memory():
+            self._results = _paths_as_text(self._execute(Path(runtime.cwd), inputs))
         return runtime
-
-    def _given(self) -> dict[str, Any]:
-        """A connection from an unset field erases an input's default; this restores it."""
-        return dict(self.input_spec().get_traitsfree() | self.inputs.get_traitsfree())
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         """Do the work in `folder` with the inputs that are set, and return the outputs."""

@@ -1,52 +1,35 @@
 """CompareBases."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, traits
+from nipype.interfaces.base import File
 
-from .._errors import InputError
-from .._records.design import Design
-from .._records.settings import BASES, VBSettings
-from ..design._rank import scored_scans
-from ..io._stored_inputs import load_bold_info
-from ..io._tables import write_table
-from ._base import Interface, Preview, logger
+from .. import analysis
+from ..design import Experiment
+from ..estimators.vb import RegionSettings
+from ..io.experiment import Preview, read_experiment
+from ..io.store import load_prepared
+from ..io.tables import write_table
+from ..records import BasisSearchOptions, Design, DesignOptions
+from ._base import Interface, show_progress
 from ._by_region import (
     ComparisonOutputs,
     RegionFitInputs,
     check_region_fit,
-    load_regions,
+    regions_in,
     write_comparison,
 )
 from ._design import EventInputs
-from ._design_inputs import design_from
-from ._options import settings_from
+from ._traits import with_options
 
 _DECIDED = ("confound_columns", "tr", "timing_format", "sampled_fraction_of_tr")
-_SEARCHED = [
-    (name, {"order": order, "length": length})
-    for name in ("hanning", "fir")
-    for length in (20.0, 32.0)
-    for order in range(1, 11)
-]
 
 
+@with_options(BasisSearchOptions)
 class _Inputs(RegionFitInputs, EventInputs):
-    basis_sets = traits.List(
-        traits.Enum(*BASES),
-        list(BASES),
-        minlen=1,
-        usedefault=True,
-        desc="the basis sets to compare",
-    )
-    search = traits.Bool(
-        False,
-        usedefault=True,
-        desc="give fir and hanning their best order (1-10) and length (20, 32 s)",
-    )
+    pass
 
 
 class _Outputs(ComparisonOutputs):
@@ -63,75 +46,39 @@ class CompareBases(Interface):
         check_region_fit(inputs, preview, needs_region=True)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        from .._compute.threads import use_threads
-        from ..inference._models import evidence_of, evidences_of, model_rows
-        from ..inference._responses import fitted_responses
+        from ..report import render_bases
 
-        if len(set(inputs["basis_sets"])) < 2:
-            raise InputError(
-                "There is one basis set, and nothing to compare it with. Add a --basis."
-            )
-        settings, summary = settings_from(VBSettings, inputs), inputs["region_summary"]
-        regions, bold = load_regions(inputs), load_bold_info(Path(inputs["prepared_file"]))
-        designs = {name: list(_designs(name, inputs)) for name in inputs["basis_sets"]}
-        first = next(iter(designs.values()))[0]
-        rows, responses, chosen, warnings = [], {}, {}, [*bold.warnings, *first.warnings]
-        for label, region in regions.items():
-            logger.info("Fitting: %s", label)
-            best = {}
-            with use_threads(inputs["num_threads"]):
-                for name, variants in designs.items():
-                    tried = ((region.fit(design, settings, summary), design) for design in variants)
-                    best[name] = max(tried, key=lambda pair: evidence_of(pair[0]).total)
-            evidences = evidences_of(((k, fit) for k, (fit, _) in best.items()), label, warnings)
-            rows += model_rows(label, evidences, summary=summary)
-            responses[label] = {name: fitted_responses(*pair) for name, pair in best.items()}
-            chosen[label] = {name: _size(design) for name, (_, design) in best.items()}
-
+        prepared = load_prepared(Path(inputs["prepared_file"]))
+        bold, regions = prepared.bold, regions_in(prepared.bold.space, inputs, needs_one=True)
+        experiment = read_experiment(DesignOptions.from_values(inputs), bold.runs)
+        assert isinstance(experiment, Experiment)  # since there is no input for ready matrices
+        result = analysis.compare_bases(
+            prepared,
+            experiment,
+            BasisSearchOptions.from_values(inputs),
+            RegionSettings.from_values(inputs),
+            regions,
+            show_progress,
+        )
         header = ("region", "model", "condition", "time", "mean", "sd")
-        write_table(folder / "responses.tsv", header, _response_rows(responses))
-        page = None
-        if inputs["report"]:
-            from ..report._evidence import render_bases
-            from ..report._methods import bases_methods
-
-            graph = inputs.get("workflow_graph")
-            methods = bases_methods(bold, designs, settings, summary)
-            page = render_bases(rows, responses, bold, first.notes, warnings, methods, graph)
+        write_table(folder / "responses.tsv", header, _response_rows(result.responses))
         return {"responses_table": folder / "responses.tsv"} | write_comparison(
             folder / "bases.json",
-            inputs | {name: first.settings[name] for name in _DECIDED},
-            rows,
-            page,
-            sizes=chosen,
+            inputs | {name: result.design.settings[name] for name in _DECIDED},
+            result.models,
+            render_bases(result, inputs.get("workflow_graph")) if inputs["report"] else None,
+            sizes={region: _sizes(designs) for region, designs in result.chosen.items()},
             runs=[run.recorded() for run in bold.runs],
-            notes=bold.notes + first.notes,
-            warnings=warnings,
+            notes=bold.notes + result.design.notes,
+            warnings=result.warnings,
         )
 
 
-def _designs(name: str, inputs: dict[str, Any]) -> Iterator[Design]:
-    """The set as it comes, or the searched sizes for which there are enough scans."""
-
-    def build(size: dict[str, Any]) -> Design:
-        design = design_from(inputs | {"bases": {name: size}, "orthogonalization": "none"})
-        scored_scans(
-            design, max(inputs["ar_order"], inputs["conditioned_scans"]), inputs["ar_order"]
-        )
-        return design
-
-    sizes = [size for searched, size in _SEARCHED if searched == name and inputs["search"]] or [{}]
-    try:
-        yield build(sizes[0])
-    except InputError as error:
-        raise InputError(f"For the basis {name!r}: {error}") from None
-    for size in sizes[1:]:
-        with suppress(InputError):
-            yield build(size)
-
-
-def _size(design: Design) -> dict[str, Any]:
-    return {key: design.settings[f"basis_{key}"] for key in ("order", "length")}
+def _sizes(designs: dict[str, Design]) -> dict[str, Any]:
+    return {
+        name: {key: design.settings[f"basis_{key}"] for key in ("order", "length")}
+        for name, design in designs.items()
+    }
 
 
 def _response_rows(responses: dict[str, Any]) -> Iterator[tuple[Any, ...]]:

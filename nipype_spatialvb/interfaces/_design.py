@@ -4,100 +4,32 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, traits
+from nipype.interfaces.base import File, TraitedSpec, traits
 
+from .. import analysis
 from .._errors import InputError
-from .._records.settings import BASES, ORTHOGONALIZATIONS, TIMING_FORMATS, TIMING_UNITS
-from ..io._design_matrix import write_design_matrix
-from ..io._names import run_prefix
-from ..io._stored_inputs import save_design
-from ..io._timing_files import timing_files
+from ..io.experiment import read_experiment
+from ..io.files import run_prefix
+from ..io.matrices import write_design_matrix
+from ..io.store import load_bold_info, save_design
+from ..io.timing import timing_files
+from ..records import DesignOptions, EventOptions
 from ._base import InputSpec, Interface
-from ._design_inputs import design_from
-
-_TIMING = (File(exists=True), traits.Tuple(traits.Str, File(exists=True)))
+from ._traits import with_options
 
 
+@with_options(EventOptions)
 class EventInputs(InputSpec):
-    events_files = InputMultiObject(
-        traits.Either(
-            traits.List(traits.Either(*_TIMING), minlen=1), Directory(exists=True), *_TIMING
-        ),
-        desc="BIDS events or SPM conditions, a file per run; or FSL or AFNI timing, as files, "
-        "(condition, file) pairs or folders. A list among them holds one run's FSL files",
-    )
-    session_info = traits.Any(
-        desc="the timing and regressors of all runs, from SpecifyModel or SpecifySPMModel"
-    )
-    subject_info = traits.Any(desc="the timing as a Bunch per run, as for SpecifyModel")
-    timing_format = traits.Enum(
-        *TIMING_FORMATS, desc="format of events_files; by default it is told from their content"
-    )
-    event_durations = traits.Either(
-        traits.Float,
-        traits.Dict(traits.Str, traits.Float),
-        desc="durations in seconds, for AFNI timing that has none; for all conditions, or by name",
-    )
-    slice_time_ref = traits.Float(
-        desc="when a scan counts as taken, as a share of the TR; else the sidecar's, else 7/16"
-    )
-    interscan_interval = InputMultiObject(
-        traits.Float, desc="TR in seconds, for all runs or for each; overrides the prepared_file's"
-    )
-    timing_units = traits.Enum(
-        *TIMING_UNITS, desc="unit of onsets and durations; secs if not given"
-    )
-    high_pass_filter_cutoff = traits.Float(
-        desc="slower drift than this period in seconds is modelled, and none if it is 0; if not "
-        "given, session_info's, else 128"
-    )
-    confounds_files = InputMultiObject(File(exists=True), desc="tables of confounds, one per run")
-    confound_columns = traits.List(
-        traits.Str, desc="names or patterns of the confounds to use; all columns if not given"
-    )
-    fmriprep_confounds = traits.Bool(
-        desc="the tables are fMRIPrep's: take the motion unless there are confound_columns, and "
-        "always the non-steady-state scans"
-    )
-    outlier_files = InputMultiObject(
-        File(exists=True), desc="scans to leave out, as from ArtifactDetect; one file per run"
-    )
-    modulators = traits.List(traits.Str, desc="columns of the events files that modulate responses")
-    modulator_order = traits.Int(desc="order of the polynomial in each modulator; 1 if not given")
-
     def _companion_files(self) -> list[Path]:
         with suppress(InputError):  # which the node will report
-            return [file.path for file in timing_files(list(self.events_files or ()))]
+            return [Path(str(file.path)) for file in timing_files(list(self.events_files or ()))]
         return []
 
 
+@with_options(DesignOptions)
 class _Inputs(EventInputs):
-    design_files = InputMultiObject(
-        File(exists=True), desc="ready design matrices, used as they stand: tables, FSL's or AFNI's"
-    )
-    design_columns = traits.List(
-        traits.Str,
-        desc="names for the first columns of a matrix without any; the rest are confounds",
-    )
     prepared_file = File(
         exists=True, desc="the data, from PrepareBOLD; gives each run's length and TR"
-    )
-    n_scans = InputMultiObject(traits.Int, desc="length of the runs, without a prepared_file")
-    bases = traits.Either(
-        traits.Enum(*BASES),
-        traits.Dict,
-        desc="a basis set's name, or a dict as for Level1Design; canonical if not given",
-    )
-    orthogonalization = traits.Enum(
-        *ORTHOGONALIZATIONS,
-        desc="which of a condition's columns are orthogonalised in order: all (the default), "
-        "those within each basis set, or none",
-    )
-    factors = traits.List(
-        traits.Str, desc="for an ANOVA: columns of the events files, or of conditions_file"
-    )
-    conditions_file = File(
-        exists=True, desc="for an ANOVA: a table with each condition's level of each factor"
     )
 
 
@@ -117,7 +49,9 @@ class SpecifyDesign(Interface):
     output_spec = _Outputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        design = design_from(inputs)
+        name = inputs.get("prepared_file")
+        runs = load_bold_info(Path(name)).runs if name else ()
+        design = analysis.specify_design(read_experiment(DesignOptions.from_values(inputs), runs))
         save_design(folder / "design.npz", design)
         n_runs = len(design.runs)
         tables = [folder / f"{run_prefix(number, n_runs)}design.tsv" for number in range(n_runs)]

@@ -1,34 +1,25 @@
-"""What every estimator's interface shares: its data inputs, and the files that it writes."""
+"""What every estimator's interface shares. A new one only has to name its methods."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from .._errors import InputError, Problems, each
-from .._records.arrays import Array
-from .._records.bold import BoldInfo
-from .._records.design import Design
-from .._records.fit import Fit, StoredFit
-from .._records.size import Size
-from .._records.space import Space
-from .._version import __version__
-from ..design._rank import scored_scans
-from ..estimators._cost import check_fit_memory
-from ..io._images import read_labels, write_map
-from ..io._names import run_prefix, statmap_name
-from ..io._regions import voxel_at
-from ..io._stored_fit import save_fit
-from ..io._stored_inputs import iterate_series, load_bold_info, load_design
-from ..io._summary import summarise, write_json
-from ._base import InputSpec, Interface, Preview, logger
+from .. import analysis
+from .._errors import InputError
+from ..estimators import METHODS, Method, method_options
+from ..io.experiment import Preview, check_fit
+from ..io.files import run_prefix, write_json
+from ..io.images import read_tissues, write_statmap
+from ..io.store import CheckpointFile, fit_identity, load_design, load_prepared, save_fit
+from ..records import StoredFit
+from ._base import FittingInputs, Interface, logger, show_progress
+from ._traits import Spec, trait_of, with_traits
 
 
-class EstimatorInputs(InputSpec):
-    prepared_file = File(exists=True, mandatory=True, desc="the data, from PrepareBOLD")
+class EstimatorInputs(FittingInputs):
     design_file = File(exists=True, mandatory=True, desc="the design, from SpecifyDesign")
 
 
@@ -55,93 +46,95 @@ class EvidenceOutputs(EstimatorOutputs):
     )
 
 
-class Estimator(Interface):
-    _method: str
-    """For an interface that has no such input."""
+def with_options_of(*methods: str) -> Callable[[Spec], Spec]:
+    """Gives an input spec the options of these methods and, for several, ``method``."""
+    return with_traits({own.name: trait_of(own) for own in method_options(methods)})
 
-    def _settings(self, inputs: dict[str, Any]) -> Any:
-        raise NotImplementedError
+
+def with_maps_of(*methods: str) -> Callable[[Spec], Spec]:
+    """Gives an output spec an image for each map that these methods declare."""
+    maps = {name: own for method in methods for name, own in METHODS[method].maps.items()}
+    return with_traits(
+        {f"{name}_image": File(exists=True, desc=own.description) for name, own in maps.items()}
+    )
+
+
+class Estimator(Interface):
+    _methods: tuple[str, ...]
+
+    def _method(self, inputs: Mapping[str, Any]) -> Method:
+        return METHODS[inputs.get("method", self._methods[0])]
+
+    def _foreign_inputs(self, method: str) -> list[str]:
+        """Those that only its other methods honour."""
+        honoured = ("method", *METHODS[method].options)
+        return [own.name for own in method_options(self._methods) if own.name not in honoured]
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
-        with Problems() as problems:
-            if preview.space:
-                with problems.noted():
-                    tissue_labels(inputs, preview.space)
-                with problems.noted():
-                    each(partial(voxel_at, preview.space), inputs.get("kernel_points", ()))
-            order = self._settings(inputs).ar_order
-            if preview.design:
-                scored_scans(preview.design, max(order, inputs.get("conditioned_scans", 0)), order)
-            if preview.size:
-                check_fit_memory(inputs.get("method") or self._method, preview.size, inputs)
-
-    def _estimate(
-        self, series: Iterator[Array], design: Design, bold: BoldInfo, inputs: dict[str, Any]
-    ) -> Fit:
-        raise NotImplementedError
-
-    def _own_outputs(self, folder: Path, stored: StoredFit) -> dict[str, Any]:
-        return {}
+        method = self._method(inputs)
+        if given := [name for name in self._foreign_inputs(method.name) if name in inputs]:
+            raise InputError(
+                f"The {method.name} method has no {' or '.join(given)}. Leave it unset."
+            )
+        check_fit(method, inputs, preview)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        from .._compute.threads import use_threads
-
-        prepared, design = Path(inputs["prepared_file"]), load_design(Path(inputs["design_file"]))
-        bold = load_bold_info(prepared)
-        check_match(bold, design)
-        size = Size.of(bold.space.mask.shape, bold.space.n_voxels, bold.runs).with_design(design)
-        self._check(inputs, Preview(None, None, size))
-        with use_threads(inputs["num_threads"]):
-            fit = self._estimate(iterate_series(prepared), design, bold, inputs)
-        fit.settings["tissue_labels"] = inputs.get("tissue_labels")
-        stored = StoredFit(fit, design, bold, __version__)
+        self._check(inputs, Preview(None, None, None))
+        prepared = load_prepared(Path(inputs["prepared_file"]))
+        design, method = load_design(Path(inputs["design_file"])), self._method(inputs)
+        tissues = read_tissues(prepared.bold.space, inputs.get("tissue_labels"))
+        settings, checkpoints = method.settings_from(inputs), None
+        if "checkpoint_interval" in inputs:
+            checkpoints = CheckpointFile(
+                Path(inputs.get("checkpoint_dir", ".")).absolute(),
+                fit_identity(settings, prepared.bold, design, tissues),
+                inputs["checkpoint_interval"],
+                logger.warning,
+            )
+        stored = analysis.estimate(
+            method,
+            settings,
+            prepared,
+            design,
+            tissues=tissues,
+            progress=show_progress,
+            checkpoints=checkpoints,
+        )
         for warning in stored.warnings:
             logger.warning("%s", warning, extra={"is_stored": True})
-        return _write_fit(folder, stored) | self._own_outputs(folder, stored)
+        outputs = _write_fit(folder, stored)
+        if checkpoints:
+            checkpoints.remove()  # only now is the fit safe on disk
+        return outputs
 
 
-def tissue_labels(inputs: dict[str, Any], space: Space) -> Array | None:
-    name = inputs.get("tissue_labels")
-    return read_labels(Path(name), space) if name else None
-
-
-def show_progress(message: str) -> None:
-    logger.info("Fitting: %s", message)
-
-
-def check_match(bold: BoldInfo, design: Design) -> None:
-    scans, rows = ([run.n_scans for run in runs] for runs in (bold.runs, design.runs))
-    if scans != rows:
-        raise InputError(
-            f"{design.runs[0].source}: the design's runs have {rows} rows, but the data's have "
-            f"{scans} scans. Make the design from the same prepared_file."
-        )
+def estimator_for(method: str) -> Estimator:
+    kind = next(own for own in Estimator.__subclasses__() if method in own._methods)
+    return kind(method=method) if len(kind._methods) > 1 else kind()
 
 
 def _write_fit(folder: Path, stored: StoredFit) -> dict[str, Any]:
-    fit, n_runs = stored.fit, len(stored.bold.runs)
+    fit, space, n_runs = stored.fit, stored.bold.space, len(stored.bold.runs)
 
-    def write(statistic: str, values: Array, prefix: str = "") -> Path:
-        path = folder / statmap_name(statistic, prefix)
-        write_map(path, stored.bold.space, values)
-        return path
-
-    def write_per_run(statistic: str) -> list[Path]:
-        runs = fit.noise_maps.get(statistic, ())
-        return [write(statistic, run, run_prefix(i, n_runs)) for i, run in enumerate(runs)]
+    def write_per_run(name: str) -> list[Path]:
+        runs = enumerate(fit.noise_maps.get(name, ()))
+        return [write_statmap(folder, name, space, own, run_prefix(i, n_runs)) for i, own in runs]
 
     save_fit(folder / "fit.npz", stored)
-    write_json(folder / "fit.json", summarise(stored))
-    outputs = {
+    write_json(folder / "fit.json", analysis.summarise(stored))
+    outputs: dict[str, Any] = {
         "fit_file": folder / "fit.npz",
         "summary_file": folder / "fit.json",
         "converged": fit.convergence.converged,
         "noise_images": write_per_run("noisesd"),
         "ar_images": write_per_run("ar"),
     }
-    outputs |= {f"{name}_image": write(name, values) for name, values in fit.maps.items()}
+    outputs |= {f"{k}_image": write_statmap(folder, k, space, own) for k, own in fit.maps.items()}
+    if fit.sampling:
+        outputs["lpml"] = fit.sampling.lpml
     if fit.evidence:
+        shares = fit.evidence.contributions
         outputs["log_evidence"] = fit.evidence.total
-        outputs["log_evidence_image"] = write("logevidence", fit.evidence.contributions)
+        outputs["log_evidence_image"] = write_statmap(folder, "logevidence", space, shares)
         outputs["resels"] = np.atleast_2d(fit.hyperparameters["resels"]).sum(axis=0).tolist()
     return outputs

@@ -5,27 +5,21 @@ from typing import Any
 
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from .._errors import Problems
-from .._records.design import Design
-from .._records.settings import PROBABILITY
-from ..io._images import write_map
-from ..io._names import contrast_prefix, statmap_name
-from ..io._stored_fit import load_fit
-from ..io._stored_inputs import load_design
-from ..io._tables import write_records
-from ._base import InputSpec, Interface, Preview
+from .. import analysis
+from ..inference import Peak
+from ..io.experiment import Preview
+from ..io.files import contrast_prefix
+from ..io.images import write_statmap
+from ..io.store import load_design, load_stored_fit
+from ..io.tables import write_records
+from ..records import ContrastOptions
+from ._base import InputSpec, Interface
+from ._traits import with_options
 
 
+@with_options(ContrastOptions)
 class ContrastInputs(InputSpec):
-    contrasts = traits.List(
-        traits.Either(traits.Str, traits.Tuple, traits.List),
-        usedefault=True,
-        desc="each 'NAME=a - b' (rows separated by ;), or a T or F tuple as for EstimateContrast",
-    )
-    effect_threshold = traits.Float(0, usedefault=True, desc="the PPM is P(effect > this)")
-    probability = traits.Float(
-        PROBABILITY, usedefault=True, desc="threshold on the PPM, for maps and clusters"
-    )
+    pass
 
 
 class FitContrastInputs(ContrastInputs):
@@ -56,37 +50,24 @@ class _Outputs(TraitedSpec):
 
 
 class ComputePPM(Interface):
-    """Posterior probability maps from a stored fit; each output has one item per contrast."""
+    """Posterior probability maps from a stored fit; each output has one item per contrast.
+
+    A contrast is an expression, or a T or F tuple as for Nipype's `EstimateContrast`.
+    """
 
     input_spec = FitContrastInputs
     output_spec = _Outputs
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
-        _check_contrasts(inputs, preview.design)
+        analysis.check_contrasts(ContrastOptions.from_values(inputs), preview.design)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        from ..inference._clusters import Peak
-        from ..inference._ppm import t_statistics
-        from ..inference._results import evaluate_contrasts
-
-        stored = load_fit(Path(inputs["fit_file"]))
+        stored = load_stored_fit(Path(inputs["fit_file"]))
         outputs: dict[str, list[Any]] = {key: [] for key in _Outputs().get()}
-        for result in evaluate_contrasts(
-            stored, inputs["contrasts"], inputs["effect_threshold"], inputs["probability"]
-        ):
-            ppm, prefix = result.ppm, contrast_prefix(result.contrast.name)
-            rows = 0 if len(ppm.effect) == 1 else slice(None)
-            maps = {
-                "effect": ppm.effect[rows],
-                "variance": ppm.variance[rows],
-                "ppm": ppm.probability,
-                "thresholded": result.thresholded,
-            }
-            if (t := t_statistics(stored.fit, result.contrast)) is not None:
-                maps["t"] = t[rows]
-            for statistic, values in maps.items():
-                path = folder / statmap_name(statistic, prefix)
-                write_map(path, stored.bold.space, values)
+        for result in analysis.contrast(stored, ContrastOptions.from_values(inputs)):
+            prefix = contrast_prefix(result.contrast.name)
+            for statistic, values in result.maps().items():
+                path = write_statmap(folder, statistic, stored.bold.space, values, prefix)
                 outputs[f"{statistic}_images"].append(path)
             table = write_records(folder / f"{prefix}clusters.tsv", Peak, result.peaks)
             outputs["cluster_tables"].append(table)
@@ -109,16 +90,6 @@ class CheckContrasts(Interface):
     output_spec = _CheckOutputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        _check_contrasts(inputs, load_design(Path(inputs["design_file"])))
+        design = load_design(Path(inputs["design_file"]))
+        analysis.check_contrasts(ContrastOptions.from_values(inputs), design)
         return {"design_file": inputs["design_file"]}
-
-
-def _check_contrasts(inputs: dict[str, Any], design: Design | None) -> None:
-    from ..inference._contrasts import resolve_contrasts
-    from ..inference._ppm import check_thresholds
-
-    with Problems() as problems:
-        with problems.noted():
-            check_thresholds(inputs["effect_threshold"], inputs["probability"])
-        if design:
-            resolve_contrasts(inputs["contrasts"], design)

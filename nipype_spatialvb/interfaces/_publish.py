@@ -5,8 +5,8 @@ from typing import Any
 
 from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
-from ..io._publish import publish
-from ..io._summary import read_json
+from ..io.files import read_json
+from ..io.store import publish
 from ._base import InputSpec, Interface
 
 

@@ -4,23 +4,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from nipype.interfaces.base import File, TraitedSpec
 
-from .._records.space import Space
-from ..io._anatomy import read_anatomy
-from ..io._atomic import write_bytes
-from ..io._stored_fit import load_fit
-from ..io._voxel_series import check_prepared_for, read_voxel_series
-from ._base import Interface, Preview, ReportInputs, logger
+from .. import analysis
+from ..io.experiment import Preview
+from ..io.files import write_page
+from ..io.images import read_anatomy
+from ..io.store import check_prepared_for, load_stored_fit, read_voxel_series
+from ..records import ContrastOptions, ReportOptions
+from ._base import Interface, ReportInputs, logger
 from ._ppm import FitContrastInputs
+from ._traits import with_options
 
 
+@with_options(ReportOptions)
 class _Inputs(FitContrastInputs, ReportInputs):
-    anatomy_image = File(
-        exists=True,
-        desc="to show the maps on, in place of the mean image; on any grid, in the same space",
-    )
     prepared_file = File(
         exists=True, desc="the fit's own, from PrepareBOLD; adds the data against the fit at peaks"
     )
@@ -38,25 +36,20 @@ class WriteReport(Interface):
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
         if name := inputs.get("anatomy_image"):
-            read_anatomy(Path(name), preview.space)
+            read_anatomy(name, preview.space)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        from ..inference._results import evaluate_contrasts
-        from ..report._fit import render_report
+        from ..report import render_report
 
         logger.info("Drawing the report")
-        stored = load_fit(Path(inputs["fit_file"]))
+        stored = load_stored_fit(Path(inputs["fit_file"]))
         anatomy = read_series = None
         if name := inputs.get("anatomy_image"):
             # No stricter than the check before the fit, which may not yet know the mask.
-            space = stored.bold.space
-            anatomy = read_anatomy(Path(name), Space(np.ones_like(space.mask), space.affine))
+            anatomy = read_anatomy(name, stored.bold.space.whole())
         if name := inputs.get("prepared_file"):
             check_prepared_for(Path(name), stored.bold)
             read_series = partial(read_voxel_series, Path(name))
-        results = evaluate_contrasts(
-            stored, inputs["contrasts"], inputs["effect_threshold"], inputs["probability"]
-        )
+        results = analysis.contrast(stored, ContrastOptions.from_values(inputs))
         page = render_report(stored, results, inputs.get("workflow_graph"), anatomy, read_series)
-        write_bytes(folder / "report.html", page.encode(errors="replace"))
-        return {"report_file": folder / "report.html"}
+        return {"report_file": write_page(folder / "report.html", page)}

@@ -1,1 +1,3 @@
-"""Reading and writing: images, tables, and the package's own files."""
+"""All reading and writing, in a package for each subject."""
+
+from ._given import given, set_options, workflow_inputs

@@ -1,1 +1,11 @@
 """Sufficient statistics of the GLM with autoregressive noise."""
+
+from ._conditionals import RunConditionals
+from ._likelihood import (
+    Quadratic,
+    ar_likelihood,
+    effect_likelihood,
+    filter_moments,
+    residual_products,
+)
+from ._statistics import RunStatistics, least_squares, least_squares_inverse, run_statistics, whiten

@@ -7,13 +7,12 @@ to C does in `_likelihood`: it keeps the posterior proper at a unit root.
 
 import numpy as np
 
-from .._compute.compile import kernel
-from .._compute.lanes import combine, eliminate, entry, fetch_next, load, new_strip
-from .._compute.packed import multiplicity, n_entries
-from .._compute.simd import LANES, get, put, read, splat, sqrt, write
-from .._compute.threads import over_strips
-from .._records.arrays import Array
-from .._records.settings import GammaPrior
+from ..compute import combine, eliminate, entry, fetch_next, kernel, load, new_strip
+from ..machine import over_strips
+from ..options import GammaPrior
+from ..packed import multiplicity, n_entries
+from ..records import Array
+from ..simd import LANES, get, put, read, splat, sqrt, write
 from ._likelihood import Quadratic, whitened_gram
 from ._statistics import DataProducts, DesignProducts, RunStatistics
 

@@ -13,13 +13,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compute.compile import kernel
-from .._compute.envelope import eliminate_within, substitute_within
-from .._compute.lanes import combine, entry, load, log_inverse_determinant, new_strip
-from .._compute.packed import multiplicity, n_entries
-from .._compute.simd import LANES, get, put, read, splat, write
-from .._compute.threads import over_voxels
-from .._records.arrays import Array
+from ..compute import (
+    combine,
+    eliminate_within,
+    entry,
+    kernel,
+    load,
+    log_inverse_determinant,
+    new_strip,
+    substitute_within,
+)
+from ..machine import over_voxels
+from ..packed import multiplicity, n_entries
+from ..records import Array
+from ..simd import LANES, get, put, read, splat, write
 from ._statistics import DataProducts, DesignProducts, RunStatistics
 
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compute.envelope import Envelope, envelope_from
-from .._compute.packed import multiplicity, n_entries, pack
-from .._compute.threads import over_voxels
-from .._records.arrays import Array
+from ..compute import Envelope, envelope_from
+from ..machine import over_voxels
+from ..packed import multiplicity, n_entries, pack
+from ..records import Array
 
 _CHUNK, _FEWEST_SCANS = 256, 250
 _ROUNDING = 1e-13
@@ -198,3 +198,12 @@ def _design_products(
         edge_rows=np.ascontiguousarray(regressors[edge_scans]),
         edge_terms=np.array(edge_terms, dtype=np.int64).reshape(-1, 3),
     )
+
+
+def whiten(values: Array, coefficients: Array) -> Array:
+    """[scans, columns] to [scans - P, columns], for coefficients [P] or [P, columns]."""
+    order = len(coefficients)
+    out = values[order:].copy()
+    for lag, coefficient in enumerate(coefficients, 1):
+        out -= coefficient * values[order - lag : -lag]
+    return out

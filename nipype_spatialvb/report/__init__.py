@@ -1,1 +1,7 @@
 """The HTML pages, and their pictures."""
+
+from ._demo import Column, draw_comparison, with_comparison
+from ._evidence import render_anova, render_bases, render_comparison
+from ._fit import render_report
+from ._graphviz import draw_dot
+from ._study import render_index

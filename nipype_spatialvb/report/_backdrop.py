@@ -5,8 +5,8 @@ from math import ceil, sqrt
 import numpy as np
 from nibabel import affines
 
-from .._records.anatomy import Anatomy
-from .._records.arrays import Array
+from ..geometry import Anatomy
+from ..records import Array
 from ._grid import Grid, upright
 from ._pictures import grey_picture
 

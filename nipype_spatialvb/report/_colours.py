@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._records.arrays import Array
+from ..records import Array
 from ._pictures import indexed_picture
 
 N_SHADES = 127

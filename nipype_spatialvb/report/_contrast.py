@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._records.arrays import Array
-from .._records.fit import StoredFit
-from ..inference._clusters import Peak
-from ..inference._results import ContrastResult
+from ..analysis import ContrastResult
+from ..inference import Peak
+from ..records import Array, StoredFit
 from . import _colours
 from ._colours import ColourScale
 from ._digits import format_effect, format_probability

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._records.arrays import Array
-from .._records.fit import Fit, Sampling
+from ..records import Array, Fit, Sampling
 from ._plot import COLOURS, GREY, Line, Plot, plot
 
 MAX_TRACES = 8

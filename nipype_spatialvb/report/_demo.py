@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from .._records.arrays import Array
-from .._records.bold import BoldInfo
+from ..records import Array, BoldInfo
 from ._colours import N_SHADES, SIGNED, ColourScale
 from ._grid import Grid, upright
 from ._pictures import data_uri

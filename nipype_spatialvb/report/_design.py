@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._records.arrays import Array
-from .._records.design import Design
-from ..design._rank import RANK_TOLERANCE, cleaned_task
+from ..design import RANK_TOLERANCE, cleaned_task
+from ..records import Array, Design
 from ._colours import SIGNED, ColourScale
 
 _MAX_ROWS, _MAX_NUISANCE, _MAX_LABELS, _MAX_IN_TABLE = 600, 120, 24, 12

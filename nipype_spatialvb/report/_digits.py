@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._records.arrays import Array
+from ..records import Array
 
 _MAX_DIGITS = 6
 
@@ -40,7 +40,3 @@ def format_effect(effect: float, sd: float) -> str:
 def format_probability(value: float) -> str:
     thousandths = round(1000 * value)
     return {0: "< 0.001", 1000: "> 0.999"}.get(thousandths, f"{thousandths / 1000:.3f}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

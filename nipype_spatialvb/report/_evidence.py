@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from .._records.arrays import Array
-from .._records.bold import BoldInfo
-from ..inference._anova import EffectRow
-from ..inference._comparison import Comparison
-from ..inference._models import ModelRow
-from ..inference._responses import Response
+from ..analysis import Anova, BasisComparison, Comparison
+from ..inference import ModelRow, Response
+from ..records import Array, BoldInfo
 from ._backdrop import Backdrop
 from ._colours import PROBABILITY, ColourScale
 from ._grid import Grid
 from ._html import render
-from ._methods import comparison_methods
+from ._methods import Methods, anova_methods, bases_methods, comparison_methods
 from ._mosaic import Slicer
 from ._plot import COLOURS, Line, Plot, plot
-from ._references import Methods
 
 Responses = Mapping[str, Mapping[str, Response]]
 """By basis set, then by condition."""
@@ -38,34 +34,19 @@ def render_comparison(comparison: Comparison, graph: str | None) -> str:
     return _page("Model comparison", *shared, regions=regions, **_maps(bold, maps, 0.95))
 
 
-def render_anova(
-    bold: BoldInfo,
-    rows: Sequence[EffectRow],
-    maps: Mapping[str, Array],
-    notes: Sequence[str],
-    warnings: list[str],
-    methods: Methods,
-    graph: str | None,
-) -> str:
-    shown = _maps(bold, {name: expit(values) for name, values in maps.items()}, 0.999)
-    return _page("Bayesian ANOVA", graph, bold, notes, warnings, methods, effects=rows, **shown)
+def render_anova(result: Anova, graph: str | None) -> str:
+    shown = _maps(result.bold, {name: expit(own) for name, own in result.maps.items()}, 0.999)
+    shared = graph, result.bold, result.design.notes, result.warnings, anova_methods(result)
+    return _page("Bayesian ANOVA", *shared, effects=result.effects, **shown)
 
 
-def render_bases(
-    rows: Sequence[ModelRow],
-    responses: Mapping[str, Responses],
-    bold: BoldInfo,
-    notes: Sequence[str],
-    warnings: list[str],
-    methods: Methods,
-    graph: str | None,
-) -> str:
-    regions = _regions(rows)
-    for region, by_set in zip(regions[:_MAX_PLOTTED_REGIONS], responses.values(), strict=False):
-        region["responses"] = _response_plots(by_set, bold.data_units)
-        region["n_conditions"] = len(next(iter(by_set.values())))
-    title = "Comparison of basis sets"
-    return _page(title, graph, bold, notes, warnings, methods, regions=regions, has_responses=True)
+def render_bases(result: BasisComparison, graph: str | None) -> str:
+    regions = _regions(result.models)
+    for region, own in zip(regions[:_MAX_PLOTTED_REGIONS], result.responses.values(), strict=False):
+        region["responses"] = _response_plots(own, result.bold.data_units)
+        region["n_conditions"] = len(next(iter(own.values())))
+    shared = graph, result.bold, result.design.notes, result.warnings, bases_methods(result)
+    return _page("Comparison of basis sets", *shared, regions=regions, has_responses=True)
 
 
 def _page(

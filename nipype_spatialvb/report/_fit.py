@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._records.anatomy import Anatomy
-from .._records.fit import StoredFit
-from ..inference._results import ContrastResult
-from ..io._summary import summarise
+from ..analysis import ContrastResult, summarise
+from ..estimators import METHODS
+from ..geometry import Anatomy
+from ..records import StoredFit
 from . import _convergence, _time_courses
 from ._backdrop import Backdrop
 from ._colours import REGION, ColourScale
@@ -55,6 +55,7 @@ def render_report(
         "fit",
         graph,
         summary=summarise(stored),
+        method=METHODS[stored.fit.method],
         warnings=[*stored.warnings, *_anatomy_warnings(stored, anatomy)],
         effect_meaning=effect_meaning(stored),
         anatomy=anatomy and anatomy.source,

@@ -3,8 +3,7 @@
 import numpy as np
 from nibabel import affines, orientations
 
-from .._records.arrays import Array
-from .._records.bold import BoldInfo
+from ..records import Array, BoldInfo
 
 _MARGIN = 2
 _HEAD_BRIGHTNESS = 0.4
@@ -15,12 +14,11 @@ class Grid:
     """Axes are only flipped and swapped, so every pixel is one voxel. It is cut to the head."""
 
     def __init__(self, bold: BoldInfo) -> None:
-        space = bold.space
+        space = bold.space.grid("The report")
+        mean = bold.mean_image.reshape(space.mask.shape, order="F")
         turn = _nearest_axes(space.affine)
         numbers = space.to_volume(np.arange(space.n_voxels, dtype=np.int32), -1)
-        numbers, mean = (
-            orientations.apply_orientation(volume, turn) for volume in (numbers, bold.mean_image)
-        )
+        numbers, mean = (orientations.apply_orientation(volume, turn) for volume in (numbers, mean))
         inside = numbers >= 0
         level = _HEAD_BRIGHTNESS * np.median(mean[inside])
         low, high = _bounds(inside | (mean > level) if level > 0 else inside)

@@ -8,7 +8,8 @@ from typing import Any
 
 import jinja2
 
-from ._digits import counted, format_probability
+from .._errors import counted
+from ._digits import format_probability
 from ._graphviz import draw_dot
 from ._pictures import data_uri
 

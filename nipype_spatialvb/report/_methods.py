@@ -1,29 +1,16 @@
 """Each report's methods paragraph, from the settings that were used."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
-from .._records.bold import BoldInfo
-from .._records.design import Design
-from .._records.fit import StoredFit
-from .._records.settings import VBSettings
-from .._records.study import DONE, Status
+from .._errors import counted, joined
 from .._version import __version__
-from ._digits import counted
-from ._methods_data import (
-    data_sentences,
-    describe_basis,
-    joined,
-    named,
-    nuisance_sentences,
-    task_sentences,
-)
-from ._methods_model import ESTIMATORS, model_sentences, outcome_sentences, posterior_caveat
-from ._references import PENNY_2007, Methods, with_references
-
-if TYPE_CHECKING:
-    from ..inference._comparison import Comparison
+from ..analysis import Anova, BasisComparison, Comparison
+from ..estimators import METHODS, PENNY_2007, REFERENCES
+from ..records import DONE, Design, Status, StoredFit
+from ._methods_data import data_sentences, describe_basis, named, nuisance_sentences, task_sentences
+from ._methods_model import model_sentences, outcome_sentences
 
 _EVIDENCE = f"Models were compared by their log evidence, as in {PENNY_2007}."
 _FREE_ENERGY = "The evidence of a variational fit was approximated by its free energy."
@@ -35,12 +22,26 @@ _STUDY_QUESTIONS = {
 }
 
 
+class Methods(NamedTuple):
+    paragraphs: list[str]
+    references: list[str]
+
+
+def with_references(*paragraphs: Iterable[str]) -> Methods:
+    """From the sentences of each paragraph."""
+    texts = [text for sentences in paragraphs if (text := " ".join(sentences))]
+    known = REFERENCES | {k: v for own in METHODS.values() for k, v in own.references.items()}
+    cited = [known[short] for short in sorted(known) if any(short in text for text in texts)]
+    return Methods(texts, cited)
+
+
 def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> Methods:
     """`contrasts` are the summaries of those that are shown."""
     sentences = [*data_sentences(stored.bold, stored.package_version), *_fit_sentences(stored)]
     sentences += outcome_sentences(stored.fit)
     if contrasts:
-        sentences += [*posterior_caveat(stored.fit.method), *_threshold_sentences(contrasts)]
+        sentences += filter(None, [METHODS[stored.fit.method].posterior_words])
+        sentences += _threshold_sentences(contrasts)
         sentences.append(f"Effects are in {effect_meaning(stored)}.")
     return with_references(sentences)
 
@@ -53,7 +54,7 @@ def effect_meaning(stored: StoredFit) -> str:
     return f"{stored.effect_units}, at the peak of the response to one event{per_unit}"
 
 
-def comparison_methods(comparison: "Comparison") -> Methods:
+def comparison_methods(comparison: Comparison) -> Methods:
     """What the models share is said once."""
     first = next(iter(comparison.fits.values()))
     own = {name: list(_fit_sentences(stored)) for name, stored in comparison.fits.items()}
@@ -61,7 +62,7 @@ def comparison_methods(comparison: "Comparison") -> Methods:
     versions = joined(dict.fromkeys(item.package_version for item in comparison.fits.values()))
     priors = joined(f"{value:.3g}" for value in comparison.priors)
     sentences = [*data_sentences(first.bold, versions), *shared, _EVIDENCE]
-    if any(stored.fit.method != "diffusion" for stored in comparison.fits.values()):
+    if any(METHODS[own.fit.method].evidence == "free energy" for own in comparison.fits.values()):
         sentences.append(_FREE_ENERGY)
     sentences.append(
         f"The {len(own)} models were equally probable beforehand."
@@ -79,10 +80,9 @@ def comparison_methods(comparison: "Comparison") -> Methods:
     )
 
 
-def anova_methods(
-    bold: BoldInfo, design: Design, settings: VBSettings, summary: str | None
-) -> Methods:
-    """`summary` is what was fitted of each region, or None for the whole mask."""
+def anova_methods(result: Anova) -> Methods:
+    bold, design, settings = result.bold, result.design, result.settings
+    summary = None if result.maps else settings.region_summary
     factors = design.settings["factors"]
     return with_references(
         [
@@ -90,11 +90,7 @@ def anova_methods(
             *task_sentences(design),
             f"The {len(design.settings['cells'])} cells of the factor{'s' * (len(factors) > 1)} "
             f"{joined(factors)} were recoded as effects by Helmert contrasts.",
-            *nuisance_sentences(design),
-            *model_sentences(settings.method, asdict(settings)),
-            *_region_sentences(summary),
-            _EVIDENCE,
-            _FREE_ENERGY,
+            *_evidence_sentences(design, settings, summary),
             "Each effect was tested as the full model against the one without it, at even prior "
             "odds; the paper instead adds a main effect to the average alone.",
             *([] if summary else [_PSEUDO]),
@@ -102,27 +98,20 @@ def anova_methods(
     )
 
 
-def bases_methods(
-    bold: BoldInfo, designs: Mapping[str, Sequence[Design]], settings: VBSettings, summary: str
-) -> Methods:
-    """`designs` has, for each set, all the sizes that were tried."""
+def bases_methods(result: BasisComparison) -> Methods:
+    bold, first, settings = result.bold, result.design, result.settings
     sets = [
         describe_basis(name, *(tried[0].settings[f"basis_{key}"] for key in ("order", "length")))
         if len(tried) == 1
         else f"the best by evidence, in each region, of {len(tried)} sizes of the {name} set"
-        for name, tried in designs.items()
+        for name, tried in result.designs.items()
     ]
-    first = next(iter(designs.values()))[0]
     return with_references(
         [
             *data_sentences(bold, __version__),
             f"Events of {counted(len(first.settings['durations']), 'condition')} were convolved "
             f"with each of {len(sets)} basis sets in turn: {'; '.join(sets)}.",
-            *nuisance_sentences(first),
-            *model_sentences(settings.method, asdict(settings)),
-            *_region_sentences(summary),
-            _EVIDENCE,
-            _FREE_ENERGY,
+            *_evidence_sentences(first, settings, settings.region_summary),
             "The sets were equally probable beforehand.",
         ]
     )
@@ -140,7 +129,8 @@ def study_methods(analysis: str, rows: Sequence[Status]) -> Methods:
     methods = [row.method for row in done if row.method]
     for method in dict.fromkeys(methods):
         some = f"For {methods.count(method)} of {len(done)} fits: " * (len(set(methods)) > 1)
-        sentences.append(some + ESTIMATORS.get(method, f"The method was {method}."))
+        words = METHODS[method].words if method in METHODS else f"The method was {method}."
+        sentences.append(some + words)
     sentences += [_STUDY_QUESTIONS[analysis]] if analysis in _STUDY_QUESTIONS else []
     return with_references(sentences)
 
@@ -148,18 +138,22 @@ def study_methods(analysis: str, rows: Sequence[Status]) -> Methods:
 def _fit_sentences(stored: StoredFit) -> Iterator[str]:
     yield from task_sentences(stored.design)
     yield from nuisance_sentences(stored.design)
-    yield from model_sentences(stored.fit.method, stored.fit.settings)
+    yield from model_sentences(METHODS[stored.fit.method], stored.fit.settings)
     if "ar_hyperprior" in stored.fit.settings and not _has_neighbours(stored):
         yield "No two voxels were neighbours, so any spatial prior was replaced by shrinkage."
 
 
 def _has_neighbours(stored: StoredFit) -> bool:
-    mask, n_axes = stored.bold.space.mask, 2 if stored.fit.settings.get("slicewise") else 3
-    turned = (mask.swapaxes(0, axis) for axis in range(n_axes))
-    return any((inside[1:] & inside[:-1]).any() for inside in turned)
+    parts = [space := stored.bold.space]
+    if stored.fit.settings.get("slicewise"):
+        parts = list(map(space.select, space.grid("--slicewise").slices().values()))
+    return any(part.graph().adjacency.nnz for part in parts)
 
 
-def _region_sentences(summary: str | None) -> Iterator[str]:
+def _evidence_sentences(design: Design, settings: Any, summary: str | None) -> Iterator[str]:
+    """`summary` is what was fitted of each region, or None for the whole mask."""
+    yield from nuisance_sentences(design)
+    yield from model_sentences(METHODS[settings.method], asdict(settings))
     if summary == "voxels":
         yield "Every model was fitted to the voxels of each region alone."
     elif summary:
@@ -167,6 +161,7 @@ def _region_sentences(summary: str | None) -> Iterator[str]:
             f"Every model was fitted to one series per region, its {summary}, for which the "
             "spatial priors reduce to shrinkage."
         )
+    yield from (_EVIDENCE, _FREE_ENERGY)
 
 
 def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:

@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .._records.bold import BoldInfo
-from .._records.design import Design
-from ._digits import counted
+from .._errors import counted, joined
+from ..records import BoldInfo, Design
 
 _MAX_NAMED = 8
 _SCALINGS = {
@@ -36,10 +35,10 @@ def data_sentences(bold: BoldInfo, version: str) -> Iterator[str]:
         if len(runs) == 1
         else f"The {len(runs)} runs ({scans} in all{timing}) were analysed as one model"
     )
-    size = " \u00d7 ".join(f"{length:.3g}" for length in space.voxel_size)
     mask = "found from the mean image" if bold.mask_source == "automatic" else "that was supplied"
     yield f"{which} with nipype-spatialvb {version}, which does not smooth the data beforehand."
-    yield f"A mask {mask} gave {counted(space.n_voxels, 'usable voxel')} of {size} mm."
+    usable = counted(space.n_voxels, "usable voxel")
+    yield f"A mask {mask} gave {usable} of {space.describe_voxels()}."
     yield _SCALINGS[bold.scaling]
 
 
@@ -91,11 +90,6 @@ def nuisance_sentences(design: Design) -> Iterator[str]:
 
 def describe_basis(name: str, order: int | None, length: float | None) -> str:
     return _BASES[name].format(order=order, length=length)
-
-
-def joined(parts: Iterable[str]) -> str:
-    *first, last = parts
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def named(names: Iterable[Any]) -> str:

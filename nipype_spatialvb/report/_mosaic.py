@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._records.arrays import Array
+from ..records import Array
 from ._backdrop import Backdrop
 from ._colours import ColourScale
 from ._grid import Grid, upright

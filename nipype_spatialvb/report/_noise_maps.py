@@ -5,38 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._records.arrays import Array
-from .._records.fit import StoredFit
+from ..estimators import METHODS
+from ..records import Array, StoredFit
 from ._colours import MAGNITUDE, ColourScale
 from ._mosaic import Mosaic, Slicer
 
 SLICES = 6
 _MAX_LAGS = 3
-_OF_METHODS = {
-    "smoothness": (
-        "Local smoothness",
-        "FWHM (mm)",
-        "The width of the Gaussian kernel that would make each estimate as precise as it is. It is "
-        "narrow at peaks and edges, and wide where the brain is silent.",
-    ),
-    "coupling": (
-        "Coupling between neighbours",
-        "coupling, β",
-        "How strongly each voxel is tied to its neighbours. It is low at the edges that were kept.",
-    ),
-    "arorder": (
-        "Order of the noise",
-        "AR order (lags)",
-        "The highest lag whose posterior probability is above one half.",
-    ),
-    "aicorder": (
-        "Order of the noise, by AIC",
-        "AR order (lags)",
-        "An exploratory map, from each voxel's least-squares residuals. It plays no part in the "
-        "fit.",
-    ),
-    "rhat": ("Mixing of the chains", "split R-hat (ratio)", "The worst of each voxel's effects."),
-}
 
 
 class NoiseMap(NamedTuple):
@@ -71,6 +46,6 @@ def _maps(stored: StoredFit) -> Iterator[tuple[str, str, str, Array]]:
         caption += f" Only the NIfTI maps go on to lag {order}." if lag == _MAX_LAGS < order else ""
         values = fit.ar_coefficients[:, lag - 1].mean(axis=0)
         yield f"Autocorrelation, lag {lag}", "AR coefficient (no unit)", caption, values
-    for name, texts in _OF_METHODS.items():
-        if name in fit.maps:
-            yield *texts, fit.maps[name].astype(float)
+    for name, own in reversed(list(METHODS[fit.method].maps.items())):  # diagnostics come last
+        if own.title and name in fit.maps:
+            yield own.title, own.scale_label, own.caption, fit.maps[name].astype(float)

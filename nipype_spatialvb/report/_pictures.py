@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from .._records.arrays import Array
+from ..records import Array
 
 
 def data_uri(content: bytes, kind: str) -> str:

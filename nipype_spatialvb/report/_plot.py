@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._records.arrays import Array
+from ..records import Array
 
 _EXTENT = 10_000
 """Of the view box in parts.html.jinja."""

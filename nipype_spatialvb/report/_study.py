@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._records.study import Status
+from ..records import Status
 from ._html import render
 from ._methods import study_methods
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._records.arrays import Array
-from .._records.fit import StoredFit
+from ..records import Array, StoredFit
 from ._plot import COLOURS, GREY, Line, Plot, plot
 
 MAX_SCANS = 2000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._records.arrays import Array
+from ..records import Array
 from ._backdrop import Backdrop
 from ._colours import ColourScale
 from ._digits import round_effects

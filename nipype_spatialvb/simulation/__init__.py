@@ -1,5 +1,7 @@
 """Data with a known truth, shared by the demo, the examples, the tests and the benchmarks."""
 
+from ._contest import ACTIVE_EFFECT, KERNELS, hold_contest
 from ._study import write_example_study
+from ._subject import Subject, simulate_subject, write_subject
 
 __all__ = ["write_example_study"]

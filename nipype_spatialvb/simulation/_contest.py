@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._records.arrays import Array
-from .._records.fit import StoredFit
-from .._records.space import Space
+from ..geometry import Volume
+from ..records import Array, StoredFit
 from ._images import FWHM_PER_SIGMA
 from ._subject import Subject
 
@@ -35,7 +34,7 @@ class Contest:
 
 def hold_contest(subject: Subject, stored: StoredFit) -> Contest:
     """Least squares gets the fit's own voxels, scaling and design."""
-    space, (run,) = stored.bold.space, stored.design.runs
+    space, (run,) = stored.bold.space.grid("The demo"), stored.design.runs
     voxels = space.to_values(subject.space.to_volume(np.arange(subject.space.n_voxels)))
     conditions = [condition.name for condition in subject.events.conditions]
     columns = [stored.design.regressors.index(name) for name in conditions]
@@ -47,7 +46,7 @@ def hold_contest(subject: Subject, stored: StoredFit) -> Contest:
     return Contest(truth, unsmoothed, smoothed[best], stored.fit.mean[columns], best)
 
 
-def _smooth(effects: Array, space: Space, fwhm: float) -> Array:
+def _smooth(effects: Array, space: Volume, fwhm: float) -> Array:
     """Within the mask. Least squares is linear, so this is the same as smoothing the scans."""
 
     def blur(values: Array) -> Array:

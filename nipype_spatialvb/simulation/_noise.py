@@ -3,15 +3,15 @@
 import numpy as np
 from scipy import ndimage
 
-from .._records.arrays import Array
-from .._records.space import Space
+from ..geometry import Volume
+from ..records import Array
 from ._images import FWHM_PER_SIGMA
 
 _BURN_IN = 50
 
 
 def ar_noise(
-    space: Space, n_scans: int, coefficients: Array, rng: np.random.Generator, fwhm: float = 0.0
+    space: Volume, n_scans: int, coefficients: Array, rng: np.random.Generator, fwhm: float = 0.0
 ) -> Array:
     """[scans, N] with innovations of unit variance.
 
@@ -28,7 +28,7 @@ def ar_noise(
     return noise[_BURN_IN:]
 
 
-def smooth_field(space: Space, fwhm: float, rng: np.random.Generator) -> Array:
+def smooth_field(space: Volume, fwhm: float, rng: np.random.Generator) -> Array:
     """A stationary Gaussian image [N] with unit variance."""
 
     def blur(volume: Array) -> Array:

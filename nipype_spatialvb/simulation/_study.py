@@ -7,12 +7,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from .._errors import InputError
-from .._records.arrays import Array
-from .._records.space import Space
-from ..io._images import write_map
-from ..io._publish import check_writable
-from ..io._summary import write_json
-from ..io._tables import write_table
+from ..geometry import Volume
+from ..io.files import check_writable, write_json
+from ..io.images import write_map
+from ..io.tables import write_table
+from ..records import Array
 from ._images import ellipsoid_space, gaussian_blob
 from ._subject import Subject, simulate_subject
 
@@ -63,10 +62,8 @@ def _write_study(root: Path, n_subjects: int) -> None:
             _write_preprocessed(derived / stem, data, rng)
 
 
-def _effects(space: Space) -> Array:
-    to_voxels = np.linalg.inv(space.affine)
-    centres = [(to_voxels @ (x, 0, 0, 1))[:3] for x in (-12, 12)]
-    blobs = [gaussian_blob(space.indices(), centre, 4) for centre in centres]
+def _effects(space: Volume) -> Array:
+    blobs = [gaussian_blob(space.positions(), (x, 0, 0), 12) for x in (-12, 12)]
     return np.array([peak * blob for blob in blobs for peak in (3.0, 1.5)])
 
 

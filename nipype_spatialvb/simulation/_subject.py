@@ -6,16 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._records.arrays import Array
-from .._records.events import Condition, Events
-from .._records.space import Space
-from ..design._basis import Basis
-from ..design._build import design_from_events
-from ..design._convolution import Timing
-from ..io._images import write_map
-from ..io._names import safe_label
-from ..io._summary import write_json
-from ..io._tables import write_table
+from ..design import Basis, Experiment, Timing, design_from_events
+from ..geometry import Volume
+from ..io.files import safe_label, write_json
+from ..io.images import write_map
+from ..io.tables import write_table
+from ..records import Array, Condition, Events
 from ._images import ellipsoid_space, gaussian_blob
 from ._noise import ar_noise, smooth_field
 
@@ -25,7 +21,7 @@ _BLOBS_PER_CONDITION = 3
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    space: Space
+    space: Volume
     tr: float
     events: Events
     effects: Array
@@ -71,9 +67,9 @@ def simulate_subject(
     rng = np.random.default_rng(seed)
     space, timing = ellipsoid_space(shape), Timing(n_scans, tr)
     events = random_events(conditions, timing, rng)
-    regressors = design_from_events([events], [timing], Basis()).runs[0].task
+    regressors = design_from_events(Experiment([events], [timing], Basis())).runs[0].task
     if effects is None:
-        effects = peak * np.array([_random_blobs(space.indices(), rng) for _ in conditions])
+        effects = peak * np.array([_random_blobs(space, rng) for _ in conditions])
     first_lag = 0.3 + 0.1 * np.tanh(smooth_field(space, 8, rng))
     coefficients = np.array([first_lag, np.full(space.n_voxels, 0.1)])
     noise = ar_noise(space, n_scans, coefficients, rng, noise_fwhm)
@@ -84,30 +80,24 @@ def simulate_subject(
     return Subject(space, tr, events, effects, (BASELINE / 100 * percent).astype(np.float32))
 
 
-def _random_blobs(indices: Array, rng: np.random.Generator) -> Array:
-    middle = indices.mean(axis=0)
+def _random_blobs(space: Volume, rng: np.random.Generator) -> Array:
+    """Each is 3 to 6 voxels wide, and is moved a quarter of the way to the middle of the brain."""
+    positions, voxel_mm = space.positions(), space.voxel_size[0]
+    middle = positions.mean(axis=0)
     blobs = [
-        gaussian_blob(indices, np.rint((3 * centre + middle) / 4), rng.uniform(3, 6))
-        for centre in rng.choice(indices, _BLOBS_PER_CONDITION)
+        gaussian_blob(
+            positions, space.nearest_centre((3 * centre + middle) / 4), voxel_mm * rng.uniform(3, 6)
+        )
+        for centre in rng.choice(positions, _BLOBS_PER_CONDITION)
     ]
     return np.asarray(np.max(blobs, axis=0))
 
 
-def _with_background(subject: Subject, level: float) -> tuple[Space, Array]:
-    grid = Space(np.ones_like(subject.space.mask), subject.space.affine)
-    shape = (len(subject.series), grid.n_voxels)
-    scans = level * np.abs(np.random.default_rng(0).standard_normal(shape, dtype=np.float32))
-    scans[:, grid.to_values(subject.space.mask)] = subject.series
-    return grid, scans
-
-
-def write_subject(subject: Subject, folder: Path, background: float = 0.0) -> SubjectFiles:
-    """`background` is the SD of magnitude noise outside the brain, as scanners record it."""
+def write_subject(subject: Subject, folder: Path) -> SubjectFiles:
     folder.mkdir(parents=True, exist_ok=True)
     files = SubjectFiles(folder / "bold.nii.gz", folder / "events.tsv", folder / "mask.nii.gz")
     space = subject.space
-    recorded = _with_background(subject, background) if background else (space, subject.series)
-    write_map(files.bold, *recorded, tr=subject.tr)
+    write_map(files.bold, space, subject.series, tr=subject.tr)
     write_json(folder / "bold.json", {"RepetitionTime": subject.tr})
     write_map(files.mask, space, np.ones(space.n_voxels), np.uint8)
     rows = []

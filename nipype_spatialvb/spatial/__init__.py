@@ -1,1 +1,7 @@
-"""Voxel graphs, the priors on them, and their solvers."""
+"""Gaussian priors on a graph of voxels, and their solvers."""
+
+from ._banded import BandedInverse
+from ._chebyshev import ChebyshevSeries
+from ._operator import SpatialOperator
+from ._priors import UNINFORMATIVE_PRECISION, GraphPriors, SpatialPrior, independent_prior
+from ._solver import PosteriorSystem, block_product

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._compute.packed import pack, unpack
-from .._records.arrays import Array
+from ..packed import pack, unpack
+from ..records import Array
 from ._operator import SpatialOperator
 
 _MIN_BLOCK = 32

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._records.arrays import Array
+from ..records import Array
 
 
 class ControlVariates:

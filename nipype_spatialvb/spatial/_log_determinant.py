@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from .._compute.simd import LANES
+from ..simd import LANES
 from ._chebyshev import ChebyshevSeries
 from ._control_variates import ControlVariates
-from ._graph import unit_diagonal
+from ._laplacian import unit_diagonal
 
 EXACT_LIMIT = 6000
 _PROBES = LANES

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from .._compute.compile import kernel
-from .._compute.simd import LANES, get, read, splat, write
-from .._compute.threads import BLOCK, over_voxels
-from .._records.arrays import Array
+from ..compute import kernel
+from ..machine import BLOCK, over_voxels
+from ..records import Array
+from ..simd import LANES, get, read, splat, write
 
 
 class SpatialOperator:

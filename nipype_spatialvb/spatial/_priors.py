@@ -1,14 +1,18 @@
-"""The spatial priors: an image has density N(0, inv(alpha D)), and each prior names a D."""
+"""The parts of a spatial prior, under which an image has the density N(0, inv(alpha D)).
+
+The priors that users can name are in ``estimators/_priors.py``.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from zlib import crc32
 
 import numpy as np
 from scipy import sparse
 
-from .._records.arrays import Array
-from ._graph import Graph, incidence, laplacian, unit_diagonal
+from ..geometry import Graph
+from ..records import Array
+from ._laplacian import incidence, unit_diagonal
 from ._log_determinant import LogDeterminant, log_determinant, normalisation_shift
 from ._operator import SpatialOperator
 
@@ -45,39 +49,17 @@ class GraphPriors:
         self._seed = seed
         self._estimates: dict[str, LogDeterminant] = {}
 
-    def build(self, name: str, images: Array | None = None) -> SpatialPrior:
-        """The prior called `name`; ``wgl`` takes its edge weights from `images`, [K, N]."""
-        graph = self.graph
-        if name == "uninformative":
-            return independent_prior(graph.n_voxels, fixed_precision=UNINFORMATIVE_PRECISION)
-        if name == "shrinkage" or graph.adjacency.nnz == 0:
-            return independent_prior(graph.n_voxels)
-        if name == "laplacian":
-            diagonal = graph.interior_degree * sparse.eye_array(graph.n_voxels, format="csr")
-            return self._from_factor("fixed", diagonal - graph.adjacency, 2, singular=False)
-        if name == "wgl" and images is not None:
-            weighted = laplacian(_similarity_weights(graph, images))
-            return self._from_factor(f"weighted-{crc32(weighted.data):08x}", weighted, 1)
-        free = laplacian(graph.adjacency)
-        prior = self._from_factor("free", free, {"ugl": 1, "gmrf": 1, "loreta": 2}[name])
-        if name == "gmrf":
-            shifted = prior.log_determinant + normalisation_shift(free)
-            scale = sparse.diags_array(np.maximum(free.diagonal(), 1) ** -0.5)
-            operator = SpatialOperator(unit_diagonal(free))
-            return SpatialPrior(
-                operator, shifted, prior.error_terms, lambda: scale @ incidence(free)
-            )
-        return prior
+    def identity(self) -> sparse.csr_array:
+        return sparse.eye_array(self.graph.n_voxels, format="csr")
 
-    def matern(self, kappa_squared: float) -> SpatialPrior:
-        """D = (kappa^2 I + L)^2, which is proper; its range is about 2 / kappa voxels."""
-        identity = sparse.eye_array(self.graph.n_voxels, format="csr")
-        factor = kappa_squared * identity + laplacian(self.graph.adjacency)
-        return self._from_factor(f"matern-{kappa_squared!r}", factor, 2, singular=False)
-
-    def _from_factor(
+    def from_factor(
         self, kind: str, factor: sparse.csr_array, power: int, singular: bool = True
     ) -> SpatialPrior:
+        """D is the symmetric `factor`, to the `power` 1 or 2. For 1 it must be a graph Laplacian.
+
+        `kind` names the factor, so that its log-determinant is worked out only once. It is
+        `singular` if it gives 0 for a constant image.
+        """
         key = f"{kind}-seed{self._seed}"
         if self.normalised and key not in self._estimates:
             # Matrices of one family share their probes, so that most of the error cancels.
@@ -92,13 +74,33 @@ class GraphPriors:
             lambda: factor if power == 2 else incidence(factor),
         )
 
+    def independent(self, vague: bool = False) -> SpatialPrior:
+        """D = I. If `vague`, its precision is tiny and is not learnt."""
+        fixed = UNINFORMATIVE_PRECISION if vague else None
+        return independent_prior(self.graph.n_voxels, fixed_precision=fixed)
 
-def _similarity_weights(graph: Graph, images: Array) -> sparse.csr_array:
-    """exp(-(1 + d) / 16), with d the squared Mahalanobis distance between two neighbours."""
-    metric = np.linalg.pinv(np.atleast_2d(np.cov(images, bias=True)), hermitian=True)
-    weights = graph.adjacency.tocoo()
-    steps = images[:, weights.row] - images[:, weights.col]
-    distances = np.einsum("ke,ke->e", steps, metric @ steps)
-    # The floor keeps an extreme voxel in the graph, and its Laplacian within double precision.
-    weights.data = np.maximum(np.exp(-(1 + distances) / 16), 1e-12)
-    return weights.tocsr()
+    def free(self, power: int) -> SpatialPrior:
+        """D is the graph's Laplacian, or its square."""
+        return self.from_factor("free", self.graph.laplacian(), power)
+
+    def weighted_by(self, images: Array) -> SpatialPrior:
+        """D is a Laplacian whose edges are weak where `images`, [K, N], differ.
+
+        An edge weighs exp(-(1 + d) / 16), with d the squared Mahalanobis distance between its ends.
+        """
+        metric = np.linalg.pinv(np.atleast_2d(np.cov(images, bias=True)), hermitian=True)
+        weights = self.graph.adjacency.tocoo()
+        steps = images[:, weights.row] - images[:, weights.col]
+        distances = np.einsum("ke,ke->e", steps, metric @ steps)
+        # The floor keeps an extreme voxel in the graph, and its Laplacian within precision.
+        weights.data = np.maximum(np.exp(-(1 + distances) / 16), 1e-12)
+        factor = replace(self.graph, adjacency=weights.tocsr()).laplacian()
+        return self.from_factor(f"weighted-{crc32(factor.data):08x}", factor, 1)
+
+    def with_unit_diagonal(self, prior: SpatialPrior) -> SpatialPrior:
+        """`prior`, whose D is a graph Laplacian, scaled so that every voxel weighs the same."""
+        free = prior.operator.factor
+        shifted = prior.log_determinant + normalisation_shift(free)
+        scale = sparse.diags_array(np.maximum(free.diagonal(), 1) ** -0.5)
+        operator = SpatialOperator(unit_diagonal(free))
+        return SpatialPrior(operator, shifted, prior.error_terms, lambda: scale @ incidence(free))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from .._compute.simd import LANES
-from .._compute.threads import count_blocks, over_voxels
-from .._records.arrays import Array
+from ..machine import count_blocks, over_voxels
+from ..records import Array
+from ..simd import LANES
 from ._control_variates import ControlVariates
 from ._operator import SpatialOperator
 from ._solver_kernels import advance, couple, invert_blocks, multiply_blocks, turn, whiten

@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from .._compute.compile import kernel
-from .._compute.lanes import eliminate, entry, invert_root, load, log_inverse_determinant, new_strip
-from .._compute.simd import LANES, get, put, read, splat, write
-from .._compute.threads import BLOCK
-from .._records.arrays import Array
+from ..compute import (
+    eliminate,
+    entry,
+    invert_root,
+    kernel,
+    load,
+    log_inverse_determinant,
+    new_strip,
+)
+from ..machine import BLOCK
+from ..records import Array
+from ..simd import LANES, get, put, read, splat, write
 
 
 @kernel

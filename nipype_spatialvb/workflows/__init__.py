@@ -1,9 +1,14 @@
-"""Ready-made Nipype workflows."""
+"""Ready-made Nipype workflows. Only the names in ``__all__`` are public."""
 
 from ._drawing import draw_graph
-from ._evidence import init_anova_wf, init_basis_comparison_wf, init_noise_comparison_wf
+from ._evidence import (
+    comparison_workflow,
+    init_anova_wf,
+    init_basis_comparison_wf,
+    init_noise_comparison_wf,
+)
 from ._first_level import init_first_level_wf
-from ._study import init_study_wf
+from ._study import BUILDERS, init_study_wf, repeat_for_subjects
 
 __all__ = [
     "draw_graph",

@@ -6,14 +6,14 @@ from pathlib import Path
 from nipype import Workflow
 
 from .._errors import InputError
-from .._execution.graph import to_dot
-from ..io._atomic import write_bytes
-from ..io._publish import check_writable
-from ..report._graphviz import draw_dot
+from ..execution import to_dot
+from ..io.files import check_writable, write_bytes
 
 
 def draw_graph(workflow: Workflow, path: str | os.PathLike[str]) -> Path:
     """Draw any Nipype workflow as ``.svg``, ``.png`` or ``.dot``, with no data and no Graphviz."""
+    from ..report import draw_dot
+
     path = Path(path).absolute()
     kind = path.suffix.lower()[1:]
     if kind not in ("svg", "png", "dot") or path.is_dir():

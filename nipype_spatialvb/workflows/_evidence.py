@@ -5,15 +5,19 @@ from pathlib import Path
 
 from nipype import Workflow
 
-from .._errors import InputError
-from .._execution.step import Step
-from .._execution.workflow import Analysis
-from .._records.settings import AR_PRIORS, NOISE_ORDERS, VB_METHODS, check_choice
-from ..design._factorial import effect_names
-from ..interfaces import BayesianANOVA, CompareBases, CompareModels, EstimateVB
-from ..interfaces._anova import SpecifyANOVAModel
-from ..interfaces._tissues import LabelTissues
-from ..io._names import node_label
+from .. import analysis
+from ..design import effect_names
+from ..estimators.vb import NoiseOptions, VBSettings
+from ..execution import Analysis, Step
+from ..interfaces import (
+    BayesianANOVA,
+    CompareBases,
+    CompareModels,
+    EstimateVB,
+    LabelTissues,
+    SpecifyANOVAModel,
+)
+from ..io.files import node_label
 from ._wiring import Builder, Folder, add_publishing, all_outputs, brief_step
 
 
@@ -21,7 +25,7 @@ def init_anova_wf(
     *,
     factors: Sequence[str],
     regional: bool = False,
-    method: str = VB_METHODS[0],
+    method: str = VBSettings.method,
     output_dir: Folder = None,
     report: bool = True,
     num_threads: int = 1,
@@ -43,7 +47,7 @@ def init_anova_wf(
     output_dir, report, num_threads, name
         As for `init_first_level_wf`.
     """
-    check_choice("method", method, VB_METHODS)
+    VBSettings(method=method)  # which checks it
     effects, builder = effect_names(factors), Builder(name, output_dir)
     design = builder.design_step(
         ("factors", "design_files", "orthogonalization"), factors=[*factors]
@@ -69,7 +73,7 @@ def init_anova_wf(
 
 def init_basis_comparison_wf(
     *,
-    method: str = VB_METHODS[0],
+    method: str = VBSettings.method,
     output_dir: Folder = None,
     report: bool = True,
     num_threads: int = 1,
@@ -87,7 +91,7 @@ def init_basis_comparison_wf(
     output_dir, report, num_threads, name
         As for `init_first_level_wf`.
     """
-    check_choice("method", method, VB_METHODS)
+    VBSettings(method=method)  # which checks it
     builder = Builder(name, output_dir)
     compare = builder.step(CompareBases(method=method, report=report), "compare_bases", num_threads)
     builder.survey.design = builder.expose(compare)
@@ -96,9 +100,9 @@ def init_basis_comparison_wf(
 
 def init_noise_comparison_wf(
     *,
-    ar_orders: Sequence[int] = NOISE_ORDERS,
-    ar_priors: Sequence[str] = AR_PRIORS[:1],
-    method: str = VB_METHODS[0],
+    ar_orders: Sequence[int] = NoiseOptions.ar_orders,
+    ar_priors: Sequence[str] = NoiseOptions.ar_priors,
+    method: str = VBSettings.method,
     output_dir: Folder = None,
     report: bool = True,
     num_threads: int = 1,
@@ -120,20 +124,18 @@ def init_noise_comparison_wf(
     output_dir, report, num_threads, name
         As for `init_first_level_wf`.
     """
-    check_choice("method", method, VB_METHODS)
-    models = _noise_models(ar_orders, ar_priors)
+    VBSettings(method=method)  # which checks it
+    models = analysis.noise_models(NoiseOptions(ar_orders=ar_orders, ar_priors=ar_priors))
+    by_tissue = [k for k, own in models.items() if own["ar_order"] and own["ar_prior"] == "tissue"]
     builder, estimators = Builder(name, output_dir), []
     design = builder.design_step(but=("factors", "conditions_file"))
-    if any(order and prior == "tissue" for order, prior in models.values()):
+    if by_tissue:
         tissues = builder.expose(builder.step(LabelTissues(), "label_tissues"))
-    # The same for any choice among the usual orders, so that adding one refits no other.
-    conditioned = max(*NOISE_ORDERS, *ar_orders)
-    for label, (order, prior) in models.items():
-        fixed = {"ar_order": order, "ar_prior": prior, "conditioned_scans": conditioned}
+    for label, fixed in models.items():
         estimate = builder.step(EstimateVB(method=method, **fixed), f"fit_{label}", num_threads)
         estimators.append(builder.expose(estimate, but=(*fixed, "tissue_labels")))
         builder.pass_on(design, "design_file", estimate)
-        if order and prior == "tissue":
+        if label in by_tissue:
             builder.workflow.connect(tissues, "labels_image", estimate, "tissue_labels")
     compare = builder.step(CompareModels(model_names=list(models), report=report), "compare_models")
     builder.gather_fits(estimators, builder.expose(compare, but=("model_names",)))
@@ -145,17 +147,3 @@ def comparison_workflow(interface: CompareModels, output_dir: Path) -> Workflow:
     workflow = Analysis("comparison_wf", output_dir)
     add_publishing(workflow, all_outputs(Step(interface, "compare_models", None)))
     return workflow
-
-
-def _noise_models(orders: Sequence[int], priors: Sequence[str]) -> dict[str, tuple[int, str]]:
-    """White noise has no prior to vary, and so comes once."""
-    for prior in priors:
-        check_choice("AR prior", prior, AR_PRIORS)
-    pairs = [(n, prior) for n in sorted(orders) for prior in (priors if n else priors[:1])]
-    models = {f"ar{order}-{prior}": (order, prior) for order, prior in pairs}
-    if len(models) < 2 or min(orders) < 0:
-        raise InputError(
-            "There are not two noise models to compare. Give more orders, from 0 up (--ar-order), "
-            "or more priors (--ar-prior)."
-        )
-    return models

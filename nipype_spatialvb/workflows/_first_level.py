@@ -4,20 +4,15 @@ from pathlib import Path
 
 from nipype import Workflow
 
-from .._records.settings import METHODS, SAMPLERS, check_choice
-from ..interfaces import (
-    ComputePPM,
-    WriteReport,
-)
-from ..interfaces._mcmc import FOREIGN_INPUTS
-from ..interfaces._methods import estimator_for
-from ..interfaces._ppm import CheckContrasts
+from ..estimators import DEFAULT_METHOD, METHODS
+from ..interfaces import CheckContrasts, ComputePPM, WriteReport, estimator_for
+from ..options import check_choice
 from ._wiring import Builder, Folder, all_outputs, brief_step
 
 
 def init_first_level_wf(
     *,
-    method: str = METHODS[0],
+    method: str = DEFAULT_METHOD,
     output_dir: Folder = None,
     report: bool = True,
     num_threads: int = 1,
@@ -58,12 +53,12 @@ def init_first_level_wf(
     mask_image, mean_image, design_tables, report_file
         And every output of the estimator and of `ComputePPM`, under the same name.
     """
-    check_choice("method", method, METHODS)
+    check_choice("method", method, tuple(METHODS))
     builder = Builder(name, output_dir)
     design = builder.design_step(but=("factors", "conditions_file"))
     check = builder.expose(brief_step(CheckContrasts(), "check_contrasts"))
-    estimate = builder.step(estimator_for(method), "estimate", num_threads)
-    builder.expose(estimate, but=FOREIGN_INPUTS.get(method, ()))
+    estimate = builder.step(estimator := estimator_for(method), "estimate", num_threads)
+    builder.expose(estimate, but=estimator._foreign_inputs(method))
     readers = [builder.expose(builder.step(ComputePPM(), "compute_ppm"))]
     if report:
         readers.append(builder.expose(builder.step(WriteReport(), "write_report")))
@@ -71,6 +66,6 @@ def init_first_level_wf(
     builder.pass_on(check, "design_file", estimate)
     builder.pass_on(estimate, "fit_file", *readers)
     workflow = builder.finish({design: ["design_tables"], **all_outputs(estimate, *readers)})
-    if method in SAMPLERS and output_dir is not None:
+    if "checkpoint_dir" in estimator.inputs.get() and output_dir is not None:
         workflow.inputs.inputnode.checkpoint_dir = str(Path(output_dir).absolute())
     return workflow

@@ -9,12 +9,12 @@ from typing import Any
 from nipype import IdentityInterface, Node, Workflow
 
 from .._errors import InputError
-from .._execution.progress import PUBLISH
-from .._execution.study import Study
-from .._records.settings import check_choice
-from .._records.study import ANALYSES, Request, Subject
-from ..interfaces._inputnode import StrictInputs
-from ..io._study import find_subjects
+from ..console import PUBLISH
+from ..execution import Study
+from ..interfaces import StrictInputs
+from ..io.bids import find_subjects
+from ..options import check_choice
+from ..records import ANALYSES, FROM_THE_DATASET, SUBJECT_INPUTS, Request, Subject
 from ._evidence import init_anova_wf, init_basis_comparison_wf, init_noise_comparison_wf
 from ._first_level import init_first_level_wf
 
@@ -24,16 +24,7 @@ BUILDERS: dict[str, Callable[..., Workflow]] = {
     "bases": init_basis_comparison_wf,
     "noise": init_noise_comparison_wf,
 }
-_OF_EACH_SUBJECT = ("bold_files", "events_files", "metadata", "brain_masks", "confounds_files")
-_NOT_SHARED = (
-    *_OF_EACH_SUBJECT,
-    "checkpoint_dir",
-    "session_info",
-    "subject_info",
-    "design_files",
-    "design_columns",
-    "outlier_files",
-)
+_NOT_SHARED = (*FROM_THE_DATASET, "checkpoint_dir", "session_info", "subject_info")
 
 
 def init_study_wf(
@@ -109,7 +100,7 @@ def repeat_for_subjects(study: Study, each: Workflow) -> None:
     subjects = Node(IdentityInterface(["subject"]), name="subjects")
     usable = [_placed(item, study.output_dir) for item in study.subjects if not item.problem]
     subjects.iterables = ("subject", usable)
-    targets = [(field, f"inputnode.{field}") for field in _OF_EACH_SUBJECT]
+    targets = [(field, f"inputnode.{field}") for field in SUBJECT_INPUTS]
     targets += [("folder", f"{PUBLISH}.output_dir"), ("prefix", f"{PUBLISH}.prefix")]
     if "checkpoint_dir" in fields:
         targets.append(("folder", "inputnode.checkpoint_dir"))

@@ -7,14 +7,10 @@ from typing import Any
 
 from nipype import IdentityInterface, Merge, Node, Workflow
 
-from .._execution.progress import PUBLISH
-from .._execution.step import Step
-from .._execution.survey import Survey
-from .._execution.workflow import Analysis
-from ..interfaces import PrepareBOLD, SpecifyDesign
-from ..interfaces._inputnode import StrictInputs
-from ..interfaces._publish import PublishResults
-from ..io._publish import check_writable
+from ..console import PUBLISH
+from ..execution import Analysis, Step, Survey
+from ..interfaces import PrepareBOLD, PublishResults, SpecifyDesign, StrictInputs
+from ..io.files import check_writable
 
 Folder = str | os.PathLike[str] | None
 _FILE_FIELDS = ("_image", "_images", "_table", "_tables", "_file")

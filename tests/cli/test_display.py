@@ -14,9 +14,9 @@ from pathlib import Path
 
 import pytest
 
-from nipype_spatialvb._execution.console import SafeStream
-from nipype_spatialvb._execution.progress import Progress
-from nipype_spatialvb._execution.queue import _last_progress
+from nipype_spatialvb.console import Progress
+from nipype_spatialvb.console._streams import SafeStream
+from nipype_spatialvb.execution._queue import _last_progress
 from tests.support.files import spatialvb
 from tests.support.studies import bids
 

@@ -9,11 +9,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
-from nipype_spatialvb.design._convolution import Timing
+from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
 from nipype_spatialvb.interfaces import BayesianANOVA, PrepareBOLD, SpecifyDesign
-from nipype_spatialvb.io._events import read_events
+from nipype_spatialvb.io.timing._events import read_events
 from tests.support.files import load_map, save_image, save_text, spatialvb
 
 SHAPE, N_SCANS = (24, 12, 4), 300
@@ -33,7 +31,9 @@ def write_events(levels, seed=0, delay=0):
             if k < len(cells)
         ]
         save_text(name, "\n".join("\t".join(map(str, row)) for row in rows))
-    design = design_from_events([read_events(Path("late.tsv"))], [Timing(N_SCANS, 2)], Basis())
+    design = design_from_events(
+        Experiment([read_events(Path("late.tsv"))], [Timing(N_SCANS, 2)], Basis())
+    )
     return np.array(cells), design.runs[0].task
 
 
@@ -107,7 +107,7 @@ def test_durations_and_spelling_of_levels_are_no_effect():
     header, *rows = (line.split("\t") for line in Path("events.tsv").read_text().splitlines())
     rows = [[t, str(1 + int(a)), "all", a + ".0" * (i % 2)] for i, (t, _, _, a) in enumerate(rows)]
     path = save_text("events.tsv", "\n".join(map("\t".join, [header, *rows])))
-    design = design_from_events([read_events(path)], [Timing(N_SCANS, 2)], Basis())
+    design = design_from_events(Experiment([read_events(path)], [Timing(N_SCANS, 2)], Basis()))
     write_bold(2 * design.runs[0].task[:, 0])
     result = run("anova", "--factor", "A", "--sphere", 30, 15, 6, 6, "--no-report")
     assert "levels '0', '1'." in result.stderr

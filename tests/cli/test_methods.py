@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from nipype_spatialvb.io._stored_fit import load_fit
+from nipype_spatialvb.io.store import load_stored_fit
 from tests.support.files import (
     load_map,
     load_summary,
@@ -61,7 +61,7 @@ def test_each_method_beats_least_squares_and_writes_its_files(
     }
     assert {f"stat-{name}_statmap.nii.gz" for name in OWN_MAPS[method]} < set(summary["files"])
     assert method in Path("out/report.html").read_text()
-    stored = load_fit(Path("out/fit.npz")).fit
+    stored = load_stored_fit(Path("out/fit.npz")).fit
     assert_allclose(stored.mean[0], ours, atol=1e-6)
     if stored.sampling:
         lpml = load_map("out/stat-lpml_statmap.nii.gz").sum()

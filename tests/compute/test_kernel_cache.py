@@ -8,10 +8,11 @@ import numba
 import pytest
 
 import nipype_spatialvb
-from nipype_spatialvb._compute import cache_folders, kernel_cache
-from nipype_spatialvb._compute.cache_folders import kernel_folders
+from nipype_spatialvb.compute import _cache_folders as cache_folders
+from nipype_spatialvb.compute import _kernel_cache as kernel_cache
+from nipype_spatialvb.compute._cache_folders import kernel_folders
 
-KERNEL = "from nipype_spatialvb._compute.compile import kernel\n"
+KERNEL = "from nipype_spatialvb.compute import kernel\n"
 SOURCES = {
     "__init__": "",
     "constants": "FACTOR = 2\n",

@@ -6,11 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from nipype_spatialvb._compute.compile import kernel
-from nipype_spatialvb._compute.packed import pack, transform, unpack
-from nipype_spatialvb._compute.simd import LANES, read, write
-from nipype_spatialvb.spatial._operator import SpatialOperator
-from nipype_spatialvb.spatial._solver import PosteriorSystem
+from nipype_spatialvb.compute import kernel
+from nipype_spatialvb.packed import pack, transform, unpack
+from nipype_spatialvb.simd import LANES, read, write
+from nipype_spatialvb.spatial import PosteriorSystem, SpatialOperator
 
 
 def random_blocks(size, n_voxels, rng):

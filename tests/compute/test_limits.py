@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from nipype_spatialvb._compute import limits
-from nipype_spatialvb._execution.local import MultiProcPlugin
+from nipype_spatialvb.execution._local import MultiProcPlugin
+from nipype_spatialvb.machine import _limits as limits
 
 VERSION_1 = {
     "self": "4:memory:/job/step\n3:cpu,cpuacct:/job",

@@ -3,11 +3,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb._records.events import Columns, Condition, Events
-from nipype_spatialvb._records.settings import BASES
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events, design_from_matrices
-from nipype_spatialvb.design._convolution import Timing
+from nipype_spatialvb.design import (
+    Basis,
+    Experiment,
+    Matrices,
+    Timing,
+    design_from_events,
+    design_from_matrices,
+)
+from nipype_spatialvb.records import BASES, Columns, Condition, Events
 
 
 def events(duration=0.0, **onsets):
@@ -19,7 +23,9 @@ def events(duration=0.0, **onsets):
 
 
 def build(*runs, basis="canonical", timing=(100, 2.0), **options):
-    return design_from_events(runs, [Timing(*timing)] * len(runs), Basis(basis), **options)
+    return design_from_events(
+        Experiment(runs, [Timing(*timing)] * len(runs), Basis(basis), **options)
+    )
 
 
 @pytest.mark.parametrize("tr", [0.25, 1.0])
@@ -72,7 +78,7 @@ def test_ready_matrix_is_used_as_it_stands():
     columns = dict(
         zip(["a", "drift_1", "b"], np.random.default_rng(0).random((3, 20)), strict=True)
     )
-    design = design_from_matrices([Columns("design.tsv", columns)], [20])
+    design = design_from_matrices(Matrices([Columns("design.tsv", columns)], [20]))
     assert_array_equal(design.runs[0].task.T, [columns["a"], columns["b"]])
     assert_array_equal(design.runs[0].nuisance.T, [columns["drift_1"]])
     assert "no constant" in design.warnings[0]

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nipype_spatialvb._records.events import Condition, Events, Modulator
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
-from nipype_spatialvb.design._convolution import Timing
+from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
 from nipype_spatialvb.design._nuisance import cosine_drift
+from nipype_spatialvb.records import Condition, Events, Modulator
 from tests.support.files import DATA
 
 SPM = dict(np.load(DATA / "spm12" / "design.npz"))
@@ -39,7 +37,12 @@ def task_matrix(basis, orthogonalization="all"):
         condition("pmod", modulators=(Modulator("value", SPM["pmod_values"], 2),)),
     )
     design = design_from_events(
-        [Events("spm", conditions)], [Timing(120, 2.0)], basis, orthogonalization=orthogonalization
+        Experiment(
+            [Events("spm", conditions)],
+            [Timing(120, 2.0)],
+            basis,
+            orthogonalization=orthogonalization,
+        )
     )
     return design.runs[0].task
 

@@ -6,28 +6,28 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from nipype_spatialvb import ConvergenceWarning
-from nipype_spatialvb._compute.packed import diagonal_entries, pack, transform, unpack
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.settings import BASES, AdaptiveSettings
-from nipype_spatialvb.design._basis import Basis
-from nipype_spatialvb.design._build import design_from_events
-from nipype_spatialvb.design._convolution import Timing
-from nipype_spatialvb.estimators._adaptive import mixture
-from nipype_spatialvb.estimators._adaptive.estimate import estimate_adaptive
-from nipype_spatialvb.estimators._adaptive.scales import Scales
-from nipype_spatialvb.estimators._adaptive.weights import fit_weights
-from nipype_spatialvb.simulation._subject import simulate_subject
-from tests.support.problems import ragged_indices, random_problem
+from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
+from nipype_spatialvb.estimators.adaptive import AdaptiveSettings
+from nipype_spatialvb.estimators.adaptive._estimate import estimate_adaptive
+from nipype_spatialvb.machine import use_threads
+from nipype_spatialvb.packed import diagonal_entries, pack, transform, unpack
+from nipype_spatialvb.records import BASES, Design, RunDesign
+from nipype_spatialvb.simulation import simulate_subject
+from nipype_spatialvb.spatial.adaptive import _mixture as mixture
+from nipype_spatialvb.spatial.adaptive._scales import Scales
+from nipype_spatialvb.spatial.adaptive._weights import fit_weights
+from tests.support.problems import fit_input, ragged_indices, random_problem, space_of
 
 
 def fit_adaptive(series, design, indices, voxel_size=(3, 3, 3), **settings):
     settings = AdaptiveSettings(**settings)
-    return estimate_adaptive(series, design, indices, settings, voxel_size=voxel_size)
+    return estimate_adaptive(fit_input(series, design, indices, voxel_size=voxel_size), settings)
 
 
 def fit_subject(subject, basis="canonical", **options):
-    design = design_from_events([subject.events], [Timing(len(subject.series), 2)], Basis(basis))
+    design = design_from_events(
+        Experiment([subject.events], [Timing(len(subject.series), 2)], Basis(basis))
+    )
     return fit_adaptive([subject.series / 10], design, subject.space.indices(), **options), design
 
 
@@ -89,7 +89,7 @@ def test_weights_against_a_general_optimiser():
 @pytest.mark.parametrize("size", [(2, 2, 2), (2, 3, 5)])
 def test_diffusion_is_round_in_millimetres_and_as_wide_as_stated(size):
     indices = ragged_indices((41, 33, 21), keep=1)
-    offsets, scales = (indices - [20, 16, 10]) * size, Scales(indices, np.array(size))
+    offsets, scales = (indices - [20, 16, 10]) * size, Scales(space_of(indices, size))
     levels = np.vstack(list(scales.levels(1.0 * ~offsets.any(axis=1)[None])))
     assert_allclose(2.3548 * np.sqrt(levels @ offsets**2).T, [scales.widths] * 3, rtol=0.01)
 
@@ -111,7 +111,7 @@ def test_keeps_peaks_and_covers_the_truth_in_smooth_noise(brain):
 
 
 def test_correlated_conditions_do_not_leak_into_each_other(brain):
-    design = design_from_events([brain.events], [Timing(150, 2)], Basis())
+    design = design_from_events(Experiment([brain.events], [Timing(150, 2)], Basis()))
     run, truth = design.runs[0], brain.effects * [[3], [0]]
     mixed = run.task @ [[1, 0.6], [0.6, 1]]
     series = brain.series / 10 - run.task @ brain.effects + mixed @ truth

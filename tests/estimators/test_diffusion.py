@@ -7,18 +7,18 @@ from scipy import linalg, optimize, stats
 
 from benchmarks.harrison import PRIORS, patch_scores
 from nipype_spatialvb import InputError
-from nipype_spatialvb._compute.packed import diagonal_entries
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.design import Design
-from nipype_spatialvb._records.settings import DiffusionSettings
-from nipype_spatialvb.estimators._diffusion.estimate import estimate_diffusion
-from nipype_spatialvb.estimators._diffusion.weights import weighted_laplacian
-from tests.support.problems import ragged_indices, random_problem
+from nipype_spatialvb.estimators.diffusion import DiffusionSettings
+from nipype_spatialvb.estimators.diffusion._estimate import estimate_diffusion
+from nipype_spatialvb.estimators.diffusion._weights import weighted_laplacian
+from nipype_spatialvb.machine import use_threads
+from nipype_spatialvb.packed import diagonal_entries
+from nipype_spatialvb.records import Design
+from tests.support.problems import fit_input, ragged_indices, random_problem, space_of
 
 
 def fit(series, design, indices, kernel_voxels=(), **options):
-    settings = DiffusionSettings(**options)
-    return estimate_diffusion(series, design, indices, settings, kernel_voxels=kernel_voxels)
+    settings = DiffusionSettings(kernel_points=[indices[n] for n in kernel_voxels], **options)
+    return estimate_diffusion(fit_input(series, design, indices), settings)
 
 
 def dense_laplacian(indices, images=None):
@@ -167,7 +167,7 @@ def test_the_local_kernel_is_a_column_of_the_matrix_exponential():
 def test_geodesic_weights_do_not_depend_on_the_regressors_units():
     indices = ragged_indices((5, 5, 2))
     images = np.random.default_rng(0).normal(size=(2, len(indices)))
-    scaled = weighted_laplacian(indices, images * [[1e-6], [1e3]])
+    scaled = weighted_laplacian(space_of(indices), images * [[1e-6], [1e3]])
     assert_allclose(scaled.toarray(), dense_laplacian(indices, images), atol=1e-12)
 
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.settings import VBSettings
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
-from tests.support.problems import dense_prior
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
+from nipype_spatialvb.records import Design, RunDesign
+from tests.support.problems import dense_prior, fit_input
 
 LOGS = np.linspace(-9, 6, 76)
 LOG_WEIGHTS = stats.gamma(0.1, scale=10).logpdf(np.exp(LOGS)) + LOGS + np.log(LOGS[1] - LOGS[0])
@@ -36,13 +36,13 @@ def test_free_energy_is_a_close_lower_bound(method, prior, effect):
     series = 5 + effect * task + rng.normal(size=(40, 2))
     design = Design(("a",), (RunDesign(task, np.ones((40, 1)), ("constant",)),))
     settings = VBSettings(method=method, prior=prior, ar_order=0, tolerance=1e-6)
-    evidence = estimate_vb([series], design, indices, settings).evidence
+    evidence = estimate_vb(fit_input([series], design, indices), settings).evidence
     assert 0 < quadrature(series, task[:, 0], dense_prior(prior, indices)) - evidence.total < 0.5
 
 
 def test_model_without_task_regressors():
     series = np.random.default_rng(0).normal(size=(40, 1))
     design = Design((), (RunDesign(np.empty((40, 0)), np.ones((40, 1)), ("constant",)),))
-    fit = estimate_vb([series], design, np.zeros((1, 3), int), VBSettings(ar_order=0))
+    fit = estimate_vb(fit_input([series], design, np.zeros((1, 3), int)), VBSettings(ar_order=0))
     logs = 39 / 2 * (LOGS - np.log(2 * np.pi)) - np.exp(LOGS) * 40 * series.var() / 2
     assert fit.evidence.total == pytest.approx(logsumexp(logs + LOG_WEIGHTS), abs=1e-4)

@@ -3,21 +3,23 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
+from benchmarks.prior_samples import sample_laplacian_prior
 from nipype_spatialvb import ConvergenceWarning, InputError
-from nipype_spatialvb._compute.packed import diagonal_entries, unpack
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.settings import JOINT_PRIORS, GammaPrior, VBSettings
-from nipype_spatialvb.estimators._vb import spread
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
-from nipype_spatialvb.simulation._images import sample_laplacian_prior
-from tests.support.problems import dense_prior, ragged_indices, random_problem
+from nipype_spatialvb.estimators import priors_for
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.estimators.vb.variational import _spread as spread
+from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
+from nipype_spatialvb.options import GammaPrior
+from nipype_spatialvb.packed import diagonal_entries, unpack
+from nipype_spatialvb.records import Design, RunDesign
+from tests.support.problems import dense_prior, fit_input, ragged_indices, random_problem, space_of
 
 INDICES = ragged_indices((7, 6, 5))
 
 
 def fit_joint(series, design, indices=INDICES, **settings):
     defaults = {"method": "joint", "tolerance": 1e-4, "ar_order": 0}
-    return estimate_vb(series, design, indices, VBSettings(**defaults | settings))
+    return estimate_vb(fit_input(series, design, indices), VBSettings(**defaults | settings))
 
 
 def prior_matrix(name, fit, indices=INDICES):
@@ -72,7 +74,7 @@ def test_evidence_is_the_marginal_likelihood_when_the_precisions_are_known():
     assert fit.evidence.total == pytest.approx(marginal.logpdf(series.ravel()), abs=0.01)
 
 
-@pytest.mark.parametrize("prior", JOINT_PRIORS)
+@pytest.mark.parametrize("prior", priors_for("joint"))
 def test_free_energy_rises_and_passes_the_factorised_one(prior):
     problem = random_problem(INDICES)
     fit = fit_joint(*problem, prior=prior, ar_order=2)
@@ -98,7 +100,9 @@ def test_recovers_the_precision_that_the_factorisation_understates():
     task = np.column_stack([np.arange(40) // 10 % 2 - 0.5])
     design = Design(("a",), (RunDesign(task, np.ones((40, 1)), ("constant",)),))
     for rng in map(np.random.default_rng, range(12)):
-        series = task * sample_laplacian_prior(indices, 1, rng) + rng.normal(0, 2**0.5, (40, 576))
+        series = task * sample_laplacian_prior(space_of(indices), 1, rng) + rng.normal(
+            0, 2**0.5, (40, 576)
+        )
         for method, values in found.items():
             fit = fit_joint([series], design, indices, method=method, tolerance=0.01)
             values.append(fit.hyperparameters["spatial_precision"])

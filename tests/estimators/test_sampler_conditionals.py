@@ -6,24 +6,24 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from nipype_spatialvb._compute.packed import pack, unpack
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.settings import GammaPrior, GibbsSettings, SvaroSettings
 from nipype_spatialvb.estimators._ar_groups import ARGroup
-from nipype_spatialvb.estimators._mcmc.chain import Chain
-from nipype_spatialvb.estimators._mcmc.estimate import estimate_mcmc
-from nipype_spatialvb.estimators._mcmc.field import SampledField
-from nipype_spatialvb.estimators._mcmc.selected_ar import SelectedAR
-from nipype_spatialvb.estimators._mcmc.smooth_ar import SmoothAR
-from nipype_spatialvb.noise._likelihood import Quadratic
-from nipype_spatialvb.noise._statistics import run_statistics
-from nipype_spatialvb.spatial._graph import lattice_graph
-from nipype_spatialvb.spatial._priors import GraphPriors, independent_prior
-from nipype_spatialvb.spatial._relaxation import plan_visits
-from tests.support.problems import dense_prior
+from nipype_spatialvb.estimators._priors import build_prior
+from nipype_spatialvb.estimators.mcmc import GibbsSettings, SvaroSettings
+from nipype_spatialvb.estimators.mcmc._chain import Chain
+from nipype_spatialvb.estimators.mcmc._estimate import estimate_mcmc
+from nipype_spatialvb.estimators.mcmc._field import SampledField
+from nipype_spatialvb.estimators.mcmc._relaxation import plan_visits
+from nipype_spatialvb.estimators.mcmc._selected_ar import SelectedAR
+from nipype_spatialvb.estimators.mcmc._smooth_ar import SmoothAR
+from nipype_spatialvb.noise import Quadratic, run_statistics
+from nipype_spatialvb.options import GammaPrior
+from nipype_spatialvb.packed import pack, unpack
+from nipype_spatialvb.records import Design, RunDesign
+from nipype_spatialvb.spatial import GraphPriors, independent_prior
+from tests.support.problems import dense_prior, fit_input, space_of
 
 INDICES = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [2, 1, 0]])
-GRAPH, N = lattice_graph(INDICES), len(INDICES)
+GRAPH, N = space_of(INDICES).graph(), len(INDICES)
 EDGES = np.argwhere(np.triu(GRAPH.adjacency.toarray()))
 PATTERNS = np.array(list(product((0, 1), repeat=N)))
 
@@ -81,7 +81,7 @@ class Geweke:
 
     def from_chain(self, count, noise_hyperprior):
         effects, alpha, ar, beta, precision = self.from_prior()
-        prior = GraphPriors(GRAPH).build("laplacian")
+        prior = build_prior("laplacian", GraphPriors(GRAPH))
         visits = plan_visits(prior.operator)
         if self.method == "mcmc":
             lags = SmoothAR([(ARGroup(prior), visits)], self.BETA, ar, beta[:, None])
@@ -131,7 +131,7 @@ def test_improper_priors_give_the_posterior_of_quadrature(name):
     if name == "tissue":
         prior, matrix, rank = independent_prior(N, learn_mean=True), np.eye(N) - 1 / N, N - 1
     else:
-        prior, matrix, rank = GraphPriors(GRAPH).build(name), dense_prior(name, INDICES), N
+        prior, matrix, rank = build_prior(name, GraphPriors(GRAPH)), dense_prior(name, INDICES), N
     alphas = np.geomspace(1e-4, 100, 400)
     inverses = np.linalg.inv(np.diag(information) + alphas[:, None, None] * matrix)
     means = inverses @ linear
@@ -209,7 +209,7 @@ def test_one_voxel_with_confounds_matches_quadrature():
     settings = GibbsSettings(
         prior="uninformative", ar_prior="uninformative", ar_order=1, max_iterations=10_000
     )
-    fit = estimate_mcmc([series], design, INDICES[:1], settings)
+    fit = estimate_mcmc(fit_input([series], design, INDICES[:1]), settings)
     assert fit.ar_coefficients.item() == pytest.approx(ar, abs=0.015)
     assert fit.noise_precision.item() == pytest.approx(precision, rel=0.015)
     assert fit.mean.item() == pytest.approx(mean, abs=0.02 * np.sqrt(square - mean**2))

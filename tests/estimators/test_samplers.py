@@ -8,26 +8,26 @@ import pytest
 from scipy.signal import lfilter
 
 from nipype_spatialvb import ConvergenceWarning, InputError
-from nipype_spatialvb._compute.packed import diagonal_entries
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.settings import GibbsSettings, SvaroSettings, VBSettings
-from nipype_spatialvb._records.space import Space
-from nipype_spatialvb.estimators._mcmc.estimate import estimate_mcmc
-from nipype_spatialvb.estimators._mcmc.mixing import BatchSums, diagnose
-from nipype_spatialvb.estimators._mcmc.orders import ising_warnings
-from nipype_spatialvb.estimators._mcmc.tally import Tally
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
-from nipype_spatialvb.io._checkpoint import CheckpointFile
+from nipype_spatialvb.estimators.mcmc import GibbsSettings, SvaroSettings
+from nipype_spatialvb.estimators.mcmc._estimate import estimate_mcmc
+from nipype_spatialvb.estimators.mcmc._mixing import BatchSums, diagnose
+from nipype_spatialvb.estimators.mcmc._orders import ising_warnings
+from nipype_spatialvb.estimators.mcmc._tally import Tally
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.io.store import CheckpointFile
+from nipype_spatialvb.machine import use_threads
+from nipype_spatialvb.packed import diagonal_entries
+from nipype_spatialvb.records import Design, RunDesign
 from nipype_spatialvb.simulation._noise import ar_noise
-from nipype_spatialvb.spatial._graph import lattice_graph
-from tests.support.problems import ragged_indices, random_problem
+from tests.support.problems import fit_input, ragged_indices, random_problem, space_of
 
 
 def short(*arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return estimate_mcmc(*arguments, **options)
+        return estimate_mcmc(fit_input(*arguments[:3], **options), arguments[3])
 
 
 @pytest.mark.parametrize(
@@ -43,10 +43,10 @@ def test_joint_agrees_with_mcmc(shape, n_task, options):
     series, design = random_problem(indices, lengths=(180, 150), n_task=n_task)
     labels = {"tissue_labels": indices[:, 0] // 3} if "ar_prior" in options else {}
     settings = VBSettings(method="joint", tolerance=1e-3, **options)
-    joint = estimate_vb(series, design, indices, settings, **labels)
+    joint = estimate_vb(fit_input(series, design, indices, **labels), settings)
     # The worst of a thousand SDs needs long chains.
     sampler = GibbsSettings(max_iterations=max(2000, 400 * n_task), **options)
-    sampled = estimate_mcmc(series, design, indices, sampler, **labels)
+    sampled = estimate_mcmc(fit_input(series, design, indices, **labels), sampler)
     ours, theirs = (np.sqrt(fit.covariance[diagonal_entries(n_task)]) for fit in (sampled, joint))
     assert np.abs((sampled.mean - joint.mean) / theirs).max() < 0.1
     assert ours == pytest.approx(theirs, rel=0.05)
@@ -55,14 +55,14 @@ def test_joint_agrees_with_mcmc(shape, n_task, options):
 
 
 def test_threads_share_a_large_mask_without_changing_the_draws():
-    indices = np.argwhere(np.ones((24, 22, 20)))
+    indices = ragged_indices((20, 22, 24), keep=1)
     series, design = random_problem(indices, lengths=(60,))
     settings, fits = GibbsSettings(ar_order=1, chains=1, max_iterations=600), []
     for threads in (1, 2):
         with use_threads(threads):
             fits.append(short(series, design, indices, settings))
     assert np.array_equal(fits[0].mean, fits[1].mean)
-    joint = estimate_vb(series, design, indices, VBSettings(method="joint", ar_order=1))
+    joint = estimate_vb(fit_input(series, design, indices), VBSettings(method="joint", ar_order=1))
     ours, theirs = (fit.covariance[diagonal_entries(len(fit.mean))] for fit in (fits[0], joint))
     assert np.mean((fits[0].mean - joint.mean) ** 2 / theirs) < 0.1**2
     assert np.mean(ours / theirs) == pytest.approx(1, abs=0.05)
@@ -71,7 +71,7 @@ def test_threads_share_a_large_mask_without_changing_the_draws():
 @pytest.fixture(scope="module")
 def bands():
     """Thirds of a slice with noise of order 0, 1 and 4."""
-    rng, space = np.random.default_rng(0), Space(np.ones((24, 12, 1), bool), np.eye(4))
+    rng, space = np.random.default_rng(0), Volume(np.ones((24, 12, 1), bool), np.eye(4))
     band = space.indices()[:, 0] // 8
     ar = np.array([[0, 0, 0, 0], [0.4, 0, 0, 0], [0.3, -0.1, 0.1, 0.25]])[band].T
     task = (np.arange(240) // 12 % 2)[:, None] * 1.0
@@ -82,7 +82,7 @@ def bands():
 
 @pytest.fixture(scope="module")
 def selected(bands):
-    return estimate_mcmc(*bands[:3], SvaroSettings(ar_order=8, max_iterations=1000))
+    return estimate_mcmc(fit_input(*bands[:3]), SvaroSettings(ar_order=8, max_iterations=1000))
 
 
 def test_svaro_finds_each_regions_order(bands, selected):
@@ -119,7 +119,7 @@ def test_lpml_is_the_sum_of_leave_one_out_densities():
     indices = ragged_indices((4, 3, 1))
     (series,), design = random_problem(indices, lengths=(60,))
     settings = GibbsSettings(prior="uninformative", ar_order=0, max_iterations=4000, chains=4)
-    fit = estimate_mcmc([series], design, indices, settings)
+    fit = estimate_mcmc(fit_input([series], design, indices), settings)
     matrix, exact = np.c_[design.runs[0].task, design.runs[0].nuisance], 0
     for scan in range(12, 60):
         x, y = np.delete(matrix, scan, 0), np.delete(series, scan, 0)
@@ -134,7 +134,7 @@ def test_lpml_is_the_sum_of_leave_one_out_densities():
 
 
 def test_lags_that_are_never_chosen_do_not_raise_the_lpml():
-    rng, indices = np.random.default_rng(0), np.argwhere(np.ones((20, 20, 1)))
+    rng, indices = np.random.default_rng(0), ragged_indices((20, 20, 1), keep=1)
     drift = np.cos(np.pi * np.outer(np.arange(120) + 0.5, np.arange(12)) / 120)
     design = Design(("a",), (RunDesign(rng.normal(size=(120, 1)), drift, tuple("bcdefghijklm")),))
     problem = [rng.normal(size=(120, len(indices)))], design, indices
@@ -165,7 +165,7 @@ def test_chains_that_disagree_on_the_lags_have_not_converged(bands):
         ar_order=8, max_iterations=400, ising_sparsity=(0.2,), ising_smoothness=(3.0,)
     )
     with pytest.warns(ConvergenceWarning, match="where a lag is present"):
-        estimate_mcmc(*bands[:3], settings)
+        estimate_mcmc(fit_input(*bands[:3]), settings)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.8])
@@ -188,7 +188,7 @@ def test_diagnostics_of_a_known_process(correlation):
 @pytest.mark.parametrize("sweeps", [1, 30])
 def test_short_chains_warn(bands, sweeps):
     with pytest.warns(ConvergenceWarning, match="did not converge"):
-        fit = estimate_mcmc(*bands[:3], GibbsSettings(max_iterations=sweeps))
+        fit = estimate_mcmc(fit_input(*bands[:3]), GibbsSettings(max_iterations=sweeps))
     assert not fit.convergence.converged
     assert (fit.covariance > 0).all()
 
@@ -250,9 +250,9 @@ def test_memory_does_not_grow_with_the_sweeps(bands, monkeypatch):
 
 
 def test_ising_bounds():
-    brain = lattice_graph(np.argwhere(np.ones((38, 38, 39))))
+    brain = space_of(ragged_indices((38, 38, 39), keep=1)).graph()
     defaults = SvaroSettings(ar_order=12)
-    for graph in (brain, lattice_graph(ragged_indices((9, 9, 1)))):
+    for graph in (brain, space_of(ragged_indices((9, 9, 1))).graph()):
         assert not ising_warnings(defaults, graph, 40)
     # For such a brain the paper has beta_0 + 2.83 beta_1 >= -9.26 and beta_0 + 3 beta_1 < 0.
     for sparsity, expected in ((-12.2, "lower"), (-12.0, ""), (-3.1, ""), (-2.9, "upper")):

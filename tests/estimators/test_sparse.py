@@ -7,21 +7,21 @@ from scipy import linalg
 from scipy.special import ndtri
 
 from benchmarks import oikonomou
-from nipype_spatialvb._compute.packed import unpack
-from nipype_spatialvb._records.design import Design
-from nipype_spatialvb._records.settings import SPARSE_METHODS, SparseSettings
-from nipype_spatialvb.estimators._sparse.estimate import estimate_sparse
-from tests.support.problems import ragged_indices, random_problem
+from nipype_spatialvb.estimators.sparse import SparseSettings
+from nipype_spatialvb.estimators.sparse._estimate import estimate_sparse
+from nipype_spatialvb.packed import unpack
+from nipype_spatialvb.records import Design
+from tests.support.problems import fit_input, ragged_indices, random_problem
 
 ERROR = 1 / (np.sqrt(2) * ndtri(0.795))
 """The standard error at which least squares has an AUC of 0.795."""
 
 
 def fit(series, design, indices, **options):
-    return estimate_sparse(series, design, indices, SparseSettings(**options))
+    return estimate_sparse(fit_input(series, design, indices), SparseSettings(**options))
 
 
-@pytest.mark.parametrize("method", SPARSE_METHODS)
+@pytest.mark.parametrize("method", ["svglm", "ssglm"])
 @pytest.mark.parametrize(
     ("shape", "slicewise"), [((6, 5, 1), False), ((4, 3, 3), False), ((4, 3, 3), True)]
 )
@@ -55,7 +55,7 @@ def test_the_fit_is_a_fixed_point_of_the_papers_updates(method, shape, slicewise
         assert_allclose(classical, np.linalg.inv(data_precision), rtol=1e-5)
 
 
-@pytest.mark.parametrize("method", SPARSE_METHODS)
+@pytest.mark.parametrize("method", ["svglm", "ssglm"])
 def test_a_collinear_design_is_still_smoothed(method):
     task, active = oikonomou.TASK, oikonomou.active_voxels("circles")
     noise = np.random.default_rng(0).normal(size=(len(task), len(active)))
@@ -92,7 +92,7 @@ def test_only_the_papers_constants_collapse_a_weak_map():
     assert stable.mean[0, active].mean() > 0.1
 
 
-@pytest.mark.parametrize("method", SPARSE_METHODS)
+@pytest.mark.parametrize("method", ["svglm", "ssglm"])
 def test_the_defaults_do_not_depend_on_the_datas_units(method):
     indices = ragged_indices((6, 5, 4))
     series, design = random_problem(indices)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nipype_spatialvb._compute.packed import unpack
-from nipype_spatialvb.io._stored_fit import load_fit
+from nipype_spatialvb.io.store import load_stored_fit
+from nipype_spatialvb.packed import unpack
 from tests.support.files import DATA, load_map, save_table, save_voxels, spatialvb
 
 CASES = sorted((DATA / "spm12").glob("[23]d_*.npz"))
@@ -30,7 +30,7 @@ def fit_case(case):
         arguments += ["--tissue-labels", image("labels.nii", case["tissue_labels"] + 1)]
     options = "--method vb --scaling none --tolerance 1e-6 --no-report --contrast a=a --out out"
     spatialvb("fit", *arguments, "--ar-order", case["ar_order"], *options.split())
-    return load_fit(Path("out/fit.npz")).fit
+    return load_stored_fit(Path("out/fit.npz")).fit
 
 
 def corrected_contributions(case):

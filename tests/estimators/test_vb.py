@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -6,22 +7,23 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from nipype_spatialvb import ConvergenceWarning, InputError
-from nipype_spatialvb._compute.packed import unpack
-from nipype_spatialvb._compute.threads import use_threads
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.settings import AR_PRIORS, PRIORS, VBSettings
-from nipype_spatialvb.design._convolution import Timing
+from nipype_spatialvb.design import Timing
 from nipype_spatialvb.design._nuisance import nuisance_regressors
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
+from nipype_spatialvb.estimators import priors_for
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
+from nipype_spatialvb.machine import use_threads
+from nipype_spatialvb.packed import unpack
+from nipype_spatialvb.records import Design, RunDesign
 from tests.support.dense_vb import DenseVB
-from tests.support.problems import dense_prior, ragged_indices, random_problem
+from tests.support.problems import dense_prior, fit_input, ragged_indices, random_problem
 
 INDICES = ragged_indices((6, 5, 4))
 
 
 def fit_vb(series, design, indices=INDICES, labels=None, **settings):
     settings = VBSettings(**{"tolerance": 1e-7, "max_iterations": 1000} | settings)
-    return estimate_vb(series, design, indices, settings, tissue_labels=labels)
+    return estimate_vb(fit_input(series, design, indices, tissue_labels=labels), settings)
 
 
 def with_nuisance(design, extra):
@@ -54,7 +56,9 @@ def test_agrees_with_the_literal_updates(prior, ar_prior, order, shape):
     assert fit.evidence.total == pytest.approx(dense.free_energy(), abs=1e-5)
 
 
-@pytest.mark.parametrize(("prior", "ar_prior"), list(zip(PRIORS, (*AR_PRIORS, "ugl"), strict=True)))
+@pytest.mark.parametrize(
+    ("prior", "ar_prior"), list(zip(priors_for("effects"), cycle(priors_for("noise"))))
+)
 def test_free_energy_never_falls(prior, ar_prior):
     labels = 1 + INDICES[:, 0] % 2 if ar_prior == "tissue" else None
     fit = fit_vb(*random_problem(INDICES, seed=1), labels=labels, prior=prior, ar_prior=ar_prior)
@@ -136,7 +140,7 @@ def test_thread_count_changes_nothing():
     assert fits[0].evidence.total == pytest.approx(fits[1].evidence.total, abs=1e-6)
 
 
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", priors_for("effects"))
 @pytest.mark.parametrize("indices", [[[0, 0, 0]], [[0, 0, 0], [1, 0, 0], [5, 5, 5]]])
 def test_single_and_isolated_voxels_stay_near_least_squares(prior, indices):
     indices = np.array(indices)

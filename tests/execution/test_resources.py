@@ -5,7 +5,7 @@ from itertools import accumulate
 import pytest
 from nipype import Workflow
 
-from nipype_spatialvb._records.settings import METHODS
+from nipype_spatialvb.estimators import METHODS
 from nipype_spatialvb.workflows import (
     init_anova_wf,
     init_basis_comparison_wf,
@@ -60,7 +60,7 @@ def test_every_step_declares_its_needs_also_when_nested(subject_files, build):
 
 @pytest.mark.parametrize(("memory_gb", "most"), [(0.2, 1), (4, 2)])
 def test_multiproc_stays_within_its_memory(example_study, memory_gb, most, monkeypatch):
-    monkeypatch.setattr("nipype_spatialvb._execution.local.available_cpus", lambda: 2)
+    monkeypatch.setattr("nipype_spatialvb.execution._local.available_cpus", lambda: 2)
     changes = []
 
     def note(node, status):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nipype_spatialvb._records.fit import Evidence
-from nipype_spatialvb.inference._comparison import Comparison
-from nipype_spatialvb.io._stored_fit import load_fit
+from nipype_spatialvb.analysis import Comparison
+from nipype_spatialvb.io.store import load_stored_fit
+from nipype_spatialvb.records import Evidence
 from tests.support.files import DATA
 
-STORED = load_fit(DATA / "fit-version1.npz")
+STORED = load_stored_fit(DATA / "fit-version1.npz")
 N = STORED.bold.space.n_voxels
 
 

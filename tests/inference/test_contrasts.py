@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb.inference._contrasts import resolve_contrasts
+from nipype_spatialvb.inference import resolve_contrasts
+from nipype_spatialvb.records import Design, RunDesign
 from tests.support.strategies import NAMES
 
 

@@ -3,11 +3,9 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.testing import assert_allclose
 
-from nipype_spatialvb._compute.packed import pack
-from nipype_spatialvb._records.space import Space
-from nipype_spatialvb.inference._clusters import find_peaks
-from nipype_spatialvb.inference._contrasts import Contrast
-from nipype_spatialvb.inference._ppm import PPM, posterior_probability
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.inference import PPM, Contrast, find_peaks, posterior_probability
+from nipype_spatialvb.packed import pack
 
 MEAN = np.array([1.0, 0.2, -0.5])
 COVARIANCE = np.array([[1.0, 0.6, 0.1], [0.6, 0.9, -0.2], [0.1, -0.2, 0.5]])
@@ -33,7 +31,7 @@ def test_several_rows_against_samples():
 
 def test_clusters_and_peaks_in_millimetres():
     affine = np.array([[-3.0, 0, 0, 30], [0, 2, 0, -10], [0, 0, 4, 0], [0, 0, 0, 1]])
-    space, volume = Space(np.ones((10, 6, 4), bool), affine), np.zeros((10, 6, 4))
+    space, volume = Volume(np.ones((10, 6, 4), bool), affine), np.zeros((10, 6, 4))
     volume[:6, 1, 2] = [5, 3, 6, 3, 3, 4]
     volume[6, 2, 2] = 9  # touches the others by an edge only
     score = space.to_values(volume)

@@ -16,7 +16,7 @@ from traits.api import TraitError
 
 from nipype_spatialvb import InputError
 from nipype_spatialvb.interfaces import ComputePPM, EstimateVB, PrepareBOLD, SpecifyDesign
-from nipype_spatialvb.io._stored_inputs import iterate_series, load_design
+from nipype_spatialvb.io.store import load_design, load_prepared
 from nipype_spatialvb.workflows import init_first_level_wf
 from tests.support.files import load_map, save_text, spatialvb
 
@@ -131,12 +131,11 @@ def test_the_outputs_of_realignment(subject_files, tool):
             nib.save(nib.Nifti1Pair(scan.get_fdata(dtype=np.float32), scan.affine), name)
     parameters = Path("rp_f0.txt" if tool == "spm" else "bold_mcf.nii.gz.par").absolute()
     np.savetxt(parameters, motion, fmt="%16.7e" if tool == "spm" else "%g  ", delimiter="")
-    whole = next(
-        iterate_series(Path(PrepareBOLD(in_files=subject_files.bold).run().outputs.prepared_file))
-    )
+    as_one_file = PrepareBOLD(in_files=subject_files.bold).run().outputs.prepared_file
+    (whole,) = load_prepared(Path(as_one_file)).series
     for n_runs, in_files in ((1, realigned), (2, [realigned] * 2)):
         prepared = PrepareBOLD(in_files=in_files, interscan_interval=2).run().outputs.prepared_file
-        assert_allclose(list(iterate_series(Path(prepared))), [whole] * n_runs, rtol=1e-6)
+        assert_allclose(list(load_prepared(Path(prepared)).series), [whole] * n_runs, rtol=1e-6)
     design = design_of(
         prepared_file=prepared,
         events_files=[subject_files.events] * 2,

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from nipype_spatialvb import InputError
-from nipype_spatialvb.io import _bold, _scans
-from nipype_spatialvb.io._opened_runs import OpenedRuns
+from nipype_spatialvb import InputError, analysis
+from nipype_spatialvb.io.images import _scans, open_runs
+from nipype_spatialvb.records import DataOptions
 from tests.support.files import AFFINE, save_image, save_text
 
 BRAIN = np.zeros((8, 7, 6), bool)
@@ -15,7 +15,10 @@ BRAIN[1:5, 2:6, 1:5] = True
 
 
 def prepare_bold(paths, mask=None, trs=None, scaling="global"):
-    return _bold.prepare_bold(OpenedRuns(paths, [mask] if mask else [], trs), scaling)
+    return analysis.prepare(
+        open_runs(DataOptions(in_files=paths, mask_image=mask, interscan_interval=trs or ())),
+        scaling,
+    )
 
 
 def run(seed=0, baseline=800):

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 
 from nipype_spatialvb import InputError
 from nipype_spatialvb.interfaces import PrepareBOLD
-from nipype_spatialvb.io._stored_inputs import iterate_series, load_bold_info
+from nipype_spatialvb.io.store import load_bold_info, load_prepared
 from tests.support.designs import assert_same_design, design, save_events
 from tests.support.files import AFFINE, save_image, save_text
 
@@ -28,7 +28,7 @@ EVENTS = [(10, 4, "a"), (60, 4, "a"), (100, 4, "a")]
 
 def prepared(*files, **inputs):
     path = Path(PrepareBOLD(in_files=list(files), **inputs).run().outputs.prepared_file)
-    return load_bold_info(path), list(iterate_series(path))
+    return load_bold_info(path), list(load_prepared(path).series)
 
 
 def assert_plain(*files, **inputs):

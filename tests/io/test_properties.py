@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb.io._confounds import read_confounds
-from nipype_spatialvb.io._design_matrix import read_design_matrix
-from nipype_spatialvb.io._outliers import read_outliers
-from nipype_spatialvb.io._tables import read_table, write_table
-from nipype_spatialvb.io._timing_files import TimingOptions, read_timing
+from nipype_spatialvb.io.confounds import read_confounds, read_outliers
+from nipype_spatialvb.io.matrices import read_design_matrix
+from nipype_spatialvb.io.tables import read_table, write_table
+from nipype_spatialvb.io.timing import read_timing
+from nipype_spatialvb.records import DesignOptions
 from tests.support.designs import cells
 from tests.support.files import save_text
 from tests.support.strategies import FLOATS, NAMES, SECONDS, damaged
@@ -30,7 +30,9 @@ def mat_file(compressed=False, **variables):
 
 
 def events_in(files, n_runs, kind=None):
-    runs = read_timing(list(map(str, files)), [1.0] * n_runs, TimingOptions(kind))[1]
+    runs = read_timing(
+        DesignOptions(events_files=list(map(str, files)), timing_format=kind), [1.0] * n_runs
+    )[1]
     return [
         {
             c.name: list(zip(c.onsets, c.durations, c.amplitudes, strict=True))

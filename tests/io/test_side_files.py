@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
-from nipype_spatialvb.io._confounds import read_confounds
-from nipype_spatialvb.io._timing_files import TimingOptions, read_timing
+from nipype_spatialvb.io.confounds import read_confounds
+from nipype_spatialvb.io.timing import read_timing
+from nipype_spatialvb.records import DesignOptions
 from tests.support.designs import design
 
 RUN = {"n_scans": 104, "interscan_interval": 2.0}
@@ -31,7 +32,7 @@ def records(path):
 
 
 def events_of(path):
-    (events,) = read_timing([str(path)], [1.0], TimingOptions())[1]
+    (events,) = read_timing(DesignOptions(events_files=[str(path)]), [1.0])[1]
     assert events.warnings == ()
     return {condition.name: condition for condition in events.conditions}
 

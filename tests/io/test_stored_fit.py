@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nipype_spatialvb import InputError
+from nipype_spatialvb.analysis import summarise
 from nipype_spatialvb.interfaces import ComputePPM, WriteReport
-from nipype_spatialvb.io._archive import write_archive
-from nipype_spatialvb.io._atomic import atomic_write
-from nipype_spatialvb.io._stored_fit import load_fit, save_fit
-from nipype_spatialvb.io._summary import summarise
+from nipype_spatialvb.io.files import atomic_write
+from nipype_spatialvb.io.store import load_stored_fit, save_fit
+from nipype_spatialvb.io.store._archive import write_archive
 from tests.support.files import DATA, load_map, save_text
 
 VERSION_1 = DATA / "fit-version1.npz"
@@ -18,7 +18,7 @@ VERSION_1 = DATA / "fit-version1.npz"
 
 def test_version_1_still_gives_its_results():
     expected = json.loads((DATA / "fit-version1.json").read_text())
-    summary = json.loads(json.dumps(summarise(load_fit(VERSION_1))))
+    summary = json.loads(json.dumps(summarise(load_stored_fit(VERSION_1))))
     assert {key: summary[key] for key in expected["summary"]} == expected["summary"]
     inputs = {"fit_file": VERSION_1, "contrasts": [expected["contrast"]]}
     outputs = ComputePPM(**inputs).run().outputs
@@ -29,7 +29,7 @@ def test_version_1_still_gives_its_results():
 
 
 def test_saving_a_loaded_fit_loses_nothing():
-    save_fit(Path("copy.npz"), load_fit(VERSION_1))
+    save_fit(Path("copy.npz"), load_stored_fit(VERSION_1))
     with np.load(VERSION_1) as original, np.load("copy.npz") as copy:
         assert set(original) == set(copy)
         for name in original:
@@ -39,14 +39,14 @@ def test_saving_a_loaded_fit_loses_nothing():
 def test_newer_format_asks_for_an_upgrade():
     write_archive(Path("fit.npz"), "fit", 99, {}, {})
     with pytest.raises(InputError, match="Upgrade"):
-        load_fit(Path("fit.npz"))
+        load_stored_fit(Path("fit.npz"))
 
 
 def test_truncated_and_pickled_files_are_refused():
     np.savez("pickled.npz", header=np.array([{}], dtype=object))
     for path in (save_text("cut.npz", VERSION_1.read_bytes()[:-100]), Path("pickled.npz")):
         with pytest.raises(InputError, match="not a complete fit"):
-            load_fit(path)
+            load_stored_fit(path)
 
 
 def test_interrupted_write_leaves_the_earlier_file():

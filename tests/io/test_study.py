@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb.io._confounds import read_confounds
-from nipype_spatialvb.io._study import find_subjects
+from nipype_spatialvb.io.bids import find_subjects
+from nipype_spatialvb.io.confounds import read_confounds
 from tests.support.files import save_text
 
 RAW, DERIVED = Path("raw"), Path("derived")

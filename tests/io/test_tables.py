@@ -4,10 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb.io._confounds import read_confounds
-from nipype_spatialvb.io._design_matrix import read_design_matrix
-from nipype_spatialvb.io._events import read_events
-from nipype_spatialvb.io._tables import write_table
+from nipype_spatialvb.io.confounds import read_confounds
+from nipype_spatialvb.io.matrices import read_design_matrix
+from nipype_spatialvb.io.tables import write_table
+from nipype_spatialvb.io.timing._events import read_events
 from tests.support.files import save_text
 
 EVENTS = "onset\tduration\ttrial_type\n1.5\t2\tcafé\n20\t0.5\tb\n30\t2\tcafé\n"

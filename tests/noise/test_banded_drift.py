@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nipype_spatialvb._compute.packed import unpack
 from nipype_spatialvb._errors import InputError
-from nipype_spatialvb._records.settings import VBSettings
-from nipype_spatialvb.design._convolution import Timing
+from nipype_spatialvb.design import Timing
 from nipype_spatialvb.design._nuisance import cosine_drift
 from nipype_spatialvb.estimators._scans import ScoredScans
-from nipype_spatialvb.estimators._vb.estimate import estimate_vb
-from nipype_spatialvb.noise._statistics import run_statistics
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
+from nipype_spatialvb.noise import run_statistics
+from nipype_spatialvb.packed import unpack
 from tests.support.dense_vb import DenseVB
-from tests.support.problems import dense_prior, ragged_indices, random_problem
+from tests.support.problems import dense_prior, fit_input, ragged_indices, random_problem
 
 INDICES = ragged_indices((3, 2, 2), seed=3)
 
@@ -28,7 +28,7 @@ def with_drift(n_scans, cutoff, spikes=(), cosines=slice(None)):
 
 def fit(series, design, order):
     settings = VBSettings(ar_order=order, tolerance=1e-7, max_iterations=1000)
-    return estimate_vb(series, design, INDICES, settings)
+    return estimate_vb(fit_input(series, design, INDICES), settings)
 
 
 def test_agrees_with_the_literal_updates():

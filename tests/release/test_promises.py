@@ -2,6 +2,9 @@
 
 import csv
 import json
+import os
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -11,7 +14,7 @@ from numpy.testing import assert_allclose
 import nipype_spatialvb as svb
 from tests.release import outputs, surface
 from tests.support.files import DATA, load_map, load_summary, spatialvb
-from tests.support.studies import PREFIX, statuses
+from tests.support.studies import PREFIX, fit_times, statuses
 
 pytestmark = [
     pytest.mark.parametrize("release", sorted(DATA.glob("release-*")), ids=lambda path: path.name),
@@ -69,3 +72,22 @@ def test_a_study_goes_on_with_its_other_subjects(release, example_study):
     spatialvb(*outputs.study_command(example_study))
     assert statuses("study") == ["done"] * 3
     assert_allclose(load_map(effect), released, atol=1e-3)
+
+
+@pytest.mark.slow
+def test_a_study_resumes_from_the_cache_that_the_release_left(release, example_study):
+    """The cache records absolute paths, so it cannot be kept here. The release itself makes it."""
+    commit = release.name.removeprefix("release-")
+    source = ["git", "-C", DATA.parents[1], "archive", commit, "nipype_spatialvb"]
+    if (archive := subprocess.run(source, capture_output=True)).returncode:
+        pytest.skip(f"this copy of the repository lacks the commit {commit}")
+    Path("released").mkdir()
+    subprocess.run(["tar", "-xC", "released"], input=archive.stdout, check=True)
+    words = list(map(str, outputs.study_command(example_study, "--method", "vb")))
+    released = [sys.executable, "-m", "nipype_spatialvb", *words, "--participant-label", "01"]
+    subprocess.run(released, env=os.environ | {"PYTHONPATH": "released"}, check=True)
+    (fitted,) = fit_times("study")
+
+    spatialvb(*words)
+    assert statuses("study") == ["done"] * 3
+    assert fit_times("study")[0] == fitted

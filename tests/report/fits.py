@@ -10,13 +10,19 @@ from nibabel.affines import from_matvec
 from PIL import Image
 from scipy.spatial.transform import Rotation
 
-from nipype_spatialvb._records.bold import BoldInfo, RunInfo
-from nipype_spatialvb._records.design import Design, RunDesign
-from nipype_spatialvb._records.fit import Convergence, Fit, StoredFit
-from nipype_spatialvb._records.settings import VBSettings
-from nipype_spatialvb._records.space import Space
+from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.geometry import Volume
 from nipype_spatialvb.interfaces import WriteReport
-from nipype_spatialvb.io._stored_fit import save_fit
+from nipype_spatialvb.io.store import save_fit
+from nipype_spatialvb.records import (
+    BoldInfo,
+    Convergence,
+    Design,
+    Fit,
+    RunDesign,
+    RunInfo,
+    StoredFit,
+)
 
 
 def made_up_fit(space, mean, sd=0.1, names=None, scans=(40,), source="bold.nii"):
@@ -43,7 +49,7 @@ def made_up_fit(space, mean, sd=0.1, names=None, scans=(40,), source="bold.nii")
     ]
     design = Design(tuple(names or (f"r{k}" for k in range(size))), tuple(runs))
     infos = tuple(RunInfo(source, n, 2.0, "header", digest="a") for n in scans)
-    mean_image = space.to_volume(rng.uniform(500, 1000, n_voxels))
+    mean_image = space.to_volume(rng.uniform(500, 1000, n_voxels)).ravel(order="F")
     return StoredFit(
         fit, design, BoldInfo(space, mean_image, infos, "global", "automatic", {}), "0"
     )
@@ -75,7 +81,7 @@ def turned(degrees, axis):
 def centred_space(matrix, shape=(15, 17, 13)):
     """A full box around the origin."""
     matrix = np.array(matrix, float)[:3, :3]
-    return Space(np.ones(shape, bool), from_matvec(matrix, -matrix @ (np.array(shape) - 1) / 2))
+    return Volume(np.ones(shape, bool), from_matvec(matrix, -matrix @ (np.array(shape) - 1) / 2))
 
 
 def blob_at(space, position):

@@ -9,9 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb._records.fit import Convergence
-from nipype_spatialvb.io._stored_inputs import save_prepared
-from nipype_spatialvb.io._voxel_series import read_voxel_series
+from nipype_spatialvb.io.store import read_voxel_series, save_prepared
+from nipype_spatialvb.records import Convergence, Prepared
 from nipype_spatialvb.workflows import init_first_level_wf
 from tests.support.files import save_image, save_text
 
@@ -29,7 +28,7 @@ def two_runs():
         for run in stored.design.runs
     ]
     series = [values + rng.standard_normal(values.shape, np.float32) for values in series]
-    save_prepared(Path("prepared.npz"), stored.bold, series)
+    save_prepared(Path("prepared.npz"), Prepared(stored.bold, series))
     return stored, series
 
 
@@ -98,7 +97,7 @@ def test_single_series_are_read_from_any_archive(form):
 def test_other_data_than_the_fitted_are_refused():
     stored, series = two_runs()
     runs = tuple(replace(run, digest="b") for run in stored.bold.runs)
-    save_prepared(Path("other.npz"), replace(stored.bold, runs=runs), series)
+    save_prepared(Path("other.npz"), Prepared(replace(stored.bold, runs=runs), series))
     with pytest.raises(InputError, match=r"other\.npz: these are not the data that were fitted"):
         write_report(stored, prepared_file="other.npz")
 
@@ -119,7 +118,7 @@ def test_correlations_are_those_left_by_the_nuisance_regressors():
 def test_many_runs_and_regressors():
     stored = made_up_fit(SPACE, np.ones((60, 1)) * blob_at(SPACE, PEAK), scans=(150,) * 30)
     series = [np.zeros((150, SPACE.n_voxels), np.float32)] * 30
-    save_prepared(Path("prepared.npz"), stored.bold, series)
+    save_prepared(Path("prepared.npz"), Prepared(stored.bold, series))
     every = "all=" + ";".join(stored.design.regressors)
     text = text_of(parse(write_report(stored, [every], prepared_file="prepared.npz")))
     for part in ("The first 12 of 60 rows", "the first 2,000 scans", "Averaged over the 30 runs"):

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from nipype_spatialvb.report._demo import with_comparison
+from nipype_spatialvb.report import with_comparison
 from tests.support.files import load_map, spatialvb
 
 from .fits import parse, pixels_of

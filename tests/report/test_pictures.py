@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nipype_spatialvb._records.space import Space
+from nipype_spatialvb.geometry import Volume
 from nipype_spatialvb.report._plot import Line, plot
 from tests.support.files import save_image
 
@@ -123,7 +123,7 @@ def test_a_2_mm_brain_with_many_contrasts_and_a_1_mm_anatomy_stays_under_10_mb()
     mask = (
         np.square((np.indices((78, 92, 72)).T - [38.5, 45.5, 35.5]) / [37, 44, 34]).sum(-1) < 1
     ).T
-    space = Space(mask, np.diag([2.0, 2, 2, 1]))
+    space = Volume(mask, np.diag([2.0, 2, 2, 1]))
     assert space.n_voxels > 230_000
     sd = rng.uniform(0.05, 0.3, (2, space.n_voxels))
     stored = made_up_fit(space, 0.7 * sd * rng.normal(size=sd.shape), sd)

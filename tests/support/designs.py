@@ -6,7 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from nipype_spatialvb.interfaces import SpecifyDesign
-from nipype_spatialvb.io._stored_inputs import load_design
+from nipype_spatialvb.io.store import load_design
 from tests.support.files import save_text
 
 

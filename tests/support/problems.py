@@ -5,12 +5,27 @@ from string import ascii_lowercase
 import numpy as np
 from scipy.signal import lfilter
 
-from nipype_spatialvb._records.design import Design, RunDesign
+from nipype_spatialvb.estimators import FitInput
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.records import Design, RunDesign
 
 
 def ragged_indices(shape, seed=0, keep=0.85):
     """Voxels of a grid with holes, x fastest."""
     return np.argwhere(np.random.default_rng(seed).random(shape[::-1]) < keep)[:, ::-1]
+
+
+def space_of(indices, voxel_size=(1, 1, 1)):
+    """The smallest grid that holds these voxels, which must be in a file's order, x fastest."""
+    mask = np.zeros(indices.max(axis=0) + 1, bool)
+    mask[tuple(indices.T)] = True
+    space = Volume(mask, np.diag([*voxel_size, 1.0]))
+    assert np.array_equal(space.indices(), indices)
+    return space
+
+
+def fit_input(series, design, indices, voxel_size=(1, 1, 1), **more):
+    return FitInput(series, design, space_of(indices, voxel_size), **more)
 
 
 def random_problem(indices, lengths=(50, 41), n_task=2, n_confounds=2, seed=0):

@@ -1,1 +1,0 @@
-"""What the compiled kernels share: compilation, threads and packed matrices."""

@@ -1,1 +1,0 @@
-"""The frozen dataclasses that pass between layers."""

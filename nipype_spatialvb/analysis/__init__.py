@@ -1,0 +1,14 @@
+"""One plain function for each stage of an analysis: records in, records out.
+
+None of them touches a file or knows Nipype. The interfaces and the Python API both call these.
+"""
+
+from ._anova import Anova, EffectRow, anova
+from ._bases import BasisComparison, compare_bases
+from ._compare import Comparison, compare
+from ._contrast import ContrastResult, check_contrasts, contrast
+from ._design import specify_design
+from ._estimate import check_estimate, estimate
+from ._noise import compare_noise, noise_models
+from ._prepare import expected_size, prepare
+from ._summary import summarise

@@ -1,0 +1,93 @@
+"""The ANOVA stage: the evidence for each effect of a factorial design."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+from scipy.special import expit
+
+from .._errors import InputError
+from ..design import FULL_MODEL, anova_model, effect_names, model_without
+from ..estimators import METHODS, FitInput, Tell, silent
+from ..estimators.vb import RegionSettings
+from ..inference import ModelRow, bayes_factor_error, error_warnings, evidences_of, model_rows
+from ..records import WHOLE_MASK, Array, BoldInfo, Design, Fit, Prepared
+from ._estimate import check_match
+from ._regions import cut_regions
+
+
+@dataclass(frozen=True)
+class EffectRow:
+    """One row of ``effects.tsv``."""
+
+    region: str
+    effect: str
+    log_bayes_factor: float
+    standard_error: float
+    probability: float
+
+
+@dataclass(frozen=True, eq=False)
+class Anova:
+    bold: BoldInfo
+    design: Design
+    settings: RegionSettings
+    models: list[ModelRow]
+    effects: list[EffectRow]
+    maps: dict[str, Array]
+    """Each voxel's share of each effect's log Bayes factor. There are none for regions."""
+    warnings: list[str]
+
+
+def anova(
+    prepared: Prepared,
+    design: Design,
+    settings: RegionSettings,
+    regions: Mapping[str, Array],
+    *,
+    fits: Sequence[Callable[[Design], Fit]] = (),
+    progress: Tell = silent,
+) -> Anova:
+    """Set the full model against the model without each effect, in `regions` or the whole mask.
+
+    `fits` can supply the whole-mask fits, the full model's first, if other jobs have made them.
+    """
+    bold, summary = prepared.bold, settings.region_summary
+    check_match(bold, design)
+    models = {FULL_MODEL: anova_model(design, None)}
+    effects = list(effect_names(design.settings["factors"]))
+    models |= {model_without(effect): anova_model(design, effect) for effect in effects}
+
+    def fit_here(model: Design) -> Fit:
+        data = FitInput(prepared.series, model, bold.space, progress=progress)
+        return METHODS[settings.method].estimate(data, settings)
+
+    fitters: dict[str, Sequence[Callable[[Design], Fit]]] = {
+        name: [partial(region.fit, settings=settings)] * len(models)
+        for name, region in (cut_regions(prepared, regions) if regions else {}).items()
+    }
+    if not regions:
+        if summary != "voxels":
+            raise InputError("--region-summary needs a region. Add --region or --sphere.")
+        if fits and len(fits) != len(models):
+            raise InputError(
+                f"There are {len(fits)} fit_files for {len(models)} models. Leave them out."
+            )
+        fitters[WHOLE_MASK] = fits or [fit_here] * len(models)
+
+    warnings, evidences = [*bold.warnings, *design.warnings], {}
+    for region, own in fitters.items():
+        # One fit at a time, of which only the evidence is kept, to save memory.
+        fitted = ((name, fit(models[name])) for name, fit in zip(models, own, strict=True))
+        evidences[region] = evidences_of(fitted, region, warnings)
+    rows = [row for item in evidences.items() for row in model_rows(*item, summary=summary)]
+    found, maps = [], {}
+    for (region, by_model), effect in product(evidences.items(), effects):
+        full, reduced = by_model[FULL_MODEL], by_model[model_without(effect)]
+        factor, error = full.total - reduced.total, bayes_factor_error(full, reduced)
+        found.append(EffectRow(region, effect, factor, error, float(expit(factor))))
+        if not regions:
+            maps[effect] = full.contributions - reduced.contributions
+    warnings += error_warnings((row.region, row.effect, row) for row in found)
+    return Anova(bold, design, settings, rows, found, maps, warnings)

@@ -1,0 +1,60 @@
+"""The estimate stage: from prepared data and a design to a fit, by any method."""
+
+from dataclasses import replace
+
+from .._errors import InputError
+from .._version import __version__
+from ..design import scored_scans
+from ..estimators import Checkpoints, FitInput, Method, Settings, Tell, silent
+from ..machine import check_memory
+from ..records import BoldInfo, Design, Prepared, Size, StoredFit, Tissues
+
+
+def estimate(
+    method: Method,
+    settings: Settings,
+    prepared: Prepared,
+    design: Design,
+    *,
+    tissues: Tissues | None = None,
+    progress: Tell = silent,
+    checkpoints: Checkpoints | None = None,
+) -> StoredFit:
+    """The posterior, with all that contrasts, reports and comparisons will need."""
+    bold, labels = prepared.bold, tissues.labels if tissues else None
+    check_match(bold, design)
+    check_estimate(method, settings, None, Size.of(bold.space, bold.runs).with_design(design))
+    data = FitInput(prepared.series, design, bold.space, labels, progress, checkpoints)
+    fit = method.estimate(data, settings)
+    recorded = fit.settings | {"tissue_labels": tissues.source if tissues else None}
+    return StoredFit(replace(fit, settings=recorded), design, bold, __version__)
+
+
+def check_estimate(
+    method: Method, settings: Settings, design: Design | None, size: Size | None
+) -> None:
+    """Refuse a fit with too few scans or too little memory, so far as the arguments tell."""
+    if design:
+        check_enough_scans(design, settings)
+    if size:
+        # The peak is over half the estimate, so this refuses only what cannot succeed.
+        check_memory(
+            method.cost.of(size, vars(settings))[0] / 2,
+            f"A fit by {method.name} of {size.n_voxels:,} voxels, {sum(size.scans):,} scans, "
+            f"{size.n_regressors} regressors and AR({settings.ar_order}) noise",
+            "Use a smaller mask or model",
+        )
+
+
+def check_enough_scans(design: Design, settings: Settings) -> None:
+    n_lags = max(settings.ar_order, getattr(settings, "conditioned_scans", 0))
+    scored_scans(design, n_lags, settings.ar_order)
+
+
+def check_match(bold: BoldInfo, design: Design) -> None:
+    scans, rows = ([run.n_scans for run in runs] for runs in (bold.runs, design.runs))
+    if scans != rows:
+        raise InputError(
+            f"{design.runs[0].source}: the design's runs have {rows} rows, but the data's have "
+            f"{scans} scans. Make the design from the same prepared_file."
+        )

@@ -1,0 +1,44 @@
+"""The noise stage: which AR order and AR prior describe the noise best?"""
+
+from dataclasses import replace
+from typing import Any
+
+from .._errors import InputError
+from ..estimators import METHODS, priors_for
+from ..estimators.vb import NoiseOptions, VBSettings
+from ..options import check_choice
+from ..records import CompareOptions, Design, Prepared, Tissues
+from ._compare import Comparison, compare
+from ._estimate import estimate
+
+
+def noise_models(options: NoiseOptions) -> dict[str, dict[str, Any]]:
+    """Each model's name and own settings. White noise has no prior to vary, so it comes once."""
+    orders, priors = options.ar_orders, options.ar_priors
+    for prior in priors:
+        check_choice("AR prior", prior, priors_for("noise"))
+    pairs = {(n, prior): None for n in sorted(orders) for prior in (priors if n else priors[:1])}
+    if len(pairs) < 2 or min(orders) < 0:
+        raise InputError(
+            "There are not two noise models to compare. Give more orders, from 0 up (--ar-order), "
+            "or more priors (--ar-prior)."
+        )
+    # The same for any choice among the usual orders, so that adding one refits no other.
+    shared = {"conditioned_scans": max(*NoiseOptions.ar_orders, *orders)}
+    return {f"ar{n}-{prior}": {"ar_order": n, "ar_prior": prior, **shared} for n, prior in pairs}
+
+
+def compare_noise(
+    prepared: Prepared,
+    design: Design,
+    options: NoiseOptions,
+    settings: VBSettings,
+    tissues: Tissues | None = None,
+) -> Comparison:
+    """Fit the models in turn. `init_noise_comparison_wf` gives each of them a job instead."""
+    fits = {}
+    for name, changes in noise_models(options).items():
+        own = replace(settings, **changes)
+        labels = tissues if own.ar_order and own.ar_prior == "tissue" else None
+        fits[name] = estimate(METHODS[own.method], own, prepared, design, tissues=labels)
+    return compare(fits, {}, CompareOptions())[0]

@@ -1,0 +1,47 @@
+"""Clusters of interest: models of a region's time series, apart from the rest of the brain."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..design import nuisance_basis
+from ..estimators import METHODS, FitInput
+from ..estimators.vb import RegionSettings
+from ..geometry import Space
+from ..records import Array, Design, Fit, Prepared
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    series: list[Array]
+    space: Space
+
+    def fit(self, design: Design, settings: RegionSettings) -> Fit:
+        """Of all its voxels, or of one time series that stands for them."""
+        series, space, summary = self.series, self.space, settings.region_summary
+        if summary != "voxels":
+            weights = (
+                np.ones(space.n_voxels) if summary == "mean" else self._first_component(design)
+            )
+            weights = weights / np.linalg.norm(weights) / np.sqrt(len(weights))
+            series, space = (
+                [values @ weights[:, None] for values in series],
+                space.select(np.arange(1)),
+            )
+        return METHODS[settings.method].estimate(FitInput(series, design, space), settings)
+
+    def _first_component(self, design: Design) -> Array:
+        bases = [nuisance_basis(run, 0) for run in design.runs]
+        cleaned = [y - z @ (z.T @ y) for y, z in zip(self.series, bases, strict=True)]
+        weights = np.linalg.svd(np.vstack(cleaned), full_matrices=False)[2][0]
+        return np.asarray(np.copysign(1, weights.sum()) * weights)
+
+
+def cut_regions(prepared: Prepared, members: Mapping[str, Array]) -> dict[str, Region]:
+    """`members` has, for each region, a flag for every analysed voxel."""
+    regions = {name: Region([], prepared.bold.space.select(own)) for name, own in members.items()}
+    for values in prepared.series:
+        for name, inside in members.items():
+            regions[name].series.append(values[:, inside])
+    return regions

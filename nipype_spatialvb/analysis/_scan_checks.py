@@ -1,0 +1,60 @@
+"""Signs that runs are not what the method wants: smoothed, broken or repeated."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..records import Array, RunInfo
+
+_N_DIFFERENCES, _MIN_LINES = 4, 300
+# Resampling to a finer grid smooths too, by up to about one voxel of the acquisition.
+_MIN_MILLIMETRES, _MIN_VOXELS = 4.5, 1.4
+
+
+def repeat_warnings(runs: Sequence[RunInfo]) -> list[str]:
+    first = {run.digest: run for run in reversed(runs)}
+    return [
+        f"{run.source}: its data are those of {first[run.digest].source}. Counting them twice "
+        "makes the probabilities too high."
+        for run in runs
+        if first[run.digest] is not run
+    ]
+
+
+def blank_scan_warnings(source: str, series: Array) -> list[str]:
+    """`series` is in percent."""
+    levels = series[:, :: max(series.shape[1] // 500, 1)].mean(axis=1)
+    if not len(blank := np.flatnonzero(levels < np.median(levels) / 2)):
+        return []
+    return [
+        f"{source}: {len(blank)} scans are nearly blank, the first being number {blank[0]}, "
+        "counted from 0. Make sure that they are among the --outliers."
+    ]
+
+
+def smoothing_warnings(source: str, series: Array, lines: list[tuple[float, Array]]) -> list[str]:
+    """`lines` are those of `Space.straight_lines`. An axis with few of them tells nothing."""
+    scans = np.linspace(0, len(series) - 2, _N_DIFFERENCES + 2).astype(int)[1:-1]
+    changes = series[scans + 1] - series[scans]
+    usable = [(step, rows) for step, rows in lines if rows.shape[1] >= _MIN_LINES]
+    widths = np.array([_noise_width(changes, rows) for _, rows in usable])
+    sizes = widths * [step for step, _ in usable]
+    if len(usable) < 2 or sizes.min() < _MIN_MILLIMETRES or widths.min() < _MIN_VOXELS:
+        return []
+    return [
+        f"{source}: its noise is about {sizes.mean():.0f} mm smooth (FWHM), so it seems to have "
+        "been smoothed. The method learns the smoothing itself: use the data from before that."
+    ]
+
+
+def _noise_width(changes: Array, rows: Array) -> float:
+    """The FWHM in voxels along `rows` of three voxels, from the changes between scans.
+
+    If neighbours correlate by r, Gaussian noise differs over two voxels by 1 + r + r^2 + r^3 times
+    the variance that it does over one. Signal that is shared widely cancels from both.
+    """
+    first = changes.take(rows[0], axis=1)
+    near, far = (np.abs(changes.take(other, axis=1) - first).mean() for other in rows[1:])
+    r = np.linspace(1e-6, 0.999, 1000)
+    correlation = np.interp((far / near) ** 2 if near else 1, 1 + r + r**2 + r**3, r)
+    return float(np.sqrt(-2 * np.log(2) / np.log(correlation)))

@@ -1,0 +1,46 @@
+"""What ``fit.json`` holds: the settings, decisions and headline numbers of a fit."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ..records import StoredFit
+
+
+def summarise(stored: StoredFit) -> dict[str, Any]:
+    """In JSON's own types, whether the fit was just made or loaded."""
+    fit, bold = stored.fit, stored.bold
+    summary = {
+        "package_version": stored.package_version,
+        "method": fit.method,
+        "converged": fit.convergence.converged,
+        "n_iterations": fit.n_iterations,
+        "n_voxels": bold.space.n_voxels,
+        "log_evidence": fit.evidence.total if fit.evidence else None,
+        "log_evidence_standard_error": fit.evidence.standard_error if fit.evidence else None,
+        "sampling": {k: v for k, v in vars(fit.sampling).items() if "trace" not in k}
+        if fit.sampling
+        else None,
+        "effect_units": stored.effect_units,
+        "regressors": stored.design.regressors,
+        "hyperparameters": {
+            name: np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+            for name, values in fit.hyperparameters.items()
+        },
+        "settings": {
+            "scaling": bold.scaling,
+            "mask": bold.mask_source,
+            **stored.design.settings,
+            **fit.settings,
+        },
+        "runs": [
+            run.recorded()
+            | {"first_scored_scan": first, "design": part.source, "nuisance": part.nuisance_names}
+            for run, part, first in zip(bold.runs, stored.design.runs, fit.first_scans, strict=True)
+        ],
+        "dropped_voxels": bold.dropped_voxels,
+        "notes": stored.notes,
+        "warnings": stored.warnings,
+    }
+    return dict(json.loads(json.dumps(summary)))

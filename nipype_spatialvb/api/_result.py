@@ -1,0 +1,197 @@
+"""A fit and its contrasts, in memory."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nibabel import Nifti1Image
+
+from .. import analysis
+from .._errors import InputError, listing
+from ..io import given
+from ..io.files import check_writable, path_text, run_prefix, write_page
+from ..io.images import ImageSources, read_anatomy
+from ..io.store import load_stored_fit, save_fit, stored_fit_in
+from ..machine import use_threads, within_memory
+from ..records import Array, ContrastOptions, StoredFit
+from ._keywords import checked_value, errors_in_keywords, with_keywords
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ContrastMaps:
+    """One contrast's images, float32 and 0 outside the mask, and its clusters."""
+
+    name: str
+    effect: Nifti1Image
+    """The posterior mean; a volume for each row of a contrast that has several."""
+    variance: Nifti1Image
+    """The posterior variance, likewise."""
+    ppm: Nifti1Image
+    """The probability that the effect exceeds the threshold or, for several rows, is not zero."""
+    thresholded: Nifti1Image
+    """The PPM where it exceeds the probability that was asked for, and 0 elsewhere."""
+    t: Nifti1Image | None
+    """The paper's t map, for ``svglm`` and ``ssglm``."""
+    peaks: list[dict[str, Any]]
+    """The rows of ``clusters.tsv``: up to three for each cluster, strongest first."""
+
+    def __repr__(self) -> str:
+        sizes = {row["cluster"]: row["n_voxels"] for row in self.peaks}
+        return f"<ContrastMaps {self.name!r}: {sum(sizes.values())} voxels, {len(sizes)} clusters>"
+
+
+class FitResult:
+    """One subject's posterior, as `fit` and `load_fit` return it. No contrast needs a refit."""
+
+    __slots__ = ("_series", "_stored")
+
+    def __init__(self, _stored: StoredFit, _series: list[Array] | None = None, /) -> None:
+        self._stored, self._series = _stored, _series
+
+    @property
+    def method(self) -> str:
+        """The estimator."""
+        return self._stored.fit.method
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """The task regressors, which a contrast can name."""
+        return self._stored.design.regressors
+
+    @property
+    def converged(self) -> bool:
+        """Whether the tolerance was met, or the chains mixed."""
+        return bool(self._stored.fit.convergence.converged)
+
+    @property
+    def log_evidence(self) -> float | None:
+        """None for a method that has none."""
+        return self._stored.fit.evidence.total if self._stored.fit.evidence else None
+
+    @property
+    def effect_units(self) -> str:
+        """Of effects and effect thresholds."""
+        return self._stored.effect_units
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """All that casts doubt on the data, the design or the fit."""
+        return tuple(map(with_keywords, self._stored.warnings))
+
+    @property
+    def mask(self) -> Nifti1Image:
+        """The voxels that were analysed."""
+        return self._image(np.ones(self._stored.bold.space.n_voxels), np.uint8)
+
+    @property
+    def maps(self) -> dict[str, Nifti1Image]:
+        """The images that belong to no contrast, such as ``smoothness`` or ``run-01_noisesd``."""
+        fit = self._stored.fit
+        found = fit.maps | ({"logevidence": fit.evidence.contributions} if fit.evidence else {})
+        for name, runs in fit.noise_maps.items():
+            found |= {run_prefix(i, len(runs)) + name: values for i, values in enumerate(runs)}
+        return {name: self._image(values) for name, values in found.items()}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Settings, hyperparameters and notes, as in ``fit.json``."""
+        return analysis.summarise(self._stored)
+
+    def contrast(
+        self,
+        expression: str | Sequence[Any],
+        *,
+        effect_threshold: float = 0.0,
+        probability: float = ContrastOptions.probability,
+    ) -> ContrastMaps:
+        """Map P(effect > `effect_threshold`), and find the clusters above `probability`.
+
+        `expression` is as in ``"face - house"`` or ``"faces=face - house"``, with ``;`` between
+        rows that are tested together; or a T or F tuple as for Nipype's ``EstimateContrast``.
+        """
+        asked = _request([expression], effect_threshold, probability)
+        (result,) = analysis.contrast(self._stored, asked)
+        images: Any = {"t": None} | {name: self._image(own) for name, own in result.maps().items()}
+        return ContrastMaps(
+            name=result.contrast.name, peaks=list(map(asdict, result.peaks)), **images
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the stored fit, for `load_fit`, ``ComputePPM`` or ``spatialvb compare``."""
+        save_fit(target := _writable(path), self._stored)
+        return target
+
+    def write_report(
+        self,
+        path: str | os.PathLike[str],
+        contrasts: str | Sequence[str | Sequence[Any]] = (),
+        *,
+        effect_threshold: float = 0.0,
+        probability: float = ContrastOptions.probability,
+        anatomy: Any = None,
+    ) -> Path:
+        """Write the HTML report. `anatomy` is a path or an image to draw the maps on.
+
+        A loaded fit holds no scans, so its report does not show data against fit.
+        """
+        from ..report import render_report
+
+        listed = [contrasts] if _is_one_contrast(contrasts) else list(contrasts)
+        asked, target = _request(listed, effect_threshold, probability), _writable(path)
+        with errors_in_keywords(), within_memory(), use_threads(1):
+            if isinstance(anatomy, np.ndarray):
+                raise InputError("anatomy: an array has no place. Give a path or a nibabel image.")
+            if anatomy is not None:
+                source = given({"anatomy_image": ImageSources().volume(anatomy, "anatomy")})
+                anatomy = read_anatomy(source["anatomy_image"], self._stored.bold.space.whole())
+            results, series = analysis.contrast(self._stored, asked), self._series
+            read = (lambda run, voxels: series[run][:, voxels].astype(float)) if series else None
+            return write_page(target, render_report(self._stored, results, None, anatomy, read))
+
+    def __repr__(self) -> str:
+        bold = self._stored.bold
+        parts = [
+            f"{self.method}, {'converged' if self.converged else 'NOT converged'}",
+            f"{bold.space.n_voxels} voxels, {' + '.join(str(r.n_scans) for r in bold.runs)} scans",
+            f"regressors {listing(self.regressors, limit=8)}",
+            *([f"warnings: {len(self.warnings)}"] if self.warnings else []),
+        ]
+        return f"<FitResult {'; '.join(parts)}>"
+
+    def _image(self, values: Array, dtype: type = np.float32) -> Nifti1Image:
+        image: Nifti1Image = self._stored.bold.space.image(values, dtype)
+        return image
+
+
+def load_fit(path: str | os.PathLike[str]) -> FitResult:
+    """Open a stored fit: its file, the folder of ``spatialvb fit``, or that of a subject."""
+    return FitResult(load_stored_fit(Path(stored_fit_in(path_text(path)))))
+
+
+def _is_one_contrast(value: Any) -> bool:
+    if isinstance(value, tuple | list) and len(value) > 2:
+        return value[1] in ("T", "F") and not isinstance(value[2], str)
+    return isinstance(value, str)
+
+
+def _request(contrasts: list[Any], effect_threshold: Any, probability: Any) -> ContrastOptions:
+    for contrast in contrasts:
+        if not isinstance(contrast, str | tuple | list):
+            raise InputError(f"{contrast!r:.200} is not a contrast. Write it as in 'face - house'.")
+    return ContrastOptions(
+        contrasts=contrasts,
+        effect_threshold=checked_value("effect_threshold", effect_threshold, float),
+        probability=checked_value("probability", probability, float),
+    )
+
+
+def _writable(path: str | os.PathLike[str]) -> Path:
+    target = Path(path_text(path)).absolute()
+    if target.is_dir():
+        raise InputError(f"{target}: this is a folder. Give the name of a file.")
+    check_writable(target.parent)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    return target

@@ -1,0 +1,123 @@
+"""The commands that take one subject: ``fit``, ``anova``, ``bases``, ``noise`` and ``compare``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._errors import each
+from ..estimators import method_options
+from ..estimators.vb import NoiseOptions, RegionSettings, VBSettings
+from ..io import given
+from ..records import (
+    SUBJECT_OPTIONS,
+    BasisOptions,
+    BasisSearchOptions,
+    CompareOptions,
+    ContrastOptions,
+    DataOptions,
+    EventOptions,
+    FactorOptions,
+    RegionOptions,
+    ReportOptions,
+    TissueMapOptions,
+)
+from ._flags import bold_argument, flags
+from ._help import Command
+from ._plugins import run_options, take_execution
+from ._run import run_analysis, run_and_read
+from ._summary import print_anova, print_fit, print_models
+
+_ONLY_FOR_FIT = ("slicewise", "conditioned_scans")
+
+
+@click.command(cls=Command)
+@bold_argument
+@flags(*SUBJECT_OPTIONS, ContrastOptions, *method_options(), ReportOptions)
+@run_options
+def fit(**options: Any) -> None:
+    """Fit one subject's unsmoothed runs, and map contrasts.
+
+    Each BOLD is one realigned run: a 4-D image, or a folder of 3-D ones. The runs form one model.
+
+    \b
+    Example:
+      spatialvb fit bold.nii.gz --events events.tsv \\
+          --contrast 'difference=faces - houses' --out results
+    """
+    print_fit(run_analysis("first-level", options), options["out"])
+
+
+@click.command(cls=Command, short_help="Test the effects of a factorial design.")
+@bold_argument
+@flags(DataOptions, EventOptions, BasisOptions, FactorOptions, required="factors")
+@flags(RegionOptions, RegionSettings, but=_ONLY_FOR_FIT)
+@run_options
+def anova(**options: Any) -> None:
+    """Bayesian ANOVA: maps of each effect or, given regions, its evidence in each.
+
+    \b
+    Example:
+      spatialvb anova bold.nii.gz --events events.tsv \\
+          --factor trial_type --out anova
+    """
+    print_anova(run_analysis("anova", options), options["out"])
+
+
+@click.command(cls=Command)
+@bold_argument
+@flags(DataOptions, EventOptions, BasisSearchOptions)
+@flags(RegionOptions, RegionSettings, but=_ONLY_FOR_FIT)
+@run_options
+def bases(**options: Any) -> None:
+    """Compare basis sets for the response, in regions.
+
+    \b
+    Example:
+      spatialvb bases bold.nii.gz --events events.tsv \\
+          --sphere 0 0 0 8 --out bases
+    """
+    print_models(run_analysis("bases", options), options["out"])
+
+
+@click.command(cls=Command, short_help="Compare orders and priors of the AR noise.")
+@bold_argument
+@flags(*SUBJECT_OPTIONS, NoiseOptions, TissueMapOptions)
+@flags(VBSettings, but=(*_ONLY_FOR_FIT, "ar_order", "ar_prior"))
+@run_options
+def noise(**options: Any) -> None:
+    """Compare orders and priors of the AR noise, over the whole mask.
+
+    \b
+    Example:
+      spatialvb noise bold.nii.gz --events events.tsv \\
+          --ar-order 1 --ar-order 2 --out noise
+    """
+    print_models(run_analysis("noise", options), options["out"])
+
+
+@click.command(cls=Command, short_help="Compare fits of the same data by their evidence.")
+@click.argument("fits", metavar="FIT_DIR...", nargs=-1, required=True, type=click.Path(exists=True))
+@flags(CompareOptions, RegionOptions)
+@run_options
+def compare(fits: tuple[str, ...], out: Path, no_report: bool, **options: Any) -> None:
+    """Compare vb, joint or diffusion fits of the same data by their evidence.
+
+    Each FIT_DIR is the --out folder of spatialvb fit, a subject's folder from spatialvb bids, or a
+    stored fit.
+
+    \b
+    Example:
+      spatialvb fit bold.nii.gz --events events.tsv --method vb --out smooth
+      spatialvb fit bold.nii.gz --events events.tsv --method vb \\
+          --prior shrinkage --out rough
+      spatialvb compare smooth rough --out comparison
+    """
+    from ..interfaces import CompareModels
+    from ..io.store import stored_fit_in
+    from ..workflows import comparison_workflow
+
+    execution = take_execution(options)
+    inputs = given(options) | {"fit_files": each(stored_fit_in, fits)}
+    workflow = comparison_workflow(CompareModels(report=not no_report, **inputs), out.absolute())
+    print_models(run_and_read(workflow, execution, "compare.json"), out)

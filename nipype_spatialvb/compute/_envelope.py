@@ -1,0 +1,74 @@
+"""Compiled steps on strips of matrices whose rows start with zeros, which are not stored.
+
+Factoring fills in nothing outside that envelope, so a banded matrix costs only its band.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..records import Array
+from ..simd import get, put, splat
+from ._compile import kernel
+
+
+class Envelope(NamedTuple):
+    """Entry (i, j), for starts[i] <= j <= i, is the strip's row offsets[i] + j."""
+
+    starts: Array
+    offsets: Array
+
+
+def envelope_from(starts: Array) -> Envelope:
+    """With all starts at 0, the entries are those of a packed matrix."""
+    rows = np.arange(len(starts))
+    return Envelope(starts, np.cumsum(rows + 1 - starts) - 1 - rows)
+
+
+@kernel
+def eliminate_within(
+    envelope: Envelope, strip: Array, size: int, n_pivots: int, scratch: Array
+) -> None:
+    """As `lanes.eliminate`."""
+    starts, offsets = envelope
+    for i in range(size):
+        own = offsets[i]
+        for j in range(starts[i], i + 1):
+            value, other = get(strip, own + j), offsets[j]
+            for p in range(max(starts[i], starts[j]), min(j, n_pivots)):
+                value -= get(scratch, p) * get(strip, other + p)
+            if j < min(i, n_pivots):
+                put(scratch, j, value)
+                value *= get(strip, other + j)
+            elif j < n_pivots:
+                value = 1.0 / value
+            put(strip, own + j, value)
+
+
+@kernel
+def substitute_within(
+    envelope: Envelope, factor: Array, size: int, n_pivots: int, spread: float, moments: Array
+) -> None:
+    """Fill the leading columns of `moments` from the rest, by Takahashi's recursion.
+
+    The result is E[v v'] where the leading entries of L' v are independent, with mean zero and
+    variance `spread` / D. With every column a pivot and a spread of 1, that is the inverse.
+    """
+    starts, offsets = envelope
+    below = np.empty((size, 2), np.int64)
+    for z in range(n_pivots - 1, -1, -1):
+        count = np.uint64(0)
+        for i in range(z + 1, size):
+            if starts[i] <= z:
+                below[count, 0], below[count, 1] = i, offsets[i]
+                count += np.uint64(1)
+        corner = spread * get(factor, offsets[z] + z)
+        for a in range(count):
+            j, own, value = below[a, 0], below[a, 1], splat(0.0)
+            for b in range(a):
+                value -= get(factor, below[b, 1] + z) * get(moments, own + below[b, 0])
+            for b in range(a, count):
+                value -= get(factor, below[b, 1] + z) * get(moments, below[b, 1] + j)
+            put(moments, own + z, value)
+            corner -= get(factor, own + z) * value
+        put(moments, offsets[z] + z, corner)

@@ -1,0 +1,100 @@
+"""Assemble a Design from ready matrices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._errors import InputError, each, listing
+from ..limits import MAX_NUISANCE, MAX_SCANS, check_limit
+from ..records import Columns, Design, RunDesign
+from ._build import check_width, collinearity_warnings
+from ._convolution import Timing
+from ._nuisance import check_rows, is_nuisance, nuisance_regressors
+from ._rank import independent_columns
+from ._spellings import spelling_warnings
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """A ready design for each run."""
+
+    tables: Sequence[Columns]
+    n_scans: Sequence[int]
+    high_pass: float = 0.0
+    """If not 0, drift is added, as FEAT's designs need. That takes the `timings`."""
+    timings: Sequence[Timing] = ()
+    warnings: Sequence[str] = ()
+
+
+def design_from_matrices(source: Matrices) -> Design:
+    """Use each table as it stands; task columns are matched between runs by name."""
+    matrices, lengths, settings = source.tables, source.n_scans, {}
+    if source.high_pass:
+        settings["high_pass"] = [source.high_pass] * len(matrices)
+        matrices = each(_with_drift, matrices, source.timings, settings["high_pass"])
+    regressors = tuple(
+        dict.fromkeys(name for run in matrices for name in run.series if not is_nuisance(name))
+    )
+    if not regressors:
+        raise InputError(
+            f"{matrices[0].source}: every column is a nuisance regressor. Add a task regressor, "
+            "named other than constant, drift_* or confound_*."
+        )
+    check_width(matrices[0].source, len(regressors))
+    each(check_rows, matrices, lengths)
+    present = [[name for name in regressors if name in table.series] for table in matrices]
+    warnings = [*source.warnings, *spelling_warnings([own.source for own in matrices], present)]
+    warnings += _baseline_warnings(matrices, regressors)
+    runs, notes = [], [note for table in matrices for note in table.notes]
+    for table, length in zip(matrices, lengths, strict=True):
+        offered = list(filter(is_nuisance, table.series))
+        check_limit(table.source, length, "rows", MAX_SCANS, "Give one row per scan")
+        check_limit(table.source, len(offered), "nuisance columns", MAX_NUISANCE, "Remove some")
+        task = np.column_stack([table.series.get(name, np.zeros(length)) for name in regressors])
+        nuisance = np.column_stack([np.empty((length, 0)), *(table.series[n] for n in offered)])
+        kept = independent_columns(nuisance)
+        names, nuisance = tuple(offered[index] for index in kept), nuisance[:, kept]
+        if dropped := [name for name in offered if name not in names]:
+            notes.append(f"{table.source}: dropped as zero or collinear: {listing(dropped)}.")
+        runs.append(RunDesign(task, nuisance, names, table.source))
+        columns, ones = np.hstack([task, nuisance]), np.ones(length)
+        if np.abs(columns @ np.linalg.lstsq(columns, ones)[0] - ones).max() > 1e-3:
+            warnings.append(
+                f"{table.source}: the design has no constant, and none is added. Unless the data "
+                "are demeaned, add a column of ones named constant."
+            )
+    warnings += _scale_warnings(runs) + collinearity_warnings(Design(regressors, tuple(runs)))
+    return Design(regressors, tuple(runs), {}, settings, (*dict.fromkeys(notes),), (*warnings,))
+
+
+def _baseline_warnings(matrices: Sequence[Columns], regressors: Sequence[str]) -> list[str]:
+    """SPM12 gives a single run's constant the spatial prior, so that may be meant."""
+    return [
+        f"{table.source}: the constant column {name!r} counts as a task regressor, smoothed and "
+        "shared by the runs. If it is the baseline, call it constant."
+        for table in matrices
+        for name in regressors
+        if name in table.series and table.series[name].all() and not np.ptp(table.series[name])
+        if len(matrices) > 1 or name.lower().strip("()") == "intercept"
+    ]
+
+
+def _scale_warnings(runs: Sequence[RunDesign]) -> list[str]:
+    """nilearn's regressor for brief events peaks near 0.01, so a response of 1 % reads as 100."""
+    spans = np.ptp(np.vstack([run.task for run in runs]), axis=0)
+    spans = spans[spans > 0]
+    if not len(spans) or (spans.max() >= 0.1 and spans.min() <= 10):
+        return []
+    span = spans[np.abs(np.log(spans)).argmin()]
+    return [
+        f"{runs[0].source}: no task column spans about 1; the nearest spans {span:.2g}. Effects "
+        "and --effect-threshold are per unit of a column, so its effect of 1 is a response of "
+        f"{span:.2g}. Rescale the columns to read effects as responses."
+    ]
+
+
+def _with_drift(table: Columns, timing: Timing, cutoff: float) -> Columns:
+    check_rows(table, timing.n_scans)
+    names, columns, _ = nuisance_regressors(timing, cutoff, ())
+    return replace(table, series=table.series | dict(zip(names, columns.T, strict=True)))

@@ -1,1 +1,0 @@
-"""Empirical Bayes over local shapes, with the noise measured at every scale."""

@@ -1,1 +1,0 @@
-"""The diffusion priors of Harrison et al. 2008."""

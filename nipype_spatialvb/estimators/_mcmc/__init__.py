@@ -1,1 +1,0 @@
-"""The samplers of Teng, Nathoo and Johnson: GLM-AR by Gibbs, and SVARO."""

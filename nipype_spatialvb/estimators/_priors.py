@@ -1,0 +1,97 @@
+"""Every prior that users can name. To add one, add an entry here and nowhere else.
+
+A prior is a sparse matrix D: an image has the density N(0, inv(alpha D)), and its precision alpha
+is learnt. An entry's function builds D with the tools of `GraphPriors`. It also gets the
+least-squares effects, [K, N], or None if the prior is for AR coefficients.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ..records import Array
+
+if TYPE_CHECKING:
+    from ..spatial import GraphPriors, SpatialPrior
+
+_ANY_IMAGE = ("effects", "noise")
+
+
+@dataclass(frozen=True)
+class Prior:
+    words: str
+    """They complete "Each image of task effects had ...", in the methods paragraph."""
+    uses: tuple[str, ...]
+    """``effects`` for vb, joint and the samplers; ``joint`` or ``diffusion`` for that method alone;
+    ``noise`` for AR coefficients."""
+    build: Callable[["GraphPriors", Any], "SpatialPrior"] | None = None
+    """None if its method builds it."""
+    is_proper: bool = False
+    """Whether D has no null space, so that the evidence holds no arbitrary constant."""
+    is_learnt: bool = True
+
+
+def _laplacian(tools: "GraphPriors", effects: Array | None) -> "SpatialPrior":
+    """That of Penny et al. 2005, which takes the image to be 0 outside the mask."""
+    factor = tools.graph.interior_degree * tools.identity() - tools.graph.adjacency
+    return tools.from_factor("fixed", factor, 2, singular=False)
+
+
+PRIORS = {
+    "laplacian": Prior("a Laplacian spatial prior", ("effects",), _laplacian, is_proper=True),
+    "ugl": Prior("an unweighted graph-Laplacian prior", _ANY_IMAGE, lambda tools, _: tools.free(1)),
+    "gmrf": Prior(
+        "a Gaussian Markov random field prior",
+        _ANY_IMAGE,
+        lambda tools, _: tools.with_unit_diagonal(tools.free(1)),
+    ),
+    "loreta": Prior(
+        "a LORETA (squared graph-Laplacian) prior", _ANY_IMAGE, lambda tools, _: tools.free(2)
+    ),
+    "wgl": Prior(
+        "a graph-Laplacian prior, weighted by the least-squares effects",
+        ("effects",),
+        lambda tools, effects: tools.weighted_by(effects),
+    ),
+    "geodesic": Prior(
+        "a diffusion prior on a geodesic graph, made from the least-squares effects",
+        ("diffusion",),
+        is_proper=True,
+    ),
+    "euclidean": Prior("a diffusion prior on a Euclidean graph", ("diffusion",), is_proper=True),
+    "shrinkage": Prior(
+        "a shrinkage prior, with no spatial coupling",
+        (*_ANY_IMAGE, "diffusion"),
+        lambda tools, _: tools.independent(),
+        is_proper=True,
+    ),
+    "uninformative": Prior(
+        "an uninformative prior, with no spatial coupling",
+        _ANY_IMAGE,
+        lambda tools, _: tools.independent(vague=True),
+        is_learnt=False,
+    ),
+    "matern": Prior(
+        "a Matérn spatial prior, with one range chosen by the free energy",
+        ("joint",),
+        is_proper=True,
+    ),
+    "tissue": Prior(
+        "a prior with a mean and a precision for each tissue class", ("noise",), is_proper=True
+    ),
+}
+
+
+def priors_for(*uses: str) -> tuple[str, ...]:
+    """The names of those that have any of these uses. The joint method takes all for effects."""
+    wanted = {*uses, "effects"} if "joint" in uses else set(uses)
+    return tuple(name for name, prior in PRIORS.items() if wanted & set(prior.uses))
+
+
+def build_prior(name: str, tools: "GraphPriors", effects: Array | None = None) -> "SpatialPrior":
+    """Where no two voxels are neighbours, a spatial prior gives way to shrinkage."""
+    prior = PRIORS[name]
+    if prior.build is None:
+        raise ValueError(f"The {name} prior is built by the method that uses it.")
+    is_possible = tools.graph.adjacency.nnz or not prior.is_learnt
+    return prior.build(tools, effects) if is_possible else tools.independent()

@@ -1,0 +1,99 @@
+"""Options that several methods share. A method's own settings inherit those that it honours."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ..limits import MAX_AR_ORDER, check_limit
+from ..options import FROM_ONE, FROM_ZERO, POSITIVE, GammaPrior, Options, option, option_like
+from ._priors import priors_for
+
+if TYPE_CHECKING:
+    from ..geometry import Space
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Options):
+    """What every method has. Settings are checked as they are made."""
+
+    ar_order: int = option(
+        3, "Order of the noise's AR model; 0 for white noise.", within=FROM_ZERO, noun="AR order"
+    )
+    max_iterations: int = option(
+        200,
+        "Stop and warn after this many iterations.",
+        within=FROM_ONE,
+        noun="limit on iterations",
+    )
+    seed: int = option(0, "Seed for all random numbers.", within=FROM_ZERO)
+
+    def __post_init__(self) -> None:
+        self.check()
+        check_limit("--ar-order", self.ar_order, "lags", MAX_AR_ORDER, "Give a lower order")
+
+    def check_against(self, space: "Space") -> None:
+        """Refuse an option that does not suit these voxels, before any scan is read."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AscentSettings(Settings):
+    """For a method that iterates to an optimum."""
+
+    tolerance: float = option(
+        0.01,
+        "Stop when no mean moves by this many SDs, and no log hyperparameter by this much.",
+        within=POSITIVE,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PooledNoiseSettings(AscentSettings):
+    """For a method in which all voxels of a run share one AR filter."""
+
+    ar_order: int = option_like(
+        Settings,
+        "ar_order",
+        default=0,
+        help="Order of one AR filter for all voxels of a run. The papers have none.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EffectPrior(Options):
+    prior: str = option(
+        "laplacian",
+        "Spatial prior on the effects; matern needs joint.",
+        choices=priors_for("effects"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ARPrior(Options):
+    ar_prior: str = option(
+        "ugl", "Prior on the voxels' AR coefficients.", choices=priors_for("noise"), noun="AR prior"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slicewise(Options):
+    slicewise: bool = option(False, "Fit one model per slice of the third axis, as the papers do.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConditionedScans(Options):
+    conditioned_scans: int = option(
+        0,
+        "Leading scans that are not scored. To compare AR orders, give the highest of them.",
+        within=FROM_ZERO,
+        noun="number of conditioned scans",
+    )
+
+
+def _hyperprior(scale: float, on: str) -> Any:
+    return option(GammaPrior(scale, 0.1), f"(scale, shape) of the Gamma prior on {on}.", flag=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hyperpriors(Options):
+    spatial_hyperprior: GammaPrior = _hyperprior(10.0, "each spatial precision")
+    noise_hyperprior: GammaPrior = _hyperprior(10.0, "each noise precision")
+    ar_hyperprior: GammaPrior = _hyperprior(10_000.0, "the precision of each AR image")

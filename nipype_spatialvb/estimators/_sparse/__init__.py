@@ -1,1 +1,0 @@
-"""SVGLM and SSGLM, of Oikonomou and Blekas."""

@@ -1,0 +1,123 @@
+"""From time series and a design to a Fit. docs/adaptive.md derives the method."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from ..._errors import InputError
+from ...design import null_space, scored_scans
+from ...options import GammaPrior
+from ...packed import diagonal_entries, pack, transform
+from ...records import Array, Convergence, Design, Fit
+from ...spatial import UNINFORMATIVE_PRECISION
+from ...spatial.adaptive import AdaptiveEngine, Posterior
+from .._convergence import warn_unless_converged, worst_of
+from .._method import FitInput
+from ..vb import VBSettings
+from ..vb.variational import fit_series
+from . import AdaptiveSettings
+from ._null_maps import Residuals
+from ._unmixing import find_channels, named_effects, orthonormal_basis
+
+_KEPT_CORRELATION = 0.7
+_COMBINED = (
+    "The conditions' estimates are strongly correlated, so combinations of them were smoothed. "
+    "Beside a very strong effect, a weak one in another contrast may be a leak."
+)
+
+
+def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
+    """Fit without a spatial prior, and give each channel of the effects to the engine."""
+    series, design, progress = list(data.series), data.design, data.progress
+    first_scans = scored_scans(design, settings.ar_order, settings.ar_order)
+    noise_level = min(map(_rough_noise_level, series))
+    null = null_space(design, first_scans)
+    basis = noise_level * orthonormal_basis(design, first_scans, null)
+    reduced = _reparametrised(design, basis)
+    of_flat = replace(
+        data, series=series, design=reduced, progress=lambda text: progress(f"noise model, {text}")
+    )
+    flat = fit_series(of_flat, _flat_settings(settings, noise_level), with_evidence=False)
+    residuals = Residuals(series, reduced, flat)
+
+    engine = AdaptiveEngine(data.space, settings.tolerance, settings.max_iterations)
+    channels, n_named = find_channels(flat, named_effects(design, basis, null), engine)
+    noise = transform(channels, flat.covariance)
+    errors = np.sqrt(noise[diagonal_entries(len(channels))])
+    rng, fits = np.random.default_rng(settings.seed), []
+    for row, error in zip(channels, errors, strict=True):
+        null_maps = residuals.null_maps(row, rng)
+        fits.append(engine.posterior(row @ flat.mean, error, null_maps, rng, degrees_of_freedom=1))
+        progress(f"image {len(fits)} of {len(channels)}")
+    del residuals
+    for number, fit in enumerate(fits if len(fits) > 1 else ()):
+        fit.allow_for([other for other in fits if other is not fit], may_leak=number >= n_named)
+
+    to_regressors = basis @ np.linalg.inv(channels)
+    covariance = transform(to_regressors, _joined_covariance(fits, noise, errors))
+    if not np.isfinite(covariance).all():
+        raise FloatingPointError("The posterior is not finite: the fit broke down.")
+    if len(null):
+        covariance += pack(null.T @ null)[:, None] / UNINFORMATIVE_PRECISION
+    stages = flat.convergence, worst_of([record for fit in fits for record in fit.records])
+    convergence = Convergence(
+        all(stage.converged for stage in stages), stages[0].changes + stages[1].changes
+    )
+    narrowest = np.min([fit.smoothness() for fit in fits], axis=0, keepdims=True)
+    of_noise = {name: value for name, value in flat.hyperparameters.items() if name[:3] == "ar_"}
+    return replace(
+        flat,
+        method="adaptive",
+        mean=to_regressors @ np.array([fit.mean for fit in fits]),
+        covariance=covariance,
+        hyperparameters={"channels": to_regressors.T, **_weights(fits), **of_noise},
+        convergence=convergence,
+        maps={"smoothness": engine.lightly_smoothed(narrowest)[0]},
+        settings=asdict(settings) | _only(flat.settings, "tissue_classes"),
+        notes=flat.notes + (() if n_named or len(fits) == 1 else (_COMBINED,)),
+        warnings=warn_unless_converged(stages, settings),
+    )
+
+
+def _rough_noise_level(series: Array) -> float:
+    sample = series[:, :: max(series.shape[1] // 500, 1)]
+    return float(np.median(np.diff(sample, axis=0).std(axis=0))) or 1.0
+
+
+def _reparametrised(design: Design, basis: Array) -> Design:
+    if not basis.size:
+        raise InputError(
+            f"{design.runs[0].source}: the nuisance regressors explain every task regressor. "
+            "Remove confounds, or lengthen --high-pass."
+        )
+    runs = tuple(replace(run, task=run.task @ basis) for run in design.runs)
+    return Design(tuple(map(str, range(basis.shape[1]))), runs)
+
+
+def _flat_settings(settings: AdaptiveSettings, noise_level: float) -> VBSettings:
+    """The priors are vague in units of the noise, so the data's own units play no part."""
+    hyperprior = GammaPrior(1000 / noise_level**2, 0.1)
+    return VBSettings(prior="uninformative", noise_hyperprior=hyperprior, **asdict(settings))
+
+
+def _joined_covariance(fits: list[Posterior], noise: Array, errors: Array) -> Array:
+    """Errors are correlated as the noise is, but less so the more they consist of shrinkage."""
+    variances = np.array([fit.variance for fit in fits])
+    kept = _KEPT_CORRELATION + (1 - _KEPT_CORRELATION) * np.minimum(variances / errors**2, 1)
+    gains = np.sqrt(kept * variances) / errors
+    rows, columns = np.tril_indices(len(fits))
+    for entries, row, column in zip(noise, rows, columns, strict=True):
+        entries *= gains[row] * gains[column]
+    noise[diagonal_entries(len(fits))] = variances
+    return noise
+
+
+def _weights(fits: list[Posterior]) -> dict[str, Array]:
+    return {
+        "silent_weight": np.array([fit.weights[0] for fit in fits]),
+        "echo_weights": np.array([fit.echo_weights for fit in fits]),
+    }
+
+
+def _only(settings: dict[str, object], name: str) -> dict[str, object]:
+    return {name: settings[name]} if name in settings else {}

@@ -1,0 +1,71 @@
+"""Channels: combinations of the regressors that are treated one at a time.
+
+Each is a condition's own unbiased estimate where possible, for then nothing leaks between
+conditions. What is left is whitened, and rotated so that its effects overlap least.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from ...design import cleaned_task
+from ...packed import diagonal_entries, unpack
+from ...records import Array, Design, Fit
+from ...spatial.adaptive import AdaptiveEngine
+
+_LEAST_INDEPENDENCE = 0.2
+"""Eigenvalue of the noise correlation, below which some contrast is too much more precise than
+its terms to be estimated through them."""
+_MAX_ROTATIONS = 200
+_MAX_VOXELS = 10_000
+
+
+def orthonormal_basis(design: Design, first_scans: tuple[int, ...], null: Array) -> Array:
+    """[K, rank]: combinations that are orthonormal over the scans, and close to the regressors."""
+    task = cleaned_task(design, first_scans)
+    lengths = np.linalg.norm(task, axis=0)
+    lengths[lengths <= 1e-10 * lengths.max()] = np.inf
+    rank = len(lengths) - len(null)
+    _, values, vectors = np.linalg.svd(task / lengths, full_matrices=False)
+    basis = vectors[:rank].T / values[:rank]
+    return np.asarray((basis @ vectors if rank == len(lengths) else basis) / lengths[:, None])
+
+
+def named_effects(design: Design, basis: Array, null: Array) -> Array:
+    """Rows over `basis` for the effects that users name, if the data can estimate them all."""
+    rows = np.array(list(design.aliases.values())) if design.aliases else np.eye(len(basis))
+    estimable = np.abs(rows @ null.T).max(initial=0) <= 1e-6 * np.abs(rows).max()
+    return np.asarray(rows @ basis if estimable and rows.any(axis=1).all() else basis[:0])
+
+
+def find_channels(fit: Fit, named: Array, engine: AdaptiveEngine) -> tuple[Array, int]:
+    """Rows that combine the effects of `fit`, which has a flat prior; and how many are `named`."""
+    level = fit.covariance[diagonal_entries(len(fit.mean))].mean(axis=0)
+    noise = unpack(fit.covariance @ (1 / level)) / len(level)
+    named = named / np.sqrt(np.diag(named @ noise @ named.T))[:, None]
+    if np.linalg.eigvalsh(named @ noise @ named.T).min(initial=1) < _LEAST_INDEPENDENCE:
+        named = named[:0]
+
+    values, vectors = np.linalg.eigh(noise)
+    rest = vectors / np.sqrt(values) @ vectors.T
+    if len(named):
+        rest = linalg.null_space(named @ noise @ rest).T @ rest
+    if len(rest) > 1:
+        smoothed = engine.lightly_smoothed(rest @ fit.mean / np.sqrt(level))
+        # Fourth powers are ruled by the strongest voxels.
+        strongest = np.argsort(-np.square(smoothed).sum(axis=0), kind="stable")[:_MAX_VOXELS]
+        rest = _quartimax(smoothed[:, strongest]) @ rest
+    return np.vstack([named, rest]), len(named)
+
+
+def _quartimax(points: Array) -> Array:
+    """The rotation, from the identity uphill, that puts the points nearest to the axes."""
+    rotation = np.eye(len(points))
+    for _ in range(_MAX_ROTATIONS):
+        rotated = rotation @ points
+        gradient = (rotated * rotated * rotated) @ points.T
+        # The small pull leaves alone the directions that no point takes.
+        left, _, right = np.linalg.svd(gradient + 1e-4 * np.linalg.norm(gradient) * rotation)
+        rotation, before = left @ right, rotation
+        if np.abs(rotation - before).max() < 1e-4:
+            break
+    return rotation

@@ -1,0 +1,158 @@
+"""From time series and a design to a Fit. docs/diffusion.md describes the method."""
+
+from dataclasses import asdict, replace
+from itertools import compress
+from zlib import crc32
+
+import numpy as np
+
+from ..._errors import InputError, each, listing
+from ...geometry import Volume
+from ...noise import least_squares_inverse
+from ...packed import pack
+from ...records import Array, Design, Evidence, Fit
+from .._convergence import warn_unless_converged
+from .._method import FitInput, Tell, silent
+from .._pooled_noise import PooledRun, ar_images, correlation_warnings, pool_run
+from .._scans import ScoredScans
+from .._slices import fit_slices
+from . import MAX_EIGENMODE_VOXELS, DiffusionSettings
+from ._evidence import Problem, Trial, maximise
+from ._spectrum import Eigenmodes, Polynomials, Spectrum, Unconnected
+from ._weights import weighted_laplacian
+
+_NOTABLE_NOISE_RATIO, _FEWEST_RESELS = 1.5, 0.5
+
+
+def estimate_diffusion(data: FitInput, settings: DiffusionSettings) -> Fit:
+    design, grid = data.design, data.space.grid("The diffusion method")
+    kernel_voxels = np.array(each(grid.voxel_at, settings.kernel_points), int)
+    _check_size(grid, settings)
+    scans = ScoredScans(design, settings.ar_order, settings.conditioned_scans)
+    runs = [pool_run(part, settings.ar_order) for part in scans.cut(data.series)]
+    impulses = np.equal.outer(kernel_voxels, np.arange(grid.n_voxels)).astype(float)
+
+    def fit_slice(voxels: Array) -> Fit:
+        part = [replace(r, cross=r.cross[:, voxels], squares=r.squares[voxels]) for r in runs]
+        return _fit_graph(part, grid.select(voxels), impulses[:, voxels], settings, silent)
+
+    if settings.slicewise:
+        fit = fit_slices(fit_slice, grid, data.progress)
+    else:
+        fit = _fit_graph(runs, grid, impulses, settings, data.progress)
+    cautions = correlation_warnings(runs) + _noise_warnings(runs, fit) + _empty_maps(fit, design)
+    return replace(
+        fit,
+        first_scans=scans.first,
+        settings=asdict(settings) | fit.settings,
+        notes=scans.notes,
+        warnings=warn_unless_converged([fit.convergence], settings) + cautions,
+    )
+
+
+def _check_size(grid: Volume, settings: DiffusionSettings) -> None:
+    size = max(map(len, grid.slices().values())) if settings.slicewise else grid.n_voxels
+    if settings.eigenmodes is not None and size > MAX_EIGENMODE_VOXELS:
+        raise InputError(
+            f"One model has {size} voxels, and eigenmodes are for up to {MAX_EIGENMODE_VOXELS}. "
+            "Leave out --eigenmodes, or give --slicewise or a smaller --mask."
+        )
+
+
+def _fit_graph(
+    runs: list[PooledRun],
+    grid: Volume,
+    impulses: Array,
+    settings: DiffusionSettings,
+    progress: Tell,
+) -> Fit:
+    weights = np.array([1 / _residual_variances(run).mean() for run in runs])
+    gram, cross, squares = (
+        np.tensordot(weights, [getattr(run, name) for run in runs], 1)
+        for name in ("gram", "cross", "squares")
+    )
+    spectrum = _spectrum(gram, cross, grid, settings)
+    freedom = np.array([run.degrees_of_freedom for run in runs])
+    problem = Problem(spectrum, gram, max(squares.sum(), 1e-100), freedom.sum() * grid.n_voxels)
+    point, convergence = maximise(problem, settings, progress)
+
+    progress("working out the variances")
+    mixing, complexity = point.to_regressors, np.log1p(point.signal_to_noise).sum(axis=0)
+    mean = mixing @ spectrum.apply(point.gains, mixing.T @ cross)
+    diagonals, error = spectrum.diagonals(np.vstack([complexity, point.gains]))
+    # The floor is for a voxel that no kept eigenmode reaches.
+    variances = point.noise * np.maximum(diagonals[1:], 1e-12 * diagonals[1:].max(axis=1)[:, None])
+    precisions = weights / point.noise
+    constant = freedom @ np.log(2 * np.pi / precisions) + sum(run.log_determinant for run in runs)
+    misfit = (squares - np.einsum("kn,kn->n", cross, mean)) / point.noise
+    kernels = np.tile(point.kernel, (len(impulses), 1))
+    return Fit(
+        method="diffusion",
+        mean=mean,
+        covariance=pack(mixing[:, None] * mixing) @ variances,
+        noise_precision=np.outer(precisions, np.ones(grid.n_voxels)),
+        ar_coefficients=ar_images(runs),
+        first_scans=(),
+        hyperparameters=_hyperparameters(point, spectrum, precisions),
+        convergence=convergence,
+        evidence=Evidence(
+            -(constant + diagonals[0] + misfit) / 2,
+            {f"diffusion-{crc32(point.logs.data):08x}": error / 2} if error else {},
+        ),
+        maps={"kernel": spectrum.apply(kernels, impulses)} if len(impulses) else {},
+    )
+
+
+def _spectrum(gram: Array, cross: Array, grid: Volume, settings: DiffusionSettings) -> Spectrum:
+    if settings.prior == "shrinkage" or grid.n_voxels == 1:
+        return Unconnected(cross)
+    surface = least_squares_inverse(gram) @ cross if settings.prior == "geodesic" else None
+    laplacian = weighted_laplacian(grid, surface)
+    if laplacian.diagonal().max() < 1e-100:
+        return Unconnected(cross)
+    if settings.eigenmodes is None:
+        return Polynomials(laplacian, cross, grid, settings.seed)
+    return Eigenmodes(laplacian, cross, max(round(settings.eigenmodes * grid.n_voxels), 1))
+
+
+def _hyperparameters(point: Trial, spectrum: Spectrum, precisions: Array) -> dict[str, Array]:
+    return {
+        "noise_variance": 1 / precisions,
+        "dispersion": np.array(np.exp(point.logs[-1]) if spectrum.longest_time else 0.0),
+        "amplitude": point.noise * np.exp(point.logs[:-1]),
+        "resels": point.resels,
+    }
+
+
+def _residual_variances(run: PooledRun) -> Array:
+    """Of each voxel, by least squares on this run alone."""
+    inverse = least_squares_inverse(run.gram)
+    freedom = run.degrees_of_freedom - round(np.sum(inverse * run.gram))
+    if freedom < 1:
+        return np.asarray(run.residual_squares(0 * run.cross) / run.degrees_of_freedom)
+    return np.asarray(run.residual_squares(inverse @ run.cross) / freedom)
+
+
+def _noise_warnings(runs: list[PooledRun], fit: Fit) -> tuple[str, ...]:
+    relative = np.mean([_residual_variances(run) for run in runs] * fit.noise_precision, axis=0)
+    ratio = np.sqrt(np.percentile(relative, 97.5))
+    if ratio < _NOTABLE_NOISE_RATIO:
+        return ()
+    return (
+        f"The model has one noise level, but in 2.5 % of the voxels the noise is over {ratio:.1f} "
+        "times as strong, and there the probabilities are too extreme. Try a tighter --mask, or "
+        "another --method.",
+    )
+
+
+def _empty_maps(fit: Fit, design: Design) -> tuple[str, ...]:
+    empty = np.atleast_2d(fit.hyperparameters["resels"]) < _FEWEST_RESELS
+    if not empty.any():
+        return ()
+    names = listing(compress(design.regressors, map(any, empty.T)))
+    slices = list(compress(fit.settings.get("slices", []), map(any, empty)))
+    where = f" in slices {slices}, counted from 0" if slices else ""
+    return (
+        f"The evidence puts the amplitude of {names} at about zero{where}. Those maps are empty, "
+        "and their tiny variances do not show that there is no effect.",
+    )

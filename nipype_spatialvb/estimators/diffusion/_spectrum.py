@@ -1,0 +1,199 @@
+"""Functions of a graph Laplacian L, from its eigenmodes or from Chebyshev polynomials.
+
+A function g is given by its values at the `nodes`. Either way tr g(L) is `counts` . g, and for
+images B, B g(L) B' is the sum of `powers` times g.
+"""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+from scipy import fft, linalg, sparse
+
+from ...geometry import Volume
+from ...machine import BLOCK, over_voxels
+from ...records import Array
+from ...simd import LANES
+from ...spatial import ChebyshevSeries, SpatialOperator
+
+EXACT_LIMIT = 1024
+"""Up to this many voxels, each has a probe of its own."""
+_FEWEST_PROBES, _FINAL_PROBES = 64, 512
+_SEARCH_BUDGET = 2**21
+"""Voxels times probes in the search for the hyperparameters: a small graph can afford more."""
+_FIRST_ORDER, _MAX_ORDER = 256, 1024
+_TERMS_AT_ONCE = 16
+
+
+class Spectrum(Protocol):
+    nodes: Array
+    counts: Array
+    powers: Array
+    """[nodes, K, K]."""
+    longest_time: float
+    """The largest tau for which the nodes resolve functions of exp(-tau L)."""
+
+    def refine(self) -> bool:
+        """Raise `longest_time`, if that is possible."""
+
+    def apply(self, functions: Array, images: Array) -> Array:
+        """Each row of `functions` to its row of `images`."""
+
+    def diagonals(self, functions: Array) -> tuple[Array, float]:
+        """Of non-negative functions, [functions, N]; and the standard error of the first's sum."""
+
+
+class Unconnected:
+    """L = 0."""
+
+    longest_time = 0.0
+
+    def __init__(self, images: Array) -> None:
+        self._n_voxels = images.shape[1]
+        self.nodes, self.counts = np.zeros(1), np.full(1, float(self._n_voxels))
+        self.powers = (images @ images.T)[None]
+
+    def refine(self) -> bool:
+        return False
+
+    def apply(self, functions: Array, images: Array) -> Array:
+        return np.asarray(functions * images)
+
+    def diagonals(self, functions: Array) -> tuple[Array, float]:
+        return np.repeat(functions, self._n_voxels, axis=1), 0.0
+
+
+class Eigenmodes:
+    """The smoothest modes only; every function is zero on the rest."""
+
+    def __init__(self, laplacian: sparse.csr_array, images: Array, n_modes: int) -> None:
+        values, self._modes = linalg.eigh(laplacian.toarray(), subset_by_index=(0, n_modes - 1))
+        self.nodes, self.counts = np.maximum(values, 0), np.ones(n_modes)
+        projections = self._modes.T @ images.T
+        self.powers = projections[:, :, None] * projections[:, None]
+        self.longest_time = _longest_time(_MAX_ORDER, laplacian)
+
+    def refine(self) -> bool:
+        return False
+
+    def apply(self, functions: Array, images: Array) -> Array:
+        return np.asarray(functions * (images @ self._modes) @ self._modes.T)
+
+    def diagonals(self, functions: Array) -> tuple[Array, float]:
+        return functions @ self._modes.T**2, 0.0
+
+
+class Polynomials:
+    """Interpolates at Chebyshev nodes. Traces and diagonals come from probes.
+
+    A probe has random signs on a coarse lattice of voxels, and zeros elsewhere. The probes together
+    cover the mask, so they are exact for a function that is narrower than the lattice.
+    """
+
+    def __init__(self, laplacian: sparse.csr_array, images: Array, grid: Volume, seed: int):
+        self._laplacian, self._grid = laplacian, grid
+        self._top = 2 * float(laplacian.diagonal().max())
+        identity = sparse.eye_array(grid.n_voxels, format="csr")
+        self._matrix = sparse.csr_array(identity - 2 / self._top * laplacian)
+        self._operator = SpatialOperator(self._matrix)
+        self._rng = np.random.default_rng(seed)
+        self._is_exact = grid.n_voxels <= EXACT_LIMIT
+        count = min(max(_SEARCH_BUDGET // grid.n_voxels, _FEWEST_PROBES), _FINAL_PROBES)
+        self._search = [ChebyshevSeries(self._matrix, z) for z in self._probes(count)]
+        self._image_moments = self._moments_of(images)
+        self._moments: list[Array] = []
+        self._resolve(_FIRST_ORDER)
+
+    def refine(self) -> bool:
+        if len(self.nodes) >= _MAX_ORDER:
+            return False
+        self._resolve(2 * len(self.nodes))
+        return True
+
+    def apply(self, functions: Array, images: Array) -> Array:
+        coefficients, total = _coefficients(functions, 1e-12), np.zeros(images.shape)
+        for weights, term in zip(coefficients.T, self._terms(images), strict=False):
+            total += weights[:, None] * term
+        return total
+
+    def diagonals(self, functions: Array) -> tuple[Array, float]:
+        """As squares of the functions' roots, which cannot come out negative."""
+        coefficients = _coefficients(np.sqrt(functions), 1e-12 if self._is_exact else 1e-5)
+        total, traces = np.zeros((len(functions), self._grid.n_voxels)), []
+        for probes in self._probes(_FINAL_PROBES):
+            squares = self._squared_responses(coefficients, probes)
+            total += squares.sum(axis=2)
+            traces.append(squares[0].sum(axis=0, dtype=float))
+        if self._is_exact:
+            return total, 0.0
+        # The probes' errors are independent, so fresh signs for a few of them measure the rest.
+        again = self._squared_responses(coefficients[:1], next(self._probes(_FINAL_PROBES)))
+        differences = again[0].sum(axis=0, dtype=float) - traces[0]
+        return total, float(np.sqrt(len(traces) * differences @ differences / 2))
+
+    def _resolve(self, order: int) -> None:
+        while len(self._moments) < order:
+            self._moments.append(next(self._image_moments))
+        traces = sum(series.up_to(order // 2)[:order].sum(axis=1) for series in self._search)
+        self.nodes = self._top * np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
+        self.counts = fft.dct(traces, 3) / order
+        self.powers = fft.dct(np.array(self._moments), 3, axis=0) / order
+        self.longest_time = _longest_time(order, self._laplacian)
+
+    def _terms(self, images: Array) -> Iterator[Array]:
+        previous, current = images, self._operator.apply(images)
+        while True:
+            yield previous
+            previous, current = current, 2 * self._operator.apply(current) - previous
+
+    def _moments_of(self, images: Array) -> Iterator[Array]:
+        """B T_k B' for k = 0, 1, ..."""
+        terms = self._terms(images)
+        previous, current = next(terms), next(terms)
+        even, odd = previous @ previous.T, previous @ current.T
+        while True:
+            yield 2 * previous @ previous.T - even
+            yield 2 * previous @ current.T - odd
+            previous, current = current, next(terms)
+
+    def _probes(self, count: int) -> Iterator[Array]:
+        size = self._grid.n_voxels
+        colours = np.arange(size) if self._is_exact else self._grid.scattered_groups(count)
+        batch, lane = np.divmod(colours, LANES)
+        for number in range(batch.max() + 1):
+            probes = np.zeros((size, LANES), np.float64 if self._is_exact else np.float32)
+            voxels = np.flatnonzero(batch == number)
+            probes[voxels, lane[voxels]] = self._rng.choice([-1, 1], len(voxels))
+            yield probes
+
+    def _squared_responses(self, coefficients: Array, probes: Array) -> Array:
+        """[functions, N, LANES]."""
+        series, size = ChebyshevSeries(self._matrix, probes), len(probes)
+        terms = np.empty((_TERMS_AT_ONCE, size * LANES), probes.dtype)
+        responses = np.zeros((len(coefficients), size * LANES), probes.dtype)
+
+        def accumulate(start: int, stop: int, weights: Array) -> None:
+            for first in range(start * LANES, stop * LANES, BLOCK * LANES // 4):
+                span = slice(first, first + BLOCK * LANES // 4)
+                responses[:, span] += weights @ terms[: weights.shape[1], span]
+
+        for first in range(0, coefficients.shape[1], _TERMS_AT_ONCE):
+            weights = coefficients[:, first : first + _TERMS_AT_ONCE].astype(probes.dtype)
+            for term in terms[: weights.shape[1]]:
+                term[:] = series.current.reshape(-1)
+                series.advance()
+            over_voxels(accumulate, size, weights)
+        return np.square(responses, out=responses).reshape(-1, size, LANES)
+
+
+def _longest_time(order: int, laplacian: sparse.csr_array) -> float:
+    """Such functions need an order of about 16 sqrt(tau times the largest eigenvalue)."""
+    return (order / 16) ** 2 / (2 * float(laplacian.diagonal().max()))
+
+
+def _coefficients(functions: Array, tolerance: float) -> Array:
+    coefficients = fft.dct(functions, 2) / functions.shape[1]
+    coefficients[:, 0] /= 2
+    sizes = np.abs(coefficients)
+    needed = (sizes >= tolerance * sizes.max(axis=1, keepdims=True)).any(axis=0)
+    return np.asarray(coefficients[:, : np.flatnonzero(needed)[-1] + 1])

@@ -1,0 +1,109 @@
+"""Draws of a set of images under one spatial prior, and of their precisions."""
+
+import numpy as np
+
+from ...compute import entry, kernel
+from ...noise import Quadratic
+from ...options import GammaPrior
+from ...records import Array
+from ...spatial import SpatialPrior
+from ._relaxation import Relaxation, Schedule
+
+_SLICE_WIDTH = 2.0
+
+
+class SampledField:
+    def __init__(
+        self,
+        prior: SpatialPrior,
+        schedule: Schedule,
+        hyperprior: GammaPrior,
+        images: Array,
+        precision: Array,
+        max_reflections: int = 8,
+    ) -> None:
+        self._prior, self._hyperprior = prior, hyperprior
+        self.images, self.precision = np.array(images, order="C"), np.array(precision)
+        if prior.fixed_precision is not None:
+            self.precision[:] = prior.fixed_precision
+        self.centre = images.mean(axis=1) * prior.learn_mean
+        self.conditionals = Relaxation(prior.operator, schedule, len(images), max_reflections)
+        response = prior.operator.apply(np.ones((1, images.shape[1])))
+        self._ignores_level = bool(np.abs(response).max() < 1e-9)
+
+    def state(self) -> dict[str, Array]:
+        return {"images": self.images, "precision": self.precision, "centre": self.centre}
+
+    def draw(self, likelihood: Quadratic, rng: np.random.Generator) -> None:
+        prior, hyperprior, images = self._prior, self._hyperprior, self.images
+        linear, n_voxels = likelihood.linear, images.shape[1]
+        if prior.learn_mean:
+            linear = linear + (self.precision * self.centre)[:, None]
+        self.conditionals.draw(likelihood.precision, linear, self.precision, images, rng)
+        if prior.fixed_precision is not None:
+            return
+        if prior.learn_mean:
+            self.centre[:] = rng.normal(images.mean(axis=1), (n_voxels * self.precision) ** -0.5)
+        pivots = images.mean(axis=1) if self._ignores_level else self.centre
+        departures = images - pivots[:, None]
+        roughness = np.einsum("kn,kn->k", departures, prior.operator.apply(departures))
+        draws = rng.standard_gamma(n_voxels / 2 + hyperprior.shape, len(images))
+        self.precision[:] = draws / (roughness / 2 + 1 / hyperprior.scale)
+        # Stretching about the image's own mean leaves one of its dimensions alone.
+        power = 2 * hyperprior.shape + self._ignores_level
+        terms = (likelihood.precision, likelihood.linear, power, hyperprior.scale)
+        _stretch(*terms, departures, images, self.precision, rng)
+
+
+@kernel
+def _stretch(
+    data_precision: Array,
+    linear: Array,
+    power: float,
+    scale: float,
+    departures: Array,
+    images: Array,
+    precision: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Multiply each image's departures by a drawn factor s, and divide its precision by s^2.
+
+    Given its image, a precision is known to within sqrt(2 / N), so it would hardly move where the
+    data say little. This is the same update with the image held in units of its prior SD.
+    """
+    size, n_voxels = images.shape
+    for k in range(size):
+        own, slope, curvature = departures[k], 0.0, 0.0
+        diagonal = data_precision[entry(k, k)]
+        for n in range(n_voxels):
+            slope += own[n] * linear[k, n]
+            curvature += own[n] * diagonal[n] * own[n]
+        for j in range(size):
+            coupling = data_precision[entry(k, j)]
+            for n in range(n_voxels):
+                slope -= own[n] * coupling[n] * images[j, n]
+        factor = _draw_factor(slope, curvature, power, precision[k] / scale, rng)
+        precision[k] /= factor**2
+        for n in range(n_voxels):
+            images[k, n] += (factor - 1) * own[n]
+
+
+@kernel
+def _draw_factor(
+    slope: float, curvature: float, power: float, rate: float, rng: np.random.Generator
+) -> float:
+    """By slice sampling of log s, from 0."""
+    level = -rng.standard_exponential()
+    low = -_SLICE_WIDTH * rng.random()
+    high = low + _SLICE_WIDTH
+    while True:
+        trial = low + (high - low) * rng.random()
+        change = np.expm1(trial)
+        gain = change * (slope - curvature * change / 2) - power * trial
+        # Written so that a NaN ends the loop.
+        if not gain - rate * np.expm1(-2 * trial) < level:
+            return float(1 + change)
+        if trial < 0:
+            low = trial
+        else:
+            high = trial

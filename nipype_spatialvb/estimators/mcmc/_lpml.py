@@ -1,0 +1,68 @@
+"""The log pseudo-marginal likelihood: over scans and voxels, the sum of log CPO.
+
+A scan's conditional predictive ordinate (CPO) is the harmonic mean of its likelihood over draws.
+"""
+
+import numpy as np
+
+from ...design import first_scored_scan
+from ...machine import over_strips
+from ...noise import RunConditionals, whiten
+from ...records import Array, Design
+from .._scans import RunPart
+
+_COMPARABLE_LAGS = 12
+_CHUNK = 128
+
+
+def common_starts(design: Design) -> tuple[int, ...]:
+    """Where each run's LPML starts whatever the AR order, so that the usual orders compare."""
+    return tuple(
+        first_scored_scan(run, min(_COMPARABLE_LAGS, run.n_scans // 4)) for run in design.runs
+    )
+
+
+def late_start_warnings(starts: list[int], design: Design, conditioned: int) -> tuple[str, ...]:
+    if conditioned or tuple(starts) == common_starts(design):
+        return ()
+    return (
+        f"With this many lags the LPML starts late, after scans {starts}, and cannot be compared "
+        "with that of a lower order. Give the other fit this --ar-order as --conditioned-scans.",
+    )
+
+
+class RunOrdinates:
+    def __init__(self, part: RunPart, first_scan: int, order: int, common_start: int) -> None:
+        series, task, nuisance = part
+        n_scans = first_scan - order + len(series)
+        self.first_scan = max(first_scan, common_start)
+        used = slice(self.first_scan - first_scan, None)
+        self._regressors = np.hstack([nuisance, task - nuisance @ (nuisance.T @ task)])[used]
+        self._series = np.empty(series[used].shape, np.float32)
+        for first in range(0, series.shape[1], _CHUNK):
+            chunk = series[:, first : first + _CHUNK].astype(float)
+            chunk -= nuisance @ (nuisance.T @ chunk)
+            self._series[:, first : first + _CHUNK] = chunk[used]
+        self.log_sums = np.full((n_scans - self.first_scan, series.shape[1]), -np.inf, np.float32)
+        """Of the inverse likelihoods, apart from their factor sqrt(2 pi)."""
+
+    def add(self, effects: Array, run: RunConditionals) -> None:
+        coefficients = np.vstack([run.recentred_nuisance(effects), effects])
+        ar, precision = run.ar.astype(np.float32), run.precision.astype(np.float32)
+
+        def add_voxels(start: int, stop: int) -> None:
+            for first in range(start, stop, _CHUNK):
+                voxels = slice(first, first + _CHUNK)
+                errors = self._series[:, voxels] - self._regressors @ coefficients[:, voxels]
+                innovations = whiten(errors.astype(np.float32), ar[:, voxels])
+                terms = (precision[voxels] * innovations**2 - np.log(precision[voxels])) / 2
+                # As logaddexp, which is not vectorised.
+                sums = self.log_sums[:, voxels]
+                sums[:] = np.maximum(sums, terms) + np.log(1 + np.exp(-np.abs(sums - terms)))
+
+        over_strips(add_voxels, len(precision))
+
+    def contributions(self, n_draws: int) -> Array:
+        """Each voxel's share of the LPML."""
+        constant = np.log(n_draws) - np.log(2 * np.pi) / 2
+        return np.asarray(len(self.log_sums) * constant - self.log_sums.sum(axis=0, dtype=float))

@@ -1,0 +1,61 @@
+"""Maps of AR order, and the paper's bounds on the Ising parameters."""
+
+import numpy as np
+
+from ..._errors import listing
+from ...geometry import Graph
+from ...machine import BLOCK
+from ...noise import RunStatistics, least_squares, residual_products
+from ...packed import n_entries, unpack
+from ...records import Array
+from . import SvaroSettings
+
+# The paper's assumptions for its lower bound, and the lags to which it applies each bound.
+_SELECTED_SHARE, _EXPLAINED_SHARE = 0.1, 0.05
+_LAST_LOW_LAG, _FIRST_HIGH_LAG = 3, 9
+
+
+def selected_order(inclusion: Array) -> Array:
+    """The highest lag that is more likely present than not, from probabilities [P, N]."""
+    return np.asarray(((inclusion > 0.5) * np.arange(1.0, len(inclusion) + 1)[:, None]).max(axis=0))
+
+
+def aic_order(runs: list[RunStatistics], n_regressors: int) -> Array:
+    """The best order for each voxel's least-squares residuals, all scored on the same scans."""
+    effects, order, n_voxels = least_squares(runs, n_regressors), runs[0].order, runs[0].n_voxels
+    white = np.zeros((n_entries(order + 1), n_voxels))
+    white[0] = 1
+    certain = np.zeros((n_entries(n_regressors), n_voxels))
+    criterion = np.zeros((order + 1, n_voxels))
+    lag_zero_last = np.roll(np.arange(order + 1), -1)
+    for run in runs:
+        products = residual_products(run, white, effects, certain)[0]
+        n_scans = run.degrees_of_freedom + run.design.n_nuisance
+        for first in range(0, n_voxels, BLOCK):
+            matrices = unpack(products[:, first : first + BLOCK])[lag_zero_last][:, lag_zero_last].T
+            # The ridge lets a voxel without noise through.
+            ridge = 1e-10 * np.abs(matrices[:, :1, :1]).max() + 1e-100
+            row = np.linalg.cholesky(matrices + ridge * np.eye(order + 1))[:, -1].T
+            unexplained = np.cumsum(row[::-1] ** 2, axis=0)[::-1]
+            criterion[:, first : first + BLOCK] += n_scans * np.log(unexplained)
+        criterion += 2 * np.arange(order + 1)[:, None]
+    return np.asarray(criterion.argmin(axis=0).astype(float))
+
+
+def ising_warnings(settings: SvaroSettings, graph: Graph, n_scans: int) -> tuple[str, ...]:
+    """Teng et al., section 2.5, with the dimension of the mask in place of their 3."""
+    lags = np.arange(1, settings.ar_order + 1)
+    sparsity = np.resize(settings.ising_sparsity, len(lags))
+    coupling = np.resize(settings.ising_smoothness, len(lags)) * (graph.interior_degree // 2)
+    side = max(_SELECTED_SHARE * graph.n_voxels, 1) ** (2 / graph.interior_degree)
+    floor = -n_scans / 2 * _EXPLAINED_SHARE / (1 - _EXPLAINED_SHARE)
+    too_low = lags[(sparsity + coupling * (1 - 1 / side) < floor) & (lags <= _LAST_LOW_LAG)]
+    too_high = lags[(sparsity + coupling >= 0) & (lags >= _FIRST_HIGH_LAG)]
+    return tuple(
+        f"For lags {listing(map(str, broken))} the Ising parameters break the paper's {text}."
+        for broken, text in (
+            (too_low, "lower bound, so real lags may be left out. Raise --ising-sparsity"),
+            (too_high, "upper bound, so these may be chosen too often. Lower --ising-sparsity"),
+        )
+        if len(broken)
+    )

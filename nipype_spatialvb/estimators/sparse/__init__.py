@@ -1,0 +1,62 @@
+"""SVGLM and SSGLM, of Oikonomou and Blekas."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...options import option
+from .._cost import Cost
+from .._method import Method, OwnMap, Recorded
+from .._settings import PooledNoiseSettings, Slicewise
+
+_OIKONOMOU = "Oikonomou and Blekas"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparseSettings(Slicewise, PooledNoiseSettings):
+    method: str = option("svglm", "Only ssglm adds sparsity.", choices=("svglm", "ssglm"))
+    constants: str = option(
+        "stable",
+        "The constants of the hyperpriors. The paper's depend on the data's units.",
+        choices=("stable", "paper"),
+        noun="set of constants",
+    )
+
+
+def _prior_words(settings: Recorded) -> Iterator[str]:
+    whose = "the paper's" if settings["constants"] == "paper" else "the package's unit-free"
+    yield f"The hyperpriors had {whose} constants."
+
+
+_COUPLING = OwnMap(
+    "how strongly each voxel is tied to its neighbours (the paper's beta); low at edges",
+    "Coupling between neighbours",
+    "coupling, β",
+    "How strongly each voxel is tied to its neighbours. It is low at the edges that were kept.",
+)
+DECLARED = [
+    Method(
+        name=name,
+        position=3,
+        settings=SparseSettings,
+        function=f"{__name__}._estimate:estimate_sparse",
+        cost=Cost(310, (2400, 1, 0.3, 0, 1.3, 2.55), 5),
+        maps={"coupling": _COUPLING},
+        words=f"Effects are the posterior mode of the {name.upper()} of {_OIKONOMOU}, which ties "
+        f"each voxel to its neighbours with {ties}.",
+        prior_words=_prior_words,
+        posterior_words="Variances are the inverse curvature at the mode with all else held fixed, "
+        "so the probabilities rank voxels but are not calibrated.",
+        references={
+            _OIKONOMOU: "Oikonomou VP, Blekas K. A sparse spatial linear regression model for fMRI "
+            "data analysis."
+        },
+        limit="This method finds a posterior mode. Its variances hold each voxel's neighbours and "
+        "weights fixed, so the probabilities below rank voxels but are not calibrated. It also "
+        "shrinks narrow peaks, so the effects are too small there.",
+        is_limit_grave=True,
+    )
+    for name, ties in (
+        ("svglm", "a strength of its own"),
+        ("ssglm", "learnt weights, and adds a sparse prior"),
+    )
+]

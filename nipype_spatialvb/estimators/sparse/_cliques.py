@@ -1,0 +1,89 @@
+"""The Gibbs prior's weights between neighbours, diagonal ones included (eqs. 7, 14 and 15)."""
+
+import numpy as np
+from scipy import sparse
+
+from ...compute import kernel
+from ...geometry import Volume
+from ...machine import over_voxels
+from ...records import Array
+from ...spatial import SpatialOperator
+
+
+class Cliques:
+    """The prior's precision is `operator`: a Laplacian with weights beta_n z_nk + beta_k z_kn."""
+
+    def __init__(self, grid: Volume, slicewise: bool, weighted: bool) -> None:
+        """Unless `weighted`, every z is 1."""
+        neighbours, self.dimensions = grid.surroundings(within_slices=slicewise)
+        present = neighbours >= 0
+        starts = np.append(0, np.cumsum(present.sum(axis=1)))
+        numbers = np.arange(starts[-1], dtype=float)
+        pattern = sparse.csr_array((numbers, neighbours[present], starts), (len(neighbours),) * 2)
+        pattern.sort_indices()
+        pattern.data[:] = numbers
+        self._mirrors = pattern.T.tocsr().data.astype(np.uint32)
+        self._pattern = pattern.indptr.astype(np.uint32), pattern.indices.astype(np.uint32)
+        self.operator = SpatialOperator(pattern)
+        self._weighted, self._z = weighted, np.ones(len(numbers))
+        self.beta = np.empty(len(neighbours))
+
+    def update(self, images: Array, rate: float) -> None:
+        """`rate` is the paper's b_beta; its other constants are 1."""
+        by_voxel, size = np.ascontiguousarray(images.T), len(self.beta)
+        state = (self.beta, self._z)
+        over_voxels(_update_weights, size, *self._pattern, by_voxel, rate, self._weighted, *state)
+        over_voxels(_fill, size, *self._pattern, self._mirrors, *state, self.operator.factor.data)
+        self.operator.refresh()
+
+
+@kernel
+def _update_weights(
+    start: int,
+    stop: int,
+    starts: Array,
+    neighbours: Array,
+    effects: Array,
+    rate: float,
+    weighted: bool,
+    beta: Array,
+    z: Array,
+) -> None:
+    """A voxel's row holds the voxel itself too, which stands for the shape c_beta = 1."""
+    distances = np.empty(27)
+    for voxel in range(np.uint64(start), np.uint64(stop)):
+        first, count = starts[voxel], starts[voxel + np.uint64(1)] - starts[voxel]
+        roughness = 0.0
+        for j in range(count):
+            other, distance = neighbours[first + j], 0.0
+            for k in range(np.uint64(effects.shape[1])):
+                distance += (effects[voxel, k] - effects[other, k]) ** 2
+            distances[j] = distance
+            roughness += z[first + j] * distance
+        beta[voxel] = count / (roughness / 2 + rate)
+        if weighted:
+            for j in range(count):
+                z[first + j] = 2 / (beta[voxel] * distances[j] / 2 + 1)
+
+
+@kernel
+def _fill(
+    start: int,
+    stop: int,
+    starts: Array,
+    neighbours: Array,
+    mirrors: Array,
+    beta: Array,
+    z: Array,
+    out: Array,
+) -> None:
+    for voxel in range(np.uint64(start), np.uint64(stop)):
+        total, own = 0.0, starts[voxel]
+        for edge in range(starts[voxel], starts[voxel + np.uint64(1)]):
+            other = neighbours[edge]
+            if other == voxel:
+                own = edge
+            else:
+                out[edge] = -beta[voxel] * z[edge] - beta[other] * z[mirrors[edge]]
+                total -= out[edge]
+        out[own] = total

@@ -1,0 +1,51 @@
+"""From time series and a design to a Fit."""
+
+from dataclasses import asdict, replace
+
+from ....design import null_space
+from ....noise import run_statistics
+from ....records import Array, Fit
+from ....spatial import GraphPriors
+from ..._ar_groups import tissue_classes
+from ..._convergence import warn_unless_converged
+from ..._method import FitInput, silent
+from ..._scans import ScoredScans
+from ..._slices import fit_slices
+from .. import VBSettings
+from ._cautions import hyperprior_warnings
+from ._iterate import fit_graph
+
+
+def estimate_vb(data: FitInput, settings: VBSettings) -> Fit:
+    """Fit the GLM with AR noise and spatial priors."""
+    fit = fit_series(data, settings)
+    return replace(fit, warnings=warn_unless_converged([fit.convergence], settings) + fit.warnings)
+
+
+def fit_series(data: FitInput, settings: VBSettings, with_evidence: bool = True) -> Fit:
+    """As `estimate_vb`, but it leaves a lack of convergence to the caller."""
+    design, space = data.design, data.space
+    classes, tissue = tissue_classes(data.tissue_labels, settings.ar_prior, settings.ar_order)
+    scans = ScoredScans(design, settings.ar_order, settings.conditioned_scans)
+    runs = [run_statistics(*part, settings.ar_order).banded() for part in scans.cut(data.series)]
+    null = null_space(design, scans.first)
+    recorded = asdict(settings) | ({"tissue_classes": classes} if classes else {})
+
+    def fit_slice(voxels: Array) -> Fit:
+        part = [run.select(voxels) for run in runs]
+        priors = GraphPriors(space.select(voxels).graph(), settings.seed, normalised=with_evidence)
+        labels = None if tissue is None else tissue[:, voxels]
+        return fit_graph(part, priors, null, labels, settings, silent)
+
+    if settings.slicewise:
+        fit = fit_slices(fit_slice, space, data.progress)
+    else:
+        priors = GraphPriors(space.graph(), settings.seed, normalised=with_evidence)
+        fit = fit_graph(runs, priors, null, tissue, settings, data.progress)
+    return replace(
+        fit,
+        first_scans=scans.first,
+        settings=recorded | fit.settings,
+        notes=scans.notes,
+        warnings=hyperprior_warnings(fit, design, runs, settings),
+    )

@@ -1,0 +1,155 @@
+"""Coordinate ascent on the free energy for the voxels of one graph."""
+
+from collections import defaultdict
+from dataclasses import replace
+from zlib import crc32
+
+import numpy as np
+
+from ....noise import Quadratic, RunStatistics, effect_likelihood, least_squares
+from ....packed import pack
+from ....records import Array, Convergence, Evidence, Fit
+from ....spatial import UNINFORMATIVE_PRECISION, GraphPriors
+from ..._ar_groups import ar_groups, by_class
+from ..._method import Tell
+from ..._priors import build_prior
+from .. import VBSettings
+from ._field import Field
+from ._matern_range import fit_range, matern_prior
+from ._run_noise import RunNoise
+
+
+def fit_graph(
+    runs: list[RunStatistics],
+    priors: GraphPriors,
+    null_space: Array,
+    tissue: Array | None,
+    settings: VBSettings,
+    progress: Tell,
+) -> Fit:
+    """`tissue` is [classes, N], true where a voxel belongs to a class.
+
+    The fit has an evidence if the priors are normalised.
+    """
+    start = least_squares(runs, null_space.shape[1])
+    groups = ar_groups(priors, tissue, settings.ar_prior, settings.ar_order)
+    noises = [RunNoise(run, groups, settings) for run in runs]
+    if not len(start):
+        settings = replace(settings, prior="shrinkage")  # a null model has no use for another
+    learns_range = settings.prior == "matern"
+    prior = matern_prior(priors) if learns_range else build_prior(settings.prior, priors, start)
+    effects = Field(prior, settings.spatial_hyperprior, start, settings)
+    ascent = _Ascent(effects, noises, null_space, priors.normalised)
+    ascent.run(settings, progress)
+    found = {}
+    if learns_range:
+        kappa_squared, ascent.effects = fit_range(
+            priors, ascent.likelihood(), start, settings, progress
+        )
+        found["kappa_squared"] = np.array(kappa_squared)
+        ascent.run(settings, progress)
+
+    effects = ascent.effects
+    if not all(field.is_complete for field in ascent.fields()):
+        progress("sampling the variances and the evidence")
+        for field in ascent.fields():
+            field.complete(reported=field is effects)
+        ascent.contributions = ascent.free_energy(ascent.likelihood())
+    evidence = Evidence(ascent.contributions, _error_terms(ascent.fields()))
+    return Fit(
+        method=settings.method,
+        mean=effects.mean,
+        covariance=effects.spread.covariance,
+        noise_precision=np.array([noise.precision for noise in noises]),
+        ar_coefficients=np.array([noise.ar_mean for noise in noises]),
+        first_scans=(settings.ar_order,) * len(runs),
+        hyperparameters=_hyperparameters(effects, noises, tissue) | found,
+        convergence=Convergence(
+            ascent.changes[-1] <= settings.tolerance,
+            tuple(ascent.changes),
+            tuple(ascent.free_energies),
+        ),
+        evidence=evidence if priors.normalised else None,
+    )
+
+
+class _Ascent:
+    def __init__(
+        self, effects: Field, noises: list[RunNoise], null_space: Array, has_evidence: bool
+    ) -> None:
+        self.effects, self._noises, self._null_space = effects, noises, null_space
+        self._has_evidence = has_evidence
+        self.changes: list[float] = []
+        self.free_energies: list[float] = []
+        self.contributions: Array = np.empty(0)
+
+    def fields(self) -> list[Field]:
+        return [self.effects, *(field for noise in self._noises for field in noise.fields)]
+
+    def likelihood(self) -> Quadratic:
+        noises, null = self._noises, self._null_space
+        likelihood = effect_likelihood(
+            [noise.run for noise in noises],
+            [noise.moments for noise in noises],
+            [noise.precision for noise in noises],
+            null.shape[1],
+        )
+        if len(null):
+            # Keeps the posterior proper where neither the data nor a singular prior says anything.
+            likelihood.precision[:] += UNINFORMATIVE_PRECISION * pack(null.T @ null)[:, None]
+        return likelihood
+
+    def free_energy(self, likelihood: Quadratic) -> Array:
+        """Each voxel's share."""
+        shares = self.effects.expected(likelihood) - self.effects.divergence()
+        shares += sum(noise.free_energy() for noise in self._noises)
+        if not np.isfinite(shares).all():
+            raise FloatingPointError("The free energy is not finite: the fit broke down.")
+        return np.asarray(shares)
+
+    def run(self, settings: VBSettings, progress: Tell) -> None:
+        change = np.inf
+        for _ in range(settings.max_iterations):
+            # There is no use in solving for one factor much more exactly than the others are known.
+            change = self._iterate(max(min(change, 1.0) / 10, settings.tolerance / 2))
+            self.changes.append(change)
+            bound = f", F {self.free_energies[-1]:.1f}" if self.free_energies else ""
+            progress(f"iteration {len(self.changes)}: change {change:.2g}{bound}")
+            if not change > settings.tolerance:
+                break
+
+    def _iterate(self, accuracy: float) -> float:
+        effects = self.effects
+        change = max(
+            noise.update(effects.mean, effects.spread.covariance, accuracy)
+            for noise in self._noises
+        )
+        likelihood = self.likelihood()
+        change = max(change, effects.update(likelihood, accuracy))
+        if not np.isfinite(effects.mean).all():
+            raise FloatingPointError("The effects are not finite: the fit broke down.")
+        if self._has_evidence and all(field.is_complete for field in self.fields()):
+            self.contributions = self.free_energy(likelihood)
+            self.free_energies.append(float(self.contributions.sum()))
+        return change
+
+
+def _hyperparameters(
+    effects: Field, noises: list[RunNoise], tissue: Array | None
+) -> dict[str, Array]:
+    found = {"spatial_precision": effects.precision, "resels": effects.resels}
+    if not noises[0].fields:
+        return found
+    precisions = np.array([[field.precision for field in noise.fields] for noise in noises])
+    centres = np.array([[field.centre for field in noise.fields] for noise in noises])
+    return found | by_class(precisions, centres, tissue)
+
+
+def _error_terms(fields: list[Field]) -> dict[str, float]:
+    terms: dict[str, float] = defaultdict(float)
+    for field in fields:
+        for key, error in field.prior.error_terms.items():
+            terms[key] += len(field.mean) * error / 2
+        if field.spread.standard_error:
+            terms[f"posterior-{crc32(field.precision.data):08x}"] += field.spread.standard_error / 2
+    return dict(terms)

@@ -1,0 +1,8 @@
+"""Running workflows: what each node needs, and Nipype's plugins with their faults mended."""
+
+from ._graph import to_dot
+from ._plan import expanded_graph, faults_of, steps_by_subject
+from ._step import Step
+from ._study import Study
+from ._survey import Survey
+from ._workflow import Analysis

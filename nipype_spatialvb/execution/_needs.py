@@ -1,0 +1,92 @@
+"""How much memory and time a node needs, in a process of its own."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from math import ceil, prod
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import interfaces
+from .._errors import InputError
+from ..estimators import MARGIN, MB, METHODS, Cost, Settings
+from ..interfaces import Estimator
+from ..io.images import open_image
+from ..records import Size
+
+_LEAST_MINUTES, _SLOWER_MACHINE = 15, 10
+_SLOWER_SAMPLER = 4
+"""Less, since its time is well known, and it resumes."""
+_SPHERE_VOXELS, _REGION_VOXELS = 2000, 10_000
+_LARGEST_BASIS = 11
+
+
+class Needs(NamedTuple):
+    bytes: float
+    minutes: int
+
+
+def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
+    if isinstance(interface, Estimator):
+        return _of_fit(interface._method(options).cost, size, options)
+    if isinstance(interface, interfaces.PrepareBOLD):
+        series = 4 * size.n_read * sum(size.scans)
+        images = (40 + 16 * len(size.scans)) * size.n_grid
+        return Needs(170 * MB + 1.1 * series + images, _minutes(series / (20 * MB)))
+    if isinstance(interface, interfaces.CompareBases):
+        return _of_regions(replace(size, n_regressors=_LARGEST_BASIS * size.n_regressors), options)
+    if isinstance(interface, interfaces.BayesianANOVA) and _region_voxels(options):
+        return _of_regions(size, options)
+    stored = _stored_bytes(size, options)
+    if isinstance(interface, interfaces.CompareModels):
+        files = filter(os.path.exists, options.get("fit_files", ()))
+        stored = 2 * sum(map(os.path.getsize, files)) or stored * len(
+            options.get("model_names", ())
+        )
+    if isinstance(interface, interfaces.ComputePPM):
+        return Needs(140 * MB + stored, _LEAST_MINUTES)
+    if isinstance(interface, interfaces.WriteReport):
+        pictures = 30 * size.n_grid + _anatomy_bytes(options)
+        return Needs(170 * MB + 0.6 * stored + pictures, _LEAST_MINUTES)
+    if "workflow_graph" in interface.inputs.trait_names():  # it draws
+        return Needs(220 * MB + stored + 30 * size.n_grid, _LEAST_MINUTES)
+    return Needs(180 * MB + (40 * size.n_grid if "tissue_maps" in options else 0), _LEAST_MINUTES)
+
+
+def _of_fit(cost: Cost, size: Size, options: Mapping[str, Any]) -> Needs:
+    held, seconds = cost.of(size, options)
+    share = _SLOWER_SAMPLER / _SLOWER_MACHINE if cost.is_sampler else 1
+    return Needs(held, _minutes(seconds * share))
+
+
+def _of_regions(size: Size, options: Mapping[str, Any]) -> Needs:
+    """Regions are cut from one run at a time. Their own size is only guessed."""
+    region = replace(size, n_voxels=min(size.n_voxels, _region_voxels(options)))
+    fit = _of_fit(METHODS[options["method"]].cost, region, options)
+    extra = 20 * MB + MARGIN * 4 * size.n_voxels * max(size.scans)
+    return Needs(fit.bytes + extra, fit.minutes * (4 if options.get("search") else 2))
+
+
+def _region_voxels(options: Mapping[str, Any]) -> int:
+    if options.get("region_images"):
+        return _REGION_VOXELS
+    return _SPHERE_VOXELS if options.get("spheres") else 0
+
+
+def _stored_bytes(size: Size, options: Mapping[str, Any]) -> float:
+    noise = 32 * len(size.scans) * (options.get("ar_order", Settings.ar_order) + 2)
+    return float(size.n_voxels * (400 + 10 * size.n_regressors**2 + noise))
+
+
+def _anatomy_bytes(options: Mapping[str, Any]) -> float:
+    if not options.get("anatomy_image"):
+        return 0
+    try:
+        n_voxels = prod(map(int, open_image(Path(options["anatomy_image"])).shape))
+    except InputError:  # which the check before the fit will report
+        n_voxels = 0
+    return float(70 * MB + 10 * n_voxels)
+
+
+def _minutes(seconds: float) -> int:
+    return _LEAST_MINUTES + ceil(_SLOWER_MACHINE * seconds / 60)

@@ -1,0 +1,59 @@
+"""A node that declares what it needs."""
+
+from math import ceil
+from typing import Any
+
+from nipype import Node
+from traits.api import TraitError
+
+from ..records import Size
+from ._needs import Needs, needs_of
+from ._survey import Survey
+
+
+class Step(Node):
+    """Its memory and `sbatch_args` follow the data, unless a user sets them."""
+
+    def __init__(self, interface: Any, name: str, survey: Survey | None, **options: Any) -> None:
+        self.survey = survey
+        self._our_arguments: str | None = None
+        super().__init__(interface, name, **({"mem_gb": None} | options))
+
+    def needs(self) -> Needs:
+        # A connection from an unset field erases an input's default.
+        defaults = self.interface.input_spec().get_traitsfree()
+        if self.survey is None:
+            return needs_of(self.interface, Size(), defaults | self.inputs.get_traitsfree())
+        return needs_of(self.interface, self.survey.size(), defaults | self.survey.options_of(self))
+
+    @property
+    def mem_gb(self) -> float:
+        return float(self._mem_gb or self.needs().bytes / 2**30)
+
+    @mem_gb.setter
+    def mem_gb(self, value: float) -> None:
+        self._mem_gb = value
+
+    @property
+    def plugin_args(self) -> dict[str, Any]:
+        if self._plugin_args.get("sbatch_args") == self._our_arguments:
+            # Nipype's SLURMGraph joins these to the user's without a space.
+            self._plugin_args["sbatch_args"] = self._our_arguments = (
+                f" --cpus-per-task={self.n_procs} --mem={ceil(1024 * self.mem_gb)}M"
+                f" --time={self.needs().minutes}"
+            )
+        return self._plugin_args
+
+    @plugin_args.setter
+    def plugin_args(self, value: dict[str, Any]) -> None:
+        self._plugin_args, self._our_arguments = dict(value), None
+
+    def is_cached(self, rm_outdated: bool = False) -> tuple[bool, bool]:
+        """Not if an output has gone, as when a cluster purges its scratch space."""
+        cached, updated = super().is_cached(rm_outdated)
+        if cached and updated:
+            try:
+                self.result  # noqa: B018
+            except (TraitError, OSError, EOFError):
+                return True, False
+        return cached, updated

@@ -1,0 +1,120 @@
+"""The workflow of a whole study: each subject stands alone, and an index tells how it went."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+from nipype import Workflow
+
+from .._errors import InputError
+from ..console import PUBLISH
+from ..io.files import remove_leftovers
+from ..io.store import check_study_folder, finished_status, status_of, update_index
+from ..records import FAILED, UNFINISHED, Request, Status, Subject
+from ._failures import Failure, WorkflowError, logger, subject_of
+from ._graph import to_dot
+from ._plan import faults_of, is_fed_by_others, steps_by_subject
+from ._plugin import Recording
+from ._workflow import WORK_FOLDER, Analysis
+
+
+class Study(Analysis):
+    """Commands that take different subjects may share its folders, as the jobs of an array do."""
+
+    output_dir: Path
+    _refused: list[Failure]
+
+    def __init__(
+        self, name: str, output_dir: Path, request: Request, subjects: Sequence[Subject]
+    ) -> None:
+        super().__init__(name, output_dir)
+        self.request, self.subjects = request, subjects
+        self.statuses: list[Status] = []
+        """Of the last run, if it started."""
+        self.base_dir = str(output_dir / WORK_FOLDER)
+        # Nipype's report of the graph takes quadratic time, and concurrent commands would share it.
+        self.config = {"execution": {"create_report": False}}
+
+    def run(
+        self,
+        plugin: Any = None,
+        plugin_args: dict[str, Any] | None = None,
+        updatehash: bool = False,
+    ) -> nx.DiGraph:
+        runner, self.statuses = self._runner(plugin, plugin_args), []
+        check_study_folder(self.output_dir, self.request)
+        self._refused = failures = [
+            Failure(s.prefix, s.problem, True) for s in self.subjects if s.problem
+        ]
+        done: set[str | None] = set()
+        with self._claim([subject.participant_id for subject in self.subjects]):
+            try:
+                graph = Workflow.run(self, runner, plugin_args, updatehash)
+                done = {subject.prefix for subject in self.subjects}
+                done -= {failure.subject for failure in failures}
+            finally:
+                if self.statuses and isinstance(runner, Recording):
+                    failures += runner.failures
+                    done = {subject_of(node) for node in runner.finished if node.name == PUBLISH}
+                if self.statuses:
+                    self._record(done, failures)
+        if failures:
+            raise self._error(failures, len(done))
+        return graph
+
+    def _generate_flatgraph(self) -> None:
+        super()._generate_flatgraph()
+        for subject in self.subjects if self._hierarchy else ():  # nested, so `run` cannot tell
+            if subject.problem:
+                logger.warning("%s is left out: %s", subject.participant_id, subject.problem)
+
+    def _before_start(self, graph: nx.DiGraph) -> None:
+        """A subject whose faults can be seen now costs no job."""
+        for prefix, steps in ({} if is_fed_by_others(graph) else steps_by_subject(graph)).items():
+            if prefix and (faults := faults_of(steps, runs_here=not self._submits)):
+                self._refused.append(Failure(prefix, faults, True))
+        if len(self._refused) == len(self.subjects):
+            raise self._error(self._refused, 0)
+        refused = {failure.subject for failure in self._refused}
+        graph.remove_nodes_from([node for node in graph if subject_of(node) in refused])
+        for failure in self._refused:
+            event = {"event": FAILED, "subject": failure.subject}
+            logger.info("%s is left out: %s", failure.subject, failure.cause, extra=event)
+        for subject in self.subjects:
+            remove_leftovers(self.output_dir / subject.folder)
+        self._record(set(), self._refused)
+
+    def _record(self, done: set[str | None], failures: list[Failure]) -> None:
+        from ..report import render_index
+
+        causes = {failure.subject: failure.cause for failure in reversed(failures)}
+        analysis, graph = self.request.analysis, to_dot(self._create_flat_graph())
+
+        def status(subject: Subject) -> Status:
+            if cause := subject.problem or causes.get(subject.prefix):
+                return status_of(subject, FAILED, cause)
+            if subject.prefix in done:
+                return finished_status(self.output_dir, subject, analysis)
+            return status_of(subject, UNFINISHED)
+
+        self.statuses = list(map(status, self.subjects))
+        update_index(
+            self.output_dir,
+            self.request,
+            self.statuses,
+            lambda rows: render_index(analysis, graph, rows),
+        )
+
+    def _error(self, failures: list[Failure], n_done: int) -> Exception:
+        """Bad input only if nothing could be done for any other reason."""
+        causes = {failure.subject: failure.cause for failure in reversed(failures)}
+        named: dict[str, list[str]] = {}
+        for subject in self.subjects:
+            if subject.prefix in causes:
+                named.setdefault(causes[subject.prefix], []).append(subject.participant_id)
+        lines = [f"{', '.join(names)}: {cause}" for cause, names in named.items()]
+        is_bad_input = not n_done and all(failure.is_bad_input for failure in failures)
+        return (InputError if is_bad_input else WorkflowError)(
+            "\n".join([f"{len(causes)} of {len(self.subjects)} subjects failed.", *lines])
+        )

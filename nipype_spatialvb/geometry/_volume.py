@@ -1,0 +1,184 @@
+"""Voxels on a regular 3-D grid. No other module of the analysis sees their indices i, j and k."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import InputError
+from ..records import Array
+from ._space import Diffusion, Graph, Space
+
+_AXES = np.eye(3, dtype=int)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume(Space):
+    """A 3-D mask and its affine. Voxels are ordered as in a NIfTI file, x fastest."""
+
+    mask: Array
+    affine: Array
+    xform_code: int = 2
+    """NIfTI's name for the world coordinates: 1 scanner, 2 aligned, 3 Talairach, 4 MNI."""
+
+    @classmethod
+    def centred(cls, mask: Array, voxel_size: float) -> "Volume":
+        """Of cubic voxels, with the origin in the middle of the grid."""
+        affine = np.diag([voxel_size] * 3 + [1.0])
+        affine[:3, 3] = -voxel_size * (np.array(mask.shape) - 1) / 2
+        return cls(mask, affine)
+
+    @property
+    def n_voxels(self) -> int:
+        return int(np.count_nonzero(self.mask))
+
+    def positions(self) -> Array:
+        return self._to_mm(self.indices())
+
+    def extents(self) -> Array:
+        return np.full(self.n_voxels, abs(np.linalg.det(self.affine[:3, :3])))
+
+    def describe_voxels(self) -> str:
+        return " \u00d7 ".join(f"{length:.3g}" for length in self.voxel_size) + " mm"
+
+    def voxel_at(self, point: Sequence[float]) -> int:
+        found = np.flatnonzero((self.indices() == np.rint(self._from_mm(point))).all(axis=1))
+        if not len(found):
+            raise InputError(
+                f"The point {list(point)} lies in no analysed voxel. Give x, y and z in mm, inside "
+                "the mask."
+            )
+        return int(found[0])
+
+    def graph(self, weights: Array | float = 1.0) -> Graph:
+        """Joins voxels that share a face.
+
+        `weights` may differ by axis, [3, 1], and by the voxel at an edge's lower end, [3, N].
+        """
+        following = self._neighbours_at(_AXES)
+        joined, size = following >= 0, following.shape[1]
+        ends = np.nonzero(joined)[1].astype(np.int32), following[joined]
+        values = np.broadcast_to(weights, joined.shape)[joined]
+        edges = sparse.csr_array((values, ends), shape=(size, size))
+        return Graph(edges + edges.T, max(2 * int(joined.any(axis=1).sum()), 1))
+
+    def diffusion(self, total_rate: float) -> Diffusion:
+        indices = self.indices()
+        extended = np.ptp(indices, axis=0) > 0
+        extended[0] |= not extended.any()
+        inverse_squares = extended / np.square(self.voxel_size)
+        rates = total_rate * inverse_squares / inverse_squares.sum()
+        coordinates = indices[:, extended].T / np.sqrt(rates[extended])[:, None]
+        graph = self.graph(rates[:, None])
+        return Diffusion(graph, rates[extended], coordinates, inverse_squares.sum())
+
+    def select(self, voxels: Array) -> "Volume":
+        chosen = np.zeros(self.n_voxels, bool)
+        chosen[voxels] = True
+        return replace(self, mask=self.to_volume(chosen))
+
+    def whole(self) -> "Volume":
+        return replace(self, mask=np.ones_like(self.mask))
+
+    def matches(self, other: Space) -> bool:
+        return (
+            isinstance(other, Volume)
+            and np.array_equal(self.mask, other.mask)
+            and np.allclose(self.affine, other.affine, rtol=0, atol=1e-3)
+        )
+
+    def image(self, values: Array, dtype: type = np.float32) -> Any:
+        from nibabel import Nifti1Image
+
+        image: Any = Nifti1Image(self.to_volume(values.astype(dtype)), self.affine)
+        image.set_sform(self.affine, self.xform_code)
+        image.header.set_xyzt_units("mm")
+        return image
+
+    def straight_lines(self) -> list[tuple[float, Array]]:
+        after, before = self.axis_neighbours()
+        rows = np.stack([before, np.broadcast_to(np.arange(after.shape[1]), after.shape), after], 1)
+        whole_rows = [row[:, (row >= 0).all(axis=0)] for row in rows]
+        return list(zip(self.voxel_size, whole_rows, strict=True))
+
+    @property
+    def slice_capacity(self) -> int:
+        return int(self.mask[..., 0].size)
+
+    def grid(self, needed_by: str) -> "Volume":
+        return self
+
+    # What only a grid can offer.
+
+    @property
+    def voxel_size(self) -> Array:
+        """In mm; 1 where a header gives none."""
+        sizes = np.linalg.norm(self.affine[:3, :3], axis=0)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def slices(self) -> dict[int, Array]:
+        """The voxels of each slice that has any, by its number along the third axis."""
+        levels = self.indices()[:, 2]
+        return {level: np.flatnonzero(levels == level) for level in np.unique(levels).tolist()}
+
+    def axis_neighbours(self) -> list[Array]:
+        """The voxel after each voxel along each axis, and that before: [3, N], -1 for none."""
+        return np.split(self._neighbours_at(np.vstack([_AXES, -_AXES])), 2)
+
+    def surroundings(self, within_slices: bool) -> tuple[Array, int]:
+        """All that touch each voxel, if only at a corner, and the number of axes that they span.
+
+        The first is [N, 27], or [N, 9] within slices. It holds the voxel itself, and -1 for none.
+        """
+        steps = np.array(list(product((-1, 0, 1), repeat=3)))[:, ::-1]
+        steps = steps[steps[:, 2] == 0] if within_slices else steps
+        neighbours = self._neighbours_at(steps).T
+        return neighbours, max(int(steps[(neighbours >= 0).any(axis=0)].any(axis=0).sum()), 1)
+
+    def scattered_groups(self, count: int) -> Array:
+        """Each voxel's group, of at most `count`, with a group's voxels as far apart as can be."""
+        indices = self.indices()
+        extents, strides = np.ptp(indices, axis=0) + 1, np.ones(3, int)
+        while True:
+            growing = (strides < extents) & (strides.prod() // strides * (strides + 1) <= count)
+            if not growing.any():
+                groups = np.ravel_multi_index(tuple((indices % strides).T), tuple(strides))
+                return np.unique(groups, return_inverse=True)[1]
+            strides[np.where(growing, strides, count + 1).argmin()] += 1
+
+    def nearest_centre(self, point: Sequence[float] | Array) -> Array:
+        """The centre of the grid's nearest voxel in mm. Rounding error does not decide a tie."""
+        return self._to_mm(np.rint(np.round(self._from_mm(point), 6)))
+
+    # For reading and writing images, and for pictures.
+
+    def indices(self) -> Array:
+        """Grid position of each voxel, [N, 3]."""
+        return np.argwhere(self.mask.T)[:, ::-1]
+
+    def to_values(self, volume: Array) -> Array:
+        """[x, y, z, ...] to [..., N]."""
+        return np.asarray(volume.T[..., self.mask.T])
+
+    def to_volume(self, values: Array, fill: float = 0) -> Array:
+        """[..., N] to [x, y, z, ...]."""
+        volume = np.full(values.shape[:-1] + self.mask.T.shape, fill, dtype=values.dtype)
+        volume[..., self.mask.T] = values
+        return volume.T
+
+    def _to_mm(self, indices: Array) -> Array:
+        return np.asarray(indices @ self.affine[:3, :3].T + self.affine[:3, 3])
+
+    def _from_mm(self, point: Sequence[float] | Array) -> Array:
+        return np.asarray(np.linalg.pinv(self.affine) @ [*point, 1])[:3]
+
+    def _neighbours_at(self, steps: Array) -> Array:
+        """[steps, N]: the voxel that lies each step away, of up to one place per axis, or -1."""
+        indices = self.indices()
+        indices = indices - indices.min(axis=0)
+        number = np.full(indices.max(axis=0) + 2, -1, dtype=np.int32)
+        number[tuple(indices.T)] = np.arange(len(indices))
+        return np.stack([number[tuple((indices + step).T)] for step in steps])

@@ -1,0 +1,82 @@
+"""Nipype's traits, made from the declarations of the options."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple
+from functools import partial
+from typing import Any, TypeVar
+
+from nipype.interfaces.base import Directory, File, InputMultiObject, traits
+
+from .. import options
+from ..records import BASES
+
+Spec = TypeVar("Spec", bound=type)
+
+_FILE, _FOLDER = File(exists=True), Directory(exists=True)
+_TIMING = _FILE, traits.Tuple(traits.Str, _FILE)
+_NUMBERS = [traits.Float] * 3
+
+# For each type of option: the class of its trait, and that class's arguments.
+_TRAITS: dict[Any, tuple[Any, ...]] = {
+    bool: (traits.Bool,),
+    int: (traits.Int,),
+    float: (traits.Float,),
+    str: (traits.Str,),
+    dict: (traits.Dict,),
+    Any: (traits.Any,),
+    options.ColumnName: (traits.Str,),
+    options.InputFile: (partial(File, exists=True),),
+    options.RunInput: (traits.Either, _FILE, _FOLDER, traits.List(_FILE, minlen=1)),
+    # A list among the timing files holds one run's files from FSL.
+    options.TimingInput: (
+        traits.Either,
+        traits.List(traits.Either(*_TIMING), minlen=1),
+        _FOLDER,
+        *_TIMING,
+    ),
+    options.ContrastInput: (traits.Either, traits.Str, traits.Tuple, traits.List),
+    options.Durations: (traits.Either, traits.Float, traits.Dict(traits.Str, traits.Float)),
+    options.BasisInput: (traits.Either, traits.Enum(*BASES), traits.Dict),
+    options.Point: (
+        traits.Either,
+        traits.List(traits.Float, minlen=3, maxlen=3),
+        traits.Tuple(*_NUMBERS),
+    ),
+    options.Sphere: (traits.Tuple, *_NUMBERS, traits.Float),
+}
+
+
+def with_traits(added: Mapping[str, Any]) -> Callable[[Spec], Spec]:
+    """Decorates a spec. The result is as if these traits had been written in its body."""
+
+    def decorate(spec: Any) -> Any:
+        return type(spec.__name__, (spec,), {"__module__": spec.__module__, **added})
+
+    return decorate
+
+
+def with_options(*groups: type[options.Options]) -> Callable[[Spec], Spec]:
+    """Gives an input spec a trait for each option of these groups."""
+    return with_traits({own.name: trait_of(own) for own in options.options_of(*groups)})
+
+
+def trait_of(own: options.Option) -> Any:
+    # Pipelines have always read an unset `contrasts` as an empty list.
+    has_default = own.default not in (None, ()) or own.kind is options.ContrastInput
+    details: dict[str, Any] = {"desc": own.help} | ({"mandatory": True} if own.required else {})
+    if own.preset and has_default:
+        details["usedefault"] = True
+    elif own.shown_default:
+        details["desc"] += f" If unset: {own.shown_default}."
+    if own.kind is options.GammaPrior:
+        return traits.Tuple(astuple(own.default), traits.Float, traits.Float, **details)
+
+    kind, *arguments = (traits.Enum, own.choices) if own.choices else _TRAITS[own.kind]
+    default = [own.default] if "usedefault" in details else []
+    if not own.container:
+        return kind(*default, *arguments, **details)
+    if own.container is Sequence:
+        return InputMultiObject(kind(*arguments), *map(list, default), **details)
+    return traits.List(
+        kind(*arguments), *map(list, default), minlen=min(len(own.default), 1), **details
+    )

@@ -1,0 +1,5 @@
+"""BIDS file names, sidecars, and the subjects of a study."""
+
+from ._bids_files import read_sidecar
+from ._sidecars import read_metadata, sidecars_of, slice_timing
+from ._study import find_subjects

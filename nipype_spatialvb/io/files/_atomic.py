@@ -1,0 +1,51 @@
+"""Writing that never leaves half a file under its final name."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+from uuid import uuid4
+
+from ..._errors import InputError
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A hidden name to write to, which replaces `path` if the block succeeds."""
+    temporary = path.with_name(f".partial-{uuid4().hex}")
+    try:
+        yield temporary
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    with staged(path) as temporary, temporary.open("xb") as stream:
+        yield stream
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomic_write(path) as stream:
+        stream.write(content)
+
+
+def write_page(path: Path, page: str) -> Path:
+    """A name that could not be decoded must not cost the whole page."""
+    write_bytes(path, page.encode(errors="replace"))
+    return path
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Those of a writer that was killed. No other may be at work in the folder."""
+    for path in folder.glob(".partial-*"):
+        path.unlink(missing_ok=True)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that could not be made or written to, without making it."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(f"{folder}: {nearest} is not a writable folder. Choose another.")

@@ -1,0 +1,9 @@
+"""BOLD runs, masks, regions and maps, as NIfTI or Analyze."""
+
+from ._anatomy import read_anatomy
+from ._images import open_image, write_map, write_statmap
+from ._in_memory import ImageSources
+from ._opened_runs import open_runs
+from ._regions import most_probable_tissues, read_regions, read_tissues
+from ._repetition_time import check_tr, known_tr
+from ._volumes import count_scans, group_runs

@@ -1,0 +1,197 @@
+"""Opening NIfTI and Analyze images, reading 3-D ones, and writing maps."""
+
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from isal import igzip, isal_zlib
+from nibabel import orientations
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
+
+from ..._errors import InputError
+from ...geometry import Space
+from ...limits import MAX_GRID_VOXELS, MAX_SCANS, check_limit
+from ...machine import check_memory
+from ...records import Array
+from ..files import InMemory, Source, write_bytes
+
+Image = Any
+_BEST_DEFLATE_RATIO = 1040
+_SURFACES = (".gii", ".gii.gz", ".dtseries.nii", ".dscalar.nii", ".dlabel.nii")
+_AFFINE_TOLERANCE_MM = 1e-3
+
+
+@contextmanager
+def reading(path: Source | str) -> Iterator[None]:
+    """Turn the many ways in which an image can be unreadable into one message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        OverflowError,
+        MemoryError,
+        EOFError,
+        ImageFileError,
+        HeaderDataError,
+        zlib.error,
+        isal_zlib.error,
+    ) as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InputError(
+            f"{path}: the image is truncated, damaged or not NIfTI ({cause}). "
+            "Copy or convert it again."
+        ) from None
+
+
+def open_image(path: Source) -> Image:
+    """The header, with the data left on disk."""
+    if isinstance(path, InMemory):  # which is its own image
+        _check_shape(path, path)
+        return path
+    if not os.path.exists(path):
+        raise InputError(f"{path}: it does not exist. In a node or workflow, give absolute paths.")
+    with reading(path):
+        image: Image = None if path.name.endswith(_SURFACES) else nib.load(path)
+    if not isinstance(image, nib.AnalyzeImage):
+        raise InputError(
+            f"{path}: this is not a NIfTI or Analyze volume. Convert it to one; surface data "
+            "(CIFTI, GIFTI) are not supported."
+        )
+    if image.get_data_dtype().kind not in "iuf":
+        raise InputError(f"{path}: the voxels are not real numbers. Give a magnitude image.")
+    if min(image.shape, default=0) < 1 or not np.isfinite(image.affine).all():
+        raise InputError(f"{path}: its header gives no valid grid. Repair or convert it again.")
+    _check_size(path, image)
+    return image
+
+
+def _check_shape(path: Source, image: Image) -> list[int]:
+    shape, remedy = list(map(int, image.shape)), "Repair the header, or cut the image down"
+    check_limit(path, prod(shape[:3]), "voxels in a volume", MAX_GRID_VOXELS, remedy)
+    check_limit(path, prod(shape[3:]), "scans", MAX_SCANS, remedy)
+    return shape
+
+
+def _check_size(path: Path, image: Image) -> None:
+    shape = _check_shape(path, image)
+    claimed = image.dataobj.offset + prod(shape) * image.get_data_dtype().itemsize
+    name = str(image.dataobj.file_like)
+    with reading(path):
+        size = os.path.getsize(name)
+    if claimed > size * (1 if name.endswith((".nii", ".img")) else _BEST_DEFLATE_RATIO):
+        raise InputError(
+            f"{path}: the file is truncated: its header promises {claimed:,} bytes, "
+            f"and it has {size:,}. Copy or convert it again."
+        )
+
+
+def is_same_grid(
+    own: tuple[int, ...], own_affine: Array, shape: tuple[int, ...], affine: Array
+) -> bool:
+    return own == shape and np.allclose(own_affine, affine, rtol=0, atol=_AFFINE_TOLERANCE_MM)
+
+
+def turn_to_grid(
+    path: Source, image: Image, shape: tuple[int, ...], affine: Array, remedy: str = ""
+) -> Array | None:
+    """How to reorder and flip the image's axes, if at all, to have it on the given grid."""
+    own = (*image.shape, 1, 1)[:3]
+    if is_same_grid(own, image.affine, shape, affine):
+        return None
+    with suppress(ValueError, np.linalg.LinAlgError):  # an affine without a direction for each axis
+        turn = orientations.ornt_transform(
+            *map(orientations.io_orientation, (image.affine, affine))
+        )
+        turned = tuple(own[axis] for axis in np.argsort(turn[:, 0]))
+        if is_same_grid(turned, image.affine @ orientations.inv_ornt_aff(turn, own), shape, affine):
+            return np.asarray(turn)
+    raise InputError(
+        f"{path}: its grid is {describe_grid(own, image.affine)}, but that of the first BOLD run "
+        f"is {describe_grid(shape, affine)}. Resample it to that grid{remedy}."
+    )
+
+
+def read_volume(path: Source, shape: tuple[int, ...], affine: Array, remedy: str = "") -> Array:
+    """A 3-D image on the given grid, in that grid's axis order, with NaN as 0."""
+    image = open_image(path)
+    _check_single(path, image)
+    turn = turn_to_grid(path, image, shape, affine, remedy)
+    values = _values(path, image)
+    return values if turn is None else np.asarray(orientations.apply_orientation(values, turn))
+
+
+def resampled_volume(path: Source, shape: tuple[int, ...], affine: Array) -> Array:
+    """Each voxel of the grid takes the value of the image's nearest, or 0 outside it."""
+    from scipy.ndimage import affine_transform
+
+    image = open_image(path)
+    _check_single(path, image)
+    to_image = np.linalg.pinv(image.affine) @ affine
+    to_image[3] = 0, 0, 0, 1
+    values = _values(path, image)
+    return np.asarray(
+        affine_transform(values, to_image, output_shape=shape, order=0, mode="grid-constant")
+    )
+
+
+def _check_single(path: Source, image: Image) -> None:
+    if prod(image.shape[3:]) != 1:
+        raise InputError(f"{path}: the image has shape {image.shape}. Give a single 3-D volume.")
+
+
+def _values(path: Source, image: Image) -> Array:
+    check_memory(16 * prod(map(int, image.shape)), f"{path}: reading it", "Crop it")
+    with reading(path):
+        values = np.asarray(image.dataobj).astype(float).reshape((*image.shape, 1, 1)[:3])
+    return np.nan_to_num(values, copy=False)
+
+
+def read_map(path: Source, space: Space) -> Array:
+    """The image's value at each voxel of `space`, with NaN as 0."""
+    grid = space.grid(f"{path}: this image")
+    return grid.to_values(read_volume(path, grid.mask.shape, grid.affine))
+
+
+def read_labels(path: Source, space: Space) -> Array:
+    """A whole number for each analysed voxel."""
+    values = read_map(path, space)
+    labels = np.rint(values)
+    if np.abs(values - labels).max() > 0.01 or labels.min() < 0 or not labels.any():
+        raise InputError(
+            f"{path}: inside the mask its values run from {values.min():g} to {values.max():g}, "
+            "and are not labels. Give a segmentation with whole numbers 1, 2, ..."
+        )
+    return labels.astype(int)
+
+
+def write_map(
+    path: Path, space: Space, values: Array, dtype: type = np.float32, tr: float | None = None
+) -> Path:
+    """A map [N], or several [maps, N]; with a `tr`, these are scans."""
+    image = space.image(values, dtype)
+    if tr:
+        image.header.set_xyzt_units("mm", "sec")
+        image.header["pixdim"][4] = tr
+    write_bytes(path, igzip.compress(image.to_bytes(), compresslevel=1, mtime=0))
+    return path
+
+
+def write_statmap(
+    folder: Path, statistic: str, space: Space, values: Array, prefix: str = ""
+) -> Path:
+    return write_map(folder / f"{prefix}stat-{statistic}_statmap.nii.gz", space, values)
+
+
+def describe_grid(shape: tuple[int, ...], affine: Array) -> str:
+    return f"{' x '.join(map(str, shape))} with affine {np.round(affine[:3], 3).tolist()}"

@@ -1,0 +1,184 @@
+"""The images and arrays that `fit` is given, as sources for the readers of files."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel.spatialimages import SpatialImage
+
+from ..._errors import InputError, each
+from ...records import Array
+from .._given import given
+from ..bids import read_metadata
+from ..files import InMemory, is_path, labelled, path_text
+from ._array_image import ImageInMemory
+from ._header_checks import coordinate_warnings
+from ._images import Image, open_image, read_volume, reading
+from ._scans import open_run
+from ._volumes import group_runs
+
+
+class ImageSources:
+    """Gives a path, or an image in memory, for each of one call's images."""
+
+    def __init__(self, affine: Any = None, mask: Any = None) -> None:
+        self._mask = mask
+        self._affine = None if affine is None else _checked_affine(affine, "affine")
+        self._runs: list[Any] = []
+        self.has_used_affine = False
+        self.without_tr: list[str] = []
+        """Why, for each run in memory that does not tell its own."""
+        self.warnings: list[str] = []
+        """About a header that ours has replaced."""
+
+    def runs(self, bold: Any) -> list[Any]:
+        def run(item: Any, label: str) -> Any:
+            if isinstance(item, list | tuple):  # of single scans
+                return each(self._run, *labelled(item, label))
+            return self._run(item, label)
+
+        self._runs = given({"bold_files": each(run, *labelled(bold, "bold"))})["bold_files"]
+        return self._runs
+
+    def volume(self, value: Any, label: str) -> str | InMemory:
+        """An array is on the grid of `affine`, or else of the first run."""
+        if not isinstance(value, np.ndarray):
+            return self._image(value, label)
+        if value.ndim != 3:
+            raise InputError(f"{label}: the array has shape {value.shape}. Give a 3-D one.")
+        if self._affine is None and self._runs:
+            return ImageInMemory(label, value, open_run(group_runs(self._runs)[0])[1].affine)
+        return ImageInMemory(label, value, self._given_affine(label))
+
+    def _run(self, value: Any, label: str) -> str | InMemory:
+        if not isinstance(value, np.ndarray):
+            return self._image(value, label)
+        self.without_tr.append(f"{label}: an array holds no TR")
+        if value.ndim == 2:
+            return self._unmasked(value, label)
+        if value.ndim != 4:
+            raise InputError(
+                f"{label}: the array has shape {value.shape}. Give x, y, z and scans, with a z of "
+                "length 1 for one slice; or scans by voxels, with their mask."
+            )
+        return ImageInMemory(label, value, self._given_affine(label))
+
+    def _given_affine(self, label: str) -> Array:
+        if self._affine is None:
+            raise InputError(
+                f"{label}: an array does not say where its voxels are. Give affine, the 4 x 4 "
+                "matrix from indices to mm, or make it a nibabel image."
+            )
+        self.has_used_affine = True
+        return self._affine
+
+    def _image(self, image: Any, label: str) -> str | InMemory:
+        if is_path(image):
+            return path_text(image)
+        if not isinstance(image, SpatialImage):
+            raise InputError(
+                f"{label}: this {type(image).__name__} is not a volume. Give a path, a nibabel "
+                "image or a NumPy array."
+            )
+        name = image.get_filename()
+        if name and _is_as_stored(image, name):
+            return name
+        affine = _checked_affine(image.affine, label)
+        self._check_coordinates(image, name or label)
+        with reading(label):
+            held = ImageInMemory(label, _current_values(image), affine, image)
+        if held.shape[3:] > (1,):
+            held.metadata = read_metadata(Path(name).absolute()) if name else {}
+            if step := _time_step(image):
+                held.header["pixdim"][4] = step[0]
+                held.header.set_xyzt_units("mm", step[1])
+            elif "RepetitionTime" not in held.metadata:
+                self.without_tr.append(f"{label}: its header has no TR but nibabel's default of 1")
+        return held
+
+    def _check_coordinates(self, image: Image, name: str) -> None:
+        """Unless its affine is the caller's own."""
+        if self.warnings or not isinstance(image, nib.AnalyzeImage):
+            return
+        header: Any = image.header
+        if np.allclose(image.affine, header.get_best_affine(), atol=1e-3):
+            self.warnings = coordinate_warnings(Path(name), header)
+
+    def _unmasked(self, series: Array, label: str) -> str | InMemory:
+        """The voxels are in the order of ``volume[mask]``, as in NumPy and nilearn."""
+        if self._mask is None:
+            raise InputError(f"{label}: a 2-D array is scans by voxels. Give their 3-D mask too.")
+        inside, affine, like = self._mask_grid
+        n_voxels = int(inside.sum())
+        if series.shape[1] != n_voxels:
+            raise InputError(
+                f"{label}: the array has shape {series.shape}, and the mask has {n_voxels} voxels. "
+                "Give a row for each scan and a column for each voxel."
+            )
+        if len(series) == n_voxels:
+            raise InputError(
+                f"{label}: the array is square, so its rows could be scans or voxels. Make it 4-D."
+            )
+
+        return ImageInMemory(label, series, affine, like, inside)
+
+    @cached_property
+    def _mask_grid(self) -> tuple[Array, Array, Image]:
+        source = self.volume(self._mask, "mask")
+        image = open_image(path := Path(source).absolute() if isinstance(source, str) else source)
+        self._check_coordinates(image, str(path))
+        values = read_volume(path, (*image.shape, 1, 1)[:3], image.affine)
+        if len(np.unique(values[values != 0])) != 1:
+            raise InputError(
+                f"{path}: it does not hold just 0 and 1, so the voxels of a 2-D array cannot be "
+                "placed. Give the mask that they were taken with."
+            )
+        return values != 0, image.affine, image
+
+
+def _is_as_stored(image: Image, name: str) -> bool:
+    """Then its file is read a few scans at a time, and with its sidecar."""
+    if image.in_memory or getattr(image.dataobj, "file_like", None) != name:
+        return False
+    try:
+        stored = open_image(Path(name))
+    except InputError:  # as for another format, which nibabel may yet read
+        return False
+    return bool(stored.header == image.header and np.array_equal(stored.affine, image.affine))
+
+
+def _current_values(image: Image) -> Array:
+    """`get_fdata` keeps what it has read, which its caller may since have changed."""
+    if not (nib.is_proxy(image.dataobj) and image.in_memory):
+        return np.asanyarray(image.dataobj)
+    # Asked for any other type, it would read the file again.
+    kind = getattr(getattr(image, "_fdata_cache", None), "dtype", np.float64)
+    return np.asarray(image.get_fdata(caching="unchanged", dtype=kind))
+
+
+def _time_step(image: Image) -> tuple[float, str] | None:
+    """With its unit. A new image has 1, whatever its unit, without anyone having said so."""
+    if not isinstance(image, nib.AnalyzeImage) or (step := image.header["pixdim"][4]) == 1:
+        return None
+    header: Any = image.header
+    return float(step), header.get_xyzt_units()[1] if "xyzt_units" in header else "unknown"
+
+
+def _checked_affine(affine: Any, label: str) -> Array:
+    try:
+        matrix = np.array(affine, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if not (
+        matrix.shape == (4, 4)
+        and np.isfinite(matrix).all()
+        and np.allclose(matrix[3], (0, 0, 0, 1))
+        and np.linalg.matrix_rank(matrix[:3, :3]) == 3
+    ):
+        raise InputError(
+            f"{label}: the affine is missing or not valid. Give an invertible 4 x 4 matrix from "
+            "indices to mm, whose last row is 0, 0, 0, 1."
+        )
+    return matrix

@@ -1,0 +1,58 @@
+"""Masks that users give."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._errors import InputError, each, listing
+from ...records import Array
+from ..files import Source
+from ._images import read_volume, resampled_volume
+
+_MAX_GRADE, _MAX_LABELS = 256, 16
+
+
+def read_masks(
+    paths: Sequence[Source], shape: tuple[int, ...], affine: Array, resample: bool = False
+) -> tuple[Array | None, list[str], list[str]]:
+    """The voxels that are in all of them, or None if there is no mask; notes; warnings."""
+    notes: list[str] = []
+    warnings = []
+
+    def read(path: Source) -> Array:
+        try:
+            values = read_volume(path, shape, affine, ", or give --resample-mask")
+        except InputError:
+            if not resample:
+                raise
+            values = resampled_volume(path, shape, affine)
+            notes.append(f"{path}: resampled to the grid of the runs, by nearest neighbour.")
+        mask, remarks = as_mask(path, values)
+        notes.extend(remarks)
+        if (
+            not remarks
+            and values.max() <= _MAX_GRADE
+            and len(np.unique(values[mask])) > _MAX_LABELS
+        ):
+            warnings.append(
+                f"{path}: its values are graded, up to {values.max():g}, and all but 0 count as "
+                "inside. If they are probabilities, scale them to 1 or threshold them."
+            )
+        return mask
+
+    shared = np.all(each(read, paths), axis=0) if paths else None
+    if shared is not None and not shared.any():
+        raise InputError(f"{listing(map(str, paths))}: no voxel is in all these masks. Check them.")
+    return shared, notes, warnings
+
+
+def as_mask(path: Source, values: Array) -> tuple[Array, tuple[str, ...]]:
+    """Non-zero voxels or, for a map of probabilities, those above one half; with notes."""
+    notes: tuple[str, ...] = ()
+    mask = values != 0
+    if np.abs(values).max() < 1.5 and len(np.unique(values[mask])) > 1:
+        mask = values > 0.5
+        notes = (f"{path}: read as probabilities, and thresholded at 0.5.",)
+    if not mask.any():
+        raise InputError(f"{path}: the mask is empty. Give another, or leave out --mask.")
+    return mask, notes

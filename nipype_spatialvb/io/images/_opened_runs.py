@@ -1,0 +1,79 @@
+"""Open a subject's runs: read the headers, sidecars and masks, but not yet the scans."""
+
+from dataclasses import replace
+from functools import partial
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError, Problems, each
+from ...geometry import Volume
+from ...machine import check_memory
+from ...records import DataOptions, OpenedRuns, RunInfo
+from ..bids import read_metadata, slice_timing
+from ..files import Source, as_source, one_per_run
+from ._array_image import ImageInMemory
+from ._header_checks import coordinate_warnings, unresliced_warnings
+from ._images import Image, turn_to_grid
+from ._masks import read_masks
+from ._repetition_time import find_tr
+from ._scans import TurnedRun, iterate_scans, open_run
+from ._volumes import VolumeSeries, group_runs
+
+_BYTES_PER_GRID_VOXEL = 32
+
+
+def open_runs(options: DataOptions) -> OpenedRuns:
+    files = group_runs(options.in_files)
+    masks = [as_source(name) for name in (options.mask_image, *options.brain_masks) if name]
+    if options.resample_mask and not masks:
+        raise InputError("--resample-mask is given without a mask. Add --mask.")
+    trs = one_per_run([*options.interscan_interval] or [None], len(files), "TRs", shared=True)
+    stated: list[Any] = [*options.metadata] or [None] * len(files)
+    sidecars = one_per_run(stated, len(files), "metadata entries")
+
+    paths, images = zip(*each(open_run, files), strict=True)
+    shape, affine, header = images[0].shape[:3], images[0].affine, images[0].header
+    what = f"{paths[0]}: a grid of {' x '.join(map(str, shape))}"
+    check_memory(_BYTES_PER_GRID_VOXEL * prod(shape), what, "Crop the images")
+    notes: list[str] = []
+    warnings = coordinate_warnings(paths[0], header)
+
+    def on_grid(path: Source, image: Image) -> Image:
+        if isinstance(image, VolumeSeries):
+            warnings.extend(image.warnings)
+        elif isinstance(path, Path):
+            warnings.extend(unresliced_warnings(path))
+        if (turn := turn_to_grid(path, image, shape, affine)) is None:
+            return image
+        notes.append(f"{path}: its axes are put in the order of the first run's.")
+        return TurnedRun(image, turn)
+
+    def describe(path: Any, image: Image, given_tr: float | None, metadata: Any) -> RunInfo:
+        if metadata is None:
+            metadata = path.metadata if isinstance(path, ImageInMemory) else read_metadata(path)
+        tr = find_tr(path, image, given_tr, metadata)
+        warnings.extend(tr.warnings)
+        start, corrected = slice_timing(path, metadata)
+        run = RunInfo(str(path), int(image.shape[3]), tr.seconds, tr.source)
+        return replace(run, start_time=start, slice_timing_corrected=corrected)
+
+    with Problems() as problems:
+        with problems.noted():
+            readers = [partial(iterate_scans, image) for image in each(on_grid, paths, images)]
+        with problems.noted():
+            runs = each(describe, paths, images, trs, sidecars)
+        mask, of_masks, doubts = read_masks(masks, shape, affine, options.resample_mask)
+    xform_code = int(header.get("sform_code", 0)) or int(header.get("qform_code", 0)) or 2
+    whole = Volume(np.ones(shape, bool, order="F"), affine, xform_code)
+    return OpenedRuns(
+        whole=whole,
+        mask=None if mask is None else whole.to_values(mask),
+        mask_source=", ".join(map(str, masks)) or "automatic",
+        runs=runs,
+        readers=readers,
+        notes=(*notes, *of_masks),
+        warnings=(*warnings, *doubts),
+    )

@@ -1,0 +1,9 @@
+"""The package's own files: stored fits, checkpoints, results and a study's index."""
+
+from ._checkpoint import CheckpointFile, fit_identity
+from ._fit_folders import stored_fit_in
+from ._publish import publish
+from ._stored_fit import load_stored_fit, save_fit
+from ._stored_inputs import load_bold_info, load_design, load_prepared, save_design, save_prepared
+from ._study_index import INDEX_PAGE, check_study_folder, finished_status, status_of, update_index
+from ._voxel_series import check_prepared_for, read_voxel_series

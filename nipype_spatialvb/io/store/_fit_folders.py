@@ -1,0 +1,45 @@
+"""Finding the stored fit in a folder of results."""
+
+import os
+from pathlib import Path
+
+from ..._errors import InputError, listing
+from ...records import DONE
+from .._given import existing_path
+from ._study_index import recorded_statuses
+
+_SUFFIX = "_fit.npz"
+
+
+def stored_fit_in(name: str) -> str:
+    """The absolute path of a stored fit, given that file or a folder of results."""
+    return os.path.abspath(_fit_in(Path(name))) if os.path.isdir(name) else existing_path(name)
+
+
+def _fit_in(folder: Path) -> Path:
+    """That of ``spatialvb fit``, or of one subject of a study."""
+    if (plain := folder / "fit.npz").is_file():
+        return plain
+    found = sorted([*folder.glob(f"sub-*{_SUFFIX}"), *folder.glob(f"ses-*/sub-*{_SUFFIX}")])
+    if not found:
+        raise InputError(
+            f"{folder}: it holds no fit.npz. Give the --out folder of spatialvb fit, or one "
+            "subject's folder in the results of spatialvb bids."
+        )
+    if len(found) > 1:
+        names = listing(str(path.relative_to(folder)) for path in found)
+        raise InputError(f"{folder}: it holds {len(found)} fits, {names}. Give the file of one.")
+    _check_current(found[0])
+    return found[0]
+
+
+def _check_current(path: Path) -> None:
+    """A subject that failed keeps the files of an earlier command, perhaps of another model."""
+    home = path.parent.resolve()
+    study = (home.parent if home.name.startswith("ses-") else home).parent
+    status = recorded_statuses(study).get(path.name.removesuffix(_SUFFIX), DONE)
+    if status != DONE:
+        raise InputError(
+            f"{path}: the study lists this subject as {status}, so the fit is from an earlier "
+            "command. Run the subject again, or give this file itself to use it all the same."
+        )

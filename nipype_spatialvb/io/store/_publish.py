@@ -1,0 +1,47 @@
+"""Put results into the output folder."""
+
+import filecmp
+import os
+import shutil
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ..files import as_json, read_json, staged
+
+SUPERSEDED_FOLDER = "previous"
+
+
+def publish(
+    folder: Path, files: Sequence[Path], summary: dict[str, Any], summary_name: str, prefix: str
+) -> list[Path]:
+    """Copy the `files` that differ, and then write the summary, which lists them all.
+
+    Nothing is replaced until all is written. Files of an earlier analysis that this one does not
+    replace are moved aside, so that no old map can pass for a result of the new fit.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    sources = {folder / f"{prefix}{file.name}": file for file in files}
+    names, summary_path = [path.name for path in sources], folder / f"{prefix}{summary_name}"
+    text = as_json(summary | {"files": names})
+    with ExitStack() as stack:  # which renames in reverse order
+        if not (summary_path.is_file() and summary_path.read_bytes() == text):
+            stack.enter_context(staged(summary_path)).write_bytes(text)
+        for target, source in sources.items():
+            if not (target.is_file() and filecmp.cmp(source, target, shallow=False)):
+                shutil.copyfile(source, stack.enter_context(staged(target)))
+        # In a study it is hidden, since BIDS tools would index the maps in it.
+        aside = folder / (f".{SUPERSEDED_FOLDER}" if prefix else SUPERSEDED_FOLDER)
+        for name in set(_earlier_files(summary_path)) - set(names):
+            aside.mkdir(exist_ok=True)
+            os.replace(folder / name, aside / name)
+    return [*sources, summary_path]
+
+
+def _earlier_files(summary_path: Path) -> list[str]:
+    try:
+        listed = read_json(summary_path)["files"]
+        return [path.name for path in summary_path.parent.iterdir() if path.name in listed]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

@@ -1,0 +1,75 @@
+"""The stored fit. docs/outputs.md specifies the format; every later release must read it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from ...records import Array, Convergence, Evidence, Fit, Sampling, StoredFit
+from ._archive import Header, open_archive, plain_fields, restored_fields, write_archive
+from ._stored_inputs import REMARKS, decode_bold, decode_design, encode_bold, encode_design
+
+FORMAT_VERSION = 1
+_ARRAYS = ("mean", "covariance", "noise_precision", "ar_coefficients")
+
+
+def save_fit(path: Path, stored: StoredFit) -> None:
+    header: Header = {"package_version": stored.package_version}
+    arrays: dict[str, Array] = {}
+    parts = _encode(stored.fit), encode_design(stored.design), encode_bold(stored.bold)
+    for section, members in parts:
+        header |= section
+        arrays |= members
+    write_archive(path, "fit", FORMAT_VERSION, header, arrays)
+
+
+def load_stored_fit(path: Path) -> StoredFit:
+    with open_archive(path, "fit", FORMAT_VERSION) as (header, arrays):
+        stored = StoredFit(
+            fit=_decode(header, arrays),
+            design=decode_design(header, arrays),
+            bold=decode_bold(header, arrays),
+            package_version=header["package_version"],
+        )
+        if stored.fit.mean.shape != (len(stored.design.regressors), stored.bold.space.n_voxels):
+            raise ValueError("its effects do not match its design and mask")
+        return stored
+
+
+def _encode(fit: Fit) -> tuple[Header, dict[str, Array]]:
+    section = {
+        "method": fit.method,
+        "first_scans": fit.first_scans,
+        "convergence": asdict(fit.convergence),
+        "evidence_error_terms": fit.evidence.error_terms if fit.evidence else None,
+        **plain_fields(fit, REMARKS),
+    }
+    if fit.sampling:
+        section["sampling"] = asdict(fit.sampling)
+    arrays = {
+        **plain_fields(fit, _ARRAYS),
+        **{f"hyperparameters/{name}": value for name, value in fit.hyperparameters.items()},
+        **{f"maps/{name}": value for name, value in fit.maps.items()},
+    }
+    if fit.evidence:
+        arrays["log_evidence"] = fit.evidence.contributions
+    if fit.classical_covariance is not None:
+        arrays["classical_covariance"] = fit.classical_covariance
+    return {"fit": section}, arrays
+
+
+def _decode(header: Header, arrays: Mapping[str, Array]) -> Fit:
+    def group(prefix: str) -> dict[str, Array]:
+        return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+    section = header["fit"]
+    record, errors = section["convergence"], section["evidence_error_terms"]
+    return Fit(
+        **restored_fields(section, ("method", "first_scans", *REMARKS)),
+        **restored_fields(arrays, _ARRAYS),
+        hyperparameters=group("hyperparameters/"),
+        convergence=Convergence(**restored_fields(record, list(record))),
+        evidence=None if errors is None else Evidence(arrays["log_evidence"], errors),
+        maps=group("maps/"),
+        sampling=Sampling(**section["sampling"]) if "sampling" in section else None,
+        classical_covariance=arrays.get("classical_covariance"),
+    )

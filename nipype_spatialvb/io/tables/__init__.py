@@ -1,0 +1,13 @@
+"""The one reader and the one writer of tables. Events, confounds and designs all use them."""
+
+from ._in_memory import outlier_sources, table_sources
+from ._table_cells import COMMENT, CONTROL_CODE, MISSING, is_number
+from ._tables import (
+    Table,
+    checked_name,
+    numeric_table,
+    parse_table,
+    read_table,
+    write_records,
+    write_table,
+)

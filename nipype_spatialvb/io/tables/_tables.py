@@ -1,0 +1,252 @@
+"""A table as columns of text, with errors that name the row and the column."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, fields
+from fnmatch import fnmatchcase
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError, listing, quoted
+from ...limits import MAX_COLUMNS, MAX_LINES, check_limit
+from ...records import Array
+from ..files import WRONG_FILE, Source, place_in, read_lines, write_bytes
+from ._table_cells import (
+    CONTROL_CODE,
+    MISSING,
+    NEEDS_GUARD,
+    Row,
+    is_number,
+    split_cells,
+    with_plain_minus,
+)
+
+_MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TWO_INTEGERS = re.compile(r"[+-]?\d++,(0|[1-9]\d*+)")
+
+
+@dataclass(frozen=True)
+class Table:
+    origin: Source
+    header: tuple[str, ...]
+    """Made up as column1, column2, ... where the file has none."""
+    has_header: bool
+    rows: tuple[Row, ...]
+    """Each with its line in the file."""
+    notes: tuple[str, ...]
+    has_decimal_commas: bool = False
+    """Between semicolons, and beyond doubt. A point may then group thousands."""
+
+    @property
+    def source(self) -> str:
+        return str(self.origin)
+
+    def find(self, name: str) -> str | None:
+        """The column called `name`, in any letter case if none matches exactly."""
+        if name in self.header:
+            return name
+        similar = [column for column in self.header if _loosely(column) == _loosely(name)]
+        if len(similar) > 1:
+            raise InputError(
+                f"{self.source}: the columns {listing(similar)} could each be {name!r}. Rename one."
+            )
+        return similar[0] if similar else None
+
+    def matching(self, pattern: str) -> list[str]:
+        """The columns that a name or a shell pattern picks: as they are spelt, or else loosely."""
+        if pattern in self.header:
+            return [pattern]
+        if not set(pattern) & set("*?["):
+            return list(filter(None, [self.find(pattern)]))
+        exact = [name for name in self.header if fnmatchcase(name, pattern)]
+        if exact or "[" in pattern:  # a range needs its hyphen
+            return exact
+        return [name for name in self.header if fnmatchcase(_loosely(name), _loosely(pattern))]
+
+    def require(self, name: str) -> str:
+        column = self.find(name)
+        if column is None:
+            raise InputError(
+                f"{self.source}: there is no column {name!r}. The columns are "
+                f"{listing(self.header)}. Correct the name, or the header row."
+            )
+        return column
+
+    def text(self, column: str) -> list[str]:
+        index = self.header.index(column)
+        return [cells[index] for _, cells in self.rows]
+
+    def numbers(self, column: str) -> Array:
+        """The column as floats, with NaN where a value is missing."""
+        cells = self.text(column)
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if cell.lower() in MISSING:
+                continue
+            if is_number(cell):
+                values[row] = float(with_plain_minus(cell).replace(",", "."))
+            if not np.isfinite(values[row]):
+                raise self.error(row, column, "is not a number. Correct it, in plain digits")
+        commas = [row for row, cell in enumerate(cells) if "," in cell]
+        if commas and any("." in cell for cell in cells):
+            raise self.error(commas[0], column, "has a comma where others have points. Use one")
+        doubtful = "." if self.has_decimal_commas else ","
+        marked = [row for row, cell in enumerate(cells) if doubtful in cell]
+        if marked and all(_MAYBE_GROUPED.fullmatch(with_plain_minus(cells[row])) for row in marked):
+            raise self.error(
+                marked[0], column, "could be a decimal or thousands. Use points, and no grouping"
+            )
+        return values
+
+    def complete_numbers(self, column: str) -> Array:
+        values = self.numbers(column)
+        self.refuse_rows(np.isnan(values), column, "is a missing value. Fill it in")
+        return values
+
+    def refuse_rows(self, wrong: Array, column: str, problem: str) -> None:
+        if wrong.any():
+            raise self.error(int(np.argmax(wrong)), column, problem)
+
+    def error(self, row: int, column: str, problem: str) -> InputError:
+        line, cell = self.rows[row][0], self.text(column)[row]
+        return InputError(
+            f"{place_in(self.origin, line)}, column {column!r}: {quoted(cell)} {problem}."
+        )
+
+
+def read_table(path: Source) -> Table:
+    return parse_table(path, *read_lines(path))
+
+
+def parse_table(path: Source, lines: list[str], notes: tuple[str, ...] = ()) -> Table:
+    rows, separator = split_cells(path, lines)
+    if not rows:
+        raise InputError(f"{path}: the file is empty. Give a table with at least one row.")
+    if has_header := _starts_with_header(rows):
+        header, rows = rows[0][1], rows[1:]
+        header = ["", *header] if _has_row_numbers(header, rows) else header
+    elif all(len(cells) == 1 and _TWO_INTEGERS.fullmatch(cells[0]) for _, cells in rows):
+        raise InputError(
+            f"{path}: its commas could be decimal, or part two columns. Add a header row."
+        )
+    else:
+        header = _numbered(max(index + 1 for index, cell in enumerate(rows[0][1]) if cell))
+    _check_rows(path, header, rows)
+    named = _named_columns(path, header, rows)
+    rows = [(line, [cells[i] if i < len(cells) else "" for i in named]) for line, cells in rows]
+    cells = (cell for _, row in rows for cell in row)
+    is_continental = separator == ";" and any(
+        "," in cell and is_number(cell) and not _MAYBE_GROUPED.fullmatch(with_plain_minus(cell))
+        for cell in cells
+    )
+    names = tuple(header[i] for i in named)
+    return Table(path, names, has_header, tuple(rows), notes, is_continental)
+
+
+def numeric_table(path: Source, values: Array, names: Sequence[str]) -> Table:
+    """A matrix from a binary file, so that it meets the same checks. Its rows count as lines."""
+    check_limit(path, len(values), "rows", MAX_LINES, WRONG_FILE)
+    check_limit(path, values.shape[1], "columns", MAX_COLUMNS, WRONG_FILE)
+    rows = tuple((line, list(map(repr, row))) for line, row in enumerate(values.tolist(), 1))
+    return Table(path, tuple(names or _numbered(values.shape[1])), bool(names), rows, ())
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Tab-separated UTF-8, in which no text can act as a spreadsheet formula."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
+    for row in (header, *rows):
+        writer.writerow(map(as_cell, row))
+    write_bytes(path, stream.getvalue().encode())
+
+
+def write_records(path: Path, kind: Any, records: Iterable[Any]) -> Path:
+    """One row for each instance of the dataclass `kind`, under the names of its fields."""
+    write_table(path, [field.name for field in fields(kind)], map(astuple, records))
+    return path
+
+
+def as_cell(value: object) -> object:
+    if isinstance(value, str) and NEEDS_GUARD.match(value):
+        return f"'{value}"
+    return "n/a" if value is None else value
+
+
+def _numbered(count: int) -> list[str]:
+    return [f"column{number + 1}" for number in range(count)]
+
+
+def _has_row_numbers(header: list[str], rows: list[Row]) -> bool:
+    """R's write.table gives them no cell in the header."""
+    return all(
+        len(cells) == len(header) + 1 and cells[0] == str(number) and cells[-1]
+        for number, (_, cells) in enumerate(rows, 1)
+    )
+
+
+def _starts_with_header(rows: list[Row]) -> bool:
+    """It may name some columns by numbers, as long as another has text over a number."""
+    if not any(map(is_number, rows[0][1])):
+        return not all(cell.lower() in MISSING for cell in rows[0][1])
+    return len(rows) > 1 and any(
+        not (is_number(above) or above.lower() in MISSING or above[0] == "#") and is_number(below)
+        for above, below in zip(rows[0][1], rows[1][1], strict=False)
+    )
+
+
+def _check_rows(path: Source, header: list[str], rows: list[Row]) -> None:
+    width = max(index + 1 for index, name in enumerate(header) if name)
+    for line, cells in rows:
+        if len(cells) < width or any(cells[len(header) :]):
+            raise InputError(
+                f"{place_in(path, line)}: {len(cells)} cells where the first row has {width}. "
+                "Give every row one cell per column, with n/a for a missing value."
+            )
+
+
+def _named_columns(path: Source, header: list[str], rows: list[Row]) -> list[int]:
+    """A column without a name may be empty, or hold the index that R and pandas add."""
+    for name, count in Counter(header).items():
+        if name and count > 1:
+            raise InputError(f"{path}: {count} columns are called {name!r}. Rename them.")
+    for index in (index for index, name in enumerate(header) if not name):
+        cells = [cells[index] for _, cells in rows if index < len(cells)]
+        if any(cells) and not (index == 0 and _is_index(cells)):
+            raise InputError(f"{path}: column {index + 1} has no name. Name it or remove it.")
+    return [index for index, name in enumerate(header) if name]
+
+
+def _is_index(cells: list[str]) -> bool:
+    """Row numbers, or the scan times of nilearn's designs."""
+    if all(cell.isdigit() for cell in cells):
+        return True
+    if not all(
+        is_number(cell) and cell.isascii() and len(cell) < 30 and "e" not in cell.lower()
+        for cell in cells
+    ):
+        return False
+    steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    return len(steps) > 1 and bool(np.ptp(steps) < 0.01 * steps.min())
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name).casefold()
+
+
+def checked_name(name: Any, source: str) -> str:
+    """In the form in which a table's reader and a contrast would have it."""
+    if not isinstance(name, str | Integral):
+        raise InputError(f"{source}: a name is not text. In MATLAB, put it in single quotes.")
+    text = unicodedata.normalize("NFC", str(name)).strip()
+    if not text or CONTROL_CODE.search(text):
+        raise InputError(
+            f"{source}: the name {quoted(text)} is empty or holds a control code. Rename it."
+        )
+    return text

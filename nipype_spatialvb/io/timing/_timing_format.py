@@ -1,0 +1,90 @@
+"""Whose timing files these are: BIDS's, SPM's, FSL's or AFNI's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._errors import InputError, each, listing
+from ...records import Array
+from ..files import Source, is_matlab, read_lines
+from ..tables import is_number, parse_table
+from ._afni_timing import is_afni_word, words_of
+
+WHOLE_RUN_FORMATS = ("bids", "spm")
+_TITLES = {
+    "bids": "BIDS events",
+    "spm": "SPM conditions",
+    "fsl": "FSL timing",
+    "afni": "AFNI timing",
+}
+_EMPTY = ()
+
+Formats = tuple[str, ...]
+"""Those that a file could have."""
+_DOUBTS: dict[Formats, str] = {
+    ("fsl", "afni"): "its rows could be FSL's onset, duration and height, or AFNI's three onsets "
+    "of a run. Decide with --timing-format fsl or afni.",
+    ("fsl", "no header"): "there is no header row, so its third column could be FSL's heights or "
+    "a trial_type. Add the header, or give --timing-format fsl.",
+    ("afni", "global"): "its single column could hold one onset per run, or times since the first "
+    "run began. For the first give --timing-format afni; for the second, write a row per run.",
+}
+
+
+def holds_a_whole_run(path: Source) -> bool:
+    return _formats_of(path, 1) in (("bids",), ("spm",))
+
+
+def recognise(paths: Sequence[Source], n_runs: int) -> str:
+    """A file that could mean two things takes the format of those that cannot."""
+    found = dict(zip(paths, each(lambda path: _formats_of(path, n_runs), paths), strict=True))
+    certain = {formats[0]: path for path, formats in found.items() if len(formats) == 1}
+    if len(certain) > 1:
+        kinds = ", but ".join(f"{path} reads as {_TITLES[name]}" for name, path in certain.items())
+        raise InputError(f"{kinds}. Give all in one format, and if they are, --timing-format.")
+    chosen = next(iter(certain), None)
+    for path, formats in found.items():
+        if formats == _EMPTY and chosen != "fsl":
+            raise InputError(f"{path}: the file is empty. Give the events that it should hold.")
+        if formats and chosen not in formats:
+            raise InputError(f"{path}: {_DOUBTS[formats]}")
+    return str(chosen)
+
+
+def _formats_of(path: Source, n_runs: int) -> Formats:
+    if is_matlab(path):
+        return ("spm",)
+    lines, _ = read_lines(path)
+    if not any(line.strip() for line in lines):
+        return _EMPTY
+    first = next((line.split() for line in lines if line.strip() and line.lstrip()[0] != "#"), [""])
+    if is_afni_word(first[0]):
+        rows = [words for _, words in words_of(path, lines)]
+        words = [word for row in rows for word in row]
+        if any(set(word) & set("*:x") and is_afni_word(word) for word in words):
+            return ("afni",)
+        if all(map(is_afni_word, words)) and (widths := set(map(len, rows))) != {3}:
+            return ("afni", "global") if widths == {1} and n_runs > 1 else ("afni",)
+    table = parse_table(path, lines)
+    if any(map(is_number, table.header)) and not table.find("onset"):
+        raise InputError(
+            f"{path}: its first row, {listing(table.header)}, is neither a header nor all numbers. "
+            "Correct it."
+        )
+    if table.has_header or len(table.header) != 3:
+        return ("bids",)  # whose reader will say what is amiss
+    if not all(any(map(is_number, table.text(name))) for name in table.header):
+        return ("bids",)
+    values = np.array(each(table.complete_numbers, table.header))
+    return _of_three_columns(path, values, n_runs, any("trial_type" in line for line in lines))
+
+
+def _of_three_columns(path: Source, values: Array, n_runs: int, names_types: bool) -> Formats:
+    onsets, durations, heights = values
+    ascending = (onsets < durations) & (durations < heights)
+    if ascending.all() or (len(onsets) == n_runs and not np.isin(heights, (0, 1)).all()):
+        return ("afni",) if path.suffix.lower() == ".1d" and ascending.all() else ("fsl", "afni")
+    like_codes = len(set(heights)) > 1 and not (heights % 1).any()
+    if names_types or (like_codes and path.suffix.lower() in (".tsv", ".csv")):
+        return ("fsl", "no header")
+    return ("fsl",)

@@ -1,0 +1,19 @@
+"""The CPUs and memory that we were given, and threads to use them."""
+
+from ._limits import (
+    LOCAL_PLUGINS,
+    SLURM_PLUGINS,
+    available_bytes,
+    available_cpus,
+    check_memory,
+    within_memory,
+)
+from ._threads import (
+    BLOCK,
+    count_blocks,
+    in_background,
+    over_strips,
+    over_voxels,
+    side_by_side,
+    use_threads,
+)

@@ -1,0 +1,50 @@
+"""One symmetric matrix per voxel, stored as [entries, voxels].
+
+Entries are the lower triangle, row by row, as in `numpy.tril_indices`. With voxels last,
+every step of a small factorisation is one SIMD loop over voxels.
+"""
+
+from functools import lru_cache
+from math import isqrt
+
+import numpy as np
+
+from .records import Array
+
+# Making the indices takes longer than using them on a small matrix.
+_lower_triangle = lru_cache(32)(np.tril_indices)
+
+
+def n_entries(size: int) -> int:
+    return size * (size + 1) // 2
+
+
+def diagonal_entries(size: int) -> Array:
+    return np.cumsum(np.arange(1, size + 1)) - 1
+
+
+def pack(matrices: Array) -> Array:
+    """[size, size, ...] to [entries, ...]."""
+    return matrices[_lower_triangle(len(matrices))]
+
+
+def unpack(packed: Array) -> Array:
+    """[entries, ...] to [size, size, ...]."""
+    size = isqrt(2 * len(packed))
+    rows, columns = _lower_triangle(size)
+    entry = np.empty((size, size), dtype=int)
+    entry[rows, columns] = entry[columns, rows] = np.arange(len(packed))
+    return packed[entry]
+
+
+def multiplicity(size: int) -> Array:
+    """How often each entry stands in the full matrix."""
+    return pack(2.0 - np.eye(size))
+
+
+def transform(rows: Array, packed: Array) -> Array:
+    """C S C' at every voxel, packed, for C = `rows`."""
+    first, second = (rows[index] for index in _lower_triangle(len(rows)))
+    outer = first.T[:, None] * second.T[None]
+    weights = pack(outer + outer.swapaxes(0, 1)) * multiplicity(rows.shape[1])[:, None] / 2
+    return np.asarray(weights.T @ packed)

@@ -1,0 +1,34 @@
+"""The frozen dataclasses that pass between layers, among them the options for data and results.
+
+Nothing here imports NumPy, so that ``--help`` stays quick.
+"""
+
+from ._arrays import Array
+from ._bold import BoldInfo, OpenedRuns, Prepared, RunInfo, Tissues
+from ._data_options import (
+    BASES,
+    CANONICAL_BASES,
+    FLEXIBLE_BASES,
+    FROM_THE_DATASET,
+    SUBJECT_INPUTS,
+    SUBJECT_OPTIONS,
+    BasisOptions,
+    DataOptions,
+    DesignOptions,
+    EventOptions,
+    FactorOptions,
+)
+from ._design import Design, RunDesign
+from ._events import Columns, Condition, Events, Modulator
+from ._fit import WHOLE_MASK, Convergence, Evidence, Fit, Sampling, StoredFit
+from ._result_options import (
+    BasisSearchOptions,
+    CompareOptions,
+    ContrastOptions,
+    RegionOptions,
+    ReportOptions,
+    TissueMapOptions,
+    TissueOptions,
+)
+from ._size import Size
+from ._study import ANALYSES, DONE, FAILED, SUMMARY_NAMES, UNFINISHED, Request, Status, Subject

@@ -1,0 +1,218 @@
+"""The options that say what the data and the design are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+from ..options import (
+    BasisInput,
+    ColumnName,
+    Durations,
+    InputFile,
+    Options,
+    Range,
+    RunInput,
+    TimingInput,
+    option,
+    options_of,
+)
+
+CANONICAL_BASES = ("canonical", "canonical+time", "canonical+time+dispersion")
+FLEXIBLE_BASES = {"fourier": (5, 32.0), "hanning": (5, 32.0), "gamma": (3, 32.0), "fir": (10, 20.0)}
+"""Default order and length in seconds."""
+BASES = (*CANONICAL_BASES, *FLEXIBLE_BASES)
+
+_data = partial(option, heading="Data")
+_design = partial(option, heading="Design", preset=False)
+_nuisance = partial(_design, heading="Drift and confounds")
+_SHARE_OF_TR = Range(lambda share: 0 <= share <= 1, "Give a share of the TR, from 0 to 1")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions(Options):
+    """One subject's runs, and how to mask and scale them."""
+
+    in_files: Sequence[RunInput] = _data(
+        (),
+        "Realigned, unsmoothed BOLD: for each run a 4-D image, or a list or folder of 3-D ones.",
+        flag=None,
+        required=True,
+    )
+    mask_image: InputFile | None = _data(
+        None, "The voxels to analyse.", flag="--mask", default_text="from the mean image"
+    )
+    brain_masks: Sequence[InputFile] = _data(
+        (), "Further masks, such as each run's. Only voxels in all of them are analysed.", flag=None
+    )
+    resample_mask: bool = _data(
+        False, "Take a mask on another grid, by nearest neighbour.", preset=False
+    )
+    metadata: list[dict] = _data((), "Each run's BIDS metadata, in place of a sidecar.", flag=None)
+    interscan_interval: Sequence[float] = _data(
+        (),
+        "Repetition time (TR) in seconds, for all runs or for each.",
+        flag="--tr",
+        metavar="SECONDS",
+        default_text="from the sidecar, else the header",
+    )
+    scaling: str = _data(
+        "global",
+        "Put the data in percent of the run's mean or of each voxel's, or leave them as they are.",
+        choices=("global", "voxel", "none"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventOptions(Options):
+    """When things happened, and what else to model."""
+
+    events_files: Sequence[TimingInput] = _design(
+        (),
+        "BIDS events or SPM conditions, a file for each run; or FSL or AFNI timing, as files, "
+        "named files or folders.",
+        flag="--events",
+        metavar="[NAME=]PATH",
+    )
+    session_info: Any = _design(
+        None, "All runs' timing and regressors, from SpecifyModel or SpecifySPMModel.", flag=None
+    )
+    subject_info: Any = _design(None, "A Bunch for each run, as for SpecifyModel.", flag=None)
+    timing_format: str | None = _design(
+        None,
+        "The format of the events files.",
+        choices=("bids", "spm", "fsl", "afni"),
+        default_text="from their content",
+    )
+    timing_units: str = _design(
+        "secs", "Unit of the onsets and durations.", choices=("secs", "scans", "msecs")
+    )
+    event_durations: Durations | None = _design(
+        None,
+        "Length of the events in seconds, for all conditions or by name, if AFNI timing has none.",
+        flag="--event-duration",
+        metavar="[NAME=]SECONDS",
+        default_text="0",
+    )
+    slice_time_ref: float | None = _design(
+        None,
+        "When each scan counts as taken, from 0 to 1 of the TR.",
+        metavar="SHARE",
+        within=_SHARE_OF_TR,
+        noun="--slice-time-ref",
+        default_text="from the sidecar, else 0.4375",
+    )
+    interscan_interval: Sequence[float] = _design(
+        (), "TR in seconds, for all runs or for each. It overrides the prepared_file's.", flag=None
+    )
+    modulators: list[str] = _design(
+        (), "Columns of the events that modulate responses.", flag="--modulator", metavar="COLUMN"
+    )
+    modulator_order: int = _design(1, "Order of the polynomial in each modulator.")
+    high_pass_filter_cutoff: float = _nuisance(
+        128.0,
+        "Model drift slower than this period in seconds; 0 turns it off. Nipype's session_info "
+        "brings a default of its own.",
+        flag="--high-pass",
+        metavar="SECONDS",
+    )
+    confounds_files: Sequence[InputFile] = _nuisance(
+        (), "A table of confounds for each run.", flag="--confounds"
+    )
+    confound_columns: list[ColumnName] = _nuisance(
+        (),
+        "Confounds to use, by name or by a pattern such as 'trans_?'.",
+        metavar="A,B",
+        default_text="all; of fMRIPrep's, the motion",
+    )
+    fmriprep_confounds: bool = _nuisance(
+        False,
+        "The tables are fMRIPrep's, so always take their non-steady-state scans too.",
+        flag=None,
+        noun="fMRIPrep's confounds",
+    )
+    outlier_files: Sequence[InputFile] = _nuisance(
+        (), "Scans to leave out, counted from 0; a file for each run.", flag="--outliers"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixOptions(Options):
+    """The choices that an ANOVA and a comparison of basis sets make for themselves."""
+
+    design_files: Sequence[InputFile] = _design(
+        (),
+        "In place of events: each run's matrix, used as it stands; a table, FSL's or AFNI's.",
+        flag="--design",
+    )
+    design_columns: list[ColumnName] = _design(
+        (),
+        "Names for the first columns of a matrix without any; the rest are confounds.",
+        metavar="A,B",
+    )
+    orthogonalization: str = _design(
+        "all",
+        "Which of a condition's columns are orthogonalised in order; basis keeps modulators apart.",
+        choices=("all", "basis", "none"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FactorOptions(Options):
+    """The cells of an ANOVA."""
+
+    factors: list[str] = _design(
+        (),
+        "The ANOVA's factors: columns of the events, or of the table of conditions.",
+        flag="--factor",
+        metavar="COLUMN",
+    )
+    conditions_file: InputFile | None = _design(
+        None, "A table of each condition's levels, if the events lack them.", flag="--conditions"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignOptions(FactorOptions, MatrixOptions, EventOptions):
+    """All that a design is made from."""
+
+    n_scans: Sequence[int] = _design((), "Length of the runs, without a prepared_file.", flag=None)
+    bases: BasisInput = _design(
+        BASES[0], "A basis set's name, or a dict as for Level1Design.", flag=None, noun="--basis"
+    )
+    given: frozenset[str] = frozenset()
+    """The options that were set. Some defaults give way to what a file asks for."""
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> Self:
+        given = frozenset(item.name for item in options_of(cls) if item.name in values)
+        return replace(super().from_values(values), given=given)
+
+
+def _of_flexible_sets(index: int) -> str:
+    return ", ".join(f"{name} {sizes[index]:g}" for name, sizes in FLEXIBLE_BASES.items())
+
+
+@dataclass(frozen=True, kw_only=True)
+class BasisOptions(Options):
+    """The command and `fit` take `DesignOptions.bases` in these three parts."""
+
+    basis: str = _design(DesignOptions.bases, "Basis set for the response.", choices=BASES)
+    basis_order: int | None = _design(
+        None, "Order of a flexible basis set.", default_text=_of_flexible_sets(0)
+    )
+    basis_length: float | None = _design(
+        None,
+        "Length of a flexible basis set.",
+        metavar="SECONDS",
+        default_text=_of_flexible_sets(1),
+    )
+
+
+SUBJECT_OPTIONS = (DataOptions, EventOptions, MatrixOptions, BasisOptions)
+"""What ``spatialvb fit`` and `fit` take for the data and the design."""
+
+
+SUBJECT_INPUTS = ("bold_files", "events_files", "metadata", "brain_masks", "confounds_files")
+FROM_THE_DATASET = (*SUBJECT_INPUTS, "design_files", "design_columns", "outlier_files")
+"""In a study the dataset gives each subject its inputs, so users cannot set these."""

@@ -1,0 +1,38 @@
+"""The design of one model over one or more runs."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class RunDesign:
+    task: Array
+    """[scans, K]; zero for a regressor that this run lacks."""
+    nuisance: Array
+    """[scans, M]."""
+    nuisance_names: tuple[str, ...]
+    source: str = "design"
+
+    @property
+    def n_scans(self) -> int:
+        return len(self.task)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Task regressors are shared by the runs; nuisance regressors belong to one run."""
+
+    regressors: tuple[str, ...]
+    runs: tuple[RunDesign, ...]
+    aliases: dict[str, Array] = field(default_factory=dict)
+    """Names that a contrast may use besides the regressors, with their weights [K]."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_ready_made(self) -> bool:
+        """Given as a matrix, and not built from events."""
+        return "basis" not in self.settings

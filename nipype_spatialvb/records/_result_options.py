@@ -1,0 +1,98 @@
+"""The options that say what is asked of a fit: contrasts, regions, comparisons and the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from ..options import FINITE, ContrastInput, InputFile, Options, Range, Sphere, option, option_like
+from ._data_options import BASES
+
+_contrast = partial(option, heading="Contrasts")
+_region = partial(option, heading="Regions")
+_model = partial(option, heading="Models to compare")
+_PROBABILITY = Range(lambda value: 0 < value < 1, "Give one between 0 and 1, as 0.95")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EffectOptions(Options):
+    contrasts: list[ContrastInput] = _contrast(
+        (),
+        "Contrasts to map, as in 'faces=face - house'. Rows separated by ; are tested together.",
+        flag="--contrast",
+        metavar="NAME=EXPRESSION",
+    )
+    effect_threshold: float = _contrast(
+        0, "The PPM is P(effect > this), in the units of the scaled data.", within=FINITE
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContrastOptions(EffectOptions):
+    probability: float = _contrast(
+        0.95, "Voxels whose PPM exceeds this form the clusters.", within=_PROBABILITY
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportOptions(Options):
+    anatomy_image: InputFile | None = option(
+        None,
+        "An image in the space of the runs, on any grid, to draw the report's maps on. For a "
+        "study, one template for all subjects.",
+        heading="Output",
+        flag="--anatomy",
+        default_text="the mean image",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionOptions(Options):
+    region_images: Sequence[InputFile] = _region(
+        (), "A mask for each region or, with region labels, atlases.", flag="--region"
+    )
+    region_labels: Sequence[int] = _region(
+        (), "Values in the atlas, each of which makes a region.", flag="--region-label"
+    )
+    spheres: list[Sphere] = _region(
+        (), "Spherical regions, by their centre and radius in mm.", flag="--sphere"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(EffectOptions):
+    contrasts: list[ContrastInput] = option_like(
+        EffectOptions, "contrasts", help="Contrasts that all the models have, to average over them."
+    )
+    model_names: Sequence[str] = _model(
+        (), "What to call each fit.", flag="--name", metavar="NAME", default_text="its folder"
+    )
+    prior_probabilities: Sequence[float] = _model(
+        (),
+        "Each fit's probability before the data.",
+        flag="--prior-probability",
+        default_text="equal",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BasisSearchOptions(Options):
+    basis_sets: list[str] = _model(
+        BASES, "The basis sets to compare.", flag="--basis", choices=BASES, default_text="all"
+    )
+    search: bool = _model(
+        False, "Give fir and hanning their best order (1 to 10) and length (20 or 32 s)."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TissueOptions(Options):
+    tissue_labels: InputFile | None = option(
+        None, "An image of classes 1, 2, ..., for the tissue AR prior."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TissueMapOptions(TissueOptions):
+    tissue_maps: Sequence[InputFile] = option(
+        (), "In place of labels: a probability map of each class.", flag="--tissue-map"
+    )

@@ -1,0 +1,7 @@
+"""The adaptive engine: from a noisy image, and images of its noise, to a posterior.
+
+It knows nothing of scans or designs, so any unbiased map in any `Space` can be given to it.
+docs/adaptive.md derives the method.
+"""
+
+from ._posterior import AdaptiveEngine, Posterior

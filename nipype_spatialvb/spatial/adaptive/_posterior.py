@@ -1,0 +1,156 @@
+"""The engine, and the posterior that it gives for one image."""
+
+from functools import reduce
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...geometry import Space
+from ...packed import diagonal_entries, pack, transform
+from ...records import Array, Convergence
+from ._mixture import Bands, likelihoods, posterior, sign_doubt
+from ._scales import STEPS, TO_SCALES, Averager, Scales, band_noise
+from ._shapes import Shapes
+from ._weights import fit_weights
+
+_PSEUDO_VOXELS = 128
+"""Spread evenly over the components: no shape is ever ruled out by the data."""
+_MAX_FITTED_VOXELS = 16_384
+_MAX_WEIGHT = 100.0
+_FEW_VOXELS = 32
+"""A mask of this size is too small to teach much, and gets half a flat prior."""
+_ECHO_SIZES, _LEAK_SIZES = np.array([[0, 0.2, 0.8], [0.25, 0.5, 1]])
+"""How large a copy of other images' effects this one may hold; one that leaks surely holds some."""
+_FAINTEST_SOURCE = 0.125
+_WEAKEST_CLAIM, _STRONGEST_CLAIM = ndtri([0.9, 0.9999])
+"""Signs are matched between these; the matching fades out above."""
+
+
+class AdaptiveEngine:
+    """Learns how much to smooth each part of an image. It serves many images of one space."""
+
+    def __init__(self, space: Space, tolerance: float, max_iterations: int) -> None:
+        """The last two say when to stop refining the weights of the prior's components."""
+        self.scales = Scales(space)
+        self.shapes = Shapes(self.scales.rates)
+        self.tolerance, self.max_iterations = tolerance, max_iterations
+
+    def posterior(
+        self,
+        estimate: Array,
+        standard_error: Array,
+        null_images: Array,
+        rng: np.random.Generator,
+        degrees_of_freedom: float | None = None,
+    ) -> "Posterior":
+        """The true effect at each voxel, given an unbiased and unsmoothed `estimate` of it, [N].
+
+        `null_images`, [n, N], hold no effect, and are correlated in space as the estimate's error
+        is. Each is in units of the standard error; or, as with standardised residuals, their
+        squares add up to about `degrees_of_freedom` at each voxel.
+        """
+        unit = np.median(standard_error := np.asarray(standard_error, float))
+        scaled, error = np.asarray(estimate, float) / unit, standard_error / unit
+        averager = Averager(self.scales, np.minimum(error**-2, _MAX_WEIGHT))
+        freedom = degrees_of_freedom or len(null_images)
+        noise = band_noise(null_images, freedom, error, averager, self.scales)
+        return Posterior(self, scaled, unit, noise, averager, rng)
+
+    def lightly_smoothed(self, images: Array) -> Array:
+        """[n, N] at the first of the engine's scales."""
+        return self.scales.diffuse(images, STEPS[1])
+
+
+class Posterior:
+    """Has a `mean` and a `variance`, [N]. Inside, values are in median standard errors."""
+
+    def __init__(
+        self,
+        engine: AdaptiveEngine,
+        estimate: Array,
+        unit: float,
+        noise: Array,
+        averager: Averager,
+        rng: np.random.Generator,
+    ) -> None:
+        self._engine, self._unit, self._rng = engine, unit, rng
+        self._bands = Bands(averager.bands(estimate), noise, engine.scales.room)
+        self._components = engine.shapes.components(np.abs(estimate).max() / 2)
+        self._flat_share = 1 / (1 + (len(estimate) / _FEW_VOXELS) ** 3)
+        self.records: list[Convergence] = []
+        self.weights = self._fit_weights(self._bands, None)
+        self.echo_weights = np.full(len(_ECHO_SIZES), np.nan)
+        self._mean, self._variance, self._spread = self._posterior(self._bands, self.weights)
+        self._effect_bands = averager.bands(self._mean)
+        self._strength = np.square(self._effect_bands).sum(axis=0)
+
+    @property
+    def mean(self) -> Array:
+        return np.asarray(self._mean * self._unit)
+
+    @property
+    def variance(self) -> Array:
+        return np.asarray(self._variance * self._unit**2)
+
+    def allow_for(self, others: list["Posterior"], may_leak: bool) -> None:
+        """Where the `others` have effects, make it more likely that this image has one too.
+
+        With `may_leak`, this image is a blend that is known to hold some of theirs.
+        """
+        strength = reduce(np.add, (other._strength for other in others))
+        voxels = np.flatnonzero(strength > _FAINTEST_SOURCE**2)
+        if len(voxels):
+            sources = np.array([other._effect_bands.take(voxels, axis=1) for other in others])
+            profile = pack(np.einsum("cin,cjn->ijn", sources, sources))
+            sizes = _LEAK_SIZES if may_leak else _ECHO_SIZES
+            echoes = sizes[:, None, None] ** 2 * profile
+            bands = self._bands.select(voxels)._replace(echoes=echoes)
+            self.echo_weights = self._fit_weights(bands, self.weights)
+            found = self._posterior(bands, np.kron(self.echo_weights, self.weights))
+            self._mean[voxels], self._variance[voxels], self._spread[voxels] = found
+
+    def smoothness(self) -> Array:
+        """FWHM in mm of the Gaussian that would make the estimate as precise."""
+        levels = np.log(transform(TO_SCALES, self._bands.noise)[diagonal_entries(len(STEPS))])
+        passed = (levels[:-1] - np.log(self._spread)) / np.maximum(-np.diff(levels, axis=0), 1e-6)
+        return np.asarray(
+            np.diff(self._engine.scales.widths) @ np.minimum.accumulate(np.clip(passed, 0, 1))
+        )
+
+    def _fit_weights(self, bands: Bands, known: Array | None) -> Array:
+        """Of the components or, if those are `known`, of the echoes."""
+        n_voxels = bands.values.shape[1]
+        limit = _MAX_FITTED_VOXELS // (1 if known is None else len(_ECHO_SIZES))
+        fitted = np.sort(self._rng.permutation(n_voxels)[:limit])
+        table = likelihoods(bands.select(fitted), self._components)
+        if known is not None:
+            table = known.astype(np.float32) @ table.reshape(-1, len(known), len(fitted))
+        pseudo_count = _PSEUDO_VOXELS / len(table) * len(fitted) / n_voxels
+        engine = self._engine
+        weights, record = fit_weights(table, pseudo_count, engine.tolerance, engine.max_iterations)
+        self.records.append(record)
+        return weights
+
+    def _posterior(self, bands: Bands, weights: Array) -> tuple[Array, Array, Array]:
+        """The mean, the variance to report, and the mixture's own variance."""
+        mean, spread, fourth = posterior(bands, self._components, weights)
+        flat, shrinkage, unsmoothed = self._flat_share, bands.values[-1] - mean, bands.noise[-1]
+        spread += flat * (unsmoothed - spread + (1 - flat) * shrinkage**2)
+        mean += flat * shrinkage
+
+        # The mixture has heavier tails than the Gaussian that is stored, so that is widened.
+        wanted = np.sqrt(fourth / 3)
+        claims = np.flatnonzero(mean**2 > _WEAKEST_CLAIM**2 * spread)
+        doubt = sign_doubt(bands.select(claims), self._components, weights, mean[claims])
+        wanted[claims] = np.maximum(wanted[claims], _matched(mean[claims], doubt))
+        return mean, np.maximum(spread, np.minimum(wanted, unsmoothed)), spread
+
+
+def _matched(mean: Array, doubt: Array) -> Array:
+    """The variance at which a Gaussian is as unsure of the sign as the mixture.
+
+    At the edge of an active region the posterior has two modes, and the Gaussian with its
+    moments would turn a probability of 0.93 into 0.999.
+    """
+    score = np.maximum(-ndtri(np.clip(doubt, 0, 0.5)), _WEAKEST_CLAIM)
+    return np.asarray((mean / (score + 4 * np.maximum(score - _STRONGEST_CLAIM, 0))) ** 2)
