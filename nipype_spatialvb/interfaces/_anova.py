@@ -20,7 +20,7 @@ from ..io.store import load_design, load_prepared, load_stored_fit, save_design
 from ..io.tables import write_records
 from ..options import options_of
 from ..records import Design, Fit, RegionOptions
-from ._base import InputSpec, Interface, show_progress
+from ._base import InputSpec, Interface, required_file, show_progress, written_files
 from ._by_region import (
     ComparisonOutputs,
     RegionFitInputs,
@@ -31,9 +31,7 @@ from ._by_region import (
 
 
 class _Inputs(RegionFitInputs):
-    design_file = File(
-        exists=True, mandatory=True, desc="the design, from SpecifyDesign with factors"
-    )
+    design_file = required_file("the design, from SpecifyDesign with factors")
     fit_files = InputMultiObject(
         File(exists=True),
         desc="whole-mask fits, as init_anova_wf makes them; without them the node fits the models",
@@ -42,12 +40,8 @@ class _Inputs(RegionFitInputs):
 
 class _Outputs(ComparisonOutputs):
     effects_table = File(exists=True, desc="Bayes factor and probability by region and effect")
-    logbf_images = traits.List(
-        File(exists=True), desc="log Bayes factor of each effect; none if regions are given"
-    )
-    ppm_images = traits.List(
-        File(exists=True), desc="pseudo-PPM of each effect; none if regions are given"
-    )
+    logbf_images = written_files("log Bayes factor of each effect; none if regions are given")
+    ppm_images = written_files("pseudo-PPM of each effect; none if regions are given")
 
 
 class BayesianANOVA(Interface):
@@ -114,9 +108,7 @@ def _load_model(path: Path, model: Design) -> Fit:
 
 
 class _ModelInputs(InputSpec):
-    design_file = File(
-        exists=True, mandatory=True, desc="the design, from SpecifyDesign with factors"
-    )
+    design_file = required_file("the design, from SpecifyDesign with factors")
     without = traits.Str(desc="the effect to leave out; none for the full model")
 
 

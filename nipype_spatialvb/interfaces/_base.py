@@ -19,6 +19,14 @@ from ..machine import use_threads, within_memory
 logger = logging.getLogger("nipype.interface.spatialvb")
 
 
+def required_file(description: str) -> Any:
+    return File(exists=True, mandatory=True, desc=description)
+
+
+def written_files(description: str) -> Any:
+    return traits.List(File(exists=True), desc=description)
+
+
 class InputSpec(BaseInterfaceInputSpec):
     def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
         """Nipype's key, plus what it misses: our version, file names, and all of each array."""
@@ -46,7 +54,7 @@ class ReportInputs(InputSpec):
 
 
 class FittingInputs(InputSpec):
-    prepared_file = File(exists=True, mandatory=True, desc="the data, from PrepareBOLD")
+    prepared_file = required_file("the data, from PrepareBOLD")
     num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="threads to use")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject, traits
+from nipype.interfaces.base import File, InputMultiObject
 
 from .. import analysis
 from .._errors import InputError, listing
@@ -12,7 +12,7 @@ from ..io.files import contrast_prefix, safe_label
 from ..io.images import write_statmap
 from ..io.store import load_stored_fit
 from ..records import Array, CompareOptions
-from ._base import Interface
+from ._base import Interface, written_files
 from ._by_region import ComparisonOutputs, RegionInputs, regions_in, write_comparison
 from ._traits import with_options
 
@@ -25,18 +25,15 @@ class _Inputs(RegionInputs):
 
 
 class _Outputs(ComparisonOutputs):
-    logbf_images = traits.List(
-        File(exists=True),
-        desc="log Bayes factor of each model against the best of the others, by voxel",
+    logbf_images = written_files(
+        "log Bayes factor of each model against the best of the others, by voxel"
     )
-    pseudo_ppm_images = traits.List(
-        File(exists=True), desc="probability of each model, from each voxel's share of the evidence"
+    pseudo_ppm_images = written_files(
+        "probability of each model, from each voxel's share of the evidence"
     )
-    effect_images = traits.List(File(exists=True), desc="model-averaged mean of each contrast")
-    variance_images = traits.List(
-        File(exists=True), desc="model-averaged variance of each contrast"
-    )
-    ppm_images = traits.List(File(exists=True), desc="model-averaged PPM of each contrast")
+    effect_images = written_files("model-averaged mean of each contrast")
+    variance_images = written_files("model-averaged variance of each contrast")
+    ppm_images = written_files("model-averaged PPM of each contrast")
 
 
 class CompareModels(Interface):

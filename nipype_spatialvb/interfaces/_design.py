@@ -14,7 +14,7 @@ from ..io.matrices import write_design_matrix
 from ..io.store import load_bold_info, save_design
 from ..io.timing import timing_files
 from ..records import DesignOptions, EventOptions
-from ._base import InputSpec, Interface
+from ._base import InputSpec, Interface, written_files
 from ._traits import with_options
 
 
@@ -35,7 +35,7 @@ class _Inputs(EventInputs):
 
 class _Outputs(TraitedSpec):
     design_file = File(exists=True, desc="the design of all runs, for an estimator")
-    design_tables = traits.List(File(exists=True), desc="the design of each run as TSV")
+    design_tables = written_files("the design of each run as TSV")
     regressors = traits.List(traits.Str, desc="names of the task regressors")
 
 

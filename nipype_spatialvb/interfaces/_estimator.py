@@ -15,24 +15,20 @@ from ..io.files import run_prefix, write_json
 from ..io.images import read_tissues, write_statmap
 from ..io.store import CheckpointFile, fit_identity, load_design, load_prepared, save_fit
 from ..records import StoredFit
-from ._base import FittingInputs, Interface, logger, show_progress
+from ._base import FittingInputs, Interface, logger, required_file, show_progress, written_files
 from ._traits import Spec, trait_of, with_traits
 
 
 class EstimatorInputs(FittingInputs):
-    design_file = File(exists=True, mandatory=True, desc="the design, from SpecifyDesign")
+    design_file = required_file("the design, from SpecifyDesign")
 
 
 class EstimatorOutputs(TraitedSpec):
     fit_file = File(exists=True, desc="the stored fit, for ComputePPM and WriteReport")
     summary_file = File(exists=True, desc="settings, hyperparameters and convergence as JSON")
     converged = traits.Bool(desc="whether the tolerance was met, or the chains mixed")
-    noise_images = traits.List(
-        File(exists=True), desc="SD of the noise's innovations; one image per run"
-    )
-    ar_images = traits.List(
-        File(exists=True), desc="AR coefficients; one image per run, with a volume per lag"
-    )
+    noise_images = written_files("SD of the noise's innovations; one image per run")
+    ar_images = written_files("AR coefficients; one image per run, with a volume per lag")
 
 
 class EvidenceOutputs(EstimatorOutputs):

@@ -13,7 +13,7 @@ from ..io.images import write_statmap
 from ..io.store import load_design, load_stored_fit
 from ..io.tables import write_records
 from ..records import ContrastOptions
-from ._base import InputSpec, Interface
+from ._base import InputSpec, Interface, required_file, written_files
 from ._traits import with_options
 
 
@@ -23,27 +23,18 @@ class ContrastInputs(InputSpec):
 
 
 class FitContrastInputs(ContrastInputs):
-    fit_file = File(exists=True, mandatory=True, desc="the stored fit, from any estimator")
+    fit_file = required_file("the stored fit, from any estimator")
 
 
 class _Outputs(TraitedSpec):
-    effect_images = traits.List(
-        File(exists=True), desc="posterior mean; a volume per row of the contrast"
+    effect_images = written_files("posterior mean; a volume per row of the contrast")
+    variance_images = written_files("posterior variance; a volume per row of the contrast")
+    ppm_images = written_files("posterior probability that the effect is above effect_threshold")
+    thresholded_images = written_files(
+        "the PPM, set to 0 where it is not above the input probability"
     )
-    variance_images = traits.List(
-        File(exists=True), desc="posterior variance; a volume per row of the contrast"
-    )
-    ppm_images = traits.List(
-        File(exists=True), desc="posterior probability that the effect is above effect_threshold"
-    )
-    thresholded_images = traits.List(
-        File(exists=True), desc="the PPM, set to 0 where it is not above the input probability"
-    )
-    t_images = traits.List(
-        File(exists=True),
-        desc="for svglm and ssglm: the paper's t; a volume per row of the contrast",
-    )
-    cluster_tables = traits.List(File(exists=True), desc="clusters and their peaks in mm")
+    t_images = written_files("for svglm and ssglm: the paper's t; a volume per row of the contrast")
+    cluster_tables = written_files("clusters and their peaks in mm")
     summaries = traits.List(
         traits.Dict, desc="each contrast's weights, thresholds, and numbers of voxels and clusters"
     )
@@ -76,7 +67,7 @@ class ComputePPM(Interface):
 
 
 class _CheckInputs(ContrastInputs):
-    design_file = File(exists=True, mandatory=True, desc="from SpecifyDesign")
+    design_file = required_file("from SpecifyDesign")
 
 
 class _CheckOutputs(TraitedSpec):

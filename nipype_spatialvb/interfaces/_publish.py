@@ -7,21 +7,19 @@ from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
 from ..io.files import read_json
 from ..io.store import publish
-from ._base import InputSpec, Interface
+from ._base import InputSpec, Interface, required_file, written_files
 
 
 class _Inputs(InputSpec):
     output_dir = Directory(mandatory=True, hash_files=False, desc="made if it does not exist")
     in_files = traits.List(File(exists=True), mandatory=True, desc="copied under their own names")
-    summary_file = File(
-        exists=True, mandatory=True, desc="JSON, to which the list of files is added"
-    )
+    summary_file = required_file("JSON, to which the list of files is added")
     prefix = traits.Str(usedefault=True, desc="put before each file's name")
     contrast_summaries = traits.List(traits.Dict, desc="from ComputePPM")
 
 
 class _Outputs(TraitedSpec):
-    out_files = traits.List(File(exists=True), desc="the copies")
+    out_files = written_files("the copies")
 
 
 class PublishResults(Interface):

@@ -10,13 +10,13 @@ from ..io.experiment import Preview
 from ..io.images import most_probable_tissues, write_map
 from ..io.store import load_bold_info
 from ..records import TissueMapOptions
-from ._base import InputSpec, Interface
+from ._base import InputSpec, Interface, required_file
 from ._traits import with_options
 
 
 @with_options(TissueMapOptions)
 class _Inputs(InputSpec):
-    prepared_file = File(exists=True, mandatory=True, desc="from PrepareBOLD")
+    prepared_file = required_file("from PrepareBOLD")
 
 
 class _Outputs(TraitedSpec):
