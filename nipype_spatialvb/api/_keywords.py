@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError, each, listing, quoted
 from ..estimators import method_options
 from ..options import ColumnName, Durations, InputFile, Option, Point, TimingInput, options_of
-from ..records import SUBJECT_OPTIONS
+from ..records import SUBJECT_OPTIONS, ContrastOptions, RegionOptions
 
 KEYWORDS = {
     own.keyword: own for own in (*options_of(*SUBJECT_OPTIONS), *method_options()) if own.flag
@@ -54,7 +54,7 @@ def with_keywords(message: str) -> str:
 
     def keyword(match: re.Match[str]) -> str:
         name, word = match[1].replace("-", "_"), match[2]
-        if name not in (*KEYWORDS, "anatomy"):
+        if name not in (*KEYWORDS, "anatomy", "region", "sphere", "atlas"):
             return match[0]
         if name in KEYWORDS and word in KEYWORDS[name].choices:
             return f"{name}={word!r}"
@@ -103,7 +103,7 @@ def _points(name: str, value: Any) -> list[list[float]]:
 
 
 def _unknown(name: str) -> InputError:
-    if name in ("contrast", "contrasts", "effect_threshold", "probability"):
+    if any(name in (own.name, own.keyword) for own in options_of(ContrastOptions, RegionOptions)):
         return InputError(f"fit has no option {name!r}. Give it to the result's contrast method.")
     similar = [key for key, option in KEYWORDS.items() if option.name == name]
     similar += get_close_matches(name, KEYWORDS, n=1)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +11,20 @@ from nibabel import Nifti1Image
 
 from .. import analysis
 from .._errors import InputError, listing
+from ..console import finding_terms
 from ..io import given
 from ..io.files import check_writable, path_text, run_prefix, write_page
 from ..io.images import ImageSources, read_anatomy
 from ..io.store import load_stored_fit, save_fit, stored_fit_in
-from ..machine import use_threads, within_memory
+from ..machine import available_cpus, use_threads, within_memory
 from ..records import Array, ContrastOptions, StoredFit
-from ._keywords import checked_value, errors_in_keywords, with_keywords
+from ._keywords import errors_in_keywords, with_keywords
+from ._request import contrast_options, listed_contrasts, regions_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ContrastMaps:
-    """One contrast's images, float32 and 0 outside the mask, and its clusters."""
+    """One contrast's images, float32 and 0 outside the mask, and its tables."""
 
     name: str
     effect: Nifti1Image
@@ -32,15 +34,33 @@ class ContrastMaps:
     ppm: Nifti1Image
     """The probability that the effect exceeds the threshold or, for several rows, is not zero."""
     thresholded: Nifti1Image
-    """The PPM where it exceeds the probability that was asked for, and 0 elsewhere."""
+    """The PPM where it exceeds the probability asked for, else 0. It is uncorrected."""
     t: Nifti1Image | None
     """The paper's t map, for ``svglm`` and ``ssglm``."""
     peaks: list[dict[str, Any]]
-    """The rows of ``clusters.tsv``: up to three for each cluster, strongest first."""
+    """The rows of the uncorrected ``clusters.tsv``: up to three a cluster, strongest first."""
+
+    findings: Nifti1Image | None = None
+    """The effect where there is a finding, and 0 elsewhere. None for an uncalibrated fit."""
+    finding_peaks: list[dict[str, Any]] | None = None
+    """The rows of ``findings.tsv``: empty if nothing is found, and None if `findings` is."""
+    regions: list[dict[str, Any]] = field(default_factory=list)
+    """The rows of ``regions.tsv``."""
+    raweffect: Nifti1Image | None = None
+    """The estimate with no spatial prior. None from a stored fit of format 1."""
+    rawvariance: Nifti1Image | None = None
+    """Its variance, likewise."""
+    summary: dict[str, Any] = field(default_factory=dict)
+    """As in ``fit.json``: ``findings`` has the counts, or ``uncalibrated`` says why it has none."""
 
     def __repr__(self) -> str:
-        sizes = {row["cluster"]: row["n_voxels"] for row in self.peaks}
-        return f"<ContrastMaps {self.name!r}: {sum(sizes.values())} voxels, {len(sizes)} clusters>"
+        peaks = self.peaks if self.finding_peaks is None else self.finding_peaks
+        sizes = {row["cluster"]: row["n_voxels"] for row in peaks}
+        text = f"{sum(sizes.values())} voxels, {len(sizes)} clusters"
+        if self.finding_peaks is None:
+            return f"<ContrastMaps {self.name!r}: {text} (uncorrected)>"
+        text = f"findings in {text}" if sizes else "no findings"
+        return f"<ContrastMaps {self.name!r}: {text} ({finding_terms(self.summary)})>"
 
 
 class FitResult:
@@ -106,17 +126,40 @@ class FitResult:
         *,
         effect_threshold: float = 0.0,
         probability: float = ContrastOptions.probability,
+        control: str = ContrastOptions.control,
+        error_rate: float = ContrastOptions.error_rate,
+        direction: str = ContrastOptions.direction,
+        region: Any = None,
+        sphere: Any = None,
+        atlas: Any = None,
     ) -> ContrastMaps:
-        """Map P(effect > `effect_threshold`), and find the clusters above `probability`.
+        """One contrast's findings, regions and maps. The keywords are the command's flags.
 
         `expression` is as in ``"face - house"`` or ``"faces=face - house"``, with ``;`` between
         rows that are tested together; or a T or F tuple as for Nipype's ``EstimateContrast``.
+        `region` and `atlas` are paths, images or 3-D arrays, and `sphere` is (x, y, z, radius) in
+        mm; each may be a list.
         """
-        asked = _request([expression], effect_threshold, probability)
-        (result,) = analysis.contrast(self._stored, asked)
-        images: Any = {"t": None} | {name: self._image(own) for name, own in result.maps().items()}
+        asked = contrast_options(
+            [expression],
+            effect_threshold=effect_threshold,
+            probability=probability,
+            control=control,
+            error_rate=error_rate,
+            direction=direction,
+        )
+        with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
+            regions = regions_of(self._stored.bold.space, region, sphere, atlas)
+            (result,) = analysis.contrast(self._stored, asked, regions)
+            maps = result.maps()
+        images: Any = {"t": None} | {name: self._image(own) for name, own in maps.items()}
         return ContrastMaps(
-            name=result.contrast.name, peaks=list(map(asdict, result.peaks)), **images
+            name=result.contrast.name,
+            peaks=list(map(asdict, result.peaks)),
+            finding_peaks=list(map(asdict, result.finding_peaks)) if result.findings else None,
+            regions=list(map(asdict, result.regions)),
+            summary=result.summary(),
+            **images,
         )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -132,22 +175,37 @@ class FitResult:
         effect_threshold: float = 0.0,
         probability: float = ContrastOptions.probability,
         anatomy: Any = None,
+        control: str = ContrastOptions.control,
+        error_rate: float = ContrastOptions.error_rate,
+        direction: str = ContrastOptions.direction,
+        region: Any = None,
+        sphere: Any = None,
+        atlas: Any = None,
     ) -> Path:
         """Write the HTML report. `anatomy` is a path or an image to draw the maps on.
 
-        A loaded fit holds no scans, so its report does not show data against fit.
+        The other keywords are those of `contrast`. A loaded fit holds no scans, so its report does
+        not show data against fit.
         """
         from ..report import render_report
 
-        listed = [contrasts] if _is_one_contrast(contrasts) else list(contrasts)
-        asked, target = _request(listed, effect_threshold, probability), _writable(path)
-        with errors_in_keywords(), within_memory(), use_threads(1):
+        asked = contrast_options(
+            listed_contrasts(contrasts),
+            effect_threshold=effect_threshold,
+            probability=probability,
+            control=control,
+            error_rate=error_rate,
+            direction=direction,
+        )
+        target = _writable(path)
+        with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
             if isinstance(anatomy, np.ndarray):
                 raise InputError("anatomy: an array has no place. Give a path or a nibabel image.")
             if anatomy is not None:
                 source = given({"anatomy_image": ImageSources().volume(anatomy, "anatomy")})
                 anatomy = read_anatomy(source["anatomy_image"], self._stored.bold.space.whole())
-            results, series = analysis.contrast(self._stored, asked), self._series
+            regions = regions_of(self._stored.bold.space, region, sphere, atlas)
+            results, series = analysis.contrast(self._stored, asked, regions), self._series
             read = (lambda run, voxels: series[run][:, voxels].astype(float)) if series else None
             return write_page(target, render_report(self._stored, results, None, anatomy, read))
 
@@ -169,23 +227,6 @@ class FitResult:
 def load_fit(path: str | os.PathLike[str]) -> FitResult:
     """Open a stored fit: its file, the folder of ``spatialvb fit``, or that of a subject."""
     return FitResult(load_stored_fit(Path(stored_fit_in(path_text(path)))))
-
-
-def _is_one_contrast(value: Any) -> bool:
-    if isinstance(value, tuple | list) and len(value) > 2:
-        return value[1] in ("T", "F") and not isinstance(value[2], str)
-    return isinstance(value, str)
-
-
-def _request(contrasts: list[Any], effect_threshold: Any, probability: Any) -> ContrastOptions:
-    for contrast in contrasts:
-        if not isinstance(contrast, str | tuple | list):
-            raise InputError(f"{contrast!r:.200} is not a contrast. Write it as in 'face - house'.")
-    return ContrastOptions(
-        contrasts=contrasts,
-        effect_threshold=checked_value("effect_threshold", effect_threshold, float),
-        probability=checked_value("probability", probability, float),
-    )
 
 
 def _writable(path: str | os.PathLike[str]) -> Path:

@@ -18,8 +18,7 @@ def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
     arguments = {"method": options.pop("method")}
     if analysis == "first-level":
         arguments["method"] = choose_method(arguments["method"], set_options(options))
-        if options["no_report"] and options.get("anatomy_image"):
-            raise InputError("--anatomy serves only the report. Leave it out, or --no-report.")
+        check_anatomy(options)
     elif analysis == "anova":
         arguments["factors"] = options.pop("factors")
         arguments["regional"] = any(options[name] for name in _REGIONAL)
@@ -31,6 +30,11 @@ def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
                 raise InputError("Tissues serve only the AR prior. Give an --ar-order above 0.")
         arguments |= {"ar_orders": orders, "ar_priors": priors}
     return {name: value for name, value in arguments.items() if value}
+
+
+def check_anatomy(options: dict[str, Any]) -> None:
+    if options["no_report"] and options.get("anatomy_image"):
+        raise InputError("--anatomy serves only the report. Leave it out, or --no-report.")
 
 
 def choose_method(method: str | None, options: dict[str, Any]) -> str:

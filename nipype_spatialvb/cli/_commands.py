@@ -1,15 +1,16 @@
-"""The commands that take one subject: ``fit``, ``anova``, ``bases``, ``noise`` and ``compare``."""
+"""The commands that take one subject: its fit, its contrasts, and comparisons of models."""
 
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .._errors import each
+from .._errors import InputError, each
 from ..estimators import method_options
 from ..estimators.vb import NoiseOptions, RegionSettings, VBSettings
 from ..io import given
 from ..records import (
+    CONTRAST_SUMMARY,
     SUBJECT_OPTIONS,
     BasisOptions,
     BasisSearchOptions,
@@ -18,10 +19,12 @@ from ..records import (
     DataOptions,
     EventOptions,
     FactorOptions,
+    FindingOptions,
     RegionOptions,
     ReportOptions,
     TissueMapOptions,
 )
+from ._analyses import check_anatomy
 from ._flags import bold_argument, flags
 from ._help import Command
 from ._plugins import run_options, take_execution
@@ -33,10 +36,10 @@ _ONLY_FOR_FIT = ("slicewise", "conditioned_scans")
 
 @click.command(cls=Command)
 @bold_argument
-@flags(*SUBJECT_OPTIONS, ContrastOptions, *method_options(), ReportOptions)
+@flags(*SUBJECT_OPTIONS, ContrastOptions, RegionOptions, *method_options(), ReportOptions)
 @run_options
 def fit(**options: Any) -> None:
-    """Fit one subject's unsmoothed runs, and map contrasts.
+    """Fit one subject's unsmoothed runs, and find effects.
 
     Each BOLD is one realigned run: a 4-D image, or a folder of 3-D ones. The runs form one model.
 
@@ -48,13 +51,44 @@ def fit(**options: Any) -> None:
     print_fit(run_analysis("first-level", options), options["out"])
 
 
+@click.command(cls=Command, short_help="Ask new contrasts of a stored fit.")
+@click.argument("source", metavar="FIT_DIR", type=click.Path(exists=True))
+@flags(ContrastOptions, RegionOptions, ReportOptions, required="contrasts")
+@run_options
+def contrast(source: str, out: Path, no_report: bool, **options: Any) -> None:
+    """New contrasts, thresholds and regions from a stored fit, with no refit.
+
+    FIT_DIR is the --out folder of spatialvb fit, a subject's folder from spatialvb bids, or a
+    stored fit. It is only read, so --out must be another folder.
+
+    \b
+    Example:
+      spatialvb fit bold.nii.gz --events events.tsv --out fitted
+      spatialvb contrast fitted --contrast 'difference=faces - houses' \\
+          --control joint --sphere 0 0 0 8 --out difference
+    """
+    from ..io.store import stored_fit_in
+    from ..workflows import contrast_workflow
+
+    execution, fit_file = take_execution(options), Path(stored_fit_in(source))
+    check_anatomy(options | {"no_report": no_report})
+    if out.exists() and any(out.samefile(own.parent) for own in (fit_file, fit_file.resolve())):
+        raise InputError(
+            f"{out}: it holds the fit, whose report and maps would be replaced. Choose another "
+            f"--out, such as {out / 'contrasts'}."
+        )
+    inputs = given(options) | {"fit_file": str(fit_file)}
+    workflow = contrast_workflow(inputs, out.absolute(), not no_report, execution.n_procs)
+    print_fit(run_and_read(workflow, execution, CONTRAST_SUMMARY), out)
+
+
 @click.command(cls=Command, short_help="Test the effects of a factorial design.")
 @bold_argument
 @flags(DataOptions, EventOptions, BasisOptions, FactorOptions, required="factors")
-@flags(RegionOptions, RegionSettings, but=_ONLY_FOR_FIT)
+@flags(FindingOptions, RegionOptions, RegionSettings, but=_ONLY_FOR_FIT)
 @run_options
 def anova(**options: Any) -> None:
-    """Bayesian ANOVA: maps of each effect or, given regions, its evidence in each.
+    """Bayesian ANOVA: where each effect is found or, given regions, whether it is in each.
 
     \b
     Example:

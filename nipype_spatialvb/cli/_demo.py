@@ -7,7 +7,7 @@ import click
 
 from ..estimators import method_options
 from ..io import set_options
-from ..records import ContrastOptions
+from ..records import ContrastOptions, RegionOptions
 from ._analyses import choose_method
 from ._display import note
 from ._flags import flags
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @click.command(cls=Command)
-@flags(ContrastOptions, *method_options(), but=["contrasts"])
+@flags(ContrastOptions, RegionOptions, *method_options(), but=["contrasts"])
 @run_options
 def demo(**options: Any) -> None:
     """Simulate a subject, then do what fit does.
@@ -52,8 +52,8 @@ def demo(**options: Any) -> None:
             "effect_threshold": 0.25 if threshold is None else threshold,
         },
     )
-    findings = _compare(subject, options["out"].absolute(), in_report=not options["no_report"])
-    print_fit(summary, options["out"], findings)
+    errors = _compare(subject, options["out"].absolute(), in_report=not options["no_report"])
+    print_fit(summary, options["out"], errors)
 
 
 def _compare(subject: "Subject", out: Path, in_report: bool) -> list[str]:

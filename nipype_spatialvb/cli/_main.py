@@ -11,14 +11,14 @@ from .._errors import InputError
 from .._version import __version__
 from ..console import safe_streams
 from ._bids import bids
-from ._commands import anova, bases, compare, fit, noise
+from ._commands import anova, bases, compare, contrast, fit, noise
 from ._demo import demo
 from ._display import start_clock
 from ._graph import graph
 from ._help import write_section
 
 _COMMANDS = {
-    "Map activation": [demo, fit, bids],
+    "Map activation": [demo, fit, contrast, bids],
     "Compare models": [anova, bases, noise, compare],
     "Inspect": [graph],
 }
@@ -66,8 +66,7 @@ class _Group(click.Group):
 def main() -> None:
     """Spatial Bayesian analysis of task fMRI.
 
-    It fits unsmoothed runs, learns how much to smooth, and maps the posterior probability of each
-    effect.
+    It fits unsmoothed runs, learns how much to smooth, and finds effects at a known error rate.
 
     \b
     Example:

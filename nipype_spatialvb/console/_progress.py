@@ -22,6 +22,7 @@ _TITLES = {
     "estimate": "Fitting",
     "compute_ppm": "Mapping the contrasts",
     "write_report": "Drawing the report",
+    "summarise_fit": "Summarising the fit",
     "label_tissues": "Labelling the tissues",
     "anova": "Testing the effects",
     "compare_bases": "Comparing the basis sets",

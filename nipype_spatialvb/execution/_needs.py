@@ -12,6 +12,7 @@ from .._errors import InputError
 from ..estimators import MARGIN, MB, METHODS, Cost, Settings
 from ..interfaces import Estimator
 from ..io.images import open_image
+from ..limits import MAX_GRID_VOXELS
 from ..records import Size
 
 _LEAST_MINUTES, _SLOWER_MACHINE = 15, 10
@@ -19,6 +20,8 @@ _SLOWER_SAMPLER = 4
 """Less, since its time is well known, and it resumes."""
 _SPHERE_VOXELS, _REGION_VOXELS = 2000, 10_000
 _LARGEST_BASIS = 11
+_FINDING_SECONDS = 2e-5
+"""For a voxel and a row of a contrast."""
 
 
 class Needs(NamedTuple):
@@ -36,18 +39,30 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
     if isinstance(interface, interfaces.CompareBases):
         return _of_regions(replace(size, n_regressors=_LARGEST_BASIS * size.n_regressors), options)
     if isinstance(interface, interfaces.BayesianANOVA) and _region_voxels(options):
-        return _of_regions(size, options)
+        fit = _of_regions(size, options)
+        tests = _findings_bytes(replace(size, n_voxels=min(size.n_voxels, _region_voxels(options))))
+        return Needs(fit.bytes + tests, fit.minutes)
     stored = _stored_bytes(size, options)
     if isinstance(interface, interfaces.CompareModels):
         files = filter(os.path.exists, options.get("fit_files", ()))
         stored = 2 * sum(map(os.path.getsize, files)) or stored * len(
             options.get("model_names", ())
         )
+    if isinstance(interface, interfaces.SummariseFit):
+        return Needs(140 * MB + stored + size.n_voxels * sum(size.scans), _LEAST_MINUTES)
     if isinstance(interface, interfaces.ComputePPM):
-        return Needs(140 * MB + stored, _LEAST_MINUTES)
+        seconds = _FINDING_SECONDS * size.n_voxels * len(options.get("contrasts", ()))
+        return Needs(140 * MB + stored + _findings_bytes(size), _minutes(seconds))
     if isinstance(interface, interfaces.WriteReport):
         pictures = 30 * size.n_grid + _anatomy_bytes(options)
-        return Needs(170 * MB + 0.6 * stored + pictures, _LEAST_MINUTES)
+        return Needs(170 * MB + 0.6 * stored + pictures + _findings_bytes(size), _LEAST_MINUTES)
+    if isinstance(interface, interfaces.BayesianANOVA):
+        fit = _of_fit(
+            METHODS["adaptive"].cost, size, {"ar_order": Settings.ar_order} | dict(options)
+        )
+        held = 220 * MB + stored + 30 * size.n_grid + _findings_bytes(size)
+        seconds = _FINDING_SECONDS * size.n_voxels * size.n_regressors
+        return Needs(max(held, fit.bytes), fit.minutes + _minutes(seconds))
     if "workflow_graph" in interface.inputs.trait_names():  # it draws
         return Needs(220 * MB + stored + 30 * size.n_grid, _LEAST_MINUTES)
     return Needs(180 * MB + (40 * size.n_grid if "tissue_maps" in options else 0), _LEAST_MINUTES)
@@ -68,6 +83,8 @@ def _of_regions(size: Size, options: Mapping[str, Any]) -> Needs:
 
 
 def _region_voxels(options: Mapping[str, Any]) -> int:
+    if options.get("atlas_images"):
+        return MAX_GRID_VOXELS
     if options.get("region_images"):
         return _REGION_VOXELS
     return _SPHERE_VOXELS if options.get("spheres") else 0
@@ -76,6 +93,11 @@ def _region_voxels(options: Mapping[str, Any]) -> int:
 def _stored_bytes(size: Size, options: Mapping[str, Any]) -> float:
     noise = 32 * len(size.scans) * (options.get("ar_order", Settings.ar_order) + 2)
     return float(size.n_voxels * (400 + 10 * size.n_regressors**2 + noise))
+
+
+def _findings_bytes(size: Size) -> float:
+    """The residuals, and the null images that are made from them."""
+    return float(200 * MB + (2500 + 2 * sum(size.scans)) * size.n_voxels)
 
 
 def _anatomy_bytes(options: Mapping[str, Any]) -> float:

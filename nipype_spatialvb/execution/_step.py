@@ -14,8 +14,16 @@ from ._survey import Survey
 class Step(Node):
     """Its memory and `sbatch_args` follow the data, unless a user sets them."""
 
-    def __init__(self, interface: Any, name: str, survey: Survey | None, **options: Any) -> None:
-        self.survey = survey
+    def __init__(
+        self,
+        interface: Any,
+        name: str,
+        survey: Survey | None,
+        size: Size | None = None,
+        **options: Any,
+    ) -> None:
+        """`size` serves a node that has no survey to tell it."""
+        self.survey, self._size = survey, size or Size()
         self._our_arguments: str | None = None
         super().__init__(interface, name, **({"mem_gb": None} | options))
 
@@ -23,7 +31,7 @@ class Step(Node):
         # A connection from an unset field erases an input's default.
         defaults = self.interface.input_spec().get_traitsfree()
         if self.survey is None:
-            return needs_of(self.interface, Size(), defaults | self.inputs.get_traitsfree())
+            return needs_of(self.interface, self._size, defaults | self.inputs.get_traitsfree())
         return needs_of(self.interface, self.survey.size(), defaults | self.survey.options_of(self))
 
     @property

@@ -10,7 +10,7 @@ from nipype import Workflow
 from .._errors import InputError
 from ..console import PUBLISH
 from ..io.files import remove_leftovers
-from ..io.store import check_study_folder, finished_status, status_of, update_index
+from ..io.store import check_study_folder, finished_status, read_results, status_of, update_index
 from ..records import FAILED, UNFINISHED, Request, Status, Subject
 from ._failures import Failure, WorkflowError, logger, subject_of
 from ._graph import to_dot
@@ -103,7 +103,9 @@ class Study(Analysis):
             self.output_dir,
             self.request,
             self.statuses,
-            lambda rows: render_index(analysis, graph, rows),
+            lambda rows: render_index(
+                analysis, graph, rows, read_results(self.output_dir, rows, analysis)
+            ),
         )
 
     def _error(self, failures: list[Failure], n_done: int) -> Exception:

@@ -18,6 +18,7 @@ from ._prepare import PrepareBOLD
 from ._publish import PublishResults
 from ._report import WriteReport
 from ._sparse import EstimateSparse
+from ._summarise import SummariseFit
 from ._tissues import LabelTissues
 from ._vb import EstimateVB
 

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+from numpy import count_nonzero
 from scipy.special import expit
 
 from .. import analysis
-from .._errors import InputError
+from .._errors import InputError, Problems
 from ..analysis import EffectRow
 from ..design import anova_model
 from ..estimators.vb import RegionSettings
@@ -19,7 +20,7 @@ from ..io.images import write_statmap
 from ..io.store import load_design, load_prepared, load_stored_fit, save_design
 from ..io.tables import write_records
 from ..options import options_of
-from ..records import Design, Fit, RegionOptions
+from ..records import Design, FindingOptions, Fit, RegionOptions
 from ._base import InputSpec, Interface, required_file, show_progress, written_files
 from ._by_region import (
     ComparisonOutputs,
@@ -28,8 +29,10 @@ from ._by_region import (
     regions_in,
     write_comparison,
 )
+from ._traits import with_options
 
 
+@with_options(FindingOptions)
 class _Inputs(RegionFitInputs):
     design_file = required_file("the design, from SpecifyDesign with factors")
     fit_files = InputMultiObject(
@@ -39,13 +42,14 @@ class _Inputs(RegionFitInputs):
 
 
 class _Outputs(ComparisonOutputs):
-    effects_table = File(exists=True, desc="Bayes factor and probability by region and effect")
+    effects_table = File(exists=True, desc="by region and effect: if it is found, and its evidence")
+    findings_images = written_files("not 0 where each effect is found; none if regions are given")
     logbf_images = written_files("log Bayes factor of each effect; none if regions are given")
-    ppm_images = written_files("pseudo-PPM of each effect; none if regions are given")
+    ppm_images = written_files("uncorrected pseudo-PPM of each effect; none if regions are given")
 
 
 class BayesianANOVA(Interface):
-    """Evidence for the average effect, main effects and interactions, as maps or in regions."""
+    """Findings and evidence for each effect of a factorial design, as maps or in regions."""
 
     input_spec = _Inputs
     output_spec = _Outputs
@@ -54,7 +58,10 @@ class BayesianANOVA(Interface):
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
         self._check_scope(inputs)
-        check_region_fit(inputs, preview, needs_region=False)
+        with Problems() as problems:
+            with problems.noted():
+                _finding_options(inputs)
+            check_region_fit(inputs, preview, needs_region=False)
 
     def _check_scope(self, inputs: dict[str, Any]) -> None:
         given = [own.name for own in options_of(RegionOptions) if inputs.get(own.name)]
@@ -78,10 +85,17 @@ class BayesianANOVA(Interface):
             regions_in(space, inputs),
             fits=[partial(_load_model, Path(name)) for name in inputs.pop("fit_files", ())],
             progress=show_progress,
+            options=_finding_options(inputs),
         )
-        maps = {f"effect-{safe_label(name)}_": values for name, values in result.maps.items()}
+        maps, found = (
+            {f"effect-{safe_label(name)}_": values for name, values in own.items()}
+            for own in (result.maps, result.findings)
+        )
         return {
             "effects_table": write_records(folder / "effects.tsv", EffectRow, result.effects),
+            "findings_images": [
+                write_statmap(folder, "findings", space, v, k) for k, v in found.items()
+            ],
             "logbf_images": [write_statmap(folder, "logbf", space, v, k) for k, v in maps.items()],
             "ppm_images": [
                 write_statmap(folder, "ppm", space, expit(v), k) for k, v in maps.items()
@@ -92,10 +106,22 @@ class BayesianANOVA(Interface):
             result.models,
             render_anova(result, inputs.get("workflow_graph")) if inputs["report"] else None,
             effects=list(map(asdict, result.effects)),
+            found_voxels={name: int(count_nonzero(own)) for name, own in result.findings.items()},
             runs=[run.recorded() for run in bold.runs],
             notes=bold.notes + design.notes,
             warnings=result.warnings,
         )
+
+
+def _finding_options(inputs: dict[str, Any]) -> FindingOptions:
+    options = FindingOptions.from_values(inputs)
+    options.check()
+    if options.direction != "both":
+        raise InputError(
+            f"--direction {options.direction}: the effects of an ANOVA have no sign. Leave it out, "
+            "or test a contrast with spatialvb fit."
+        )
+    return options
 
 
 def _load_model(path: Path, model: Design) -> Fit:

@@ -53,9 +53,12 @@ class ReportInputs(InputSpec):
     workflow_graph = traits.Str(desc="the graph for the report, in DOT; the workflows set it")
 
 
-class FittingInputs(InputSpec):
-    prepared_file = required_file("the data, from PrepareBOLD")
+class ThreadInputs(InputSpec):
     num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="threads to use")
+
+
+class FittingInputs(ThreadInputs):
+    prepared_file = required_file("the data, from PrepareBOLD")
 
 
 def show_progress(message: str) -> None:

@@ -1,6 +1,6 @@
 """What the interfaces that compare models share: regions, and the table of models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,9 @@ class ComparisonOutputs(TraitedSpec):
     report_file = File(exists=True, desc="one self-contained HTML page")
 
 
-def regions_in(space: Space, inputs: dict[str, Any], needs_one: bool = False) -> dict[str, Array]:
+def regions_in(
+    space: Space, inputs: dict[str, Any], needs_one: bool = False
+) -> Mapping[str, Array]:
     if not (regions := read_regions(space, RegionOptions.from_values(inputs))) and needs_one:
         raise InputError("No region is given. Add --region (region_images) or --sphere (spheres).")
     return regions

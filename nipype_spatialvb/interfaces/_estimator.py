@@ -21,6 +21,9 @@ from ._traits import Spec, trait_of, with_traits
 
 class EstimatorInputs(FittingInputs):
     design_file = required_file("the design, from SpecifyDesign")
+    unsmoothed = traits.Bool(
+        desc="whether the fit keeps what findings, regions and raw maps need. If unset: it does"
+    )
 
 
 class EstimatorOutputs(TraitedSpec):
@@ -95,6 +98,7 @@ class Estimator(Interface):
             tissues=tissues,
             progress=show_progress,
             checkpoints=checkpoints,
+            unsmoothed=inputs.get("unsmoothed", True),
         )
         for warning in stored.warnings:
             logger.warning("%s", warning, extra={"is_stored": True})

@@ -4,15 +4,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, TraitedSpec
+from nipype.interfaces.base import File, TraitedSpec, traits
 
 from .. import analysis
 from ..io.experiment import Preview
 from ..io.files import write_page
 from ..io.images import read_anatomy
-from ..io.store import check_prepared_for, load_stored_fit, read_voxel_series
+from ..io.store import (
+    check_prepared_for,
+    findings_keys,
+    load_findings,
+    load_stored_fit,
+    read_voxel_series,
+)
 from ..records import ContrastOptions, ReportOptions
 from ._base import Interface, ReportInputs, logger
+from ._by_region import regions_in
 from ._ppm import FitContrastInputs
 from ._traits import with_options
 
@@ -22,6 +29,9 @@ class _Inputs(FitContrastInputs, ReportInputs):
     prepared_file = File(
         exists=True, desc="the fit's own, from PrepareBOLD; adds the data against the fit at peaks"
     )
+    findings_files = traits.List(
+        File(exists=True), desc="from ComputePPM with the same inputs; saves computing them again"
+    )
 
 
 class _Outputs(TraitedSpec):
@@ -29,7 +39,7 @@ class _Outputs(TraitedSpec):
 
 
 class WriteReport(Interface):
-    """One page with each contrast's maps, clusters and viewer, checks of the fit, and methods."""
+    """One page with each contrast's findings, regions and maps, checks of the fit, and methods."""
 
     input_spec = _Inputs
     output_spec = _Outputs
@@ -50,6 +60,9 @@ class WriteReport(Interface):
         if name := inputs.get("prepared_file"):
             check_prepared_for(Path(name), stored.bold)
             read_series = partial(read_voxel_series, Path(name))
-        results = analysis.contrast(stored, ContrastOptions.from_values(inputs))
+        options = ContrastOptions.from_values(inputs)
+        paths = list(map(Path, inputs.get("findings_files", ())))
+        known = load_findings(paths, findings_keys(stored, options))
+        results = analysis.contrast(stored, options, regions_in(stored.bold.space, inputs), known)
         page = render_report(stored, results, inputs.get("workflow_graph"), anatomy, read_series)
         return {"report_file": write_page(folder / "report.html", page)}

@@ -11,6 +11,7 @@ _contrast = partial(option, heading="Contrasts")
 _region = partial(option, heading="Regions")
 _model = partial(option, heading="Models to compare")
 _PROBABILITY = Range(lambda value: 0 < value < 1, "Give one between 0 and 1, as 0.95")
+_ERROR_RATE = Range(lambda value: 0.001 <= value <= 0.25, "Give one from 0.001 to 0.25, as 0.05")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +28,29 @@ class EffectOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ContrastOptions(EffectOptions):
+class FindingOptions(Options):
+    control: str = _contrast(
+        "fdr",
+        "What the error rate bounds: the expected share of false voxels among the findings (fdr), "
+        "or the chance that any of them is false (joint).",
+        choices=("fdr", "joint"),
+    )
+    error_rate: float = _contrast(0.05, "Of each contrast's findings.", within=_ERROR_RATE)
+    direction: str = _contrast(
+        "both", "The sign of the effects to find.", choices=("both", "positive", "negative")
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContrastOptions(FindingOptions, EffectOptions):
+    effect_threshold: float = option_like(
+        EffectOptions,
+        "effect_threshold",
+        help="Findings are effects further than this from 0, and the PPM is P(effect > this). In "
+        "the units of the scaled data.",
+    )
     probability: float = _contrast(
-        0.95, "Voxels whose PPM exceeds this form the clusters.", within=_PROBABILITY
+        0.95, "Voxels whose PPM exceeds this form the uncorrected clusters.", within=_PROBABILITY
     )
 
 
@@ -55,6 +76,9 @@ class RegionOptions(Options):
     )
     spheres: list[Sphere] = _region(
         (), "Spherical regions, by their centre and radius in mm.", flag="--sphere"
+    )
+    atlas_images: Sequence[InputFile] = _region(
+        (), "An image of labels, each of which but 0 makes a region.", flag="--atlas"
     )
 
 

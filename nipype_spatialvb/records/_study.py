@@ -11,6 +11,8 @@ SUMMARY_NAMES = {
     "noise": "compare.json",
 }
 ANALYSES = tuple(SUMMARY_NAMES)
+CONTRAST_SUMMARY = "contrast.json"
+"""That of ``spatialvb contrast``, which is no analysis of a study."""
 DONE, FAILED, UNFINISHED = "done", "failed", "unfinished"
 
 

@@ -20,6 +20,22 @@ SIGNED_OVERLAY = (
 SIGNED = "12356bff 3f86c0ff a8cee4ff f8f8f8ff f6b596ff d4503eff 740a20ff"
 MAGNITUDE = "35155dff 39568cff 22908cff 5cc566ff f8e630ff"
 REGION = "20c8e070 20c8e070"
+FOUND = "ff8000ff ff8000ff"
+
+
+def _ramp(stops: str, count: int) -> Array:
+    """[count, 4]."""
+    colours = np.frombuffer(bytes.fromhex(stops), np.uint8).reshape(-1, 4)
+    at = np.linspace(0, len(colours) - 1, count)
+    ramp = np.column_stack([np.interp(at, range(len(colours)), part) for part in colours.T])
+    return np.asarray(np.rint(ramp).astype(np.uint8))
+
+
+# Opaque, with a step at zero, so that the smallest finding shows its sign.
+FINDINGS = " ".join(
+    _ramp(half, N_SHADES).tobytes().hex()
+    for half in ("b0ffffff 1890ffff 1838e0ff", "d01010ff ff8000ff ffff90ff")
+)
 
 
 @dataclass(frozen=True)
@@ -50,10 +66,7 @@ class ColourScale:
     @cached_property
     def colours(self) -> Array:
         """[1 + N_SHADES, 4]."""
-        stops = np.frombuffer(bytes.fromhex(self.stops), np.uint8).reshape(-1, 4)
-        at = np.linspace(0, len(stops) - 1, N_SHADES)
-        ramp = np.column_stack([np.interp(at, range(len(stops)), part) for part in stops.T])
-        return np.vstack([np.zeros(4), np.rint(ramp)]).astype(np.uint8)
+        return np.vstack([np.zeros(4, np.uint8), _ramp(self.stops, N_SHADES)])
 
     def shades(self, values: Array) -> Array:
         """NaN is transparent."""

@@ -5,21 +5,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis import ContrastResult
+from ..console import finding_terms
 from ..inference import Peak
 from ..records import Array, StoredFit
 from . import _colours
 from ._colours import ColourScale
 from ._digits import format_effect, format_probability
 from ._mosaic import Slicer
+from ._regions import BYTES_OF_ROW, regions_section
 from ._viewer import ViewerData
 
-_MAX_WEIGHT_ROWS, _MAX_TERMS = 12, 24
+_MAX_WEIGHT_ROWS, _MAX_TERMS, _MAX_REGION_ROWS = 12, 24, 400
 _SLICES, _MARKED_CLUSTERS = 12, 6
 _MAX_PICTURE_BYTES = 4_500_000
 
 
 class Row(NamedTuple):
-    """Of the cluster table."""
+    """Of a table of clusters."""
 
     peak: Peak
     voxel: int
@@ -29,50 +31,89 @@ class Row(NamedTuple):
     effect: str
 
 
+class Table(NamedTuple):
+    rows: list[Row]
+    n_peaks: int
+    """With those that are left out."""
+
+    @property
+    def strongest(self) -> list[int]:
+        """The peak voxels of the first clusters."""
+        return [row.voxel for row in self.rows if row.peak.peak == 1][:_MARKED_CLUSTERS]
+
+
 def contrast_section(
     stored: StoredFit, result: ContrastResult, slicer: Slicer, viewer: ViewerData, n_peaks: int
 ) -> dict[str, Any]:
-    """With `n_peaks` in the table. Also adds the contrast to `viewer`.
+    """With `n_peaks` in each table. Also adds the contrast to `viewer`.
 
     Of a contrast's several rows, each voxel shows its largest.
     """
-    ppm, grid = result.ppm, slicer.grid
+    ppm, findings, grid = result.ppm, result.findings, slicer.grid
     largest = np.abs(ppm.effect).argmax(axis=0)
     effect, variance = (
         np.take_along_axis(rows, largest[None], axis=0)[0] for rows in (ppm.effect, ppm.variance)
     )
     sd, passed = np.sqrt(variance), result.thresholded > 0
+    found = findings.found if findings else np.zeros_like(passed)
+
+    def table(peaks: list[Peak], members: Array) -> Table:
+        voxels = np.flatnonzero(members)
+        positions, rows = stored.bold.space.positions()[voxels], []
+        for peak in peaks[:n_peaks]:
+            offsets = positions - [peak.x, peak.y, peak.z]
+            voxel = int(voxels[np.einsum("nk,nk->n", offsets, offsets).argmin()])
+            text = format_effect(effect[voxel], sd[voxel])
+            text += f" (row {largest[voxel] + 1})" if len(ppm.effect) > 1 else ""
+            place, probability = grid.places[voxel].tolist(), format_probability(peak.probability)
+            rows.append(Row(peak, voxel, place, grid.describe(voxel), probability, text))
+        return Table(rows, len(peaks))
+
+    uncorrected = table(result.peaks, passed)
+    leading = table(result.finding_peaks, found) if findings else uncorrected
     units = f"effect ({stored.effect_units})"
-    scales = (
-        ColourScale(_colours.PROBABILITY, result.probability, 1, "posterior probability"),
-        ColourScale.around_zero(_colours.SIGNED_OVERLAY, effect, units),
-    )
-    viewer.add(effect, sd, largest, ppm.probability, passed, scales, int(ppm.score.argmax()))
+    layers = {
+        "ppm": (
+            np.where(passed, ppm.probability, np.nan),
+            ColourScale(_colours.PROBABILITY, result.probability, 1, "posterior probability"),
+            uncorrected.strongest,
+        ),
+        "effect": (
+            effect,
+            ColourScale.around_zero(_colours.SIGNED_OVERLAY, effect, units),
+            leading.strongest,
+        ),
+        "findings": (
+            np.where(found, effect, np.nan),
+            ColourScale.around_zero(
+                _colours.FINDINGS, effect[found] if found.any() else effect, units
+            ),
+            leading.strongest,
+        ),
+    }
+    scales = [scale for _, scale, _ in layers.values()]
+    start = int(ppm.score.argmax())
+    if findings:  # with nothing found, the viewer must not point at the largest noise
+        start = leading.rows[0].voxel if leading.rows else grid.middle_voxel()
+    viewer.add(effect, sd, largest, ppm.probability, passed, found, scales, start)
 
-    def table_row(peak: Peak) -> Row:
-        tied = np.flatnonzero(ppm.score == peak.score)
-        offsets = grid.millimetres(grid.places[tied]) - [peak.x, peak.y, peak.z]
-        voxel = int(tied[np.linalg.norm(offsets, axis=1).argmin()])
-        text = format_effect(effect[voxel], sd[voxel])
-        text += f" (row {largest[voxel] + 1})" if len(ppm.effect) > 1 else ""
-        place, probability = grid.places[voxel].tolist(), format_probability(peak.probability)
-        return Row(peak, voxel, place, grid.describe(voxel), probability, text)
-
-    rows = list(map(table_row, result.peaks[:n_peaks]))
-    strongest = [row.voxel for row in rows if row.peak.peak == 1][:_MARKED_CLUSTERS]
-    maps = np.where(passed, ppm.probability, np.nan), effect
-    return result.summary() | {
+    has_room = slicer.n_bytes < _MAX_PICTURE_BYTES
+    regions = regions_section(result, _MAX_REGION_ROWS if has_room else 1)
+    slicer.n_bytes += BYTES_OF_ROW * len(regions["rows"]) if regions else 0
+    summary = result.summary()
+    return summary | {
         "terms": [_terms(row, stored) for row in result.contrast.weights[:_MAX_WEIGHT_ROWS]],
-        "rows": rows,
-        "n_peaks": len(result.peaks),
-        "strongest": strongest,
+        "finding_terms": finding_terms(summary) if findings else None,
+        "leading": leading,
+        "uncorrected": uncorrected,
+        "strongest": leading.strongest,
+        "regions": regions,
         "scales": scales,
-        "mosaics": [
-            slicer.mosaic(values, scale, _SLICES, strongest)
-            for values, scale in zip(maps, scales, strict=True)
-        ]
-        if slicer.n_bytes < _MAX_PICTURE_BYTES
-        else None,
+        "mosaics": {
+            name: slicer.mosaic(values, scale, _SLICES, marked)
+            for name, (values, scale, marked) in layers.items()
+            if has_room and (name != "findings" or found.any())
+        },
     }
 
 

@@ -37,6 +37,13 @@ def format_effect(effect: float, sd: float) -> str:
     return " ± ".join(f"{Decimal(number).scaleb(exponent):g}" for number in digits)
 
 
+def format_interval(effect: float, lower: float, upper: float) -> list[str]:
+    """All three to the place of the SD that the interval implies."""
+    rounded = round_effects(np.array([effect, lower, upper]), np.full(3, (upper - lower) / 4))
+    pairs = zip(rounded.effect.tolist(), rounded.exponent.tolist(), strict=True)
+    return [f"{Decimal(number).scaleb(exponent):g}" for number, exponent in pairs]
+
+
 def format_probability(value: float) -> str:
     thousandths = round(1000 * value)
     return {0: "< 0.001", 1000: "> 0.999"}.get(thousandths, f"{thousandths / 1000:.3f}")

@@ -8,14 +8,15 @@ import numpy as np
 from scipy.special import expit
 
 from ..analysis import Anova, BasisComparison, Comparison
+from ..console import effect_terms
 from ..inference import ModelRow, Response
 from ..records import Array, BoldInfo
 from ._backdrop import Backdrop
-from ._colours import PROBABILITY, ColourScale
+from ._colours import FOUND, PROBABILITY, ColourScale
 from ._grid import Grid
 from ._html import render
 from ._methods import Methods, anova_methods, bases_methods, comparison_methods
-from ._mosaic import Slicer
+from ._mosaic import Mosaic, Slicer
 from ._plot import COLOURS, Line, Plot, plot
 
 Responses = Mapping[str, Mapping[str, Response]]
@@ -35,7 +36,9 @@ def render_comparison(comparison: Comparison, graph: str | None) -> str:
 
 
 def render_anova(result: Anova, graph: str | None) -> str:
-    shown = _maps(result.bold, {name: expit(own) for name, own in result.maps.items()}, 0.999)
+    pseudo = {name: expit(own) for name, own in result.maps.items()}
+    shown = _maps(result.bold, pseudo, 0.999, result.findings)
+    shown["terms"] = effect_terms(vars(result.options), bool(result.findings))
     shared = graph, result.bold, result.design.notes, result.warnings, anova_methods(result)
     return _page("Bayesian ANOVA", *shared, effects=result.effects, **shown)
 
@@ -58,7 +61,14 @@ def _page(
     methods: Methods,
     **sections: Any,
 ) -> str:
-    absent = {"effects": (), "regions": (), "maps": (), "slicer": None, "has_responses": False}
+    absent = {
+        "effects": (),
+        "regions": (),
+        "maps": (),
+        "findings": (),
+        "slicer": None,
+        "has_responses": False,
+    }
     return render(
         "evidence",
         graph,
@@ -76,19 +86,30 @@ def _regions(rows: Sequence[ModelRow]) -> list[dict[str, Any]]:
     return [{"rows": rows, "responses": None} for rows in groups]
 
 
-def _maps(bold: BoldInfo, maps: Mapping[str, Array], level: float) -> dict[str, Any]:
+def _maps(
+    bold: BoldInfo,
+    maps: Mapping[str, Array],
+    level: float,
+    found: Mapping[str, Array] | None = None,
+) -> dict[str, Any]:
+    """Pseudo-probabilities above `level`. What is `found` has first call on the room."""
     if not maps:
         return {}
     grid = Grid(bold)
     slicer = Slicer(grid, Backdrop(grid, None))
-    scale, sections = ColourScale(PROBABILITY, level, 1, "pseudo-probability"), []
-    for name, values in maps.items():
-        shown, mosaic = values > level, None
-        if shown.any() and slicer.n_bytes < _MAX_PICTURE_BYTES:
-            fullest = int(np.bincount(grid.places[shown, grid.axis]).argmax())
-            mosaic = slicer.mosaic(np.where(shown, values, np.nan), scale, _SLICES, also=[fullest])
-        sections.append((name, level, int(shown.sum()), mosaic))
-    return {"maps": sections, "slicer": slicer}
+
+    def picture(values: Array, shown: Array, scale: ColourScale) -> tuple[int, Mosaic | None]:
+        if not shown.any() or slicer.n_bytes >= _MAX_PICTURE_BYTES:
+            return int(shown.sum()), None
+        fullest = int(np.bincount(grid.places[shown, grid.axis]).argmax())
+        values = np.where(shown, values, np.nan)
+        return int(shown.sum()), slicer.mosaic(values, scale, _SLICES, also=[fullest])
+
+    plain = ColourScale(FOUND, 0, 1, "found")
+    findings = [(k, *picture(v, v != 0, plain)) for k, v in (found or {}).items() if v.any()]
+    scale = ColourScale(PROBABILITY, level, 1, "pseudo-probability")
+    sections = [(name, level, *picture(own, own > level, scale)) for name, own in maps.items()]
+    return {"findings": findings, "maps": sections, "slicer": slicer}
 
 
 def _response_plots(by_set: Responses, units: str) -> dict[str, Plot]:

@@ -55,6 +55,9 @@ class Grid:
         """To one decimal, with halves rounded up, as in the viewer."""
         return np.asarray(np.floor(10 * affines.apply_affine(self.affine, place) + 0.5) / 10)
 
+    def middle_voxel(self) -> int:
+        return int(np.abs(self.places - self.places.mean(axis=0)).sum(axis=1).argmin())
+
     def describe(self, voxel: int) -> str:
         return ", ".join(f"{value:g}" for value in self.millimetres(self.places[voxel]))
 

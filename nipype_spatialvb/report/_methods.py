@@ -10,6 +10,7 @@ from ..analysis import Anova, BasisComparison, Comparison
 from ..estimators import METHODS, PENNY_2007, REFERENCES
 from ..records import DONE, Design, Status, StoredFit
 from ._methods_data import data_sentences, describe_basis, named, nuisance_sentences, task_sentences
+from ._methods_findings import contrast_sentences, effect_sentences
 from ._methods_model import model_sentences, outcome_sentences
 
 _EVIDENCE = f"Models were compared by their log evidence, as in {PENNY_2007}."
@@ -41,7 +42,7 @@ def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> Me
     sentences += outcome_sentences(stored.fit)
     if contrasts:
         sentences += filter(None, [METHODS[stored.fit.method].posterior_words])
-        sentences += _threshold_sentences(contrasts)
+        sentences += [*contrast_sentences(contrasts), *_threshold_sentences(contrasts)]
         sentences.append(f"Effects are in {effect_meaning(stored)}.")
     return with_references(sentences)
 
@@ -91,9 +92,10 @@ def anova_methods(result: Anova) -> Methods:
             f"The {len(design.settings['cells'])} cells of the factor{'s' * (len(factors) > 1)} "
             f"{joined(factors)} were recoded as effects by Helmert contrasts.",
             *_evidence_sentences(design, settings, summary),
-            "Each effect was tested as the full model against the one without it, at even prior "
-            "odds; the paper instead adds a main effect to the average alone.",
+            "Each effect's Bayes factor sets the full model against the one without it, at even "
+            "prior odds; the paper instead adds a main effect to the average alone.",
             *([] if summary else [_PSEUDO]),
+            *effect_sentences(result.options, in_regions=bool(summary)),
         ]
     )
 
@@ -117,7 +119,7 @@ def bases_methods(result: BasisComparison) -> Methods:
     )
 
 
-def study_methods(analysis: str, rows: Sequence[Status]) -> Methods:
+def study_methods(analysis: str, rows: Sequence[Status], has_findings: bool = False) -> Methods:
     """Several commands may have filled the folder, so it says only what the rows record."""
     if not (done := [row for row in rows if row.status == DONE]):
         return with_references(["No subject is done yet."])
@@ -132,6 +134,11 @@ def study_methods(analysis: str, rows: Sequence[Status]) -> Methods:
         words = METHODS[method].words if method in METHODS else f"The method was {method}."
         sentences.append(some + words)
     sentences += [_STUDY_QUESTIONS[analysis]] if analysis in _STUDY_QUESTIONS else []
+    if has_findings:
+        sentences.append(
+            "Findings were calibrated on null images made from each subject's residuals. An error "
+            "rate holds for one subject and one contrast or effect, not across them."
+        )
     return with_references(sentences)
 
 
@@ -168,12 +175,12 @@ def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str
     probability = contrasts[0]["probability"]
     if single := [item for item in contrasts if not item["multivariate"]]:
         yield (
-            "Posterior probability maps show the voxels at which a contrast exceeds "
+            "Uncorrected posterior probability maps show the voxels at which a contrast exceeds "
             f"{single[0]['effect_threshold']:g} with a probability above {probability}."
         )
     if len(single) < len(contrasts):
         yield (
-            "Contrasts whose rows are tested together show the voxels at which zero lies outside "
-            f"the {100 * probability:.10g} % credible ellipsoid."
+            "Uncorrected maps of rows that are tested together show the voxels at which zero lies "
+            f"outside the {100 * probability:.10g} % credible ellipsoid."
         )
     yield "Clusters join voxels that share a face; no threshold was put on their extent."

@@ -73,6 +73,25 @@ def plot(
     )
 
 
+class Axis(NamedTuple):
+    """A level axis, on which a page places marks of its own."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def holding(cls, values: Sequence[float]) -> "Axis":
+        return cls(*_span(np.array(values), 0.05))
+
+    def place(self, value: float) -> float:
+        """In percent."""
+        return 100 * (value - self.low) / (self.high - self.low)
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        return [(self.place(x), f"{x:g}") for x in _ticks(self.low, self.high, whole=False)]
+
+
 def _span(values: Array, margin: float) -> tuple[float, float]:
     low, high = float(values.min()), float(values.max())
     room = margin * (high - low) or 0.5

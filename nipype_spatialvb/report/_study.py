@@ -1,12 +1,62 @@
 """The index of a study."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from ..records import Status
+from .._errors import counted
+from ..console import effect_terms, finding_terms
+from ..records import WHOLE_MASK, Status
 from ._html import render
 from ._methods import study_methods
 
+_UNCALIBRATED = "not calibrated, so only uncorrected maps"
 
-def render_index(analysis: str, graph: str, rows: Sequence[Status]) -> str:
-    methods = study_methods(analysis, rows)
-    return render("study", graph, analysis=analysis, rows=rows, methods=methods)
+
+class Outcome(NamedTuple):
+    """Of one subject's contrast or effect."""
+
+    name: str
+    terms: str
+    text: str
+    is_found: bool | None
+    """None if it could not be tested."""
+
+
+def render_index(
+    analysis: str, graph: str, rows: Sequence[Status], results: Mapping[str, Any]
+) -> str:
+    """`results` has, by prefix, the ``contrasts``, ``effects`` and ``settings`` of a summary."""
+    outcomes = {prefix: list(_outcomes(own)) for prefix, own in results.items()}
+    tested = [own for each in outcomes.values() for own in each if own.is_found is not None]
+    found = Counter((own.name, own.terms) for own in tested if own.is_found)
+    # Several commands may have filled the folder, so only like claims are counted together.
+    claims = Counter((own.name, own.terms) for own in tested)
+    return render(
+        "study",
+        graph,
+        analysis=analysis,
+        rows=rows,
+        outcomes=outcomes,
+        has_outcomes=any(outcomes.values()),
+        tallies=[(*claim, found[claim], count) for claim, count in claims.items()],
+        methods=study_methods(analysis, rows, bool(tested)),
+    )
+
+
+def _outcomes(result: Mapping[str, Any]) -> Iterator[Outcome]:
+    """A summary of an earlier release says nothing of findings."""
+    for contrast in result.get("contrasts", ()):
+        if findings := contrast.get("findings"):
+            count = findings["n_voxels"]
+            text = counted(count, "voxel") if count else "no findings"
+            yield Outcome(contrast["name"], finding_terms(contrast), text, bool(count))
+        else:
+            yield Outcome(contrast["name"], "", _UNCALIBRATED, None)
+    for row in result.get("effects", ()):
+        name = row["effect"] + ("" if row["region"] == WHOLE_MASK else f" in {row['region']}")
+        if "found" in row:
+            terms = effect_terms(result["settings"], row["region"] == WHOLE_MASK)
+            yield Outcome(name, terms, "found" if row["found"] else "not found", row["found"])
+        else:
+            yield Outcome(name, "", _UNCALIBRATED, None)

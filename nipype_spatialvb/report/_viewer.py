@@ -2,6 +2,7 @@
 
 import zlib
 from base64 import b64encode
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ._colours import ColourScale
 from ._digits import round_effects
 from ._grid import Grid
 
-_BYTES_OF_SETTINGS = 5000
+_BYTES_OF_SETTINGS = 7000
 """Of one contrast: its colours, and the viewer's place in the page."""
 
 
@@ -32,14 +33,16 @@ class ViewerData:
         row: Array,
         probability: Array,
         passed: Array,
-        scales: tuple[ColourScale, ColourScale],
+        found: Array,
+        scales: Sequence[ColourScale],
         start: int,
     ) -> None:
-        """Maps are [N], and `scales` those of the probability and the effect."""
+        """Maps are [N], and `scales` those of the probability, the effect and the findings."""
         shade = scales[0].shades(np.where(passed, probability, np.nan))
-        maps = shade, np.rint(1000 * probability), row, *round_effects(effect, sd)
+        finding = scales[2].shades(np.where(found, effect, np.nan))
+        maps = shade, finding, np.rint(1000 * probability), row, *round_effects(effect, sd)
         fields = np.array([values[self._grid.order] for values in maps], dtype=np.int32)
-        for packs, kept in ((self._whole, True), (self._passed, fields[0] > 0)):
+        for packs, kept in ((self._whole, True), (self._passed, fields[:2].any(axis=0))):
             has_room = sum(len(pack or "") for pack in packs) < self._most_bytes
             packs.append(_packed(fields * kept) if has_room else None)
         self._settings.append(
@@ -51,7 +54,7 @@ class ViewerData:
         )
 
     def within(self, room: int) -> dict[str, Any] | None:
-        """Each contrast first gets its voxels above the threshold, and then, in turn, the rest."""
+        """Each contrast first gets its findings and voxels above the threshold, then the rest."""
         if not self._settings:
             return None
         grid, sheet = self._grid, self._backdrop.sheet()

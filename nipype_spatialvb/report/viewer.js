@@ -2,14 +2,14 @@
 // axes point to the subject's right, front and top.
 const data = JSON.parse(document.getElementById("viewer-data").textContent);
 const { shape, voxelSize, zoom } = data;
-const FIELDS = ["shade", "probability", "row", "effect", "sd", "exponent"];
+const FIELDS = ["shade", "finding", "probability", "row", "effect", "sd", "exponent"];
 const PLANES = [
   { name: "Sagittal", axis: 0, across: 1, up: 2, sides: "PA" },
   { name: "Coronal", axis: 1, across: 0, up: 2, sides: "LR" },
   { name: "Axial", axis: 2, across: 0, up: 1, sides: "LR" },
 ].filter(({ axis, across, up }) => axis === data.axis || (shape[across] > 1 && shape[up] > 1));
 const CANVAS_PIXELS = 720;
-const EFFECT_LAYER = 1;
+const [EFFECT_LAYER, FINDINGS_LAYER] = [1, 2];
 
 const bytesOf = (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -187,16 +187,17 @@ class Viewer {
   }
 
   holds(index) {
-    return index >= 0 && (this.contrast.whole || this.fields.shade[index] > 0);
+    return index >= 0 && (this.contrast.whole || this.fields.shade[index] > 0 || this.fields.finding[index] > 0);
   }
 
   readout() {
     const position = millimetres(this.place).join(", ");
     const index = this.indexAt(this.place);
     if (!this.holds(index)) return { position, effect: index < 0 ? "outside the mask" : "below the threshold" };
-    const { effect, sd, exponent, probability, row } = this.fields;
+    const { effect, sd, exponent, probability, row, finding } = this.fields;
     return {
       position,
+      finding: finding[index] ? "yes" : "no",
       effect: formatDigits(effect[index], exponent[index]),
       sd: formatDigits(sd[index], exponent[index]),
       probability: formatProbability(probability[index]),
@@ -208,7 +209,7 @@ class Viewer {
     const index = this.indexAt(place);
     const colours = this.colours[this.layer];
     if (!colours || !this.holds(index)) return null;
-    let shade = this.fields.shade[index];
+    let shade = this.fields[this.layer === FINDINGS_LAYER ? "finding" : "shade"][index];
     if (this.layer === EFFECT_LAYER) {
       const share = (this.fields.effect[index] * 10 ** this.fields.exponent[index]) / this.contrast.limit;
       shade = 1 + Math.round(((clamp(share, -1, 1) + 1) / 2) * (colours.length / 4 - 2));

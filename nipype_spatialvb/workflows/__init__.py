@@ -1,5 +1,6 @@
 """Ready-made Nipype workflows. Only the names in ``__all__`` are public."""
 
+from ._contrast import contrast_workflow
 from ._drawing import draw_graph
 from ._evidence import (
     comparison_workflow,

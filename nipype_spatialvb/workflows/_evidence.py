@@ -54,7 +54,7 @@ def init_anova_wf(
     )
     interface = BayesianANOVA(method=method, report=report)
     interface._takes_regions = regional
-    anova = builder.step(interface, "anova", num_threads if regional else 1)
+    anova = builder.step(interface, "anova", num_threads)
     builder.expose(anova, but=() if regional else ("region_summary",))
     builder.pass_on(design, "design_file", anova)
     if not regional:
@@ -63,7 +63,8 @@ def init_anova_wf(
             options = {"without": effect} if effect else {}
             label = f"without_{node_label(effect)}" if effect else "full_model"
             model = brief_step(SpecifyANOVAModel(**options), f"specify_{label}")
-            estimate = builder.step(EstimateVB(method=method), f"fit_{label}", num_threads)
+            estimator = EstimateVB(method=method, unsmoothed=False)
+            estimate = builder.step(estimator, f"fit_{label}", num_threads)
             estimators.append(builder.expose(estimate, but=("tissue_labels",)))
             builder.pass_on(design, "design_file", model)
             builder.pass_on(model, "design_file", estimate)
@@ -132,7 +133,8 @@ def init_noise_comparison_wf(
     if by_tissue:
         tissues = builder.expose(builder.step(LabelTissues(), "label_tissues"))
     for label, fixed in models.items():
-        estimate = builder.step(EstimateVB(method=method, **fixed), f"fit_{label}", num_threads)
+        estimator = EstimateVB(method=method, unsmoothed=False, **fixed)
+        estimate = builder.step(estimator, f"fit_{label}", num_threads)
         estimators.append(builder.expose(estimate, but=(*fixed, "tissue_labels")))
         builder.pass_on(design, "design_file", estimate)
         if label in by_tissue:

@@ -1,4 +1,4 @@
-"""One subject: BOLD and events in, posterior probability maps out."""
+"""One subject: BOLD and events in, findings and maps out."""
 
 from pathlib import Path
 
@@ -33,7 +33,7 @@ def init_first_level_wf(
     report
         Whether to write ``report.html``.
     num_threads
-        Threads for the fit.
+        Threads for the fit and its findings.
     name
         The workflow's name, and that of its folder in the working directory.
 
@@ -59,9 +59,10 @@ def init_first_level_wf(
     check = builder.expose(brief_step(CheckContrasts(), "check_contrasts"))
     estimate = builder.step(estimator := estimator_for(method), "estimate", num_threads)
     builder.expose(estimate, but=estimator._foreign_inputs(method))
-    readers = [builder.expose(builder.step(ComputePPM(), "compute_ppm"))]
+    readers = [builder.expose(builder.step(ComputePPM(), "compute_ppm", num_threads))]
     if report:
         readers.append(builder.expose(builder.step(WriteReport(), "write_report")))
+        builder.pass_on(readers[0], "findings_files", readers[1])
     builder.pass_on(design, "design_file", check)
     builder.pass_on(check, "design_file", estimate)
     builder.pass_on(estimate, "fit_file", *readers)

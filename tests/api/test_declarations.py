@@ -14,6 +14,8 @@ from nipype_spatialvb.interfaces import estimator_for
 from nipype_spatialvb.options import options_of
 from nipype_spatialvb.records import ContrastOptions
 
+_ASKED = "effect_threshold probability control error_rate direction"
+
 
 def defaults_of(function):
     parameters = inspect.signature(function).parameters.values()
@@ -23,8 +25,8 @@ def defaults_of(function):
 @pytest.mark.parametrize(
     ("function", "groups", "names"),
     [
-        (svb.FitResult.contrast, [ContrastOptions], "effect_threshold probability"),
-        (svb.FitResult.write_report, [ContrastOptions], "contrasts effect_threshold probability"),
+        (svb.FitResult.contrast, [ContrastOptions], _ASKED),
+        (svb.FitResult.write_report, [ContrastOptions], f"contrasts {_ASKED}"),
         (workflows.init_anova_wf, [VBSettings], "method"),
         (workflows.init_basis_comparison_wf, [VBSettings], "method"),
         (

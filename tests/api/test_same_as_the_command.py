@@ -66,7 +66,7 @@ def test_a_loaded_fit_has_the_commands_clusters_summary_and_maps(written):
         np.testing.assert_array_equal(image.get_fdata(), stored.get_fdata())
     assert (result.method, result.converged, result.log_evidence) == ("adaptive", True, None)
     assert f"{summary['n_voxels']} voxels, 120 scans; regressors 'faces', 'houses'" in repr(result)
-    assert f"'d': {summary['contrasts'][0]['n_voxels']} voxels" in repr(maps)
+    assert f"findings in {summary['contrasts'][0]['findings']['n_voxels']} voxels" in repr(maps)
     with pytest.raises(AttributeError):
         result.method = "vb"
 
@@ -118,7 +118,8 @@ def test_a_ready_design_needs_no_tr(written, subject_files, image):
 
 def test_every_flag_for_data_design_and_model_is_a_keyword():
     flags = {param.opts[0]: param.name for param in main.commands["fit"].params}
-    elsewhere = "bold_files --contrast --effect-threshold --probability --anatomy"
+    elsewhere = "bold_files --contrast --effect-threshold --probability --anatomy --control"
+    elsewhere += " --error-rate --direction --region --region-label --sphere --atlas"
     of_the_command = "--out --no-report --verbose --quiet --plugin --mem-gb --work-dir --partition"
     of_the_command += " --account --time-limit --sbatch-args --max-jobs"
     assert {

@@ -53,7 +53,7 @@ def test_the_summary_gives_the_strongest_peak(fit):
         rows = [{k: float(v) for k, v in r.items()} for r in csv.DictReader(stream, delimiter="\t")]
     sizes, best = {r["cluster"]: r["n_voxels"] for r in rows}, max(rows, key=lambda r: r["score"])
     found = re.search(
-        r"^f: P\(effect > 0\) > 0.95 in (\d+) of \d+ voxels, (\d+) clusters?.\n"
+        r"^f: P\(effect > 0\) > 0.95 in (\d+) of \d+ voxels, (\d+) clusters? \(uncorrected\).\n"
         r"  Strongest peak at \((\S+), (\S+), (\S+)\) mm: (\S+) \(SD (\S+)\) % of the global mean",
         output,
         re.M,
@@ -61,7 +61,7 @@ def test_the_summary_gives_the_strongest_peak(fit):
     expected = [sum(sizes.values()), len(sizes), *map(best.get, ("x", "y", "z", "effect", "sd"))]
     assert list(map(float, found.groups())) == pytest.approx(expected, abs=0.005)
     assert re.search(r"any: P\(any effect\) .*\n  Strongest peak at \(.*\) mm\.\n", output)
-    assert output.startswith("Converged after")
+    assert output.startswith("The vb method cannot be calibrated")
     assert re.search(rf"Time taken: \d.*\nResults: {re.escape(str(Path.cwd()))}/out\n$", output)
 
 
@@ -71,7 +71,7 @@ def test_quiet_gives_only_warnings_and_verbose_all(fit):
     assert line.startswith("Warning: The fit did not converge")
     verbose = spatialvb(*fit, "-v")
     assert "[Node]" in verbose.stderr
-    assert verbose.stderr.count("Fitting: iteration") == int(verbose.stdout.split()[2])
+    assert f"Converged after {verbose.stderr.count('Fitting: iteration')} it" in verbose.stdout
     assert "contradict" in spatialvb(*fit, "-q", "-v", status=2).stderr
 
 
@@ -81,7 +81,8 @@ def test_a_study_counts_its_subjects(example_study):
         rf"^{STAMP}sub-0\d: finished. (\d) of 3 subjects done$", result.stderr, re.M
     )
     assert counts == ["1", "2", "3"]
-    assert "3 of 3 fits converged.\nc: P(effect > 0) > 0.95 in 3 subjects." in result.stdout
+    assert result.stdout.startswith("c: P(effect > 0) > 0.95 in 3 subjects (uncorrected).")
+    assert "3 of 3 fits converged." in result.stdout
 
 
 def test_a_terminal_gets_one_line_that_fits_and_is_erased(fit):
@@ -97,7 +98,7 @@ def test_a_terminal_gets_one_line_that_fits_and_is_erased(fit):
     assert frames[0] == "[0:00] Starting"
     assert len(frames) > 1
     assert all(re.fullmatch(r"\[\d+:\d\d\] .{1,13}", line) and len(line) < 20 for line in frames)
-    assert last.startswith("Converged after")
+    assert last.startswith("The vb method")
 
 
 def test_users_text_brings_no_control_code(fit):

@@ -56,10 +56,11 @@ def test_the_tutorial_fits_once_and_takes_new_contrasts(page):
     assert "Fitting" in first
     assert "Fitting" not in second
     faces, houses = (load_map(f"demo/simulated/truth-{n}.nii.gz") for n in ("faces", "houses"))
-    both = load_map("results/contrast-both_stat-effect_statmap.nii.gz")
+    both = load_map("results/both/contrast-both_stat-effect_statmap.nii.gz")
     assert np.corrcoef(both.ravel(), (faces + houses).ravel())[0, 1] > 0.8
-    found = load_map("houses_ppm.nii.gz") > 0.95
-    assert np.mean((houses - faces)[found] > 0.5) > 0.9
+    found = load_map("houses_findings.nii.gz") != 0
+    assert found[houses - faces > 1].all()
+    assert np.mean((houses - faces)[found] > 0) > 0.9
 
 
 @examples_of("install.md")
@@ -103,7 +104,7 @@ def test_a_study_feeds_a_second_level(page, example_study):
     assert "sub-01" in plan
     assert not Path("results").exists()
     truth = "example/derivatives/truth-face_minus_house.nii.gz"
-    assert likeness(names["weighted_mean"].get_fdata(), truth) > 0.95
+    assert likeness(names["weighted_mean"].get_fdata(), truth) > 0.85  # it is unsmoothed
     assert (names["z_map"].get_fdata()[load_map(truth) > 1.5] > 1.5).all()
 
 
@@ -119,8 +120,9 @@ def test_the_anova_finds_the_category(page):
     run_examples(page, {})
     ppm, truth = load_map("maps/effect-category_stat-ppm_statmap.nii.gz"), load_map("truth.nii.gz")
     assert np.median(ppm[np.abs(truth) > 1.5]) > 0.99 > np.median(ppm[np.abs(truth) < 0.1])
-    found = {row["effect"]: float(row["probability"]) for row in rows_of("regions/effects.tsv")}
-    assert min(found["average"], found["category"]) > 0.999
+    assert load_map("maps/effect-category_stat-findings_statmap.nii.gz")[np.abs(truth) > 1.5].all()
+    found = {row["effect"]: row["found"] for row in rows_of("regions/effects.tsv")}
+    assert found["average"] == found["category"] == "true"
 
 
 @examples_of("bases.md")

@@ -117,6 +117,43 @@ def test_the_readout_equals_the_maps(browser, results, index, name):
     assert complaints(browser) == []
 
 
+def test_the_viewer_shows_the_findings_first(browser, subject_files):
+    from selenium.webdriver import Keys
+
+    inputs = subject_files.bold, "--events", subject_files.events, "--sphere", 0, 0, 0, 7
+    spatialvb(
+        "fit", *inputs, "--contrast", "d=faces-houses", "--effect-threshold", 0.5, "--out", "out"
+    )
+    image = nib.load("out/contrast-d_stat-findings_statmap.nii.gz")
+    visit(browser, "out/report.html", width=390)
+    viewer = open_viewer(browser)
+    assert readout(viewer)["finding"] == "yes"
+    assert not find(browser, ".clusters")[0].is_displayed()
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 390
+
+    # The findings of both signs are drawn, and the PPM has no blue.
+    next(cell for cell in find(browser, ".findings td:last-child") if cell.text[0] == "-").click()
+    wait_for(browser, lambda: readout(viewer)["effect"].startswith("-"))
+
+    def has_blue():
+        pixels = canvas_pixels(browser, find(viewer, "canvas")[2])
+        return (pixels[..., 2] > pixels[..., 1] + 100).any()
+
+    assert has_blue()
+    find(viewer, "input[type=radio]")[1].click()
+    assert not has_blue()
+
+    seen = []
+    for _ in range(6):
+        find(viewer, "canvas")[2].send_keys(Keys.DOWN)
+        seen += [shown for shown in browser.execute_script(_SWEEP, viewer) if shown["finding"]]
+    assert {shown["finding"] for shown in seen} == {"yes", "no"}
+    for shown in seen:
+        place = nib.affines.apply_affine(np.linalg.inv(image.affine), position_in(shown))
+        assert (shown["finding"] == "yes") == bool(image.dataobj[tuple(np.rint(place).astype(int))])
+    assert complaints(browser) == []
+
+
 def test_the_digits_are_right_in_any_units(browser):
     from selenium.webdriver import Keys
 

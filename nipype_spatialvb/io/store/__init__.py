@@ -1,9 +1,17 @@
 """The package's own files: stored fits, checkpoints, results and a study's index."""
 
 from ._checkpoint import CheckpointFile, fit_identity
-from ._fit_folders import stored_fit_in
+from ._fit_folders import size_of_fit, stored_fit_in
 from ._publish import publish
+from ._stored_findings import findings_keys, load_findings, save_findings
 from ._stored_fit import load_stored_fit, save_fit
 from ._stored_inputs import load_bold_info, load_design, load_prepared, save_design, save_prepared
-from ._study_index import INDEX_PAGE, check_study_folder, finished_status, status_of, update_index
+from ._study_index import (
+    INDEX_PAGE,
+    check_study_folder,
+    finished_status,
+    read_results,
+    status_of,
+    update_index,
+)
 from ._voxel_series import check_prepared_for, read_voxel_series

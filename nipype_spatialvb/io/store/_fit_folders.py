@@ -1,11 +1,14 @@
-"""Finding the stored fit in a folder of results."""
+"""Finding the stored fit in a folder of results, and its size."""
 
 import os
 from pathlib import Path
 
 from ..._errors import InputError, listing
-from ...records import DONE
+from ...records import DONE, Size
 from .._given import existing_path
+from ._archive import open_archive
+from ._stored_fit import FORMAT_VERSION
+from ._stored_inputs import decode_bold, decode_design
 from ._study_index import recorded_statuses
 
 _SUFFIX = "_fit.npz"
@@ -14,6 +17,13 @@ _SUFFIX = "_fit.npz"
 def stored_fit_in(name: str) -> str:
     """The absolute path of a stored fit, given that file or a folder of results."""
     return os.path.abspath(_fit_in(Path(name))) if os.path.isdir(name) else existing_path(name)
+
+
+def size_of_fit(path: Path) -> Size:
+    """Reads none of its maps."""
+    with open_archive(path, "fit", FORMAT_VERSION) as content:
+        bold = decode_bold(*content)
+        return Size.of(bold.space, bold.runs).with_design(decode_design(*content))
 
 
 def _fit_in(folder: Path) -> Path:

@@ -1,6 +1,7 @@
 """The files at the top of a study's output folder, which several commands may share."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ..tables import write_records
 INDEX_PAGE = "index.html"
 _RECORD, _DESCRIPTION, _GENERATOR = "study.json", "dataset_description.json", "nipype-spatialvb"
 _VERSION = 1
+_RESULTS = ("contrasts", "effects", "settings")
 
 
 def check_study_folder(folder: Path, request: Request) -> None:
@@ -45,6 +47,18 @@ def finished_status(folder: Path, subject: Subject, analysis: str) -> Status:
         confounds=", ".join(first["settings"]["confound_columns"]) or None,
         warnings=" ".join([*subject.warnings, *summary["warnings"]]) or None,
     )
+
+
+def read_results(folder: Path, rows: Sequence[Status], analysis: str) -> dict[str, Any]:
+    """By prefix, what the index shows of the summary of each subject that is done."""
+    results = {}
+    for row in (row for row in rows if row.status == DONE):
+        home, name = folder / row.participant_id, f"{row.prefix}_{SUMMARY_NAMES[analysis]}"
+        for path in (home / name, *(session / name for session in home.glob("ses-*"))):
+            with suppress(OSError, ValueError):  # the index outlives a folder that was removed
+                summary = read_json(path)
+                results[row.prefix] = {key: summary[key] for key in _RESULTS if key in summary}
+    return results
 
 
 def update_index(

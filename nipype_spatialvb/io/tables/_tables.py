@@ -176,6 +176,8 @@ def write_records(path: Path, kind: Any, records: Iterable[Any]) -> Path:
 def as_cell(value: object) -> object:
     if isinstance(value, str) and NEEDS_GUARD.match(value):
         return f"'{value}"
+    if isinstance(value, bool):
+        return str(value).lower()
     return "n/a" if value is None else value
 
 

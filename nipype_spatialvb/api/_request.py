@@ -1,0 +1,53 @@
+"""What the keywords of a result's methods ask of it: contrasts, and regions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, each
+from ..geometry import Space
+from ..io import given
+from ..io.files import labelled
+from ..io.images import ImageSources, read_regions
+from ..options import options_of
+from ..records import Array, ContrastOptions, RegionOptions
+from ._keywords import checked_value
+
+
+def listed_contrasts(value: Any) -> list[Any]:
+    is_tuple = isinstance(value, tuple | list) and len(value) > 2 and value[1] in ("T", "F")
+    is_one = not isinstance(value[2], str) if is_tuple else isinstance(value, str)
+    return [value] if is_one else list(value)
+
+
+def contrast_options(contrasts: list[Any], **keywords: Any) -> ContrastOptions:
+    for contrast in contrasts:
+        if not isinstance(contrast, str | tuple | list):
+            raise InputError(f"{contrast!r:.200} is not a contrast. Write it as in 'face - house'.")
+    kinds = {own.name: own.choices or own.kind for own in options_of(ContrastOptions)}
+    values = {name: checked_value(name, value, kinds[name]) for name, value in keywords.items()}
+    return ContrastOptions(contrasts=contrasts, **values)
+
+
+def regions_of(space: Space, region: Any, sphere: Any, atlas: Any) -> Mapping[str, Array]:
+    """An array is on the grid of the fit."""
+    images = ImageSources(space.image(np.zeros(space.n_voxels)).affine)
+
+    def sources(value: Any, label: str) -> list[Any]:
+        return [] if value is None else each(images.volume, *labelled(value, label))
+
+    named = {"region_images": sources(region, "region"), "atlas_images": sources(atlas, "atlas")}
+    return read_regions(space, RegionOptions(spheres=_spheres(sphere), **given(named)))
+
+
+def _spheres(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    try:
+        spheres = np.array(value, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        spheres = np.empty(0)
+    if spheres.shape[1:] != (4,):
+        raise InputError("sphere: give (x, y, z, radius) in mm, or a list of them.")
+    return list(spheres.tolist())

@@ -1,0 +1,61 @@
+"""Working files that carry findings from one node to the next, to be computed only once."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from ..._errors import InputError
+from ...options import options_of
+from ...records import ContrastOptions, FindingOptions, Findings, StoredFit
+from ._archive import open_archive, plain_fields, write_archive
+
+_KIND, _VERSION = "findings", 1
+_ARRAYS = ("effect", "variance", "score", "found")
+
+
+def findings_keys(stored: StoredFit, options: ContrastOptions) -> list[str]:
+    """For each contrast, a digest of all that its findings depend on."""
+    names = ["effect_threshold", *(own.name for own in options_of(FindingOptions))]
+    asked = plain_fields(options, names) | {"effect_threshold": float(options.effect_threshold)}
+    fit = sha256(stored.fit.mean.tobytes()).hexdigest()
+    shared = [fit, stored.fit.settings, asked, options.contrasts]
+    digest = sha256(json.dumps(shared, sort_keys=True, default=str).encode()).hexdigest()
+    return [f"{digest}-{number}" for number in range(len(options.contrasts))]
+
+
+def save_findings(path: Path, findings: Findings, key: str) -> Path:
+    header = {"key": key, "p_value": float(findings.p_value)}
+    write_archive(path, _KIND, _VERSION, header, plain_fields(findings, _ARRAYS))
+    return path
+
+
+def load_findings(paths: Sequence[Path], keys: Sequence[str]) -> Sequence[Findings]:
+    """They stay on disk, and are read one contrast at a time."""
+    if paths and list(map(_key_of, paths)) != list(keys):
+        raise InputError(
+            f"{paths[0]}: these findings are of another fit, other contrasts or other options. "
+            "Give the inputs that ComputePPM had, or leave out findings_files."
+        )
+    return _StoredFindings(paths)
+
+
+def _key_of(path: Path) -> str:
+    with open_archive(path, _KIND, _VERSION) as (header, _):
+        return str(header["key"])
+
+
+@dataclass(frozen=True)
+class _StoredFindings(Sequence[Findings]):
+    paths: Sequence[Path]
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return _StoredFindings(self.paths[index])
+        with open_archive(self.paths[index], _KIND, _VERSION) as (header, arrays):
+            return Findings(**{name: arrays[name] for name in _ARRAYS}, p_value=header["p_value"])

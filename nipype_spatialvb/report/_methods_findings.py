@@ -1,0 +1,65 @@
+"""The sentences of a methods paragraph that say how findings and regions were made."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ..records import FindingOptions
+
+_NULL_IMAGES = "Null images were made from the residuals, with the {0}'s own spectrum."
+
+
+def contrast_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """`contrasts` are summaries, which share their options."""
+    if calibrated := [own for own in contrasts if own["findings"]]:
+        yield from _claim_sentences(calibrated)
+        findings = calibrated[0]["findings"]
+        yield from _calibration_sentences("contrast", findings["control"], findings["error_rate"])
+    else:
+        yield "No error rate was controlled."
+    if any(own["regions"] for own in contrasts):
+        yield (
+            "A region's effect is the mean of its unsmoothed estimates, with a 95 % interval that "
+            "allows for the correlation between voxels, as measured in the residuals. Intervals "
+            "were not corrected for the number of regions."
+        )
+
+
+def effect_sentences(options: FindingOptions, in_regions: bool) -> Iterator[str]:
+    """Of an ANOVA."""
+    yield "Effects were found by a test of the unsmoothed estimates of the full model."
+    if not in_regions:
+        yield from _calibration_sentences("effect", options.control, options.error_rate)
+        return
+    yield _NULL_IMAGES.format("effect")
+    yield (
+        "An effect was found in a region if a multi-scale test of the region's voxels against "
+        f"them was passed, with an error rate of at most {options.error_rate:g}. That rate holds "
+        "for each effect and region, not across them."
+    )
+
+
+def _claim_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    if single := [own for own in contrasts if not own["multivariate"]]:
+        size = abs(single[0]["effect_threshold"])
+        claim = {
+            "both": f"is further than {size:g} from zero" if size else "is not zero",
+            "positive": f"is above {size:g}",
+            "negative": f"is below {-size or 0:g}",
+        }[single[0]["findings"]["direction"]]
+        yield f"Findings are voxels at which a contrast {claim}."
+    if len(single) < len(contrasts):
+        yield "For rows tested together, findings are voxels at which some row is not zero."
+
+
+def _calibration_sentences(noun: str, control: str, rate: float) -> Iterator[str]:
+    yield _NULL_IMAGES.format(noun)
+    yield "Nothing was found unless a multi-scale test of the whole mask against them was passed."
+    aim = {
+        "fdr": f"the expected share of false voxels among the findings was at most {rate:g}",
+        "joint": f"all voxels among the findings were true with a probability of {1 - rate:g}",
+    }
+    yield (
+        "The threshold on each voxel's posterior score was set from the same null images, so that "
+        f"{aim[control]}. A voxel counts as true if there is an effect at it or within one voxel "
+        f"of it. The rate holds for each {noun}, not across {noun}s."
+    )
