@@ -1,4 +1,4 @@
-"""Compare the methods with smoothing on null designs, planted signal or held-out runs.
+"""Compare the methods with smoothing on null designs, planted signal or held-out data.
 
 The adaptive method was tuned on seeds below 100.
 """
@@ -9,21 +9,36 @@ from nipype_spatialvb.estimators import METHODS
 from nipype_spatialvb.machine import available_cpus, use_threads
 
 from .data import SOURCES
+from .findings import report_null_findings, report_planted_findings
 from .held_out import report_held_out
 from .null import report_null
 from .planted import SHAPES, report_planted
+from .regions import report_regions
+from .split_half import report_split_half
 
 CASES = [f"{shape},{strength},1" for shape in SHAPES for strength in ("weak", "strong")]
 CASES += ["blobs,mixed,3", "spheres,mixed,3"]
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("test", choices=["null", "planted", "held-out"])
+parser.add_argument(
+    "test",
+    choices=[
+        "null",
+        "planted",
+        "held-out",
+        "split-half",
+        "null-findings",
+        "planted-findings",
+        "regions",
+    ],
+)
 parser.add_argument("--noise", choices=SOURCES, default="simulated")
 parser.add_argument("--methods", nargs="+", choices=METHODS, default=["adaptive", "vb", "joint"])
 parser.add_argument("--first-seed", type=int, default=100)
 parser.add_argument("--seeds", type=int, default=20)
 parser.add_argument("--cases", nargs="+", default=CASES, metavar="SHAPE,STRENGTH,CONDITIONS")
 parser.add_argument("--shift", type=float, default=-5, help="of the onsets of held-out runs")
+parser.add_argument("--no-peer", action="store_true", help="in null-findings, to save time")
 parser.add_argument("--threads", type=int, default=available_cpus())
 arguments = parser.parse_args()
 
@@ -33,5 +48,14 @@ with use_threads(arguments.threads):
         report_null(SOURCES[arguments.noise], arguments.methods, seeds)
     elif arguments.test == "planted":
         report_planted(SOURCES[arguments.noise], arguments.methods, seeds, arguments.cases)
+    elif arguments.test == "null-findings":
+        report_null_findings(SOURCES[arguments.noise], seeds, peer=not arguments.no_peer)
+    elif arguments.test == "planted-findings":
+        cases = [case for case in arguments.cases if case.endswith(",1")]
+        report_planted_findings(SOURCES[arguments.noise], seeds, cases)
+    elif arguments.test == "regions":
+        report_regions(SOURCES[arguments.noise], seeds)
+    elif arguments.test == "split-half":
+        report_split_half(arguments.methods)
     else:
         report_held_out(arguments.methods, seeds, arguments.shift)

@@ -65,7 +65,12 @@ def haxby(seed: int, shift: float = -5.0) -> Run:
     return replace(run, events=replace(run.events, conditions=moved))
 
 
-SOURCES = {"simulated": simulated, "haxby": haxby, "auditory": auditory}
+def localizer(seed: int) -> Run:
+    folder = _real_data() / "localizer"
+    return _load(folder / "bold.nii.gz", folder / "events.tsv", folder / "regions.nii.gz", 2.4)
+
+
+SOURCES = {"simulated": simulated, "haxby": haxby, "auditory": auditory, "localizer": localizer}
 
 
 def _real_data() -> Path:

@@ -8,10 +8,18 @@ from nilearn.glm import compute_contrast
 from nilearn.glm.first_level import run_glm
 from nilearn.image import smooth_img
 
-from nipype_spatialvb.estimators import METHODS, FitInput
+from nipype_spatialvb import analysis
+from nipype_spatialvb.estimators import METHODS
 from nipype_spatialvb.estimators.vb import VBSettings
-from nipype_spatialvb.packed import diagonal_entries
-from nipype_spatialvb.records import Array, Design
+from nipype_spatialvb.records import (
+    Array,
+    BoldInfo,
+    ContrastOptions,
+    Design,
+    Prepared,
+    RunInfo,
+    StoredFit,
+)
 
 from .data import Run
 
@@ -24,12 +32,32 @@ class Estimate(NamedTuple):
     sd: Array
 
 
-def bayesian(method: str, runs: list[Run], design: Design) -> Estimate:
-    """With every setting at its default, except that none takes the noise for white."""
+def prepared(runs: list[Run]) -> Prepared:
     space = runs[0].space
-    data = FitInput([space.to_values(run.volumes) for run in runs], design, space)
-    fit = METHODS[method].estimate(data, METHODS[method].settings_from({"ar_order": AR_ORDER}))
-    return Estimate(fit.mean, np.sqrt(fit.covariance[diagonal_entries(len(fit.mean))]))
+    infos = tuple(RunInfo("run", run.timing.n_scans, run.tr, "given") for run in runs)
+    bold = BoldInfo(space, np.empty(0), infos, "none", "given", {})
+    return Prepared(bold, [space.to_values(run.volumes) for run in runs])
+
+
+def fitted(method: str, runs: list[Run], design: Design) -> StoredFit:
+    """With every setting at its default, except that none takes the noise for white."""
+    settings = METHODS[method].settings_from({"ar_order": AR_ORDER})
+    return analysis.estimate(METHODS[method], settings, prepared(runs), design, unsmoothed=False)
+
+
+def contrasts_of(
+    method: str, runs: list[Run], design: Design, contrasts: list[str]
+) -> list[analysis.ContrastResult]:
+    options = ContrastOptions(contrasts=contrasts)
+    return list(analysis.contrast(fitted(method, runs, design), options))
+
+
+def bayesian(method: str, runs: list[Run], design: Design) -> Estimate:
+    """The maps that users get for each regressor."""
+    maps = [own.ppm for own in contrasts_of(method, runs, design, list(design.regressors))]
+    return Estimate(
+        np.vstack([own.effect for own in maps]), np.vstack([own.variance for own in maps]) ** 0.5
+    )
 
 
 def smoothed_glm(fwhm: float | None, runs: list[Run], design: Design) -> Estimate:

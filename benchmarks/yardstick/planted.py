@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nipype_spatialvb.records import Array
+from nipype_spatialvb.records import Array, Design
 from nipype_spatialvb.simulation._images import gaussian_blob
 
 from .data import Run
@@ -49,14 +49,21 @@ def score(estimate: Estimate, truth: Array, unit: Array) -> dict[str, tuple[floa
     }
 
 
-def _case(
-    run: Run, seed: int, shape: str, strength: str, n_conditions: int, methods: list[str]
-) -> dict[str, dict[str, tuple[float, float]]]:
+def planted_truth(
+    run: Run, seed: int, shape: str, strength: str, n_conditions: int
+) -> tuple[Design, Array, Array]:
+    """A design, its median standard errors, and the effects to add."""
     rng, indices = np.random.default_rng([seed, 2]), run.space.indices()
     design = unrelated_design(run, seed, n_conditions)
     unit = np.median(smoothed_glm(None, [run], design).sd, axis=1, keepdims=True)
     peaks = np.linspace(*STRENGTHS[strength], max(len(indices) // _VOXELS_PER_OBJECT, 2))
-    truth = unit * [plant(shape, peaks, indices, rng) for _ in range(n_conditions)]
+    return design, unit, unit * [plant(shape, peaks, indices, rng) for _ in range(n_conditions)]
+
+
+def _case(
+    run: Run, seed: int, shape: str, strength: str, n_conditions: int, methods: list[str]
+) -> dict[str, dict[str, tuple[float, float]]]:
+    design, unit, truth = planted_truth(run, seed, shape, strength, n_conditions)
     runs = [run.plus(design.runs[0].task @ truth)]
 
     def error(estimate: Estimate) -> float:

@@ -3,17 +3,26 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 
+import numpy as np
 from scipy.special import expit
 
 from .._errors import InputError
 from ..design import FULL_MODEL, anova_model, effect_names, model_without
 from ..estimators import METHODS, FitInput, Tell, silent
 from ..estimators.vb import RegionSettings
-from ..inference import ModelRow, bayes_factor_error, error_warnings, evidences_of, model_rows
-from ..records import WHOLE_MASK, Array, BoldInfo, Design, Fit, Prepared
-from ._estimate import check_match
+from ..inference import (
+    Contrast,
+    Finder,
+    ModelRow,
+    RawEstimates,
+    bayes_factor_error,
+    error_warnings,
+    evidences_of,
+    model_rows,
+)
+from ..records import WHOLE_MASK, Array, BoldInfo, Design, FindingOptions, Fit, Prepared
+from ._estimate import check_match, unsmoothed_fit
 from ._regions import cut_regions
 
 
@@ -26,6 +35,9 @@ class EffectRow:
     log_bayes_factor: float
     standard_error: float
     probability: float
+    found: bool
+    """By the calibrated test; the Bayes factor plays no part in it."""
+    p_value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +50,9 @@ class Anova:
     maps: dict[str, Array]
     """Each voxel's share of each effect's log Bayes factor. There are none for regions."""
     warnings: list[str]
+    options: FindingOptions
+    findings: dict[str, Array]
+    """Each effect's score where it is found, and 0 elsewhere. There are none for regions."""
 
 
 def anova(
@@ -47,6 +62,7 @@ def anova(
     regions: Mapping[str, Array],
     *,
     fits: Sequence[Callable[[Design], Fit]] = (),
+    options: FindingOptions = FindingOptions(),  # noqa: B008 (it is frozen)
     progress: Tell = silent,
 ) -> Anova:
     """Set the full model against the model without each effect, in `regions` or the whole mask.
@@ -55,6 +71,7 @@ def anova(
     """
     bold, summary = prepared.bold, settings.region_summary
     check_match(bold, design)
+    options.check()
     models = {FULL_MODEL: anova_model(design, None)}
     effects = list(effect_names(design.settings["factors"]))
     models |= {model_without(effect): anova_model(design, effect) for effect in effects}
@@ -63,9 +80,10 @@ def anova(
         data = FitInput(prepared.series, model, bold.space, progress=progress)
         return METHODS[settings.method].estimate(data, settings)
 
+    parts = cut_regions(prepared, regions) if regions else {}
     fitters: dict[str, Sequence[Callable[[Design], Fit]]] = {
         name: [partial(region.fit, settings=settings)] * len(models)
-        for name, region in (cut_regions(prepared, regions) if regions else {}).items()
+        for name, region in parts.items()
     }
     if not regions:
         if summary != "voxels":
@@ -82,12 +100,32 @@ def anova(
         fitted = ((name, fit(models[name])) for name, fit in zip(models, own, strict=True))
         evidences[region] = evidences_of(fitted, region, warnings)
     rows = [row for item in evidences.items() for row in model_rows(*item, summary=summary)]
-    found, maps = [], {}
-    for (region, by_model), effect in product(evidences.items(), effects):
-        full, reduced = by_model[FULL_MODEL], by_model[model_without(effect)]
-        factor, error = full.total - reduced.total, bayes_factor_error(full, reduced)
-        found.append(EffectRow(region, effect, factor, error, float(expit(factor))))
-        if not regions:
-            maps[effect] = full.contributions - reduced.contributions
+    found, maps, findings = [], {}, {}
+    for region, by_model in evidences.items():
+        part = parts.get(region)
+        series, space = (part.series, part.space) if part else (prepared.series, bold.space)
+        full_model = models[FULL_MODEL]
+        raw = RawEstimates(
+            unsmoothed_fit(FitInput(series, full_model, space), settings), full_model
+        )
+        finder = Finder(raw, space, options)
+        for effect in effects:
+            progress(f"testing {effect}")
+            full, reduced = by_model[FULL_MODEL], by_model[model_without(effect)]
+            tested = _left_out(full_model, models[model_without(effect)], effect)
+            if part:
+                is_found = finder.passes(p_value := finder.p_value(tested))
+            else:
+                findings[effect], p_value = finder.scores_where_found(tested)
+                maps[effect] = full.contributions - reduced.contributions
+                is_found = bool(findings[effect].any())
+            factor, error = full.total - reduced.total, bayes_factor_error(full, reduced)
+            probability = float(expit(factor))
+            found.append(EffectRow(region, effect, factor, error, probability, is_found, p_value))
     warnings += error_warnings((row.region, row.effect, row) for row in found)
-    return Anova(bold, design, settings, rows, found, maps, warnings)
+    return Anova(bold, design, settings, rows, found, maps, warnings, options, findings)
+
+
+def _left_out(full: Design, reduced: Design, effect: str) -> Contrast:
+    is_left_out = [name not in reduced.regressors for name in full.regressors]
+    return Contrast(effect, np.eye(len(is_left_out))[is_left_out], multivariate=True)

@@ -1,22 +1,33 @@
 """The contrast stage: from a stored fit to maps and clusters. It never needs a refit."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from .._errors import Problems
+from .._errors import InputError, Problems
+from ..estimators import METHODS
 from ..inference import (
     PPM,
     Contrast,
+    Finder,
     Peak,
+    RawEstimates,
+    RawMaps,
+    RegionRow,
     find_peaks,
+    finding_peaks,
+    other_effects,
     posterior_probability,
+    ppm_of_row,
+    region_rows,
     resolve_contrasts,
     t_statistics,
 )
-from ..records import Array, ContrastOptions, Design, Fit, StoredFit
+from ..records import Array, ContrastOptions, Design, Findings, Fit, StoredFit
+
+_OLD_FIT = "This fit was stored by an earlier release, without its residuals."
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +40,16 @@ class ContrastResult:
     peaks: list[Peak]
     effect_threshold: float | None
     """None for a multivariate contrast, which has none."""
-    probability: float
+    options: ContrastOptions
+    raw: RawMaps | None
+    findings: Findings | None
+    """None if they cannot be calibrated."""
+    finding_peaks: list[Peak]
+    regions: list[RegionRow]
+
+    @property
+    def probability(self) -> float:
+        return self.options.probability
 
     @property
     def thresholded(self) -> Array:
@@ -40,6 +60,10 @@ class ContrastResult:
         ppm, t = self.ppm, t_statistics(self.fit, self.contrast)
         rows = 0 if len(ppm.effect) == 1 else slice(None)
         maps = {"effect": ppm.effect[rows], "variance": ppm.variance[rows], "ppm": ppm.probability}
+        if self.raw:
+            maps |= {"raweffect": self.raw.effect[rows], "rawvariance": self.raw.variance[rows]}
+        if self.findings:
+            maps["findings"] = np.where(self.findings.found, ppm.effect, 0)[rows]
         return maps | {"thresholded": self.thresholded} | ({} if t is None else {"t": t[rows]})
 
     def summary(self) -> dict[str, Any]:
@@ -51,17 +75,81 @@ class ContrastResult:
             "probability": self.probability,
             "n_voxels": int(np.count_nonzero(self.thresholded)),
             "n_clusters": self.peaks[-1].cluster if self.peaks else 0,
+            "findings": self._summary_of(self.findings) if self.findings else None,
+            "uncalibrated": _why_uncalibrated(self.fit),
+            "regions": list(map(asdict, self.regions)),
+        }
+
+    def _summary_of(self, findings: Findings) -> dict[str, Any]:
+        effects = self.ppm.effect[:, findings.found]
+        signs = np.sign(effects[np.abs(effects).argmax(axis=0), np.arange(effects.shape[1])])
+        return {
+            "control": self.options.control,
+            "error_rate": self.options.error_rate,
+            "direction": "both" if self.contrast.multivariate else self.options.direction,
+            "n_voxels": len(signs),
+            "n_clusters": self.finding_peaks[-1].cluster if self.finding_peaks else 0,
+            "n_positive": int(np.count_nonzero(signs > 0)),
+            "n_negative": int(np.count_nonzero(signs < 0)),
+            "p_value": findings.p_value,
         }
 
 
-def contrast(stored: StoredFit, options: ContrastOptions) -> Iterator[ContrastResult]:
-    """One contrast at a time, since a hundred of them would fill the memory."""
+def contrast(
+    stored: StoredFit,
+    options: ContrastOptions,
+    regions: Mapping[str, Array] | None = None,
+    known: Sequence[Findings] = (),
+) -> Iterator[ContrastResult]:
+    """One contrast at a time, since a hundred of them would fill the memory.
+
+    `known` are the findings of an earlier call with the same options, to save their time.
+    """
     options.check()
-    for resolved in resolve_contrasts(options.contrasts, stored.design, stored.fit.first_scans):
-        ppm = posterior_probability(stored.fit, resolved, options.effect_threshold)
-        peaks = find_peaks(ppm, stored.bold.space, options.probability)
-        threshold = None if resolved.multivariate else options.effect_threshold
-        yield ContrastResult(stored.fit, resolved, ppm, peaks, threshold, options.probability)
+    fit, space = stored.fit, stored.bold.space
+    raw = RawEstimates(fit.unsmoothed, stored.design) if fit.unsmoothed else None
+    if regions and not raw:
+        raise InputError(f"{_OLD_FIT} Regions need them. Fit the data again, or give no region.")
+    finder = Finder(raw, space, options) if raw and not _why_uncalibrated(fit) else None
+    for number, own in enumerate(
+        resolve_contrasts(options.contrasts, stored.design, fit.first_scans)
+    ):
+        threshold = None if own.multivariate else options.effect_threshold
+        findings = None
+        if finder and known:
+            findings = known[number]
+        elif raw and finder:
+            findings = finder.find(own, threshold or 0, other_effects(fit, raw, own.weights))
+        if findings and threshold is not None:
+            ppm = ppm_of_row(findings.effect, findings.variance, threshold)
+        else:
+            ppm = posterior_probability(fit, own, options.effect_threshold)
+        rows = (
+            region_rows(raw, own.weights, regions, options.effect_threshold)
+            if raw and regions
+            else ()
+        )
+        yield ContrastResult(
+            fit=fit,
+            contrast=own,
+            ppm=ppm,
+            peaks=find_peaks(ppm, space, options.probability),
+            effect_threshold=threshold,
+            options=options,
+            raw=raw.maps(own.weights) if raw else None,
+            findings=findings,
+            finding_peaks=finding_peaks(findings, ppm, space, threshold) if findings else [],
+            regions=list(rows),
+        )
+
+
+def _why_uncalibrated(fit: Fit) -> str | None:
+    if not METHODS[fit.method].is_calibrated:
+        return (
+            f"The {fit.method} method cannot be calibrated, so its maps have no known error rate. "
+            "For findings, fit with --method adaptive."
+        )
+    return None if fit.unsmoothed else f"{_OLD_FIT} For findings, fit the data again."
 
 
 def check_contrasts(options: ContrastOptions, design: Design | None) -> None:

@@ -6,8 +6,10 @@ from .._errors import InputError
 from .._version import __version__
 from ..design import scored_scans
 from ..estimators import Checkpoints, FitInput, Method, Settings, Tell, silent
+from ..estimators.adaptive import AdaptiveSettings
+from ..estimators.adaptive.unsmoothed import fit_flat
 from ..machine import check_memory
-from ..records import BoldInfo, Design, Prepared, Size, StoredFit, Tissues
+from ..records import BoldInfo, Design, Prepared, Size, StoredFit, Tissues, Unsmoothed
 
 
 def estimate(
@@ -19,15 +21,26 @@ def estimate(
     tissues: Tissues | None = None,
     progress: Tell = silent,
     checkpoints: Checkpoints | None = None,
+    unsmoothed: bool = True,
 ) -> StoredFit:
-    """The posterior, with all that contrasts, reports and comparisons will need."""
+    """The posterior, with all that contrasts, reports and comparisons will need.
+
+    A fit that serves only a comparison can do without its `unsmoothed` estimates.
+    """
     bold, labels = prepared.bold, tissues.labels if tissues else None
     check_match(bold, design)
     check_estimate(method, settings, None, Size.of(bold.space, bold.runs).with_design(design))
     data = FitInput(prepared.series, design, bold.space, labels, progress, checkpoints)
     fit = method.estimate(data, settings)
+    if unsmoothed and not fit.unsmoothed:
+        fit = replace(fit, unsmoothed=unsmoothed_fit(replace(data, progress=silent), settings))
     recorded = fit.settings | {"tissue_labels": tissues.source if tissues else None}
     return StoredFit(replace(fit, settings=recorded), design, bold, __version__)
+
+
+def unsmoothed_fit(data: FitInput, settings: Settings) -> Unsmoothed:
+    """Of the settings it takes only the AR order, so that all methods give the same."""
+    return fit_flat(data, AdaptiveSettings(ar_order=settings.ar_order))[1]
 
 
 def check_estimate(

@@ -46,7 +46,7 @@ def silent(message: str) -> None:
 @dataclass(frozen=True, eq=False)
 class FitInput:
     series: Iterable[Array]
-    """[scans, N] for each run. Each is read once, so a generator saves memory."""
+    """[scans, N] for each run. It may load one run at a time, to save memory."""
     design: Design
     space: "Space"
     tissue_labels: Array | None = None
@@ -93,6 +93,8 @@ class Method:
     """Choices of its settings' ``prior`` that only a sibling method can take."""
     evidence: str = ""
     """What its log evidence is: ``free energy`` or ``exact``. Empty if it has none."""
+    is_calibrated: bool = False
+    """Whether its contrasts get a posterior of their own from the engine, and findings."""
     maps: Mapping[str, OwnMap] = field(default_factory=dict)
     comparison_warnings: Callable[[Sequence[Fit]], list[str]] = lambda fits: []
     """Doubts about comparing these fits of its own by their evidence."""

@@ -1,8 +1,9 @@
 """Contrasts, posterior probability maps, clusters and evidence, from a fit by any method."""
 
-from ._clusters import Peak, find_peaks
+from ._clusters import Peak, find_peaks, finding_peaks
 from ._comparability import check_comparable
 from ._contrasts import Contrast, Specification, resolve_contrasts
+from ._findings import Finder
 from ._models import (
     ModelRow,
     bayes_factor_error,
@@ -11,5 +12,7 @@ from ._models import (
     evidences_of,
     model_rows,
 )
-from ._ppm import PPM, posterior_probability, t_statistics
+from ._ppm import PPM, posterior_probability, ppm_of_row, t_statistics
+from ._raw import RawEstimates, RawMaps, other_effects
+from ._regions import RegionRow, region_rows
 from ._responses import Response, fitted_responses

@@ -1,11 +1,13 @@
-"""Clusters of a thresholded PPM, with their peaks."""
+"""Clusters of a thresholded PPM or of findings, with their peaks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..geometry import Space
-from ..records import Array
+from ..records import Array, Findings
 from ._ppm import PPM
 
 MAX_PEAKS = 3
@@ -31,7 +33,32 @@ class Peak:
 
 def find_peaks(ppm: PPM, space: Space, probability: float) -> list[Peak]:
     """Clusters of neighbours above `probability`, strongest first, with their local maxima."""
-    voxels = np.flatnonzero(ppm.probability > probability)
+    return _peaks(np.flatnonzero(ppm.probability > probability), ppm, space)
+
+
+def finding_peaks(
+    findings: Findings, ppm: PPM, space: Space, threshold: float | None
+) -> list[Peak]:
+    """Clusters of findings, each of one sign. `threshold` is None for a multivariate contrast.
+
+    A peak's score is how many SDs it is beyond the threshold, in its own direction.
+    """
+    if threshold is None:
+        return _peaks(np.flatnonzero(findings.found), ppm, space)
+    score = (np.abs(ppm.effect[0]) - abs(threshold)) / np.sqrt(ppm.variance[0])
+    either = replace(ppm, probability=ndtr(score), score=score)
+    clusters = [
+        list(peaks)
+        for side in (ppm.effect[0] > 0, ppm.effect[0] < 0)
+        for _, peaks in groupby(
+            _peaks(np.flatnonzero(findings.found & side), either, space), lambda own: own.cluster
+        )
+    ]
+    clusters.sort(key=lambda peaks: -peaks[0].score)
+    return [replace(own, cluster=n) for n, peaks in enumerate(clusters, 1) for own in peaks]
+
+
+def _peaks(voxels: Array, ppm: PPM, space: Space) -> list[Peak]:
     if not len(voxels):
         return []
     above, order = space.select(voxels), np.argsort(-ppm.score[voxels], kind="stable")

@@ -30,6 +30,11 @@ def t_statistics(fit: Fit, contrast: Contrast) -> Array | None:
     return np.asarray(rows @ fit.mean / np.sqrt(variance))
 
 
+def ppm_of_row(effect: Array, variance: Array, effect_threshold: float) -> PPM:
+    score = (effect[0] - effect_threshold) / np.sqrt(variance[0])
+    return PPM(effect, variance, ndtr(score), score)
+
+
 def posterior_probability(fit: Fit, contrast: Contrast, effect_threshold: float = 0.0) -> PPM:
     """P(effect > threshold) for one row.
 
@@ -41,8 +46,7 @@ def posterior_probability(fit: Fit, contrast: Contrast, effect_threshold: float 
     covariance = transform(contrast.weights, fit.covariance)
     variance = covariance[diagonal_entries(n_rows)]
     if not contrast.multivariate:
-        score = (effect[0] - effect_threshold) / np.sqrt(variance[0])
-        return PPM(effect, variance, ndtr(score), score)
+        return ppm_of_row(effect, variance, effect_threshold)
     weighted = np.linalg.solve(unpack(covariance).T, effect.T[..., None])[..., 0]
     distance = np.einsum("rn,nr->n", effect, weighted)
     return PPM(effect, variance, chdtr(n_rows, distance), distance)

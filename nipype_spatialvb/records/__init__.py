@@ -20,15 +20,26 @@ from ._data_options import (
 )
 from ._design import Design, RunDesign
 from ._events import Columns, Condition, Events, Modulator
-from ._fit import WHOLE_MASK, Convergence, Evidence, Fit, Sampling, StoredFit
+from ._fit import WHOLE_MASK, Convergence, Evidence, Findings, Fit, Sampling, StoredFit, Unsmoothed
 from ._result_options import (
     BasisSearchOptions,
     CompareOptions,
     ContrastOptions,
+    FindingOptions,
     RegionOptions,
     ReportOptions,
     TissueMapOptions,
     TissueOptions,
 )
 from ._size import Size
-from ._study import ANALYSES, DONE, FAILED, SUMMARY_NAMES, UNFINISHED, Request, Status, Subject
+from ._study import (
+    ANALYSES,
+    CONTRAST_SUMMARY,
+    DONE,
+    FAILED,
+    SUMMARY_NAMES,
+    UNFINISHED,
+    Request,
+    Status,
+    Subject,
+)

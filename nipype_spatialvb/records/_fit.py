@@ -62,6 +62,41 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
+class Unsmoothed:
+    """The estimates with no spatial prior, and the residuals that show how they err."""
+
+    basis: Array
+    """[K, rank]: the combinations of the regressors that the data can estimate."""
+    mean: Array
+    """Of those combinations, [rank, N]."""
+    covariance: Array
+    """Packed, in single precision."""
+    residuals: tuple[Array, ...]
+    """For each run, whitened and rounded to one byte, [scored scans, N]."""
+    steps: Array
+    """[R, N]: the factors that give the residuals unit variance."""
+    typical_ar: Array
+    """[R, P]: the median voxel's AR coefficients."""
+    typical_precision: Array
+    """[R]: the median voxel's noise precision."""
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A contrast's own posterior, and where it is a claim with a known error rate."""
+
+    effect: Array
+    """[rows, N]."""
+    variance: Array
+    score: Array
+    """[N]: orders the voxels by the evidence for the claim."""
+    found: Array
+    """[N] flags."""
+    p_value: float
+    """Of the test that the claim holds nowhere in the mask."""
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     """The posterior for K task regressors at N voxels, from R runs with AR(P) noise."""
 
@@ -87,6 +122,8 @@ class Fit:
     sampling: Sampling | None = None
     classical_covariance: Array | None = None
     """Packed; that of least squares, for a method that has a t map."""
+    unsmoothed: Unsmoothed | None = None
+    """None in a fit of format 1, and in one that serves only a comparison."""
 
     @property
     def noise_maps(self) -> dict[str, Array]:

@@ -26,6 +26,7 @@ DECLARED = [
         settings=AdaptiveSettings,
         function=f"{__name__}._estimate:estimate_adaptive",
         cost=Cost(350, (970, 1.75, 1.5, 3.8, 0, 2.15), 15),
+        is_calibrated=True,
         maps={"smoothness": _SMOOTHNESS},
         words="Effects were estimated by the adaptive method, which is nipype-spatialvb's own "
         "extension and has not been peer reviewed. It splits each image of unsmoothed estimates "

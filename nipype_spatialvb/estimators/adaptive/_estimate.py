@@ -4,20 +4,16 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ..._errors import InputError
-from ...design import null_space, scored_scans
-from ...options import GammaPrior
+from ...design import null_space
 from ...packed import diagonal_entries, pack, transform
-from ...records import Array, Convergence, Design, Fit
+from ...records import Array, Convergence, Fit
 from ...spatial import UNINFORMATIVE_PRECISION
 from ...spatial.adaptive import AdaptiveEngine, Posterior
 from .._convergence import warn_unless_converged, worst_of
 from .._method import FitInput
-from ..vb import VBSettings
-from ..vb.variational import fit_series
 from . import AdaptiveSettings
-from ._null_maps import Residuals
-from ._unmixing import find_channels, named_effects, orthonormal_basis
+from ._unmixing import find_channels, named_effects
+from .unsmoothed import Residuals, fit_flat
 
 _KEPT_CORRELATION = 0.7
 _COMBINED = (
@@ -28,17 +24,14 @@ _COMBINED = (
 
 def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
     """Fit without a spatial prior, and give each channel of the effects to the engine."""
-    series, design, progress = list(data.series), data.design, data.progress
-    first_scans = scored_scans(design, settings.ar_order, settings.ar_order)
-    noise_level = min(map(_rough_noise_level, series))
-    null = null_space(design, first_scans)
-    basis = noise_level * orthonormal_basis(design, first_scans, null)
-    reduced = _reparametrised(design, basis)
+    design, progress = data.design, data.progress
     of_flat = replace(
-        data, series=series, design=reduced, progress=lambda text: progress(f"noise model, {text}")
+        data, series=list(data.series), progress=lambda text: progress(f"noise model, {text}")
     )
-    flat = fit_series(of_flat, _flat_settings(settings, noise_level), with_evidence=False)
-    residuals = Residuals(series, reduced, flat)
+    flat, unsmoothed = fit_flat(of_flat, settings)
+    del of_flat  # and with it the series
+    basis, null = unsmoothed.basis, null_space(design, flat.first_scans)
+    residuals = Residuals(unsmoothed, design)
 
     engine = AdaptiveEngine(data.space, settings.tolerance, settings.max_iterations)
     channels, n_named = find_channels(flat, named_effects(design, basis, null), engine)
@@ -46,12 +39,13 @@ def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
     errors = np.sqrt(noise[diagonal_entries(len(channels))])
     rng, fits = np.random.default_rng(settings.seed), []
     for row, error in zip(channels, errors, strict=True):
-        null_maps = residuals.null_maps(row, rng)
+        null_maps = residuals.null_maps(row, rng).images
         fits.append(engine.posterior(row @ flat.mean, error, null_maps, rng, degrees_of_freedom=1))
         progress(f"image {len(fits)} of {len(channels)}")
-    del residuals
+    sources = [fit.source() for fit in fits]
     for number, fit in enumerate(fits if len(fits) > 1 else ()):
-        fit.allow_for([other for other in fits if other is not fit], may_leak=number >= n_named)
+        fit.allow_for(sources[:number] + sources[number + 1 :], may_leak=number >= n_named)
+    del sources
 
     to_regressors = basis @ np.linalg.inv(channels)
     covariance = transform(to_regressors, _joined_covariance(fits, noise, errors))
@@ -76,28 +70,8 @@ def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
         settings=asdict(settings) | _only(flat.settings, "tissue_classes"),
         notes=flat.notes + (() if n_named or len(fits) == 1 else (_COMBINED,)),
         warnings=warn_unless_converged(stages, settings),
+        unsmoothed=unsmoothed,
     )
-
-
-def _rough_noise_level(series: Array) -> float:
-    sample = series[:, :: max(series.shape[1] // 500, 1)]
-    return float(np.median(np.diff(sample, axis=0).std(axis=0))) or 1.0
-
-
-def _reparametrised(design: Design, basis: Array) -> Design:
-    if not basis.size:
-        raise InputError(
-            f"{design.runs[0].source}: the nuisance regressors explain every task regressor. "
-            "Remove confounds, or lengthen --high-pass."
-        )
-    runs = tuple(replace(run, task=run.task @ basis) for run in design.runs)
-    return Design(tuple(map(str, range(basis.shape[1]))), runs)
-
-
-def _flat_settings(settings: AdaptiveSettings, noise_level: float) -> VBSettings:
-    """The priors are vague in units of the noise, so the data's own units play no part."""
-    hyperprior = GammaPrior(1000 / noise_level**2, 0.1)
-    return VBSettings(prior="uninformative", noise_hyperprior=hyperprior, **asdict(settings))
 
 
 def _joined_covariance(fits: list[Posterior], noise: Array, errors: Array) -> Array:

@@ -7,7 +7,6 @@ conditions. What is left is whitened, and rotated so that its effects overlap le
 import numpy as np
 from scipy import linalg
 
-from ...design import cleaned_task
 from ...packed import diagonal_entries, unpack
 from ...records import Array, Design, Fit
 from ...spatial.adaptive import AdaptiveEngine
@@ -17,17 +16,6 @@ _LEAST_INDEPENDENCE = 0.2
 its terms to be estimated through them."""
 _MAX_ROTATIONS = 200
 _MAX_VOXELS = 10_000
-
-
-def orthonormal_basis(design: Design, first_scans: tuple[int, ...], null: Array) -> Array:
-    """[K, rank]: combinations that are orthonormal over the scans, and close to the regressors."""
-    task = cleaned_task(design, first_scans)
-    lengths = np.linalg.norm(task, axis=0)
-    lengths[lengths <= 1e-10 * lengths.max()] = np.inf
-    rank = len(lengths) - len(null)
-    _, values, vectors = np.linalg.svd(task / lengths, full_matrices=False)
-    basis = vectors[:rank].T / values[:rank]
-    return np.asarray((basis @ vectors if rank == len(lengths) else basis) / lengths[:, None])
 
 
 def named_effects(design: Design, basis: Array, null: Array) -> Array:

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 
-from ...records import Array, Convergence, Evidence, Fit, Sampling, StoredFit
+from ...records import Array, Convergence, Evidence, Fit, Sampling, StoredFit, Unsmoothed
 from ._archive import Header, open_archive, plain_fields, restored_fields, write_archive
 from ._stored_inputs import REMARKS, decode_bold, decode_design, encode_bold, encode_design
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ARRAYS = ("mean", "covariance", "noise_precision", "ar_coefficients")
+_UNSMOOTHED = ("basis", "mean", "covariance", "steps", "typical_ar", "typical_precision")
 
 
 def save_fit(path: Path, stored: StoredFit) -> None:
@@ -54,6 +55,9 @@ def _encode(fit: Fit) -> tuple[Header, dict[str, Array]]:
         arrays["log_evidence"] = fit.evidence.contributions
     if fit.classical_covariance is not None:
         arrays["classical_covariance"] = fit.classical_covariance
+    if own := fit.unsmoothed:
+        arrays |= {f"unsmoothed/{name}": getattr(own, name) for name in _UNSMOOTHED}
+        arrays |= {f"residuals/{run}": values for run, values in enumerate(own.residuals)}
     return {"fit": section}, arrays
 
 
@@ -63,6 +67,10 @@ def _decode(header: Header, arrays: Mapping[str, Array]) -> Fit:
 
     section = header["fit"]
     record, errors = section["convergence"], section["evidence_error_terms"]
+    unsmoothed = None
+    if parts := group("unsmoothed/"):  # which version 1 lacks
+        residuals = tuple(arrays[f"residuals/{run}"] for run in range(len(parts["steps"])))
+        unsmoothed = Unsmoothed(residuals=residuals, **parts)
     return Fit(
         **restored_fields(section, ("method", "first_scans", *REMARKS)),
         **restored_fields(arrays, _ARRAYS),
@@ -72,4 +80,5 @@ def _decode(header: Header, arrays: Mapping[str, Array]) -> Fit:
         maps=group("maps/"),
         sampling=Sampling(**section["sampling"]) if "sampling" in section else None,
         classical_covariance=arrays.get("classical_covariance"),
+        unsmoothed=unsmoothed,
     )

@@ -1,5 +1,6 @@
 """The engine, and the posterior that it gives for one image."""
 
+from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
@@ -8,15 +9,17 @@ from scipy.special import ndtri
 from ...geometry import Space
 from ...packed import diagonal_entries, pack, transform
 from ...records import Array, Convergence
+from ._dense import dense_shift
 from ._mixture import Bands, likelihoods, posterior, sign_doubt
+from ._nulls import NullImages
 from ._scales import STEPS, TO_SCALES, Averager, Scales, band_noise
+from ._scores import Scorer
 from ._shapes import Shapes
 from ._weights import fit_weights
 
 _PSEUDO_VOXELS = 128
 """Spread evenly over the components: no shape is ever ruled out by the data."""
 _MAX_FITTED_VOXELS = 16_384
-_MAX_WEIGHT = 100.0
 _FEW_VOXELS = 32
 """A mask of this size is too small to teach much, and gets half a flat prior."""
 _ECHO_SIZES, _LEAK_SIZES = np.array([[0, 0.2, 0.8], [0.25, 0.5, 1]])
@@ -51,7 +54,7 @@ class AdaptiveEngine:
         """
         unit = np.median(standard_error := np.asarray(standard_error, float))
         scaled, error = np.asarray(estimate, float) / unit, standard_error / unit
-        averager = Averager(self.scales, np.minimum(error**-2, _MAX_WEIGHT))
+        averager = Averager(self.scales, error)
         freedom = degrees_of_freedom or len(null_images)
         noise = band_noise(null_images, freedom, error, averager, self.scales)
         return Posterior(self, scaled, unit, noise, averager, rng)
@@ -73,7 +76,7 @@ class Posterior:
         averager: Averager,
         rng: np.random.Generator,
     ) -> None:
-        self._engine, self._unit, self._rng = engine, unit, rng
+        self._engine, self._unit, self._averager, self._rng = engine, unit, averager, rng
         self._bands = Bands(averager.bands(estimate), noise, engine.scales.room)
         self._components = engine.shapes.components(np.abs(estimate).max() / 2)
         self._flat_share = 1 / (1 + (len(estimate) / _FEW_VOXELS) ** 3)
@@ -81,26 +84,30 @@ class Posterior:
         self.weights = self._fit_weights(self._bands, None)
         self.echo_weights = np.full(len(_ECHO_SIZES), np.nan)
         self._mean, self._variance, self._spread = self._posterior(self._bands, self.weights)
-        self._effect_bands = averager.bands(self._mean)
-        self._strength = np.square(self._effect_bands).sum(axis=0)
+        self._shift = dense_shift(self._bands, self._mean, self._spread)
 
     @property
     def mean(self) -> Array:
-        return np.asarray(self._mean * self._unit)
+        return np.asarray((self._mean + self._shift) * self._unit)
 
     @property
     def variance(self) -> Array:
-        return np.asarray(self._variance * self._unit**2)
+        blended = np.minimum(self._variance + self._shift**2, self._bands.noise[-1])
+        return np.asarray(np.maximum(self._variance, blended) * self._unit**2)
 
-    def allow_for(self, others: list["Posterior"], may_leak: bool) -> None:
-        """Where the `others` have effects, make it more likely that this image has one too.
+    def source(self, effect: Array | None = None) -> Array:
+        """For `allow_for`: the bands of its mean, or of another `effect` in standard errors."""
+        return self._averager.bands(self._mean if effect is None else effect)
+
+    def allow_for(self, others: list[Array], may_leak: bool) -> None:
+        """Where the `others`, each a `source`, have effects, make one more likely here too.
 
         With `may_leak`, this image is a blend that is known to hold some of theirs.
         """
-        strength = reduce(np.add, (other._strength for other in others))
+        strength = reduce(np.add, (np.square(other).sum(axis=0) for other in others))
         voxels = np.flatnonzero(strength > _FAINTEST_SOURCE**2)
         if len(voxels):
-            sources = np.array([other._effect_bands.take(voxels, axis=1) for other in others])
+            sources = np.array([other.take(voxels, axis=1) for other in others])
             profile = pack(np.einsum("cin,cjn->ijn", sources, sources))
             sizes = _LEAK_SIZES if may_leak else _ECHO_SIZES
             echoes = sizes[:, None, None] ** 2 * profile
@@ -108,6 +115,18 @@ class Posterior:
             self.echo_weights = self._fit_weights(bands, self.weights)
             found = self._posterior(bands, np.kron(self.echo_weights, self.weights))
             self._mean[voxels], self._variance[voxels], self._spread[voxels] = found
+            self._shift = dense_shift(self._bands, self._mean, self._spread)
+
+    def scores(self) -> Array:
+        """[N]: how sure it is of an effect at and around each voxel, with the effect's sign."""
+        return self._scorer().scores(self._bands)
+
+    def null_scores(self, nulls: NullImages, count: int) -> Iterator[Array]:
+        """The scores that its prior gives to `count` draws from its own null images."""
+        return self._scorer().null_scores(nulls, self._averager, count, self._rng)
+
+    def _scorer(self) -> Scorer:
+        return Scorer(self._engine.scales, self._components, self.weights)
 
     def smoothness(self) -> Array:
         """FWHM in mm of the Gaussian that would make the estimate as precise."""

@@ -4,6 +4,7 @@ Its bands are the three differences between successive scales, and last the imag
 """
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -22,8 +23,11 @@ TO_SCALES = np.column_stack([-np.tri(4, 3, -1), np.ones(4)])
 """Takes the bands to the scales."""
 # Summed over the axes. It keeps a step's eigenvalues above -1/2.
 _TOTAL_RATE = 3 / 8
-_POOLING_STEPS = 4
+POOLING_STEPS = 4
 _NUGGET = 1e-4
+_MAX_WEIGHT = 100.0
+FROM_APART = np.linalg.inv(np.vstack([np.eye(4)[:-1], TO_SCALES[-1]]))
+"""Takes the three differences and the widest scale to the bands."""
 
 
 class Scales:
@@ -60,6 +64,12 @@ class Scales:
                 over_voxels(_step_lanes, len(spare), *self._rows, self._rates, source, target)
                 source = target
 
+    def pool_in_lanes(self, images: Array) -> None:
+        """Diffuse [N, LANES] in place, as widely as estimates of the noise are pooled."""
+        spare = np.empty_like(images)
+        for source, target in [(images, spare), (spare, images)] * (POOLING_STEPS // 2):
+            over_voxels(_step_lanes, len(spare), *self._rows, self._rates, source, target)
+
     def _room(self, positions: Array) -> Array:
         """From how far diffusion gets, beside how far it would get without a boundary."""
         moments = np.vstack([positions, np.square(positions).sum(axis=0)])
@@ -80,26 +90,44 @@ def _step_lanes(
 
 
 class Averager:
-    """Local averages in which each voxel counts by its weight."""
+    """Local averages in which each voxel counts by its precision."""
 
-    def __init__(self, scales: Scales, weights: Array) -> None:
-        self._scales = scales
-        self._weights = weights
+    def __init__(self, scales: Scales, error: Array) -> None:
+        """`error` is the standard error, in units of its median."""
+        self._scales, self.error = scales, error
+        self._weights = weights = np.minimum(error**-2, _MAX_WEIGHT)
         self._totals = np.vstack(list(scales.levels(weights[None])))
+
+    def levels(self, image: Array) -> Array:
+        """[scales, N]."""
+        return np.vstack(list(self._scales.levels(image[None] * self._weights))) / self._totals
 
     def bands(self, image: Array) -> Array:
         """[bands, N]."""
-        levels = np.vstack(list(self._scales.levels(image[None] * self._weights))) / self._totals
+        levels = self.levels(image)
         return np.vstack([levels[:-1] - levels[1:], image])
+
+    def levels_of_many(self, images: Array, factor: Array) -> Array:
+        """[scales, N, n], of `images` [n, N], each multiplied by `factor`."""
+        out = np.empty((len(STEPS), len(factor), len(images)), np.float32)
+        inverses = (1 / self._totals).astype(np.float32)[..., None]
+        for first, levels in zip(count(0, LANES), self._weighted_levels(images, factor)):
+            part = out[..., first : first + LANES]
+            np.multiply(levels[..., : part.shape[2]], inverses, out=part)
+        return out
 
     def band_products(self, images: Array, factor: Array) -> Array:
         """The bands' packed products, summed over `images` [n, N], each multiplied by `factor`."""
-        n_voxels = len(factor)
-        products = np.zeros((n_entries(len(STEPS)), n_voxels))
-        levels = np.empty((len(STEPS), n_voxels, LANES), np.float32)
-        weights, inverses = (
-            part.astype(np.float32) for part in (factor * self._weights, 1 / self._totals)
-        )
+        products = np.zeros((n_entries(len(STEPS)), len(factor)))
+        inverses = (1 / self._totals).astype(np.float32)
+        for levels in self._weighted_levels(images, factor):
+            over_voxels(_add_band_products, len(factor), levels, inverses, products)
+        return products
+
+    def _weighted_levels(self, images: Array, factor: Array) -> Iterator[Array]:
+        """One batch after another, each in the same [scales, N, LANES]."""
+        levels = np.empty((len(STEPS), len(factor), LANES), np.float32)
+        weights = (factor * self._weights).astype(np.float32)
 
         def load(start: int, stop: int, batch: Array) -> None:
             """A block at a time, since turning the batch on its side must stay in the cache."""
@@ -109,10 +137,9 @@ class Averager:
                 levels[0, some, len(batch) :] = 0
 
         for first in range(0, len(images), LANES):
-            over_voxels(load, n_voxels, images[first : first + LANES])
+            over_voxels(load, len(factor), images[first : first + LANES])
             self._scales.levels_in_lanes(levels)
-            over_voxels(_add_band_products, n_voxels, levels, inverses, products)
-        return products
+            yield levels
 
 
 @kernel
@@ -135,16 +162,21 @@ def band_noise(
 
     `error` is the standard error, and the squares of the null images add up to `unit`.
     """
-    size = len(STEPS)
-    rows, columns = np.tril_indices(size)
     noise = averager.band_products(null_images, error / np.sqrt(unit))
-
     # Neighbours pool their estimates. With the widest scale in place of the image itself,
     # only the first band depends on a voxel's own noise level, and that is kept apart.
-    apart = np.vstack([np.eye(size)[:-1], TO_SCALES[-1]])
-    own = np.array([np.ones_like(error), error, error * error])[(rows == 0) * 1 + (columns == 0)]
-    pooled = scales.diffuse(transform(apart, noise) / own, _POOLING_STEPS) * own
-    noise = transform(np.linalg.inv(apart), pooled)
+    apart = transform(np.linalg.inv(FROM_APART), noise) / _own_share(error)
+    return from_pooled(scales.diffuse(apart, POOLING_STEPS), error, scales.room)
+
+
+def from_pooled(pooled: Array, error: Array, room: Array) -> Array:
+    """The bands' covariance, from that of the parts that are pooled."""
+    noise = transform(FROM_APART, pooled * _own_share(error))
     # Where the mask is cramped the bands repeat each other, in ways that no component foresees.
-    noise[diagonal_entries(size - 1)] += (_NUGGET + (1 - scales.room**2) ** 4) * noise[-1]
+    noise[diagonal_entries(len(room))] += (_NUGGET + (1 - room**2) ** 4) * noise[-1]
     return noise
+
+
+def _own_share(error: Array) -> Array:
+    rows, columns = np.tril_indices(len(STEPS))
+    return np.array([np.ones_like(error), error, error * error])[(rows == 0) * 1 + (columns == 0)]

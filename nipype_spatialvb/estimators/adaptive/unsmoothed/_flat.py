@@ -1,0 +1,95 @@
+"""Least squares with AR noise, and its residuals."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from ...._errors import InputError
+from ....design import cleaned_task, null_space, scored_scans
+from ....machine import BLOCK, over_voxels
+from ....noise import whiten
+from ....options import GammaPrior
+from ....records import Array, Design, Fit, Unsmoothed
+from ..._method import FitInput
+from ..._scans import RunPart, ScoredScans
+from ...vb import VBSettings
+from ...vb.variational import fit_series
+from .. import AdaptiveSettings
+
+CHUNK = BLOCK // 4
+
+
+def fit_flat(data: FitInput, settings: AdaptiveSettings) -> tuple[Fit, Unsmoothed]:
+    """The fit is of the combinations in the second's basis. The series are read three times."""
+    design, order = data.design, settings.ar_order
+    first_scans = scored_scans(design, order, order)
+    noise_level = min(map(_rough_noise_level, data.series))
+    basis = noise_level * _orthonormal_basis(design, first_scans, null_space(design, first_scans))
+    reduced = reparametrised(design, basis)
+    flat_settings = _flat_settings(settings, noise_level)
+    flat = fit_series(replace(data, design=reduced), flat_settings, with_evidence=False)
+    parts = ScoredScans(reduced, order).cut(data.series)
+    rounded = [
+        _innovations(part, flat.mean, ar)
+        for part, ar in zip(parts, flat.ar_coefficients, strict=True)
+    ]
+    return flat, Unsmoothed(
+        basis=basis,
+        mean=flat.mean,
+        covariance=flat.covariance.astype(np.float32),
+        residuals=tuple(values for values, _ in rounded),
+        steps=(np.sqrt(flat.noise_precision) * [step for _, step in rounded]).astype(np.float32),
+        typical_ar=np.median(flat.ar_coefficients, axis=2),
+        typical_precision=np.median(flat.noise_precision, axis=1),
+    )
+
+
+def _innovations(part: RunPart, effects: Array, ar: Array) -> tuple[Array, Array]:
+    """As whole numbers of each voxel's step. Rounding adds about 1e-4 to their variance."""
+    series, task, nuisance = part
+    out = np.empty((len(series) - len(ar), series.shape[1]), np.int8)
+    steps = np.empty(series.shape[1])
+
+    def fill(start: int, stop: int) -> None:
+        for first in range(start, stop, CHUNK):
+            voxels = slice(first, first + CHUNK)
+            errors = series[:, voxels] - task @ effects[:, voxels]
+            errors -= nuisance @ (nuisance.T @ errors)
+            errors = whiten(errors, ar[:, voxels])
+            steps[voxels] = np.maximum(np.abs(errors).max(axis=0), 1e-300) / 127
+            out[:, voxels] = np.rint(errors / steps[voxels])
+
+    over_voxels(fill, out.shape[1])
+    return out, steps
+
+
+def _rough_noise_level(series: Array) -> float:
+    sample = series[:, :: max(series.shape[1] // 500, 1)]
+    return float(np.median(np.diff(sample, axis=0).std(axis=0))) or 1.0
+
+
+def reparametrised(design: Design, basis: Array) -> Design:
+    if not basis.size:
+        raise InputError(
+            f"{design.runs[0].source}: the nuisance regressors explain every task regressor. "
+            "Remove confounds, or lengthen --high-pass."
+        )
+    runs = tuple(replace(run, task=run.task @ basis) for run in design.runs)
+    return Design(tuple(map(str, range(basis.shape[1]))), runs)
+
+
+def _flat_settings(settings: AdaptiveSettings, noise_level: float) -> VBSettings:
+    """The priors are vague in units of the noise, so the data's own units play no part."""
+    hyperprior = GammaPrior(1000 / noise_level**2, 0.1)
+    return VBSettings(prior="uninformative", noise_hyperprior=hyperprior, **asdict(settings))
+
+
+def _orthonormal_basis(design: Design, first_scans: tuple[int, ...], null: Array) -> Array:
+    """[K, rank]: combinations that are orthonormal over the scans, and close to the regressors."""
+    task = cleaned_task(design, first_scans)
+    lengths = np.linalg.norm(task, axis=0)
+    lengths[lengths <= 1e-10 * lengths.max()] = np.inf
+    rank = len(lengths) - len(null)
+    _, values, vectors = np.linalg.svd(task / lengths, full_matrices=False)
+    basis = vectors[:rank].T / values[:rank]
+    return np.asarray((basis @ vectors if rank == len(lengths) else basis) / lengths[:, None])

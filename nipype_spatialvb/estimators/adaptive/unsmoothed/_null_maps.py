@@ -1,0 +1,119 @@
+"""Images of pure noise, made from the data's own residuals.
+
+They have the noise's real correlation in space, at the temporal frequencies that a regressor
+responds to. No model of that correlation is needed.
+"""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+
+from ....design import nuisance_basis
+from ....machine import over_voxels
+from ....noise import whiten
+from ....records import Array, Design, Unsmoothed
+from ....simd import LANES
+from ....spatial.adaptive import NullImages
+from ._flat import CHUNK, reparametrised
+
+_N_MAPS = 3 * LANES
+_MAX_SHIFT = 2
+_SHARE_FOR_SHIFTS = 1 / 6
+_BANDWIDTH = 0.7
+"""SD of the window on a regressor's spectrum, in cosines per root scan."""
+_CLOSE_BANDWIDTH, _MATCHING_ROUNDS = 3.0, 5
+"""The SD in cosines, where a wrong spectrum would give a wrong error rate."""
+
+
+class Residuals:
+    """The whitened residuals of all runs, with unit variance."""
+
+    def __init__(self, unsmoothed: Unsmoothed, design: Design) -> None:
+        self._runs, self._steps = unsmoothed.residuals, unsmoothed.steps
+        self._nuisance, tasks = [], []
+        order = unsmoothed.typical_ar.shape[1]
+        for number, run in enumerate(reparametrised(design, unsmoothed.basis).runs):
+            first, typical = run.n_scans - len(self._runs[number]), unsmoothed.typical_ar[number]
+            basis = np.linalg.qr(whiten(nuisance_basis(run, first, order), typical))[0]
+            task = whiten(run.task[first - order :], typical)
+            task = task - basis @ (basis.T @ task)
+            tasks.append(task * np.sqrt(unsmoothed.typical_precision[number]))
+            self._nuisance.append(basis)
+        self._edges = np.cumsum([len(run) for run in self._runs])[:-1]
+        self._task = np.vstack(tasks)
+        self._estimators = np.linalg.pinv(self._task)
+        self._task_basis = linalg.orth(np.hstack([self._task, *self._shifted_tasks(tasks)]))
+
+    def _shifted_tasks(self, tasks: list[Array]) -> Iterator[Array]:
+        """A response that is early, late or wide repeats with the task, and is no noise."""
+        spare = len(self._task) - sum(basis.shape[1] for basis in self._nuisance)
+        reach = min(_MAX_SHIFT, int(_SHARE_FOR_SHIFTS * spare / (2 * self._task.shape[1])))
+        for shift in (*range(-reach, 0), *range(1, reach + 1)):
+            yield self._without_nuisance([np.roll(task, shift, axis=0) for task in tasks])
+
+    def _without_nuisance(self, parts: list[Array]) -> Array:
+        pairs = zip(parts, self._nuisance, strict=True)
+        return np.vstack([part - basis @ (basis.T @ part) for part, basis in pairs])
+
+    def null_maps(
+        self, contrast: Array, rng: np.random.Generator, close: bool = False
+    ) -> NullImages:
+        """Correlated as the error of `contrast` is, which is a row over the fit's basis.
+
+        If `close`, they follow its spectrum closely, and so have fewer degrees of freedom.
+        """
+        patterns = self._patterns(self._spectrum(contrast, close), rng)
+        parts = np.split(patterns.astype(np.float32), self._edges)
+        maps = np.empty((_N_MAPS, self._runs[0].shape[1]), np.float32)
+
+        def project(start: int, stop: int) -> None:
+            for first in range(start, stop, CHUNK):
+                voxels = slice(first, first + CHUNK)
+                shares = (
+                    own.T @ run[:, voxels].astype(np.float32) * step[voxels]
+                    for own, run, step in zip(parts, self._runs, self._steps, strict=True)
+                )
+                maps[:, voxels] = reduce(np.add, shares)
+
+        over_voxels(project, maps.shape[1])
+        return NullImages(maps, patterns.T @ patterns)
+
+    def _spectrum(self, contrast: Array, close: bool) -> Array:
+        """The power to give to each cosine of each run."""
+
+        def smoothed(power: Array) -> Array:
+            parts = np.split(power, self._edges)
+            widths = [_CLOSE_BANDWIDTH if close else _BANDWIDTH * len(own) ** 0.5 for own in parts]
+            return np.concatenate(list(map(ndimage.gaussian_filter1d, parts, widths)))
+
+        target = smoothed(self._in_cosines(contrast @ self._estimators) ** 2)
+        if not close:
+            return target
+        # The design takes most from the very frequencies that matter, so these get more to start
+        # with. What is left of power p is the diagonal of M diag(p) M, for M = I - Q Q'.
+        taken = self._in_cosines(np.hstack([linalg.block_diag(*self._nuisance), self._task_basis]))
+        lost, target = np.square(taken).sum(axis=1), target / target.sum()
+        power = target.copy()
+        for _ in range(_MATCHING_ROUNDS):
+            spilt = np.einsum("ij,ij->i", taken @ ((taken.T * power) @ taken), taken)
+            left = smoothed(power * (1 - 2 * lost) + spilt)
+            power *= target / np.maximum(left / left.sum(), 1e-3 * target + 1e-300)
+        return power
+
+    def _in_cosines(self, courses: Array) -> Array:
+        parts = np.split(courses, self._edges)
+        return np.concatenate([fft.dct(part, norm="ortho", axis=0) for part in parts])
+
+    def _patterns(self, power: Array, rng: np.random.Generator) -> Array:
+        """Time courses [scans, maps] outside the design."""
+        # Dealing the cosines out by strength gives the maps about equal shares.
+        cosines = np.zeros((len(power), _N_MAPS))
+        order = np.argsort(-power, kind="stable")
+        signs = rng.choice([-1, 1], len(power))
+        cosines[order, np.arange(len(power)) % _N_MAPS] = signs * np.sqrt(power[order])
+        parts = [fft.idct(part, norm="ortho", axis=0) for part in np.split(cosines, self._edges)]
+        patterns = self._without_nuisance(parts)
+        patterns -= self._task_basis @ (self._task_basis.T @ patterns)
+        return np.asarray(patterns / np.linalg.norm(patterns))

@@ -1,0 +1,125 @@
+"""Findings: the voxels of a contrast that can be claimed at a known error rate.
+
+docs/findings.md gives the method, and benchmarks/yardstick measures the rates.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry import Space
+from ..records import Array, FindingOptions, Findings
+from ..spatial.adaptive import (
+    AdaptiveEngine,
+    NullImages,
+    Posterior,
+    ScaleTest,
+    without_shared_noise,
+)
+from ._contrasts import Contrast
+from ._raw import RawEstimates
+from ._thresholds import NullScores, count_draws
+
+_SIGNS = {"both": (1, -1), "positive": (1,), "negative": (-1,)}
+_TOLERANCE, _MAX_ITERATIONS = 0.01, 200
+_GATE_MARGIN = 0.65
+"""Null images match real noise only roughly, so the whole mask is tested at a stricter rate."""
+_SURE = 1.645
+"""Posterior SDs beyond an effect threshold: a local average can pass it where a voxel does not."""
+
+
+class _Claim(NamedTuple):
+    """That some row is `beyond` a threshold, with one of the `signs`."""
+
+    rows: Array
+    signs: tuple[int, ...] = _SIGNS["both"]
+    beyond: float = 0.0
+
+    def sizes(self, scores: Array) -> Array:
+        return np.abs(scores) if len(self.signs) > 1 else np.maximum(self.signs[0] * scores, 0)
+
+
+class _Test(NamedTuple):
+    """The classical test of the whole mask."""
+
+    scores: Array
+    """Of the last row."""
+    nulls: NullScores
+    p_value: float
+
+
+class Finder:
+    """Serves all the contrasts of one fit. Each starts from the same seed."""
+
+    def __init__(self, raw: RawEstimates, space: Space, options: FindingOptions) -> None:
+        self._raw, self._space, self._options = raw, space, options
+
+    def find(
+        self, contrast: Contrast, effect_threshold: float = 0.0, others: Sequence[Array] = ()
+    ) -> Findings:
+        """`others` are from `other_effects`. Of several rows, the effects are decorrelated."""
+        if contrast.multivariate:
+            claim = self._any_row(contrast)
+        else:
+            claim = _Claim(contrast.weights, _SIGNS[self._options.direction], abs(effect_threshold))
+        return self._findings(claim, self._test(claim), others)
+
+    def scores_where_found(self, contrast: Contrast) -> tuple[Array, float]:
+        """Of a multivariate contrast, with the p-value. It is quick if there is nothing to find."""
+        test = self._test(claim := self._any_row(contrast))
+        if not self.passes(test.p_value):
+            return np.zeros(self._space.n_voxels), test.p_value
+        findings = self._findings(claim, test, ())
+        return findings.score * findings.found, test.p_value
+
+    def p_value(self, contrast: Contrast) -> float:
+        """Of the test that every row is zero at every voxel."""
+        return self._test(self._any_row(contrast)).p_value
+
+    def passes(self, p_value: float) -> bool:
+        return p_value <= _GATE_MARGIN * self._options.error_rate
+
+    @cached_property
+    def _engine(self) -> AdaptiveEngine:
+        return AdaptiveEngine(self._space, _TOLERANCE, _MAX_ITERATIONS)
+
+    def _any_row(self, contrast: Contrast) -> _Claim:
+        return _Claim(self._raw.decorrelated(contrast.weights))
+
+    def _test(self, claim: _Claim) -> _Test:
+        nulls = NullScores(count_draws(_GATE_MARGIN * self._options.error_rate, 3))
+        rng, highest = np.random.default_rng(0), 0.0
+        for row, effect, variance in zip(claim.rows, *self._raw.maps(claim.rows), strict=True):
+            images = self._raw.null_images(row, rng, close=True)
+            test = ScaleTest(self._engine.scales, np.sqrt(variance), images, claim.signs)
+            scores = test.scores(effect, claim.beyond)
+            highest = max(highest, np.abs(scores).max())
+            nulls.add(test.null_scores(nulls.count, rng), keep_all=claim.beyond > 0)
+        return _Test(scores, nulls, nulls.p_value(highest))
+
+    def _findings(self, claim: _Claim, test: _Test, others: Sequence[Array]) -> Findings:
+        """The posterior's scores ask only about zero, so a threshold takes the classical ones."""
+        rate, is_open = self._options.error_rate, self.passes(test.p_value)
+        nulls = test.nulls if claim.beyond else NullScores(count_draws(rate, 2.4))
+        effects, variances, score = [], [], np.zeros(self._space.n_voxels)
+        for posterior, images in self._posteriors(claim.rows):
+            if is_open and not claim.beyond:
+                nulls.add(map(claim.sizes, posterior.null_scores(images, nulls.count)))
+            if others:
+                posterior.allow_for(list(map(posterior.source, others)), may_leak=False)
+            effects.append(posterior.mean)
+            variances.append(posterior.variance)
+            own = test.scores if claim.beyond else posterior.scores()
+            least = claim.beyond and claim.beyond + _SURE * np.sqrt(variances[-1])
+            score = np.maximum(score, claim.sizes(own) * (np.sign(own) * effects[-1] > least))
+        limit = nulls.threshold(score, self._options.control, rate) if is_open else np.inf
+        return Findings(np.array(effects), np.array(variances), score, score > limit, test.p_value)
+
+    def _posteriors(self, rows: Array) -> Iterator[tuple[Posterior, NullImages]]:
+        rng, engine = np.random.default_rng(1), self._engine
+        for row, effect, variance in zip(rows, *self._raw.maps(rows), strict=True):
+            error, nulls = np.sqrt(variance), self._raw.null_images(row, rng, close=False)
+            effect, nulls = without_shared_noise(effect, error, nulls, engine.scales)
+            yield engine.posterior(effect, error, nulls.images, rng, degrees_of_freedom=1), nulls

@@ -1,0 +1,55 @@
+"""A fit's unsmoothed estimates, as the contrasts of the design's own regressors."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimators.adaptive.unsmoothed import Residuals
+from ..packed import diagonal_entries, transform, unpack
+from ..records import Array, Design, Fit, Unsmoothed
+from ..spatial.adaptive import NullImages
+
+
+class RawMaps(NamedTuple):
+    effect: Array
+    """[rows, N]."""
+    variance: Array
+
+
+class RawEstimates:
+    def __init__(self, unsmoothed: Unsmoothed, design: Design) -> None:
+        self._fit, self._design = unsmoothed, design
+
+    def maps(self, weights: Array) -> RawMaps:
+        rows = weights @ self._fit.basis
+        variances = [transform(row[None], self._fit.covariance)[0] for row in rows]
+        return RawMaps(rows @ self._fit.mean, np.array(variances))
+
+    def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> NullImages:
+        return self._residuals.null_maps(row @ self._fit.basis, rng, close)
+
+    def decorrelated(self, weights: Array) -> Array:
+        """Rows that test the same, and whose errors are uncorrelated at a typical voxel."""
+        covariance = self._fit.covariance
+        level = covariance[diagonal_entries(len(self._fit.mean))].mean(axis=0)
+        rows = weights @ self._fit.basis
+        noise = rows @ unpack(covariance @ (1 / level)) @ rows.T
+        sd = np.sqrt(np.diag(noise))
+        values, vectors = np.linalg.eigh(noise / np.outer(sd, sd))
+        return np.asarray(vectors / np.sqrt(values) @ vectors.T @ (weights / sd[:, None]))
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self._fit, self._design)
+
+
+def other_effects(fit: Fit, raw: RawEstimates, weights: Array) -> list[Array]:
+    """If `weights` is one channel of an adaptive fit: the others' means, in standard errors."""
+    channels = fit.hyperparameters["channels"]
+    shares = np.abs(channels @ weights.T).max(axis=1)
+    is_other = shares <= 1e-6 * shares.max()
+    if len(weights) > 1 or np.count_nonzero(~is_other) > 1:
+        return []
+    rows = np.linalg.pinv(channels).T[is_other]
+    return [row @ fit.mean / np.median(raw.maps(row[None]).variance) ** 0.5 for row in rows]

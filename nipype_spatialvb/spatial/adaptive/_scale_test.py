@@ -1,0 +1,43 @@
+"""A classical test at the engine's four scales. It uses no prior, so none can mislead it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...records import Array
+from ._nulls import LeftOut, NullImages
+from ._scales import STEPS, Averager, Scales
+
+_LEAST_VARIANCE = np.float32(1e-12)
+
+
+class ScaleTest:
+    """`signs` are those of the effects that count: 1, -1 or both."""
+
+    def __init__(
+        self, scales: Scales, standard_error: Array, nulls: NullImages, signs: tuple[int, ...]
+    ) -> None:
+        self._unit, self._signs = np.median(standard_error), signs
+        self._error = standard_error / self._unit
+        self._averager = Averager(scales, self._error)
+        levels = self._averager.levels_of_many(nulls.images, self._error)
+        levels[0] = nulls.images.T  # neighbours pool it, so it is in standard errors
+        pairs = [(scale, scale) for scale in range(len(STEPS))]
+        self._nulls = LeftOut(levels, nulls.overlap, pairs, scales)
+
+    def scores(self, estimate: Array, threshold: float) -> Array:
+        """[N]: the most SDs by which any local average is beyond the threshold, with its sign."""
+        levels = self._averager.levels(estimate / self._unit)
+        sd = np.sqrt(np.maximum(self._nulls.pooled, _LEAST_VARIANCE))
+        sd[0] *= self._error
+        beyond = [
+            ((sign * levels - threshold / self._unit) / sd).max(axis=0) for sign in self._signs
+        ]
+        return np.asarray(np.take(self._signs, np.argmax(beyond, 0)) * np.max(beyond, 0, initial=0))
+
+    def null_scores(self, count: int, rng: np.random.Generator) -> Iterator[Array]:
+        """The sizes of the scores of `count` images without an effect, each [N]."""
+        for levels, noise in self._nulls.draws(count, rng):
+            levels /= np.sqrt(np.maximum(noise, _LEAST_VARIANCE, out=noise), out=noise)
+            # The draws are as likely to have either sign.
+            yield from (np.abs(levels) if len(self._signs) > 1 else levels).max(axis=0).T
