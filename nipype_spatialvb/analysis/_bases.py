@@ -8,7 +8,19 @@ from .._errors import InputError
 from ..design import Basis, Experiment
 from ..estimators import Settings, Tell, silent
 from ..estimators.vb import RegionSettings
-from ..inference import ModelRow, Response, evidence_of, evidences_of, fitted_responses, model_rows
+from ..inference import (
+    ResampledRow,
+    Response,
+    Winner,
+    blocks_of_time,
+    edges_of_bases,
+    evidence_of,
+    evidences_of,
+    fitted_responses,
+    judge,
+    model_rows,
+    most_probable,
+)
 from ..records import Array, BasisSearchOptions, BoldInfo, Design, Prepared
 from ._design import specify_design
 from ._estimate import check_enough_scans
@@ -28,7 +40,8 @@ class BasisComparison:
     settings: RegionSettings
     designs: dict[str, list[Design]]
     """For each basis set, all the sizes that were tried."""
-    models: list[ModelRow]
+    models: list[ResampledRow]
+    winners: list[Winner]
     chosen: dict[str, dict[str, Design]]
     """By region and set: the size with the highest evidence."""
     responses: dict[str, dict[str, dict[str, Response]]]
@@ -56,7 +69,7 @@ def compare_bases(
         name: list(_designs(name, options.search, experiment, settings))
         for name in options.basis_sets
     }
-    result = BasisComparison(prepared.bold, settings, designs, [], {}, {}, [])
+    result = BasisComparison(prepared.bold, settings, designs, [], [], {}, {}, [])
     result.warnings.extend([*prepared.bold.warnings, *result.design.warnings])
     for label, region in cut_regions(prepared, regions).items():
         progress(label)
@@ -65,9 +78,18 @@ def compare_bases(
             tried = ((region.fit(design, settings), design) for design in sizes)
             best[name] = max(tried, key=lambda pair: evidence_of(pair[0]).total)
         evidences = evidences_of(((k, fit) for k, (fit, _) in best.items()), label, result.warnings)
-        result.models.extend(model_rows(label, evidences, summary=settings.region_summary))
         result.responses[label] = {name: fitted_responses(*pair) for name, pair in best.items()}
         result.chosen[label] = {name: design for name, (_, design) in best.items()}
+        rows = model_rows(label, evidences, summary=settings.region_summary)
+        # In time, since a region is seldom wide enough for independent blocks of voxels.
+        blocks = blocks_of_time(
+            ((fit, own, region.fit_input(own, settings).series) for fit, own in best.values()),
+            [timing.tr for timing in experiment.timings],
+        )
+        edges = edges_of_bases(designs, result.chosen[label], most_probable(rows).model)
+        resampled, winner = judge(rows, blocks, edges)
+        result.models.extend(resampled)
+        result.winners.append(winner)
     return result
 
 

@@ -6,13 +6,21 @@ import numpy as np
 from scipy.special import softmax
 
 from .._errors import InputError
+from ..geometry import Space
 from ..inference import (
     PPM,
+    ModelRow,
+    ResampledRow,
     Specification,
+    Winner,
+    blocks_of_space,
     check_comparable,
+    edges_of_fits,
     error_warnings,
     evidence_of,
+    judge,
     model_rows,
+    most_probable,
     posterior_probability,
     resolve_contrasts,
 )
@@ -33,10 +41,20 @@ class Comparison:
         self.priors = _normalised(priors or [1.0] * len(fits), len(fits))
         evidences = {name: evidence_of(stored.fit) for name, stored in fits.items()}
         self._contributions = np.array([item.contributions for item in evidences.values()])
-        self.rows = model_rows(WHOLE_MASK, evidences, self.priors)
+        self.rows: list[ResampledRow] = []
+        self.winners: list[Winner] = []
+        space = next(iter(fits.values())).bold.space
+        self._add(model_rows(WHOLE_MASK, evidences, self.priors), space, self._contributions)
         for name, inside in regions.items():
-            self.rows += model_rows(name, evidences, self.priors, inside)
+            rows = model_rows(name, evidences, self.priors, inside)
+            self._add(rows, space.select(inside), self._contributions[:, inside])
         self.warnings += error_warnings((row.region, row.model, row) for row in self.rows)
+
+    def _add(self, rows: list[ModelRow], space: Space, contributions: Array) -> None:
+        edges = edges_of_fits(self.fits, most_probable(rows).model)
+        resampled, winner = judge(rows, blocks_of_space(space, contributions), edges, self.priors)
+        self.rows += resampled
+        self.winners.append(winner)
 
     def log_bayes_factors(self) -> Array:
         """[models, N]: each voxel's contribution to a model, less the best of the others'."""

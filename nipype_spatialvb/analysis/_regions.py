@@ -18,7 +18,10 @@ class Region:
     space: Space
 
     def fit(self, design: Design, settings: RegionSettings) -> Fit:
-        """Of all its voxels, or of one time series that stands for them."""
+        return METHODS[settings.method].estimate(self.fit_input(design, settings), settings)
+
+    def fit_input(self, design: Design, settings: RegionSettings) -> FitInput:
+        """All its voxels, or one time series that stands for them."""
         series, space, summary = self.series, self.space, settings.region_summary
         if summary != "voxels":
             weights = (
@@ -29,7 +32,7 @@ class Region:
                 [values @ weights[:, None] for values in series],
                 space.select(np.arange(1)),
             )
-        return METHODS[settings.method].estimate(FitInput(series, design, space), settings)
+        return FitInput(series, design, space)
 
     def _first_component(self, design: Design) -> Array:
         bases = [nuisance_basis(run, 0) for run in design.runs]

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..records import DONE, WHOLE_MASK
 from ._display import note, say, time_taken, warn
+from ._winners import model_lines
 
 Summary = dict[str, Any]
 
@@ -49,8 +50,8 @@ def print_anova(summary: Summary, out: Path) -> None:
 
 
 def print_models(summary: Summary, out: Path) -> None:
-    for row in summary["models"]:
-        say(f"{row['region']}: {row['model']} {_evidence(row)}")
+    for line in model_lines(summary):
+        say(line)
     _print_ending(summary, out)
 
 

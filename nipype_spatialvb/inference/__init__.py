@@ -1,8 +1,11 @@
 """Contrasts, posterior probability maps, clusters and evidence, from a fit by any method."""
 
+from ._blocks import blocks_of_space, blocks_of_time
 from ._clusters import Peak, find_peaks
 from ._comparability import check_comparable
 from ._contrasts import Contrast, Specification, resolve_contrasts
+from ._edges import edges_of_bases, edges_of_fits
+from ._firmness import FIRM, N_RESAMPLES, ResampledRow, Winner, format_share, judge, most_probable
 from ._models import (
     ModelRow,
     bayes_factor_error,

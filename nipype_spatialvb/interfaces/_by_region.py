@@ -11,7 +11,6 @@ from .._errors import InputError, Problems
 from .._version import __version__
 from ..estimators.vb import RegionSettings
 from ..geometry import Space
-from ..inference import ModelRow
 from ..io.experiment import Preview
 from ..io.files import write_json, write_page
 from ..io.images import read_regions
@@ -61,7 +60,7 @@ def write_comparison(
     settings = {name: value for name, value in inputs.items() if name not in _NOT_RECORDED}
     content = {"package_version": __version__, "settings": settings}
     write_json(path, content | {"models": list(map(asdict, rows))} | summary)
-    table = write_records(path.with_name("models.tsv"), ModelRow, rows)
+    table = write_records(path.with_name("models.tsv"), type(rows[0]), rows)
     outputs = {"summary_file": path, "models_table": table}
     if page:
         outputs["report_file"] = write_page(path.with_name("report.html"), page)

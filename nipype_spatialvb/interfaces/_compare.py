@@ -1,6 +1,7 @@
 """CompareModels."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +75,7 @@ class CompareModels(Interface):
             render_comparison(comparison, inputs.get("workflow_graph"))
             if inputs["report"]
             else None,
+            winners=list(map(asdict, comparison.winners)),
             fits={name: analysis.summarise(stored) for name, stored in fits.items()},
             warnings=comparison.warnings,
         )

@@ -1,6 +1,7 @@
 """CompareBases."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +68,7 @@ class CompareBases(Interface):
             inputs | {name: result.design.settings[name] for name in _DECIDED},
             result.models,
             render_bases(result, inputs.get("workflow_graph")) if inputs["report"] else None,
+            winners=list(map(asdict, result.winners)),
             sizes={region: _sizes(designs) for region, designs in result.chosen.items()},
             runs=[run.recorded() for run in bold.runs],
             notes=bold.notes + result.design.notes,

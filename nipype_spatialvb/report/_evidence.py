@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..analysis import Anova, BasisComparison, Comparison
-from ..inference import ModelRow, Response
+from ..inference import ModelRow, Response, Winner
 from ..records import Array, BoldInfo
 from ._backdrop import Backdrop
 from ._colours import PROBABILITY, ColourScale
@@ -30,7 +30,7 @@ def render_comparison(comparison: Comparison, graph: str | None) -> str:
     maps = dict(zip(comparison.fits, comparison.pseudo_probabilities(), strict=True))
     notes = [note for stored in comparison.fits.values() for note in stored.design.notes]
     shared = graph, bold, notes, comparison.warnings, comparison_methods(comparison)
-    regions = _regions(comparison.rows)
+    regions = _regions(comparison.rows, comparison.winners)
     return _page("Model comparison", *shared, regions=regions, **_maps(bold, maps, 0.95))
 
 
@@ -41,7 +41,7 @@ def render_anova(result: Anova, graph: str | None) -> str:
 
 
 def render_bases(result: BasisComparison, graph: str | None) -> str:
-    regions = _regions(result.models)
+    regions = _regions(result.models, result.winners)
     for region, own in zip(regions[:_MAX_PLOTTED_REGIONS], result.responses.values(), strict=False):
         region["responses"] = _response_plots(own, result.bold.data_units)
         region["n_conditions"] = len(next(iter(own.values())))
@@ -71,9 +71,10 @@ def _page(
     )
 
 
-def _regions(rows: Sequence[ModelRow]) -> list[dict[str, Any]]:
+def _regions(rows: Sequence[ModelRow], winners: Sequence[Winner]) -> list[dict[str, Any]]:
     groups = [list(group) for _, group in groupby(rows, lambda row: row.region)]
-    return [{"rows": rows, "responses": None} for rows in groups]
+    pairs = zip(groups, winners, strict=True)
+    return [{"rows": rows, "winner": winner, "responses": None} for rows, winner in pairs]
 
 
 def _maps(bold: BoldInfo, maps: Mapping[str, Array], level: float) -> dict[str, Any]:

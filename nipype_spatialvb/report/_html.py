@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from .._errors import counted
+from ..inference import format_share
 from ._digits import format_probability
 from ._graphviz import draw_dot
 from ._pictures import data_uri
@@ -35,7 +36,7 @@ def _environment() -> jinja2.Environment:
     # The page's policy lets no other script run, and nothing be fetched.
     digest = b64encode(sha256(script.encode()).digest()).decode()
     environment.globals.update(style=style, script=script, script_digest=digest)
-    environment.filters.update(counted=counted, probability=format_probability)
+    environment.filters.update(counted=counted, probability=format_probability, share=format_share)
     return environment
 
 

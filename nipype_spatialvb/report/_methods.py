@@ -8,6 +8,7 @@ from .._errors import counted, joined
 from .._version import __version__
 from ..analysis import Anova, BasisComparison, Comparison
 from ..estimators import METHODS, PENNY_2007, REFERENCES
+from ..inference import FIRM, N_RESAMPLES
 from ..records import DONE, Design, Status, StoredFit
 from ._methods_data import data_sentences, describe_basis, named, nuisance_sentences, task_sentences
 from ._methods_model import model_sentences, outcome_sentences
@@ -15,6 +16,11 @@ from ._methods_model import model_sentences, outcome_sentences
 _EVIDENCE = f"Models were compared by their log evidence, as in {PENNY_2007}."
 _FREE_ENERGY = "The evidence of a variational fit was approximated by its free energy."
 _PSEUDO = "Maps apply Bayes' rule to each voxel's contribution to the evidence (pseudo-PPMs)."
+_RESAMPLED = (
+    f"Where there were enough blocks, the shares of the evidence in {{}} were resampled "
+    f"{N_RESAMPLES:,} times without refitting (a block bootstrap), and a model was called firm "
+    f"only if it won {100 * FIRM:g} % of the resamples."
+)
 _STUDY_QUESTIONS = {
     "anova": f"Effects were tested by Bayesian ANOVA ({PENNY_2007}).",
     "bases": f"Basis sets were compared by their evidence in regions ({PENNY_2007}).",
@@ -71,7 +77,7 @@ def comparison_methods(comparison: Comparison) -> Methods:
     )
     if any(row.kind == "summed contributions" for row in comparison.rows):
         sentences.append("A region's figure is the sum of its voxels' contributions.")
-    sentences.append(_PSEUDO)
+    sentences += [_RESAMPLED.format("cubes of voxels"), _PSEUDO]
     if failed := [k for k, item in comparison.fits.items() if not item.fit.convergence.converged]:
         sentences.append(f"The fitting of {joined(failed)} did NOT converge.")
     rests = {name: [text for text in texts if text not in shared] for name, texts in own.items()}
@@ -113,6 +119,7 @@ def bases_methods(result: BasisComparison) -> Methods:
             f"with each of {len(sets)} basis sets in turn: {'; '.join(sets)}.",
             *_evidence_sentences(first, settings, settings.region_summary),
             "The sets were equally probable beforehand.",
+            _RESAMPLED.format("stretches of scans"),
         ]
     )
 

@@ -1,0 +1,22 @@
+"""What bases, noise and compare say of each region's models."""
+
+from collections.abc import Iterator
+from typing import Any
+
+
+def model_lines(summary: dict[str, Any]) -> Iterator[str]:
+    """How firmly the best wins comes first, since its probability is nearly always 1."""
+    from ..inference import format_share
+
+    # A result that an earlier release left in the cache has no winners and no shares.
+    winners = {winner["region"]: winner for winner in summary.get("winners", ())}
+    for row in summary["models"]:
+        if winner := winners.pop(row["region"], None):
+            yield f"{row['region']}: {winner['headline']}"
+            yield from (f"  {edge}" for edge in winner["edges"])
+        share = row.get("resample_share")
+        wins = "" if share is None else f"wins {format_share(share)} of resamples, "
+        label = f"  {row['model']}" if "winners" in summary else f"{row['region']}: {row['model']}"
+        yield f"{label}: {wins}log Bayes factor {row['log_bayes_factor']:.1f}."
+    if any(winner["firm"] for winner in summary.get("winners", ())):
+        yield "Resampling cannot see a bias in all the data: smooth noise favours larger models."

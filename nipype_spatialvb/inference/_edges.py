@@ -1,0 +1,113 @@
+"""Whether a winner lies at the edge of the range tried, so that a better model may lie beyond."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import joined
+from ..design import Basis, basis_of
+from ..records import BASES, CANONICAL_BASES, Design, StoredFit
+
+_ORDERED = {
+    # The noun, the flag, and the words for the two ends.
+    "ar_order": ("AR order", "--ar-order", "lowest", "highest"),
+    "basis_order": ("basis order", "--basis-order", "lowest", "highest"),
+    "basis_length": ("window", "--basis-length", "shortest", "longest"),
+}
+_LEAST = {"ar_order": 0, "basis_order": 1}
+_OF_THE_MODEL = ("method", "prior", "slicewise", "eigenmodes")
+_EDGE = "The best model lies at the edge of the range tried:"
+
+
+def edges_of_fits(fits: Mapping[str, StoredFit], winner: str) -> list[str]:
+    """Only where one ordered setting varies, and some fit differs from the winner in that alone."""
+    values = {name: _ordered_settings(stored) for name, stored in fits.items()}
+    varied = [key for key in values[winner] if len({own[key] for own in values.values()}) > 1]
+    if len(varied) != 1:
+        return []
+    (key,) = varied
+    value, tried = values[winner][key], [own[key] for own in values.values()]
+    others = (fits[name] for name, own in values.items() if own[key] != value)
+    if None in tried or not any(_alike_but_for(key, fits[winner], other) for other in others):
+        return []
+    if key == "derivatives":
+        return _edge_of_derivatives(value, tried)
+    if not (end := _end(key, value, tried)):
+        return []
+    return [f"{_EDGE} {end}. Try beyond it with {_ORDERED[key][1]}."]
+
+
+def edges_of_bases(
+    designs: Mapping[str, Sequence[Design]], chosen: Mapping[str, Design], winner: str
+) -> list[str]:
+    """`designs` has all the sizes of each set, and `chosen` the size that stood for it."""
+    basis, sizes = basis_of(chosen[winner]), [basis_of(design) for design in designs[winner]]
+    if len(sizes) > 1:
+        # Scans may run out at another order for each length.
+        orders = [own.order for own in sizes if own.length == basis.length]
+        ends = {
+            "basis_order": _end("basis_order", basis.order, orders),
+            "basis_length": _end("basis_length", basis.length, [own.length for own in sizes]),
+        }
+        return [
+            f"{_EDGE} {end}. Go beyond it with {_ORDERED[key][1]} in spatialvb fit, then compare."
+            for key, end in ends.items()
+            if end
+        ]
+    size = len(basis.suffixes)
+    tried = [len(basis_of(design).suffixes) for own in designs.values() for design in own]
+    untried = {name: len(Basis(name).suffixes) for name in BASES if name not in designs}
+    if size == max(tried):
+        if larger := [name for name, own in untried.items() if own > size]:
+            remedy = f"Add {joined(larger, 'or')} with --basis"
+        elif winner in ("fir", "hanning"):
+            remedy = "Try other sizes with --search"
+        else:
+            remedy = "Try a higher --basis-order in spatialvb fit, then compare"
+        return [f"{_EDGE} no set had more functions than its {size}. {remedy}."]
+    if size == min(tried) and (smaller := [name for name, own in untried.items() if own < size]):
+        remedy = f"Add {joined(smaller, 'or')} with --basis"
+        return [f"{_EDGE} no set had fewer functions than its {size}. {remedy}."]
+    return []
+
+
+def _end(key: str, value: Any, tried: Sequence[Any]) -> str | None:
+    noun, _, low, high = _ORDERED[key]
+    shown = f"its {noun}, {value:g}{' s' * (key == 'basis_length')}, is the"
+    if value == max(tried):
+        return f"{shown} {high}"
+    return f"{shown} {low}" if value == min(tried) > _LEAST.get(key, 0) else None
+
+
+def _edge_of_derivatives(count: int, tried: Sequence[int]) -> list[str]:
+    if count == max(tried):
+        wider = (*CANONICAL_BASES, "hanning")[count + 1]
+        return [f"{_EDGE} its basis set is the largest. Try --basis {wider}."]
+    if count == min(tried) > 0:
+        return [f"{_EDGE} its basis set is the smallest. Try --basis {CANONICAL_BASES[count - 1]}."]
+    return []
+
+
+def _ordered_settings(stored: StoredFit) -> dict[str, Any]:
+    design = stored.design.settings
+    basis = design.get("basis")
+    return {
+        "ar_order": stored.fit.settings["ar_order"],
+        "basis_order": design.get("basis_order"),
+        "basis_length": design.get("basis_length"),
+        "derivatives": CANONICAL_BASES.index(basis) if basis in CANONICAL_BASES else None,
+    }
+
+
+def _alike_but_for(key: str, one: StoredFit, other: StoredFit) -> bool:
+    first, second = one.fit.settings, other.fit.settings
+    # White noise has no AR prior, whatever its settings say.
+    names = _OF_THE_MODEL + ("ar_prior",) * bool(first["ar_order"] and second["ar_order"])
+    if any(first.get(name) != second.get(name) for name in names):
+        return False
+    if key == "ar_order":
+        pairs = zip(one.design.runs, other.design.runs, strict=True)
+        return all(np.array_equal(a.task, b.task) for a, b in pairs)
+    names = ("durations",) + ("basis",) * (key != "derivatives")
+    return all(one.design.settings[name] == other.design.settings[name] for name in names)
