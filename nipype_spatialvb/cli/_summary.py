@@ -7,6 +7,7 @@ from typing import Any
 from ..records import DONE, SUMMARY_NAMES
 from ._display import note, say, time_taken, warn
 from ._findings import Summary, contrast_lines, counted, effect_lines, study_lines
+from ._winners import model_lines
 
 
 def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
@@ -40,8 +41,8 @@ def print_anova(summary: Summary, out: Path) -> None:
 
 
 def print_models(summary: Summary, out: Path) -> None:
-    for row in summary["models"]:
-        say(f"{row['region']}: {row['model']} {_evidence(row)}")
+    for line in model_lines(summary):
+        say(line)
     _print_ending(summary, out)
 
 
