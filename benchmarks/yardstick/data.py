@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import nibabel as nib
@@ -41,6 +41,7 @@ class Run:
         return replace(self, volumes=self.volumes + self.space.to_volume(signal.astype(np.float32)))
 
 
+@lru_cache(1)
 def simulated(seed: int) -> Run:
     """AR noise with white, 7 mm and 25 mm parts, whose level varies from voxel to voxel."""
     rng, space, n_scans = np.random.default_rng(seed), ellipsoid_space((40, 48, 36)), 160

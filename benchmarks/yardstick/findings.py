@@ -8,11 +8,12 @@ import numpy as np
 from scipy import ndimage, stats
 
 from nipype_spatialvb import analysis
-from nipype_spatialvb.records import Array, ContrastOptions, StoredFit
+from nipype_spatialvb.inference import Contrast, Finder
+from nipype_spatialvb.records import Array, ContrastOptions, Design, FindingOptions, StoredFit
 
 from .data import Run
 from .designs import unrelated_design
-from .methods import KERNELS, Estimate, fitted, smoothed_glm
+from .methods import KERNELS, Estimate, fitted, smoothed_glm, unsmoothed
 from .planted import planted_truth
 
 CONTROLS, RATE = ("fdr", "joint"), 0.05
@@ -21,8 +22,8 @@ _FAINTEST = 0.4
 _PEER_KERNEL = 6
 
 
-def found_by_control(stored: StoredFit, **options: object) -> dict[str, Array]:
-    asked = {own: ContrastOptions(contrasts=["c0"], control=own, **options) for own in CONTROLS}
+def found_by_control(stored: StoredFit) -> dict[str, Array]:
+    asked = {own: ContrastOptions(contrasts=["c0"], control=own) for own in CONTROLS}
     return {f"`{k}`": next(analysis.contrast(stored, v)).findings.found for k, v in asked.items()}
 
 
@@ -32,23 +33,24 @@ def _classical(estimate: Estimate, freedom: int) -> dict[str, Array]:
     return {name: values <= RATE for name, values in adjusted.items()}
 
 
-def _freedom(stored: StoredFit) -> int:
-    run = stored.design.runs[0]
+def _freedom(design: Design) -> int:
+    run = design.runs[0]
     return run.n_scans - run.task.shape[1] - run.nuisance.shape[1]
 
 
 def report_null_findings(source: Callable[[int], Run], seeds: range, peer: bool) -> None:
-    """The share of analyses with any finding. Findings under `joint` are among those of `fdr`."""
+    """The share of analyses with any finding."""
     hits = defaultdict(list)
     for seed in seeds:
         run = source(seed // 4)  # so that every run meets every kind of design
         design = unrelated_design(run, seed)
-        stored = fitted("adaptive", [run], design)
-        (result,) = analysis.contrast(stored, ContrastOptions(contrasts=["c0"]))
-        found = result.findings.found
-        sets = found_by_control(stored) if found.any() else {f"`{k}`": found for k in CONTROLS}
+        finder = Finder(unsmoothed(run, design), run.space, FindingOptions())
+        # Nothing is found unless the whole mask passes, so most designs need no full fit.
+        sets = {f"`{control}`": np.zeros(1) for control in CONTROLS}
+        if finder.passes(finder.p_value(Contrast("c0", np.eye(1), multivariate=False))):
+            sets = found_by_control(fitted("adaptive", [run], design))
         if peer:
-            sets |= _classical(smoothed_glm(_PEER_KERNEL, [run], design), _freedom(stored))
+            sets |= _classical(smoothed_glm(_PEER_KERNEL, [run], design), _freedom(design))
         for name, voxels in sets.items():
             hits[name].append(voxels.any())
     is_block = np.array(seeds) % 2 == 1
@@ -99,11 +101,11 @@ def report_planted_findings(source: Callable[[int], Run], seeds: range, cases: l
             grown = ndimage.binary_dilation(run.space.to_volume(signal[0] > 0), np.ones((3, 3, 3)))
             truths.append(truth := _Truth(signal[0] > 0, run.space.to_values(grown)))
             runs = [run.plus(design.runs[0].task @ signal)]
-            sets = found_by_control(stored := fitted("adaptive", runs, design))
+            sets = found_by_control(fitted("adaptive", runs, design))
             for fwhm in (None, *KERNELS):
                 estimate = smoothed_glm(fwhm, runs, design)
                 scores[fwhm].append(np.abs(estimate.mean[0] / estimate.sd[0]))
-                sets |= {(k, fwhm): v for k, v in _classical(estimate, _freedom(stored)).items()}
+                sets |= {(k, fwhm): v for k, v in _classical(estimate, _freedom(design)).items()}
             for name, found in sets.items():
                 tallies[name].append(truth.tally(found))
         oracles = {fwhm: _oracle(own, truths) for fwhm, own in scores.items()}

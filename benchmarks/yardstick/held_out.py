@@ -8,7 +8,7 @@ from nipype_spatialvb.design import Basis, Experiment, design_from_events
 from nipype_spatialvb.records import Array, Design
 
 from .data import Run, haxby
-from .methods import KERNELS, bayesian, smoothed_glm
+from .methods import KERNELS, contrasts_of, smoothed_glm
 
 
 def _design(runs: list[Run]) -> Design:
@@ -31,13 +31,18 @@ def _split(seed: int, n_fitted: int, shift: float, methods: list[str]) -> dict[s
     runs = [haxby(int(number), shift) for number in np.random.default_rng(seed).permutation(12)]
     fitted, (task, series) = runs[:n_fitted], _cleaned(runs[n_fitted:])
     design = _design(fitted)
-    means = {f"`{method}`": bayesian(method, fitted, design).mean for method in methods}
-    means |= {f"{fwhm} mm": smoothed_glm(fwhm, fitted, design).mean for fwhm in KERNELS}
     weights = np.array([{"house": 1, "face": -1}.get(name, 0) for name in design.regressors])
     difference = weights @ np.linalg.lstsq(task, series)[0]
+    maps = {}
+    for method in methods:
+        results = contrasts_of(method, fitted, design, [*design.regressors, "house - face"])
+        maps[f"`{method}`"] = np.vstack([own.ppm.effect for own in results])
+    for fwhm in KERNELS:
+        mean = smoothed_glm(fwhm, fitted, design).mean
+        maps[f"{fwhm} mm"] = np.vstack([mean, weights @ mean])
     return {
-        name: [_explained(series, task @ mean), _explained(difference, weights @ mean)]
-        for name, mean in means.items()
+        name: [_explained(series, task @ own[:-1]), _explained(difference, own[-1])]
+        for name, own in maps.items()
     }
 
 

@@ -9,8 +9,11 @@ from nilearn.glm.first_level import run_glm
 from nilearn.image import smooth_img
 
 from nipype_spatialvb import analysis
-from nipype_spatialvb.estimators import METHODS
+from nipype_spatialvb.estimators import METHODS, FitInput
+from nipype_spatialvb.estimators.adaptive import AdaptiveSettings
+from nipype_spatialvb.estimators.adaptive.unsmoothed import fit_flat
 from nipype_spatialvb.estimators.vb import VBSettings
+from nipype_spatialvb.inference import RawEstimates
 from nipype_spatialvb.records import (
     Array,
     BoldInfo,
@@ -43,6 +46,11 @@ def fitted(method: str, runs: list[Run], design: Design) -> StoredFit:
     """With every setting at its default, except that none takes the noise for white."""
     settings = METHODS[method].settings_from({"ar_order": AR_ORDER})
     return analysis.estimate(METHODS[method], settings, prepared(runs), design, unsmoothed=False)
+
+
+def unsmoothed(run: Run, design: Design) -> RawEstimates:
+    data = FitInput([run.space.to_values(run.volumes)], design, run.space)
+    return RawEstimates(fit_flat(data, AdaptiveSettings())[1], design)
 
 
 def contrasts_of(

@@ -5,12 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nipype_spatialvb.estimators import FitInput
-from nipype_spatialvb.estimators.adaptive import AdaptiveSettings
-from nipype_spatialvb.estimators.adaptive.unsmoothed import fit_flat
-from nipype_spatialvb.inference import RawEstimates, region_rows
+from nipype_spatialvb.inference import region_rows
 
 from .data import Run
+from .methods import unsmoothed
 from .planted import planted_truth
 
 _RADII = (5, 10, 20)
@@ -30,9 +28,8 @@ def report_regions(source: Callable[[int], Run], seeds: range) -> None:
             for radius in _RADII
         }
         for name, signal in {"none": 0 * weak, "weak": weak, "strong": 4 * weak}.items():
-            series = run.space.to_values(run.volumes) + design.runs[0].task @ signal
-            fit = fit_flat(FitInput([series], design, run.space), AdaptiveSettings())[1]
-            for row in region_rows(RawEstimates(fit, design), np.eye(1), regions, 0):
+            raw = unsmoothed(run.plus(design.runs[0].task @ signal), design)
+            for row in region_rows(raw, np.eye(1), regions, 0):
                 truth = signal[0, regions[row.region]].mean()
                 held[name, row.region[0]].append(row.lower <= truth <= row.upper)
     for name in ("none", "weak", "strong"):

@@ -1,4 +1,4 @@
-"""Where most of a mask responds, the posterior mean is blended with plain local averages.
+"""Where much of a mask responds, the posterior mean is blended with plain local averages.
 
 The mixture judges each voxel alone, and so cannot see that all its neighbours agree. The blend
 minimises Stein's unbiased estimate of the squared error.
@@ -11,8 +11,10 @@ from ...records import Array
 from ._mixture import Bands
 from ._scales import TO_SCALES
 
-_SPARSE, _DENSE = 0.2, 0.3
+_SPARSE, _DENSE = 0.1, 0.15
 """Shares of voxels whose nearest average is over two SDs from zero. The blend fades in between."""
+_TRUST = 0.85
+"""The blend is fitted to the image that it is applied to, so it is not taken in full."""
 
 
 def dense_shift(bands: Bands, mean: Array, spread: Array) -> Array:
@@ -24,7 +26,8 @@ def dense_shift(bands: Bands, mean: Array, spread: Array) -> Array:
     estimates = np.vstack([mean, levels])
     with_noise = np.vstack([spread, TO_SCALES @ bands.noise[-len(levels) :]])
     weights = _best_blend(estimates @ estimates.T, estimates @ levels[0] - with_noise.sum(axis=1))
-    return np.asarray(min((share - _SPARSE) / (_DENSE - _SPARSE), 1) * (weights @ estimates - mean))
+    strength = _TRUST * min((share - _SPARSE) / (_DENSE - _SPARSE), 1)
+    return np.asarray(strength * (weights @ estimates - mean))
 
 
 def _best_blend(products: Array, with_truth: Array) -> Array:

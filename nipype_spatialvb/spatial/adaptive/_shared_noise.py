@@ -13,7 +13,7 @@ from ._scales import STEPS, Scales
 _PATTERNS = 3
 _FEWEST_VOXELS, _LEAST_FREEDOM = 300, 12
 _ROUNDS, _OUTLIER = 5, 2.5
-_MOST_SPREAD = 1.4
+_MOST_SPREAD = 1.3
 _LARGEST_LOADING = 14.0
 """Squared, in SDs. Noise alone passes it in about 3 images in 1,000."""
 _SD_PER_MEDIAN = 1.4826
