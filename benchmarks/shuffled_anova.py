@@ -1,4 +1,4 @@
-"""How often does each ANOVA map pass 0.999 on the Haxby runs, when the labels mean nothing?
+"""How often is each ANOVA effect found in the Haxby runs, when the labels mean nothing?
 
 Each run's eight blocks are dealt at random to the cells of a 2 x 2 design.
 Run it as ``python -m benchmarks.shuffled_anova``.
@@ -10,19 +10,21 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.yardstick.data import haxby
+from benchmarks.yardstick.methods import prepared
 from nipype_spatialvb import analysis
-from nipype_spatialvb.analysis._regions import Region
-from nipype_spatialvb.design import Basis, Experiment, anova_model, effect_names
+from nipype_spatialvb.design import Basis, Experiment, effect_names
 from nipype_spatialvb.estimators.vb import RegionSettings
 from nipype_spatialvb.machine import use_threads
 
 FACTORS = ("A", "B")
 CELLS = {f"block{n}": (str(n % 2), str(n // 2 % 2)) for n in range(8)}
+_LIMIT = np.log(999)
 
 
-def shuffled(seed: int) -> list[list[float]]:
-    """For each effect: the percentage of voxels that pass, and whether the whole slice does."""
-    rng, runs, events = np.random.default_rng(seed), list(map(haxby, range(12))), []
+def shuffled(seed: int, n_runs: int) -> list[list[float]]:
+    """For each effect: whether it is found, and what the evidence alone would say."""
+    rng, events = np.random.default_rng(seed), []
+    runs = [haxby(int(number)) for number in rng.permutation(12)[:n_runs]]
     for run in runs:
         pairs = zip(run.events.conditions, rng.permutation(list(CELLS)), strict=True)
         events.append(
@@ -32,28 +34,21 @@ def shuffled(seed: int) -> list[list[float]]:
     design = analysis.specify_design(
         Experiment(events, timings, Basis(), factors=FACTORS, cells=CELLS)
     )
-    region = Region([run.space.to_values(run.volumes) for run in runs], runs[0].space)
-    full, *reduced = (
-        region.fit(anova_model(design, effect), RegionSettings()).evidence.contributions
-        for effect in (None, *effect_names(FACTORS))
-    )
-    limit = np.log(999)
-    return [[100 * np.mean(full - r > limit), np.sum(full - r) > limit] for r in reduced]
+    result = analysis.anova(prepared(runs), design, RegionSettings(), {})
+    return [
+        [row.found, (result.maps[row.effect] > _LIMIT).any(), row.log_bayes_factor > _LIMIT]
+        for row in result.effects
+    ]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shuffles", type=int, default=30)
+    parser.add_argument("--shuffles", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=12)
+    arguments = parser.parse_args()
     with use_threads(1):
-        results = np.array([shuffled(seed) for seed in range(parser.parse_args().shuffles)])
-    print(
-        "| Effect | Voxels passing, % | Worst shuffle, % | Shuffles with any | Whole slice passes |"
-    )
-    print("|---" * 5 + "|")
-    for effect, (voxels, whole) in zip(
-        effect_names(FACTORS), results.transpose(1, 2, 0), strict=True
-    ):
-        print(
-            f"| {effect} | {voxels.mean():.2f} | {voxels.max():.2f} "
-            f"| {np.mean(voxels > 0):.2f} | {whole.mean():.2f} |"
-        )
+        results = [shuffled(seed, arguments.runs) for seed in range(arguments.shuffles)]
+    print("| Effect | Found, % | Any voxel's pseudo-PPM over 0.999, % | The whole slice's, % |")
+    print("|---" * 4 + "|")
+    for effect, shares in zip(effect_names(FACTORS), 100 * np.mean(results, axis=0), strict=True):
+        print(f"| {effect} | {' | '.join(f'{share:.1f}' for share in shares)} |")

@@ -33,7 +33,9 @@ def estimate(
     data = FitInput(prepared.series, design, bold.space, labels, progress, checkpoints)
     fit = method.estimate(data, settings)
     if unsmoothed and not fit.unsmoothed:
-        fit = replace(fit, unsmoothed=unsmoothed_fit(replace(data, progress=silent), settings))
+        fit = replace(
+            fit, unsmoothed=unsmoothed_fit(FitInput(data.series, design, bold.space), settings)
+        )
     recorded = fit.settings | {"tissue_labels": tissues.source if tissues else None}
     return StoredFit(replace(fit, settings=recorded), design, bold, __version__)
 

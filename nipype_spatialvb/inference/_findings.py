@@ -36,6 +36,8 @@ class _Claim(NamedTuple):
     rows: Array
     signs: tuple[int, ...] = _SIGNS["both"]
     beyond: float = 0.0
+    is_omnibus: bool = False
+    """As an ANOVA's effects are. It must then also stand out from relabelled trials."""
 
     def sizes(self, scores: Array) -> Array:
         return np.abs(scores) if len(self.signs) > 1 else np.maximum(self.signs[0] * scores, 0)
@@ -86,13 +88,21 @@ class Finder:
         return AdaptiveEngine(self._space, _TOLERANCE, _MAX_ITERATIONS)
 
     def _any_row(self, contrast: Contrast) -> _Claim:
-        return _Claim(self._raw.decorrelated(contrast.weights))
+        return _Claim(self._raw.decorrelated(contrast.weights), is_omnibus=True)
 
     def _test(self, claim: _Claim) -> _Test:
+        test = self._test_against(claim, relabelled=False)
+        if not claim.is_omnibus:
+            return test
+        return test._replace(p_value=max(test.p_value, self._test_against(claim, True).p_value))
+
+    def _test_against(self, claim: _Claim, relabelled: bool) -> _Test:
         nulls = NullScores(count_draws(_GATE_MARGIN * self._options.error_rate, 3))
         rng, highest = np.random.default_rng(0), 0.0
         for row, effect, variance in zip(claim.rows, *self._raw.maps(claim.rows), strict=True):
-            images = self._raw.null_images(row, rng, close=True)
+            images = self._raw.relabelled_images(row, rng) if relabelled else None
+            images = images or self._raw.null_images(row, rng, close=True)
+            images.images[:] *= self._raw.excess_variance**0.5
             test = ScaleTest(self._engine.scales, np.sqrt(variance), images, claim.signs)
             scores = test.scores(effect, claim.beyond)
             highest = max(highest, np.abs(scores).max())

@@ -29,6 +29,14 @@ class RawEstimates:
     def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> NullImages:
         return self._residuals.null_maps(row @ self._fit.basis, rng, close)
 
+    def relabelled_images(self, row: Array, rng: np.random.Generator) -> NullImages | None:
+        return self._residuals.relabelled_maps(row @ self._fit.basis, rng)
+
+    @property
+    def excess_variance(self) -> float:
+        """An AR filter fitted to the same scans makes the residuals look this much calmer."""
+        return 1 + 2 * self._fit.typical_ar.size / sum(map(len, self._fit.residuals))
+
     def decorrelated(self, weights: Array) -> Array:
         """Rows that test the same, and whose errors are uncorrelated at a typical voxel."""
         covariance = self._fit.covariance

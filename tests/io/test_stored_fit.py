@@ -13,7 +13,7 @@ from nipype_spatialvb.io.store import load_stored_fit, save_fit
 from nipype_spatialvb.io.store._archive import write_archive
 from tests.support.files import DATA, load_map, save_text
 
-VERSION_1 = DATA / "fit-version1.npz"
+VERSION_1, VERSION_2 = DATA / "fit-version1.npz", DATA / "fit-version2.npz"
 
 
 def test_version_1_still_gives_its_results():
@@ -28,9 +28,24 @@ def test_version_1_still_gives_its_results():
     assert "Convergence" in Path(WriteReport(**inputs).run().outputs.report_file).read_text()
 
 
-def test_saving_a_loaded_fit_loses_nothing():
-    save_fit(Path("copy.npz"), load_stored_fit(VERSION_1))
-    with np.load(VERSION_1) as original, np.load("copy.npz") as copy:
+def test_version_2_still_gives_its_unsmoothed_estimates_and_findings():
+    expected = json.loads((DATA / "fit-version2.json").read_text())
+    sphere = tuple(expected["sphere"])
+    inputs = {"fit_file": VERSION_2, "contrasts": [expected["contrast"]], "spheres": [sphere]}
+    outputs = ComputePPM(**inputs).run().outputs
+    for name in ("raweffect", "rawvariance"):
+        found = load_map(outputs.get()[f"{name}_images"][0])
+        assert_allclose(found, expected[name], rtol=1e-5)
+    (summary,) = outputs.summaries
+    for key in ("effect", "lower", "upper"):
+        assert summary["regions"][0][key] == pytest.approx(expected["region"][key], rel=1e-4)
+    assert summary["findings"]["n_voxels"] > 0
+
+
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2])
+def test_saving_a_loaded_fit_loses_nothing(path):
+    save_fit(Path("copy.npz"), load_stored_fit(path))
+    with np.load(path) as original, np.load("copy.npz") as copy:
         assert set(original) == set(copy)
         for name in original:
             assert_array_equal(copy[name], original[name])

@@ -61,9 +61,10 @@ def test_a_stored_fit_gives_its_summary_maps_and_clusters(release, method):
 def test_a_study_goes_on_with_its_other_subjects(release, example_study):
     unpack(release / "study.tar.xz")
     done = {path: path.read_bytes() for path in Path("study/sub-01").iterdir()}
+    noise = Path("study", f"{PREFIX.format('01')}_run-01_stat-noisesd_statmap.nii.gz")
     effect = Path("study", f"{PREFIX.format('01')}_contrast-c_stat-effect_statmap.nii.gz")
-    released = load_map(effect)
-
+    released, released_noise = load_map(effect), load_map(noise)
+    sd = load_map(str(effect).replace("-effect", "-variance")) ** 0.5
     spatialvb(*outputs.study_command(example_study, "--participant-label", "02"))
     assert statuses("study") == ["done", "done"]
     assert all(path.read_bytes() == content for path, content in done.items())
@@ -71,7 +72,9 @@ def test_a_study_goes_on_with_its_other_subjects(release, example_study):
 
     spatialvb(*outputs.study_command(example_study))
     assert statuses("study") == ["done"] * 3
-    assert_allclose(load_map(effect), released, atol=1e-3)
+    assert_allclose(load_map(noise), released_noise, atol=1e-3)
+    # A refitted contrast has a posterior of its own, which the released one must allow.
+    assert (abs(load_map(effect) - released) <= 2 * sd).all()
 
 
 @pytest.mark.slow

@@ -40,7 +40,7 @@ def test_smooth_noise_is_not_taken_for_signal_unless_the_null_images_are_rough()
     rough = np.random.default_rng(1).normal(size=null.shape)
     matched, misled = (posterior(SPACE, estimate, error, own) for own in (null, rough))
     assert np.abs(matched.mean / np.sqrt(matched.variance)).max() < 3.1
-    assert np.mean(np.abs(misled.mean / np.sqrt(misled.variance)) > 3.1) > 0.05
+    assert np.std(misled.mean) > 0.5 * np.std(estimate) > 2 * np.std(matched.mean)
 
 
 def test_residuals_serve_with_their_degrees_of_freedom():

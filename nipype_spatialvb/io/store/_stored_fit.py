@@ -20,7 +20,8 @@ def save_fit(path: Path, stored: StoredFit) -> None:
     for section, members in parts:
         header |= section
         arrays |= members
-    write_archive(path, "fit", FORMAT_VERSION, header, arrays)
+    version = FORMAT_VERSION if stored.fit.unsmoothed else 1  # which is all that 2 adds
+    write_archive(path, "fit", version, header, arrays)
 
 
 def load_stored_fit(path: Path) -> StoredFit:

@@ -9,6 +9,8 @@ from ._nulls import LeftOut, NullImages
 from ._scales import STEPS, Averager, Scales
 
 _LEAST_VARIANCE = np.float32(1e-12)
+_OWN_DOUBT = 1.1
+"""A voxel's own standard error is an estimate. Null images share its error, and so hide it."""
 
 
 class ScaleTest:
@@ -29,7 +31,7 @@ class ScaleTest:
         """[N]: the most SDs by which any local average is beyond the threshold, with its sign."""
         levels = self._averager.levels(estimate / self._unit)
         sd = np.sqrt(np.maximum(self._nulls.pooled, _LEAST_VARIANCE))
-        sd[0] *= self._error
+        sd[0] *= _OWN_DOUBT * self._error
         beyond = [
             ((sign * levels - threshold / self._unit) / sd).max(axis=0) for sign in self._signs
         ]

@@ -25,6 +25,7 @@ _BANDWIDTH = 0.7
 """SD of the window on a regressor's spectrum, in cosines per root scan."""
 _CLOSE_BANDWIDTH, _MATCHING_ROUNDS = 3.0, 5
 """The SD in cosines, where a wrong spectrum would give a wrong error rate."""
+_PIECE_SCANS, _LEAST_FREEDOM = 2.0, 6
 
 
 class Residuals:
@@ -32,12 +33,14 @@ class Residuals:
 
     def __init__(self, unsmoothed: Unsmoothed, design: Design) -> None:
         self._runs, self._steps = unsmoothed.residuals, unsmoothed.steps
-        self._nuisance, tasks = [], []
+        self._nuisance, self._regressors, tasks = [], [], []
+        self._typical_ar = unsmoothed.typical_ar
         order = unsmoothed.typical_ar.shape[1]
         for number, run in enumerate(reparametrised(design, unsmoothed.basis).runs):
             first, typical = run.n_scans - len(self._runs[number]), unsmoothed.typical_ar[number]
             basis = np.linalg.qr(whiten(nuisance_basis(run, first, order), typical))[0]
-            task = whiten(run.task[first - order :], typical)
+            self._regressors.append(run.task[first - order :])
+            task = whiten(self._regressors[-1], typical)
             task = task - basis @ (basis.T @ task)
             tasks.append(task * np.sqrt(unsmoothed.typical_precision[number]))
             self._nuisance.append(basis)
@@ -64,7 +67,31 @@ class Residuals:
 
         If `close`, they follow its spectrum closely, and so have fewer degrees of freedom.
         """
-        patterns = self._patterns(self._spectrum(contrast, close), rng)
+        return self._maps(self._patterns(self._spectrum(contrast, close), rng))
+
+    def relabelled_maps(self, contrast: Array, rng: np.random.Generator) -> NullImages | None:
+        """From the contrast's own time course, with a random sign for each block or few events.
+
+        They hold all the variation from trial to trial. None if the trials are too few.
+        """
+        weights = self._estimators @ (contrast @ self._estimators)
+        parts, n_pieces = [], 0
+        for task, ar in zip(self._regressors, self._typical_ar, strict=True):
+            course = task @ weights
+            size = ndimage.gaussian_filter1d(np.abs(course), _PIECE_SCANS)
+            is_cut = (size[1:-1] <= size[:-2]) & (size[1:-1] < size[2:])
+            pieces = np.cumsum(np.r_[0, is_cut, 0])
+            signs = rng.choice([-1, 1], pieces[-1] + 1)
+            dealt = np.zeros((len(course), _N_MAPS))
+            dealt[np.arange(len(course)), (n_pieces + pieces) % _N_MAPS] = signs[pieces] * course
+            parts.append(whiten(dealt, ar))
+            n_pieces += len(signs)
+        if n_pieces < _LEAST_FREEDOM:
+            return None
+        maps = self._maps(self._outside_design(parts))
+        return maps if maps.degrees_of_freedom >= _LEAST_FREEDOM else None
+
+    def _maps(self, patterns: Array) -> NullImages:
         parts = np.split(patterns.astype(np.float32), self._edges)
         maps = np.empty((_N_MAPS, self._runs[0].shape[1]), np.float32)
 
@@ -114,6 +141,9 @@ class Residuals:
         signs = rng.choice([-1, 1], len(power))
         cosines[order, np.arange(len(power)) % _N_MAPS] = signs * np.sqrt(power[order])
         parts = [fft.idct(part, norm="ortho", axis=0) for part in np.split(cosines, self._edges)]
+        return self._outside_design(parts)
+
+    def _outside_design(self, parts: list[Array]) -> Array:
         patterns = self._without_nuisance(parts)
         patterns -= self._task_basis @ (self._task_basis.T @ patterns)
         return np.asarray(patterns / np.linalg.norm(patterns))
