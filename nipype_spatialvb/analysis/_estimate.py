@@ -31,18 +31,18 @@ def estimate(
     check_match(bold, design)
     check_estimate(method, settings, None, Size.of(bold.space, bold.runs).with_design(design))
     data = FitInput(prepared.series, design, bold.space, labels, progress, checkpoints)
+    raw = None
+    if unsmoothed and not method.is_calibrated:  # first, while the memory is free
+        raw = unsmoothed_fit(FitInput(data.series, design, bold.space), settings)
     fit = method.estimate(data, settings)
-    if unsmoothed and not fit.unsmoothed:
-        fit = replace(
-            fit, unsmoothed=unsmoothed_fit(FitInput(data.series, design, bold.space), settings)
-        )
+    fit = replace(fit, unsmoothed=fit.unsmoothed or raw)
     recorded = fit.settings | {"tissue_labels": tissues.source if tissues else None}
     return StoredFit(replace(fit, settings=recorded), design, bold, __version__)
 
 
 def unsmoothed_fit(data: FitInput, settings: Settings) -> Unsmoothed:
-    """Of the settings it takes only the AR order, so that all methods give the same."""
-    return fit_flat(data, AdaptiveSettings(ar_order=settings.ar_order))[1]
+    """Of the settings it takes only the AR order, and the noise model need not be exact."""
+    return fit_flat(data, AdaptiveSettings(ar_order=settings.ar_order, tolerance=0.5))[1]
 
 
 def check_estimate(

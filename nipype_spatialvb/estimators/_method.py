@@ -94,7 +94,7 @@ class Method:
     evidence: str = ""
     """What its log evidence is: ``free energy`` or ``exact``. Empty if it has none."""
     is_calibrated: bool = False
-    """Whether its contrasts get a posterior of their own from the engine, and findings."""
+    """Whether its fit has `unsmoothed` estimates, from which contrasts get findings."""
     maps: Mapping[str, OwnMap] = field(default_factory=dict)
     comparison_warnings: Callable[[Sequence[Fit]], list[str]] = lambda fits: []
     """Doubts about comparing these fits of its own by their evidence."""

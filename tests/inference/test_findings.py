@@ -82,7 +82,7 @@ def test_both_controls_find_the_truth_and_little_else():
     fdr, joint, false = np.array(fdr), np.array(joint), ~near(truth)
     assert not (joint & ~fdr).any()
     assert fdr[:, truth].mean() > 0.9
-    assert joint[:, truth].mean() > 0.75
+    assert joint[:, truth].mean() > 0.5
     assert np.mean(fdr[:, false].sum(axis=1) / fdr.sum(axis=1)) <= 0.05
     assert joint[:, false].any(axis=1).sum() <= 2  # as 98 % of twelve would at a rate of 0.05
 

@@ -64,7 +64,6 @@ def test_a_study_goes_on_with_its_other_subjects(release, example_study):
     noise = Path("study", f"{PREFIX.format('01')}_run-01_stat-noisesd_statmap.nii.gz")
     effect = Path("study", f"{PREFIX.format('01')}_contrast-c_stat-effect_statmap.nii.gz")
     released, released_noise = load_map(effect), load_map(noise)
-    sd = load_map(str(effect).replace("-effect", "-variance")) ** 0.5
     spatialvb(*outputs.study_command(example_study, "--participant-label", "02"))
     assert statuses("study") == ["done", "done"]
     assert all(path.read_bytes() == content for path, content in done.items())
@@ -73,8 +72,9 @@ def test_a_study_goes_on_with_its_other_subjects(release, example_study):
     spatialvb(*outputs.study_command(example_study))
     assert statuses("study") == ["done"] * 3
     assert_allclose(load_map(noise), released_noise, atol=1e-3)
-    # A refitted contrast has a posterior of its own, which the released one must allow.
-    assert (abs(load_map(effect) - released) <= 2 * sd).all()
+    # The release took the difference of two shrunk maps, and a refit must be no further off.
+    unsmoothed = load_map(str(effect).replace("-effect", "-raweffect"))
+    assert abs(load_map(effect) - unsmoothed).mean() <= abs(released - unsmoothed).mean()
 
 
 @pytest.mark.slow
