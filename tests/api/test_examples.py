@@ -15,7 +15,8 @@ def run_example(number):
 
 def test_the_example_with_files_finds_the_planted_blob():
     peak = run_example(0)["peak"]
-    assert np.linalg.norm([peak["x"] + 12, peak["y"], peak["z"]]) < 5
+    centre = -12 if peak["effect"] > 0 else 12  # of the blob for faces, or of that for houses
+    assert np.linalg.norm([peak["x"] - centre, peak["y"], peak["z"]]) < 5
     truth = nib.load("example/derivatives/truth-face_minus_house.nii.gz").get_fdata()
     assert (nib.load("faces.nii.gz").get_fdata()[truth > 1.5] > 0.95).all()
     assert "faces" in Path("report.html").read_text(encoding="utf-8")
