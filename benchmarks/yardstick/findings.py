@@ -8,7 +8,8 @@ import numpy as np
 from scipy import ndimage, stats
 
 from nipype_spatialvb import analysis
-from nipype_spatialvb.inference import Contrast, Finder
+from nipype_spatialvb.inference import Contrast
+from nipype_spatialvb.inference.findings import Finder
 from nipype_spatialvb.records import Array, ContrastOptions, Design, FindingOptions, StoredFit
 
 from .data import Run

@@ -13,7 +13,6 @@ from ..estimators import METHODS, FitInput, Tell, silent
 from ..estimators.vb import RegionSettings
 from ..inference import (
     Contrast,
-    Finder,
     ModelRow,
     RawEstimates,
     bayes_factor_error,
@@ -69,6 +68,8 @@ def anova(
 
     `fits` can supply the whole-mask fits, the full model's first, if other jobs have made them.
     """
+    from ..inference.findings import Finder
+
     bold, summary = prepared.bold, settings.region_summary
     check_match(bold, design)
     options.check()

@@ -11,7 +11,6 @@ from ..estimators import METHODS
 from ..inference import (
     PPM,
     Contrast,
-    Finder,
     Peak,
     RawEstimates,
     RawMaps,
@@ -105,6 +104,8 @@ def contrast(
 
     `known` are the findings of an earlier call with the same options, to save their time.
     """
+    from ..inference.findings import Finder
+
     options.check()
     fit, space = stored.fit, stored.bold.space
     raw = RawEstimates(fit.unsmoothed, stored.design) if fit.unsmoothed else None

@@ -7,7 +7,6 @@ from .._version import __version__
 from ..design import scored_scans
 from ..estimators import Checkpoints, FitInput, Method, Settings, Tell, silent
 from ..estimators.adaptive import AdaptiveSettings
-from ..estimators.adaptive.unsmoothed import fit_flat
 from ..machine import check_memory
 from ..records import BoldInfo, Design, Prepared, Size, StoredFit, Tissues, Unsmoothed
 
@@ -42,6 +41,8 @@ def estimate(
 
 def unsmoothed_fit(data: FitInput, settings: Settings) -> Unsmoothed:
     """Of the settings it takes only the AR order, and the noise model need not be exact."""
+    from ..estimators.adaptive.unsmoothed import fit_flat  # which loads Numba
+
     return fit_flat(data, AdaptiveSettings(ar_order=settings.ar_order, tolerance=0.5))[1]
 
 

@@ -20,7 +20,7 @@ _SLOWER_SAMPLER = 4
 """Less, since its time is well known, and it resumes."""
 _SPHERE_VOXELS, _REGION_VOXELS = 2000, 10_000
 _LARGEST_BASIS = 11
-_FINDING_SECONDS = 2e-5
+_FINDING_SECONDS = 6e-5
 """For a voxel and a row of a contrast."""
 
 
@@ -55,7 +55,8 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
         return Needs(140 * MB + stored + _findings_bytes(size), _minutes(seconds))
     if isinstance(interface, interfaces.WriteReport):
         pictures = 30 * size.n_grid + _anatomy_bytes(options)
-        return Needs(170 * MB + 0.6 * stored + pictures + _findings_bytes(size), _LEAST_MINUTES)
+        residuals = (600 + sum(size.scans)) * size.n_voxels  # its findings come ready-made
+        return Needs(230 * MB + 0.6 * stored + pictures + residuals, _LEAST_MINUTES)
     if isinstance(interface, interfaces.BayesianANOVA):
         fit = _of_fit(
             METHODS["adaptive"].cost, size, {"ar_order": Settings.ar_order} | dict(options)
@@ -97,7 +98,7 @@ def _stored_bytes(size: Size, options: Mapping[str, Any]) -> float:
 
 def _findings_bytes(size: Size) -> float:
     """The residuals, and the null images that are made from them."""
-    return float(200 * MB + (2500 + 2 * sum(size.scans)) * size.n_voxels)
+    return float(200 * MB + (4200 + 2 * sum(size.scans)) * size.n_voxels)
 
 
 def _anatomy_bytes(options: Mapping[str, Any]) -> float:

@@ -5,7 +5,6 @@ from ._clusters import Peak, find_peaks, finding_peaks
 from ._comparability import check_comparable
 from ._contrasts import Contrast, Specification, resolve_contrasts
 from ._edges import edges_of_bases, edges_of_fits
-from ._findings import Finder
 from ._firmness import FIRM, N_RESAMPLES, ResampledRow, Winner, format_share, judge, most_probable
 from ._models import (
     ModelRow,

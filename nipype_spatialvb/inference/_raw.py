@@ -1,14 +1,16 @@
 """A fit's unsmoothed estimates, as the contrasts of the design's own regressors."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..estimators.adaptive.unsmoothed import Residuals
 from ..packed import diagonal_entries, transform, unpack
 from ..records import Array, Design, Fit, Unsmoothed
-from ..spatial.adaptive import NullImages
+
+if TYPE_CHECKING:
+    from ..estimators.adaptive.unsmoothed import Residuals
+    from ..spatial.adaptive import NullImages
 
 
 class RawMaps(NamedTuple):
@@ -26,10 +28,10 @@ class RawEstimates:
         variances = [transform(row[None], self._fit.covariance)[0] for row in rows]
         return RawMaps(rows @ self._fit.mean, np.array(variances))
 
-    def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> NullImages:
+    def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> "NullImages":
         return self._residuals.null_maps(row @ self._fit.basis, rng, close)
 
-    def relabelled_images(self, row: Array, rng: np.random.Generator) -> NullImages | None:
+    def relabelled_images(self, row: Array, rng: np.random.Generator) -> "NullImages | None":
         return self._residuals.relabelled_maps(row @ self._fit.basis, rng)
 
     @property
@@ -48,7 +50,9 @@ class RawEstimates:
         return np.asarray(vectors / np.sqrt(values) @ vectors.T @ (weights / sd[:, None]))
 
     @cached_property
-    def _residuals(self) -> Residuals:
+    def _residuals(self) -> "Residuals":
+        from ..estimators.adaptive.unsmoothed import Residuals  # which loads Numba
+
         return Residuals(self._fit, self._design)
 
 

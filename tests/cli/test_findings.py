@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nipype_spatialvb as svb
-from nipype_spatialvb.inference import Finder
+from nipype_spatialvb.inference.findings import Finder
 from nipype_spatialvb.interfaces import ComputePPM, WriteReport
 from tests.release.test_promises import unpack
 from tests.report.fits import parse, text_of

@@ -11,8 +11,9 @@ from scipy import ndimage
 from nipype_spatialvb.estimators import FitInput
 from nipype_spatialvb.estimators.adaptive import AdaptiveSettings
 from nipype_spatialvb.estimators.adaptive.unsmoothed import fit_flat
-from nipype_spatialvb.inference import Contrast, Finder, RawEstimates, region_rows
-from nipype_spatialvb.inference._thresholds import NullScores
+from nipype_spatialvb.inference import Contrast, RawEstimates, region_rows
+from nipype_spatialvb.inference.findings import Finder
+from nipype_spatialvb.inference.findings._thresholds import NullScores
 from nipype_spatialvb.records import Design, FindingOptions, RunDesign
 from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import ar_noise
@@ -20,7 +21,9 @@ from tests.support.problems import fit_input, ragged_indices, random_problem
 
 SPACE, SCANS = ellipsoid_space((14, 14, 10)), 100
 FIRST = Contrast("a", np.array([[1.0, 0]]), multivariate=False)
-UP, DOWN = (SPACE.distances_from(SPACE.positions().mean(0) + x * np.eye(3)[0]) < 6.5 for x in (9, -9))
+UP, DOWN = (
+    SPACE.distances_from(SPACE.positions().mean(0) + x * np.eye(3)[0]) < 6.5 for x in (9, -9)
+)
 
 
 @cache

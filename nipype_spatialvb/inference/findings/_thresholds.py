@@ -5,8 +5,8 @@ from math import ceil, floor
 
 import numpy as np
 
-from ..records import Array
-from ..simd import LANES
+from ...records import Array
+from ...simd import LANES
 
 # Null images hold no effect, so they miss the false voxels that lean on a true one next to them.
 # The margin and the least thresholds allow for those, and were set on planted signal.

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Space
-from ..records import Array, FindingOptions, Findings
-from ..spatial.adaptive import (
+from ...geometry import Space
+from ...records import Array, FindingOptions, Findings
+from ...spatial.adaptive import (
     AdaptiveEngine,
     NullImages,
     Posterior,
     ScaleTest,
     without_shared_noise,
 )
-from ._contrasts import Contrast
-from ._raw import RawEstimates
+from .._contrasts import Contrast
+from .._raw import RawEstimates
 from ._thresholds import NullScores, count_draws
 
 _SIGNS = {"both": (1, -1), "positive": (1,), "negative": (-1,)}

@@ -1,0 +1,3 @@
+"""Findings. They stand apart since they load Numba, which most nodes can do without."""
+
+from ._finder import Finder
