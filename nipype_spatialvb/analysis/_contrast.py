@@ -104,22 +104,22 @@ def contrast(
 
     `known` are the findings of an earlier call with the same options, to save their time.
     """
-    from ..inference.findings import Finder
-
     options.check()
     fit, space = stored.fit, stored.bold.space
     raw = RawEstimates(fit.unsmoothed, stored.design) if fit.unsmoothed else None
     if regions and not raw:
         raise InputError(f"{_OLD_FIT} Regions need them. Fit the data again, or give no region.")
-    finder = Finder(raw, space, options) if raw and not _why_uncalibrated(fit) else None
+    finder = None
+    if raw and not known and not _why_uncalibrated(fit):
+        from ..inference.findings import Finder  # which loads Numba
+
+        finder = Finder(raw, space, options)
     for number, own in enumerate(
         resolve_contrasts(options.contrasts, stored.design, fit.first_scans)
     ):
         threshold = None if own.multivariate else options.effect_threshold
-        findings = None
-        if finder and known:
-            findings = known[number]
-        elif raw and finder:
+        findings = known[number] if known else None
+        if raw and finder:
             findings = finder.find(own, threshold or 0, other_effects(fit, raw, own.weights))
         if findings and threshold is not None:
             ppm = ppm_of_row(findings.effect, findings.variance, threshold)

@@ -92,12 +92,12 @@ def _reach(space: Space, values: Array) -> float:
 
 def _scan_scores(fit: Fit, design: Design, values: Array, number: int) -> Array:
     """The log-likelihood of each scored scan of a run at the posterior means, less a constant."""
+    from ..noise import whiten  # which loads Numba
+
     run, first, lags = design.runs[number], fit.first_scans[number], fit.ar_coefficients[number]
     order, precision = len(lags), fit.noise_precision[number]
     residuals = (values - run.task @ fit.mean)[first - order :]
     nuisance = nuisance_basis(run, first, order)
     residuals -= nuisance @ (nuisance.T @ residuals)
-    innovations = residuals[order:].copy()
-    for lag, coefficients in enumerate(lags, 1):
-        innovations -= coefficients * residuals[order - lag : -lag]
+    innovations = whiten(residuals, lags)
     return np.asarray((np.log(precision).sum() - innovations**2 @ precision) / 2)
