@@ -9,6 +9,7 @@ from ._compare import Comparison, compare
 from ._contrast import ContrastResult, check_contrasts, contrast
 from ._design import specify_design
 from ._estimate import check_estimate, estimate
+from ._group import GroupAnalysis, GroupContrast, check_group, group, group_space
 from ._noise import compare_noise, noise_models
 from ._prepare import expected_size, prepare
 from ._summary import summarise

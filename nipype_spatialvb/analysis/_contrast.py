@@ -33,7 +33,6 @@ _OLD_FIT = "This fit was stored by an earlier release, without its residuals."
 class ContrastResult:
     """All that is reported of one contrast."""
 
-    fit: Fit
     contrast: Contrast
     ppm: PPM
     peaks: list[Peak]
@@ -45,6 +44,9 @@ class ContrastResult:
     """None if they cannot be calibrated."""
     finding_peaks: list[Peak]
     regions: list[RegionRow]
+    t: Array | None = None
+    uncalibrated: str | None = None
+    """Why there are no findings."""
 
     @property
     def probability(self) -> float:
@@ -56,7 +58,7 @@ class ContrastResult:
 
     def maps(self) -> dict[str, Array]:
         """By their names in the files. A contrast of several rows has a map of effects for each."""
-        ppm, t = self.ppm, t_statistics(self.fit, self.contrast)
+        ppm, t = self.ppm, self.t
         rows = 0 if len(ppm.effect) == 1 else slice(None)
         maps = {"effect": ppm.effect[rows], "variance": ppm.variance[rows], "ppm": ppm.probability}
         if self.raw:
@@ -75,7 +77,7 @@ class ContrastResult:
             "n_voxels": int(np.count_nonzero(self.thresholded)),
             "n_clusters": self.peaks[-1].cluster if self.peaks else 0,
             "findings": self._summary_of(self.findings) if self.findings else None,
-            "uncalibrated": _why_uncalibrated(self.fit),
+            "uncalibrated": self.uncalibrated,
             "regions": list(map(asdict, self.regions)),
         }
 
@@ -131,7 +133,6 @@ def contrast(
             else ()
         )
         yield ContrastResult(
-            fit=fit,
             contrast=own,
             ppm=ppm,
             peaks=find_peaks(ppm, space, options.probability),
@@ -141,6 +142,8 @@ def contrast(
             findings=findings,
             finding_peaks=finding_peaks(findings, ppm, space, threshold) if findings else [],
             regions=list(rows),
+            t=t_statistics(fit, own),
+            uncalibrated=_why_uncalibrated(fit),
         )
 
 

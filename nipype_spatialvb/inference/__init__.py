@@ -6,6 +6,7 @@ from ._comparability import check_comparable
 from ._contrasts import Contrast, Specification, resolve_contrasts
 from ._edges import edges_of_bases, edges_of_fits
 from ._firmness import FIRM, N_RESAMPLES, ResampledRow, Winner, format_share, judge, most_probable
+from ._group_contrasts import resolve_group_contrasts
 from ._models import (
     ModelRow,
     bayes_factor_error,

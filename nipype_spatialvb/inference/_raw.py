@@ -1,7 +1,7 @@
 """A fit's unsmoothed estimates, as the contrasts of the design's own regressors."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,14 @@ class RawMaps(NamedTuple):
     effect: Array
     """[rows, N]."""
     variance: Array
+
+
+class Estimates(Protocol):
+    """Unbiased maps of a contrast's rows, and images of their errors."""
+
+    def maps(self, weights: Array) -> RawMaps: ...
+
+    def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> "NullImages": ...
 
 
 class RawEstimates:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from ..records import Array
-from ._raw import RawEstimates
+from ._raw import Estimates
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class RegionRow:
 
 
 def region_rows(
-    raw: RawEstimates, weights: Array, regions: Mapping[str, Array], threshold: float
+    raw: Estimates, weights: Array, regions: Mapping[str, Array], threshold: float
 ) -> Iterator[RegionRow]:
     """The mean has a flat prior. The null images give its variance, so its posterior is a t."""
     rng = np.random.default_rng(0)

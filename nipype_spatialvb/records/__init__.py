@@ -21,11 +21,13 @@ from ._data_options import (
 from ._design import Design, RunDesign
 from ._events import Columns, Condition, Events, Modulator
 from ._fit import WHOLE_MASK, Convergence, Evidence, Findings, Fit, Sampling, StoredFit, Unsmoothed
+from ._group import GroupDesign, GroupMaps
 from ._result_options import (
     BasisSearchOptions,
     CompareOptions,
     ContrastOptions,
     FindingOptions,
+    GroupOptions,
     RegionOptions,
     ReportOptions,
     TissueMapOptions,

@@ -55,6 +55,21 @@ class ContrastOptions(FindingOptions, EffectOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
+class GroupOptions(ContrastOptions):
+    min_coverage: float = option(
+        0.8,
+        "A voxel is analysed if at least this share of the maps has it.",
+        within=Range(lambda value: 0 < value <= 1, "Give a share above 0 and at most 1, as 0.8"),
+    )
+    subject_weights: str = option(
+        "learnt",
+        "Whether a subject whose whole map is noisier than the others' counts for less (learnt), "
+        "or only the given variances decide (equal).",
+        choices=("learnt", "equal"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class ReportOptions(Options):
     anatomy_image: InputFile | None = option(
         None,

@@ -25,7 +25,9 @@ def test_leaving_a_draw_out_equals_projecting_it_from_the_time_courses():
     courses /= np.linalg.norm(courses)
     pairs = [(0, 0), (1, 0), (1, 1)]
     features = (residuals @ courses).astype(np.float32)
-    drawn, noise = next(LeftOut(features, courses.T @ courses, pairs, SCALES).draws(16, rng))
+    drawn, noise = next(
+        LeftOut(features, NullImages(None, courses.T @ courses), pairs, SCALES).draws(16, rng)
+    )
     for lane in (0, 15):
         direction = np.linalg.lstsq(residuals[0], drawn[0, :, lane])[0]
         assert np.linalg.norm(direction) == pytest.approx(1, abs=1e-5)

@@ -11,7 +11,7 @@ from ...packed import diagonal_entries, pack, transform
 from ...records import Array, Convergence
 from ._dense import dense_shift
 from ._mixture import Bands, likelihoods, posterior, sign_doubt
-from ._nulls import NullImages
+from ._nulls import Nulls
 from ._scales import STEPS, TO_SCALES, Averager, Scales, band_noise
 from ._scores import Scorer
 from ._shapes import Shapes
@@ -121,7 +121,7 @@ class Posterior:
         """[N]: how sure it is of an effect at and around each voxel, with the effect's sign."""
         return self._scorer().scores(self._bands)
 
-    def null_scores(self, nulls: NullImages, count: int) -> Iterator[Array]:
+    def null_scores(self, nulls: Nulls, count: int) -> Iterator[Array]:
         """The scores that its prior gives to `count` draws from its own null images."""
         return self._scorer().null_scores(nulls, self._averager, count, self._rng)
 

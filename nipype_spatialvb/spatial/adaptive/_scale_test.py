@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...records import Array
-from ._nulls import LeftOut, NullImages
+from ._nulls import LeftOut, Nulls
 from ._scales import STEPS, Averager, Scales
 
 _LEAST_VARIANCE = np.float32(1e-12)
@@ -17,7 +17,7 @@ class ScaleTest:
     """`signs` are those of the effects that count: 1, -1 or both."""
 
     def __init__(
-        self, scales: Scales, standard_error: Array, nulls: NullImages, signs: tuple[int, ...]
+        self, scales: Scales, standard_error: Array, nulls: Nulls, signs: tuple[int, ...]
     ) -> None:
         self._unit, self._signs = np.median(standard_error), signs
         self._error = standard_error / self._unit
@@ -25,7 +25,7 @@ class ScaleTest:
         levels = self._averager.levels_of_many(nulls.images, self._error)
         levels[0] = nulls.images.T  # neighbours pool it, so it is in standard errors
         pairs = [(scale, scale) for scale in range(len(STEPS))]
-        self._nulls = LeftOut(levels, nulls.overlap, pairs, scales)
+        self._nulls = LeftOut(levels, nulls, pairs, scales)
 
     def scores(self, estimate: Array, threshold: float) -> Array:
         """[N]: the most SDs by which any local average is beyond the threshold, with its sign."""

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from ...packed import diagonal_entries, multiplicity, pack, transform
 from ...records import Array
 from ._mixture import Bands, posterior, sign_doubt
-from ._nulls import LeftOut, NullImages
+from ._nulls import LeftOut, Nulls
 from ._scales import FROM_APART, STEPS, TO_SCALES, Averager, Scales, from_pooled
 
 _MOST_WEIGHT = 0.002
@@ -43,7 +43,7 @@ class Scorer:
 
     def null_scores(
         self,
-        nulls: NullImages,
+        nulls: Nulls,
         averager: Averager,
         count: int,
         rng: np.random.Generator,
@@ -54,7 +54,7 @@ class Scorer:
             features[scale] -= features[scale + 1]
         features[0] /= error[:, None]
         pairs = [(i, j) for i in range(len(STEPS)) for j in range(i + 1)]
-        left_out = LeftOut(features, nulls.overlap, pairs, self._scales)
+        left_out = LeftOut(features, nulls, pairs, self._scales)
         # A scale is the sum of the features from its own on.
         summed = np.triu(np.ones((len(STEPS),) * 2, np.float32))
         squared = (pack(summed.T[:, None] * summed.T).T * multiplicity(len(STEPS))).astype(

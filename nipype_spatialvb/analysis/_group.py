@@ -1,0 +1,221 @@
+"""The group stage: from the subjects' unsmoothed maps to findings about their population."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import chdtr
+
+from .._errors import InputError, Problems, counted, listing
+from ..geometry import Space
+from ..inference import (
+    PPM,
+    Contrast,
+    find_peaks,
+    finding_peaks,
+    ppm_of_row,
+    region_rows,
+    resolve_group_contrasts,
+)
+from ..records import Array, GroupDesign, GroupMaps, GroupOptions
+from ._contrast import ContrastResult
+
+if TYPE_CHECKING:
+    from ..inference.group import ClusterEffects, GroupEstimates, GroupFinder, SubjectRow
+
+_TOLERANCE, _MAX_ITERATIONS = 0.01, 200
+_FEWEST_IN_A_GROUP = 2
+
+
+@dataclass(frozen=True, eq=False)
+class GroupContrast:
+    result: ContrastResult
+    clusters: "list[ClusterEffects]"
+    least_p_value: float
+    """The lowest error rate at which this many subjects could give a finding."""
+
+    def summary(self) -> dict[str, Any]:
+        drivers = {own.cluster: list(own.drivers) for own in self.clusters if own.drivers}
+        return self.result.summary() | {"least_p_value": self.least_p_value, "drivers": drivers}
+
+
+@dataclass(frozen=True, eq=False)
+class GroupAnalysis:
+    space: Space
+    """The analysed voxels."""
+    coverage: Array
+    """The share of the maps that has each voxel, in the space that the maps came in."""
+    between_sd: Array
+    """Over all groups; of a paired design, that of the first contrast."""
+    group_sds: dict[str, float]
+    """Its median in each group, if there are groups."""
+    is_paired: bool
+    subjects: "list[SubjectRow]"
+    contrasts: list[GroupContrast]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def check_group(design: GroupDesign, options: GroupOptions) -> list[Contrast]:
+    """Raise what `group` would raise without looking at a map."""
+    with Problems() as problems:
+        with problems.noted():
+            options.check()
+        with problems.noted():
+            _check_design(design)
+        if not options.contrasts:
+            raise InputError(f"Give a contrast of {listing(design.columns)}, as NAME=a - b.")
+        contrasts = resolve_group_contrasts(options.contrasts, design)
+    return contrasts
+
+
+def group_space(maps: GroupMaps, design: GroupDesign, options: GroupOptions) -> Space:
+    """The voxels that `group` will analyse, for which its regions are given."""
+    return _covered(maps, design, options).space
+
+
+def group(
+    maps: GroupMaps,
+    design: GroupDesign,
+    options: GroupOptions,
+    regions: Mapping[str, Array] | None = None,
+) -> GroupAnalysis:
+    from ..inference.group import GroupEstimates, GroupFinder, subject_rows  # they load Numba
+    from ..spatial.adaptive import AdaptiveEngine
+
+    contrasts, coverage = check_group(design, options), _coverage(maps)
+    maps = _covered(maps, design, options)
+    engine = AdaptiveEngine(maps.space, _TOLERANCE, _MAX_ITERATIONS)
+    estimates = GroupEstimates(maps, design, engine.scales, options.subject_weights == "learnt")
+    finder, first = GroupFinder(estimates, engine, options), contrasts[0].weights[0]
+    between, sizes = estimates.between_variance(first), estimates.model(first).membership.sum(1)
+    subjects = subject_rows(maps, estimates, first)
+    results = [_contrast(maps, estimates, finder, own, options, regions) for own in contrasts]
+    medians = np.sqrt(np.median(between, axis=1)).tolist()
+    return GroupAnalysis(
+        space=maps.space,
+        coverage=coverage,
+        between_sd=np.sqrt(sizes @ between / sizes.sum()),
+        group_sds=dict(zip(sorted(set(design.groups)), medians, strict=False)),
+        is_paired=estimates.is_paired,
+        subjects=subjects,
+        contrasts=results,
+        notes=tuple(_notes(maps, coverage, estimates.is_paired)),
+        warnings=tuple(_warnings(subjects, results, options)),
+    )
+
+
+def _check_design(design: GroupDesign) -> None:
+    n, rank = len(design.matrix), np.linalg.matrix_rank(design.matrix)
+    if n <= rank:
+        raise InputError(
+            f"{design.source}: {counted(n, 'map')} cannot give {counted(rank, 'effect')} and a "
+            f"variance between subjects. Give at least {rank + 1} maps, or fewer columns."
+        )
+    alone = [own for own in set(design.groups) if design.groups.count(own) < _FEWEST_IN_A_GROUP]
+    if alone:
+        raise InputError(
+            f"{design.source}: there is only one subject in {listing(sorted(alone))}, so that "
+            "group has no variance. Leave the subject out, or correct its group."
+        )
+
+
+def _coverage(maps: GroupMaps) -> Array:
+    return np.asarray(np.isfinite(maps.effects).mean(axis=0))
+
+
+def _covered(maps: GroupMaps, design: GroupDesign, options: GroupOptions) -> GroupMaps:
+    from ..inference.group import usable_voxels
+
+    rows = np.vstack([own.weights for own in check_group(design, options)])
+    kept = _coverage(maps) >= options.min_coverage - 1e-9
+    if not kept.any():
+        raise InputError(
+            f"No voxel is in {options.min_coverage:.0%} of the maps. Check that they are in one "
+            "template's space, or lower --min-coverage."
+        )
+    kept &= usable_voxels(maps, design, rows)
+    if not kept.any():
+        raise InputError(
+            f"{design.source} leaves no variance between the subjects at any voxel. Check that "
+            "the maps differ, and that each group has at least two subjects."
+        )
+    if kept.all():
+        return maps
+    variances = None if maps.variances is None else maps.variances[:, kept]
+    space = maps.space.select(kept)
+    return replace(maps, space=space, effects=maps.effects[:, kept], variances=variances)
+
+
+def _contrast(
+    maps: GroupMaps,
+    estimates: "GroupEstimates",
+    finder: "GroupFinder",
+    contrast: Contrast,
+    options: GroupOptions,
+    regions: Mapping[str, Array] | None,
+) -> GroupContrast:
+    from ..inference.group import cluster_effects
+
+    weights, space = contrast.weights, maps.space
+    threshold = None if contrast.multivariate else options.effect_threshold
+    turn = estimates.decorrelation(weights) if contrast.multivariate else np.eye(1)
+    findings = finder.find(contrast, turn @ weights, threshold or 0)
+    if threshold is None:
+        back, distance = np.linalg.inv(turn), (findings.effect**2 / findings.variance).sum(axis=0)
+        probability = chdtr(len(weights), distance)
+        ppm = PPM(back @ findings.effect, back**2 @ findings.variance, probability, distance)
+    else:
+        ppm = ppm_of_row(findings.effect, findings.variance, threshold)
+    rows = region_rows(estimates, weights, regions, options.effect_threshold) if regions else ()
+    result = ContrastResult(
+        contrast=contrast,
+        ppm=ppm,
+        peaks=find_peaks(ppm, space, options.probability),
+        effect_threshold=threshold,
+        options=options,
+        raw=estimates.maps(weights),
+        findings=findings,
+        finding_peaks=finding_peaks(findings, ppm, space, threshold),
+        regions=list(rows),
+    )
+    clusters = cluster_effects(maps, estimates, weights, findings, result.finding_peaks)
+    return GroupContrast(result, clusters, finder.least_p_value(contrast))
+
+
+def _notes(maps: GroupMaps, coverage: Array, is_paired: bool) -> Iterator[str]:
+    if dropped := int(np.count_nonzero(coverage)) - maps.space.n_voxels:
+        yield f"Left out {counted(dropped, 'voxel')} that too few maps have, or that never vary."
+    if partial := int(np.count_nonzero(_coverage(maps) < 1)):
+        yield f"Some maps lack {counted(partial, 'analysed voxel')}; there the others are used."
+    if is_paired:
+        yield (
+            "The design has a column for each subject, so each contrast is first formed within "
+            "the subjects, and then tested across them."
+        )
+
+
+def _warnings(
+    subjects: "list[SubjectRow]", contrasts: list[GroupContrast], options: GroupOptions
+) -> Iterator[str]:
+    for own in contrasts:
+        name = own.result.contrast.name
+        if own.least_p_value > options.error_rate:
+            yield (
+                f"{name}: there are too few subjects for a finding at an error rate of "
+                f"{options.error_rate:g}, whatever their maps show. The lowest rate that they "
+                f"can reach is {own.least_p_value:.3g}."
+            )
+        for cluster in own.clusters:
+            if cluster.drivers:
+                yield (
+                    f"{name}: cluster {cluster.cluster} loses over a third of its effect without "
+                    f"{listing(cluster.drivers)}."
+                )
+    for subject in subjects:
+        if subject.outlier:
+            yield (
+                f"{subject.label} is an outlier: its map departs from the model "
+                f"{subject.noise:.1f} times as far as the median subject's. Look at that map."
+            )

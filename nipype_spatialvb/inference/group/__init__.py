@@ -1,0 +1,5 @@
+"""The group level: a mixed model, and findings from sign flips. docs/group-method.md derives it."""
+
+from ._estimates import GroupEstimates, usable_voxels
+from ._finder import GroupFinder
+from ._subjects import ClusterEffects, SubjectRow, cluster_effects, subject_rows

@@ -1,0 +1,111 @@
+"""A group's unsmoothed estimates of any contrast."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...records import Array, GroupDesign, GroupMaps
+from ...spatial.adaptive import NullImages, Scales
+from .._raw import RawMaps
+from ._between import Between, moderated, precisions, restricted_likelihood
+from ._model import Model, subject_model, subjects_in, whole_model
+from ._weighted import Weighted
+
+_NOISE_STEPS = 8
+_LEAST_NOISE = 0.6
+"""Of the median subject's. No subject counts for much more than the others."""
+_MEASURED_VOXELS = 4000
+
+
+class _Fitted(NamedTuple):
+    model: Model
+    between: Between
+    moderated: Array
+
+
+def _model_of(maps: GroupMaps, design: GroupDesign, row: Array) -> Model:
+    subjects = subjects_in(design.matrix)
+    if subjects is None:
+        return whole_model(maps, design)
+    return subject_model(maps, design, subjects, row)
+
+
+def usable_voxels(maps: GroupMaps, design: GroupDesign, rows: Array) -> Array:
+    rows = rows[:1] if subjects_in(design.matrix) is None else rows
+    return np.asarray(np.all([_model_of(maps, design, row).usable() for row in rows], axis=0))
+
+
+class GroupEstimates:
+    def __init__(
+        self, maps: GroupMaps, design: GroupDesign, scales: Scales, learns_weights: bool
+    ) -> None:
+        self._maps, self._design, self._scales = maps, design, scales
+        self._learns_weights = learns_weights
+        self.is_paired = subjects_in(design.matrix) is not None
+        self._fits: dict[bytes, _Fitted] = {}
+
+    def model(self, row: Array) -> Model:
+        return self._fitted(row).model
+
+    def between_variance(self, row: Array) -> Array:
+        """[groups, N], moderated by the neighbours'."""
+        return self._fitted(row).moderated
+
+    def maps(self, weights: Iterable[Array]) -> RawMaps:
+        """Of each voxel alone."""
+        fits = map(self._alone, weights)
+        return RawMaps(*np.array([[own.effect, own.variance] for own in fits]).swapaxes(0, 1))
+
+    def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> NullImages:
+        """Of `maps`."""
+        return self._alone(row).null_images()
+
+    def pooled(self, row: Array, under_null: bool) -> Weighted:
+        """With what the neighbours and the whole mask tell of each subject's noise.
+
+        Weights that are learnt `under_null` do not depend on the residuals' signs.
+        """
+        model, _, between = self._fitted(row)
+        weights = precisions(model, between).astype(np.float32)
+        fit = Weighted(model, row, weights)
+        if not self._learns_weights:
+            return fit
+        noise = self._noise_of(fit.null_residuals if under_null else fit.residuals, model)
+        noise = np.maximum(noise, _LEAST_NOISE) ** 2
+        return Weighted(model, row, weights * (noise.mean() / noise)[:, None].astype(np.float32))
+
+    def subject_noise(self, row: Array) -> Array:
+        """The size of each observation's residuals, beside that of its group's median one."""
+        model, _, between = self._fitted(row)
+        return self._noise_of(Weighted(model, row, precisions(model, between)).residuals, model)
+
+    def decorrelation(self, weights: Array) -> Array:
+        """Takes the rows to others that test the same, and whose errors are about uncorrelated."""
+        shares = weights @ np.linalg.pinv(self._design.matrix)
+        sd = np.linalg.norm(shares, axis=1)
+        values, vectors = np.linalg.eigh(shares @ shares.T / np.outer(sd, sd))
+        return np.asarray(vectors / np.sqrt(values) @ vectors.T / sd)
+
+    def _noise_of(self, residuals: Array, model: Model) -> Array:
+        step = max(residuals.shape[1] // _MEASURED_VOXELS, 1)
+        sizes = np.zeros(len(residuals))
+        for number, (own, effect) in enumerate(zip(residuals, model.effects, strict=True)):
+            smooth = self._scales.diffuse(own[None].astype(float), _NOISE_STEPS)[0]
+            present = smooth[np.isfinite(effect)][::step]
+            sizes[number] = np.median(np.abs(present)) if len(present) else 0
+        typical = np.array([np.median(sizes[own > 0]) for own in model.membership])
+        typical = typical[model.groups]
+        return np.asarray(np.divide(sizes, typical, np.ones_like(sizes), where=typical > 0))
+
+    def _alone(self, row: Array) -> Weighted:
+        model, between, _ = self._fitted(row)
+        return Weighted(model, row, precisions(model, between.variance))
+
+    def _fitted(self, row: Array) -> _Fitted:
+        key = row.tobytes() if self.is_paired else b""
+        if key not in self._fits:
+            model = _model_of(self._maps, self._design, row)
+            between = restricted_likelihood(model)
+            self._fits = {key: _Fitted(model, between, moderated(model, between, self._scales))}
+        return self._fits[key]

@@ -1,0 +1,73 @@
+"""One row of a contrast by weighted least squares, with each subject's share of its error."""
+
+import numpy as np
+
+from ...records import Array
+from ...spatial.adaptive import NullImages, SignFlips
+from ._model import Model
+
+_TYPICAL_VOXELS = 4000
+_LEAST_FREEDOM = 1e-3
+
+
+class Weighted:
+    """Has an `effect` and its `variance`, [N], if the `weights` are the observations' precisions.
+
+    Its null images hold the noise as it is, whether the weights are right or not.
+    """
+
+    def __init__(self, model: Model, row: Array, weights: Array) -> None:
+        self._model, self._row, self._weights = model, row @ model.to_basis, weights
+        self.effect, self.variance = np.empty((2, weights.shape[1]))
+        self.residuals, self._tested, self._errors = np.empty((3, *weights.shape), np.float32)
+        for voxels, part in model.parts():
+            self._fit(voxels, part)
+
+    def _fit(self, voxels: slice, part: Model) -> None:
+        weights, values = self._weights[:, voxels].astype(float), np.nan_to_num(part.effects)
+        inverse = np.linalg.inv(part.gram(weights))
+        coefficients = np.einsum("npq,qn->pn", inverse, part.basis.T @ (weights * values))
+        self.effect[voxels] = effect = self._row @ coefficients
+        self.variance[voxels] = variance = inverse @ self._row @ self._row
+        residuals = (values - part.basis @ coefficients) * (weights > 0)
+        direction = part.basis @ (inverse @ self._row).T
+        freedom = np.maximum(1 - weights * part.quadratic(inverse), _LEAST_FREEDOM)
+        self.residuals[:, voxels] = residuals * np.sqrt(weights / freedom)
+        self._errors[:, voxels] = weights * direction * residuals / np.sqrt(freedom * variance)
+        self._tested[:, voxels] = np.sqrt(weights) * (residuals + direction * effect / variance)
+
+    @property
+    def null_residuals(self) -> Array:
+        """[n, N] in SDs: what is left by the model in which this row is zero."""
+        return self._tested
+
+    @property
+    def typical_weights(self) -> Array:
+        """[n], up to a factor."""
+        some = slice(None, None, max(len(self.effect) // _TYPICAL_VOXELS, 1))
+        relative = self._weights[:, some] / self._weights[:, some].mean(axis=0)
+        return np.array([np.median(own[own > 0]) if own.any() else 1.0 for own in relative])
+
+    def null_images(self) -> NullImages:
+        basis, shares = self._typical_design(self.typical_weights)
+        overlap = shares[:, None] * (np.eye(len(basis)) - basis @ basis.T) * shares
+        return NullImages(self._errors, overlap / np.trace(overlap))
+
+    def sign_flips(self) -> SignFlips:
+        """Of data with the same estimate, in which all voxels have the typical weights."""
+        typical = self.typical_weights
+        basis, shares = self._typical_design(typical)
+        variance = self._row @ np.linalg.solve(self._model.gram(typical[:, None])[0], self._row)
+        images = np.sqrt(self._weights * (self.variance / variance).astype(np.float32))
+        images *= self._tested * (shares / np.sqrt(typical)).astype(np.float32)[:, None]
+        return SignFlips(images, basis, shares)
+
+    def _typical_design(self, typical: Array) -> tuple[Array, Array]:
+        """The whitened basis with the tested direction first, and each residual's factor."""
+        basis, triangle = np.linalg.qr(np.sqrt(typical)[:, None] * self._model.basis)
+        tested = np.linalg.solve(triangle.T, self._row)
+        turn = np.linalg.qr(tested[:, None], mode="complete")[0]
+        basis = basis @ turn * np.sign(turn[:, 0] @ tested)
+        freedom = np.maximum(1 - np.square(basis).sum(axis=1), _LEAST_FREEDOM)
+        shares = np.abs(basis[:, 0]) / np.sqrt(freedom)
+        return basis, np.maximum(shares, 1e-3 * shares.max())
