@@ -24,7 +24,6 @@ from ._contrast import ContrastResult
 if TYPE_CHECKING:
     from ..inference.group import ClusterEffects, GroupEstimates, GroupFinder, SubjectRow
 
-_TOLERANCE, _MAX_ITERATIONS = 0.01, 200
 _FEWEST_IN_A_GROUP = 2
 
 
@@ -86,17 +85,17 @@ def group(
 
     contrasts, coverage = check_group(design, options), _coverage(maps)
     maps = _covered(maps, design, options)
-    engine = AdaptiveEngine(maps.space, _TOLERANCE, _MAX_ITERATIONS)
+    engine = AdaptiveEngine(maps.space)
     estimates = GroupEstimates(maps, design, engine.scales, options.subject_weights == "learnt")
     finder, first = GroupFinder(estimates, engine, options), contrasts[0].weights[0]
-    between, sizes = estimates.between_variance(first), estimates.model(first).membership.sum(1)
+    between, overall = estimates.between_variance(first), estimates.overall_variance(first)
     subjects = subject_rows(maps, estimates, first)
     results = [_contrast(maps, estimates, finder, own, options, regions) for own in contrasts]
     medians = np.sqrt(np.median(between, axis=1)).tolist()
     return GroupAnalysis(
         space=maps.space,
         coverage=coverage,
-        between_sd=np.sqrt(sizes @ between / sizes.sum()),
+        between_sd=np.sqrt(overall),
         group_sds=dict(zip(sorted(set(design.groups)), medians, strict=False)),
         is_paired=estimates.is_paired,
         subjects=subjects,
@@ -160,10 +159,10 @@ def _contrast(
 
     weights, space = contrast.weights, maps.space
     threshold = None if contrast.multivariate else options.effect_threshold
-    turn = estimates.decorrelation(weights) if contrast.multivariate else np.eye(1)
-    findings = finder.find(contrast, turn @ weights, threshold or 0)
+    findings = finder.find(contrast, threshold or 0)
     if threshold is None:
-        back, distance = np.linalg.inv(turn), (findings.effect**2 / findings.variance).sum(axis=0)
+        back = np.linalg.inv(estimates.decorrelation(weights))
+        distance = (findings.effect**2 / findings.variance).sum(axis=0)
         probability = chdtr(len(weights), distance)
         ppm = PPM(back @ findings.effect, back**2 @ findings.variance, probability, distance)
     else:

@@ -1,4 +1,5 @@
 """Findings. They stand apart since they load Numba, which most nodes can do without."""
 
+from ._claim import SIGNS, Claim
 from ._finder import Finder
-from ._thresholds import NullScores, count_draws
+from ._thresholds import LEAST_FOR_JOINT, count_draws

@@ -20,27 +20,11 @@ from ...spatial.adaptive import (
 )
 from .._contrasts import Contrast
 from .._raw import RawEstimates
+from ._claim import SIGNS, Claim
 from ._thresholds import NullScores, count_draws
 
-_SIGNS = {"both": (1, -1), "positive": (1,), "negative": (-1,)}
-_TOLERANCE, _MAX_ITERATIONS = 0.01, 200
 _GATE_MARGIN = 0.65
 """Null images match real noise only roughly, so the whole mask is tested at a stricter rate."""
-_SURE = 1.645
-"""Posterior SDs beyond an effect threshold: a local average can pass it where a voxel does not."""
-
-
-class _Claim(NamedTuple):
-    """That some row is `beyond` a threshold, with one of the `signs`."""
-
-    rows: Array
-    signs: tuple[int, ...] = _SIGNS["both"]
-    beyond: float = 0.0
-    is_omnibus: bool = False
-    """As an ANOVA's effects are. It must then also stand out from relabelled trials."""
-
-    def sizes(self, scores: Array) -> Array:
-        return np.abs(scores) if len(self.signs) > 1 else np.maximum(self.signs[0] * scores, 0)
 
 
 class _Test(NamedTuple):
@@ -65,7 +49,7 @@ class Finder:
         if contrast.multivariate:
             claim = self._any_row(contrast)
         else:
-            claim = _Claim(contrast.weights, _SIGNS[self._options.direction], abs(effect_threshold))
+            claim = Claim(contrast.weights, SIGNS[self._options.direction], abs(effect_threshold))
         return self._findings(claim, self._test(claim), others)
 
     def scores_where_found(self, contrast: Contrast) -> tuple[Array, float]:
@@ -85,18 +69,18 @@ class Finder:
 
     @cached_property
     def _engine(self) -> AdaptiveEngine:
-        return AdaptiveEngine(self._space, _TOLERANCE, _MAX_ITERATIONS)
+        return AdaptiveEngine(self._space)
 
-    def _any_row(self, contrast: Contrast) -> _Claim:
-        return _Claim(self._raw.decorrelated(contrast.weights), is_omnibus=True)
+    def _any_row(self, contrast: Contrast) -> Claim:
+        return Claim(self._raw.decorrelated(contrast.weights), is_omnibus=True)
 
-    def _test(self, claim: _Claim) -> _Test:
+    def _test(self, claim: Claim) -> _Test:
         test = self._test_against(claim, relabelled=False)
         if not claim.is_omnibus:
             return test
         return test._replace(p_value=max(test.p_value, self._test_against(claim, True).p_value))
 
-    def _test_against(self, claim: _Claim, relabelled: bool) -> _Test:
+    def _test_against(self, claim: Claim, relabelled: bool) -> _Test:
         nulls = NullScores(count_draws(_GATE_MARGIN * self._options.error_rate, 3))
         rng, highest = np.random.default_rng(0), 0.0
         for row, effect, variance in zip(claim.rows, *self._raw.maps(claim.rows), strict=True):
@@ -109,7 +93,7 @@ class Finder:
             nulls.add(test.null_scores(nulls.count, rng), keep_all=claim.beyond > 0)
         return _Test(scores, nulls, nulls.p_value(highest))
 
-    def _findings(self, claim: _Claim, test: _Test, others: Sequence[Array]) -> Findings:
+    def _findings(self, claim: Claim, test: _Test, others: Sequence[Array]) -> Findings:
         """The posterior's scores ask only about zero, so a threshold takes the classical ones."""
         rate, is_open = self._options.error_rate, self.passes(test.p_value)
         nulls = test.nulls if claim.beyond else NullScores(count_draws(rate, 2.4))
@@ -122,8 +106,7 @@ class Finder:
             effects.append(posterior.mean)
             variances.append(posterior.variance)
             own = test.scores if claim.beyond else posterior.scores()
-            least = claim.beyond and claim.beyond + _SURE * np.sqrt(variances[-1])
-            score = np.maximum(score, claim.sizes(own) * (np.sign(own) * effects[-1] > least))
+            score = np.maximum(score, claim.supported_sizes(own, effects[-1], variances[-1]))
         limit = nulls.threshold(score, self._options.control, rate) if is_open else np.inf
         return Findings(np.array(effects), np.array(variances), score, score > limit, test.p_value)
 

@@ -1,6 +1,7 @@
 """A group's unsmoothed estimates of any contrast."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,11 @@ class GroupEstimates:
         """[groups, N], moderated by the neighbours'."""
         return self._fitted(row).moderated
 
+    def overall_variance(self, row: Array) -> Array:
+        """[N]: the mean of that over the subjects."""
+        model, _, between = self._fitted(row)
+        return np.asarray(model.membership.mean(axis=1) @ between)
+
     def maps(self, weights: Iterable[Array]) -> RawMaps:
         """Of each voxel alone."""
         fits = map(self._alone, weights)
@@ -64,9 +70,13 @@ class GroupEstimates:
     def pooled(self, row: Array, under_null: bool) -> Weighted:
         """With what the neighbours and the whole mask tell of each subject's noise.
 
-        Weights that are learnt `under_null` do not depend on the residuals' signs.
+        Weights `under_null` do not depend on the residuals' signs. A small group's own variance
+        would, so there the groups share one.
         """
         model, _, between = self._fitted(row)
+        if under_null:
+            between = self.overall_variance(row)[None]
+            model = replace(model, groups=np.zeros_like(model.groups))
         weights = precisions(model, between).astype(np.float32)
         fit = Weighted(model, row, weights)
         if not self._learns_weights:

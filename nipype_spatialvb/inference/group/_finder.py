@@ -1,45 +1,111 @@
 """Findings about a population, calibrated by giving the subjects random signs."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
 from ...records import Array, FindingOptions, Findings
-from ...spatial.adaptive import AdaptiveEngine, ScaleTest
+from ...simd import LANES
+from ...spatial.adaptive import AdaptiveEngine, Posterior, ScaleTest
 from .._contrasts import Contrast
-from ..findings import NullScores, count_draws
+from ..findings import SIGNS, Claim, count_draws
 from ._estimates import GroupEstimates
+from ._thresholds import FlippedScores, with_flanks
+from ._weighted import Weighted
 
-_SIGNS = {"both": (1, -1), "positive": (1,), "negative": (-1,)}
+_BEYOND_IN_TEST, _BEYOND_IN_THRESHOLD = 25.6, 6.4
+"""How many patterns of signs are expected to pass: at a rate of 0.05, of 512 and of 128."""
+_TIE = 1 - 1e-5
 
 
 class GroupFinder:
+    """Serves all the contrasts of one group. Each starts from the same seed."""
+
     def __init__(
         self, estimates: GroupEstimates, engine: AdaptiveEngine, options: FindingOptions
     ) -> None:
         self._estimates, self._engine, self._options = estimates, engine, options
 
-    def least_p_value(self, contrast: Contrast) -> float:
-        n = len(self._estimates.model(contrast.weights[0]).basis)
-        return float(2.0 ** -(n - (contrast.multivariate or self._options.direction == "both")))
+    def find(self, contrast: Contrast, threshold: float = 0.0) -> Findings:
+        """Of several rows, the effects are decorrelated."""
+        claim, p_value = self._claim(contrast, threshold), self.p_value(contrast, threshold)
+        is_open = p_value <= self._options.error_rate
+        nulls = FlippedScores(self._count(claim, _BEYOND_IN_THRESHOLD))
+        effects, variances = np.empty((2, len(claim.rows), self._engine.scales.room.shape[1]))
+        score = np.zeros(effects.shape[1])
+        for number, row in enumerate(claim.rows):
+            posterior = self._posterior(self._estimates.pooled(row, under_null=False))
+            effects[number], variances[number] = posterior.mean, posterior.variance
+            if is_open:
+                own = self._scores(claim, self._estimates.pooled(row, under_null=True), nulls)
+                own = claim.supported_sizes(own, effects[number], variances[number])
+                score = np.maximum(score, own)
+        limit = nulls.threshold(score, self._options.control, self._options.error_rate)
+        return Findings(effects, variances, score, score > limit, p_value)
 
-    def find(self, contrast: Contrast, rows: Array, threshold: float) -> Findings:
-        rate, rng = self._options.error_rate, np.random.default_rng(0)
-        signs = _SIGNS["both" if contrast.multivariate else self._options.direction]
-        effects, variances, score = [], [], 0.0
-        gate, nulls = NullScores(count_draws(rate, 12)), NullScores(count_draws(rate, 2.4))
-        highest = 0.0
-        for row in rows:
-            fit = self._estimates.pooled(row, under_null=True)
-            error, flips = np.sqrt(fit.variance), fit.sign_flips()
-            draws = ScaleTest(self._engine.scales, error, flips, signs).null_scores(gate.count, rng)
-            draws = list(draws)
-            highest = max(highest, draws[0].max())
-            gate.add(draws[1:], keep_all=False)
-            posterior = self._engine.posterior(fit.effect, error, fit.null_images().images, rng, 1)
-            own = list(map(np.abs, posterior.null_scores(flips, nulls.count)))
-            nulls.add(own[1:])
-            score = np.maximum(score, own[0])
-            effects.append(posterior.mean)
-            variances.append(posterior.variance)
-        p_value = gate.p_value(highest)
-        limit = nulls.threshold(score, self._options.control, rate) if p_value <= rate else np.inf
-        return Findings(np.array(effects), np.array(variances), score, score > limit, p_value)
+    def p_value(self, contrast: Contrast, threshold: float = 0.0) -> float:
+        """Of the test that the claim holds nowhere in the mask. It uses no prior."""
+        claim = self._claim(contrast, threshold)
+        highest, own = np.zeros(self._count(claim, _BEYOND_IN_TEST)), 0.0
+        may_stop = len(claim.rows) == 1 and len(highest) < self._patterns(claim)
+        for row in claim.rows:
+            fit = self._estimates.pooled(claim.signs[0] * row, under_null=True)
+            unsigned = claim._replace(signs=SIGNS["both"][: len(claim.signs)])
+            if claim.beyond:
+                own = max(own, np.abs(self._classical_scores(unsigned, fit)).max())
+            for number, image in enumerate(self._classical_draws(unsigned, fit, len(highest))):
+                highest[number] = max(highest[number], image.max())
+                own = own if claim.beyond else highest[0]
+                if may_stop and np.count_nonzero(highest[: number + 1] >= own) > _BEYOND_IN_TEST:
+                    highest = highest[: number + 1]  # no later pattern could undo the failure
+                    break
+        p_value = (1 + np.count_nonzero(highest[1:] >= _TIE * own)) / len(highest)
+        return max(float(p_value), self.least_p_value(contrast))
+
+    def least_p_value(self, contrast: Contrast) -> float:
+        """Each residual degree of freedom of the null model has two signs."""
+        claim = self._claim(contrast, 0)
+        freedom = min(self._estimates.model(row).null_freedom(row) for row in claim.rows)
+        return len(claim.signs) * 2.0**-freedom
+
+    def _claim(self, contrast: Contrast, threshold: float) -> Claim:
+        if contrast.multivariate:
+            return Claim(self._estimates.decorrelation(contrast.weights) @ contrast.weights)
+        return Claim(contrast.weights, SIGNS[self._options.direction], abs(threshold))
+
+    def _patterns(self, claim: Claim) -> float:
+        """How many there are, if the draws can go through them all."""
+        shapes = [self._estimates.model(row).basis.shape for row in claim.rows]
+        return max(1 << n if p == 1 else np.inf for n, p in shapes)
+
+    def _count(self, claim: Claim, beyond: float) -> int:
+        wanted = count_draws(self._options.error_rate, beyond)
+        return int(max(min(wanted, self._patterns(claim)), LANES))
+
+    def _posterior(self, fit: Weighted) -> Posterior:
+        error, rng = np.sqrt(fit.variance), np.random.default_rng(1)
+        return self._engine.posterior(fit.effect, error, fit.null_images().images, rng, 1)
+
+    def _classical_scores(self, claim: Claim, fit: Weighted) -> Array:
+        test = ScaleTest(self._engine.scales, np.sqrt(fit.variance), fit.null_images(), claim.signs)
+        return test.scores(fit.effect, claim.beyond)
+
+    def _classical_draws(self, claim: Claim, fit: Weighted, count: int) -> Iterator[Array]:
+        test = ScaleTest(self._engine.scales, np.sqrt(fit.variance), fit.sign_flips(), claim.signs)
+        return test.null_scores(count, np.random.default_rng(0))
+
+    def _scores(self, claim: Claim, fit: Weighted, nulls: FlippedScores) -> Array:
+        """The data's, with their signs. Those of the other patterns go into `nulls`.
+
+        The posterior's scores ask only about zero, so a threshold takes the classical ones.
+        """
+        if claim.beyond:
+            nulls.add(self._classical_draws(claim, fit, nulls.count))
+            return self._classical_scores(claim, fit)
+        draws = self._posterior(fit).null_scores(fit.sign_flips(), nulls.count, seed=0)
+        if self._options.control == "fdr":
+            draws = (with_flanks(own, self._engine.scales) for own in draws)
+        own = next(draws)
+        nulls.add(map(claim.sizes, chain([own], draws)))
+        return own

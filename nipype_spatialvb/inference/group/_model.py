@@ -54,6 +54,12 @@ class Model:
         products = (self.basis[:, :, None] * self.basis[:, None]).reshape(len(self.basis), -1)
         return np.asarray(products @ matrices.reshape(len(matrices), -1).T)
 
+    def null_freedom(self, row: Array) -> int:
+        """Of the observations that bear on `row`, in the model in which it is zero."""
+        shares = np.abs(self.basis @ (row @ self.to_basis))
+        used = self.basis[shares > _TINY * shares.max()]
+        return len(used) - int(np.linalg.matrix_rank(used, _TINY)) + 1
+
     def usable(self) -> Array:
         """The voxels whose observations settle every coefficient and every variance."""
         flags = np.empty(self.effects.shape[1], bool)

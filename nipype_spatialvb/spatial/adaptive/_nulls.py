@@ -13,6 +13,8 @@ from ...records import Array
 from ...simd import LANES
 from ._scales import POOLING_STEPS, Scales
 
+_CANDIDATES = 6
+
 
 class Mixtures(NamedTuple):
     """A batch of draws. Each is the first of its `mixes`, [k, n, LANES], of the images."""
@@ -47,8 +49,7 @@ class NullImages(NamedTuple):
 class SignFlips(NamedTuple):
     """Independent observations that get random signs, and are then fitted again.
 
-    The first draw is the data as they are. Where there are few observations, the draws are all
-    the patterns of signs in turn, each followed by its opposite.
+    The first draw is the data as they are.
     """
 
     images: Array
@@ -59,18 +60,28 @@ class SignFlips(NamedTuple):
     """[n]: times the residuals of the full model, their squares add up to the variance."""
 
     def mixtures(self, count: int, rng: np.random.Generator) -> Iterator[Mixtures]:
-        n, squares = len(self.basis), self.shares[:, None] ** 2
-        halves = squares * self.basis - self.basis @ (self.basis.T @ (squares * self.basis)) / 2
+        n, p = self.basis.shape
+        weighted = self.shares[:, None] ** 2 * self.basis
+        halves = weighted - self.basis @ (self.basis.T @ weighted) / 2
         for first in range(0, count, LANES):
             numbers = first + np.arange(LANES)
-            if 2**n <= count:
-                flipped = ((numbers >> np.arange(n)[:, None]) ^ numbers) & 1
+            if p == 1 and 2**n <= count:  # all patterns in turn, each followed by its opposite
+                flipped = (numbers >> np.arange(n)[:, None] ^ numbers) & 1
                 flipped[0] = numbers & 1
             else:
-                flipped = rng.integers(2, size=(n, LANES)) * (numbers > 0)
+                flipped = self._balanced(rng) * (numbers > 0)
             factors = (1 - 2 * flipped) / self.shares[:, None]
-            pair = (own.T[..., None] * factors for own in (self.basis, halves))
-            yield Mixtures(*pair, np.ones(LANES))
+            mixes, own_halves = (own.T[..., None] * factors for own in (self.basis, halves))
+            yield Mixtures(mixes, own_halves, np.ones(LANES))
+
+    def _balanced(self, rng: np.random.Generator) -> Array:
+        """Patterns under which the tested direction stays clear of the null model's columns.
+
+        The residuals hold nothing of those, so other patterns would be tamer than the data.
+        """
+        flipped = rng.integers(2, size=(_CANDIDATES, len(self.basis), LANES))
+        overlaps = self.basis[:, 1:].T @ ((1 - 2 * flipped) * self.basis[:, :1])
+        return np.asarray(flipped[np.square(overlaps).sum(axis=1).argmin(0), :, range(LANES)].T)
 
 
 Nulls = NullImages | SignFlips

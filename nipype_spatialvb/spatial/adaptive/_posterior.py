@@ -32,7 +32,7 @@ _WEAKEST_CLAIM, _STRONGEST_CLAIM = ndtri([0.9, 0.9999])
 class AdaptiveEngine:
     """Learns how much to smooth each part of an image. It serves many images of one space."""
 
-    def __init__(self, space: Space, tolerance: float, max_iterations: int) -> None:
+    def __init__(self, space: Space, tolerance: float = 0.01, max_iterations: int = 200) -> None:
         """The last two say when to stop refining the weights of the prior's components."""
         self.scales = Scales(space)
         self.shapes = Shapes(self.scales.rates)
@@ -121,9 +121,10 @@ class Posterior:
         """[N]: how sure it is of an effect at and around each voxel, with the effect's sign."""
         return self._scorer().scores(self._bands)
 
-    def null_scores(self, nulls: Nulls, count: int) -> Iterator[Array]:
-        """The scores that its prior gives to `count` draws from its own null images."""
-        return self._scorer().null_scores(nulls, self._averager, count, self._rng)
+    def null_scores(self, nulls: Nulls, count: int, seed: int | None = None) -> Iterator[Array]:
+        """The scores that its prior gives to `count` draws. Images with one `seed` share them."""
+        rng = self._rng if seed is None else np.random.default_rng(seed)
+        return self._scorer().null_scores(nulls, self._averager, count, rng)
 
     def _scorer(self) -> Scorer:
         return Scorer(self._engine.scales, self._components, self.weights)

@@ -49,6 +49,13 @@ class Scales:
             images = self._step.apply(images)
         return images
 
+    def highest_nearby(self, image: Array, steps: int) -> Array:
+        """At each voxel, the largest value within so many steps from neighbour to neighbour."""
+        starts, columns = (own.astype(np.intp) for own in self._rows)
+        for _ in range(steps):
+            image = np.maximum.reduceat(image[columns], starts[:-1])
+        return image
+
     def levels(self, images: Array) -> Iterator[Array]:
         for steps in np.diff(STEPS, prepend=0).tolist():
             images = self.diffuse(images, steps)

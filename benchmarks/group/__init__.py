@@ -1,0 +1,1 @@
+"""The yardsticks of the group level. Run ``python -m benchmarks.group --help``."""
