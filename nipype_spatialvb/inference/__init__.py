@@ -3,8 +3,17 @@
 from ._blocks import blocks_of_space, blocks_of_time
 from ._clusters import Peak, find_peaks, finding_peaks
 from ._comparability import check_comparable
-from ._contrasts import Contrast, Specification, resolve_contrasts
+from ._contrasts import (
+    Contrast,
+    Specification,
+    contrast_name,
+    contrasts_over,
+    names_in,
+    resolve_contrasts,
+    why_inestimable,
+)
 from ._edges import edges_of_bases, edges_of_fits
+from ._expression import parse_expression, spell_weights
 from ._firmness import FIRM, N_RESAMPLES, ResampledRow, Winner, format_share, judge, most_probable
 from ._models import (
     ModelRow,
@@ -18,3 +27,4 @@ from ._ppm import PPM, posterior_probability, ppm_of_row, t_statistics
 from ._raw import RawEstimates, RawMaps, other_effects
 from ._regions import RegionRow, region_rows
 from ._responses import Response, fitted_responses
+from ._tokens import is_numeral

@@ -1,8 +1,10 @@
 """Contrasts from expressions or from Nipype's tuples, checked against a design."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,8 @@ import numpy as np
 from .._errors import InputError, each, listing, quoted
 from ..design import independent_columns, null_space
 from ..records import Array, Design
-from ._expression import parse_expression, unknown_name
+from ._expression import parse_expression
+from ._tokens import unknown_name
 
 Specification = str | Sequence[Any]
 
@@ -30,48 +33,118 @@ def resolve_contrasts(
     first_scans: tuple[int, ...] | None = None,
 ) -> list[Contrast]:
     """Each is ``'NAME=expression'``, or a T or F tuple as for Nipype's EstimateContrast."""
-    identity = np.eye(len(design.regressors))
-    terms = dict(design.aliases) | dict(zip(design.regressors, identity, strict=True))
-    null = null_space(design, first_scans)
+    null, source = null_space(design, first_scans), design.runs[0].source
+    return contrasts_over(
+        specifications, design.regressors, source, null, design.aliases, len(design.runs)
+    )
+
+
+def contrasts_over(
+    specifications: Sequence[Specification],
+    columns: Sequence[str],
+    source: str,
+    null: Array | None = None,
+    aliases: Mapping[str, Array] | None = None,
+    n_runs: int = 1,
+) -> list[Contrast]:
+    """As `resolve_contrasts`, for any named columns. Messages call their design `source`.
+
+    `null` has orthonormal rows: the combinations of columns that the data cannot estimate.
+    """
+    others = {name: own for name, own in (aliases or {}).items() if name not in columns}
+    to_columns = np.vstack([np.eye(len(columns)), *others.values()])
     contrasts: list[Contrast] = []
 
     def add(specification: Specification) -> None:
-        try:
-            contrast = _resolve(specification, terms, len(design.runs))
-            _check_estimable(contrast.weights, null, design.regressors)
+        with _blaming(specification, source):
+            rows = _weights(specification, columns, list(others), n_runs)
+            contrast = _contrast(specification, rows, to_columns)
+            if null is not None and (tangled := _tangled(contrast.weights, null, columns)):
+                raise InputError(
+                    f"the data cannot estimate it, {tangled}. Remove or merge regressors, or "
+                    "change the contrast."
+                )
             if any(contrast.name.casefold() == other.name.casefold() for other in contrasts):
                 raise InputError("another contrast has this name. Rename one.")
-        except InputError as error:
-            raise InputError(
-                f"Contrast {quoted(str(specification))}, for {design.runs[0].source}: {error}"
-            ) from None
         contrasts.append(contrast)
 
     each(add, specifications)
     return contrasts
 
 
-def _resolve(specification: Specification, terms: Mapping[str, Array], n_runs: int) -> Contrast:
+def contrast_name(specification: Specification) -> str:
+    if isinstance(specification, str):
+        return specification.partition("=")[0].strip()
+    return str(specification[0]).strip() if len(specification) else ""
+
+
+def names_in(design: Design) -> list[str]:
+    """All that a contrast may use."""
+    return list(dict.fromkeys([*design.regressors, *design.aliases]))
+
+
+def why_inestimable(
+    specification: Specification, design: Design, elsewhere: Iterable[str]
+) -> str | None:
+    """What one subject lacks for a contrast, in a study whose other subjects have `elsewhere`.
+
+    It raises if the contrast is unclear among all these names, or goes by the order of columns.
+    """
+    own, n_columns = names_in(design), len(design.regressors)
+    absent = [name for name in dict.fromkeys(elsewhere) if name not in own]
+    with _blaming(specification, design.runs[0].source):
+        others = [*own[n_columns:], *absent]
+        rows = _weights(specification, design.regressors, others, len(design.runs), False)
+        if lacking := list(compress(absent, np.abs(rows[:, len(own) :]).sum(axis=0))):
+            return f"this subject's design has no {listing(lacking)}"
+        aliases = (design.aliases[name] for name in own[n_columns:])
+        to_columns = np.vstack([np.eye(n_columns), *aliases])
+        contrast = _contrast(specification, rows[:, : len(own)], to_columns)
+    tangled = _tangled(contrast.weights, null_space(design), design.regressors)
+    return f"this subject's data cannot estimate it, {tangled}" if tangled else None
+
+
+@contextmanager
+def _blaming(specification: Specification, source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Contrast {quoted(str(specification))}, for {source}: {error}") from None
+
+
+def _is_f_tuple(specification: Specification) -> bool:
+    return (
+        not isinstance(specification, str) and len(specification) == 3 and specification[1] == "F"
+    )
+
+
+def _weights(
+    specification: Specification,
+    columns: Sequence[str],
+    others: Sequence[str],
+    n_runs: int,
+    allows_lists: bool = True,
+) -> Array:
     if isinstance(specification, str):
         name, equals, expression = specification.partition("=")
-        rows = parse_expression(expression if equals else name, terms)
-        multivariate = len(rows) > 1
-    else:
-        multivariate = len(specification) == 3 and specification[1] == "F"
-        parts = specification[2] if multivariate else [specification]
-        rows = np.array([_tuple_weights(part, terms, n_runs) for part in parts])
-        name = str(specification[0])
-    if not name.strip():
+        return parse_expression(expression if equals else name, columns, others, allows_lists)
+    parts = specification[2] if _is_f_tuple(specification) else [specification]
+    names = [*columns, *others]
+    return np.array([_tuple_weights(part, names, n_runs) for part in parts]).reshape(-1, len(names))
+
+
+def _contrast(specification: Specification, by_name: Array, to_columns: Array) -> Contrast:
+    if not (name := contrast_name(specification)):
         raise InputError("it has no name. Write it as NAME=a - b.")
-    if not np.isfinite(rows).all():
+    if not np.isfinite(by_name).all():
         raise InputError("a weight is not finite. Look for a division by zero.")
-    if not rows.any():
+    if not (rows := by_name @ to_columns).any():
         raise InputError("all of its weights are zero. Correct it.")
-    scaled = rows / np.abs(rows).max()
-    return Contrast(name.strip(), rows[independent_columns(scaled.T)], multivariate)
+    independent = independent_columns((rows / np.abs(rows).max()).T)
+    return Contrast(name, rows[independent], len(rows) > 1 or _is_f_tuple(specification))
 
 
-def _tuple_weights(part: Any, terms: Mapping[str, Array], n_runs: int) -> Array:
+def _tuple_weights(part: Any, known: list[str], n_runs: int) -> Array:
     try:
         _, kind, names, weights, *run_weights = part
         pairs = [
@@ -90,22 +163,24 @@ def _tuple_weights(part: Any, terms: Mapping[str, Array], n_runs: int) -> Array:
             "the runs share their effects, so they cannot be weighted apart. Leave out the run "
             "weights, or give a condition another name in each run."
         )
-    for name, _ in pairs:
-        if name not in terms:
-            raise unknown_name(name, terms)
-    return np.asarray(np.sum([weight * terms[name] for name, weight in pairs], axis=0))
+    row = [0.0] * len(known)
+    for name, weight in pairs:
+        if name not in known:
+            raise unknown_name(name, known)
+        row[known.index(name)] += weight
+    return np.array(row)
 
 
 def _composed(name: object) -> str:
     return unicodedata.normalize("NFC", str(name)).strip()
 
 
-def _check_estimable(weights: Array, null: Array, regressors: tuple[str, ...]) -> None:
+def _tangled(weights: Array, null: Array, columns: Sequence[str]) -> str | None:
     unit_rows = weights / np.abs(weights).max(axis=1, keepdims=True)
     involved = np.abs(unit_rows @ null.T @ null).max(axis=0) > 1e-5
-    if involved.any():
-        names = listing(name for name, used in zip(regressors, involved, strict=True) if used)
-        raise InputError(
-            f"the data cannot estimate it, because of collinearity in {names}, among themselves "
-            "or with the nuisance regressors. Remove or merge regressors, or change the contrast."
-        )
+    if not involved.any():
+        return None
+    return (
+        f"because of collinearity in {listing(compress(columns, involved))}, among themselves "
+        "or with the nuisance regressors"
+    )

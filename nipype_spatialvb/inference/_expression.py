@@ -1,157 +1,265 @@
-"""Parse a contrast such as ``(a + b) / 2 - c`` into weights. Nothing is evaluated as code."""
+"""Parse a contrast such as ``(a + b) / 2 - c`` into weights. Nothing is evaluated as code.
 
+A name such as ``2`` may also be a number. The parser keeps each way to read an expression that is
+linear, and accepts the expression only if they all come to the same weights.
+"""
+
+import operator
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError, listing, quoted
+from .._errors import InputError, counted, listing
 from ..limits import MAX_CONTRAST_LENGTH, MAX_CONTRAST_NESTING
 from ..records import Array
+from ._tokens import QUOTES, Token, tokenize, unknown_name, weights_in
 
-_OPERATORS = "+-*/();"
-_QUOTES = "'\"`"
-_NUMBER = re.compile(r"(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?", re.ASCII)
-_WORD = re.compile(r"[^\s+\-*/();]+")
-
-
-@dataclass(frozen=True)
-class _Token:
-    kind: str
-    """An operator, ``name``, ``number`` or ``end``."""
-    text: str = ""
+_OPERATIONS: dict[str, Callable[[Array, Array], Array]] = {
+    " + ": operator.add,
+    " - ": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "; ": lambda above, below: np.vstack([above, below]),
+}
+_MATRIX = re.compile(r"\s*\[[^\[\]]*\]\s*")
 
 
-def parse_expression(text: str, terms: Mapping[str, Array]) -> Array:
-    """Rows of weights, one per part between semicolons. `terms` gives each name's weights."""
+class _Reading(NamedTuple):
+    value: Array
+    """A number (0-D), or a weight for each name."""
+    spelling: str
+    """That can be read in no other way."""
+    series: str = ""
+    """The numbers that it takes for a list of weights, although they have no brackets."""
+
+
+class _Readings(NamedTuple):
+    """Of a part of an expression. Two that differ are enough to refuse it."""
+
+    numbers: list[_Reading]
+    effects: list[_Reading]
+
+
+def parse_expression(
+    text: str, columns: Sequence[str], others: Sequence[str] = (), allows_lists: bool = True
+) -> Array:
+    """Weights [rows, columns and then others], with a row for each part between semicolons.
+
+    `others` are further names. A list such as ``[1, -1]`` has a weight for each of the `columns`.
+    """
     if len(text) > MAX_CONTRAST_LENGTH:
         raise InputError(f"it is longer than {MAX_CONTRAST_LENGTH:,} characters. Shorten it.")
-    parser = _Parser(_tokenize(unicodedata.normalize("NFC", text), terms), terms)
+    text, names = unicodedata.normalize("NFC", text), [*columns, *others]
+    if _MATRIX.fullmatch(text) and text.strip() not in names:
+        text = text.replace(";", "];[")
+    tokens = tokenize(text, names)
     with np.errstate(all="ignore"):
-        return np.array(parser.rows())
+        readings = _Parser(tokens, names, len(columns)).rows()
+    if len(readings) > 1 or readings[0].series:
+        raise _unclear(readings, columns)
+    weights = np.atleast_2d(readings[0].value)
+    if not allows_lists and any(token.kind == "list" for token in tokens):
+        spelling = "; ".join(spell_weights(row, names) for row in weights)
+        raise InputError(
+            "a list of weights goes by the order of the columns, which may differ between "
+            f"subjects. Name them, as in:\n    {spelling}"
+        )
+    return weights
 
 
-def unknown_name(name: str, terms: Mapping[str, Array]) -> InputError:
-    return InputError(f"{quoted(name)} is not a task regressor. Choose from {listing(terms)}.")
+def spell_weights(weights: Iterable[float], names: Sequence[str]) -> str:
+    """One row, as an expression."""
+    return _spelt([f"{weight:.10g}" for weight in weights], names)
 
 
-def _tokenize(text: str, terms: Mapping[str, Array]) -> list[_Token]:
-    names = sorted(terms, key=len, reverse=True)
-    tokens: list[_Token] = []
-    while text := text.lstrip():
-        name, number = _leading_name(text, names), _NUMBER.match(text)
-        if name is not None and not _is_factor(name, text, tokens, names):
-            token, length = _Token("name", name), len(name)
-        elif text[0] in _QUOTES:
-            length = text.find(text[0], 1) + 1
-            if not length:
-                raise InputError("a quote is not closed. Close it.")
-            token = _Token("name", text[1 : length - 1])
-        elif text[0] in _OPERATORS + "\u2212":
-            token, length = _Token(text[0].replace("\u2212", "-")), 1
-        elif number and _ends_word(text, number.end()):
-            token, length = _Token("number", number[0]), number.end()
+def _spelt(weights: Sequence[str], names: Sequence[str]) -> str:
+    text = ""
+    for weight, name in zip(weights, names, strict=False):
+        if _number(size := weight.lstrip("+-")):
+            factor = "" if size == "1" else f"{size}*"
+            text += f" {'-' if weight[0] == '-' else '+'} {factor}{_in_quotes(name)}"
+    return ("-" * text.startswith(" -") + text[3:]) or f"0*{_in_quotes(names[0])}"
+
+
+def _in_quotes(name: str) -> str:
+    mark = next((mark for mark in QUOTES if mark not in name), "")
+    return f"{mark}{name}{mark}"
+
+
+def _number(text: str) -> Array:
+    above, _, below = text.partition("/")
+    return np.asarray(np.float64(above) / np.float64(below or 1))
+
+
+def _wrong_count(text: str, columns: Sequence[str]) -> str:
+    return (
+        f"{counted(len(weights_in(text)), 'weight')} for the {counted(len(columns), 'column')} "
+        f"{listing(columns)}"
+    )
+
+
+def _unclear(readings: list[_Reading], columns: Sequence[str]) -> InputError:
+    if any(reading.series for reading in readings):  # as names, 1 -1 is nothing at all
+        readings = [reading for reading in readings if reading.series or reading.value.any()]
+    lines = []
+    for _, spelling, series in readings:
+        weights = weights_in(series)
+        if not series:
+            lines.append(f"{spelling}   (the names in quotes are conditions)")
+        elif len(weights) > len(columns):
+            lines.append(
+                f"a list with one weight per column; it has {_wrong_count(series, columns)}"
+            )
         else:
-            raise unknown_name(_WORD.findall(text)[0], terms)
-        tokens.append(token)
-        text = text[length:]
-    return [*tokens, _Token("end")]
-
-
-def _ends_word(text: str, position: int) -> bool:
-    return not _WORD.match(text, position, position + 1)
-
-
-def _starts_with_name(text: str, names: list[str]) -> list[str]:
-    return [name for name in names if text.startswith(name) and _ends_word(text, len(name))]
-
-
-def _leading_name(text: str, names: list[str]) -> str | None:
-    """The longest name that `text` starts with, so that names may hold spaces and hyphens."""
-    matches = _starts_with_name(text, names)
-    for shorter in matches[1:]:
-        rest = text[len(shorter) :].lstrip()
-        if rest[:1] in ("+", "-") and _starts_with_name(rest[1:].lstrip(), names):
-            raise InputError(
-                f"{matches[0]!r} is both a name and a sum or difference of names. "
-                "Put the names that you mean in quotes."
+            listed = f"[{', '.join([*weights, *['0'] * (len(columns) - len(weights))])}]"
+            lines.append(
+                f"{spelling}   (weights for {listing(columns)} in turn, as in the list {listed})"
             )
-    return matches[0] if matches else None
+    lead = (
+        "its numbers could be names of conditions or weights. Write the one that you mean:"
+        if len(readings) > 1
+        else "it looks like a list of weights, which needs names or square brackets. Write:"
+    )
+    return InputError("\n    ".join([lead, *lines]))
 
 
-def _is_factor(name: str, text: str, before: list[_Token], names: list[str]) -> bool:
-    """Whether a name that looks like a number is used as one."""
-    if not _NUMBER.fullmatch(name):
-        return False
-    rest = text[len(name) :].lstrip()
-    if rest.startswith("*"):
-        following = _starts_with_name(rest[1:].lstrip(), names)
-        if following and _NUMBER.fullmatch(following[0]):
-            raise InputError(
-                f"in {name} * {following[0]} either could be the condition. Put it in quotes."
-            )
-        return not _NUMBER.match(rest[1:].lstrip()) or bool(following)
-    previous = [token.kind for token in before[-2:]]
-    return previous[-1:] == ["/"] or previous in (["name", "*"], [")", "*"])
+def _distinct(readings: Iterable[_Reading]) -> list[_Reading]:
+    kept: list[_Reading] = []
+    for reading in readings:
+        if not kept or not np.allclose(reading.value, kept[0].value, 1e-12, 0, equal_nan=True):
+            kept.append(reading)
+    return kept[:2]
+
+
+def _joined(left: list[_Reading], sign: str, right: list[_Reading]) -> list[_Reading]:
+    if not (left and right):
+        return []
+    pairs = [(left[0], right[0])]
+    if len(left) + len(right) > 2:  # like with like first, as those read best in a message
+        pairs += [(left[-1], right[-1]), (left[0], right[-1]), (left[-1], right[0])]
+    return _distinct(
+        _Reading(
+            np.asarray(_OPERATIONS[sign](a.value, b.value)),
+            a.spelling + sign + b.spelling,
+            a.series or b.series,
+        )
+        for a, b in pairs
+    )
+
+
+def _wrapped(part: _Readings, form: str, sign: float = 1) -> _Readings:
+    numbers, effects = (
+        [_Reading(sign * own.value, form.format(own.spelling), own.series) for own in kind]
+        for kind in part
+    )
+    return _Readings(numbers, effects)
 
 
 class _Parser:
-    """Recursive descent. A value is a number (0-D) or a row of weights (1-D)."""
+    """Recursive descent."""
 
-    def __init__(self, tokens: list[_Token], terms: Mapping[str, Array]) -> None:
+    def __init__(self, tokens: list[Token], names: list[str], n_columns: int) -> None:
         self._tokens = tokens[::-1]
-        self._terms = terms
+        self._names, self._columns = names, names[:n_columns]
 
-    def rows(self) -> list[Array]:
+    def rows(self) -> list[_Reading]:
         rows = [self._sum(0)]
         while self._take(";"):
             rows.append(self._sum(0))
         self._expect("end", "an operator")
-        if any(row.ndim == 0 for row in rows):
-            raise InputError(f"it names no regressor. Choose from {listing(self._terms)}.")
-        return rows
+        readings = rows[0].effects
+        for row in rows[1:]:
+            readings = _joined(readings, "; ", row.effects)
+        if not readings:
+            raise InputError(f"it names no regressor. Choose from {listing(self._names)}.")
+        return readings
 
-    def _sum(self, depth: int) -> Array:
+    def _sum(self, depth: int) -> _Readings:
         total = self._product(depth)
-        while sign := self._take("+", "-"):
-            term = self._product(depth)
-            if term.ndim != total.ndim:
+        while token := self._take("+", "-"):
+            term, sign = self._product(depth), f" {token.kind} "
+            total = _Readings(*(_joined(a, sign, b) for a, b in zip(total, term, strict=True)))
+            if not any(total):
                 raise InputError(
                     "a number is added to a regressor. Use the effect threshold for that, "
-                    f"or choose names from {listing(self._terms)}."
+                    f"or choose names from {listing(self._names)}."
                 )
-            total = np.asarray(total + term if sign.kind == "+" else total - term)
         return total
 
-    def _product(self, depth: int) -> Array:
-        value = self._factor(depth)
-        while operator := self._take("*", "/"):
-            other = self._factor(depth)
-            if other.ndim and (value.ndim or operator.kind == "/"):
+    def _product(self, depth: int) -> _Readings:
+        left = self._factor(depth)
+        while token := self._take("*", "/"):
+            right, sign = self._factor(depth), token.kind
+            effects = _joined(left.numbers, sign, right.effects) if sign == "*" else []
+            effects += _joined(left.effects, sign, right.numbers)
+            left = _Readings(_joined(left.numbers, sign, right.numbers), _distinct(effects))
+            if not any(left):
                 raise InputError("it is not linear. Multiply and divide regressors by numbers.")
-            value = np.asarray(value * other if operator.kind == "*" else value / other)
-        return value
+        return left
 
-    def _factor(self, depth: int) -> Array:
-        sign = 1.0
+    def _factor(self, depth: int) -> _Readings:
+        is_negative = False
         while token := self._take("+", "-"):
-            sign *= 1 if token.kind == "+" else -1
+            is_negative ^= token.kind == "-"
+        value = self._operand(depth)
+        return _wrapped(value, "-{}", -1) if is_negative else value
+
+    def _operand(self, depth: int) -> _Readings:
         if token := self._take("number"):
-            return np.asarray(sign * float(token.text))
+            return _Readings([_Reading(_number(token.text), token.text)], [])
         if token := self._take("name"):
-            if token.text not in self._terms:
-                raise unknown_name(token.text, self._terms)
-            return np.asarray(sign * self._terms[token.text])
+            return _Readings([], [self._named(token.text)])
+        if token := self._take("numeral"):
+            numbers, effects = self._inside(token.text, hidden=token.text)
+            return _Readings(numbers, _distinct([self._named(token.text), *effects]))
+        if token := self._take("list"):
+            if len(weights_in(token.text)) != len(self._columns):
+                raise InputError(
+                    f"it has {_wrong_count(token.text, self._columns)}. Give one for each."
+                )
+            return _wrapped(_Readings([], [self._listed(token.text)]), "({})")
+        if token := self._take("series"):
+            numbers, effects = [], []
+            with suppress(InputError):
+                numbers, effects = self._inside(token.text)
+            listed = self._listed(token.text)._replace(series=token.text)
+            return _Readings(numbers, _distinct([*effects[:1], listed, *effects[1:]]))
         self._expect("(", "a name or a number")
         if depth >= MAX_CONTRAST_NESTING:
             raise InputError(f"its brackets nest deeper than {MAX_CONTRAST_NESTING}. Simplify it.")
         value = self._sum(depth + 1)
         self._expect(")", "a closing bracket")
-        return np.asarray(sign * value)
+        return _wrapped(value, "({})")
 
-    def _take(self, *kinds: str) -> _Token | None:
+    def _named(self, name: str) -> _Reading:
+        if name not in self._names:
+            raise unknown_name(name, self._names)
+        weights = np.zeros(len(self._names))
+        weights[self._names.index(name)] = 1
+        return _Reading(weights, _in_quotes(name))
+
+    def _listed(self, text: str) -> _Reading:
+        """A short one is padded with zeros, as in SPM. One that is too long equals no other."""
+        entries, weights = weights_in(text), np.zeros(len(self._names))
+        if len(entries) > len(self._columns):
+            weights[:] = np.nan
+        else:
+            weights[: len(entries)] = list(map(_number, entries))
+        return _Reading(weights, _spelt(entries, self._columns))
+
+    def _inside(self, text: str, hidden: str | None = None) -> _Readings:
+        """A token's text as plain arithmetic, in which the name `hidden` is none."""
+        tokens = tokenize(text, [name for name in self._names if name != hidden], False)
+        parser = _Parser(tokens, self._names, len(self._columns))
+        value = parser._sum(0)
+        parser._expect("end", "an operator")
+        return value
+
+    def _take(self, *kinds: str) -> Token | None:
         return self._tokens.pop() if self._tokens[-1].kind in kinds else None
 
     def _expect(self, kind: str, description: str) -> None:
