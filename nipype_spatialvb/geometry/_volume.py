@@ -23,6 +23,10 @@ class Volume(Space):
     affine: Array
     xform_code: int = 2
     """NIfTI's name for the world coordinates: 1 scanner, 2 aligned, 3 Talairach, 4 MNI."""
+    qform: Array | None = None
+    """The input header's other affine, which may differ. It only goes into the maps' headers."""
+    qform_code: int = 0
+    has_sform: bool = True
 
     @classmethod
     def centred(cls, mask: Array, voxel_size: float) -> "Volume":
@@ -95,6 +99,11 @@ class Volume(Space):
 
         image: Any = Nifti1Image(self.to_volume(values.astype(dtype)), self.affine)
         image.set_sform(self.affine, self.xform_code)
+        if self.qform is not None:
+            image.set_qform(self.qform, self.qform_code)
+            # NIfTI-1 may round a lone qform too far to place the voxels.
+            if not self.has_sform and np.allclose(image.get_qform(), self.affine, 0, 1e-5):
+                image.set_sform(None, 0)
         image.header.set_xyzt_units("mm")
         return image
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._errors import InputError
 from ...records import Array
 from ..files import InMemory
+from ._forms import ALIGNED, qform_of
 
 
 class ImageInMemory(InMemory):
@@ -25,10 +26,18 @@ class ImageInMemory(InMemory):
         self.metadata: dict[str, Any] = {}
         self.header: Any = nib.Nifti2Header()  # which, unlike version 1, does not round the affine
         self.header.set_data_shape(self.shape)
-        is_nifti = isinstance(like, nib.Nifti1Pair)
-        code = int(like.header["sform_code"] or like.header["qform_code"]) if is_nifti else 0
-        self.header.set_sform(affine, code or "aligned")
-        self.affine = self.header.get_best_affine()
+        self.header.set_sform(affine, ALIGNED)
+        self.affine = self.header.get_sform()
+        if isinstance(header := getattr(like, "header", None), nib.Nifti1Header):
+            self._inherit_forms(header)
+
+    def _inherit_forms(self, header: Any) -> None:
+        self.header["sform_code"] = header["sform_code"] or header["qform_code"] or ALIGNED
+        qform = qform_of(header)
+        # An affine that the caller has changed leaves the qform out of date.
+        if qform is not None and np.allclose(self.affine, header.get_best_affine(), 0, 1e-3):
+            self.header.set_qform(qform, int(header["qform_code"]))
+            self.header["sform_code"] = header["sform_code"]
 
     def scans(self, start: int, stop: int) -> Array:
         """[scans, voxels of the grid], with x fastest as in a file."""

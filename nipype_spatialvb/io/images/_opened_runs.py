@@ -6,15 +6,13 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..._errors import InputError, Problems, each
-from ...geometry import Volume
 from ...machine import check_memory
 from ...records import DataOptions, OpenedRuns, RunInfo
 from ..bids import read_metadata, slice_timing
 from ..files import Source, as_source, one_per_run
 from ._array_image import ImageInMemory
+from ._forms import whole_grid
 from ._header_checks import coordinate_warnings, unresliced_warnings
 from ._images import Image, turn_to_grid
 from ._masks import read_masks
@@ -66,8 +64,7 @@ def open_runs(options: DataOptions) -> OpenedRuns:
         with problems.noted():
             runs = each(describe, paths, images, trs, sidecars)
         mask, of_masks, doubts = read_masks(masks, shape, affine, options.resample_mask)
-    xform_code = int(header.get("sform_code", 0)) or int(header.get("qform_code", 0)) or 2
-    whole = Volume(np.ones(shape, bool, order="F"), affine, xform_code)
+    whole = whole_grid(shape, affine, header)
     return OpenedRuns(
         whole=whole,
         mask=None if mask is None else whole.to_values(mask),

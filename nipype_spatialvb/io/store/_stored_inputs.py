@@ -12,6 +12,7 @@ from ._archive import Header, open_archive, plain_fields, restored_fields, write
 
 _VERSION = 1
 REMARKS = ("settings", "notes", "warnings")
+_OF_QFORM = ("qform_code", "has_sform")
 _OF_BOLD = ("scaling", "mask_source", "dropped_voxels", "notes", "warnings")
 
 
@@ -55,13 +56,20 @@ def encode_bold(info: BoldInfo) -> tuple[Header, dict[str, Array]]:
     section = {"xform_code": grid.xform_code, "runs": [run.recorded() for run in info.runs]}
     section |= plain_fields(info, _OF_BOLD)
     mean_image = info.mean_image.astype(np.float32).reshape(grid.mask.shape, order="F")
-    return {"bold": section}, {"mask": grid.mask, "affine": grid.affine, "mean_image": mean_image}
+    arrays = {"mask": grid.mask, "affine": grid.affine, "mean_image": mean_image}
+    if grid.qform is not None:
+        section |= plain_fields(grid, _OF_QFORM)
+        arrays["qform"] = grid.qform
+    return {"bold": section}, arrays
 
 
 def decode_bold(header: Header, arrays: Mapping[str, Array]) -> BoldInfo:
     section = header["bold"]
+    forms: Header = {}
+    if "qform" in arrays:
+        forms = {"qform": arrays["qform"], **restored_fields(section, _OF_QFORM)}
     return BoldInfo(
-        space=Volume(arrays["mask"], arrays["affine"], section["xform_code"]),
+        space=Volume(arrays["mask"], arrays["affine"], section["xform_code"], **forms),
         mean_image=arrays["mean_image"].ravel(order="F"),
         runs=tuple(RunInfo(**run) for run in section["runs"]),
         **restored_fields(section, _OF_BOLD),
