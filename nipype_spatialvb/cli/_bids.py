@@ -17,7 +17,7 @@ from ._execute import execute
 from ._flags import FOLDER, flag
 from ._help import Command
 from ._plugins import take_execution
-from ._summary import print_study
+from ._study_summary import print_study
 
 _COMMANDS = dict(zip(ANALYSES, (fit, anova, bases, noise), strict=True))
 _NOT_BORROWED = (*FROM_THE_DATASET, "out", "timing_format", "event_durations")

@@ -1,6 +1,7 @@
 """The workflow of a whole study: each subject stands alone, and an index tells how it went."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,14 @@ from nipype import Workflow
 from .._errors import InputError
 from ..console import PUBLISH
 from ..io.files import remove_leftovers
-from ..io.store import check_study_folder, finished_status, read_results, status_of, update_index
+from ..io.store import check_study_folder, finished_status, status_of, update_index
 from ..records import FAILED, UNFINISHED, Request, Status, Subject
 from ._failures import Failure, WorkflowError, logger, subject_of
 from ._graph import to_dot
+from ._peers import Peers
 from ._plan import faults_of, is_fed_by_others, steps_by_subject
 from ._plugin import Recording
+from ._step import Step
 from ._workflow import WORK_FOLDER, Analysis
 
 
@@ -68,12 +71,19 @@ class Study(Analysis):
         for subject in self.subjects if self._hierarchy else ():  # nested, so `run` cannot tell
             if subject.problem:
                 logger.warning("%s is left out: %s", subject.participant_id, subject.problem)
+        # Nested, a gap stays a fault: later nodes would take one contrast's map for another's.
+        peers = None if self._hierarchy else Peers(self.request, self.subjects)
+        for node in self._graph:
+            if isinstance(node, Step) and node.survey:
+                node.survey.peers = peers
 
     def _before_start(self, graph: nx.DiGraph) -> None:
         """A subject whose faults can be seen now costs no job."""
         for prefix, steps in ({} if is_fed_by_others(graph) else steps_by_subject(graph)).items():
             if prefix and (faults := faults_of(steps, runs_here=not self._submits)):
                 self._refused.append(Failure(prefix, faults, True))
+            else:
+                _pass_on_gaps(steps)
         if len(self._refused) == len(self.subjects):
             raise self._error(self._refused, 0)
         refused = {failure.subject for failure in self._refused}
@@ -103,9 +113,7 @@ class Study(Analysis):
             self.output_dir,
             self.request,
             self.statuses,
-            lambda rows: render_index(
-                analysis, graph, rows, read_results(self.output_dir, rows, analysis)
-            ),
+            partial(render_index, analysis, graph),
         )
 
     def _error(self, failures: list[Failure], n_done: int) -> Exception:
@@ -120,3 +128,10 @@ class Study(Analysis):
         return (InputError if is_bad_input else WorkflowError)(
             "\n".join([f"{len(causes)} of {len(self.subjects)} subjects failed.", *lines])
         )
+
+
+def _pass_on_gaps(steps: Sequence[Step]) -> None:
+    skipped = {k: why for step in steps if step.survey for k, why in step.survey.skipped.items()}
+    for step in steps if skipped else ():
+        if "skipped_contrasts" in step.inputs.trait_names():
+            step.inputs.skipped_contrasts = skipped

@@ -1,15 +1,20 @@
 """One subject's size and faults, from its headers, masks and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 from nipype import Node
 from traits.api import TraitError
 
+from .. import analysis
 from .._errors import InputError, Problems
-from ..io.experiment import Preview, preview_subject
+from ..io.experiment import Preview, preview_subject, read_experiment
 from ..machine import within_memory
-from ..records import DataOptions, DesignOptions, Size
+from ..records import DataOptions, Design, DesignOptions, Size
+from ._peers import Peers
+
+_LONG_RUN = 5000
 
 
 class Survey:
@@ -18,7 +23,12 @@ class Survey:
     inputnode: Node
     prepare: Node
     design: Node
+    peers: Peers | None = None
+    """In a study."""
+    skipped: Mapping[str, str] = MappingProxyType({})
+    """Why each contrast is left out, as `check` has found."""
     _known: tuple[str, Size] | None = None
+    _tr: float | None = None
 
     def options_of(self, node: Node) -> dict[str, Any]:
         """Nipype hands on the inputnode's values only when the workflow runs."""
@@ -53,9 +63,39 @@ class Survey:
             preview = self._preview(problems)
             if problems.found or not runs_here:  # the memory here is then beside the point
                 preview = preview._replace(size=None)
+            if self.peers and preview.design and preview.runs:
+                self._tr = preview.runs.runs[0].tr
+                with problems.noted():
+                    asked = (self.inputs_of(step).get("contrasts") for step in steps)
+                    contrasts = next(filter(None, asked), ())
+                    self.skipped = self.peers.gaps(contrasts, preview.design, self)
+            gaps = {"skipped_contrasts": self.skipped} if self.skipped else {}
             for step in steps:
                 with problems.noted():
-                    step.interface._check(self.inputs_of(step), preview)
+                    step.interface._check(self.inputs_of(step) | gaps, preview)
+
+    def design_of(self, inputs: Mapping[str, Any]) -> Design | None:
+        """That of another subject of the study, who has these files."""
+        own = {"in_files": inputs["bold_files"], "metadata": inputs["metadata"], "brain_masks": []}
+        data = self.inputs_of(self.prepare) | own
+        tables = {name: inputs[name] for name in ("events_files", "confounds_files")}
+        options = DesignOptions.from_values(self.inputs_of(self.design) | tables)
+        return preview_subject(DataOptions.from_values(data), options, Problems()).design
+
+    def design_of_events(self, files: Sequence[str]) -> Design | None:
+        """As if they were of runs that are long enough for any task, and have no confounds."""
+        values = self.inputs_of(self.design) | {"high_pass_filter_cutoff": 0}
+        for name in ("confounds_files", "confound_columns", "fmriprep_confounds"):
+            values.pop(name, None)
+        values |= {
+            "events_files": [*files],
+            "n_scans": [_LONG_RUN],
+            "interscan_interval": [self._tr],
+        }
+        try:
+            return analysis.specify_design(read_experiment(DesignOptions.from_values(values)))
+        except InputError:
+            return None
 
     def _key(self) -> str:
         return repr((self.inputs_of(self.prepare), self.inputs_of(self.design)))

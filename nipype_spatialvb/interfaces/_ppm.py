@@ -1,5 +1,6 @@
 """ComputePPM, and the check that refuses a bad contrast or region before the fit."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 from .. import analysis
 from .._errors import Problems
 from ..geometry import Space
-from ..inference import Peak, RegionRow
+from ..inference import Peak, RegionRow, contrast_name
 from ..io.experiment import Preview
 from ..io.files import contrast_prefix
 from ..io.images import write_statmap
@@ -20,9 +21,21 @@ from ._by_region import regions_in
 from ._traits import with_options
 
 
+def skipped_trait() -> Any:
+    return traits.Dict(
+        traits.Str, traits.Str, desc="contrasts to leave out, by name, with why; a study sets it"
+    )
+
+
+def asked_of(inputs: dict[str, Any]) -> ContrastOptions:
+    options, skipped = ContrastOptions.from_values(inputs), inputs.get("skipped_contrasts", {})
+    kept = [own for own in options.contrasts if contrast_name(own) not in skipped]
+    return replace(options, contrasts=kept) if skipped else options
+
+
 @with_options(ContrastOptions, RegionOptions)
 class ContrastInputs(InputSpec):
-    pass
+    skipped_contrasts = skipped_trait()
 
 
 class FitContrastInputs(ContrastInputs, ThreadInputs):
@@ -65,7 +78,7 @@ class ComputePPM(Interface):
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         stored = load_stored_fit(Path(inputs["fit_file"]))
-        options, space = ContrastOptions.from_values(inputs), stored.bold.space
+        options, space = asked_of(inputs), stored.bold.space
         _check_request(inputs, stored.design, space)
         results = analysis.contrast(stored, options, regions_in(space, inputs))
         outputs: dict[str, list[Any]] = {key: [] for key in _Outputs().get()}
@@ -113,6 +126,6 @@ class CheckContrasts(Interface):
 def _check_request(inputs: dict[str, Any], design: Design | None, space: Space | None) -> None:
     with Problems() as problems:
         with problems.noted():
-            analysis.check_contrasts(ContrastOptions.from_values(inputs), design)
+            analysis.check_contrasts(asked_of(inputs), design)
         if space:
             regions_in(space, inputs)

@@ -7,7 +7,9 @@ from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
 from ..io.files import read_json
 from ..io.store import publish
+from ..records import gap_warnings
 from ._base import InputSpec, Interface, required_file, written_files
+from ._ppm import skipped_trait
 
 
 class _Inputs(InputSpec):
@@ -16,6 +18,8 @@ class _Inputs(InputSpec):
     summary_file = required_file("JSON, to which the list of files is added")
     prefix = traits.Str(usedefault=True, desc="put before each file's name")
     contrast_summaries = traits.List(traits.Dict, desc="from ComputePPM")
+    skipped_contrasts = skipped_trait()
+    run_prefixes = traits.List(traits.Str, desc="in a study, the BIDS entities of each run")
 
 
 class _Outputs(TraitedSpec):
@@ -32,6 +36,10 @@ class PublishResults(Interface):
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         path = Path(inputs["summary_file"])
         summary = read_json(path) | {"contrasts": inputs.get("contrast_summaries", [])}
+        if skipped := inputs.get("skipped_contrasts"):
+            warnings = [*gap_warnings(skipped), *summary["warnings"]]
+            summary |= {"skipped_contrasts": skipped, "warnings": warnings}
         files = [Path(name) for name in inputs["in_files"]]
         target = Path(inputs["output_dir"])
-        return {"out_files": publish(target, files, summary, path.name, inputs["prefix"])}
+        prefixes = inputs["prefix"], inputs.get("run_prefixes", ())
+        return {"out_files": publish(target, files, summary, path.name, *prefixes)}

@@ -1,5 +1,6 @@
 """WriteReport."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,10 @@ from ..io.store import (
     load_stored_fit,
     read_voxel_series,
 )
-from ..records import ContrastOptions, ReportOptions
+from ..records import ReportOptions, gap_warnings
 from ._base import Interface, ReportInputs, logger
 from ._by_region import regions_in
-from ._ppm import FitContrastInputs
+from ._ppm import FitContrastInputs, asked_of
 from ._traits import with_options
 
 
@@ -60,9 +61,11 @@ class WriteReport(Interface):
         if name := inputs.get("prepared_file"):
             check_prepared_for(Path(name), stored.bold)
             read_series = partial(read_voxel_series, Path(name))
-        options = ContrastOptions.from_values(inputs)
+        options = asked_of(inputs)
         paths = list(map(Path, inputs.get("findings_files", ())))
         known = load_findings(paths, findings_keys(stored, options))
         results = analysis.contrast(stored, options, regions_in(stored.bold.space, inputs), known)
-        page = render_report(stored, results, inputs.get("workflow_graph"), anatomy, read_series)
+        warnings = (*gap_warnings(inputs.get("skipped_contrasts", {})), *stored.design.warnings)
+        shown = replace(stored, design=replace(stored.design, warnings=warnings))
+        page = render_report(shown, results, inputs.get("workflow_graph"), anatomy, read_series)
         return {"report_file": write_page(folder / "report.html", page)}

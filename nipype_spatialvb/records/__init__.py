@@ -42,4 +42,5 @@ from ._study import (
     Request,
     Status,
     Subject,
+    gap_warnings,
 )

@@ -29,6 +29,8 @@ class Subject:
     warnings: tuple[str, ...] = ()
     problem: str | None = None
     """Why it cannot be analysed."""
+    run_prefixes: tuple[str, ...] = ()
+    """The entities of each run's own image."""
 
     @property
     def participant_id(self) -> str:
@@ -67,3 +69,22 @@ class Status:
     confounds: str | None = None
     warnings: str | None = None
     cause: str | None = None
+    session: str | None = None
+    """If all its runs are of one."""
+    skipped_contrasts: str | None = None
+    doubts: str | None = None
+    """That the design fits the data."""
+
+    @property
+    def folder(self) -> str:
+        return self.participant_id + (f"/ses-{self.session}" if self.session else "")
+
+    @property
+    def other_warnings(self) -> str:
+        """Than the doubts, which `warnings` starts with."""
+        return (self.warnings or "").removeprefix(self.doubts or "").strip()
+
+
+def gap_warnings(skipped: Mapping[str, str]) -> list[str]:
+    """`skipped` has the reason by each contrast's name."""
+    return [f"The contrast {name!r} was not estimated: {why}." for name, why in skipped.items()]

@@ -26,17 +26,22 @@ class Outcome(NamedTuple):
 def render_index(
     analysis: str, graph: str, rows: Sequence[Status], results: Mapping[str, Any]
 ) -> str:
-    """`results` has, by prefix, the ``contrasts``, ``effects`` and ``settings`` of a summary."""
+    """`results` has, by prefix, the summary of each subject that is done."""
     outcomes = {prefix: list(_outcomes(own)) for prefix, own in results.items()}
     tested = [own for each in outcomes.values() for own in each if own.is_found is not None]
     found = Counter((own.name, own.terms) for own in tested if own.is_found)
     # Several commands may have filled the folder, so only like claims are counted together.
     claims = Counter((own.name, own.terms) for own in tested)
+    gaps = Counter(name for own in results.values() for name in own.get("skipped_contrasts", ()))
+    # With a row for each session, a count is not one of subjects.
+    is_each_once = len({row.participant_id for row in rows}) == len(rows)
     return render(
         "study",
         graph,
         analysis=analysis,
         rows=rows,
+        unit="subject" if is_each_once else "fit",
+        gaps=gaps,
         outcomes=outcomes,
         has_outcomes=any(outcomes.values()),
         tallies=[(*claim, found[claim], count) for claim, count in claims.items()],
@@ -53,6 +58,8 @@ def _outcomes(result: Mapping[str, Any]) -> Iterator[Outcome]:
             yield Outcome(contrast["name"], finding_terms(contrast), text, bool(count))
         else:
             yield Outcome(contrast["name"], "", _UNCALIBRATED, None)
+    for name in result.get("skipped_contrasts", ()):
+        yield Outcome(name, "", "not estimated", None)
     for row in result.get("effects", ()):
         name = row["effect"] + ("" if row["region"] == WHOLE_MASK else f" in {row['region']}")
         if "found" in row:

@@ -45,7 +45,8 @@ def init_study_wf(
 ) -> Workflow:
     """Analyse each subject of a BIDS dataset from its fMRIPrep derivatives.
 
-    Its ``run`` goes on past a subject that fails, writes the index, and then raises.
+    Its ``run`` goes on past a subject that fails, writes the index, and then raises. A subject
+    who cannot estimate a contrast that others can gets the rest, unless the workflow is nested.
 
     Its ``inputnode`` has the options of the analysis, which all subjects share. Its ``outputnode``
     has the analysis's outputs and ``participant_id``, once for each value of the node ``subjects``.
@@ -101,7 +102,8 @@ def repeat_for_subjects(study: Study, each: Workflow) -> None:
     usable = [_placed(item, study.output_dir) for item in study.subjects if not item.problem]
     subjects.iterables = ("subject", usable)
     targets = [(field, f"inputnode.{field}") for field in SUBJECT_INPUTS]
-    targets += [("folder", f"{PUBLISH}.output_dir"), ("prefix", f"{PUBLISH}.prefix")]
+    targets += [("folder", f"{PUBLISH}.output_dir")]
+    targets += [(field, f"{PUBLISH}.{field}") for field in ("prefix", "run_prefixes")]
     if "checkpoint_dir" in fields:
         targets.append(("folder", "inputnode.checkpoint_dir"))
     study.connect(
@@ -118,6 +120,7 @@ def _placed(subject: Subject, root: Path) -> Subject:
     place = {
         "folder": str(root / subject.folder),
         "prefix": f"{subject.prefix}_",
+        "run_prefixes": [f"{prefix}_" for prefix in subject.run_prefixes],
         "participant_id": subject.participant_id,
     }
     return replace(subject, inputs={**subject.inputs, **place})

@@ -17,6 +17,7 @@ _FILE_FIELDS = ("_image", "_images", "_table", "_tables", "_file")
 _SET_BY_BUILDERS = (
     *("prepared_file", "design_file", "fit_file", "fit_files", "n_scans", "interscan_interval"),
     *("method", "num_threads", "report", "workflow_graph", "unsmoothed", "findings_files"),
+    "skipped_contrasts",
 )
 
 

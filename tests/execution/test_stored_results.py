@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -38,3 +39,12 @@ def test_a_subjects_only_session_is_found_and_several_are_listed(undisturbed):
     shutil.copytree("sub-02/ses-pre", "sub-02/ses-post")
     with pytest.raises(svb.InputError, match=r"holds 2 fits, .*ses-post.*ses-pre"):
         svb.load_fit("sub-02")
+
+
+def test_the_fit_of_a_subject_whose_runs_have_gone_is_not_current(undisturbed):
+    shutil.copytree(undisturbed, "out", ignore=shutil.ignore_patterns(".work"))
+    record = json.loads(Path("out/study.json").read_text())
+    record["subjects"][1] |= {"prefix": "sub-02_task-pictures", "status": "failed"}
+    Path("out/study.json").write_text(json.dumps(record))
+    with pytest.raises(svb.InputError, match="lists this subject as failed"):
+        svb.load_fit("out/sub-02")

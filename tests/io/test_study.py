@@ -139,3 +139,63 @@ def test_default_confounds(motion, outlier):
     path = save_text("c.tsv", "\t".join(header) + "\n" + ("\t".join("123456789") + "\n") * 3)
     assert list(read_confounds(path, (), True).series) == [*motion.split(), outlier]
     assert list(read_confounds(path, ["csf", "motion_outlier*"], True).series) == ["csf", outlier]
+
+
+def echoes(stem, *numbers):
+    touch(DERIVED / "sub-1/func", *(f"{stem}_echo-{n}_desc-preproc_bold.nii.gz" for n in numbers))
+
+
+@pytest.mark.parametrize("extra", ["echo-1", "echo-02_part-mag", "part-mag", "chunk-1"])
+def test_the_only_image_of_a_run_may_have_more_entities(extra):
+    for run in (1, 2):
+        preprocessed(f"sub-1_task-t_acq-a_ce-b_rec-c_dir-AP_run-{run}_{extra}", "_space-P_cohort-1")
+    (subject,) = find()
+    assert [len(files) for files in subject.inputs.values()] == [2] * 5
+    assert subject.prefix == f"sub-1_task-t_acq-a_ce-b_rec-c_dir-AP_{extra}_space-P_cohort-1"
+
+
+def test_confounds_and_masks_need_not_be_named_for_the_echo():
+    preprocessed("sub-1_task-t")
+    bold = next(DERIVED.rglob("*_bold.nii.gz"))
+    bold.rename(bold.with_name(bold.name.replace("_space", "_echo-1_space")))
+    (subject,) = find()
+    assert names(subject, "confounds_files") == ["sub-1_task-t_desc-confounds_timeseries.tsv"]
+    assert names(subject, "brain_masks") == ["sub-1_task-t_space-MNI_desc-brain_mask.nii.gz"]
+
+
+def test_combined_echoes_take_the_events_and_sidecar_of_an_echo():
+    preprocessed("sub-1_task-t")
+    echoes("sub-1_task-t", 1, 2, 3)
+    touch(DERIVED, "sub-1/func/sub-1_task-t_part-phase_space-MNI_desc-preproc_bold.nii.gz")
+    func = RAW / "sub-1/func"
+    touch(func, "sub-1_task-t_echo-1_events.tsv", "sub-1_task-t_echo-2_events.tsv")
+    touch(func, "sub-1_task-t_echo-1_part-mag_bold.json", text='{"RepetitionTime": 3}')
+    (subject,) = find()
+    assert names(subject, "bold_files") == ["sub-1_task-t_space-MNI_desc-preproc_bold.nii.gz"]
+    assert names(subject, "events_files") == ["sub-1_task-t_echo-1_events.tsv"]
+    assert (subject.inputs["metadata"], subject.warnings) == ([{"RepetitionTime": 3}], ())
+    touch(func, "sub-1_task-t_echo-2_events.tsv", text="other")
+    assert "differ" in find()[0].problem
+
+
+def test_echoes_and_reconstructions_are_never_runs():
+    echoes("sub-1_task-t", 1, 2, 3)
+    with pytest.raises(InputError, match="--filter echo-1"):
+        find(confounds=False)
+    (subject,) = find(confounds=False, echo=["2"])
+    assert names(subject, "bold_files") == ["sub-1_task-t_echo-2_desc-preproc_bold.nii.gz"]
+    assert "several images" in find(confounds=False, echo=["1", "2"])[0].problem
+    preprocessed("sub-2_task-t_rec-a")
+    preprocessed("sub-2_task-t_rec-b")
+    first, second = find()
+    assert "not their combination" in first.problem
+    assert "several images" in second.problem
+
+
+def test_a_failure_is_named_for_its_session():
+    for session in "ab":
+        preprocessed(f"sub-1_ses-{session}_task-t")
+        touch(RAW, f"sub-2/ses-{session}/func/sub-2_ses-{session}_task-t_bold.nii")
+    failed = [find(ses=[session])[1] for session in "ab"]
+    assert [own.prefix for own in failed] == ["sub-2_ses-a_task-t", "sub-2_ses-b_task-t"]
+    assert all(own.problem for own in failed)

@@ -2,4 +2,4 @@
 
 from ._bids_files import read_sidecar
 from ._sidecars import read_metadata, sidecars_of, slice_timing
-from ._study import find_subjects
+from ._study import events_of_others, find_subjects

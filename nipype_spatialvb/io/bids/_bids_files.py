@@ -10,6 +10,8 @@ from typing import Any
 from ..._errors import InputError, listing
 from ..files import read_text
 
+ACQUISITION = ("ses", "task", "acq", "ce", "dir", "run")
+"""Images that agree in these hold the same scans."""
 _NAME = re.compile(r"([^.].*?)(\.nii|\.nii\.gz|\.tsv|\.json)")
 
 
@@ -26,10 +28,13 @@ class BidsFile:
         pairs = self.entities.items()
         return frozenset((key, normal(key, value)) for key, value in pairs if key not in but)
 
+    def acquisition(self) -> frozenset[tuple[str, str]]:
+        return frozenset(pair for pair in self.values() if pair[0] in ACQUISITION)
+
 
 def normal(key: str, value: str) -> str:
     """fMRIPrep writes run-1 for run-01."""
-    return str(int(value)) if key == "run" and value.isdecimal() else value
+    return str(int(value)) if key in ("run", "echo", "chunk") and value.isdecimal() else value
 
 
 class Dataset:
@@ -54,14 +59,19 @@ class Dataset:
         files = (file for folder in folders for file in self._files_in(folder))
         return sorted({file.entities["task"] for file in files if "task" in file.entities})
 
+    def levels(self, run: BidsFile) -> Iterator[list[BidsFile]]:
+        """The files of each folder from the top of the dataset down to the run's."""
+        names = [f"{key}-{run.entities[key]}" for key in ("sub", "ses") if key in run.entities]
+        for depth in range(len(names) + 2):
+            yield self._files_in(self.root.joinpath(*[*names, "func"][:depth]))
+
     def inherited(self, run: BidsFile, suffix: str, extension: str) -> list[Path]:
         """The files that apply to the run, from the most general to the most specific."""
-        levels = [f"{key}-{run.entities[key]}" for key in ("sub", "ses") if key in run.entities]
         found: list[Path] = []
-        for depth in range(len(levels) + 2):
+        for level in self.levels(run):
             files = [
                 file
-                for file in self._files_in(self.root.joinpath(*[*levels, "func"][:depth]))
+                for file in level
                 if (file.suffix, file.extension) == (suffix, extension)
                 and file.values() <= run.values()
             ]

@@ -1,7 +1,8 @@
 """Each subject's runs, from a raw BIDS dataset and its fMRIPrep derivatives."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,19 @@ from typing import Any
 from ..._errors import InputError, listing
 from ...records import Subject
 from ..files import safe_label
-from ._bids_files import BidsFile, Dataset, normal
+from ._bids_files import ACQUISITION, BidsFile, Dataset, normal
+from ._echoes import (
+    OF_SIGNAL,
+    events_of,
+    is_magnitude,
+    only_echoes,
+    raw_metadata,
+    without_spare_echoes,
+)
 from ._sidecars import TIMING_KEYS
 
 ABSENT = "none"
 """Selects the files that lack an entity."""
-_ACQUISITION = ("ses", "task", "acq", "ce", "dir", "run")
 _GRID = {"space": "--space", "cohort": "--filter cohort-LABEL", "res": "--resolution"}
 _OF_DERIVATIVES = (*_GRID, "desc")
 # As (desc, suffix). The last of each is from before fMRIPrep 1.2.
@@ -44,13 +52,23 @@ def find_subjects(
             f"{bids_dir}: there is no participant {listing(sorted(unknown))}. "
             f"Choose from {listing(sorted(known))}."
         )
-    subjects, found = {}, {}
+    # Until its runs are known, so that a failure in one session does not stand for another.
+    chosen = {key: own[0] for key, own in filters.items() if len(own) == 1 and own[0] != ABSENT}
+    named = {key: own for key in ACQUISITION if (own := (chosen | {"task": task}).get(key))}
+    subjects, found, uncombined = {}, {}, []
     for label in sorted(asked or known):
-        subjects[label] = Subject(label, task, _prefix({"sub": label, "task": task}))
+        subjects[label] = Subject(label, task, _prefix({"sub": label} | named), named.get("ses"))
         try:
-            found[label] = [f for f in derived.functional_files(label, task) if _is_bold(f)]
+            images = [f for f in derived.functional_files(label, task) if _is_bold(f)]
+            runs = images if "echo" in filters else without_spare_echoes(images)
+            if images and not runs:
+                uncombined += images
+                raise only_echoes(images[0].path.parent, images)
+            found[label] = runs
         except InputError as error:
             subjects[label] = replace(subjects[label], problem=str(error))
+    if uncombined and not any(found.values()):
+        raise only_echoes(derived.root, uncombined)
     _check_selection([run for runs in found.values() for run in runs], derived, task, filters)
     for label, runs in found.items():
         try:
@@ -78,6 +96,18 @@ def find_subjects(
     return list(subjects.values())
 
 
+def events_of_others(
+    bids_dir: Path, task: str, labels: Sequence[str], filters: Filters
+) -> Iterator[list[str]]:
+    """The events files of each subject who did the task, and is not among `labels`."""
+    raw = Dataset(bids_dir)
+    for label in sorted(raw.subjects() - set(labels)):
+        with suppress(InputError):  # which is for that subject's own command to report
+            runs = {file.acquisition(): file for file in _raw_runs(raw, label, task, filters)}
+            if paths := dict.fromkeys(filter(None, (events_of(raw, f) for f in runs.values()))):
+                yield list(map(str, paths))
+
+
 def _derivatives(folder: Path) -> Dataset:
     for dataset in (Dataset(folder), Dataset(folder / "fmriprep")):
         if dataset.subjects():
@@ -88,12 +118,12 @@ def _derivatives(folder: Path) -> Dataset:
 
 
 def _is_bold(file: BidsFile) -> bool:
-    """Not a smoothed variant, a single echo or a phase image."""
+    """Not a smoothed variant or a phase image."""
     return (
         (file.entities.get("desc"), file.suffix) in _BOLD
         and file.extension.startswith(".nii")
-        and not {"variant", "echo"} & set(file.entities)
-        and file.entities.get("part", "mag") == "mag"
+        and "variant" not in file.entities
+        and is_magnitude(file)
     )
 
 
@@ -101,7 +131,7 @@ def _passes(file: BidsFile, filters: Filters, acquisition_only: bool = False) ->
     return all(
         normal(key, file.entities.get(key, ABSENT)) in [normal(key, value) for value in values]
         for key, values in filters.items()
-        if key in _ACQUISITION or not acquisition_only
+        if key in ACQUISITION or not acquisition_only
     )
 
 
@@ -127,20 +157,21 @@ def _check_selection(runs: list[BidsFile], derived: Dataset, task: str, filters:
             )
 
 
-def _acquisition(file: BidsFile) -> frozenset[tuple[str, str]]:
-    return frozenset(pair for pair in file.values() if pair[0] in _ACQUISITION)
+def _raw_runs(raw: Dataset, label: str, task: str, filters: Filters) -> Iterator[BidsFile]:
+    for file in raw.functional_files(label, task):
+        is_of_run = (file.suffix, file.extension[:4]) in (("bold", ".nii"), ("events", ".tsv"))
+        if is_of_run and _passes(file, filters, acquisition_only=True):
+            yield file
 
 
 def _not_preprocessed(
     raw: Dataset, subject: Subject, runs: list[BidsFile], filters: Filters
 ) -> list[str]:
-    done = [_acquisition(run) for run in runs]
+    done = [run.acquisition() for run in runs]
     return [
         file.path.name
-        for file in raw.functional_files(subject.label, subject.task)
-        if (file.suffix, file.extension[:4]) in (("bold", ".nii"), ("events", ".tsv"))
-        and _passes(file, filters, acquisition_only=True)
-        and not any(_acquisition(file) <= other for other in done)
+        for file in _raw_runs(raw, subject.label, subject.task, filters)
+        if not any(file.acquisition() <= other for other in done)
     ]
 
 
@@ -153,19 +184,19 @@ def _complete(
     confounds: bool,
     one_run_chosen: bool,
 ) -> Subject:
-    counts = Counter(map(_acquisition, runs))
-    if twice := [run.path.name for run in runs if counts[_acquisition(run)] > 1]:
+    counts = Counter(run.acquisition() for run in runs)
+    if twice := [run.path.name for run in runs if counts[run.acquisition()] > 1]:
         raise InputError(
             f"{runs[0].path.parent}: one acquisition has several images, among {listing(twice)}. "
             "Choose with --filter, or remove the older ones."
         )
-    runs.sort(key=lambda run: [run.entities.get(key, "").zfill(12) for key in _ACQUISITION])
+    runs.sort(key=lambda run: [run.entities.get(key, "").zfill(12) for key in ACQUISITION])
     files = list(derived.functional_files(subject.label, subject.task))
     masks = [_companion(run, files, _MASK, ("desc",)) for run in runs]
     inputs: dict[str, Any] = {
         "bold_files": [_readable(run.path) for run in runs],
         "events_files": [_events(raw, run) for run in runs],
-        "metadata": [_timing(raw.metadata(run) | derived.metadata(run)) for run in runs],
+        "metadata": [_timing(raw_metadata(raw, run) | derived.metadata(run)) for run in runs],
         "brain_masks": [_readable(mask) for mask in masks if mask],
         "confounds_files": [_confounds(run, files) for run in runs if confounds],
     }
@@ -181,6 +212,10 @@ def _complete(
         prefix=_prefix(shared),
         session=shared.get("ses"),
         inputs=inputs,
+        run_prefixes=tuple(
+            _prefix({key: own for key, own in run.entities.items() if key != "desc"})
+            for run in runs
+        ),
         warnings=tuple(warnings) if missing else (),
     )
 
@@ -191,13 +226,16 @@ def _companion(
     kinds: Sequence[tuple[str | None, str]],
     ignored: tuple[str, ...],
 ) -> Path | None:
+    """fMRIPrep's releases differ in which of its files they name for an echo or a part."""
     matches = (
         file.path
+        for loose in ((), OF_SIGNAL)
         for kind in kinds
         for file in files
         if (file.entities.get("desc"), file.suffix) == kind
         and file.extension != ".json"
-        and file.values(but=("desc",)) == run.values(but=ignored)
+        and is_magnitude(file)
+        and file.values(but=("desc", *loose)) == run.values(but=(*ignored, *loose))
     )
     return next(matches, None)
 
@@ -209,9 +247,9 @@ def _confounds(run: BidsFile, files: list[BidsFile]) -> str:
 
 
 def _events(raw: Dataset, run: BidsFile) -> str:
-    if not (paths := raw.inherited(run, "events", ".tsv")):
+    if not (path := events_of(raw, run)):
         raise InputError(f"{raw.root}: no events file applies to {run.path.name}. Add one.")
-    return _readable(paths[-1])
+    return _readable(path)
 
 
 def _timing(metadata: dict[str, Any]) -> dict[str, Any]:

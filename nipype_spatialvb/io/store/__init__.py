@@ -10,8 +10,8 @@ from ._study_index import (
     INDEX_PAGE,
     check_study_folder,
     finished_status,
-    read_results,
     status_of,
+    study_results,
     update_index,
 )
 from ._voxel_series import check_prepared_for, read_voxel_series

@@ -47,7 +47,10 @@ def _check_current(path: Path) -> None:
     """A subject that failed keeps the files of an earlier command, perhaps of another model."""
     home = path.parent.resolve()
     study = (home.parent if home.name.startswith("ses-") else home).parent
-    status = recorded_statuses(study).get(path.name.removesuffix(_SUFFIX), DONE)
+    statuses, prefix = recorded_statuses(study), path.name.removesuffix(_SUFFIX)
+    # One whose runs were not even found is listed under fewer entities.
+    wider = (own for key, own in statuses.items() if set(key.split("_")) < set(prefix.split("_")))
+    status = statuses.get(prefix) or next(wider, DONE)
     if status != DONE:
         raise InputError(
             f"{path}: the study lists this subject as {status}, so the fit is from an earlier "

@@ -8,21 +8,34 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..files import as_json, read_json, staged
+from ..files import as_json, read_json, safe_label, staged
+from ._valid_names import valid_names
 
 SUPERSEDED_FOLDER = "previous"
 
 
 def publish(
-    folder: Path, files: Sequence[Path], summary: dict[str, Any], summary_name: str, prefix: str
+    folder: Path,
+    files: Sequence[Path],
+    summary: dict[str, Any],
+    summary_name: str,
+    prefix: str,
+    run_prefixes: Sequence[str] = (),
 ) -> list[Path]:
     """Copy the `files` that differ, and then write the summary, which lists them all.
 
     Nothing is replaced until all is written. Files of an earlier analysis that this one does not
     replace are moved aside, so that no old map can pass for a result of the new fit.
+
+    `run_prefixes` are given in a study, where some files get a second name that BIDS accepts.
     """
     folder.mkdir(parents=True, exist_ok=True)
     sources = {folder / f"{prefix}{file.name}": file for file in files}
+    reserved = map(safe_label, summary.get("skipped_contrasts", ()))
+    plain = [file.name for file in files]
+    if run_prefixes and (valid := valid_names(plain, prefix, run_prefixes, reserved)):
+        sources |= {folder / own: sources[folder / name] for name, own in valid.items()}
+        summary = summary | {"bids_names": valid}
     names, summary_path = [path.name for path in sources], folder / f"{prefix}{summary_name}"
     text = as_json(summary | {"files": names})
     with ExitStack() as stack:  # which renames in reverse order

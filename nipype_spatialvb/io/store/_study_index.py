@@ -1,5 +1,6 @@
 """The files at the top of a study's output folder, which several commands may share."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -7,24 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ..._version import __version__
 from ...records import DONE, SUMMARY_NAMES, Request, Status, Subject
 from ..bids import read_sidecar
-from ..files import claimed, read_json, remove_leftovers, write_json, write_page
+from ..files import claimed, contrast_prefix, read_json, remove_leftovers, write_json, write_page
 from ..tables import write_records
+from ._bids_dataset import DESCRIPTION, describe_dataset
 
 INDEX_PAGE = "index.html"
-_RECORD, _DESCRIPTION, _GENERATOR = "study.json", "dataset_description.json", "nipype-spatialvb"
-_VERSION = 1
-_RESULTS = ("contrasts", "effects", "settings")
+_RECORD, _VERSION = "study.json", 1
+_RESULTS = ("contrasts", "skipped_contrasts", "effects", "settings", "doubts", "bids_names")
+_DERIVED = ("session", "skipped_contrasts", "doubts")
+"""Fields of a row that its prefix and its summary give, and so are not in the record's rows."""
+_SESSION = re.compile(r"(?:^|_)ses-([^_]+)")
 
 
 def check_study_folder(folder: Path, request: Request) -> None:
     """Refuse another dataset, and the results of another kind of analysis."""
     is_source = folder.exists() and any(map(folder.samefile, request.sources))
-    if is_source or ((folder / _DESCRIPTION).exists() and not (folder / _RECORD).exists()):
+    if is_source or ((folder / DESCRIPTION).exists() and not (folder / _RECORD).exists()):
         raise InputError(
-            f"{folder}: this is another dataset, whose {_DESCRIPTION} would be replaced. Give a "
+            f"{folder}: this is another dataset, whose {DESCRIPTION} would be replaced. Give a "
             "new folder, such as derivatives/spatialvb."
         )
     _earlier_rows(folder, request)
@@ -33,38 +36,33 @@ def check_study_folder(folder: Path, request: Request) -> None:
 def status_of(subject: Subject, status: str, cause: str | None = None) -> Status:
     n_runs, warnings = len(subject.inputs.get("bold_files", ())), " ".join(subject.warnings)
     fixed = subject.participant_id, subject.task, status, n_runs, subject.prefix
-    return Status(*fixed, warnings=warnings or None, cause=cause)
+    return Status(*fixed, warnings=warnings or None, cause=cause, session=subject.session)
 
 
 def finished_status(folder: Path, subject: Subject, analysis: str) -> Status:
     summary = read_json(folder / subject.folder / f"{subject.prefix}_{SUMMARY_NAMES[analysis]}")
     first = next(iter(summary.get("fits", {}).values()), summary)
     report = f"{subject.prefix}_report.html"
+    warnings = [*summary.get("doubts", ()), *subject.warnings, *summary["warnings"]]
     return replace(
-        status_of(subject, DONE),
+        _completed(status_of(subject, DONE), summary),
         method=first.get("method") or first["settings"]["method"],
         report=f"{subject.folder}/{report}" if report in summary["files"] else None,
         confounds=", ".join(first["settings"]["confound_columns"]) or None,
-        warnings=" ".join([*subject.warnings, *summary["warnings"]]) or None,
+        warnings=" ".join(dict.fromkeys(warnings)) or None,
     )
 
 
-def read_results(folder: Path, rows: Sequence[Status], analysis: str) -> dict[str, Any]:
-    """By prefix, what the index shows of the summary of each subject that is done."""
-    results = {}
-    for row in (row for row in rows if row.status == DONE):
-        home, name = folder / row.participant_id, f"{row.prefix}_{SUMMARY_NAMES[analysis]}"
-        for path in (home / name, *(session / name for session in home.glob("ses-*"))):
-            with suppress(OSError, ValueError):  # the index outlives a folder that was removed
-                summary = read_json(path)
-                results[row.prefix] = {key: summary[key] for key in _RESULTS if key in summary}
-    return results
-
-
 def update_index(
-    folder: Path, request: Request, rows: Sequence[Status], render: Callable[[list[Status]], str]
+    folder: Path,
+    request: Request,
+    rows: Sequence[Status],
+    render: Callable[[list[Status], dict[str, Any]], str],
 ) -> None:
-    """Each row replaces any about the same files, or from the same choice of runs."""
+    """Each row replaces any about the same files, or from the same choice of runs.
+
+    `render` gets all rows and, by prefix, the summaries of those that are done.
+    """
     prefixes, asked = {row.prefix for row in rows}, {(row.participant_id, row.task) for row in rows}
     with claimed(folder, name=".index-lock", wait=True):
         remove_leftovers(folder)
@@ -75,13 +73,69 @@ def update_index(
             and not (filters == request.filters and (row.participant_id, row.task) in asked)
         ] + [(request.filters, row) for row in rows]
         entries.sort(key=lambda entry: (entry[1].participant_id, entry[1].prefix))
-        subjects = [asdict(row) | {"filters": filters} for filters, row in entries]
+        summaries = _summaries(folder, [row for _, row in entries], request.analysis)
+        everyone = [_completed(row, summaries.get(row.prefix, {})) for _, row in entries]
+        subjects = [
+            {key: own for key, own in asdict(row).items() if key not in _DERIVED}
+            | {"filters": filters}
+            for filters, row in entries
+        ]
         head = {"format_version": _VERSION, "analysis": request.analysis}
-        write_json(folder / _RECORD, head | {"subjects": subjects})
-        write_json(folder / _DESCRIPTION, _description(request))
-        everyone = [row for _, row in entries]
+        results = _results(everyone, summaries)
+        write_json(folder / _RECORD, head | {"subjects": subjects, "results": results})
+        describe_dataset(folder, request)
         write_records(folder / "subjects.tsv", Status, everyone)
-        write_page(folder / INDEX_PAGE, render(everyone))
+        write_page(folder / INDEX_PAGE, render(everyone, summaries))
+
+
+def study_results(folder: Path) -> list[dict[str, Any]]:
+    """The ``results`` of ``study.json``, also if the release that wrote it recorded none."""
+    if not (rows := [row for _, row in _earlier_rows(folder)]):
+        return []
+    return _results(rows, _summaries(folder, rows, read_sidecar(folder / _RECORD)["analysis"]))
+
+
+def _summaries(folder: Path, rows: Sequence[Status], analysis: str) -> dict[str, Any]:
+    """By prefix, what the index needs of the summary of each subject that is done."""
+    summaries = {}
+    for row in (row for row in rows if row.status == DONE):
+        with suppress(OSError, ValueError):  # the index outlives a folder that was removed
+            summary = read_json(folder / row.folder / f"{row.prefix}_{SUMMARY_NAMES[analysis]}")
+            runs = next(iter(summary.get("fits", {}).values()), summary).get("runs", ())
+            summaries[row.prefix] = {key: summary[key] for key in _RESULTS if key in summary} | {
+                "sessions": sorted({_session_in(Path(run["source"]).name) or "" for run in runs})
+            }
+    return summaries
+
+
+def _completed(row: Status, summary: dict[str, Any]) -> Status:
+    return replace(
+        row,
+        skipped_contrasts=", ".join(summary.get("skipped_contrasts", ())) or None,
+        doubts=" ".join(summary.get("doubts", ())) or None,
+    )
+
+
+def _results(rows: Sequence[Status], summaries: dict[str, Any]) -> list[dict[str, Any]]:
+    def result(row: Status, summary: dict[str, Any]) -> dict[str, Any]:
+        stem = f"{row.folder}/{row.prefix}_"
+        names = (contrast["name"] for contrast in summary.get("contrasts", ()))
+        return {
+            "participant_id": row.participant_id,
+            "task": row.task,
+            "sessions": list(filter(None, summary["sessions"])),
+            "prefix": row.prefix,
+            "stem": stem,
+            "contrasts": {name: stem + contrast_prefix(name) for name in names},
+            "skipped_contrasts": summary.get("skipped_contrasts", {}),
+            "bids_names": summary.get("bids_names", {}),
+        }
+
+    return [result(row, summaries[row.prefix]) for row in rows if row.prefix in summaries]
+
+
+def _session_in(name: str) -> str | None:
+    return match[1] if (match := _SESSION.search(name)) else None
 
 
 def recorded_statuses(folder: Path) -> dict[str, str]:
@@ -102,16 +156,9 @@ def _earlier_rows(folder: Path, request: Request | None = None) -> list[tuple[An
                 f"{folder}: it holds another kind of analysis ({record['analysis']}), whose files "
                 "would be replaced. Choose another folder."
             )
-        return [(entry.pop("filters"), Status(**entry)) for entry in record["subjects"]]
+        return [
+            (entry.pop("filters"), Status(**entry, session=_session_in(entry["prefix"])))
+            for entry in record["subjects"]
+        ]
     except (KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: this is not a study's record. Choose another folder.") from None
-
-
-def _description(request: Request) -> dict[str, Any]:
-    return {
-        "Name": f"Spatial Bayesian analysis: {request.analysis}",
-        "BIDSVersion": "1.10.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": _GENERATOR, "Version": __version__}],
-        "SourceDatasets": [{"URL": Path(source).as_uri()} for source in request.sources],
-    }

@@ -1,0 +1,56 @@
+"""The closing summary of a study, whose subjects need not all have the same contrasts."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from .._errors import counted
+from ..records import DONE, SUMMARY_NAMES, Status
+from ._display import say, time_taken, warn
+from ._findings import Summary, study_lines
+
+_MAX_NAMED = 10
+
+
+def print_study(study: Any) -> None:
+    """Nothing, if it never started."""
+    from ..io.files import read_json
+    from ..io.store import INDEX_PAGE
+
+    if not study.statuses:
+        return
+    done, name = {}, SUMMARY_NAMES[study.request.analysis]
+    for subject, row in zip(study.subjects, study.statuses, strict=True):
+        if row.other_warnings:
+            warn(f"{row.participant_id}: {row.other_warnings}")
+        if row.status == DONE:
+            done[row] = read_json(study.output_dir / subject.folder / f"{subject.prefix}_{name}")
+    for row in done:
+        if row.doubts:
+            warn(f"{row.participant_id}: {row.doubts}")
+    for line in _contrast_lines(done):
+        say(line)
+    for line in study_lines([own | {"contrasts": []} for own in done.values()]):
+        say(line)
+    say(f"{len(done)} of {len(study.statuses)} subjects are done.")
+    if done and study.request.analysis == "first-level":
+        say(f"{sum(fit['converged'] for fit in done.values())} of {len(done)} fits converged.")
+    say(f"Time taken: {time_taken()}")
+    say(f"Results: {study.output_dir / INDEX_PAGE}")
+
+
+def _contrast_lines(done: dict[Status, Summary]) -> Iterator[str]:
+    results: dict[str, list[Summary]] = {}
+    lacking: dict[str, list[str]] = {}
+    for row, summary in done.items():
+        for contrast in summary["contrasts"]:
+            results.setdefault(contrast["name"], []).append({"contrasts": [contrast]})
+        for name in summary.get("skipped_contrasts", ()):
+            lacking.setdefault(name, []).append(row.participant_id)
+    for name in dict.fromkeys([*results, *lacking]):
+        yield from study_lines(results.get(name, []))
+        if name in lacking:
+            yield f"{name}: not estimated for {_some(lacking[name])}."
+
+
+def _some(subjects: Sequence[str]) -> str:
+    return ", ".join(subjects) if len(subjects) <= _MAX_NAMED else counted(len(subjects), "subject")

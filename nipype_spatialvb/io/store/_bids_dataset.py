@@ -1,0 +1,33 @@
+"""The files that make a study's folder a BIDS derivative."""
+
+from pathlib import Path
+
+from ..._version import __version__
+from ...records import Request
+from ..files import write_bytes, write_json
+
+DESCRIPTION = "dataset_description.json"
+# BIDS has no names yet for the results of models.
+_IGNORED = (
+    *("/logs", "/study.json", "/subjects.tsv", "*.html", "*.npz"),
+    *("*_statmap.*", "*_mean.nii.gz", "sub-*.tsv", "sub-*.json"),
+)
+
+
+def describe_dataset(folder: Path, request: Request) -> None:
+    description = {
+        "Name": f"Spatial Bayesian analysis: {request.analysis}",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "nipype-spatialvb", "Version": __version__}],
+        "SourceDatasets": [{"URL": Path(source).as_uri()} for source in request.sources],
+    }
+    write_json(folder / DESCRIPTION, description)
+    _add_lines(folder / ".bidsignore", [pattern.encode() for pattern in _IGNORED])
+
+
+def _add_lines(path: Path, wanted: list[bytes]) -> None:
+    """Those that a user has added stay."""
+    lines = path.read_bytes().splitlines() if path.is_file() else []
+    if missing := [line for line in wanted if line not in lines]:
+        write_bytes(path, b"\n".join([*lines, *missing, b""]))
