@@ -13,7 +13,7 @@ from ._contrasts import (
     why_inestimable,
 )
 from ._edges import edges_of_bases, edges_of_fits
-from ._expression import parse_expression, spell_weights
+from ._expression import parse_expression
 from ._firmness import FIRM, N_RESAMPLES, ResampledRow, Winner, format_share, judge, most_probable
 from ._models import (
     ModelRow,

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError, each, listing, quoted
 from ..design import independent_columns, null_space
 from ..records import Array, Design
-from ._expression import parse_expression
+from ._expression import has_list, parse_expression, spell_weights
 from ._tokens import unknown_name
 
 Specification = str | Sequence[Any]
@@ -25,6 +25,8 @@ class Contrast:
     """Independent rows, [rows, K]."""
     multivariate: bool
     """Asks whether any row differs from zero, not whether one effect exceeds a threshold."""
+    spelling: str | None = None
+    """With the names of the columns, if its weights came as a list."""
 
 
 def resolve_contrasts(
@@ -66,6 +68,10 @@ def contrasts_over(
                 )
             if any(contrast.name.casefold() == other.name.casefold() for other in contrasts):
                 raise InputError("another contrast has this name. Rename one.")
+        if isinstance(specification, str) and has_list(
+            _expression(specification), [*columns, *others]
+        ):
+            contrast = replace(contrast, spelling=spell_weights(contrast.weights, columns))
         contrasts.append(contrast)
 
     each(add, specifications)
@@ -112,6 +118,10 @@ def _blaming(specification: Specification, source: str) -> Iterator[None]:
         raise InputError(f"Contrast {quoted(str(specification))}, for {source}: {error}") from None
 
 
+def _expression(specification: str) -> str:
+    return specification.split("=", 1)[-1]
+
+
 def _is_f_tuple(specification: Specification) -> bool:
     return (
         not isinstance(specification, str) and len(specification) == 3 and specification[1] == "F"
@@ -126,8 +136,7 @@ def _weights(
     allows_lists: bool = True,
 ) -> Array:
     if isinstance(specification, str):
-        name, equals, expression = specification.partition("=")
-        return parse_expression(expression if equals else name, columns, others, allows_lists)
+        return parse_expression(_expression(specification), columns, others, allows_lists)
     parts = specification[2] if _is_f_tuple(specification) else [specification]
     names = [*columns, *others]
     return np.array([_tuple_weights(part, names, n_runs) for part in parts]).reshape(-1, len(names))

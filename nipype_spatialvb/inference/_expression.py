@@ -53,27 +53,33 @@ def parse_expression(
     """
     if len(text) > MAX_CONTRAST_LENGTH:
         raise InputError(f"it is longer than {MAX_CONTRAST_LENGTH:,} characters. Shorten it.")
-    text, names = unicodedata.normalize("NFC", text), [*columns, *others]
-    if _MATRIX.fullmatch(text) and text.strip() not in names:
-        text = text.replace(";", "];[")
-    tokens = tokenize(text, names)
+    names = [*columns, *others]
     with np.errstate(all="ignore"):
-        readings = _Parser(tokens, names, len(columns)).rows()
+        readings = _Parser(_tokens(text, names), names, len(columns)).rows()
     if len(readings) > 1 or readings[0].series:
         raise _unclear(readings, columns)
     weights = np.atleast_2d(readings[0].value)
-    if not allows_lists and any(token.kind == "list" for token in tokens):
-        spelling = "; ".join(spell_weights(row, names) for row in weights)
+    if not allows_lists and has_list(text, names):
         raise InputError(
             "a list of weights goes by the order of the columns, which may differ between "
-            f"subjects. Name them, as in:\n    {spelling}"
+            f"subjects. Name them, as in:\n    {spell_weights(weights, names)}"
         )
     return weights
 
 
-def spell_weights(weights: Iterable[float], names: Sequence[str]) -> str:
-    """One row, as an expression."""
-    return _spelt([f"{weight:.10g}" for weight in weights], names)
+def has_list(text: str, names: Sequence[str]) -> bool:
+    return any(token.kind == "list" for token in _tokens(text, names))
+
+
+def spell_weights(rows: Array, names: Sequence[str]) -> str:
+    """As an expression."""
+    return "; ".join(_spelt([f"{weight:.10g}" for weight in row], names) for row in rows)
+
+
+def _tokens(text: str, names: Sequence[str]) -> list[Token]:
+    text = unicodedata.normalize("NFC", text)
+    is_matrix = _MATRIX.fullmatch(text) and text.strip() not in names
+    return tokenize(text.replace(";", "];[") if is_matrix else text, names)
 
 
 def _spelt(weights: Sequence[str], names: Sequence[str]) -> str:

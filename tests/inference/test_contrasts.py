@@ -216,3 +216,8 @@ def test_plain_columns_take_contrasts_too():
     assert contrast.weights.tolist() == [[-1, 1, 0]]
     with pytest.raises(InputError, match=r"for design\.tsv: the data cannot estimate"):
         contrasts_over(["age"], ["young", "old", "age"], "design.tsv", null)
+
+
+def test_a_list_says_which_column_each_weight_went_to():
+    assert resolve("x=[2, 0, -1/2]", ("3", "1", "2")).spelling == "2*'3' - 0.5*'2'"
+    assert resolve("x=a - b").spelling is None
