@@ -44,4 +44,5 @@ from ._study import (
     Request,
     Status,
     Subject,
+    gap_warnings,
 )
