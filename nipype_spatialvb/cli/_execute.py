@@ -32,7 +32,6 @@ def execute(workflow: Any, execution: Execution, log: Path | None = None) -> Non
             "stop_on_first_crash": not is_study,
             "create_report": False,
             "poll_sleep_duration": 0.5 if execution.submits else 0.05,
-            "job_finished_timeout": 30,
         }
         written = Path(scratch, "log")
         try:

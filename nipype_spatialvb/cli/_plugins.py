@@ -15,8 +15,7 @@ from ._display import set_mode
 from ._flags import FOLDER, flag, together
 
 _SBATCH_FLAGS = {"partition": "--partition", "account": "--account", "time_limit": "--time"}
-_HONOURED_BY = dict.fromkeys((*_SBATCH_FLAGS, "sbatch_args"), SLURM_PLUGINS) | {
-    "max_jobs": ("SLURM",),
+_HONOURED_BY = dict.fromkeys((*_SBATCH_FLAGS, "sbatch_args", "max_jobs"), SLURM_PLUGINS) | {
     "mem_gb": ("MultiProc",),
 }
 _TIME = re.compile(r"([0-9]+-)?[0-9]+(:[0-9]+){0,2}")
@@ -45,7 +44,7 @@ run_options = together(
     _slurm("--account", "The account to charge the jobs to.", metavar="NAME"),
     _slurm("--time-limit", "Time limit of each job.", "from the data's size", metavar="[D-]H:M:S"),
     _slurm("--sbatch-args", "More arguments for sbatch, as in '--qos=long'."),
-    _slurm("--max-jobs", "For --plugin SLURM: the most jobs queued at once.", "200", type=_COUNT),
+    _slurm("--max-jobs", "The most jobs queued at once.", "200; for SLURMGraph, all", type=_COUNT),
 )
 
 

@@ -8,14 +8,17 @@ from nipype.utils.filemanip import loadpkl
 
 from ..io.files import write_bytes
 from ..machine import available_cpus
+from ._files import NODE_FILE, OUTCOME_FILE, SECONDS_TO_APPEAR, await_files
 from ._plugin import run_node
-from ._queue import NODE_FILE, OUTCOME_FILE
 
 
 def main(folder: Path) -> int:
+    await_files([folder / NODE_FILE], SECONDS_TO_APPEAR)
     node, updatehash = loadpkl(folder / NODE_FILE)
     config.update_config(node.config)
     logging.update_logging(config)
+    earlier_results = [Path(source[0]) for source in node.input_source.values()]
+    await_files(earlier_results, float(config.get("execution", "job_finished_timeout")))
     node.n_procs = min(node.n_procs, available_cpus())
     fault = run_node(node, updatehash)
     print(fault, end="", file=sys.stderr)

@@ -1,48 +1,28 @@
-"""Jobs in SLURM's queue. No text passes through a shell unquoted."""
+"""Following our jobs through SLURM's queue."""
 
-import os
 import re
-import shlex
 import shutil
-import subprocess
-import sys
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from math import isfinite
 from pathlib import Path
 
 from nipype import Node
-from nipype.utils.filemanip import savepkl
 
 from .._errors import InputError
 from ..console import STARTED, WORKING
 from ..io.files import write_bytes
-from ._failures import announce, logger, subject_of
+from ._commands import Rejected, as_typed, scancel, squeue
+from ._failures import announce, logger
+from ._files import ID_FILE, LOG_FILE, OUTCOME_FILE, is_visible, job_folder, result_file
+from ._files import NODE_FILE as NODE_FILE
+from ._states import ENDINGS, MAY_BE_REQUEUED, Wait, why_waiting
+from ._submission import Accepted, Submission, Submitter
 
-NODE_FILE, OUTCOME_FILE, _ID_FILE, _LOG_FILE = "node.pklz", "outcome.txt", "id.txt", "log.txt"
-_SECONDS_BETWEEN_QUERIES, _LONGEST_SILENCE, _COMMAND_TIMEOUT, _CANCEL_TIMEOUT = 5, 600, 120, 30
+_SECONDS_BETWEEN_QUERIES, _SECONDS_TO_REQUEUE, _CANCEL_TIMEOUT = 5, 30, 30
 _PROGRESS, _LOG_TAIL_BYTES = re.compile(r"(Fitting: .*)\n"), 2048
-_ENDINGS = {
-    "CANCELLED": "was cancelled",
-    "TIMEOUT": "ran out of time. Raise --time-limit",
-    "OUT_OF_MEMORY": "ran out of memory. Give a higher --mem in --sbatch-args",
-    "NODE_FAIL": "lost its node",
-    "BOOT_FAIL": "lost its node",
-    "PREEMPTED": "was preempted",
-    "DEADLINE": "missed its deadline",
-    "FAILED": "was killed, or could not start. It needs this Python and this working folder",
-    "COMPLETED": "left no result. The compute nodes must share the working folder",
-}
-_HOPELESS = re.compile(
-    r"Partition(TimeLimit|NodeLimit|Config)|BadConstraints|Invalid(Account|QOS)|MaxMemPerLimit"
-    r"|DependencyNeverSatisfied|Max\w+Per(Job|Node)|launch failed"
-)
-_USUAL_REASONS = ("None", "Priority", "Resources", "Dependency", "BeginTime", "Prolog")
-
-
-class Rejected(Exception):
-    """A SLURM command failed. The message is its own."""
 
 
 @dataclass(eq=False)
@@ -52,134 +32,193 @@ class Job:
     folder: Path
     node: Node | None = None
     news: str = ""
-    submitted: float = field(default_factory=time.monotonic)
-    ended: float | None = None
-    reasons: set[str] = field(default_factory=lambda: set(_USUAL_REASONS))
-    """Why it waits, so far as that has been told."""
+    state: str | None = None
+    """None until squeue has answered, and empty if that does not list the job."""
+    reason: str = ""
+    since: float = 0
+    lasted: float = 0
+    """The seconds between the first and the last answer with this state and reason."""
+    finished: float | None = None
+    told: set[Wait] = field(default_factory=set)
+
+    @property
+    def wait(self) -> Wait | None:
+        return why_waiting(self.state or "", self.reason)
+
+    @property
+    def code(self) -> str:
+        return self.reason if self.state == "PENDING" else self.state or ""
+
+    def note(self, state: str, reason: str) -> None:
+        if state == self.state == "PENDING" and reason == "None":
+            return  # any reason may read so between two passes of the scheduler
+        now = time.monotonic()
+        if (state, reason) != (self.state, self.reason):
+            self.state, self.reason, self.since = state, reason, now
+        self.lasted = now - self.since
 
 
 class Queue:
-    def __init__(self, template: str, arguments: str, patience: float) -> None:
+    def __init__(self, submitter: Submitter, patience: float) -> None:
         """`patience` is how many seconds a shared file system may take to show a result."""
-        self._template, self._arguments, self._patience = template, _words(arguments), patience
-        self._open: set[Job] = set()
-        self._states: dict[tuple[str, str], tuple[str, str]] = {}
-        self._asked = self._answered = time.monotonic()
+        self._submitter, self._patience = submitter, patience
+        self._open: list[Job] = []
+        self._unsent: set[Submission] = set()
+        self._silent_clusters: set[str] = set()
+        self._told: set[Wait] = set()
+        self._asked = time.monotonic()
 
-    def submit(self, node: Node, updatehash: bool, after: Sequence[Job] = ()) -> Job:
-        folder = _job_folder(node)
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        own = _words(node.plugin_args.get("sbatch_args", ""))
-        savepkl(str(folder / NODE_FILE), (node, updatehash))
-        command = shlex.join([sys.executable, "-m", f"{__package__}._job", str(folder)])
-        script = f"{self._template.rstrip()}\nexport NIPYPE_NO_ET=1\nexec {command}\n"
-        write_bytes(folder / "job.sh", os.fsencode(script))
-        # SLURM expands % in the log's name, unless that holds a backslash.
-        log = str(folder / _LOG_FILE)
-        log = log.replace("\\", "\\\\") if "\\" in log else log.replace("%", "%%")
-        words = [f"--job-name={'.'.join(filter(None, (node.name, subject_of(node))))}"]
-        words += [f"--output={log}", *own]
-        if not node.plugin_args.get("overwrite"):
-            if any(word.startswith("--mem-per-cpu") for word in self._arguments):
-                words = [word for word in words if not word.startswith("--mem=")]
-            words += self._arguments
-        if after:
-            numbers = ":".join(job.number for job in after)
-            words += [f"--dependency=afterok:{numbers}", "--kill-on-invalid-dep=yes"]
-        answer = _call("sbatch", "--parsable", *words, str(folder / "job.sh"))
-        if not (match := re.search(r"^(\d+)(?:;(\S+))?$", answer, re.M)):
-            raise Rejected(f"sbatch gave no job number, but {answer.strip()!r}")
-        job = Job(match[1], match[2] or "", folder, node)
-        self._open.add(job)
-        write_bytes(folder / _ID_FILE, f"{job.number};{job.cluster}".encode())
-        announce(node, STARTED, f"submitted as job {job.number}")
+    def submit(self, submission: Submission, after: Sequence[Job] = ()) -> Job | None:
+        """None if it is to be given again. Raises Rejected if SLURM will not take it."""
+        self._unsent.add(submission)
+        numbers = [job.number for job in after]
+        if not (accepted := self._submitter.attempt(submission, numbers, len(self._open))):
+            return None
+        job = self._follow(submission, accepted)
+        announce(job.node, STARTED, f"submitted as job {job.number}")
         return job
 
     def outcome(self, job: Job) -> str | None:
         """As for `run_node`, or None while the job waits or runs."""
-        if (job.folder / OUTCOME_FILE).exists():
-            self._close(job)
-            return (job.folder / OUTCOME_FILE).read_text(encoding="utf-8")
-        if not (fault := self._fault(job)):
+        if is_visible(job.folder / OUTCOME_FILE):
+            return self._collect(job)
+        self._refresh()
+        if not (fault := self._fault(job)) or is_visible(job.folder / OUTCOME_FILE):
             return None
-        self.cancel([job])
-        log = job.folder / _LOG_FILE
+        if job.state == "PENDING":
+            self.cancel([job])
+        else:
+            self._open.remove(job)
+        log = job.folder / LOG_FILE
         return f"SLURM job {job.number} {fault}." + (f" Its log: {log}" if log.exists() else "")
 
-    def cancel(self, jobs: Iterable[Job]) -> None:
+    def cancel(self, jobs: Iterable[Job]) -> bool:
         """Their records stay, so that no rerun starts while they are still ending."""
-        jobs = list(jobs)
-        self._open -= set(jobs)
-        for cluster in {job.cluster for job in jobs}:
-            numbers = [job.number for job in jobs if job.cluster == cluster]
+        jobs, is_done = list(jobs), True
+        self._open = [job for job in self._open if job not in jobs]
+        for cluster, numbers in _by_cluster(jobs).items():
             try:
-                _call("scancel", "--quiet", *_on(cluster), *numbers)
+                scancel(cluster, numbers)
             except Rejected as error:
-                logger.info("Could not cancel the jobs %s: %s", " ".join(numbers), error)
+                advice, is_done = as_typed("scancel", cluster, *numbers), False
+                logger.warning("Jobs could not be cancelled (%s). Run: %s", error, advice)
+        return is_done
 
     def cancel_all(self) -> None:
+        for submission in [unsent for unsent in self._unsent if unsent.is_in_doubt]:
+            try:
+                if accepted := submission.find():
+                    self._follow(submission, accepted)
+            except Rejected:
+                submission.withdraw()
         jobs, deadline = list(self._open), time.monotonic() + _CANCEL_TIMEOUT
-        self.cancel(jobs)
-        with suppress(Rejected):
-            while _active(jobs) and time.monotonic() < deadline:
-                time.sleep(0.5)
+        if self.cancel(jobs):
+            with suppress(Rejected):
+                while _active(jobs) and time.monotonic() < deadline:
+                    time.sleep(0.5)
 
-    def _close(self, job: Job) -> None:
-        self._open.discard(job)
-        (job.folder / _ID_FILE).unlink(missing_ok=True)
+    def _follow(self, submission: Submission, accepted: Accepted) -> Job:
+        job = Job(*accepted, submission.folder, submission.node)
+        self._open.append(job)
+        self._unsent.discard(submission)
+        write_bytes(job.folder / ID_FILE, f"{job.number};{job.cluster}".encode())
+        return job
 
-    def _announce_news(self) -> None:
-        for job in self._open:
-            if self._states.get((job.cluster, job.number), ("",))[0] == "RUNNING":
-                news = _last_progress(job.folder / _LOG_FILE) or f"running as job {job.number}"
-                if news != job.news:
-                    job.news = news
-                    announce(job.node, WORKING, news)
+    def _collect(self, job: Job) -> str | None:
+        """The node's result is in another folder, which may lag behind that of the job."""
+        fault = (job.folder / OUTCOME_FILE).read_text(encoding="utf-8")
+        job.finished = job.finished or time.monotonic()
+        may_wait = not fault and time.monotonic() - job.finished < self._patience
+        if may_wait and not is_visible(result_file(job.node)):
+            return None
+        self._open.remove(job)
+        (job.folder / ID_FILE).unlink(missing_ok=True)
+        return fault
+
+    def _refresh(self) -> None:
+        if time.monotonic() - self._asked < _SECONDS_BETWEEN_QUERIES:
+            return
+        for cluster in _by_cluster(self._open):
+            try:
+                states = _states(cluster)
+            except Rejected as error:
+                if cluster not in self._silent_clusters:
+                    logger.warning("squeue failed (%s). The jobs go on, and are awaited.", error)
+                self._silent_clusters.add(cluster)
+                continue
+            self._silent_clusters.discard(cluster)
+            jobs = [job for job in self._open if job.cluster == cluster]
+            for job in jobs:
+                job.note(*states.get(job.number, ("", "")))
+                _announce_news(job)
+            self._warn_of_waits(jobs)
+        self._asked = time.monotonic()
+
+    def _warn_of_waits(self, jobs: list[Job]) -> None:
+        """Once for each cause, except that every job which needs a release is named."""
+        waiting: dict[Wait, list[Job]] = {}
+        for job in jobs:
+            if (wait := job.wait) and not wait.is_usual and wait not in job.told:
+                job.told.add(wait)
+                waiting.setdefault(wait, []).append(job)
+        for wait, alike in waiting.items():
+            if wait.needs_release or wait not in self._told:
+                self._told.add(wait)
+                logger.warning("%s", _warning(wait, alike))
 
     def _fault(self, job: Job) -> str | None:
-        now = time.monotonic()
-        if now - self._asked >= _SECONDS_BETWEEN_QUERIES:
-            self._asked = now
-            try:
-                self._states, self._answered = _states(self._open), now
-            except Rejected as error:
-                logger.warning("squeue failed: %s", error)
-            self._announce_news()
-        if self._asked - max(self._answered, job.submitted) > _LONGEST_SILENCE:
-            return f"cannot be followed: squeue has failed for {_LONGEST_SILENCE // 60} minutes"
-        if self._answered < job.submitted:
-            return None
-        state, reason = self._states.get((job.cluster, job.number), ("", ""))
-        if state == "PENDING" and _HOPELESS.search(reason):
-            return f"could never start ({reason}). Check --partition, --account and --time-limit"
-        if state == "PENDING" and reason not in job.reasons:
-            job.reasons.add(reason)
-            logger.info("Job %s is waiting: %s", job.number, reason)
-        if state and state not in _ENDINGS:
-            job.ended = None
-            return None
-        job.ended = job.ended or now
-        if state in ("", "COMPLETED", "FAILED") and now - job.ended < self._patience:
-            return None
-        return _ENDINGS.get(state, "left the queue without a result")
+        """Only what squeue has shown for long enough counts, so that its silence ends no job."""
+        if job.state == "" or job.state in ENDINGS:
+            delay = self._patience if job.state in ("", "COMPLETED", "FAILED") else 0
+            if job.lasted >= (_SECONDS_TO_REQUEUE if job.state in MAY_BE_REQUEUED else delay):
+                return ENDINGS.get(job.state, "left the queue without a result")
+        elif (wait := job.wait) and job.lasted >= wait.patience:
+            cause = f"could never start, and was cancelled: {wait.cause} ({job.code})"
+            return ". ".join(filter(None, (cause, wait.remedy)))
+        return None
 
 
 def check_no_jobs_left(nodes: Iterable[Node]) -> None:
     """The jobs of a command that was killed go on, and would write beside ours."""
-    paths = [path for node in nodes if (path := _job_folder(node) / _ID_FILE).exists()]
-    jobs = [Job(*path.read_text().partition(";")[::2], path.parent) for path in paths]
+    paths = [path for node in nodes if (path := job_folder(node) / ID_FILE).exists()]
+    jobs = [Job(*path.read_text().strip().partition(";")[::2], path.parent) for path in paths]
     try:
         active = _active(jobs) if shutil.which("squeue") else []
     except Rejected as error:
         raise InputError(f"Jobs of an earlier command may be running, but {error}") from None
     if active:
+        advice = [as_typed("scancel", name, *own) for name, own in _by_cluster(active).items()]
         raise InputError(
             f"{active[0].folder.parent}: jobs of an earlier command are still in the queue. Wait "
-            f"for them, or run: scancel {' '.join(job.number for job in active)}"
+            f"for them, or run: {'; '.join(advice)}"
         )
     for path in paths:
         path.unlink(missing_ok=True)
+
+
+def _warning(wait: Wait, jobs: list[Job]) -> str:
+    first, numbers = jobs[0], ",".join(job.number for job in jobs)
+    others = f", like {len(jobs) - 1} more" if len(jobs) > 1 else ""
+    sentences = [f"Job {first.number} is waiting{others}: {wait.cause} ({first.code})", wait.remedy]
+    if isfinite(wait.patience):
+        sentences.append("It is cancelled if this lasts")
+    elif wait.remedy:
+        sentences.append("It stays in the queue until this changes or you press Ctrl-C")
+    text = " ".join(f"{sentence}." for sentence in sentences if sentence)
+    if wait.needs_release:
+        return f"{text} To go on, run: {as_typed('scontrol', first.cluster, 'release', numbers)}"
+    return text
+
+
+def _announce_news(job: Job) -> None:
+    news = job.news
+    if job.state == "RUNNING":
+        news = _last_progress(job.folder / LOG_FILE) or f"running as job {job.number}"
+    elif wait := job.wait:
+        news = f"waiting as job {job.number}: {wait.cause} ({job.code})"
+    if news != job.news:
+        job.news = news
+        announce(job.node, WORKING, news)
 
 
 def _last_progress(log: Path) -> str:
@@ -189,50 +228,26 @@ def _last_progress(log: Path) -> str:
     return ""
 
 
-def _job_folder(node: Node) -> Path:
-    """Beside the node's own, which Nipype empties."""
-    return Path(f"{node.output_dir()}.job")
+def _by_cluster(jobs: Iterable[Job]) -> dict[str, list[str]]:
+    numbers: dict[str, list[str]] = {}
+    for job in sorted(jobs, key=lambda job: (len(job.number), job.number)):
+        numbers.setdefault(job.cluster, []).append(job.number)
+    return numbers
 
 
 def _active(jobs: Sequence[Job]) -> list[Job]:
-    going = {key for key, (state, _) in _states(jobs).items() if state not in _ENDINGS}
+    going = {
+        (cluster, number)
+        for cluster in _by_cluster(jobs)
+        for number, (state, _) in _states(cluster).items()
+        if state not in ENDINGS
+    }
     return [job for job in jobs if (job.cluster, job.number) in going]
 
 
-def _states(jobs: Iterable[Job]) -> dict[tuple[str, str], tuple[str, str]]:
-    """State and reason, by cluster and number, in one query however many jobs there are."""
-    options = ["--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r"]
-    return {
-        (cluster, number): (state, reason)
-        for cluster in {job.cluster for job in jobs}
-        for number, state, reason in re.findall(
-            r"^(\d+)\|(\w+)\|(.*)$", _call("squeue", *options, *_on(cluster)), re.M
-        )
-    }
-
-
-def _on(cluster: str) -> list[str]:
-    return [f"--clusters={cluster}"] if cluster else []
-
-
-def _words(arguments: str) -> list[str]:
-    try:
-        return shlex.split(arguments)
-    except ValueError as error:
-        raise InputError(f"The sbatch arguments {arguments!r} cannot be read: {error}.") from None
-
-
-def _call(*command: str) -> str:
-    # A user's defaults for these two would hide jobs from us.
-    settings = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
-    try:
-        done = subprocess.run(
-            command, capture_output=True, errors="replace", env=settings, timeout=_COMMAND_TIMEOUT
-        )
-    except subprocess.TimeoutExpired:
-        raise Rejected(f"{command[0]} did not answer in {_COMMAND_TIMEOUT} s") from None
-    except OSError as error:
-        raise Rejected(f"{command[0]}: {error.strerror}") from None
-    if done.returncode:
-        raise Rejected(" ".join(done.stderr.split()) or f"{command[0]} failed without a word")
-    return done.stdout
+def _states(cluster: str) -> dict[str, tuple[str, str]]:
+    """State and reason, by number."""
+    listing = squeue(cluster, "--noheader", "--format=%i|%T|%r")
+    rows = re.findall(r"^(\d+)\|(\w+)\|(.*)$", listing, re.M)
+    rows.sort(key=lambda row: row[1] != "REVOKED")  # a federation also lists the copy that runs
+    return {number: (state, reason) for number, state, reason in rows}

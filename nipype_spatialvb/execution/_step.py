@@ -54,7 +54,14 @@ class Step(Node):
 
     @plugin_args.setter
     def plugin_args(self, value: dict[str, Any]) -> None:
-        self._plugin_args, self._our_arguments = dict(value), None
+        self._plugin_args = dict(value)
+        if self._our_arguments and self._our_arguments not in value.get("sbatch_args", ""):
+            self._our_arguments = None
+
+    def estimates_in_use(self) -> str:
+        """The part of `sbatch_args` that is ours. A user may have added to it, or replaced it."""
+        arguments, ours = self.plugin_args.get("sbatch_args", ""), self._our_arguments
+        return ours if ours and ours in arguments else ""
 
     def is_cached(self, rm_outdated: bool = False) -> tuple[bool, bool]:
         """Not if an output has gone, as when a cluster purges its scratch space."""

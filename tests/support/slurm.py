@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-CLIENTS = ("sbatch", "squeue", "scancel", "sinfo")
+CLIENTS = ("sbatch", "squeue", "scancel", "sinfo", "scontrol")
 _SEARCHED = f"{os.environ['PATH']}:/usr/sbin:/sbin"
 _ISOLATED = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
 _SETTINGS = """\
@@ -47,9 +47,13 @@ wait
 """
 
 
+def installed(name):
+    return shutil.which(name, path=_SEARCHED)
+
+
 def why_no_slurm():
     for name in (*CLIENTS, "slurmctld", "slurmd", "munged", "unshare", "nsenter", "ip"):
-        if not shutil.which(name, path=_SEARCHED):
+        if not installed(name):
             return f"{name} is not installed"
     if os.getuid() or subprocess.run([*_ISOLATED, "true"], capture_output=True).returncode:
         return "a private network namespace needs root"
@@ -57,7 +61,7 @@ def why_no_slurm():
 
 
 @contextmanager
-def running_slurm():
+def running_slurm(more_settings=""):
     """Yields the environment variables that lead the clients to it."""
     with TemporaryDirectory(prefix="slurm-") as name:  # short, for the socket's sake
         folder = Path(name)
@@ -65,7 +69,7 @@ def running_slurm():
             (folder / part).mkdir()
         (folder / "key").write_bytes(os.urandom(128))
         (folder / "key").chmod(0o600)
-        (folder / "slurm.conf").write_text(_SETTINGS.format(folder))
+        (folder / "slurm.conf").write_text(_SETTINGS.format(folder) + more_settings)
         settings = {"SLURM_CONF": str(folder / "slurm.conf")}
         with (folder / "log").open("w") as log:
             cluster = subprocess.Popen(
@@ -77,7 +81,7 @@ def running_slurm():
             )
         try:
             for client in CLIENTS:
-                words = ["nsenter", f"--net=/proc/{cluster.pid}/ns/net", shutil.which(client)]
+                words = ["nsenter", f"--net=/proc/{cluster.pid}/ns/net", installed(client)]
                 (folder / "bin" / client).write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
                 (folder / "bin" / client).chmod(0o755)
             settings["PATH"] = f"{folder / 'bin'}:{os.environ['PATH']}"
@@ -104,3 +108,22 @@ def jobs(fields, states="all"):
     command = ["squeue", "--noheader", f"--states={states}", "--sort=i", f"--format=%i|{fields}"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     return [line.split("|") for line in lines]
+
+
+def scontrol(*words):
+    subprocess.run(["scontrol", *words], check=True)
+
+
+def put_on_path(monkeypatch, name, script):
+    """A stand-in for a command, which notes each call in `<name>.calls`."""
+    path = Path("stand-ins", name).absolute()
+    path.parent.mkdir(exist_ok=True)
+    here = shlex.quote(str(Path.cwd()))
+    path.write_text(f'#!/bin/sh\ncd {here}\necho "$*" >> {name}.calls\n{script}\n')
+    path.chmod(0o755)
+    monkeypatch.setenv("PATH", str(path.parent), prepend=os.pathsep)
+
+
+def calls(name):
+    path = Path(f"{name}.calls")
+    return path.read_text().splitlines() if path.exists() else []

@@ -1,0 +1,165 @@
+"""What a job asks of sbatch: our estimates, except where the user has chosen."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil
+from pathlib import Path
+
+from nipype import Node
+
+from .._errors import InputError
+from ._step import Step
+
+# The options for one resource exclude each other, also between a script and the command line.
+_RESOURCES = {
+    "mem": "memory",
+    "mem-per-cpu": "memory",
+    "mem-per-gpu": "memory",
+    "cpus-per-task": "CPUs",
+    "cpus-per-gpu": "CPUs",
+    "time": "time",
+}
+_VARIABLES = {
+    "SBATCH_MEM_PER_NODE": "mem",
+    "SBATCH_MEM_PER_CPU": "mem-per-cpu",
+    "SBATCH_MEM_PER_GPU": "mem-per-gpu",
+    "SBATCH_CPUS_PER_GPU": "cpus-per-gpu",
+    "SBATCH_TIMELIMIT": "time",
+    "SBATCH_CLUSTERS": "clusters",
+    "SLURM_CLUSTERS": "clusters",
+}
+_NAMES = (*_RESOURCES, "time-min", "clusters")
+_LETTERS = {"c": "cpus-per-task", "t": "time", "M": "clusters", "J": "job-name"}
+_SHORT = re.compile(r"-[hHOQsvVW]*([^-hHkOQsvVW])(.*)", re.S)  # switches, then one with a value
+_FREE_TEXT = ("comment", "job-name")
+_DIRECTIVE = re.compile(r"#(?:SBATCH|SLURM)(.*)")
+# We do the waiting ourselves. And where we run as a job, its limits are not those of our jobs.
+_WAITING = (("--wait",), ("-W",))
+_NOT_PASSED_ON = ("SBATCH_WAIT", "SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU")
+
+
+@dataclass(frozen=True)
+class Request:
+    words: list[str]
+    template: str
+    environment: dict[str, str]
+    clusters: str
+    """As the user named them. Of several, sbatch chooses one."""
+
+
+@dataclass(frozen=True)
+class _Option:
+    name: str
+    value: str
+    words: tuple[str, ...]
+
+
+def request_for(node: Node, template: str, arguments: str) -> Request:
+    """For each resource, only the last place that names it counts, in the order of `places`."""
+    given = node.plugin_args
+    estimates = node.estimates_in_use() if isinstance(node, Step) else ""
+    own = given.get("sbatch_args", "").replace(estimates, "", 1)
+    lines = _template_of(node, template).split("\n")
+    directives = dict(_directives(lines))
+    variables = [
+        _Option(name, os.environ[variable], (variable,))
+        for variable, name in _VARIABLES.items()
+        if variable in os.environ
+    ]
+    places = [
+        _options(words_of(estimates)),
+        *directives.values(),
+        variables,
+        _options(words_of(own)),
+        _options(words_of("" if given.get("overwrite") else arguments)),
+    ]
+    chosen = {option.name: option.value for place in places for option in place}
+    _drop_overridden(places)
+    for number, options in directives.items():
+        if options != _directive(lines[number]):
+            lines[number] = f"#SBATCH {shlex.join(_words(options))}" if options else "#"
+    dropped = {*_NOT_PASSED_ON, *_VARIABLES} - set(_words(variables))
+    ours = [_at_least(option, chosen.get("time-min", "")) for option in places[0]]
+    return Request(
+        _words(ours + places[-2] + places[-1]),
+        "\n".join(lines),
+        {name: value for name, value in os.environ.items() if name not in dropped},
+        chosen.get("clusters", ""),
+    )
+
+
+def words_of(arguments: str) -> list[str]:
+    try:
+        return shlex.split(arguments)
+    except ValueError as error:
+        raise InputError(f"The sbatch arguments {arguments!r} cannot be read: {error}.") from None
+
+
+def _drop_overridden(places: list[list[_Option]]) -> None:
+    taken: set[str] = set()
+    for place in reversed(places):
+        place[:] = [option for option in place if _RESOURCES.get(option.name) not in taken]
+        taken |= {_RESOURCES[option.name] for option in place if option.name in _RESOURCES}
+
+
+def _template_of(node: Node, template: str) -> str:
+    own = str(node.plugin_args.get("template", ""))
+    own = Path(own).read_text() if os.path.isfile(own) else own
+    return own if own and node.plugin_args.get("overwrite") else f"{template.rstrip()}\n{own}"
+
+
+def _directives(lines: list[str]) -> Iterator[tuple[int, list[_Option]]]:
+    """By line. sbatch reads none after the first command."""
+    for number, line in enumerate(lines):
+        if line.strip() and not line.lstrip().startswith("#"):
+            return
+        yield number, _directive(line)
+
+
+def _directive(line: str) -> list[_Option]:
+    match = _DIRECTIVE.match(line)
+    try:
+        return _options(shlex.split(match[1], comments=True)) if match else []
+    except ValueError:  # sbatch will say what is wrong
+        return []
+
+
+def _options(words: list[str]) -> list[_Option]:
+    options, rest = [], list(words)
+    while rest:
+        word, name, value = rest.pop(0), "", ""
+        if word.startswith("--"):
+            name, _, value = word[2:].partition("=")
+            meant = [known for known in _NAMES if known.startswith(name)]
+            name = meant[0] if len(meant) == 1 else name
+        elif short := _SHORT.fullmatch(word):
+            name, value = _LETTERS.get(short[1], word), short[2]
+        is_open = name and not value and "=" not in word
+        if is_open and rest and (name in _FREE_TEXT or not rest[0].startswith("-")):
+            options.append(_Option(name, rest[0], (word, rest.pop(0))))
+        else:
+            options.append(_Option(name, value, (word,)))
+    return options
+
+
+def _words(options: list[_Option]) -> list[str]:
+    return [word for option in options if option.words not in _WAITING for word in option.words]
+
+
+def _at_least(option: _Option, time_min: str) -> _Option:
+    """sbatch refuses a --time below --time-min."""
+    if option.name == "time" and _minutes(time_min) > _minutes(option.value):
+        return _Option("time", time_min, (f"--time={time_min}",))
+    return option
+
+
+def _minutes(time: str) -> int:
+    if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", time)):
+        return 0
+    days, first, second, third = (int(part or 0) for part in match.groups())
+    if match[1] or match[4]:
+        return 1440 * days + 60 * first + second + ceil(third / 60)
+    return first + ceil(second / 60)
