@@ -19,8 +19,8 @@ import numpy as np
 from nipype.utils.filemanip import savepkl
 
 from nipype_spatialvb.estimators import DEFAULT_METHOD, METHODS
+from nipype_spatialvb.execution._files import NODE_FILE
 from nipype_spatialvb.execution._plugin import is_up_to_date
-from nipype_spatialvb.execution._queue import NODE_FILE
 from nipype_spatialvb.io.tables import write_table
 from nipype_spatialvb.simulation import simulate_subject, write_subject
 from nipype_spatialvb.workflows import init_first_level_wf

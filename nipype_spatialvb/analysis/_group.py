@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.special import chdtr
 
 from .._errors import InputError, Problems, counted, listing
@@ -12,11 +13,11 @@ from ..geometry import Space
 from ..inference import (
     PPM,
     Contrast,
+    contrasts_over,
     find_peaks,
     finding_peaks,
     ppm_of_row,
     region_rows,
-    resolve_group_contrasts,
 )
 from ..records import Array, GroupDesign, GroupMaps, GroupOptions
 from ._contrast import ContrastResult
@@ -65,7 +66,8 @@ def check_group(design: GroupDesign, options: GroupOptions) -> list[Contrast]:
             _check_design(design)
         if not options.contrasts:
             raise InputError(f"Give a contrast of {listing(design.columns)}, as NAME=a - b.")
-        contrasts = resolve_group_contrasts(options.contrasts, design)
+        null = null_space(design.matrix).T
+        contrasts = contrasts_over(options.contrasts, design.columns, design.source, null)
     return contrasts
 
 

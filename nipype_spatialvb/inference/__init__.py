@@ -15,7 +15,6 @@ from ._contrasts import (
 from ._edges import edges_of_bases, edges_of_fits
 from ._expression import parse_expression
 from ._firmness import FIRM, N_RESAMPLES, ResampledRow, Winner, format_share, judge, most_probable
-from ._group_contrasts import resolve_group_contrasts
 from ._models import (
     ModelRow,
     bayes_factor_error,
