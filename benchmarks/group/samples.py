@@ -1,9 +1,7 @@
 """Samples of subjects: real maps with random signs, and simulated ones, with or without signal."""
 
-import os
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import nibabel as nb
 import numpy as np
@@ -13,6 +11,7 @@ from nipype_spatialvb.records import Array, GroupMaps
 from nipype_spatialvb.simulation._images import ellipsoid_space, gaussian_blob
 from nipype_spatialvb.simulation._noise import smooth_field
 
+from ..yardstick.data import real_data
 from ..yardstick.planted import STRENGTHS, plant
 
 FAINTEST = 0.4
@@ -28,9 +27,13 @@ def _maps(space: Volume, effects: Array, variances: Array | None = None) -> Grou
     return GroupMaps(space, effects.astype(np.float32), variances, labels)
 
 
+def wager_covariates() -> Array:
+    return np.loadtxt(real_data() / "wager2008/X_Y_data.txt", skiprows=1)
+
+
 @cache
 def wager() -> GroupMaps:
-    folder = Path(os.environ["SPATIALVB_TEST_DATA"]) / "wager2008"
+    folder = real_data() / "wager2008"
     mask = nb.load(folder / "mask.nii.gz")
     space = Volume(mask.get_fdata().squeeze() > 0, mask.affine)
     images = (nb.load(path).get_fdata().squeeze() for path in sorted(folder.glob("con_*.img")))

@@ -53,28 +53,28 @@ def simulated(seed: int) -> Run:
 
 
 def auditory(seed: int) -> Run:
-    folder = _real_data() / "auditory"
+    folder = real_data() / "auditory"
     return _load(folder / "w_bold.nii.gz", folder / "events.tsv", None, 7.0)
 
 
 def haxby(seed: int, shift: float = -5.0) -> Run:
     """One of the twelve runs. Its onsets fit the canonical response best when moved by `shift`."""
-    folder = _real_data() / f"haxby/sub001/BOLD/task001_run{seed % 12 + 1:03d}"
-    mask = _real_data() / "haxby/mask.nii.gz"
+    folder = real_data() / f"haxby/sub001/BOLD/task001_run{seed % 12 + 1:03d}"
+    mask = real_data() / "haxby/mask.nii.gz"
     run = _load(folder / "bold_1slice.nii.gz", folder / "bold_events.tsv", mask, 2.5)
     moved = tuple(replace(item, onsets=item.onsets + shift) for item in run.events.conditions)
     return replace(run, events=replace(run.events, conditions=moved))
 
 
 def localizer(seed: int) -> Run:
-    folder = _real_data() / "localizer"
+    folder = real_data() / "localizer"
     return _load(folder / "bold.nii.gz", folder / "events.tsv", folder / "regions.nii.gz", 2.4)
 
 
 SOURCES = {"simulated": simulated, "haxby": haxby, "auditory": auditory, "localizer": localizer}
 
 
-def _real_data() -> Path:
+def real_data() -> Path:
     if "SPATIALVB_TEST_DATA" not in os.environ:
         raise SystemExit("Real runs need SPATIALVB_TEST_DATA; see docs/development.md.")
     return Path(os.environ["SPATIALVB_TEST_DATA"])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from nipype_spatialvb import analysis
+from nipype_spatialvb.geometry import Volume
 from nipype_spatialvb.inference import Contrast
 from nipype_spatialvb.inference.findings import Finder
 from nipype_spatialvb.records import Array, ContrastOptions, Design, FindingOptions, StoredFit
@@ -61,10 +62,15 @@ def report_null_findings(source: Callable[[int], Run], seeds: range, peer: bool)
         print(f"| {name} | {' | '.join(f'{share:.1f}' for share in shares)} |")
 
 
-class _Truth(NamedTuple):
+class Truth(NamedTuple):
     active: Array
     near: Array
     """Within one voxel of an active one. Any other is false."""
+
+    @classmethod
+    def of(cls, active: Array, space: Volume) -> "Truth":
+        grown = ndimage.binary_dilation(space.to_volume(active), np.ones((3, 3, 3)))
+        return cls(active, space.to_values(grown))
 
     def tally(self, found: Array) -> tuple[float, float, float]:
         """True voxels, the false share, and whether any is false."""
@@ -72,7 +78,7 @@ class _Truth(NamedTuple):
         return np.count_nonzero(found & self.active), false / max(found.sum(), 1), false > 0
 
 
-def _oracle(scores: Sequence[Array], truths: Sequence[_Truth]) -> Array:
+def oracle(scores: Sequence[Array], truths: Sequence[Truth]) -> Array:
     """The most true voxels that one threshold finds at a false share, and a joint rate, of RATE."""
     limits, tallies = np.arange(2, 12, 0.02), []
     for score, truth in zip(scores, truths, strict=True):
@@ -99,8 +105,7 @@ def report_planted_findings(source: Callable[[int], Run], seeds: range, cases: l
             run = source(seed)
             design, unit, signal = planted_truth(run, seed, shape, strength, 1)
             signal *= signal > _FAINTEST * unit
-            grown = ndimage.binary_dilation(run.space.to_volume(signal[0] > 0), np.ones((3, 3, 3)))
-            truths.append(truth := _Truth(signal[0] > 0, run.space.to_values(grown)))
+            truths.append(truth := Truth.of(signal[0] > 0, run.space))
             runs = [run.plus(design.runs[0].task @ signal)]
             sets = found_by_control(fitted("adaptive", runs, design))
             for fwhm in (None, *KERNELS):
@@ -109,7 +114,7 @@ def report_planted_findings(source: Callable[[int], Run], seeds: range, cases: l
                 sets |= {(k, fwhm): v for k, v in _classical(estimate, _freedom(design)).items()}
             for name, found in sets.items():
                 tallies[name].append(truth.tally(found))
-        oracles = {fwhm: _oracle(own, truths) for fwhm, own in scores.items()}
+        oracles = {fwhm: oracle(own, truths) for fwhm, own in scores.items()}
         best = [
             max(oracles, key=lambda fwhm, index=index: oracles[fwhm][index]) for index in (0, 1)
         ]

@@ -17,7 +17,6 @@ from ..io.files import write_bytes
 from ._commands import Rejected, as_typed, scancel, squeue
 from ._failures import announce, logger
 from ._files import ID_FILE, LOG_FILE, OUTCOME_FILE, is_visible, job_folder, result_file
-from ._files import NODE_FILE as NODE_FILE
 from ._states import ENDINGS, MAY_BE_REQUEUED, Wait, why_waiting
 from ._submission import Accepted, Submission, Submitter
 

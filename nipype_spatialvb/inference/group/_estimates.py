@@ -1,7 +1,6 @@
 """A group's unsmoothed estimates of any contrast."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,8 @@ from ._model import Model, subject_model, subjects_in, whole_model
 from ._weighted import Weighted
 
 _NOISE_STEPS = 8
-_LEAST_NOISE = 0.6
-"""Of the median subject's. No subject counts for much more than the others."""
+_CALM, _CALMEST = 0.2, 0.8
+"""No subject counts as calmer than that share of this quantile, lest one outweigh the rest."""
 _MEASURED_VOXELS = 4000
 
 
@@ -35,6 +34,16 @@ def _model_of(maps: GroupMaps, design: GroupDesign, row: Array) -> Model:
 def usable_voxels(maps: GroupMaps, design: GroupDesign, rows: Array) -> Array:
     rows = rows[:1] if subjects_in(design.matrix) is None else rows
     return np.asarray(np.all([_model_of(maps, design, row).usable() for row in rows], axis=0))
+
+
+def _group_medians(values: Array, model: Model) -> Array:
+    return np.array([np.median(values[own > 0]) for own in model.membership])[model.groups]
+
+
+def _factors(noise: Array) -> Array:
+    """On the weights, [n, 1]."""
+    variances = np.maximum(noise, _CALMEST * np.quantile(noise, _CALM)) ** 2
+    return np.asarray((variances.mean() / variances)[:, None])
 
 
 class GroupEstimates:
@@ -67,28 +76,33 @@ class GroupEstimates:
         """Of `maps`."""
         return self._alone(row).null_images()
 
-    def pooled(self, row: Array, under_null: bool) -> Weighted:
-        """With what the neighbours and the whole mask tell of each subject's noise.
-
-        Weights `under_null` do not depend on the residuals' signs. A small group's own variance
-        would, so there the groups share one.
-        """
+    def pooled(self, row: Array) -> Weighted:
+        """With what the neighbours and the whole mask tell of each subject's noise."""
         model, _, between = self._fitted(row)
-        if under_null:
-            between = self.overall_variance(row)[None]
-            model = replace(model, groups=np.zeros_like(model.groups))
-        weights = precisions(model, between).astype(np.float32)
-        fit = Weighted(model, row, weights)
-        if not self._learns_weights:
-            return fit
-        noise = self._noise_of(fit.null_residuals if under_null else fit.residuals, model)
-        noise = np.maximum(noise, _LEAST_NOISE) ** 2
-        return Weighted(model, row, weights * (noise.mean() / noise)[:, None].astype(np.float32))
+        weights = precisions(model, between)
+        if self._learns_weights:
+            weights *= _factors(self.subject_noise(row))
+        return Weighted(model, row, weights.astype(np.float32))
+
+    def under_null(self, row: Array) -> Weighted:
+        """With weights that random signs would not change.
+
+        A small group's own variance at a voxel would, so here the groups differ by one factor.
+        """
+        model = self.model(row)
+        weights = precisions(
+            model, self.overall_variance(row)[None].repeat(len(model.membership), 0)
+        )
+        if self._learns_weights or len(model.membership) > 1:
+            noise = self._noise_of(Weighted(model, row, weights).null_residuals, model)
+            weights *= _factors(noise if self._learns_weights else _group_medians(noise, model))
+        return Weighted(model, row, weights.astype(np.float32))
 
     def subject_noise(self, row: Array) -> Array:
         """The size of each observation's residuals, beside that of its group's median one."""
         model, _, between = self._fitted(row)
-        return self._noise_of(Weighted(model, row, precisions(model, between)).residuals, model)
+        noise = self._noise_of(Weighted(model, row, precisions(model, between)).residuals, model)
+        return np.asarray(noise / _group_medians(noise, model))
 
     def decorrelation(self, weights: Array) -> Array:
         """Takes the rows to others that test the same, and whose errors are about uncorrelated."""
@@ -104,9 +118,7 @@ class GroupEstimates:
             smooth = self._scales.diffuse(own[None].astype(float), _NOISE_STEPS)[0]
             present = smooth[np.isfinite(effect)][::step]
             sizes[number] = np.median(np.abs(present)) if len(present) else 0
-        typical = np.array([np.median(sizes[own > 0]) for own in model.membership])
-        typical = typical[model.groups]
-        return np.asarray(np.divide(sizes, typical, np.ones_like(sizes), where=typical > 0))
+        return np.where(sizes > 1e-6, sizes, max(np.median(sizes), 1e-6))
 
     def _alone(self, row: Array) -> Weighted:
         model, between, _ = self._fitted(row)

@@ -16,6 +16,8 @@ from ._weighted import Weighted
 
 _BEYOND_IN_TEST, _BEYOND_IN_THRESHOLD = 25.6, 6.4
 """How many patterns of signs are expected to pass: at a rate of 0.05, of 512 and of 128."""
+_MARGIN = 1.5
+"""On the p-value where the null model has columns to fit: random signs are then approximate."""
 _TIE = 1 - 1e-5
 
 
@@ -35,10 +37,10 @@ class GroupFinder:
         effects, variances = np.empty((2, len(claim.rows), self._engine.scales.room.shape[1]))
         score = np.zeros(effects.shape[1])
         for number, row in enumerate(claim.rows):
-            posterior = self._posterior(self._estimates.pooled(row, under_null=False))
+            posterior = self._posterior(self._estimates.pooled(row))
             effects[number], variances[number] = posterior.mean, posterior.variance
             if is_open:
-                own = self._scores(claim, self._estimates.pooled(row, under_null=True), nulls)
+                own = self._scores(claim, self._estimates.under_null(row), nulls)
                 own = claim.supported_sizes(own, effects[number], variances[number])
                 score = np.maximum(score, own)
         limit = nulls.threshold(score, self._options.control, self._options.error_rate)
@@ -50,7 +52,7 @@ class GroupFinder:
         highest, own = np.zeros(self._count(claim, _BEYOND_IN_TEST)), 0.0
         may_stop = len(claim.rows) == 1 and len(highest) < self._patterns(claim)
         for row in claim.rows:
-            fit = self._estimates.pooled(claim.signs[0] * row, under_null=True)
+            fit = self._estimates.under_null(claim.signs[0] * row)
             unsigned = claim._replace(signs=SIGNS["both"][: len(claim.signs)])
             if claim.beyond:
                 own = max(own, np.abs(self._classical_scores(unsigned, fit)).max())
@@ -60,28 +62,30 @@ class GroupFinder:
                 if may_stop and np.count_nonzero(highest[: number + 1] >= own) > _BEYOND_IN_TEST:
                     highest = highest[: number + 1]  # no later pattern could undo the failure
                     break
-        p_value = (1 + np.count_nonzero(highest[1:] >= _TIE * own)) / len(highest)
-        return max(float(p_value), self.least_p_value(contrast))
+        p_value = (1 + int(np.count_nonzero(highest[1:] >= _TIE * own))) / len(highest)
+        return min(max(self._margin(claim) * p_value, self.least_p_value(contrast)), 1.0)
 
     def least_p_value(self, contrast: Contrast) -> float:
         """Each residual degree of freedom of the null model has two signs."""
         claim = self._claim(contrast, 0)
         freedom = min(self._estimates.model(row).null_freedom(row) for row in claim.rows)
-        return len(claim.signs) * 2.0**-freedom
+        return min(self._margin(claim) * len(claim.signs) * 2.0**-freedom, 1.0)
+
+    def _margin(self, claim: Claim) -> float:
+        is_exact = all(self._estimates.model(row).is_one_sample(row) for row in claim.rows)
+        return 1.0 if is_exact else _MARGIN
 
     def _claim(self, contrast: Contrast, threshold: float) -> Claim:
         if contrast.multivariate:
             return Claim(self._estimates.decorrelation(contrast.weights) @ contrast.weights)
         return Claim(contrast.weights, SIGNS[self._options.direction], abs(threshold))
 
-    def _patterns(self, claim: Claim) -> float:
-        """How many there are, if the draws can go through them all."""
-        shapes = [self._estimates.model(row).basis.shape for row in claim.rows]
-        return max(1 << n if p == 1 else np.inf for n, p in shapes)
+    def _patterns(self, claim: Claim) -> int:
+        return 1 << max(len(self._estimates.model(row).basis) for row in claim.rows)
 
     def _count(self, claim: Claim, beyond: float) -> int:
         wanted = count_draws(self._options.error_rate, beyond)
-        return int(max(min(wanted, self._patterns(claim)), LANES))
+        return max(min(wanted, self._patterns(claim)), LANES)
 
     def _posterior(self, fit: Weighted) -> Posterior:
         error, rng = np.sqrt(fit.variance), np.random.default_rng(1)

@@ -56,9 +56,16 @@ class Model:
 
     def null_freedom(self, row: Array) -> int:
         """Of the observations that bear on `row`, in the model in which it is zero."""
-        shares = np.abs(self.basis @ (row @ self.to_basis))
-        used = self.basis[shares > _TINY * shares.max()]
+        used = self._bearing_on(row)
         return len(used) - int(np.linalg.matrix_rank(used, _TINY)) + 1
+
+    def is_one_sample(self, row: Array) -> bool:
+        """Whether that model has nothing to fit."""
+        return self.null_freedom(row) == len(self._bearing_on(row))
+
+    def _bearing_on(self, row: Array) -> Array:
+        shares = np.abs(self.basis @ (row @ self.to_basis))
+        return np.asarray(self.basis[shares > _TINY * shares.max()])
 
     def usable(self) -> Array:
         """The voxels whose observations settle every coefficient and every variance."""

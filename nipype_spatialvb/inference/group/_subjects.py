@@ -41,7 +41,7 @@ class ClusterEffects:
 def subject_rows(maps: GroupMaps, estimates: GroupEstimates, row: Array) -> list[SubjectRow]:
     members = estimates.model(row).members != 0
     noise = estimates.subject_noise(row) @ members
-    weights = estimates.pooled(row, under_null=False).typical_weights
+    weights = estimates.pooled(row).typical_weights
     columns = np.isfinite(maps.effects).mean(axis=1), noise, weights / weights.mean() @ members
     return [
         SubjectRow(label, *values, outlier=values[1] >= OUTLIER_NOISE)
@@ -61,7 +61,7 @@ def cluster_effects(
     if not peaks:
         return []
     model, is_single = estimates.model(weights[0]), len(weights) == 1
-    typical = estimates.pooled(weights[0], under_null=False).typical_weights
+    typical = estimates.pooled(weights[0]).typical_weights
     found = []
     for peak, voxels in zip(peaks, _members(maps.space, findings, peaks), strict=True):
         means = _means(model.effects[:, voxels])

@@ -1,7 +1,7 @@
 """Draws of pure noise, each scaled by a noise estimate that leaves it out.
 
 The data's own error is independent of the null images that measure it. A mixture of those images
-is not, and would look too tame. Leaving it out is a change of low rank to the estimate.
+is not, and would look too tame. Leaving it out is a change of rank two to the estimate.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,11 +13,9 @@ from ...records import Array
 from ...simd import LANES
 from ._scales import POOLING_STEPS, Scales
 
-_CANDIDATES = 6
-
 
 class Mixtures(NamedTuple):
-    """A batch of draws. Each is the first of its `mixes`, [k, n, LANES], of the images."""
+    """A batch of draws. Each is one of the `mixes` of the images, [n, LANES]."""
 
     mixes: Array
     halves: Array
@@ -43,13 +41,14 @@ class NullImages(NamedTuple):
             echoes = self.overlap @ mixes
             shares = np.square(echoes).sum(axis=0)
             halves = echoes - shares / 2 * mixes
-            yield Mixtures(mixes[None], halves[None], np.maximum(1 - shares, 1e-6))
+            yield Mixtures(mixes, halves, 1 - shares)
 
 
 class SignFlips(NamedTuple):
-    """Independent observations that get random signs, and are then fitted again.
+    """Independent observations, tested along a direction whose entries get random signs.
 
-    The first draw is the data as they are.
+    The first draw is the data as they are. If there are few observations, the draws are all the
+    patterns of signs in turn, each followed by its opposite.
     """
 
     images: Array
@@ -60,28 +59,24 @@ class SignFlips(NamedTuple):
     """[n]: times the residuals of the full model, their squares add up to the variance."""
 
     def mixtures(self, count: int, rng: np.random.Generator) -> Iterator[Mixtures]:
-        n, p = self.basis.shape
-        weighted = self.shares[:, None] ** 2 * self.basis
-        halves = weighted - self.basis @ (self.basis.T @ weighted) / 2
+        tested, others, shares = self.basis[:, :1], self.basis[:, 1:], self.shares[:, None]
+        n, whole = len(tested), np.sum(shares**2 * (1 - np.square(others).sum(axis=1))[:, None])
         for first in range(0, count, LANES):
             numbers = first + np.arange(LANES)
-            if p == 1 and 2**n <= count:  # all patterns in turn, each followed by its opposite
+            if 2**n <= count:
                 flipped = (numbers >> np.arange(n)[:, None] ^ numbers) & 1
                 flipped[0] = numbers & 1
             else:
-                flipped = self._balanced(rng) * (numbers > 0)
-            factors = (1 - 2 * flipped) / self.shares[:, None]
-            mixes, own_halves = (own.T[..., None] * factors for own in (self.basis, halves))
-            yield Mixtures(mixes, own_halves, np.ones(LANES))
-
-    def _balanced(self, rng: np.random.Generator) -> Array:
-        """Patterns under which the tested direction stays clear of the null model's columns.
-
-        The residuals hold nothing of those, so other patterns would be tamer than the data.
-        """
-        flipped = rng.integers(2, size=(_CANDIDATES, len(self.basis), LANES))
-        overlaps = self.basis[:, 1:].T @ ((1 - 2 * flipped) * self.basis[:, :1])
-        return np.asarray(flipped[np.square(overlaps).sum(axis=1).argmin(0), :, range(LANES)].T)
+                flipped = rng.integers(2, size=(n, LANES)) * (numbers > 0)
+            # The residuals hold nothing of the null model, so a direction must be clear of it too.
+            # Otherwise the draws would be tamer than the data.
+            directions = (1 - 2 * flipped) * tested
+            directions -= others @ (others.T @ directions)
+            lengths = np.linalg.norm(directions, axis=0)
+            directions = np.where(lengths > 1e-6, directions / np.maximum(lengths, 1e-6), tested)
+            taken = np.square(shares * directions).sum(axis=0)
+            mixes = directions / shares
+            yield Mixtures(mixes, shares * directions - taken / 2 * mixes, whole - taken)
 
 
 Nulls = NullImages | SignFlips
@@ -100,17 +95,14 @@ class LeftOut:
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
         """Batches of features [F, N, LANES], with the noise without each, [pairs, N, LANES]."""
-        for mixes, halves, remaining in self._nulls.mixtures(count, rng):
-            noise = np.zeros((len(self._pairs), self._features.shape[1], LANES), np.float32)
-            for mix, half in zip(mixes[::-1], halves[::-1], strict=True):
-                drawn = self._features @ mix.astype(np.float32)
-                echoes = self._features @ half.astype(np.float32)
-                for own, (i, j) in zip(noise, self._pairs, strict=True):
-                    product = echoes[i] * drawn[j]
-                    product += product if i == j else drawn[i] * echoes[j]
-                    own += product
-            for own, pooled in zip(noise, self.pooled, strict=True):
+        for mixtures in self._nulls.mixtures(count, rng):
+            drawn = self._features @ mixtures.mixes.astype(np.float32)
+            halves = self._features @ mixtures.halves.astype(np.float32)
+            noise = np.empty((len(self._pairs), *drawn.shape[1:]), np.float32)
+            for own, pooled, (i, j) in zip(noise, self.pooled, self._pairs, strict=True):
+                np.multiply(halves[i], drawn[j], out=own)
+                own += own if i == j else drawn[i] * halves[j]
                 self._scales.pool_in_lanes(own)
                 np.subtract(pooled.astype(np.float32)[:, None], own, out=own)
-            noise /= remaining.astype(np.float32)
+            noise /= np.maximum(mixtures.remaining, 1e-6).astype(np.float32)
             yield drawn, noise
