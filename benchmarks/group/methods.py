@@ -9,7 +9,6 @@ from scipy import ndimage, stats
 from nipype_spatialvb.inference import Contrast
 from nipype_spatialvb.inference.group import GroupEstimates, GroupFinder
 from nipype_spatialvb.records import Array, FindingOptions, Findings, GroupDesign, GroupMaps
-from nipype_spatialvb.spatial.adaptive import AdaptiveEngine
 
 from ..yardstick.findings import CONTROLS, RATE
 from ..yardstick.methods import KERNELS as SMOOTHING_KERNELS
@@ -23,9 +22,8 @@ def one_sample(n: int) -> GroupDesign:
 
 
 def finders(maps: GroupMaps, design: GroupDesign) -> dict[str, GroupFinder]:
-    engine = AdaptiveEngine(maps.space)
-    estimates = GroupEstimates(maps, design, engine.scales, learns_weights=True)
-    return {own: GroupFinder(estimates, engine, FindingOptions(control=own)) for own in CONTROLS}
+    estimates = GroupEstimates(maps, design, learns_weights=True)
+    return {own: GroupFinder(estimates, FindingOptions(control=own)) for own in CONTROLS}
 
 
 def findings_of_mean(maps: GroupMaps) -> dict[str, Findings]:

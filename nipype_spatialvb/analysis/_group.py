@@ -83,13 +83,11 @@ def group(
     regions: Mapping[str, Array] | None = None,
 ) -> GroupAnalysis:
     from ..inference.group import GroupEstimates, GroupFinder, subject_rows  # they load Numba
-    from ..spatial.adaptive import AdaptiveEngine
 
     contrasts, coverage = check_group(design, options), _coverage(maps)
     maps = _covered(maps, design, options)
-    engine = AdaptiveEngine(maps.space)
-    estimates = GroupEstimates(maps, design, engine.scales, options.subject_weights == "learnt")
-    finder, first = GroupFinder(estimates, engine, options), contrasts[0].weights[0]
+    estimates = GroupEstimates(maps, design, options.subject_weights == "learnt")
+    finder, first = GroupFinder(estimates, options), contrasts[0].weights[0]
     between, overall = estimates.between_variance(first), estimates.overall_variance(first)
     subjects = subject_rows(maps, estimates, first)
     results = [_contrast(maps, estimates, finder, own, options, regions) for own in contrasts]

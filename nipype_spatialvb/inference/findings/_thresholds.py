@@ -11,7 +11,7 @@ from ...simd import LANES
 # Null images hold no effect, so they miss the false voxels that lean on a true one next to them.
 # The margin and the least thresholds allow for those, and were set on planted signal.
 _FDR_MARGIN = 3.5
-_LEAST_FOR_FDR, LEAST_FOR_JOINT = 0.55, 1.3
+_LEAST_FOR_FDR, _LEAST_FOR_JOINT = 0.55, 1.3
 _MOST_COUNTED = 96
 """A mean count needs no more null images than this."""
 
@@ -41,7 +41,7 @@ class NullScores:
     def threshold(self, scores: Array, control: str, rate: float) -> float:
         """A set that is wholly true at a rate also has at most that false share."""
         highest = np.sort(self._highest)[-floor(rate * (self.count + 1))]
-        joint = max(float(highest), LEAST_FOR_JOINT)
+        joint = max(float(highest), _LEAST_FOR_JOINT)
         return joint if control == "joint" else min(joint, self._fdr_threshold(scores, rate))
 
     def _fdr_threshold(self, scores: Array, rate: float) -> float:

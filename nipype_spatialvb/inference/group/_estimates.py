@@ -47,11 +47,9 @@ def _factors(noise: Array) -> Array:
 
 
 class GroupEstimates:
-    def __init__(
-        self, maps: GroupMaps, design: GroupDesign, scales: Scales, learns_weights: bool
-    ) -> None:
-        self._maps, self._design, self._scales = maps, design, scales
-        self._learns_weights = learns_weights
+    def __init__(self, maps: GroupMaps, design: GroupDesign, learns_weights: bool) -> None:
+        self._maps, self._design, self._learns_weights = maps, design, learns_weights
+        self.space, self.scales = maps.space, Scales(maps.space)
         self.is_paired = subjects_in(design.matrix) is not None
         self._fits: dict[bytes, _Fitted] = {}
 
@@ -115,7 +113,7 @@ class GroupEstimates:
         step = max(residuals.shape[1] // _MEASURED_VOXELS, 1)
         sizes = np.zeros(len(residuals))
         for number, (own, effect) in enumerate(zip(residuals, model.effects, strict=True)):
-            smooth = self._scales.diffuse(own[None].astype(float), _NOISE_STEPS)[0]
+            smooth = self.scales.diffuse(own[None].astype(float), _NOISE_STEPS)[0]
             present = smooth[np.isfinite(effect)][::step]
             sizes[number] = np.median(np.abs(present)) if len(present) else 0
         return np.where(sizes > 1e-6, sizes, max(np.median(sizes), 1e-6))
@@ -129,5 +127,5 @@ class GroupEstimates:
         if key not in self._fits:
             model = _model_of(self._maps, self._design, row)
             between = restricted_likelihood(model)
-            self._fits = {key: _Fitted(model, between, moderated(model, between, self._scales))}
+            self._fits = {key: _Fitted(model, between, moderated(model, between, self.scales))}
         return self._fits[key]

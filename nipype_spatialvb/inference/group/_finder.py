@@ -1,6 +1,7 @@
 """Findings about a population, calibrated by giving the subjects random signs."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -18,23 +19,23 @@ _BEYOND_IN_TEST, _BEYOND_IN_THRESHOLD = 25.6, 6.4
 """How many patterns of signs are expected to pass: at a rate of 0.05, of 512 and of 128."""
 _MARGIN = 1.5
 """On the p-value where the null model has columns to fit: random signs are then approximate."""
+_POOLING_STEPS = 16
+"""Subjects are far fewer than scans, so the prior's noise is pooled more widely."""
 _TIE = 1 - 1e-5
 
 
 class GroupFinder:
     """Serves all the contrasts of one group. Each starts from the same seed."""
 
-    def __init__(
-        self, estimates: GroupEstimates, engine: AdaptiveEngine, options: FindingOptions
-    ) -> None:
-        self._estimates, self._engine, self._options = estimates, engine, options
+    def __init__(self, estimates: GroupEstimates, options: FindingOptions) -> None:
+        self._estimates, self._options = estimates, options
 
     def find(self, contrast: Contrast, threshold: float = 0.0) -> Findings:
         """Of several rows, the effects are decorrelated."""
         claim, p_value = self._claim(contrast, threshold), self.p_value(contrast, threshold)
         is_open = p_value <= self._options.error_rate
         nulls = FlippedScores(self._count(claim, _BEYOND_IN_THRESHOLD))
-        effects, variances = np.empty((2, len(claim.rows), self._engine.scales.room.shape[1]))
+        effects, variances = np.empty((2, len(claim.rows), self._estimates.space.n_voxels))
         score = np.zeros(effects.shape[1])
         for number, row in enumerate(claim.rows):
             posterior = self._posterior(self._estimates.pooled(row))
@@ -71,6 +72,10 @@ class GroupFinder:
         freedom = min(self._estimates.model(row).null_freedom(row) for row in claim.rows)
         return min(self._margin(claim) * len(claim.signs) * 2.0**-freedom, 1.0)
 
+    @cached_property
+    def _engine(self) -> AdaptiveEngine:
+        return AdaptiveEngine(self._estimates.space, pooling_steps=_POOLING_STEPS)
+
     def _margin(self, claim: Claim) -> float:
         is_exact = all(self._estimates.model(row).is_one_sample(row) for row in claim.rows)
         return 1.0 if is_exact else _MARGIN
@@ -92,11 +97,15 @@ class GroupFinder:
         return self._engine.posterior(fit.effect, error, fit.null_images().images, rng, 1)
 
     def _classical_scores(self, claim: Claim, fit: Weighted) -> Array:
-        test = ScaleTest(self._engine.scales, np.sqrt(fit.variance), fit.null_images(), claim.signs)
+        test = ScaleTest(
+            self._estimates.scales, np.sqrt(fit.variance), fit.null_images(), claim.signs
+        )
         return test.scores(fit.effect, claim.beyond)
 
     def _classical_draws(self, claim: Claim, fit: Weighted, count: int) -> Iterator[Array]:
-        test = ScaleTest(self._engine.scales, np.sqrt(fit.variance), fit.sign_flips(), claim.signs)
+        test = ScaleTest(
+            self._estimates.scales, np.sqrt(fit.variance), fit.sign_flips(), claim.signs
+        )
         return test.null_scores(count, np.random.default_rng(0))
 
     def _scores(self, claim: Claim, fit: Weighted, nulls: FlippedScores) -> Array:

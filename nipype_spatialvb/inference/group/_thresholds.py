@@ -7,12 +7,11 @@ import numpy as np
 
 from ...records import Array
 from ...spatial.adaptive import Scales
-from ..findings import LEAST_FOR_JOINT
 
 # Random signs leave no effect, so they miss the false voxels that lean on a true one next to them.
 # The constants here allow for those, and were set on planted signal.
 _LEVELS = np.geomspace(0.6, 60, 400)
-_FDR_MARGIN = 1.25
+_FDR_MARGIN, _LEAST_FOR_JOINT = 1.25, 1.5
 _FLANK_STEPS, _FLANK_GAIN, _FLANK_OF_PEAK, _STEEPEST = 3, 2.5, 0.5, 11
 
 
@@ -50,7 +49,7 @@ class FlippedScores:
     def threshold(self, scores: Array, control: str, rate: float) -> float:
         """A set that is wholly true at a rate also has at most that false share."""
         highest = np.sort(self._highest)[-1 - floor(rate * self.count)]
-        joint = max(float(highest), LEAST_FOR_JOINT)
+        joint = max(float(highest), _LEAST_FOR_JOINT)
         return joint if control == "joint" else min(joint, self._fdr_threshold(scores, rate))
 
     def _fdr_threshold(self, scores: Array, rate: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...records import Array
 from ...simd import LANES
-from ._scales import POOLING_STEPS, Scales
+from ._scales import Scales
 
 
 class Mixtures(NamedTuple):
@@ -90,7 +90,7 @@ class LeftOut:
     ) -> None:
         self._features, self._nulls, self._pairs, self._scales = features, nulls, pairs, scales
         products = [np.einsum("nm,nm->n", features[i], features[j]) for i, j in pairs]
-        self.pooled = scales.diffuse(np.array(products, float), POOLING_STEPS)
+        self.pooled = scales.pool(np.array(products, float))
         """[pairs, N]: the noise as all the images measure it."""
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:

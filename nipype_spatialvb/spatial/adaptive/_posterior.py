@@ -12,7 +12,7 @@ from ...records import Array, Convergence
 from ._dense import dense_shift
 from ._mixture import Bands, likelihoods, posterior, sign_doubt
 from ._nulls import Nulls
-from ._scales import STEPS, TO_SCALES, Averager, Scales, band_noise
+from ._scales import POOLING_STEPS, STEPS, TO_SCALES, Averager, Scales, band_noise
 from ._scores import Scorer
 from ._shapes import Shapes
 from ._weights import fit_weights
@@ -32,9 +32,15 @@ _WEAKEST_CLAIM, _STRONGEST_CLAIM = ndtri([0.9, 0.9999])
 class AdaptiveEngine:
     """Learns how much to smooth each part of an image. It serves many images of one space."""
 
-    def __init__(self, space: Space, tolerance: float = 0.01, max_iterations: int = 200) -> None:
-        """The last two say when to stop refining the weights of the prior's components."""
-        self.scales = Scales(space)
+    def __init__(
+        self,
+        space: Space,
+        tolerance: float = 0.01,
+        max_iterations: int = 200,
+        pooling_steps: int = POOLING_STEPS,
+    ) -> None:
+        """The middle two say when to stop refining the weights of the prior's components."""
+        self.scales = Scales(space, pooling_steps)
         self.shapes = Shapes(self.scales.rates)
         self.tolerance, self.max_iterations = tolerance, max_iterations
 

@@ -31,7 +31,9 @@ FROM_APART = np.linalg.inv(np.vstack([np.eye(4)[:-1], TO_SCALES[-1]]))
 
 
 class Scales:
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, pooling_steps: int = POOLING_STEPS) -> None:
+        """Estimates of the noise are pooled by so many steps of diffusion, an even number."""
+        self._pooling_steps = pooling_steps
         diffusion = space.diffusion(_TOTAL_RATE)
         self.rates = diffusion.rates
         squared_width = 8 * np.log(2) * 2 * _TOTAL_RATE / diffusion.inverse_squares
@@ -71,10 +73,13 @@ class Scales:
                 over_voxels(_step_lanes, len(spare), *self._rows, self._rates, source, target)
                 source = target
 
+    def pool(self, images: Array) -> Array:
+        return self.diffuse(images, self._pooling_steps)
+
     def pool_in_lanes(self, images: Array) -> None:
-        """Diffuse [N, LANES] in place, as widely as estimates of the noise are pooled."""
+        """[N, LANES], in place."""
         spare = np.empty_like(images)
-        for source, target in [(images, spare), (spare, images)] * (POOLING_STEPS // 2):
+        for source, target in [(images, spare), (spare, images)] * (self._pooling_steps // 2):
             over_voxels(_step_lanes, len(spare), *self._rows, self._rates, source, target)
 
     def _room(self, positions: Array) -> Array:
@@ -173,7 +178,7 @@ def band_noise(
     # Neighbours pool their estimates. With the widest scale in place of the image itself,
     # only the first band depends on a voxel's own noise level, and that is kept apart.
     apart = transform(np.linalg.inv(FROM_APART), noise) / _own_share(error)
-    return from_pooled(scales.diffuse(apart, POOLING_STEPS), error, scales.room)
+    return from_pooled(scales.pool(apart), error, scales.room)
 
 
 def from_pooled(pooled: Array, error: Array, room: Array) -> Array:
