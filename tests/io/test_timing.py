@@ -166,7 +166,7 @@ def test_wrong_mat_files():
     savemat("SPM.mat", {"SPM": {"xY": 1}})
     save_text("new.mat", b"MATLAB 7.3 MAT-file".ljust(600))
     save_text("cut.mat", Path(spm()).read_bytes()[:-20])
-    for name, message in (("SPM", "holds 'SPM'"), ("new", "-v7"), ("cut", "truncated")):
+    for name, message in (("SPM", "holds 'SPM'"), ("new", "damaged"), ("cut", "truncated")):
         with pytest.raises(InputError, match=f"{name}.mat.*{message}"):
             design(events_files=f"{name}.mat")
 

@@ -1,6 +1,7 @@
-"""MATLAB's level 5 files (``save -v6`` or ``-v7``), as far as SPM's side files need.
+"""MATLAB's files, as far as SPM's side files need.
 
-SciPy's reader trusts the sizes and type codes in a file, and crashes on some damaged ones.
+Those of level 5 (``save -v6`` or ``-v7``) are read here, since SciPy's reader trusts the sizes and
+type codes in a file, and crashes on some damaged ones.
 """
 
 import struct
@@ -14,6 +15,7 @@ import numpy as np
 from ..._errors import InputError, listing
 from ...limits import MAX_CELLS, MAX_FILE_BYTES, MAX_LINES, check_limit
 from ._in_memory import Source
+from ._matlab_hdf5 import Unsupported, is_hdf5, read_hdf5_variables
 from ._text import WRONG_FILE, read_bytes
 
 _HEADER_BYTES = 128
@@ -22,17 +24,13 @@ _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"
 _TYPES |= {12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
 _CELL, _STRUCT, _CHAR, _NUMERIC, _OPAQUE = 1, 2, 4, range(6, 16), 17
 _COMPLEX = 0x800
-_OTHER_SAVES = (b"MATLAB 7.3", b"# Created by Octave")
+_OCTAVE_TEXT = b"# Created by Octave"
 
 Element = tuple[int, memoryview]
 
 
-class Unsupported:
-    """Stands for an object, a sparse or a complex array."""
-
-
 def is_matlab(path: Source) -> bool:
-    return read_bytes(path, _HEADER_BYTES).startswith((b"MATLAB ", *_OTHER_SAVES))
+    return read_bytes(path, _HEADER_BYTES).startswith((b"MATLAB ", _OCTAVE_TEXT))
 
 
 def read_variables(
@@ -40,18 +38,23 @@ def read_variables(
 ) -> dict[str, Any]:
     """Numbers come as float arrays, text as str, cells as lists and structs as lists of dicts."""
     content = read_bytes(path)
-    if content.startswith(_OTHER_SAVES):
-        raise InputError(f"{path}: this is a version 7.3 or text MAT-file. Save it with -v7.")
-    try:
-        reader = _Reader(path, {b"IM": "<", b"MI": ">"}[content[126:_HEADER_BYTES]])
-        stored = dict(reader.variables(memoryview(content)[_HEADER_BYTES:]))
-        if missing := [name for name in required if name not in stored]:
+    if content.startswith(_OCTAVE_TEXT):
+        raise InputError(f"{path}: this is Octave's text format. Save it with -v7.")
+
+    def wanted(names: Collection[str]) -> set[str]:
+        if missing := [name for name in required if name not in names]:
             raise InputError(
-                f"{path}: it lacks the variables {listing(missing)}, and holds {listing(stored)}. "
+                f"{path}: it lacks the variables {listing(missing)}, and holds {listing(names)}. "
                 f"{WRONG_FILE}."
             )
-        wanted = {*required, *optional} & set(stored)
-        return {name: reader.value(stored[name]) for name in wanted}
+        return {*required, *optional} & set(names)
+
+    try:
+        if is_hdf5(content):
+            return read_hdf5_variables(path, content, wanted)
+        reader = _Reader(path, {b"IM": "<", b"MI": ">"}[content[126:_HEADER_BYTES]])
+        stored = dict(reader.variables(memoryview(content)[_HEADER_BYTES:]))
+        return {name: reader.value(stored[name]) for name in wanted(stored)}
     except InputError:
         raise
     except (ValueError, LookupError, RecursionError, struct.error, zlib.error):
