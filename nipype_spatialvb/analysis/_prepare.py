@@ -12,7 +12,12 @@ from .._errors import InputError
 from ..machine import check_memory
 from ..records import Array, BoldInfo, OpenedRuns, Prepared, RunInfo, Size
 from ._brain_mask import CANDIDATE_FRACTION, bright_voxels, without_specks
-from ._scan_checks import blank_scan_warnings, repeat_warnings, smoothing_warnings
+from ._scan_checks import (
+    blank_scan_warnings,
+    repeat_warnings,
+    saturation_warnings,
+    smoothing_warnings,
+)
 
 _MAX_NEGATIVE_SHARE = 0.2
 _MIN_USABLE_SHARE = 0.5
@@ -60,7 +65,9 @@ def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
         digest = sha256(values.data).hexdigest()
         infos.append(replace(described, global_mean=global_mean, digest=digest))
         warnings += smoothing_warnings(described.source, values, lines)
-        warnings += blank_scan_warnings(described.source, values) if scaling != "none" else []
+        if scaling != "none":
+            warnings += blank_scan_warnings(described.source, values)
+            warnings += saturation_warnings(described, values)
         series.append(values)
     info = BoldInfo(
         space=space,

@@ -9,6 +9,7 @@ from ..records import Array, RunInfo
 _N_DIFFERENCES, _MIN_LINES = 4, 300
 # Resampling to a finer grid smooths too, by up to about one voxel of the acquisition.
 _MIN_MILLIMETRES, _MIN_VOXELS = 4.5, 1.4
+_MIN_BRIGHTENING = 2.0
 
 
 def repeat_warnings(runs: Sequence[RunInfo]) -> list[str]:
@@ -29,6 +30,21 @@ def blank_scan_warnings(source: str, series: Array) -> list[str]:
     return [
         f"{source}: {len(blank)} scans are nearly blank, the first being number {blank[0]}, "
         "counted from 0. Make sure that they are among the --outliers."
+    ]
+
+
+def saturation_warnings(run: RunInfo, series: Array) -> list[str]:
+    """`series` is in percent. After a pause the magnetisation has recovered further."""
+    if not run.is_uneven:
+        return []
+    pauses = np.diff(run.volume_times)
+    is_long = pauses > (pauses.min() + pauses.max()) / 2
+    levels = series[1:, :: max(series.shape[1] // 500, 1)].mean(axis=1)
+    if (excess := levels[is_long].mean() - levels[~is_long].mean()) < _MIN_BRIGHTENING:
+        return []
+    return [
+        f"{run.source}: scans that follow a long pause are {excess:.0f} % brighter than others. "
+        "Make sure that the --confounds have a column for each place in a cluster of scans."
     ]
 
 

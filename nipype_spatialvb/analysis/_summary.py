@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..records import StoredFit
+from ..records import StoredFit, doubts_among
 
 
 def summarise(stored: StoredFit) -> dict[str, Any]:
@@ -42,5 +42,6 @@ def summarise(stored: StoredFit) -> dict[str, Any]:
         "dropped_voxels": bold.dropped_voxels,
         "notes": stored.notes,
         "warnings": stored.warnings,
+        "doubts": doubts_among(stored.warnings),
     }
     return dict(json.loads(json.dumps(summary)))

@@ -14,7 +14,7 @@ from ..estimators import DEFAULT_METHOD, METHODS, Method, Tell, check_honoured, 
 from ..io import workflow_inputs
 from ..io.experiment import check_fit, preview_subject
 from ..io.images import ImageSources, read_tissues
-from ..io.tables import outlier_sources, table_sources
+from ..io.tables import confound_sources, outlier_sources, table_sources, time_sources
 from ..machine import available_cpus, use_threads, within_memory
 from ..options import FROM_ONE
 from ..records import DataOptions, DesignOptions
@@ -46,7 +46,8 @@ def fit(
         One of the two: events with ``onset``, ``duration`` and ``trial_type``, or a ready matrix
         that is used as it stands. A path, a DataFrame or a dict of columns, for each run.
     confounds
-        Likewise, or an array of scans by confounds. Only with `events`.
+        Likewise, or an array of scans by confounds. Only with `events`. A list in the list holds
+        several tables of one run.
     tr
         In seconds, for all runs or for each. By default from the sidecar, else the header.
     mask
@@ -78,17 +79,17 @@ def fit(
         chosen = METHODS[values.pop("method", DEFAULT_METHOD)]
         check_honoured(chosen.name, values)
         FROM_ONE.check("number of CPUs", n_procs := values.pop("n_procs", available_cpus()))
-        sources, doubts = _sources(bold, affine, values)
+        sources, cautions = _sources(bold, affine, values)
         values = workflow_inputs(values | sources)
         with use_threads(min(n_procs, available_cpus())), _progress(verbose) as tell:
-            result = _fit(chosen, values, doubts, tell)
+            result = _fit(chosen, values, cautions, tell)
     categories = {with_keywords(str(item.message)): item.category for item in caught}
     for message in dict.fromkeys([*result.warnings, *categories]):
         warnings.warn(message, categories.get(message, UserWarning), stacklevel=2)
     return result
 
 
-def _fit(method: Method, values: dict[str, Any], doubts: list[str], tell: Tell) -> FitResult:
+def _fit(method: Method, values: dict[str, Any], cautions: list[str], tell: Tell) -> FitResult:
     """The stages that the first-level workflow has as nodes."""
     data = DataOptions.from_values(values)
     with Problems() as problems:
@@ -97,7 +98,8 @@ def _fit(method: Method, values: dict[str, Any], doubts: list[str], tell: Tell) 
     opened, design, _ = preview
     assert opened is not None  # or there would have been a problem
     assert design is not None
-    prepared = analysis.prepare(replace(opened, warnings=(*doubts, *opened.warnings)), data.scaling)
+    opened = replace(opened, warnings=(*cautions, *opened.warnings))
+    prepared = analysis.prepare(opened, data.scaling)
     tell(prepared.bold.describe_reading())
     stored = analysis.estimate(
         method,
@@ -111,17 +113,23 @@ def _fit(method: Method, values: dict[str, Any], doubts: list[str], tell: Tell) 
 
 
 def _sources(bold: Any, affine: Any, values: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The inputs that hold data, as the readers take them; and doubts about the images' headers."""
+    """The inputs that hold data, as the readers take them; and warnings about their headers."""
     has_events = "events_files" in values
     if has_events == ("design_files" in values):
         raise InputError("The design needs exactly one source. Give either events or design.")
     images = ImageSources(affine, values.get("mask_image"))
     sources: dict[str, Any] = {}
     with Problems() as problems:
-        for label in ("events", "design", "confounds"):
+        for label in ("events", "design"):
             if (name := f"{label}_files") in values:
                 with problems.noted():
                     sources[name] = table_sources(values[name], label)
+        if "confounds_files" in values:
+            with problems.noted():
+                sources["confounds_files"] = confound_sources(values["confounds_files"])
+        if "volume_times" in values:
+            with problems.noted():
+                sources["volume_times"] = time_sources(values["volume_times"], "volume_times")
         if "outlier_files" in values:
             with problems.noted():
                 sources["outlier_files"] = outlier_sources(values["outlier_files"], "outliers")
@@ -131,9 +139,17 @@ def _sources(bold: Any, affine: Any, values: dict[str, Any]) -> tuple[dict[str, 
                 sources[name] = images.volume(values[name], label)
         if affine is not None and not images.has_used_affine:
             raise InputError("affine is only for arrays; an image has its own. Leave it out.")
-        if has_events and images.without_tr and "interscan_interval" not in values:
+        if has_events and images.without_tr and not _is_timed(values, sources["in_files"]):
             raise InputError(f"{images.without_tr[0]}. Give tr, in seconds.")
     return sources, images.warnings
+
+
+def _is_timed(values: dict[str, Any], runs: list[Any]) -> bool:
+    """By an option, or by a list in the sidecar of every image that is in memory."""
+    held = (run.metadata for run in runs if hasattr(run, "metadata"))
+    return bool({"interscan_interval", "volume_times"} & set(values)) or all(
+        "VolumeTiming" in metadata for metadata in held
+    )
 
 
 @contextmanager

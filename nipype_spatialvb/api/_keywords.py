@@ -11,7 +11,15 @@ import numpy as np
 
 from .._errors import InputError, each, listing, quoted
 from ..estimators import method_options
-from ..options import ColumnName, Durations, InputFile, Option, Point, TimingInput, options_of
+from ..options import (
+    ColumnName,
+    Durations,
+    InputFile,
+    Option,
+    Point,
+    TimingInput,
+    options_of,
+)
 from ..records import SUBJECT_OPTIONS, ContrastOptions, RegionOptions
 
 KEYWORDS = {
@@ -24,7 +32,7 @@ _TYPES: dict[type, tuple[Any, str]] = {
     str: (str, "text"),
 }
 _FLAG = re.compile(
-    r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?: ([a-z]+|\d+(?:\.\d+)?)\b)?(?: \([a-z_]+\))?"
+    r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?: ([a-z]+(?:-[a-z]+)*|\d+(?:\.\d+)?)\b)?(?: \([a-z_]+\))?"
 )
 
 

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..records import DONE, SUMMARY_NAMES
+from ..records import DONE, DOUBT, SUMMARY_NAMES, reasons_for_doubt
 from ._display import note, say, time_taken, warn
 from ._findings import Summary, contrast_lines, counted, effect_lines, study_lines
 from ._winners import model_lines
 
+_MAX_DOUBTS = 4
+
 
 def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
+    _print_doubts(reasons_for_doubt(summary["warnings"]))
     for reason in dict.fromkeys(own["uncalibrated"] for own in summary["contrasts"]):
         if reason:
             say(reason)
@@ -19,6 +22,8 @@ def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
             say(line)
     if not summary["contrasts"]:
         say("No --contrast was given, so there are no maps of effects. See spatialvb contrast.")
+    for line in _acquisition_lines(summary):
+        say(line)
     state, sampling = "Converged" if summary["converged"] else "NOT converged", summary["sampling"]
     steps = counted(summary["n_iterations"], "sweep" if sampling else "iteration")
     say(f"{state} after {steps} of the {summary['method']} method.")
@@ -33,6 +38,7 @@ def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
 
 
 def print_anova(summary: Summary, out: Path) -> None:
+    _print_doubts(reasons_for_doubt(summary["warnings"]))
     for text in summary["notes"]:
         note(text)
     for line in effect_lines(summary):
@@ -41,6 +47,7 @@ def print_anova(summary: Summary, out: Path) -> None:
 
 
 def print_models(summary: Summary, out: Path) -> None:
+    _print_doubts(reasons_for_doubt(summary["warnings"]))
     for line in model_lines(summary):
         say(line)
     _print_ending(summary, out)
@@ -59,6 +66,7 @@ def print_study(study: Any) -> None:
             warn(f"{row.participant_id}: {row.warnings}")
         if row.status == DONE:
             done.append(read_json(study.output_dir / subject.folder / f"{subject.prefix}_{name}"))
+    _print_doubts([text for own in done for text in reasons_for_doubt(own["warnings"])[:1]])
     for line in study_lines(done):
         say(line)
     say(f"{len(done)} of {len(study.statuses)} subjects are done.")
@@ -66,6 +74,30 @@ def print_study(study: Any) -> None:
         say(f"{sum(fit['converged'] for fit in done)} of {len(done)} fits converged.")
     say(f"Time taken: {time_taken()}")
     say(f"Results: {study.output_dir / INDEX_PAGE}")
+
+
+def _print_doubts(reasons: Sequence[str]) -> None:
+    if not reasons:
+        return
+    say(f"{DOUBT} Settle this before you read the results:")
+    for reason in reasons[:_MAX_DOUBTS]:
+        say(f"- {reason}")
+    if len(reasons) > _MAX_DOUBTS:
+        say(f"- And {len(reasons) - _MAX_DOUBTS} more, among the warnings.")
+    say("")
+
+
+def _acquisition_lines(summary: Summary) -> list[str]:
+    """How the model met an acquisition with pauses."""
+    if "sampled_seconds" not in summary["settings"]:
+        return []
+    times = " or ".join(f"{own:g}" for own in sorted(set(summary["settings"]["sampled_seconds"])))
+    if any("volume_times" in run for run in summary["runs"]):
+        return [
+            f"The model is sampled {times} s after each scan's listed time. The AR model counts "
+            "its lags in scans, however far apart they are."
+        ]
+    return [f"The acquisition is sparse, and the model is sampled {times} s into each TR."]
 
 
 def _evidence(row: Summary) -> str:

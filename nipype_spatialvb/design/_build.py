@@ -43,7 +43,9 @@ def design_from_events(source: Experiment) -> Design:
     """Convolve the events with the basis set, and add each run's drift and confounds."""
     events, timings, basis = with_numbers_alike(source.events), source.timings, source.basis
     cutoffs = list(source.high_pass or [DesignOptions.high_pass_filter_cutoff] * len(events))
-    warnings = [text for run in zip(events, timings, strict=True) for text in check_events(*run)]
+    units = source.settings.get("timing_units", DesignOptions.timing_units)
+    pairs = zip(events, timings, strict=True)
+    warnings = [text for run, timing in pairs for text in check_events(run, timing, units)]
     warnings += [text for run in events for text in run.warnings]
     present = [[condition.name for condition in run.conditions] for run in events]
     warnings += spelling_warnings([run.source for run in events], present)
@@ -126,6 +128,7 @@ def _all_conditions(events: Sequence[Events], source: Experiment) -> list[Condit
         raise InputError(
             f"{events[0].source}: no event has a response within the scans. "
             "Check the onsets, and that the events have conditions (trial_type)."
+            + "".join(f" {text}" for text in events[0].warnings)
         )
     return parts
 

@@ -1,15 +1,16 @@
-"""Events to regressors, on SPM12's grid of 16 time bins per scan."""
+"""Events to regressors, on SPM12's grid of 16 time bins per scan or at the scans' exact times."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..records import Array
+from ..records import EVEN_WITHIN, Array
 from ._basis import Basis
 
 BINS_PER_SCAN = 16
 _SAMPLED_BIN = 7
 DEFAULT_REFERENCE = _SAMPLED_BIN / BINS_PER_SCAN
+_EXACT_STEP = 0.02
 
 
 class Timing(NamedTuple):
@@ -17,6 +18,29 @@ class Timing(NamedTuple):
     tr: float
     reference: float = DEFAULT_REFERENCE
     """When each scan counts as taken, as a share of the TR."""
+    starts: tuple[float, ...] = ()
+    """Each scan's start in seconds, for a model at exact times. `tr` is their mean step."""
+    has_pauses: bool = False
+    """Whether the acquisition is sparse or clustered."""
+
+    @property
+    def step(self) -> float:
+        """The model's time bin, in seconds."""
+        return _EXACT_STEP if self.starts else self.tr / BINS_PER_SCAN
+
+    @property
+    def scan_starts(self) -> Array:
+        return np.array(self.starts) if self.starts else self.tr * np.arange(self.n_scans)
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether scan n starts at n TRs, so that scans are a unit of time."""
+        offsets = self.scan_starts - self.tr * np.arange(self.n_scans)
+        return bool((np.abs(offsets) <= EVEN_WITHIN).all())
+
+
+UNKNOWN_TIMING = Timing(0, 1.0)
+"""Of a run that could not be opened. Its tables are still read, for their own faults."""
 
 
 def event_responses(
@@ -26,7 +50,7 @@ def event_responses(
 
     Every function is scaled so that an event lasting `unit_duration` peaks at 1.
     """
-    step = timing.tr / BINS_PER_SCAN
+    step = timing.step
     functions = basis.functions(step)
     integral = np.vstack([np.zeros(functions.shape[1]), functions.cumsum(axis=0)])
 
@@ -40,9 +64,13 @@ def event_responses(
 
     plateau = np.array(min(unit_duration, step * len(functions)))
     peaks = np.abs(response(np.arange(2 * len(functions) + 1), plateau)).max(axis=0)
-    sampled = BINS_PER_SCAN * np.arange(timing.n_scans) + _SAMPLED_BIN
-    delay = (timing.reference - DEFAULT_REFERENCE) * timing.tr
-    since_onset = sampled - _to_bins(onsets - delay, step)[:, None]
+    if timing.starts:
+        taken = timing.scan_starts + timing.reference * timing.tr
+        since_onset = _to_bins(taken - onsets[:, None], step)
+    else:
+        sampled = BINS_PER_SCAN * np.arange(timing.n_scans) + _SAMPLED_BIN
+        delay = (timing.reference - DEFAULT_REFERENCE) * timing.tr
+        since_onset = sampled - _to_bins(onsets - delay, step)[:, None]
     return np.asarray(response(since_onset, durations[:, None]) / np.where(peaks > 0, peaks, 1))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
-from ..records import Events
+from ..records import Array, Events, doubt
 from ._convolution import Timing
 from ._rank import check_magnitude
 
@@ -12,48 +12,75 @@ _EARLY_END = 0.5
 _LEAST_TELLING_TR = 1.25
 """Below it, scan numbers look too much like seconds."""
 _RESPONSE_SECONDS = 32
+_IDLE_SHARE, _IDLE_SECONDS = 0.25, 60
 
 
-def check_events(events: Events, timing: Timing) -> list[str]:
-    """Refuse onsets that cannot fit the run, and return warnings about doubtful ones."""
+def check_events(events: Events, timing: Timing, units: str = "secs") -> list[str]:
+    """Refuse onsets that cannot fit the run, and return warnings about doubtful ones.
+
+    `units` are those in which the events were read.
+    """
     if not events.conditions:
         return [f"{events.source}: there are no events, so this run adds nothing to the effects."]
-    length = timing.n_scans * timing.tr
+    start, length = timing.scan_starts[0], timing.n_scans * timing.tr
     run = f"the run lasts {length:g} s ({timing.n_scans} scans, TR {timing.tr:g} s)"
-    onsets = np.concatenate([condition.onsets for condition in events.conditions])
+    onsets = np.concatenate([condition.onsets for condition in events.conditions]) - start
     ends = onsets + np.concatenate([condition.durations for condition in events.conditions])
+    read_as = f"The times were read with --timing-units {units}; check that, and the TR (--tr)."
     if max(onsets.max(), ends.max() / 2) > _FAR_PAST_END * length:
         raise InputError(
-            f"{events.source}: events go on until {ends.max():g} s, but {run}. Check the TR, that "
-            "the file belongs to this run, and that its times are in seconds; for milliseconds or "
-            "scans, give --timing-units."
+            f"{events.source}: events go on until {ends.max():g} s, but {run}. Check the TR "
+            "(--tr), that the file belongs to this run, and that its times are in seconds; for "
+            "milliseconds or scans, give --timing-units."
         )
-    warnings = []
+    too_long = [own for own in events.conditions if own.durations.sum() > _FAR_PAST_END * length]
+    warnings, doubts = [], []
     if late := np.count_nonzero(onsets >= length):
-        warnings.append(f"{events.source}: {late} events start too late to count; {run}.")
+        too_late = f"{late} events start too late to count; {run}."
+        if onsets.max() > length + 2 * timing.tr:
+            doubts.append(f"{too_late} {read_as} If the scan was stopped early, all is well.")
+        else:  # such as a marker of the end
+            warnings.append(f"{events.source}: {too_late}")
+    elif not too_long and ends.max() > length + max(
+        _RESPONSE_SECONDS, (_FAR_PAST_END - 1) * length
+    ):
+        doubts.append(f"events go on until {ends.max():g} s, but {run}. {read_as}")
     if early := np.count_nonzero(ends < -_RESPONSE_SECONDS):
-        warnings.append(
-            f"{events.source}: {early} events end too long before the first scan to count. "
-            "Check that onsets are measured from it."
+        doubts.append(
+            f"{early} events end too long before the first scan to count. Check that the onsets in "
+            "--events are measured from it."
         )
     like_scans = timing.tr > _LEAST_TELLING_TR and 0.7 < ends.max() / timing.n_scans <= 1
-    if len(onsets) > 2 and (ends.max() < _EARLY_END * length or like_scans):
-        warnings.append(
-            f"{events.source}: the last event ends at {ends.max():g} s, but {run}. "
-            "Check the TR, and if onsets count scans, give --timing-units scans."
-        )
+    if len(onsets) > 2:
+        idle = max(_IDLE_SHARE * length, _IDLE_SECONDS, 2 * _longest_rest(onsets, ends))
+        if like_scans or ends.max() < max(_EARLY_END * length, length - idle):
+            remedy = "If onsets count scans, give --timing-units scans. Else check the TR (--tr)."
+            doubts.append(
+                f"the last event ends at {ends.max():g} s, but {run}. "
+                + (remedy if units == "secs" else read_as)
+            )
+        if onsets.min() > idle:
+            doubts.append(
+                f"the first event starts at {onsets.min():g} s, and {run}. Check that the onsets "
+                "in --events are measured from the first scan."
+            )
     for condition in events.conditions:
         for values in (condition.amplitudes, *(item.values for item in condition.modulators)):
             check_magnitude(events.source, condition.name, values)
-        if condition.durations.sum() > _FAR_PAST_END * length:
-            warnings.append(
-                f"{events.source}: the events of {condition.name!r} last "
-                f"{condition.durations.sum():g} s in all, but {run}. Check that durations are "
-                "seconds, and not milliseconds or the times at which events end."
+        if condition in too_long:
+            doubts.append(
+                f"the events of {condition.name!r} last {condition.durations.sum():g} s in all, "
+                f"but {run}. Check that the durations in --events have the unit of the onsets "
+                "(--timing-units), and are not milliseconds or the times at which events end."
             )
         if repeats := len(condition.onsets) - len(np.unique(condition.onsets)):
             warnings.append(
                 f"{events.source}: {repeats} events of {condition.name!r} repeat an onset; "
                 "their responses are summed."
             )
-    return warnings
+    return [*(doubt(f"{events.source}: {text}") for text in doubts), *warnings]
+
+
+def _longest_rest(onsets: Array, ends: Array) -> float:
+    order = np.argsort(onsets)
+    return float((onsets[order][1:] - np.maximum.accumulate(ends[order])[:-1]).max())

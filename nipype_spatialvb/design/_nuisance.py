@@ -20,12 +20,21 @@ def is_nuisance(name: str) -> bool:
 
 
 def cosine_drift(timing: Timing, cutoff: float) -> Array:
-    """Discrete cosines with periods above `cutoff` seconds; none if it is 0."""
+    """Cosines with periods above `cutoff` seconds, at the scans' times; none if it is 0."""
     n_scans = timing.n_scans
     count = floor(2 * n_scans * timing.tr / cutoff) if cutoff else 0
     check_limit("--high-pass", count, "drift regressors", MAX_NUISANCE, "Give a longer period")
-    angles = np.outer(2 * np.arange(n_scans) + 1, np.arange(1, count + 1)) * np.pi / (2 * n_scans)
-    return np.asarray(np.sqrt(2 / n_scans) * np.cos(angles))
+    starts = timing.scan_starts
+    places = np.arange(n_scans) if timing.is_regular else (starts - starts[0]) / timing.tr
+    angles = np.outer(2 * places + 1, np.arange(1, count + 1)) * np.pi / (2 * n_scans)
+    cosines = np.asarray(np.sqrt(2 / n_scans) * np.cos(angles))
+    return cosines if timing.is_regular else _spanning(cosines)
+
+
+def _spanning(cosines: Array) -> Array:
+    """Orthonormal columns with their span. Across a long pause, cosines are nearly collinear."""
+    vectors, sizes, _ = np.linalg.svd(cosines - cosines.mean(axis=0), full_matrices=False)
+    return np.asarray(vectors[:, sizes > 1e-6])
 
 
 def check_rows(table: Columns, n_scans: int) -> None:

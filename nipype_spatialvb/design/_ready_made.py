@@ -1,7 +1,8 @@
 """Assemble a Design from ready matrices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,18 +22,21 @@ class Matrices:
 
     tables: Sequence[Columns]
     n_scans: Sequence[int]
-    high_pass: float = 0.0
-    """If not 0, drift is added, as FEAT's designs need. That takes the `timings`."""
+    high_pass: Sequence[float] = ()
+    """If given, each run gets a constant, drift and its `confounds`. That takes the `timings`."""
     timings: Sequence[Timing] = ()
     warnings: Sequence[str] = ()
+    confounds: Sequence[Sequence[Columns]] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
 def design_from_matrices(source: Matrices) -> Design:
     """Use each table as it stands; task columns are matched between runs by name."""
-    matrices, lengths, settings = source.tables, source.n_scans, {}
+    matrices, lengths, settings = source.tables, source.n_scans, dict(source.settings)
     if source.high_pass:
-        settings["high_pass"] = [source.high_pass] * len(matrices)
-        matrices = each(_with_drift, matrices, source.timings, settings["high_pass"])
+        settings["high_pass"] = list(source.high_pass)
+        confounds = source.confounds or [()] * len(matrices)
+        matrices = each(_with_nuisance, matrices, source.timings, source.high_pass, confounds)
     regressors = tuple(
         dict.fromkeys(name for run in matrices for name in run.series if not is_nuisance(name))
     )
@@ -94,7 +98,10 @@ def _scale_warnings(runs: Sequence[RunDesign]) -> list[str]:
     ]
 
 
-def _with_drift(table: Columns, timing: Timing, cutoff: float) -> Columns:
+def _with_nuisance(
+    table: Columns, timing: Timing, cutoff: float, confounds: Sequence[Columns]
+) -> Columns:
     check_rows(table, timing.n_scans)
-    names, columns, _ = nuisance_regressors(timing, cutoff, ())
-    return replace(table, series=table.series | dict(zip(names, columns.T, strict=True)))
+    names, columns, notes = nuisance_regressors(timing, cutoff, confounds)
+    series = table.series | dict(zip(names, columns.T, strict=True))
+    return replace(table, series=series, notes=(*table.notes, *notes))

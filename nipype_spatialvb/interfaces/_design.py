@@ -1,6 +1,7 @@
 """SpecifyDesign."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,24 +9,40 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 
 from .. import analysis
 from .._errors import InputError
+from ..io.confounds import confound_files
 from ..io.experiment import read_experiment
 from ..io.files import run_prefix
 from ..io.matrices import write_design_matrix
 from ..io.store import load_bold_info, save_design
 from ..io.timing import timing_files
+from ..options import RunInput, options_of
 from ..records import DesignOptions, EventOptions
 from ._base import InputSpec, Interface, written_files
-from ._traits import with_options
+from ._traits import trait_of, with_options, with_traits
+
+# Like a run's scans, its confounds may be a file, a folder or a list.
+_with_grouped_confounds = with_traits(
+    {
+        own.name: trait_of(replace(own, kind=RunInput))
+        for own in options_of(EventOptions)
+        if own.name == "confounds_files"
+    }
+)
 
 
+@_with_grouped_confounds
 @with_options(EventOptions)
 class EventInputs(InputSpec):
     def _companion_files(self) -> list[Path]:
+        paths = []
         with suppress(InputError):  # which the node will report
-            return [Path(str(file.path)) for file in timing_files(list(self.events_files or ()))]
-        return []
+            paths += [file.path for file in timing_files(list(self.events_files or ()))]
+        with suppress(InputError):
+            paths += confound_files(list(self.confounds_files or ()))
+        return [Path(str(path)) for path in paths]
 
 
+@_with_grouped_confounds
 @with_options(DesignOptions)
 class _Inputs(EventInputs):
     prepared_file = File(

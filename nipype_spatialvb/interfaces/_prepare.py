@@ -1,6 +1,7 @@
 """PrepareBOLD."""
 
 from contextlib import suppress
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from nipype.utils.filemanip import ensure_list
 
 from .. import analysis
 from .._errors import InputError
-from ..io.bids import sidecars_of
+from ..io.bids import ACQUISITION_KEYS, read_sidecar, sidecars_of
 from ..io.images import open_runs, write_map
 from ..io.store import save_prepared
 from ..records import DataOptions
@@ -27,6 +28,17 @@ class _Inputs(InputSpec):
         with suppress(InputError):  # which the node will report
             sidecars = [sidecar for path in paths for sidecar in sidecars_of(path)]
         return [*paths, *sidecars]
+
+    def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
+        """Data prepared by a release that did not read the acquisition's timing lack it."""
+        listed, key = super().get_hashval(hash_method)
+        with suppress(InputError):
+            sidecars = [
+                read_sidecar(own) for own in self._companion_files() if own.suffix == ".json"
+            ]
+            if any(name in own for own in self.metadata or sidecars for name in ACQUISITION_KEYS):
+                key = sha256(f"{key} with acquisition".encode()).hexdigest()[:32]
+        return listed, key
 
 
 class _Outputs(TraitedSpec):

@@ -20,7 +20,8 @@ from ..records import (
 _DECLARED = options_of(
     *SUBJECT_OPTIONS, FactorOptions, RegionOptions, ReportOptions, TissueMapOptions
 )
-_KINDS = {own.name: own.kind for own in (*_DECLARED, *method_options())} | {"bold_files": RunInput}
+_KINDS = {own.name: own.kind for own in (*_DECLARED, *method_options())}
+_KINDS |= {"bold_files": RunInput, "confounds_files": RunInput}
 
 
 def set_options(options: dict[str, Any]) -> dict[str, Any]:

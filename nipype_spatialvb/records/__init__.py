@@ -4,7 +4,7 @@ Nothing here imports NumPy, so that ``--help`` stays quick.
 """
 
 from ._arrays import Array
-from ._bold import BoldInfo, OpenedRuns, Prepared, RunInfo, Tissues
+from ._bold import EVEN_WITHIN, BoldInfo, OpenedRuns, Prepared, RunInfo, Tissues
 from ._data_options import (
     BASES,
     CANONICAL_BASES,
@@ -19,6 +19,7 @@ from ._data_options import (
     FactorOptions,
 )
 from ._design import Design, RunDesign
+from ._doubts import DOUBT, doubt, doubts_among, reasons_for_doubt
 from ._events import Columns, Condition, Events, Modulator
 from ._fit import WHOLE_MASK, Convergence, Evidence, Findings, Fit, Sampling, StoredFit, Unsmoothed
 from ._result_options import (

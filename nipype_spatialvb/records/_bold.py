@@ -2,12 +2,18 @@
 
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ._arrays import Array
 
 if TYPE_CHECKING:
     from ..geometry import Space
+
+EVEN_WITHIN = 0.02
+"""Seconds by which scans may stray from a regular grid, since their times are rounded."""
+_SPARSE_SHARE = 0.8
+"""Of the TR. A scan that fills more has its middle about where a continuous one is sampled."""
 
 
 @dataclass(frozen=True)
@@ -23,12 +29,44 @@ class RunInfo:
     start_time: float | None = None
     slice_timing_corrected: bool = False
     """This and `start_time` are as in the sidecar."""
+    acquired: Sequence[float] | None = None
+    """For a sparse acquisition: its start and end, in seconds from the start of each scan."""
+    volume_times: Sequence[float] = ()
+    """The start of each scan, unless they are the multiples of `tr`. That is their mean step."""
+    timing_fault: str = ""
+    """Why the sidecar cannot tell when the scans were acquired. A ready design does not ask."""
+
+    @property
+    def is_uneven(self) -> bool:
+        if len(times := self.volume_times) < 2:
+            return False
+        step = (times[-1] - times[0]) / (len(times) - 1)
+        return any(abs(time - times[0] - n * step) > EVEN_WITHIN for n, time in enumerate(times))
+
+    @property
+    def shortest_interval(self) -> float | None:
+        return min((b - a for a, b in pairwise(self.volume_times)), default=self.tr)
+
+    @property
+    def acquisition_time(self) -> float | None:
+        """Of one scan, if it is known and pauses follow."""
+        if not (self.acquired and self.tr):
+            return None
+        seconds = round(self.acquired[1] - self.acquired[0], 6)
+        return seconds if self.is_uneven or seconds < _SPARSE_SHARE * self.tr else None
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.acquisition_time is not None
 
     def recorded(self) -> dict[str, Any]:
-        """With the slice timing only where the sidecar has it."""
+        """With the details of timing only where the run has them."""
         fields = asdict(self)
         if self.start_time is None and not self.slice_timing_corrected:
             del fields["start_time"], fields["slice_timing_corrected"]
+        for name in ("acquired", "volume_times", "timing_fault"):
+            if not fields[name]:
+                del fields[name]
         return fields
 
 

@@ -56,6 +56,23 @@ class DataOptions(Options):
         metavar="SECONDS",
         default_text="from the sidecar, else the header",
     )
+    acquisition_time: Sequence[float] = _data(
+        (),
+        "Seconds that one scan takes in a sparse acquisition, for all runs or for each.",
+        metavar="SECONDS",
+        default_text="from the sidecar, else the whole TR",
+    )
+    volume_times: Sequence[InputFile] = _data(
+        (),
+        "In place of a TR: a list of when each scan began, in seconds on the clock of the events; "
+        "a file for all runs or for each.",
+        default_text="the sidecar's VolumeTiming",
+    )
+    time_zero: str | None = _data(
+        None,
+        "What the events count from, if the sidecar's VolumeTiming does not start at 0.",
+        choices=("first-scan", "volume-timing"),
+    )
     scaling: str = _data(
         "global",
         "Put the data in percent of the run's mean or of each voxel's, or leave them as they are.",
@@ -69,8 +86,8 @@ class EventOptions(Options):
 
     events_files: Sequence[TimingInput] = _design(
         (),
-        "BIDS events or SPM conditions, a file for each run; or FSL or AFNI timing, as files, "
-        "named files or folders.",
+        "BIDS events or SPM conditions, a file for each run; or FSL or AFNI timing, or zeros and "
+        "ones with a row per scan, as files, named files or folders.",
         flag="--events",
         metavar="[NAME=]PATH",
     )
@@ -81,7 +98,7 @@ class EventOptions(Options):
     timing_format: str | None = _design(
         None,
         "The format of the events files.",
-        choices=("bids", "spm", "fsl", "afni"),
+        choices=("bids", "spm", "fsl", "afni", "afni-global", "binary"),
         default_text="from their content",
     )
     timing_units: str = _design(
@@ -89,10 +106,22 @@ class EventOptions(Options):
     )
     event_durations: Durations | None = _design(
         None,
-        "Length of the events in seconds, for all conditions or by name, if AFNI timing has none.",
+        "Length of the events in seconds, for all conditions or by name, if the files have none.",
         flag="--event-duration",
         metavar="[NAME=]SECONDS",
         default_text="0",
+    )
+    condition_column: Sequence[str] = _design(
+        (),
+        "The column of the events that names the conditions. Several are crossed, as in face_new.",
+        metavar="COLUMN",
+        default_text="trial_type",
+    )
+    amplitude_column: str | None = _design(
+        None,
+        "The column of the events that gives the height of each.",
+        metavar="COLUMN",
+        default_text="modulation, if there is one",
     )
     slice_time_ref: float | None = _design(
         None,
@@ -117,7 +146,9 @@ class EventOptions(Options):
         metavar="SECONDS",
     )
     confounds_files: Sequence[InputFile] = _nuisance(
-        (), "A table of confounds for each run.", flag="--confounds"
+        (),
+        "Confounds: for each run a table, several, or a folder of them.",
+        flag="--confounds",
     )
     confound_columns: list[ColumnName] = _nuisance(
         (),

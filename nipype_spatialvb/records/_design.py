@@ -36,3 +36,9 @@ class Design:
     def is_ready_made(self) -> bool:
         """Given as a matrix, and not built from events."""
         return "basis" not in self.settings
+
+    @property
+    def naming_advice(self) -> str:
+        """Why conditions may be missing, for a message about a name that the design lacks."""
+        said = (*self.warnings, *self.notes)
+        return next((text for text in said if "--condition-column" in text), "")

@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis import ContrastResult, summarise
 from ..estimators import METHODS
 from ..geometry import Anatomy
-from ..records import StoredFit
+from ..records import StoredFit, reasons_for_doubt
 from . import _convergence, _time_courses
 from ._backdrop import Backdrop
 from ._colours import REGION, ColourScale
@@ -57,6 +57,7 @@ def render_report(
         summary=summarise(stored),
         method=METHODS[stored.fit.method],
         warnings=[*stored.warnings, *_anatomy_warnings(stored, anatomy)],
+        doubts=reasons_for_doubt(stored.warnings),
         effect_meaning=effect_meaning(stored),
         anatomy=anatomy and anatomy.source,
         slicer=slicer,

@@ -1,11 +1,12 @@
 """Sentences of a methods paragraph on the data and the design."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 from .._errors import counted, joined
-from ..records import BoldInfo, Design
+from ..records import BoldInfo, Design, RunInfo
 
 _MAX_NAMED = 8
 _SCALINGS = {
@@ -27,7 +28,7 @@ _BASES = {
 
 def data_sentences(bold: BoldInfo, version: str) -> Iterator[str]:
     runs, space = bold.runs, bold.space
-    trs = [run.tr for run in runs if run.tr]
+    trs = [run.tr for run in runs if run.tr and not run.is_uneven]
     scans = counted(sum(run.n_scans for run in runs), "scan")
     timing = f", TR {_range(trs)} s" if len(trs) == len(runs) else ""
     which = (
@@ -37,6 +38,7 @@ def data_sentences(bold: BoldInfo, version: str) -> Iterator[str]:
     )
     mask = "found from the mean image" if bold.mask_source == "automatic" else "that was supplied"
     yield f"{which} with nipype-spatialvb {version}, which does not smooth the data beforehand."
+    yield from _acquisition_sentences(runs)
     usable = counted(space.n_voxels, "usable voxel")
     yield f"A mask {mask} gave {usable} of {space.describe_voxels()}."
     yield _SCALINGS[bold.scaling]
@@ -51,9 +53,13 @@ def task_sentences(design: Design) -> Iterator[str]:
     basis = describe_basis(settings["basis"], settings["basis_order"], settings["basis_length"])
     n_conditions = len(settings.get("durations", ()))  # the earliest stored fits have none
     events = f"Events of {counted(n_conditions, 'condition')}" if n_conditions else "Events"
+    if column := settings.get("amplitude_column"):
+        events += f", scaled by {column}" + "," * (not settings.get("modulators"))
     if modulators := settings.get("modulators"):
         events += f", with parametric modulation by {named(modulators)},"
     yield f"{events} were convolved with {basis}, giving {regressors}{shared}."
+    if sampled := settings.get("sampled_seconds"):
+        yield f"The regressors were sampled {_range(sampled)} s after the start of each scan."
     if len(design.regressors) > n_conditions:
         yield _orthogonalization(design)
 
@@ -96,6 +102,17 @@ def named(names: Iterable[Any]) -> str:
     texts = list(map(str, names))
     more = [f"{len(texts) - _MAX_NAMED} more"] if len(texts) > _MAX_NAMED else []
     return joined(texts[:_MAX_NAMED] + more)
+
+
+def _acquisition_sentences(runs: Sequence[RunInfo]) -> Iterator[str]:
+    if durations := [run.acquisition_time for run in runs if run.acquisition_time]:
+        some = "" if len(durations) == len(runs) else f" in {counted(len(durations), 'run')}"
+        yield f"Acquisition was sparse{some}, and each scan took {_range(durations)} s."
+    if steps := [b - a for run in runs if run.is_uneven for a, b in pairwise(run.volume_times)]:
+        yield (
+            f"The scans began {_range(round(step, 3) for step in steps)} s apart, and were "
+            "modelled at those times; lags of the noise were counted in scans."
+        )
 
 
 def _orthogonalization(design: Design) -> str:

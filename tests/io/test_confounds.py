@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -86,3 +88,37 @@ def test_filled_values_are_recorded():
     found = built(confounds_files=table("c.tsv", values))
     assert_allclose(found.runs[0].nuisance[0, -5], 0, atol=1e-12)
     assert "mean in 'trans_y'" in " ".join(found.notes)
+
+
+def test_several_tables_for_each_run_in_any_order():
+    halves, physio = np.split(MOTION, 2), np.split(np.cos(np.arange(120.0) ** 2), 2)
+    joined = [table(f"j{n}.tsv", np.c_[halves[n], physio[n]], "abcdefp") for n in (0, 1)]
+    expected = built(2, confounds_files=joined)
+    for folder in ("one", "two"):
+        Path(folder).mkdir()
+    for pattern in ("{kind}_run-{n}.tsv", "{kind}{n}.tsv", "{word}/{kind}.tsv"):
+        motion, pulse = (
+            [
+                table(pattern.format(kind=kind, n=n + 1, word=word), parts[n], names)
+                for n, word in enumerate(("one", "two"))
+            ]
+            for kind, parts, names in (("motion", halves, "abcdef"), ("pulse", physio, "p"))
+        )
+        by_run = [[motion[0], pulse[0]], [motion[1], pulse[1]]]
+        pooled = table("all.tsv", np.concatenate(physio), "p")
+        for files in (motion + pulse, by_run[0] + by_run[1], by_run, [*motion, pooled]):
+            assert_same_design(built(2, confounds_files=files), expected)
+    assert_same_design(built(2, confounds_files=["one", "two"]), expected)
+    with pytest.raises(InputError, match="3 confounds files for 2 runs"):
+        built(2, confounds_files=[*motion, pulse[0]])
+
+
+def test_columns_are_chosen_among_a_runs_tables():
+    files = [table("m.tsv", MOTION[:60]), "pulse.txt", "breath.txt"]
+    np.savetxt(files[1], MOTION[60:, 0]), np.savetxt(files[2], MOTION[60:, 1])
+    found = built(confounds_files=files, confound_columns=["rot_x", "column1"])
+    joined = table("j.tsv", np.c_[MOTION[:60, 3], MOTION[60:, :2]], "abc")
+    assert_same_design(found, built(confounds_files=joined))
+    assert found.settings["confound_columns"] == ["rot_x", "column1", "column1_table3"]
+    with pytest.raises(InputError, match=r"pulse\.txt: none of its columns"):
+        built(confounds_files=files, confound_columns=["rot_x"])

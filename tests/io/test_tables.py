@@ -49,7 +49,6 @@ def test_events_as_editors_save_them(content):
         (EVENTS.replace("onset", "start"), "no column 'onset'"),
         (EVENTS.replace("20", "soon"), "line 3, column 'onset': 'soon'"),
         (EVENTS.replace("20", "1e999"), "not a number"),
-        (EVENTS.replace("20", "n/a"), "missing"),
         (EVENTS.replace("0.5", "-1"), "negative"),
         (EVENTS.replace("1.5", "1,500"), "decimal or thousands"),
         ("onset;duration\n1.500;0,5\n", "decimal or thousands"),

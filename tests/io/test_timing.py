@@ -89,7 +89,8 @@ def test_afni_onsets_alone_take_their_duration_from_an_option():
     [
         ("a.txt", "10 50 90\n", 1, "--timing-format fsl or afni"),
         ("a.txt", "10 50 90\n20 60 99\n", 1, "--timing-format fsl or afni"),
-        ("a.txt", "10\n50\n", 2, "--timing-format afni"),
+        ("a.txt", "10\n50\n", 2, "--timing-format afni;.*afni-global"),
+        ("a.txt", "10:2\n50:2\n", 2, "--timing-format afni;.*afni-global"),
         ("a.tsv", "10\t2\t1\n50\t2\t2\n", 1, "heights or a trial_type"),
         ("a.txt", "# onset duration trial_type\n10 2 1\n50 2 2\n", 1, "heights or a trial_type"),
         ("a.tsv", "10\t2\tface\n50\t2\thouse\n", 1, "no header"),
@@ -97,7 +98,7 @@ def test_afni_onsets_alone_take_their_duration_from_an_option():
         ("a.txt", "10 2 1\n50 2\n90 2 1\n", 1, "3 rows for 1 runs"),
         ("a.txt", "10 2 1\n50 x 1\n90 2 1\n", 1, "line 2.*not a number"),
         ("a.txt", "10 -2 1\n90 2 1\n", 1, "negative"),
-        ("a.txt", "0\n1\n1\n0\n" * 15, 1, "one value per scan"),
+        ("a.txt", "0\n1\n2\n0\n" * 15, 1, "one value per scan"),
         ("a.1D", "30\n*\n90\n", 1, "3 rows for 1 runs"),
         ("a.1D", "10:2 50\n", 1, "only some events"),
         ("a.1D", "10:2 5o:2\n", 1, "line 1: '5o:2'"),

@@ -1,5 +1,12 @@
 """BIDS file names, sidecars, and the subjects of a study."""
 
 from ._bids_files import read_sidecar
-from ._sidecars import read_metadata, sidecars_of, slice_timing
+from ._sidecars import (
+    ACQUISITION_KEYS,
+    fields_without_effect,
+    read_metadata,
+    seconds_list,
+    sidecars_of,
+    slice_timing,
+)
 from ._study import find_subjects

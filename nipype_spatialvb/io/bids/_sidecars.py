@@ -5,9 +5,28 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
+from ..files import Source
 from ._bids_files import Dataset, parse_name, read_sidecar
 
-TIMING_KEYS = ("RepetitionTime", "VolumeTiming", "StartTime", "SliceTimingCorrected")
+ACQUISITION_KEYS = (
+    "VolumeTiming",
+    "DelayTime",
+    "FrameAcquisitionDuration",
+    "AcquisitionDuration",
+    "SliceTiming",
+)
+_BEFORE_THE_FIRST_SCAN = (
+    "DelayAfterTrigger",
+    "NumberOfVolumesDiscardedByScanner",
+    "NumberOfVolumesDiscardedByUser",
+)
+_WITHIN_A_SCAN = ("RepetitionTimeExcitation", "RepetitionTimePreparation")
+TIMING_KEYS = (
+    *("RepetitionTime", "StartTime", "SliceTimingCorrected"),
+    *ACQUISITION_KEYS,
+    *_BEFORE_THE_FIRST_SCAN,
+    *_WITHIN_A_SCAN,
+)
 
 
 def sidecars_of(path: Path) -> list[Path]:
@@ -25,7 +44,34 @@ def read_metadata(path: Path) -> dict[str, Any]:
     return {key: value for file in sidecars_of(path) for key, value in read_sidecar(file).items()}
 
 
-def slice_timing(path: Path, metadata: Mapping[str, Any]) -> tuple[float | None, bool]:
+def seconds_list(value: Any) -> list[float] | None:
+    """None unless it is a list of numbers from 0 up."""
+    if isinstance(value, list | tuple) and all(
+        isinstance(item, int | float) and not isinstance(item, bool) and 0 <= item < 1e9
+        for item in value
+    ):
+        return list(map(float, value))
+    return None
+
+
+def fields_without_effect(path: Source, metadata: Mapping[str, Any]) -> list[str]:
+    """Notes on those that one might expect to move the scans in time."""
+    notes = [
+        f"{path}: its sidecar's {key} of {metadata[key]!r:.50} shifts nothing, since BIDS counts "
+        "onsets from the first scan in the file."
+        for key in _BEFORE_THE_FIRST_SCAN
+        if metadata.get(key)
+    ]
+    if metadata.get("RepetitionTime") is None:
+        notes += [
+            f"{path}: its sidecar's {key} is not the time between scans, and is not used."
+            for key in _WITHIN_A_SCAN
+            if metadata.get(key)
+        ]
+    return notes
+
+
+def slice_timing(path: Source, metadata: Mapping[str, Any]) -> tuple[float | None, bool]:
     """fMRIPrep's StartTime, in seconds, and whether the slices were brought to one time."""
     start, corrected = metadata.get("StartTime"), metadata.get("SliceTimingCorrected") or False
     is_time = start is None or (type(start) in (int, float) and abs(start) < 1e9)

@@ -27,15 +27,36 @@ _VARYING_IN_NUMBER = ("non_steady_state", "NonSteadyState", "motion_outlier")
 
 def read_confounds(path: Source, patterns: Sequence[str] = (), fmriprep: bool = False) -> Columns:
     """The columns that match `patterns`, or all of them; of `fmriprep`'s, the usual ones."""
-    table = _spm_regressors(path) if is_matlab(path) else read_table(path)
-    if not patterns and (censored := censored_scans(table)):
-        return censored
-    table = _with_motion_names(table, path)
-    patterns = _fmriprep_patterns(table, patterns) if fmriprep else patterns
-    matches = each(lambda pattern: _matching(table, pattern, len(patterns) > 1), patterns)
-    chosen = list(
-        dict.fromkeys(name for names in matches for name in names) if patterns else table.header
-    )
+    return chosen_confounds([read_confound_table(path)], patterns, fmriprep)[0]
+
+
+def read_confound_table(path: Source) -> Table:
+    return _with_motion_names(_spm_regressors(path) if is_matlab(path) else read_table(path), path)
+
+
+def chosen_confounds(
+    tables: Sequence[Table], patterns: Sequence[str] = (), fmriprep: bool = False
+) -> list[Columns]:
+    """As `read_confounds`, for the tables of one run. A pattern may match in any of them."""
+    asked = _fmriprep_patterns(tables, patterns) if fmriprep else patterns
+    each(lambda pattern: _check_matches(tables, pattern, len(asked) > 1), asked)
+
+    def chosen(table: Table) -> Columns:
+        if not patterns and (censored := censored_scans(table)):
+            return censored
+        names = [name for pattern in asked for name in table.matching(pattern)]
+        if asked and not names and len(tables) > 1:
+            raise InputError(
+                f"{table.source}: none of its columns, {listing(table.header)}, is chosen. Add "
+                "them to --confound-columns, or leave the table out."
+            )
+        return _columns(table, list(dict.fromkeys(names) if asked else table.header))
+
+    return each(chosen, tables)
+
+
+def _columns(table: Table, chosen: list[str]) -> Columns:
+    path = table.origin
     check_limit(path, len(chosen), "confounds", MAX_NUISANCE, "Choose with --confound-columns")
     filled: list[str] = []
     series = each(lambda name: _filled(table, name, filled), chosen)
@@ -66,16 +87,17 @@ def _with_motion_names(table: Table, path: Source) -> Table:
     return table
 
 
-def _fmriprep_patterns(table: Table, wanted: Sequence[str]) -> list[str]:
+def _fmriprep_patterns(tables: Sequence[Table], wanted: Sequence[str]) -> list[str]:
     """`wanted`, or else the motion; and the non-steady-state scans."""
-    motion = _OLD_MOTION if all(map(table.matching, _OLD_MOTION)) else _MOTION
-    return [*(wanted or motion), _NON_STEADY_STATE]
+    is_old = any(all(map(table.matching, _OLD_MOTION)) for table in tables)
+    return [*(wanted or (_OLD_MOTION if is_old else _MOTION)), _NON_STEADY_STATE]
 
 
-def _matching(table: Table, pattern: str, has_company: bool) -> list[str]:
+def _check_matches(tables: Sequence[Table], pattern: str, has_company: bool) -> None:
     """A run of fMRIPrep's may have no outliers, and then lacks their columns."""
     may_be_absent = has_company and pattern.startswith(_VARYING_IN_NUMBER)
-    return table.matching(pattern) or ([] if may_be_absent else [table.require(pattern)])
+    if not (may_be_absent or any(table.matching(pattern) for table in tables)):
+        each(lambda table: table.require(pattern), tables)
 
 
 def _filled(table: Table, name: str, filled: list[str]) -> Array:

@@ -2,28 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from math import isinf
 from numbers import Real
 from pathlib import Path
 
-import numpy as np
-
 from ..._errors import InputError, Problems, each, listing
-from ...design import Experiment, Matrices, Timing, check_events, check_rows, effect_names
+from ...design import (
+    UNKNOWN_TIMING,
+    Experiment,
+    Matrices,
+    Timing,
+    check_events,
+    check_rows,
+    effect_names,
+)
 from ...records import Columns, DesignOptions, Events, RunInfo
+from ..confounds import check_confounds, confound_files
 from ..files import order_warnings
 from ..timing import Cells, count_runs, read_conditions
 from ._bases import parse_bases
 from ._ready import SOURCES, matrices_per_run, read_matrices
-from ._run_timing import run_timings, runs_of_sessions, stated_runs
-from ._sources import (
-    confounds_per_run,
-    listed,
-    outliers_per_run,
-    read_confound_tables,
-    read_events_of_runs,
-    sessions_in,
-)
+from ._regressors import regressors_as_task
+from ._run_timing import drift_timings, run_timings, runs_of_sessions, sparse_settings, stated_runs
+from ._sessions import has_only_regressors, listed, run_means, scans_per_run, sessions_in
+from ._sources import confounds_per_run, outliers_per_run, read_events_of_runs
 
 
 def read_experiment(options: DesignOptions, runs: Sequence[RunInfo] = ()) -> Experiment | Matrices:
@@ -35,7 +38,10 @@ def read_experiment(options: DesignOptions, runs: Sequence[RunInfo] = ()) -> Exp
     if not runs:
         n_runs = len(sessions) or count_runs(list(options.events_files))
         runs = stated_runs(options, n_runs) or runs_of_sessions(sessions)
-    return _experiment(options, runs)
+    experiment = _experiment(options, runs)
+    if has_only_regressors(sessions):
+        return regressors_as_task(experiment, run_means(sessions, len(runs)))
+    return experiment
 
 
 def check_files_alone(options: DesignOptions, n_runs: int) -> None:
@@ -46,8 +52,10 @@ def check_files_alone(options: DesignOptions, n_runs: int) -> None:
             if options.design_files:
                 read_matrices(options)
             else:
-                read_events_of_runs(options, [1.0] * n_runs)
-        read_confound_tables(options)
+                read_events_of_runs(options, [UNKNOWN_TIMING] * n_runs)
+        check_confounds(
+            options.confounds_files, options.confound_columns, options.fmriprep_confounds
+        )
 
 
 def _check_one_source(options: DesignOptions) -> None:
@@ -61,53 +69,66 @@ def _check_one_source(options: DesignOptions) -> None:
 
 
 def _experiment(options: DesignOptions, runs: Sequence[RunInfo]) -> Experiment:
-    lengths = [run.n_scans for run in runs]
+    lengths, sessions = [run.n_scans for run in runs], sessions_in(options)
     timings: list[Timing] = []
-    confounds: list[list[Columns]] = []
+    notes: list[str] = []
+    warnings: list[str] = []
+    confounds: list[list[Columns]] = [[] for _ in runs]
     with Problems() as problems:
         with problems.noted():
-            timings, notes, warnings = run_timings(options, runs)
+            if has_only_regressors(sessions):
+                timings = drift_timings(options, runs)
+            else:
+                timings, notes, warnings = run_timings(options, runs)
         with problems.noted():
-            trs = [timing.tr for timing in timings] or [1.0] * len(runs)
-            kind, events, regressors = read_events_of_runs(options, trs)
-            confounds.append(regressors)
+            known = timings or [UNKNOWN_TIMING] * len(runs)
+            kind, events, regressors = read_events_of_runs(options, known)
+            confounds = [[table] for table in regressors]
             each(check_events, events[: len(timings)], timings)
             cells, source = _cells(options, events)
         for read in (confounds_per_run, outliers_per_run):
             with problems.noted():
-                if tables := read(options, lengths):
-                    each(check_rows, tables, lengths)
-                    confounds.append(tables)
+                for own, tables, length in zip(
+                    confounds, read(options, lengths), lengths, strict=False
+                ):
+                    own += tables
+                    with problems.noted():
+                        each(check_rows, tables, [length] * len(tables))
         basis = parse_bases(options.bases)
     is_chosen = "orthogonalization" in options.given
     if is_chosen:  # which overrides what an SPM file asks for
         events = [replace(run, unorthogonalized=()) for run in events]
 
     images = [run.source for run in runs]
-    for tables in confounds:  # the first came with the events, and have their sources
-        warnings += order_warnings(images, [item.source for item in tables])
-    scans = [np.ravel(session.get("scans") or [""])[0] for session in sessions_in(options)]
-    warnings += order_warnings(images, list(map(str, scans)))
-    columns = (name for tables in confounds for table in tables for name in table.series)
+    # The first tables came with the events, and have their sources.
+    for files in zip_longest(*([table.source for table in run] for run in confounds), fillvalue=""):
+        warnings += order_warnings(images, files)
+    scans = [str(files[0]) if files else "" for files in scans_per_run(sessions, len(runs))]
+    warnings += order_warnings(images, scans)
+    layers = zip_longest(*confounds, fillvalue=Columns(""))
+    columns = (name for tables in layers for table in tables for name in table.series)
     return Experiment(
         events=events,
         timings=timings,
         basis=basis,
         orthogonalization="none" if source and not is_chosen else options.orthogonalization,
         high_pass=_cutoffs(options, len(runs)),
-        confounds=list(zip(*confounds, strict=True)),
+        confounds=confounds,
         factors=options.factors,
         cells=cells,
         cells_source=source,
         settings={
-            "tr": trs,
+            "tr": [timing.tr for timing in timings],
             "timing_format": kind,
             "timing_units": options.timing_units,
-            "confounds": list(map(str, options.confounds_files)),
+            "confounds": list(map(str, confound_files(list(options.confounds_files)))),
             "confound_columns": list(dict.fromkeys(columns)),
             "outliers": list(map(str, options.outlier_files)),
             "modulators": list(options.modulators),
             "modulator_order": options.modulator_order,
+            "condition_column": list(options.condition_column),
+            "amplitude_column": options.amplitude_column,
+            **sparse_settings(runs, timings),
         },
         notes=notes,
         warnings=warnings,
@@ -118,7 +139,7 @@ def _cutoffs(options: DesignOptions, n_runs: int) -> list[float]:
     usual, sessions = options.high_pass_filter_cutoff, sessions_in(options)
     if "high_pass_filter_cutoff" in options.given or not sessions:
         return [usual] * n_runs
-    cutoffs = [session.get("hpf", usual) for session in sessions]
+    cutoffs = [session.get("hpf", usual) for session in sessions] * (n_runs // len(sessions))
     if not all(isinstance(value, Real) for value in cutoffs):
         raise InputError(f"session_info gives {cutoffs} as hpf. Give seconds, or 0 for no drift.")
     # Nipype's FSL pipelines turn the filter off with a negative cut-off, SPM's with infinity.

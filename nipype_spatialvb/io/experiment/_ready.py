@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from ..._errors import InputError, each
 from ...design import Matrices
 from ...options import options_of
-from ...records import DesignOptions, RunInfo
+from ...records import DesignOptions, RunInfo, doubt
 from ..files import as_source, one_per_run, order_warnings, tables_per_run
 from ..matrices import Matrix, read_design_matrix
-from ._run_timing import bare_runs, run_timings, stated_runs
+from ._run_timing import bare_runs, drift_timings, stated_runs
 
 SOURCES = ("design_files", "events_files", "session_info", "subject_info")
 _FOR_MATRICES = (*SOURCES, "design_columns", "n_scans", "interscan_interval")
@@ -43,11 +43,14 @@ def matrices_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> Matrice
     sources = one_per_run([table.source for table in tables], len(lengths), "design files")
     warnings = order_warnings([run.source for run in runs], sources)
     warnings += [
-        f"{matrix.columns.source}: its TR is {matrix.tr:g} s, but the data's is {tr:g} s."
+        doubt(
+            f"{matrix.columns.source}: its TR is {matrix.tr:g} s, but the data's is {tr:g} s. "
+            "Check that the --design belongs to these runs, and the TR (--tr)."
+        )
         for matrix in matrices
         for tr in {run.tr for run in runs}
         if tr and matrix.tr and abs(tr - matrix.tr) > 5e-3
     ]
     cutoff = options.high_pass_filter_cutoff * ("high_pass_filter_cutoff" in options.given)
-    timings = run_timings(options, runs or bare_runs(lengths))[0] if cutoff else []
-    return Matrices(tables, lengths, cutoff, timings, warnings)
+    timings = drift_timings(options, runs or bare_runs(lengths)) if cutoff else []
+    return Matrices(tables, lengths, [cutoff] * len(timings), timings, warnings)

@@ -14,17 +14,15 @@ from ._in_memory import Source
 Item = TypeVar("Item")
 
 
-def one_per_run(
-    items: Sequence[Item], n_runs: int, what: str, shared: bool = False, more: str = ""
-) -> list[Item]:
-    """With `shared`, a single item serves every run. `more` is a further remedy."""
+def one_per_run(items: Sequence[Item], n_runs: int, what: str, shared: bool = False) -> list[Item]:
+    """With `shared`, a single item serves every run."""
     if shared and len(items) == 1:
         return list(items) * n_runs
     if len(items) != n_runs:
         names = [str(item) for item in items if isinstance(item, str | int | float | Source)]
         raise InputError(
             f"{', '.join(names) or 'Input'}: {len(items)} {what} for {n_runs} runs. "
-            f"Give one for each run, in the order of the runs. {more}".strip()
+            "Give one for each run, in the order of the runs."
         )
     return list(items)
 
@@ -42,8 +40,7 @@ def tables_per_run(tables: Sequence[Columns], lengths: Sequence[int], what: str)
             replace(table, series={k: v for k, v in piece.items() if v.any()}, notes=notes)
             for piece in pieces
         ]
-    remedy = "Join a run's tables into one; scans to leave out go to --outliers."
-    one_per_run([table.source for table in tables], len(lengths), what, more=remedy)
+    one_per_run([table.source for table in tables], len(lengths), what)
     return list(tables)
 
 

@@ -1,5 +1,6 @@
 """BOLD runs, masks, regions and maps, as NIfTI or Analyze."""
 
+from ._acquisition import UNUSABLE_LIST
 from ._anatomy import read_anatomy
 from ._images import open_image, write_map, write_statmap
 from ._in_memory import ImageSources

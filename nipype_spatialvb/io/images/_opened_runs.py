@@ -1,6 +1,5 @@
 """Open a subject's runs: read the headers, sidecars and masks, but not yet the scans."""
 
-from dataclasses import replace
 from functools import partial
 from math import prod
 from pathlib import Path
@@ -12,13 +11,13 @@ from ..._errors import InputError, Problems, each
 from ...geometry import Volume
 from ...machine import check_memory
 from ...records import DataOptions, OpenedRuns, RunInfo
-from ..bids import read_metadata, slice_timing
+from ..bids import read_metadata
 from ..files import Source, as_source, one_per_run
+from ._acquisition import Acquisition
 from ._array_image import ImageInMemory
 from ._header_checks import coordinate_warnings, unresliced_warnings
 from ._images import Image, turn_to_grid
 from ._masks import read_masks
-from ._repetition_time import find_tr
 from ._scans import TurnedRun, iterate_scans, open_run
 from ._volumes import VolumeSeries, group_runs
 
@@ -30,7 +29,15 @@ def open_runs(options: DataOptions) -> OpenedRuns:
     masks = [as_source(name) for name in (options.mask_image, *options.brain_masks) if name]
     if options.resample_mask and not masks:
         raise InputError("--resample-mask is given without a mask. Add --mask.")
-    trs = one_per_run([*options.interscan_interval] or [None], len(files), "TRs", shared=True)
+    timing: dict[str, Any] = {
+        "TRs": options.interscan_interval,
+        "acquisition times": options.acquisition_time,
+        "lists of volume times": options.volume_times,
+    }
+    given = [
+        one_per_run([*values] or [None], len(files), what, shared=True)
+        for what, values in timing.items()
+    ]
     stated: list[Any] = [*options.metadata] or [None] * len(files)
     sidecars = one_per_run(stated, len(files), "metadata entries")
 
@@ -51,20 +58,29 @@ def open_runs(options: DataOptions) -> OpenedRuns:
         notes.append(f"{path}: its axes are put in the order of the first run's.")
         return TurnedRun(image, turn)
 
-    def describe(path: Any, image: Image, given_tr: float | None, metadata: Any) -> RunInfo:
+    def describe(
+        path: Any, image: Image, metadata: Any, tr: Any, duration: Any, times: Any
+    ) -> RunInfo:
         if metadata is None:
             metadata = path.metadata if isinstance(path, ImageInMemory) else read_metadata(path)
-        tr = find_tr(path, image, given_tr, metadata)
-        warnings.extend(tr.warnings)
-        start, corrected = slice_timing(path, metadata)
-        run = RunInfo(str(path), int(image.shape[3]), tr.seconds, tr.source)
-        return replace(run, start_time=start, slice_timing_corrected=corrected)
+        found = Acquisition(
+            path,
+            image,
+            metadata,
+            tr=tr,
+            duration=duration,
+            times_file=times and as_source(times),
+            time_zero=options.time_zero,
+        )
+        notes.extend(found.notes)
+        warnings.extend(found.warnings)
+        return found.run
 
     with Problems() as problems:
         with problems.noted():
             readers = [partial(iterate_scans, image) for image in each(on_grid, paths, images)]
         with problems.noted():
-            runs = each(describe, paths, images, trs, sidecars)
+            runs = each(describe, paths, images, sidecars, *given)
         mask, of_masks, doubts = read_masks(masks, shape, affine, options.resample_mask)
     xform_code = int(header.get("sform_code", 0)) or int(header.get("qform_code", 0)) or 2
     whole = Volume(np.ones(shape, bool, order="F"), affine, xform_code)

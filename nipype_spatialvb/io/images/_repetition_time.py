@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..._errors import InputError
+from ...records import doubt
 from ..files import Source
 from ._images import Image
 from ._volumes import VolumeSeries
@@ -41,10 +42,6 @@ def find_tr(
     path: Source, image: Image, given: float | None, metadata: Mapping[str, Any]
 ) -> RepetitionTime:
     sidecar, header = _from_sidecar(metadata.get("RepetitionTime")), _from_header(image)
-    if not sidecar and "VolumeTiming" in metadata:
-        sidecar = RepetitionTime(
-            None, "its sidecar gives VolumeTiming, and scans must be evenly spaced"
-        )
     if given is not None:
         return _over(path, RepetitionTime(check_tr(given), "option"), sidecar)
     # A header's 1 is often a converter's default, and so contradicts nothing.
@@ -57,6 +54,8 @@ def _over(path: Source, chosen: RepetitionTime, other: RepetitionTime | None) ->
             f"{path}: the {chosen.source}'s TR, {chosen.seconds:g} s, overrides "
             f"{other.seconds:g} s in its {other.source}."
         )
+        if chosen.source == "option":
+            warning = doubt(f"{warning} If the sidecar is right, leave out --tr.")
         return chosen._replace(warnings=(warning,))
     return chosen
 

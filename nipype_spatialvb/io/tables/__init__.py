@@ -1,6 +1,6 @@
 """The one reader and the one writer of tables. Events, confounds and designs all use them."""
 
-from ._in_memory import outlier_sources, table_sources
+from ._in_memory import confound_sources, outlier_sources, table_sources, time_sources
 from ._table_cells import COMMENT, CONTROL_CODE, MISSING, is_number
 from ._tables import (
     Table,

@@ -18,18 +18,39 @@ _PANDAS_MISSING = ("NAType", "NaTType")
 
 def table_sources(value: Any, label: str) -> list[str | InMemory]:
     """A path or a table in memory for each run."""
+    return each(_table_source, *labelled(value, label))
+
+
+def confound_sources(value: Any) -> list[Any]:
+    """As `table_sources`, but columns need no names, and a run may have a list of tables."""
+
+    def source(item: Any, own: str) -> Any:
+        if isinstance(item, list | tuple) and not any(isinstance(part, Real) for part in item):
+            return each(source, *labelled(item, own))
+        return _table_source(item, own, needs_names=False)
+
+    return each(source, *labelled(value, "confounds"))
+
+
+def time_sources(value: Any, label: str) -> list[str | InMemory]:
+    """A path or a list of numbers, for all runs or for each."""
 
     def source(item: Any, own: str) -> str | InMemory:
-        if is_path(item):
-            return path_text(item)
-        names, columns = _columns(item, own, needs_names=label != "confounds")
-        stream = io.StringIO()
-        stream.write("sep=\t\n")  # so that nothing is left to guess
-        rows = [names, *zip(*columns, strict=True)]
-        csv.writer(stream, delimiter="\t").writerows(map(_cell, row) for row in rows)
-        return TableInMemory(own, stream.getvalue().encode(errors="replace"))
+        return _table_source(item if is_path(item) else {"time": item}, own)
 
-    return each(source, *labelled(value, label))
+    is_one_run = isinstance(value, list | tuple) and all(isinstance(v, Real) for v in value)
+    return [source(value, label)] if is_one_run else each(source, *labelled(value, label))
+
+
+def _table_source(item: Any, label: str, needs_names: bool = True) -> str | InMemory:
+    if is_path(item):
+        return path_text(item)
+    names, columns = _columns(item, label, needs_names)
+    stream = io.StringIO()
+    stream.write("sep=\t\n")  # so that nothing is left to guess
+    rows = [names, *zip(*columns, strict=True)]
+    csv.writer(stream, delimiter="\t").writerows(map(_cell, row) for row in rows)
+    return TableInMemory(label, stream.getvalue().encode(errors="replace"))
 
 
 def outlier_sources(value: Any, label: str) -> list[str | InMemory]:

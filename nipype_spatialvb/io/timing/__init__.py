@@ -1,5 +1,7 @@
 """When things happened: BIDS's, SPM's, FSL's, AFNI's and Nipype's ways to say it."""
 
 from ._factors import Cells, read_conditions
+from ._given_files import timing_files
+from ._pooled_runs import divided, run_starts
 from ._session_info import read_session
-from ._timing_files import count_runs, read_timing, timing_files
+from ._timing_files import count_runs, read_timing

@@ -1,4 +1,4 @@
-"""AFNI's stimulus timing files: a row per run, of words such as ``12.5*2:4``."""
+"""AFNI's stimulus timing files: words such as ``12.5*2:4``, in a row per run or one column."""
 
 import re
 from collections.abc import Sequence
@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError, quoted
+from ...design import UNKNOWN_TIMING, Timing
 from ...limits import MAX_LINES, check_limit
 from ...records import Condition, Modulator
 from ..files import WRONG_FILE, Source, read_lines
 from ..tables import COMMENT
+from ._pooled_runs import run_starts, runs_of
 
 _NUMBER = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 _EVENT = re.compile(rf"({_NUMBER})(?:[*x]({_NUMBER}(?:,{_NUMBER})*+))?(?::({_NUMBER}))?", re.ASCII)
 _FILLER = "*"
 _PLACEHOLDER_ONSET = -1
+_EMPTY_RUN = re.compile(r"\*|-1(\.0*)?([*x:].*)?")
 
 Words = list[tuple[int, list[str]]]
 
@@ -40,19 +43,44 @@ def is_afni_word(word: str) -> bool:
     return word == _FILLER or _EVENT.fullmatch(word) is not None
 
 
+def _is_one_column(rows: Words) -> bool:
+    """AFNI takes its times as global. A mark for an empty run shows that they are not."""
+    return all(len(words) == 1 and not _EMPTY_RUN.fullmatch(words[0]) for _, words in rows)
+
+
+def has_global_times(
+    path: Source, timings: Sequence[Timing], units: Sequence[float]
+) -> bool | None:
+    """Whether they count from the start of the first run. None if they fit both readings."""
+    rows = words_of(path, read_lines(path)[0])
+    if len(timings) == 1 or not rows or not _is_one_column(rows):
+        return False
+    if len(rows) != len(timings):
+        return True
+    if UNKNOWN_TIMING in timings:
+        return False
+    onsets = [float(match[1]) if (match := _EVENT.fullmatch(own[0])) else 0 for _, own in rows]
+    runs = zip(onsets, timings, units, strict=True)
+    return any(onset * unit >= own.n_scans * own.tr for onset, own, unit in runs) or None
+
+
 class AfniTiming:
-    def __init__(self, path: Source, n_runs: int) -> None:
-        self.path, self.notes = path, list[str]()
-        rows = words_of(path, read_lines(path)[0])
-        if n_runs == 1 and len(rows) > 1 and all(len(w) == 1 and w != [_FILLER] for _, w in rows):
-            self._check_times([words[0] for _, words in rows])
-            self._runs = [[event for row in rows for event in self._events(*row)]]
+    def __init__(
+        self, path: Source, timings: Sequence[Timing], units: Sequence[float], is_global: bool
+    ) -> None:
+        self.path, self.notes, self._units = path, list[str](), units
+        rows, n_runs = words_of(path, read_lines(path)[0]), len(timings)
+        is_column = len(rows) > 1 and all(len(w) == 1 and w != [_FILLER] for _, w in rows)
+        if is_global or (n_runs == 1 and is_column):
+            self._check_times([word for _, words in rows for word in words if word != _FILLER])
+            self._runs = self._divided([e for row in rows for e in self._events(*row)], timings)
         elif len(rows) == n_runs:
             self._runs = [self._without_placeholder(line, words) for line, words in rows]
         else:
             raise InputError(
                 f"{path}: {len(rows)} rows for {n_runs} runs. AFNI's timing has one row per run, "
-                "with times from that run's start and * for no event; FSL's has three columns."
+                "with times from that run's start and * for no event; FSL's has three columns. "
+                "For times since the first run began, give --timing-format afni-global."
             )
         events = [event for run in self._runs for event in run]
         forms = {(len(event.amplitudes), event.duration is not None) for event in events}
@@ -67,7 +95,6 @@ class AfniTiming:
     def conditions(
         self,
         name: str,
-        units: Sequence[float],
         duration: float,
         modulators: Sequence[str],
         order: int,
@@ -81,7 +108,7 @@ class AfniTiming:
         if count and not modulators:
             self.notes.append(f"{self.path}: the amplitudes are the events' heights, as with AM1.")
         found = []
-        for events, unit in zip(self._runs, units, strict=True):
+        for events, unit in zip(self._runs, self._units, strict=True):
             values = np.reshape([event.amplitudes for event in events], (len(events), count)).T
             lengths = [duration if e.duration is None else e.duration * unit for e in events]
             named = zip(modulators, values, strict=False)
@@ -96,11 +123,23 @@ class AfniTiming:
             )
         return found
 
+    def _divided(self, events: list[_Event], timings: Sequence[Timing]) -> list[list[_Event]]:
+        if len(timings) == 1:
+            return [events]
+        self.notes.append(f"{self.path}: its times are global, counted from the first run's start.")
+        starts = run_starts(str(self.path), timings, self._units)
+        runs: list[list[_Event]] = [[] for _ in timings]
+        for event, run in zip(
+            events, runs_of(np.array([e.onset for e in events]), starts), strict=True
+        ):
+            runs[run].append(event._replace(onset=event.onset - starts[run]))
+        return runs
+
     def _check_times(self, words: list[str]) -> None:
         if len(words) > 2 * len(set(words)):
             raise InputError(
                 f"{self.path}: this looks like one value per scan, not a list of onsets. "
-                "Give onsets, or convolve it and give it in a --design."
+                "Give onsets, or only zeros and ones; or convolve it and give it in a --design."
             )
 
     def _without_placeholder(self, line: int, words: list[str]) -> list[_Event]:

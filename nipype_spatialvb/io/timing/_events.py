@@ -1,18 +1,19 @@
 """BIDS events files."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._errors import InputError, Problems, each, listing
+from ..._errors import InputError, Problems, each
 from ...limits import MAX_REGRESSORS, check_limit
 from ...records import Array, Condition, Events, Modulator
 from ..files import Source
-from ..tables import CONTROL_CODE, MISSING, Table, read_table
-from ._factors import cell_name, row_levels
+from ..tables import MISSING, Table, is_number, read_table
+from ._condition_columns import row_names
+from ._factors import as_level, cell_name, row_levels
 
-DEFAULT_CONDITION = "event"
-_LIKE_HEIGHTS = ("weight", "amplitude")
+_LIKE_HEIGHTS = re.compile(r"(?i)amp|(.*[ _-])?amplitudes?|weights?|heights?")
 
 
 def read_events(
@@ -21,6 +22,8 @@ def read_events(
     modulator_order: int = 1,
     unit: float = 1.0,
     factors: Sequence[str] = (),
+    condition_columns: Sequence[str] = (),
+    amplitude_column: str | None = None,
 ) -> Events:
     """One run's events. `modulators` names columns; `unit` is the file's time unit in seconds.
 
@@ -32,9 +35,10 @@ def read_events(
             f"{path}: there is no header row. Give a BIDS events file, with the columns "
             "onset, duration and trial_type. A line that starts with # is a comment."
         )
-    notes = list(table.notes)
-    onset, duration, *_ = each(table.require, ["onset", "duration", *modulators])
-    names = _condition_names(table, [] if factors else notes)
+    onset, duration, *taken = each(table.require, ["onset", "duration", *modulators])
+    names, of_names, cautions = row_names(table, condition_columns, taken)
+    notes = [*table.notes, *(() if factors else of_names)]
+    warnings = [text for text in cautions if not (factors and "--condition-column" in text)]
     cells = {}
     for row, levels in enumerate(row_levels(table, factors) if factors else ()):
         if levels:
@@ -43,18 +47,27 @@ def read_events(
     used = names != ""
     if factors and not used.all():
         notes.append(f"{path}: {np.sum(~used)} rows without levels or trial_type are not modelled.")
+    is_untimed = used & np.array([cell.lower() in MISSING for cell in table.text(onset)], bool)
+    if untimed := np.count_nonzero(is_untimed):
+        said = warnings if 2 * untimed > used.sum() else notes
+        said.append(f"{path}: {untimed} rows without an onset (n/a) are dropped.")
+    names[is_untimed], used = "", used & ~is_untimed
     check_limit(path, len(set(names[used])), "conditions", MAX_REGRESSORS, "Check trial_type")
+    heights = _column_of_heights(table, amplitude_column, taken)
     with Problems() as problems:
         with problems.noted():
             onsets = table.numbers(onset)
-            gaps = used & np.isnan(onsets)
-            table.refuse_rows(gaps, onset, "is missing. Fill it in or remove the row")
         with problems.noted():
             durations = table.numbers(duration)
             table.refuse_rows(used & (durations < 0), duration, "is negative. Use 0 for an impulse")
         with problems.noted():
-            amplitudes = _amplitudes(table, used, modulators, notes)
+            amplitudes = _amplitudes(table, heights, names, bool(amplitude_column))
         columns = {name: table.numbers(table.require(name)) for name in modulators}
+    if heights:
+        notes.append(f"{path}: the column {heights!r} gives the height of each event.")
+    if not amplitude_column:
+        taken += map(table.require, [*condition_columns, *factors])
+        warnings += _unused_height_warnings(table, used, taken)
     if unknown := np.count_nonzero(used & np.isnan(durations)):
         notes.append(f"{path}: {unknown} events without a duration are modelled as impulses.")
     conditions = []
@@ -70,48 +83,43 @@ def read_events(
                 levels=cells.get(name, ()),
             )
         )
-    return Events(str(path), tuple(conditions), tuple(notes), _doubts(table, set(names[used])))
+    return Events(str(path), tuple(conditions), tuple(notes), tuple(warnings))
 
 
-def _doubts(table: Table, names: set[str]) -> tuple[str, ...]:
-    """R writes NA for a missing value, but among abbreviations it may be one too."""
-    column = table.find("trial_type")
-    if not (
-        column and "NA" in table.text(column) and any(n.isupper() and len(n) < 4 for n in names)
-    ):
-        return ()
-    return (f"{table.source}: rows of type NA are taken as missing. If it is a name, change it.",)
-
-
-def _condition_names(table: Table, notes: list[str]) -> Array:
-    column = table.find("trial_type")
-    if column is None:
-        notes.append(
-            f"{table.source}: there is no trial_type among the columns {listing(table.header)}, "
-            f"so all events form one condition, {DEFAULT_CONDITION!r}."
+def _column_of_heights(table: Table, chosen: str | None, taken: list[str]) -> str | None:
+    column = table.require(chosen) if chosen else table.find("modulation")
+    if chosen and column in taken:
+        raise InputError(
+            f"{table.source}: {column!r} is both the --amplitude-column and a --modulator. Give it "
+            "as one of the two."
         )
-        return np.full(len(table.rows), DEFAULT_CONDITION, dtype=object)
-    cells = table.text(column)
-    hidden = np.array([CONTROL_CODE.search(cell) is not None for cell in cells])
-    table.refuse_rows(hidden, column, "holds a tab, line break or control code. Remove it")
-    names = np.array(["" if cell.lower() in MISSING else cell for cell in cells], dtype=object)
-    if unnamed := np.count_nonzero(names == ""):
-        notes.append(f"{table.source}: {unnamed} rows without a trial_type are not modelled.")
-    return names
+    return None if column in taken else column
 
 
-def _amplitudes(table: Table, used: Array, modulators: Sequence[str], notes: list[str]) -> Array:
-    taken = set(map(table.require, modulators))
-    for name in table.header:
-        if name.lower() in _LIKE_HEIGHTS and name not in taken and len(set(table.text(name))) > 1:
-            notes.append(f"{table.source}: {name!r} is not used; heights come from 'modulation'.")
-    column = table.find("modulation")
-    if column is None or column in taken:
-        return np.ones(len(used))
+def _amplitudes(table: Table, column: str | None, names: Array, is_chosen: bool) -> Array:
+    """A chosen column need not apply to every condition."""
+    if column is None:
+        return np.ones(len(names))
     values = table.numbers(column)
-    table.refuse_rows(used & np.isnan(values), column, "is missing. Use 1 for a plain event")
-    notes.append(f"{table.source}: the column {column!r} gives the height of each event.")
-    return values
+    scaled = set(names[~np.isnan(values)] if is_chosen else names) - {""}
+    if is_chosen and not scaled and any(names):
+        raise InputError(f"{table.source}: the column {column!r} has no values. Choose another.")
+    gaps = np.isnan(values) & np.array([name in scaled for name in names], bool)
+    table.refuse_rows(gaps, column, "is missing. Use 1 for a plain event")
+    return np.asarray(np.nan_to_num(values, nan=1))
+
+
+def _unused_height_warnings(table: Table, used: Array, taken: list[str]) -> list[str]:
+    def varies(column: str) -> bool:
+        cells = np.array(table.text(column), dtype=object)[used]
+        return len({as_level(cell) for cell in cells if is_number(cell)}) > 1
+
+    return [
+        f"{table.source}: the column {name!r} varies, but is not used. To scale the events by it, "
+        "name it with --amplitude-column; for a regressor of its own, with --modulator."
+        for name in table.header
+        if _LIKE_HEIGHTS.fullmatch(name) and name not in taken and varies(name)
+    ]
 
 
 def _modulators(

@@ -14,7 +14,7 @@ Cells = dict[str, tuple[str, ...]]
 def row_levels(table: Table, factors: Sequence[str]) -> list[tuple[str, ...] | None]:
     """None for a row that has no level of any factor."""
     columns = [table.require(name) for name in factors]
-    levels = np.array([list(map(_level, table.text(column))) for column in columns], dtype=object)
+    levels = np.array([list(map(as_level, table.text(column))) for column in columns], dtype=object)
     missing = np.array([[cell.lower() in MISSING for cell in row] for row in levels], dtype=bool)
     for column, absent in zip(columns, missing, strict=True):
         table.refuse_rows(
@@ -26,7 +26,7 @@ def row_levels(table: Table, factors: Sequence[str]) -> list[tuple[str, ...] | N
     return [None if gap else tuple(row) for row, gap in zip(levels.T, missing[0], strict=True)]
 
 
-def _level(cell: str) -> str:
+def as_level(cell: str) -> str:
     """pandas writes 1.0 for 1 in any column with a missing value."""
     return re.sub(r"^([+-]?\d+)[.,]0*$", r"\1", cell)
 

@@ -1,90 +1,73 @@
 """From timing files of any format to each run's events."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
-from math import isfinite
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError, each, listing
-from ...records import Condition, DesignOptions, Events
-from ..files import Source, as_source, files_in, one_per_run, run_number, without_run_number
-from ..tables import checked_name
-from ._afni_timing import AfniTiming
-from ._events import DEFAULT_CONDITION, read_events
+from ...design import UNKNOWN_TIMING, Timing
+from ...records import Condition, DesignOptions, Events, doubt
+from ..files import Source, one_per_run, run_number
+from ._afni_timing import AfniTiming, has_global_times
+from ._binary_files import events_from_binary
+from ._condition_columns import DEFAULT_CONDITION
+from ._events import read_events
 from ._fsl import read_three_columns
+from ._given_files import TimingFile, are_groups, event_durations, timing_files
 from ._spm import read_spm_conditions
-from ._timing_format import WHOLE_RUN_FORMATS, holds_a_whole_run, recognise
+from ._timing_format import (
+    TITLES,
+    WHOLE_RUN_FORMATS,
+    check_not_binary,
+    holds_a_whole_run,
+    recognise,
+)
 
-_NOT_TIMING = re.compile(r"(?i)readme.*|.*\.(json|nii|nii\.gz|fsf)")
 _BLOCK_SPACING = 20.0
-_ANY_CONDITION = ""
-
-
-class TimingFile(NamedTuple):
-    path: Source
-    given_name: str | None = None
-
-    @property
-    def name(self) -> str:
-        """Of the condition, where the file holds only one."""
-        name = self.given_name
-        return checked_name(without_run_number(self.path) if name is None else name, str(self.path))
-
-
-def timing_files(item: Any) -> list[TimingFile]:
-    """Of a file, a (name, file) pair, a folder, or a list of those."""
-    if isinstance(item, list):
-        return [file for part in item for file in timing_files(part)]
-    if isinstance(item, tuple):
-        return [TimingFile(Path(item[1]), item[0])]
-    if not as_source(item).is_dir():
-        return [TimingFile(as_source(item))]
-    if not (paths := [p for p in files_in(Path(item)) if not _NOT_TIMING.fullmatch(p.name)]):
-        raise InputError(f"{item}: the folder holds no timing files. Give the one that does.")
-    return list(map(TimingFile, paths))
+_AFNI = ("afni", "afni-global")
 
 
 def count_runs(items: list[Any]) -> int:
     """Where nothing else tells."""
     files = timing_files(items)
     return (
-        len(files) if holds_a_whole_run(files[0].path) else len(items) if _are_groups(items) else 1
+        len(files) if holds_a_whole_run(files[0].path) else len(items) if are_groups(items) else 1
     )
 
 
-def read_timing(options: DesignOptions, units: Sequence[float]) -> tuple[str, list[Events]]:
+def read_timing(
+    options: DesignOptions, units: Sequence[float], timings: Sequence[Timing] = ()
+) -> tuple[str, list[Events]]:
     """The format, and the events. `units` gives the files' time unit in seconds, for each run."""
     files = timing_files(items := list(options.events_files))
-    kind = options.timing_format or recognise([file.path for file in files], len(units))
+    timings = timings or [UNKNOWN_TIMING] * len(units)
+    paths, n_runs = [file.path for file in files], len(timings)
+    kind = options.timing_format or recognise(paths, n_runs)
+    if options.timing_format in ("fsl", *_AFNI):
+        each(check_not_binary, paths, [n_runs] * len(paths))
     _check_options(kind, files, options)
-    if kind == "afni":
-        return kind, _from_afni(files, units, options)
+    if kind == "binary":
+        return kind, events_from_binary(options, timings)
+    if kind in _AFNI:
+        return kind, _from_afni(files, timings, units, options)
     if kind == "fsl":
-        return kind, each(_from_fsl, _by_run(items, files, len(units)), units)
-    paths = one_per_run([file.path for file in files], len(units), "events files")
+        return kind, each(_from_fsl, _by_run(items, files, n_runs), units)
+    paths = one_per_run(paths, n_runs, "events files")
     if kind == "spm":
         return kind, each(read_spm_conditions, paths, units)
-    order = options.modulator_order
-    runs = each(
-        lambda path, unit: read_events(path, options.modulators, order, unit, _factors(options)),
-        paths,
-        units,
+    read = partial(
+        read_events,
+        modulators=options.modulators,
+        modulator_order=options.modulator_order,
+        factors=_factors(options),
+        condition_columns=options.condition_column,
+        amplitude_column=options.amplitude_column,
     )
-    return kind, _doubting_unnamed(runs)
-
-
-def _durations(options: DesignOptions) -> Mapping[str, float]:
-    """In seconds, by condition, for AFNI's files that have none."""
-    given = {} if options.event_durations is None else options.event_durations
-    durations = given if isinstance(given, Mapping) else {_ANY_CONDITION: given}
-    if not all(isfinite(seconds) and seconds >= 0 for seconds in durations.values()):
-        raise InputError("An --event-duration is negative or not finite. Give it in seconds.")
-    return durations
+    return kind, _doubting_unnamed(each(lambda path, unit: read(path, unit=unit), paths, units))
 
 
 def _factors(options: DesignOptions) -> Sequence[str]:
@@ -95,8 +78,8 @@ def _factors(options: DesignOptions) -> Sequence[str]:
 def _doubting_unnamed(runs: list[Events]) -> list[Events]:
     unnamed = [[c.name for c in run.conditions] == [DEFAULT_CONDITION] for run in runs]
     for index in np.flatnonzero(unnamed) if not all(unnamed) else ():
-        doubt = f"{runs[index].source}: it lacks the other runs' conditions. Check its trial_type."
-        runs[index] = replace(runs[index], warnings=(*runs[index].warnings, doubt))
+        lack = f"{runs[index].source}: it lacks the other runs' conditions. Check its trial_type."
+        runs[index] = replace(runs[index], warnings=(*runs[index].warnings, lack))
     return runs
 
 
@@ -108,29 +91,35 @@ def _check_options(kind: str, files: list[TimingFile], options: DesignOptions) -
             "takes no NAME=. Leave that out, or remove the header of an FSL file",
         ),
         (
-            _durations(options) and kind != "afni",
+            options.event_durations not in (None, {}) and kind not in (*_AFNI, "binary"),
             "has its own durations. Leave out --event-duration",
         ),
-        (_factors(options) and kind != "bids", "has no columns for factors. Give --conditions"),
+        (
+            _factors(options) and kind != "bids",
+            "has no columns for factors. Give --conditions",
+        ),
+        (
+            (options.condition_column or options.amplitude_column) and kind != "bids",
+            "has no column to choose. Leave out --condition-column and --amplitude-column",
+        ),
+        (
+            (options.modulators or options.timing_units == "msecs") and kind == "binary",
+            "counts scans, and has no modulators. Leave out --timing-units and --modulator",
+        ),
         (
             options.modulators and kind in ("fsl", "spm"),
             "has no columns for --modulator. Use SPM's pmod, or in FSL a file of its own",
         ),
     )
+    title = f"{kind.upper()} timing" if kind in WHOLE_RUN_FORMATS else TITLES[kind]
     for applies, cause in refusals:
         if applies:
-            raise InputError(f"{(named or files)[0].path}: {kind.upper()} timing {cause}.")
-
-
-def _are_groups(items: list[Any]) -> bool:
-    return all(
-        isinstance(i, list) or (not isinstance(i, tuple) and as_source(i).is_dir()) for i in items
-    )
+            raise InputError(f"{(named or files)[0].path}: {title} {cause}.")
 
 
 def _by_run(items: list[Any], files: list[TimingFile], n_runs: int) -> list[list[TimingFile]]:
     """A folder or a list for each run; else a condition's files go to the runs in turn."""
-    if len(items) == n_runs and _are_groups(items):
+    if len(items) == n_runs and are_groups(items):
         return list(map(timing_files, items))
     by_name: dict[str, list[TimingFile]] = {}
     for file in files:
@@ -162,29 +151,26 @@ def _from_fsl(files: list[TimingFile], unit: float) -> Events:
 
 
 def _from_afni(
-    files: list[TimingFile], units: Sequence[float], options: DesignOptions
+    files: list[TimingFile],
+    timings: Sequence[Timing],
+    units: Sequence[float],
+    options: DesignOptions,
 ) -> list[Events]:
     _check_distinct(files)
-    timings = each(lambda file: AfniTiming(file.path, len(units)), files)
-    by_name = {file.name: timing for file, timing in zip(files, timings, strict=True)}
-    bare = [name for name, timing in by_name.items() if timing.lacks_durations]
-    if unused := [name for name in _durations(options) if name not in bare and (name or not bare)]:
-        raise InputError(
-            f"--event-duration {listing(unused)} applies to no condition. Those whose files give "
-            f"no durations are: {listing(bare) or 'none'}."
-        )
-    if options.modulators and not any(timing.n_amplitudes for timing in timings):
+    are_global = _are_global(files, timings, units, options.timing_format)
+    readers = each(lambda file, own: AfniTiming(file.path, timings, units, own), files, are_global)
+    by_name = {file.name: reader for file, reader in zip(files, readers, strict=True)}
+    durations = event_durations(options, [k for k, own in by_name.items() if own.lacks_durations])
+    if options.modulators and not any(reader.n_amplitudes for reader in readers):
         raise InputError(f"{files[0].path}: no event has an amplitude. Leave out --modulator.")
-    shared = _durations(options).get(_ANY_CONDITION)
-    durations = {name: _durations(options).get(name, shared) for name in bare}
     conditions = each(
-        lambda name, timing: timing.conditions(
-            name, units, durations.get(name) or 0, options.modulators, options.modulator_order
+        lambda name, reader: reader.conditions(
+            name, durations.get(name) or 0, options.modulators, options.modulator_order
         ),
         by_name,
-        timings,
+        readers,
     )
-    notes = [note for timing in timings for note in timing.notes]
+    notes = [note for reader in readers for note in reader.notes]
     notes += [
         f"{by_name[name].path}: it gives no durations, so its events "
         + ("are impulses." if not seconds else f"last {seconds:g} s.")
@@ -193,7 +179,33 @@ def _from_afni(
     runs = [list(run) for run in zip(*conditions, strict=True)]
     guessed = [name for name, seconds in durations.items() if seconds is None]
     warnings = _block_warnings(guessed, runs)
+    if any(are_global) and len(runs) > 1 and not any(len(own.onsets) for own in runs[-1]):
+        warnings.append(
+            doubt(
+                f"{files[0].path}: its times are read as global, and then none falls in the last "
+                "run. If they count from each run's start, write a row per run for --events."
+            )
+        )
     return list(map(_events, repeat(files), runs, repeat("AFNI"), repeat(notes), repeat(warnings)))
+
+
+def _are_global(
+    files: list[TimingFile], timings: Sequence[Timing], units: Sequence[float], asked: str | None
+) -> list[bool]:
+    """A file that fits both readings follows the other files if they agree, or else the option."""
+    if asked == "afni-global":
+        return [True] * len(files)
+    found = [has_global_times(file.path, timings, units) for file in files]
+    certain = set(found) - {None}
+    if asked and certain != {True}:
+        certain = {False}
+    if None in found and len(certain) != 1:
+        raise InputError(
+            f"{files[found.index(None)].path}: its single column could hold one onset per run, or "
+            "times since the first run began, as AFNI would take them. For the first give "
+            "--timing-format afni; for the second, --timing-format afni-global."
+        )
+    return [True in certain if own is None else own for own in found]
 
 
 def _block_warnings(impulses: list[str], runs: list[list[Condition]]) -> list[str]:

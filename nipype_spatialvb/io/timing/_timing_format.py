@@ -1,38 +1,52 @@
-"""Whose timing files these are: BIDS's, SPM's, FSL's or AFNI's."""
+"""Whose timing files these are: BIDS's, SPM's, FSL's or AFNI's, or zeros and ones."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ..._errors import InputError, each, listing
 from ...records import Array
 from ..files import Source, is_matlab, read_lines
-from ..tables import is_number, parse_table
+from ..tables import is_number, parse_table, read_table
 from ._afni_timing import is_afni_word, words_of
+from ._binary import binary_values
 
 WHOLE_RUN_FORMATS = ("bids", "spm")
-_TITLES = {
+TITLES = {
     "bids": "BIDS events",
     "spm": "SPM conditions",
     "fsl": "FSL timing",
     "afni": "AFNI timing",
+    "afni-global": "AFNI timing",
+    "binary": "a table of zeros and ones",
 }
 _EMPTY = ()
 
 Formats = tuple[str, ...]
 """Those that a file could have."""
 _DOUBTS: dict[Formats, str] = {
+    ("binary", "fsl"): "it holds nothing but zeros. Give the events that it should hold.",
     ("fsl", "afni"): "its rows could be FSL's onset, duration and height, or AFNI's three onsets "
     "of a run. Decide with --timing-format fsl or afni.",
     ("fsl", "no header"): "there is no header row, so its third column could be FSL's heights or "
     "a trial_type. Add the header, or give --timing-format fsl.",
-    ("afni", "global"): "its single column could hold one onset per run, or times since the first "
-    "run began. For the first give --timing-format afni; for the second, write a row per run.",
 }
 
 
 def holds_a_whole_run(path: Source) -> bool:
-    return _formats_of(path, 1) in (("bids",), ("spm",))
+    formats = _formats_of(path, 1)
+    return formats in (("bids",), ("spm",)) or (
+        formats == ("binary",) and len(read_table(path).header) > 1
+    )
+
+
+def check_not_binary(path: Source, n_runs: int) -> None:
+    if not is_matlab(path) and 1 in _binary_values(path, read_lines(path)[0], n_runs):
+        raise InputError(
+            f"{path}: this seems to be a table of zeros and ones with a row per scan, and not "
+            "onsets. Leave out --timing-format, or give --timing-format binary."
+        )
 
 
 def recognise(paths: Sequence[Source], n_runs: int) -> str:
@@ -40,7 +54,7 @@ def recognise(paths: Sequence[Source], n_runs: int) -> str:
     found = dict(zip(paths, each(lambda path: _formats_of(path, n_runs), paths), strict=True))
     certain = {formats[0]: path for path, formats in found.items() if len(formats) == 1}
     if len(certain) > 1:
-        kinds = ", but ".join(f"{path} reads as {_TITLES[name]}" for name, path in certain.items())
+        kinds = ", but ".join(f"{path} reads as {TITLES[name]}" for name, path in certain.items())
         raise InputError(f"{kinds}. Give all in one format, and if they are, --timing-format.")
     chosen = next(iter(certain), None)
     for path, formats in found.items():
@@ -57,14 +71,16 @@ def _formats_of(path: Source, n_runs: int) -> Formats:
     lines, _ = read_lines(path)
     if not any(line.strip() for line in lines):
         return _EMPTY
+    if found := _binary_values(path, lines, n_runs):
+        return ("binary",) if 1 in found else ("binary", "fsl")
     first = next((line.split() for line in lines if line.strip() and line.lstrip()[0] != "#"), [""])
     if is_afni_word(first[0]):
         rows = [words for _, words in words_of(path, lines)]
         words = [word for row in rows for word in row]
         if any(set(word) & set("*:x") and is_afni_word(word) for word in words):
             return ("afni",)
-        if all(map(is_afni_word, words)) and (widths := set(map(len, rows))) != {3}:
-            return ("afni", "global") if widths == {1} and n_runs > 1 else ("afni",)
+        if all(map(is_afni_word, words)) and set(map(len, rows)) != {3}:
+            return ("afni",)
     table = parse_table(path, lines)
     if any(map(is_number, table.header)) and not table.find("onset"):
         raise InputError(
@@ -77,6 +93,12 @@ def _formats_of(path: Source, n_runs: int) -> Formats:
         return ("bids",)
     values = np.array(each(table.complete_numbers, table.header))
     return _of_three_columns(path, values, n_runs, any("trial_type" in line for line in lines))
+
+
+def _binary_values(path: Source, lines: list[str], n_runs: int) -> set[float]:
+    with suppress(InputError):  # AFNI's rows, for one, form no table
+        return binary_values(parse_table(path, lines), n_runs)
+    return set()
 
 
 def _of_three_columns(path: Source, values: Array, n_runs: int, names_types: bool) -> Formats:

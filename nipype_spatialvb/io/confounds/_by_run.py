@@ -1,0 +1,99 @@
+"""Which tables of confounds belong to which run."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..._errors import InputError, each, listing
+from ...records import Columns
+from ..files import (
+    Source,
+    as_source,
+    files_in,
+    name_pattern,
+    one_per_run,
+    run_number,
+    tables_per_run,
+)
+from ..tables import Table
+from ._confounds import chosen_confounds, read_confound_table, read_confounds
+
+
+def confound_files(item: Any) -> list[Source]:
+    """Of a file, a folder, or a list of those."""
+    if isinstance(item, list):
+        return [path for part in item for path in confound_files(part)]
+    if not as_source(item).is_dir():
+        return [as_source(item)]
+    if not (paths := [path for path in files_in(Path(item)) if path.suffix != ".json"]):
+        raise InputError(f"{item}: the folder holds no tables. Give the one that does.")
+    return list(paths)
+
+
+def confounds_of_runs(
+    items: Sequence[Any], lengths: Sequence[int], patterns: Sequence[str], fmriprep: bool
+) -> list[list[Columns]]:
+    """Each run's tables, with the columns that `patterns` choose among them."""
+    groups = each(lambda item: each(read_confound_table, confound_files(item)), items)
+    tables = [table for group in groups for table in group]
+    pooled = [own for own in tables if len(lengths) > 1 and len(own.rows) == sum(lengths)]
+    groups = [rest for group in groups if (rest := [own for own in group if own not in pooled])]
+    is_grouped = all(isinstance(own, list) or as_source(own).is_dir() for own in items)
+    if not (is_grouped and len(groups) == len(lengths)):
+        groups = _by_run([table for group in groups for table in group], len(lengths))
+
+    def of_run(number: int, own: list[Table]) -> list[Columns]:
+        found = chosen_confounds([*own, *pooled], patterns, fmriprep)
+        shares = [tables_per_run([table], lengths, "tables")[number] for table in found[len(own) :]]
+        return _named_apart([*found[: len(own)], *shares])
+
+    return each(of_run, range(len(lengths)), groups)
+
+
+def check_confounds(items: Sequence[Any], patterns: Sequence[str], fmriprep: bool) -> None:
+    """Find what faults we can without knowing the runs."""
+    paths = confound_files(list(items))
+    if len(paths) == 1:
+        read_confounds(paths[0], patterns, fmriprep)
+    elif paths:
+        chosen_confounds(each(read_confound_table, paths), patterns, fmriprep)
+
+
+def _by_run(tables: list[Table], n_runs: int) -> list[list[Table]]:
+    if n_runs == 1 or not tables:
+        return [tables] * n_runs
+    if len(tables) <= n_runs:
+        one_per_run([table.source for table in tables], n_runs, "confounds files")
+        return [[table] for table in tables]
+    numbered = _grouped(tables, lambda table: run_number(table.origin))
+    if len(numbered) == n_runs and None not in numbered:
+        return list(numbered.values())
+    # Else files of one kind, known by their names or their columns, go to the runs in turn.
+    for kind in (lambda table: name_pattern(table.origin), lambda table: table.header):
+        kinds = _grouped(tables, kind).values()
+        if all(len(own) == n_runs for own in kinds):
+            return [list(run) for run in zip(*kinds, strict=True)]
+    raise InputError(
+        f"{listing(table.source for table in tables)}: {len(tables)} confounds files for {n_runs} "
+        "runs, and neither their names nor their columns tell which belong together. Put run-1, "
+        "run-2 and so on in their names, or give a folder for each run."
+    )
+
+
+def _grouped(tables: list[Table], key: Callable[[Table], Hashable]) -> dict[Hashable, list[Table]]:
+    groups: dict[Hashable, list[Table]] = {}
+    for table in tables:
+        groups.setdefault(key(table), []).append(table)
+    return groups
+
+
+def _named_apart(tables: list[Columns]) -> list[Columns]:
+    """Two tables without a header both have a column1."""
+    seen, renamed = set[str](), []
+    for number, table in enumerate(tables, 1):
+        suffix = f"_table{number}" if seen & set(table.series) else ""
+        series = {name + suffix: values for name, values in table.series.items()}
+        renamed.append(replace(table, series=series))
+        seen |= set(series)
+    return renamed

@@ -1,0 +1,68 @@
+"""Sessions with regressors and no conditions, as from SpecifySparseModel: a ready design."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._errors import InputError, listing
+from ...design import Basis, Experiment, Matrices, is_nuisance
+from ...records import Array, Columns
+
+# Those that Nipype adds itself, and fMRIPrep's names.
+_NOT_TASK = re.compile(
+    r"(Realign|Outlier|T1effect_|motion_outlier|non_steady_state_outlier|cosine|[at]_comp_cor_)\d+"
+    r"|((trans|rot)_[xyz]|csf|white_matter|global_signal)(_derivative1)?(_power2)?"
+    r"|framewise_displacement|(std_)?dvars"
+)
+_UNNAMED = re.compile(r"R\d+")
+"""What SpecifySparseModel calls the regressors that came with its conditions."""
+
+
+def regressors_as_task(experiment: Experiment, run_means: Sequence[Array]) -> Matrices:
+    """Each run's first table of confounds holds the session's regressors.
+
+    Any that equals one of the `run_means` is a confound.
+    """
+    given = [tables[0] for tables in experiment.confounds]
+    source = given[0].source
+    if experiment.factors:
+        raise InputError(f"{source}: it has no conditions, which an ANOVA needs. Give events.")
+    series = {name: values for table in given for name, values in table.series.items()}
+    task = [
+        name
+        for name, values in series.items()
+        if not (is_nuisance(name) or _NOT_TASK.fullmatch(name))
+        and not any(np.array_equal(values, mean) for mean in run_means)
+    ]
+    task = [name for name in task if not _UNNAMED.fullmatch(name)] or task
+    if not task:
+        raise InputError(
+            f"{source}: it has no conditions, and its regressors, {listing(series)}, are all "
+            "confounds by their names. Add conditions, or a regressor for the task."
+        )
+    note = (
+        f"{source}: there are no conditions, so the regressors {listing(task)} are the task, and "
+        "are not convolved. To make one a confound, begin its name with confound_."
+    )
+    warnings = [*experiment.warnings, *(text for run in experiment.events for text in run.warnings)]
+    if experiment.basis != Basis():
+        warnings.append(f"{source}: it has no conditions, so the basis set is not used.")
+
+    def part(table: Columns, is_task: bool) -> Columns:
+        own = {name: values for name, values in table.series.items() if (name in task) == is_task}
+        return replace(table, series=own, notes=(note,) if is_task else table.notes)
+
+    kept = ("tr", "timing_format", "confounds", "confound_columns", "outliers")
+    settings = {name: experiment.settings[name] for name in kept}
+    settings["confound_columns"] = [own for own in settings["confound_columns"] if own not in task]
+    return Matrices(
+        tables=[part(table, True) for table in given],
+        n_scans=[timing.n_scans for timing in experiment.timings],
+        high_pass=experiment.high_pass,
+        timings=experiment.timings,
+        warnings=list(dict.fromkeys(warnings)),
+        confounds=[(part(first, False), *others) for first, *others in experiment.confounds],
+        settings=settings,
+    )

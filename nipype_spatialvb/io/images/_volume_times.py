@@ -1,0 +1,69 @@
+"""When each scan began, where a list says so: --volume-times, or the sidecar's VolumeTiming."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError, each
+from ...records import EVEN_WITHIN, Array
+from ..bids import seconds_list
+from ..files import Source
+from ..tables import read_table
+from ._repetition_time import PLAUSIBLE_TR
+
+
+def read_volume_times(path: Source, n_scans: int) -> Array:
+    """They are on the clock of the events."""
+    table = read_table(path)
+    values = np.array(each(table.complete_numbers, table.header))
+    if min(values.shape) > 1:
+        raise InputError(f"{path}: this is not a list of times. Give one column, of seconds.")
+    return _checked(values.ravel(), n_scans, f"{path}: it", "Correct it")
+
+
+def sidecar_volume_times(
+    path: Source, metadata: Mapping[str, Any], n_scans: int, time_zero: str | None
+) -> Array | None:
+    """On the clock of the events."""
+    if metadata.get("VolumeTiming") is None:
+        return None
+    where, remedy = f"{path}: its sidecar's VolumeTiming", "Correct it, or give --volume-times"
+    if (listed := seconds_list(metadata["VolumeTiming"])) is None:
+        raise InputError(f"{where} is not a list of seconds from 0 up. {remedy}.")
+    times = _checked(np.array(listed), n_scans, where, remedy)
+    if (tr := metadata.get("RepetitionTime")) is not None and not (
+        seconds_list([tr]) and np.ptp(times - tr * np.arange(n_scans)) <= EVEN_WITHIN
+    ):
+        raise InputError(
+            f"{where} contradicts its RepetitionTime, and BIDS allows only one of the two. Remove "
+            "the wrong one, or give --volume-times."
+        )
+    if times[0] > EVEN_WITHIN and time_zero is None:
+        raise InputError(
+            f"{where} starts at {times[0]:g} s. If the events count from the first scan, as BIDS "
+            "asks, give --time-zero first-scan; if they share the list's clock, give --time-zero "
+            "volume-timing."
+        )
+    return times if time_zero == "volume-timing" else times - times[0]
+
+
+def mean_interval(times: Array) -> float:
+    return round(float(times[-1] - times[0]) / max(len(times) - 1, 1), 9)
+
+
+def _checked(times: Array, n_scans: int, where: str, remedy: str) -> Array:
+    if len(times) != n_scans:
+        raise InputError(f"{where} has {len(times)} times for {n_scans} scans. {remedy}.")
+    if (wrong := np.diff(times) < PLAUSIBLE_TR[0]).any():
+        scan = wrong.argmax() + 1
+        raise InputError(
+            f"{where} puts scan {scan}, counted from 0, at {times[scan]:g} s, and the one before "
+            f"at {times[scan - 1]:g} s. The times must rise, and be in seconds. {remedy}."
+        )
+    if (mean := mean_interval(times)) > PLAUSIBLE_TR[1]:
+        raise InputError(
+            f"{where} puts the scans {mean:g} s apart on average, which looks like milliseconds. "
+            f"{remedy}."
+        )
+    return times
