@@ -116,6 +116,5 @@ def _unknown(name: str) -> InputError:
     similar = [key for key, option in KEYWORDS.items() if option.name == name]
     similar += get_close_matches(name, KEYWORDS, n=1)
     hint = f" Did you mean {similar[0]!r}?" if similar else ""
-    return InputError(
-        f"fit has no option {quoted(name)}.{hint} Choose from {listing(sorted(KEYWORDS))}."
-    )
+    known = listing(sorted(KEYWORDS), limit=len(KEYWORDS))
+    return InputError(f"fit has no option {quoted(name)}.{hint} Choose from {known}.")

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from os.path import isdir
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,8 @@ class EventInputs(InputSpec):
         with suppress(InputError):  # which the node will report
             paths += [file.path for file in timing_files(list(self.events_files or ()))]
         with suppress(InputError):
-            paths += confound_files(list(self.confounds_files or ()))
+            given = self.confounds_files or ()
+            paths += confound_files([own for own in given if isdir(str(own))])
         return [Path(str(path)) for path in paths]
 
 

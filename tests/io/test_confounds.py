@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from nipype_spatialvb import InputError
+from nipype_spatialvb.interfaces import SpecifyDesign
 from tests.support.designs import assert_same_design, cells, design, save_events
 from tests.support.files import save_table, save_text
 
@@ -122,3 +123,12 @@ def test_columns_are_chosen_among_a_runs_tables():
     assert found.settings["confound_columns"] == ["rot_x", "column1", "column1_table3"]
     with pytest.raises(InputError, match=r"pulse\.txt: none of its columns"):
         built(confounds_files=files, confound_columns=["rot_x"])
+
+
+def test_the_cache_sees_a_folder_of_confounds():
+    Path("run").mkdir()
+    keys = set()
+    for rows in (59, 60):
+        table("run/motion.tsv", MOTION[:rows])
+        keys.add(SpecifyDesign(confounds_files="run").inputs.get_hashval()[1])
+    assert len(keys) == 2
