@@ -17,7 +17,7 @@ from ..io.files import check_writable, path_text, run_prefix, write_page
 from ..io.images import ImageSources, read_anatomy
 from ..io.store import load_stored_fit, save_fit, stored_fit_in
 from ..machine import available_cpus, use_threads, within_memory
-from ..records import Array, ContrastOptions, StoredFit
+from ..records import Array, ContrastOptions, StoredFit, doubts_among
 from ._keywords import errors_in_keywords, with_keywords
 from ._request import contrast_options, listed_contrasts, regions_of
 
@@ -100,6 +100,11 @@ class FitResult:
     def warnings(self) -> tuple[str, ...]:
         """All that casts doubt on the data, the design or the fit."""
         return tuple(map(with_keywords, self._stored.warnings))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Those of the warnings which say that the design may not fit the data."""
+        return tuple(doubts_among(self.warnings))
 
     @property
     def mask(self) -> Nifti1Image:
@@ -215,6 +220,7 @@ class FitResult:
             f"{self.method}, {'converged' if self.converged else 'NOT converged'}",
             f"{bold.space.n_voxels} voxels, {' + '.join(str(r.n_scans) for r in bold.runs)} scans",
             f"regressors {listing(self.regressors, limit=8)}",
+            *(["the design may NOT fit the data"] if self.doubts else []),
             *([f"warnings: {len(self.warnings)}"] if self.warnings else []),
         ]
         return f"<FitResult {'; '.join(parts)}>"

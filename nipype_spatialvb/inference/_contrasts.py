@@ -36,9 +36,14 @@ def resolve_contrasts(
 ) -> list[Contrast]:
     """Each is ``'NAME=expression'``, or a T or F tuple as for Nipype's EstimateContrast."""
     null, source = null_space(design, first_scans), design.runs[0].source
-    return contrasts_over(
-        specifications, design.regressors, source, null, design.aliases, len(design.runs)
-    )
+    try:
+        return contrasts_over(
+            specifications, design.regressors, source, null, design.aliases, len(design.runs)
+        )
+    except InputError as error:
+        if not design.naming_advice:
+            raise
+        raise InputError(f"{error} {design.naming_advice}") from None
 
 
 def contrasts_over(

@@ -23,7 +23,7 @@ def fitted_responses(fit: Fit, design: Design) -> dict[str, Response]:
     """For each condition's median duration. The design must not be orthogonalised."""
     settings, responses = design.settings, {}
     basis = basis_of(design)
-    tr = settings["tr"][0]
+    tr = BINS_PER_SCAN * settings["time_step"][0] if "time_step" in settings else settings["tr"][0]
     step, regressors = tr / BINS_PER_SCAN, np.array(design.regressors, dtype=object)
     mean, covariance = fit.mean.mean(axis=1), unpack(fit.covariance.mean(axis=1))
     for name, duration in settings["durations"].items():

@@ -15,7 +15,7 @@ from ..io.experiment import Preview
 from ..io.files import write_json, write_page
 from ..io.images import read_regions
 from ..io.tables import write_records
-from ..records import Array, RegionOptions
+from ..records import Array, RegionOptions, doubts_among
 from ._base import FittingInputs, ReportInputs
 from ._traits import with_options
 
@@ -61,6 +61,7 @@ def write_comparison(
     """Write the summary to `path`, and beside it the table of models and any report."""
     settings = {name: value for name, value in inputs.items() if name not in _NOT_RECORDED}
     content = {"package_version": __version__, "settings": settings}
+    summary["doubts"] = doubts_among(summary["warnings"])
     write_json(path, content | {"models": list(map(asdict, rows))} | summary)
     table = write_records(path.with_name("models.tsv"), type(rows[0]), rows)
     outputs = {"summary_file": path, "models_table": table}

@@ -8,6 +8,7 @@ from typing import Any
 from nipype.interfaces.base import File
 
 from .. import analysis
+from .._errors import InputError
 from ..design import Experiment
 from ..estimators.vb import RegionSettings
 from ..io.experiment import Preview, read_experiment
@@ -52,7 +53,11 @@ class CompareBases(Interface):
         prepared = load_prepared(Path(inputs["prepared_file"]))
         bold, regions = prepared.bold, regions_in(prepared.bold.space, inputs, needs_one=True)
         experiment = read_experiment(DesignOptions.from_values(inputs), bold.runs)
-        assert isinstance(experiment, Experiment)  # since there is no input for ready matrices
+        if not isinstance(experiment, Experiment):
+            raise InputError(
+                f"{experiment.tables[0].source}: it has only regressors, to which no basis set "
+                "applies. Give conditions."
+            )
         result = analysis.compare_bases(
             prepared,
             experiment,

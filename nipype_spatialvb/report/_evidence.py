@@ -10,7 +10,7 @@ from scipy.special import expit
 from ..analysis import Anova, BasisComparison, Comparison
 from ..console import effect_terms
 from ..inference import ModelRow, Response, Winner
-from ..records import Array, BoldInfo
+from ..records import Array, BoldInfo, reasons_for_doubt
 from ._backdrop import Backdrop
 from ._colours import FOUND, PROBABILITY, ColourScale
 from ._grid import Grid
@@ -76,6 +76,7 @@ def _page(
         runs=bold.runs,
         notes=list(dict.fromkeys((*bold.notes, *notes))),
         warnings=warnings,
+        doubts=reasons_for_doubt(warnings),
         methods=methods,
         **(absent | sections),
     )

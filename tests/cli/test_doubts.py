@@ -1,5 +1,6 @@
 """A design that does not fit its data says so first."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +68,7 @@ def test_a_fit_leads_with_its_doubts():
     summary = load_summary("out")
     assert len(summary["doubts"]) == 1
     assert summary["doubts"][0] in summary["warnings"]
-    assert svb.load_fit("out").summary["doubts"] == summary["doubts"]
+    assert "timing_units='scans'" in svb.load_fit("out").doubts[0]
 
 
 def test_python_takes_the_new_options_and_doubts_a_tr_against_the_sidecar():
@@ -86,3 +87,26 @@ def test_python_takes_the_new_options_and_doubts_a_tr_against_the_sidecar():
         )
     assert (result.regressors, len(result.summary["doubts"])) == (("a", "b"), 1)
     assert result.summary["settings"]["confound_columns"] == ["column0", "column1", "pulse"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "anova --factor trial_type --sphere 3 3 3 9",
+        "bases --basis canonical --basis gamma --sphere 3 3 3 9",
+        "noise --ar-order 0 --ar-order 1",
+    ],
+)
+def test_the_other_analyses_lead_with_their_doubts(words):
+    data = [save_image("b.nii", VALUES, tr=2), "--events", events(ONSETS / 2), "--out", "out"]
+    assert_doubt_leads(spatialvb(*words.split(), *data).stdout, "out")
+    (summary,) = Path("out").glob("*.json")
+    assert len(json.loads(summary.read_text())["doubts"]) == 1
+
+
+def test_a_contrast_of_unnamed_conditions_lists_the_likely_columns():
+    path = Path(events(ONSETS))
+    path.write_text(path.read_text().replace("trial_type", "stim_type"))
+    words = [save_image("b.nii", VALUES, tr=2), "--events", path, "--contrast", "c=a"]
+    message = spatialvb("fit", *words, "--out", "out", status=2).output
+    assert "may be in 'stim_type' ('a', 'b'). Choose with --condition-column" in message
