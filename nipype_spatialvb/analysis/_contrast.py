@@ -71,6 +71,7 @@ class ContrastResult:
         return {
             "name": self.contrast.name,
             "weights": self.contrast.weights.tolist(),
+            "spelling": self.contrast.spelling,
             "multivariate": self.contrast.multivariate,
             "effect_threshold": self.effect_threshold,
             "probability": self.probability,

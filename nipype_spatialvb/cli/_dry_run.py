@@ -27,6 +27,9 @@ def print_plan(study: Study, execution: Execution) -> None:
             click.echo(f"  Would fail: {fault}")
             failing.append(subject.participant_id)
             continue
+        surveys = (step.survey for step in steps[subject.prefix] if step.survey)
+        for name, why in next(surveys).skipped.items():
+            click.echo(f"  Would leave out the contrast {name!r}: {why}.")
         everything = execution.plugin == "SLURMGraph"
         jobs = [s for s in steps[subject.prefix] if everything or not s.run_without_submitting]
         _print_jobs(jobs)

@@ -22,6 +22,8 @@ def contrast_lines(contrast: Summary, fit: Summary, out: Path) -> Iterator[str]:
         f"{_ppm_claim(contrast)} in {contrast['n_voxels']} of {fit['n_voxels']} voxels, "
         f"{counted(contrast['n_clusters'], 'cluster')}"
     )
+    if contrast["spelling"]:
+        yield f"{name} is {contrast['spelling']}."
     if not findings:
         yield f"{name}: {uncorrected} (uncorrected)."
         if contrast["n_clusters"]:

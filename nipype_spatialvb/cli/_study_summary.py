@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._errors import counted
-from ..records import DONE, SUMMARY_NAMES, Status
+from ..records import DONE, SUMMARY_NAMES, Status, reasons_for_doubt
 from ._display import say, time_taken, warn
 from ._findings import Summary, study_lines
+from ._summary import print_doubts
 
 _MAX_NAMED = 10
 
@@ -24,9 +25,8 @@ def print_study(study: Any) -> None:
             warn(f"{row.participant_id}: {row.other_warnings}")
         if row.status == DONE:
             done[row] = read_json(study.output_dir / subject.folder / f"{subject.prefix}_{name}")
-    for row in done:
-        if row.doubts:
-            warn(f"{row.participant_id}: {row.doubts}")
+    reasons = {row: reasons_for_doubt(summary["warnings"]) for row, summary in done.items()}
+    print_doubts([f"{row.participant_id}: {own[0]}" for row, own in reasons.items() if own])
     for line in _contrast_lines(done):
         say(line)
     for line in study_lines([own | {"contrasts": []} for own in done.values()]):

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from ..records import DONE, DOUBT, SUMMARY_NAMES, reasons_for_doubt
-from ._display import note, say, time_taken, warn
-from ._findings import Summary, contrast_lines, counted, effect_lines, study_lines
+from ..records import DOUBT, reasons_for_doubt
+from ._display import note, say, time_taken
+from ._findings import Summary, contrast_lines, counted, effect_lines
 from ._winners import model_lines
 
 _MAX_DOUBTS = 4
 
 
 def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
-    _print_doubts(reasons_for_doubt(summary["warnings"]))
+    print_doubts(reasons_for_doubt(summary["warnings"]))
     for reason in dict.fromkeys(own["uncalibrated"] for own in summary["contrasts"]):
         if reason:
             say(reason)
@@ -38,7 +37,7 @@ def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
 
 
 def print_anova(summary: Summary, out: Path) -> None:
-    _print_doubts(reasons_for_doubt(summary["warnings"]))
+    print_doubts(reasons_for_doubt(summary["warnings"]))
     for text in summary["notes"]:
         note(text)
     for line in effect_lines(summary):
@@ -47,43 +46,20 @@ def print_anova(summary: Summary, out: Path) -> None:
 
 
 def print_models(summary: Summary, out: Path) -> None:
-    _print_doubts(reasons_for_doubt(summary["warnings"]))
+    print_doubts(reasons_for_doubt(summary["warnings"]))
     for line in model_lines(summary):
         say(line)
     _print_ending(summary, out)
 
 
-def print_study(study: Any) -> None:
-    """Nothing, if it never started."""
-    from ..io.files import read_json
-    from ..io.store import INDEX_PAGE
-
-    if not study.statuses:
-        return
-    done, name = [], SUMMARY_NAMES[study.request.analysis]
-    for subject, row in zip(study.subjects, study.statuses, strict=True):
-        if row.warnings:
-            warn(f"{row.participant_id}: {row.warnings}")
-        if row.status == DONE:
-            done.append(read_json(study.output_dir / subject.folder / f"{subject.prefix}_{name}"))
-    _print_doubts([text for own in done for text in reasons_for_doubt(own["warnings"])[:1]])
-    for line in study_lines(done):
-        say(line)
-    say(f"{len(done)} of {len(study.statuses)} subjects are done.")
-    if done and study.request.analysis == "first-level":
-        say(f"{sum(fit['converged'] for fit in done)} of {len(done)} fits converged.")
-    say(f"Time taken: {time_taken()}")
-    say(f"Results: {study.output_dir / INDEX_PAGE}")
-
-
-def _print_doubts(reasons: Sequence[str]) -> None:
+def print_doubts(reasons: Sequence[str]) -> None:
     if not reasons:
         return
     say(f"{DOUBT} Settle this before you read the results:")
     for reason in reasons[:_MAX_DOUBTS]:
         say(f"- {reason}")
     if len(reasons) > _MAX_DOUBTS:
-        say(f"- And {len(reasons) - _MAX_DOUBTS} more, among the warnings.")
+        say(f"- And {len(reasons) - _MAX_DOUBTS} more, which the report lists.")
     say("")
 
 

@@ -1,7 +1,6 @@
 """PrepareBOLD."""
 
 from contextlib import suppress
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -29,16 +28,13 @@ class _Inputs(InputSpec):
             sidecars = [sidecar for path in paths for sidecar in sidecars_of(path)]
         return [*paths, *sidecars]
 
-    def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
-        """Data prepared by a release that did not read the acquisition's timing lack it."""
-        listed, key = super().get_hashval(hash_method)
+    def _was_misread(self) -> bool:
         with suppress(InputError):
             sidecars = [
                 read_sidecar(own) for own in self._companion_files() if own.suffix == ".json"
             ]
-            if any(name in own for own in self.metadata or sidecars for name in ACQUISITION_KEYS):
-                key = sha256(f"{key} with acquisition".encode()).hexdigest()[:32]
-        return listed, key
+            return any(key in own for own in self.metadata or sidecars for key in ACQUISITION_KEYS)
+        return False
 
 
 class _Outputs(TraitedSpec):
