@@ -161,10 +161,8 @@ def _contrast(
     threshold = None if contrast.multivariate else options.effect_threshold
     findings = finder.find(contrast, threshold or 0)
     if threshold is None:
-        back = np.linalg.inv(estimates.decorrelation(weights))
         distance = (findings.effect**2 / findings.variance).sum(axis=0)
-        probability = chdtr(len(weights), distance)
-        ppm = PPM(back @ findings.effect, back**2 @ findings.variance, probability, distance)
+        ppm = PPM(*finder.posterior_maps(weights), chdtr(len(weights), distance), distance)
     else:
         ppm = ppm_of_row(findings.effect, findings.variance, threshold)
     rows = region_rows(estimates, weights, regions, options.effect_threshold) if regions else ()

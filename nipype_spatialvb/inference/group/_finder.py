@@ -33,19 +33,21 @@ class GroupFinder:
     def find(self, contrast: Contrast, threshold: float = 0.0) -> Findings:
         """Of several rows, the effects are decorrelated."""
         claim, p_value = self._claim(contrast, threshold), self.p_value(contrast, threshold)
-        is_open = p_value <= self._options.error_rate
+        effects, variances = self.posterior_maps(claim.rows)
         nulls = FlippedScores(self._count(claim, _BEYOND_IN_THRESHOLD))
-        effects, variances = np.empty((2, len(claim.rows), self._estimates.space.n_voxels))
         score = np.zeros(effects.shape[1])
-        for number, row in enumerate(claim.rows):
-            posterior = self._posterior(self._estimates.pooled(row))
-            effects[number], variances[number] = posterior.mean, posterior.variance
-            if is_open:
+        if p_value <= self._options.error_rate:
+            for row, effect, variance in zip(claim.rows, effects, variances, strict=True):
                 own = self._scores(claim, self._estimates.under_null(row), nulls)
-                own = claim.supported_sizes(own, effects[number], variances[number])
-                score = np.maximum(score, own)
+                score = np.maximum(score, claim.supported_sizes(own, effect, variance))
         limit = nulls.threshold(score, self._options.control, self._options.error_rate)
         return Findings(effects, variances, score, score > limit, p_value)
+
+    def posterior_maps(self, rows: Array) -> tuple[Array, Array]:
+        """The means and the variances, [rows, N]. Each row is shrunk as an image of its own."""
+        posteriors = (self._posterior(self._estimates.pooled(row)) for row in rows)
+        means, variances = zip(*((own.mean, own.variance) for own in posteriors), strict=True)
+        return np.array(means), np.array(variances)
 
     def p_value(self, contrast: Contrast, threshold: float = 0.0) -> float:
         """Of the test that the claim holds nowhere in the mask. It uses no prior."""

@@ -10,7 +10,7 @@ from ...records import Array, Findings, GroupMaps
 from .._clusters import Peak
 from ._estimates import GroupEstimates
 
-OUTLIER_NOISE = 3.0
+_OUTLIER_NOISE = 3.0
 _DRIVING_SHARE = 1 / 3
 _MOST_CLUSTERS = 50
 
@@ -44,8 +44,10 @@ def subject_rows(maps: GroupMaps, estimates: GroupEstimates, row: Array) -> list
     weights = estimates.pooled(row).typical_weights
     columns = np.isfinite(maps.effects).mean(axis=1), noise, weights / weights.mean() @ members
     return [
-        SubjectRow(label, *values, outlier=values[1] >= OUTLIER_NOISE)
-        for label, values in zip(maps.labels, np.array(columns).T.tolist(), strict=True)
+        SubjectRow(label, coverage, size, weight, size >= _OUTLIER_NOISE)
+        for label, coverage, size, weight in zip(
+            maps.labels, *map(np.ndarray.tolist, columns), strict=True
+        )
     ]
 
 

@@ -1,0 +1,163 @@
+"""Findings about a population, against a known truth."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from nipype_spatialvb import analysis
+from nipype_spatialvb.inference import Contrast
+from nipype_spatialvb.inference.group import GroupEstimates, GroupFinder
+from nipype_spatialvb.records import FindingOptions, GroupDesign, GroupOptions
+from nipype_spatialvb.spatial.adaptive._nulls import LeftOut
+
+from ..support.groups import analysed, group_maps, one_sample, two_groups
+
+SHAPE = (16, 16, 8)
+_POSITIONS = group_maps(np.zeros((1, 1)), SHAPE).space.positions()
+LEFT, RIGHT = (np.linalg.norm(_POSITIONS - [x, 0, 0], axis=1) < 8 for x in (-12, 12))
+NEAR_LEFT, NEAR_RIGHT = (np.linalg.norm(_POSITIONS - [x, 0, 0], axis=1) < 13.3 for x in (-12, 12))
+
+
+def noise(n, seed=0, shape=SHAPE):
+    """Partly smooth, with an SD of about 1, and an offset for each subject."""
+    rng = np.random.default_rng(seed)
+    white = rng.normal(size=(n, *shape[::-1]))
+    mixed = 0.8 * white + 2 * ndimage.gaussian_filter(white, (0, 1, 1, 1))
+    return mixed.reshape(n, -1) + rng.normal(0, 0.1, (n, 1))
+
+
+def check_found(found, wanted, near):
+    """A finding is placed only to within a voxel, so the wanted ball may lose its rim."""
+    assert found[ndimage.binary_erosion(wanted.reshape(SHAPE[::-1])).ravel()].all()
+    assert np.count_nonzero(found & ~near) <= 0.05 * np.count_nonzero(found)
+
+
+def test_a_pattern_of_signs_gives_the_estimate_and_the_variance_of_a_refit():
+    maps = group_maps(noise(5), SHAPE)
+    estimates = GroupEstimates(maps, one_sample(5), learns_weights=False)
+    fit, scales = estimates.under_null(np.ones(1)), estimates.scales
+    features = (fit.sign_flips().images * np.sqrt(fit.variance)).T[None].astype(np.float32)
+    draws = list(LeftOut(features, fit.sign_flips(), [(0, 0)], scales).draws(32, None))
+    means, variances = (np.hstack([own[part][0] for own in draws]).T for part in (0, 1))
+
+    signs = np.linalg.lstsq(maps.effects.T / 5, means.T)[0].T
+    assert len(np.unique(signs.round(), axis=0)) == 32
+    np.testing.assert_allclose(np.abs(signs), 1, atol=1e-4)
+    np.testing.assert_allclose(signs[0], 1, atol=1e-4)
+    refitted = (signs[..., None] * maps.effects).var(axis=1, ddof=1) / 5
+    np.testing.assert_allclose(variances, scales.pool(refitted), rtol=1e-3)
+
+
+def test_the_first_pattern_is_the_data_whatever_the_weights_and_the_design():
+    rng, effects = np.random.default_rng(0), noise(12) + 3
+    effects[2, :300] = np.nan
+    maps = group_maps(effects, SHAPE, rng.lognormal(-1, 1, effects.shape).astype(np.float32))
+    design = GroupDesign(("mean", "x"), np.column_stack([np.ones(12), rng.normal(size=12)]))
+    fit = GroupEstimates(maps, design, learns_weights=True).under_null(np.array([0, 1.0]))
+    flips = fit.sign_flips()
+    first = next(flips.mixtures(16, rng)).mixes[:, 0] @ flips.images
+    np.testing.assert_allclose(first, fit.effect / np.sqrt(fit.variance), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("design", "row", "sds"),
+    [
+        (one_sample(9), [1.0], np.linspace(1, 3, 9)),
+        (two_groups(5, 11), [1.0, -1], [3] * 5 + [1] * 11),
+    ],
+)
+def test_null_samples_pass_no_more_often_than_the_rate(design, row, sds):
+    """The bounds hold 99 % of binomial counts, so a test that never passes fails too."""
+    options, passed = FindingOptions(error_rate=0.25), 0
+    for seed in range(120):
+        effects = noise(len(sds), seed, (6, 6, 2)) * np.array(sds)[:, None]
+        estimates = GroupEstimates(group_maps(effects, (6, 6, 2)), design, learns_weights=True)
+        p_value = GroupFinder(estimates, options).p_value(Contrast("c", np.array([row]), False))
+        passed += p_value <= 0.25
+    assert (18 if len(row) == 1 else 10) <= passed <= 42
+
+
+@pytest.mark.parametrize("control", ["fdr", "joint"])
+@pytest.mark.parametrize("direction", ["both", "positive", "negative"])
+def test_findings_are_where_the_effects_are_and_have_their_signs(control, direction):
+    maps = group_maps(noise(16) + 1.2 * LEFT - 1.2 * RIGHT, SHAPE)
+    result = analysed(maps, one_sample(16), control=control, direction=direction).result
+    signed = result.maps()["findings"]
+    for sign, name, wanted, near in (
+        (1, "negative", LEFT, NEAR_LEFT),
+        (-1, "positive", RIGHT, NEAR_RIGHT),
+    ):
+        if direction == name:
+            assert not (sign * signed > 0).any()
+        else:
+            check_found(sign * signed > 0, wanted, near)
+    truth = 1.2 * LEFT - 1.2 * RIGHT
+    assert np.std(result.ppm.effect[0] - truth) < 0.5 * np.std(result.raw.effect[0] - truth)
+
+
+def test_what_the_groups_share_is_no_difference_between_them():
+    effects = noise(24) + 5 * RIGHT
+    effects[:9] += 2 * LEFT
+    found = analysed(group_maps(effects, SHAPE), two_groups(9, 15), "d=a - b").result.findings.found
+    check_found(found, LEFT, NEAR_LEFT)
+
+
+def test_a_contrast_of_several_rows_finds_any_of_them():
+    groups, effects = np.repeat([0, 1, 2], 10), noise(30) + 2
+    effects += 2 * np.outer(groups == 0, LEFT) + 2 * np.outer(groups == 2, RIGHT)
+    design = GroupDesign(tuple("abc"), np.eye(3)[groups], tuple("abc"[own] for own in groups))
+    result = analysed(group_maps(effects, SHAPE), design, "any=a - b; b - c").result
+    check_found(result.findings.found, LEFT | RIGHT, NEAR_LEFT | NEAR_RIGHT)
+    means = [[row[inside].mean() for inside in (LEFT, RIGHT)] for row in result.ppm.effect]
+    np.testing.assert_allclose(means, [[2, 0], [0, -2]], atol=0.4)
+
+
+def test_a_threshold_leaves_out_effects_that_are_real_but_smaller():
+    maps = group_maps(noise(20) + 3 * LEFT + 0.9 * RIGHT, SHAPE)
+    found = analysed(maps, one_sample(20), effect_threshold=1).result.findings.found
+    check_found(found, LEFT, LEFT)
+
+
+@pytest.mark.parametrize(
+    ("n", "direction", "least"),
+    [(2, "both", 0.5), (5, "both", 1 / 16), (5, "positive", 1 / 32), (6, "both", 1 / 32)],
+)
+def test_few_subjects_reach_only_the_rate_that_their_signs_allow(n, direction, least):
+    options = GroupOptions(contrasts=["m=mean"], direction=direction)
+    result = analysis.group(group_maps(noise(n) + 20 * LEFT, SHAPE), one_sample(n), options)
+    findings = result.contrasts[0].result.findings
+    assert result.contrasts[0].least_p_value == findings.p_value == least
+    if least > 0.05:
+        assert not findings.found.any()
+        assert f"can reach is {least:.3g}" in result.warnings[0]
+    else:
+        check_found(findings.found, LEFT, NEAR_LEFT)
+
+
+def test_one_subjects_large_effect_is_no_finding_and_a_wild_map_is_named():
+    effects = noise(14) + 1.5 * LEFT
+    effects[3] += 30 * RIGHT
+    effects[7] *= 10
+    options = GroupOptions(contrasts=["m=mean"])
+    result = analysis.group(group_maps(effects, SHAPE), one_sample(14), options)
+    check_found(result.contrasts[0].result.findings.found, LEFT, NEAR_LEFT)
+    assert [own.label for own in result.subjects if own.outlier] == ["sub-7"]
+    assert result.subjects[7].weight < 0.1
+
+
+def test_a_subject_who_gives_a_cluster_much_of_its_effect_is_named():
+    effects = noise(20) + 3 * LEFT
+    effects[4] += 40 * LEFT
+    first = analysed(group_maps(effects, SHAPE), one_sample(20), subject_weights="equal").clusters[
+        0
+    ]
+    assert first.drivers == ("sub-4",)
+    assert first.effects[4] > 5 * np.median(first.effects)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 1, 1), (6, 6, 4)])
+def test_an_effect_that_fills_the_mask_is_found_at_its_size(shape):
+    maps = group_maps(2 + 0.3 * noise(10, shape=shape), shape)
+    result = analysed(maps, one_sample(10)).result
+    assert result.findings.found.all()
+    assert result.ppm.effect.mean() == pytest.approx(maps.effects.mean(), rel=0.05)
