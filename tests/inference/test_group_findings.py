@@ -5,9 +5,9 @@ import pytest
 from scipy import ndimage
 
 from nipype_spatialvb import analysis
-from nipype_spatialvb.inference import Contrast
-from nipype_spatialvb.inference.group import GroupEstimates, GroupFinder
-from nipype_spatialvb.records import FindingOptions, GroupDesign, GroupOptions
+from nipype_spatialvb.inference import Contrast, finding_peaks, ppm_of_row
+from nipype_spatialvb.inference.group import GroupEstimates, GroupFinder, cluster_effects
+from nipype_spatialvb.records import FindingOptions, Findings, GroupDesign, GroupOptions
 from nipype_spatialvb.spatial.adaptive._nulls import LeftOut
 
 from ..support.groups import analysed, group_maps, one_sample, two_groups
@@ -145,14 +145,18 @@ def test_one_subjects_large_effect_is_no_finding_and_a_wild_map_is_named():
     assert result.subjects[7].weight < 0.1
 
 
-def test_a_subject_who_gives_a_cluster_much_of_its_effect_is_named():
-    effects = noise(20) + 3 * LEFT
-    effects[4] += 40 * LEFT
-    first = analysed(group_maps(effects, SHAPE), one_sample(20), subject_weights="equal").clusters[
-        0
-    ]
-    assert first.drivers == ("sub-4",)
-    assert first.effects[4] > 5 * np.median(first.effects)
+@pytest.mark.parametrize(("own", "drivers"), [(5, ()), (7, ("sub-4",)), (-7, ())])
+def test_a_subject_drives_a_cluster_that_loses_a_third_without_it(own, drivers):
+    """Nine subjects have 1, so the tenth must have 6 for the mean to be 1.5."""
+    sizes = np.where(np.arange(10) == 4, own, 1.0)
+    maps = group_maps(0.01 * noise(10) + np.outer(sizes, LEFT), SHAPE)
+    effect = maps.effects.mean(axis=0, keepdims=True)
+    findings = Findings(effect, np.ones_like(effect), effect[0], LEFT, 0.01)
+    peaks = finding_peaks(findings, ppm_of_row(effect, findings.variance, 0), maps.space, 0)
+    estimates = GroupEstimates(maps, one_sample(10), learns_weights=False)
+    (cluster,) = cluster_effects(maps, estimates, np.eye(1), findings, peaks)
+    assert cluster.drivers == drivers
+    np.testing.assert_allclose(cluster.effects, sizes, atol=0.02)
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (5, 1, 1), (6, 6, 4)])

@@ -44,7 +44,7 @@ def test_raw_maps_are_those_of_dense_reml(has_variances, n_groups):
     effects = 1 + rng.normal(size=known.shape) * np.sqrt(known + between**2)
     effects[3, ::5] = effects[9, ::7] = np.nan
     maps = group_maps(effects, SHAPE, known if has_variances else None)
-    design = GroupDesign(("a", "b")[:n_groups] + ("x",), matrix, tuple(map(str, groups)))
+    design = GroupDesign((*"ab"[:n_groups], "x"), matrix, tuple(map(str, groups)))
 
     result = analysed(maps, design, "c=a - 2 * x").result
     row = result.contrast.weights[0]
