@@ -56,6 +56,18 @@ class ContrastOptions(FindingOptions, EffectOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class GroupOptions(ContrastOptions):
+    contrasts: list[ContrastInput] = option_like(
+        ContrastOptions,
+        "contrasts",
+        help="Contrasts of the group design's columns, as in 'ill=patient - control'. Rows "
+        "separated by ; are tested together.",
+    )
+    effect_threshold: float = option_like(
+        ContrastOptions,
+        "effect_threshold",
+        help="Findings are effects further than this from 0, and the PPM is P(effect > this). In "
+        "the units of the maps.",
+    )
     min_coverage: float = option(
         0.8,
         "A voxel is analysed if at least this share of the maps has it.",

@@ -11,7 +11,8 @@ from .._clusters import Peak
 from ._estimates import GroupEstimates
 
 _OUTLIER_NOISE = 3.0
-_DRIVING_SHARE = 1 / 3
+_DRIVING_SHARE, _STANDING_OUT = 1 / 3, 3
+"""Of the cluster's effect; and of the median subject's pull, or all would drive a faint one."""
 _MOST_CLUSTERS = 50
 
 
@@ -96,4 +97,5 @@ def _drives(basis: Array, row: Array, weights: Array, means: Array) -> Array:
     freedom = np.maximum(1 - np.einsum("np,pn->n", design, inverse), 1e-6)
     losses = row @ inverse * (values - design @ inverse @ values) / freedom
     whole = row @ inverse @ values
-    return np.asarray(losses * np.sign(whole) >= _DRIVING_SHARE * abs(whole))
+    least = max(_DRIVING_SHARE * abs(whole), _STANDING_OUT * np.median(np.abs(losses)))
+    return np.asarray(losses * np.sign(whole) >= least)
