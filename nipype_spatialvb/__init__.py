@@ -18,14 +18,16 @@ __all__ = [
     "ContrastMaps",
     "ConvergenceWarning",
     "FitResult",
+    "GroupResult",
     "InputError",
     "__version__",
     "fit",
+    "fit_group",
     "load_fit",
 ]
 
 if TYPE_CHECKING:
-    from .api import ContrastMaps, FitResult, fit, load_fit
+    from .api import ContrastMaps, FitResult, GroupResult, fit, fit_group, load_fit
 else:
 
     def __getattr__(name: str) -> object:

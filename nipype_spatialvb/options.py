@@ -25,6 +25,7 @@ ContrastInput = Annotated[Any, "an expression, or Nipype's tuple"]
 Durations = Annotated[Any, "seconds, for all conditions or by name"]
 BasisInput = Annotated[Any, "a basis set's name, or Nipype's dict"]
 Point = Annotated[Sequence[float], "x, y, z"]
+LabelPair = Annotated[Sequence[str], "two labels"]
 Sphere = Annotated[Sequence[float], "x, y, z, radius"]
 
 

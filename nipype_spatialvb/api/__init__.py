@@ -1,6 +1,8 @@
 """Fitting from Python, in memory and without Nipype. The package exports these names."""
 
 from ._fit import fit
+from ._group import fit_group
+from ._group_result import GroupResult
 from ._result import ContrastMaps, FitResult, load_fit
 
-__all__ = ["ContrastMaps", "FitResult", "fit", "load_fit"]
+__all__ = ["ContrastMaps", "FitResult", "GroupResult", "fit", "fit_group", "load_fit"]

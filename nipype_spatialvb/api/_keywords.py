@@ -12,11 +12,12 @@ import numpy as np
 from .._errors import InputError, each, listing, quoted
 from ..estimators import method_options
 from ..options import ColumnName, Durations, InputFile, Option, Point, TimingInput, options_of
-from ..records import SUBJECT_OPTIONS, ContrastOptions, RegionOptions
+from ..records import GROUP_OPTIONS, SUBJECT_OPTIONS, ContrastOptions, RegionOptions
 
 KEYWORDS = {
     own.keyword: own for own in (*options_of(*SUBJECT_OPTIONS), *method_options()) if own.flag
 } | {"n_procs": Option(None, "CPUs to use.", default_text="all", name="n_procs", kind=int)}
+_OF_RESULTS = {own.keyword for own in options_of(*GROUP_OPTIONS)} - {"contrast"}
 _TYPES: dict[type, tuple[Any, str]] = {
     bool: (bool | np.bool_, "True or False"),
     int: (Integral, "a whole number from 0 up"),
@@ -54,7 +55,7 @@ def with_keywords(message: str) -> str:
 
     def keyword(match: re.Match[str]) -> str:
         name, word = match[1].replace("-", "_"), match[2]
-        if name not in (*KEYWORDS, "anatomy", "region", "sphere", "atlas"):
+        if name not in (*KEYWORDS, *_OF_RESULTS):
             return match[0]
         if name in KEYWORDS and word in KEYWORDS[name].choices:
             return f"{name}={word!r}"

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, each
-from ..geometry import Space
+from ..geometry import Anatomy, Space
 from ..io import given
 from ..io.files import labelled
-from ..io.images import ImageSources, read_regions
+from ..io.images import ImageSources, read_anatomy, read_regions
 from ..options import options_of
 from ..records import Array, ContrastOptions, RegionOptions
 from ._keywords import checked_value
@@ -21,13 +21,17 @@ def listed_contrasts(value: Any) -> list[Any]:
     return [value] if is_one else list(value)
 
 
-def contrast_options(contrasts: list[Any], **keywords: Any) -> ContrastOptions:
+def checked_contrasts(contrasts: list[Any]) -> list[Any]:
     for contrast in contrasts:
         if not isinstance(contrast, str | tuple | list):
             raise InputError(f"{contrast!r:.200} is not a contrast. Write it as in 'face - house'.")
+    return contrasts
+
+
+def contrast_options(contrasts: list[Any], **keywords: Any) -> ContrastOptions:
     kinds = {own.name: own.choices or own.kind for own in options_of(ContrastOptions)}
     values = {name: checked_value(name, value, kinds[name]) for name, value in keywords.items()}
-    return ContrastOptions(contrasts=contrasts, **values)
+    return ContrastOptions(contrasts=checked_contrasts(contrasts), **values)
 
 
 def regions_of(space: Space, region: Any, sphere: Any, atlas: Any) -> Mapping[str, Array]:
@@ -39,6 +43,15 @@ def regions_of(space: Space, region: Any, sphere: Any, atlas: Any) -> Mapping[st
 
     named = {"region_images": sources(region, "region"), "atlas_images": sources(atlas, "atlas")}
     return read_regions(space, RegionOptions(spheres=_spheres(sphere), **given(named)))
+
+
+def anatomy_of(space: Space, anatomy: Any) -> Anatomy | None:
+    if anatomy is None:
+        return None
+    if isinstance(anatomy, np.ndarray):
+        raise InputError("anatomy: an array has no place. Give a path or a nibabel image.")
+    source = given({"anatomy_image": ImageSources().volume(anatomy, "anatomy")})
+    return read_anatomy(source["anatomy_image"], space.whole())
 
 
 def _spheres(value: Any) -> list[Any]:

@@ -12,14 +12,13 @@ from nibabel import Nifti1Image
 from .. import analysis
 from .._errors import InputError, listing
 from ..console import finding_terms
-from ..io import given
+from ..geometry import Space
 from ..io.files import check_writable, path_text, run_prefix, write_page
-from ..io.images import ImageSources, read_anatomy
 from ..io.store import load_stored_fit, save_fit, stored_fit_in
 from ..machine import available_cpus, use_threads, within_memory
 from ..records import Array, ContrastOptions, StoredFit
 from ._keywords import errors_in_keywords, with_keywords
-from ._request import contrast_options, listed_contrasts, regions_of
+from ._request import anatomy_of, contrast_options, listed_contrasts, regions_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -151,20 +150,11 @@ class FitResult:
         with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
             regions = regions_of(self._stored.bold.space, region, sphere, atlas)
             (result,) = analysis.contrast(self._stored, asked, regions)
-            maps = result.maps()
-        images: Any = {"t": None} | {name: self._image(own) for name, own in maps.items()}
-        return ContrastMaps(
-            name=result.contrast.name,
-            peaks=list(map(asdict, result.peaks)),
-            finding_peaks=list(map(asdict, result.finding_peaks)) if result.findings else None,
-            regions=list(map(asdict, result.regions)),
-            summary=result.summary(),
-            **images,
-        )
+            return contrast_maps(result, self._stored.bold.space, result.summary())
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the stored fit, for `load_fit`, ``ComputePPM`` or ``spatialvb compare``."""
-        save_fit(target := _writable(path), self._stored)
+        save_fit(target := writable(path), self._stored)
         return target
 
     def write_report(
@@ -197,13 +187,9 @@ class FitResult:
             error_rate=error_rate,
             direction=direction,
         )
-        target = _writable(path)
+        target = writable(path)
         with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
-            if isinstance(anatomy, np.ndarray):
-                raise InputError("anatomy: an array has no place. Give a path or a nibabel image.")
-            if anatomy is not None:
-                source = given({"anatomy_image": ImageSources().volume(anatomy, "anatomy")})
-                anatomy = read_anatomy(source["anatomy_image"], self._stored.bold.space.whole())
+            anatomy = anatomy_of(self._stored.bold.space, anatomy)
             regions = regions_of(self._stored.bold.space, region, sphere, atlas)
             results, series = analysis.contrast(self._stored, asked, regions), self._series
             read = (lambda run, voxels: series[run][:, voxels].astype(float)) if series else None
@@ -224,12 +210,26 @@ class FitResult:
         return image
 
 
+def contrast_maps(
+    result: analysis.ContrastResult, space: Space, summary: dict[str, Any]
+) -> ContrastMaps:
+    images: Any = {"t": None} | {name: space.image(own) for name, own in result.maps().items()}
+    return ContrastMaps(
+        name=result.contrast.name,
+        peaks=list(map(asdict, result.peaks)),
+        finding_peaks=list(map(asdict, result.finding_peaks)) if result.findings else None,
+        regions=list(map(asdict, result.regions)),
+        summary=summary,
+        **images,
+    )
+
+
 def load_fit(path: str | os.PathLike[str]) -> FitResult:
     """Open a stored fit: its file, the folder of ``spatialvb fit``, or that of a subject."""
     return FitResult(load_stored_fit(Path(stored_fit_in(path_text(path)))))
 
 
-def _writable(path: str | os.PathLike[str]) -> Path:
+def writable(path: str | os.PathLike[str]) -> Path:
     target = Path(path_text(path)).absolute()
     if target.is_dir():
         raise InputError(f"{target}: this is a folder. Give the name of a file.")

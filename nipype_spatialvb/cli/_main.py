@@ -15,10 +15,11 @@ from ._commands import anova, bases, compare, contrast, fit, noise
 from ._demo import demo
 from ._display import start_clock
 from ._graph import graph
+from ._group import group
 from ._help import write_section
 
 _COMMANDS = {
-    "Map activation": [demo, fit, contrast, bids],
+    "Map activation": [demo, fit, contrast, group, bids],
     "Compare models": [anova, bases, noise, compare],
     "Inspect": [graph],
 }

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._errors import InputError
 from ..io import workflow_inputs
-from ..records import CONTRAST_SUMMARY, SUMMARY_NAMES
+from ..records import CONTRAST_SUMMARY, GROUP_SUMMARY, SUMMARY_NAMES
 from ._analyses import take_arguments
 from ._display import warn
 from ._execute import execute
@@ -32,7 +32,7 @@ def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
 def run_and_read(workflow: Any, execution: Execution, summary_name: str) -> Any:
     from ..io.files import read_json
 
-    for name in (*SUMMARY_NAMES.values(), CONTRAST_SUMMARY):
+    for name in (*SUMMARY_NAMES.values(), CONTRAST_SUMMARY, GROUP_SUMMARY):
         if name != summary_name and (workflow.output_dir / name).exists():
             raise InputError(
                 f"{workflow.output_dir}: it holds another kind of analysis ({name}), whose files "

@@ -20,6 +20,7 @@ _SECONDS_BETWEEN_FRAMES, _SECONDS_BETWEEN_LINES, _LONGEST_SILENCE = 0.2, 30, 60
 _TITLES = {
     "prepare_bold": "Reading the data",
     "estimate": "Fitting",
+    "estimate_group": "Reading the maps",
     "compute_ppm": "Mapping the contrasts",
     "write_report": "Drawing the report",
     "summarise_fit": "Summarising the fit",

@@ -11,6 +11,7 @@ from ._compare_bases import CompareBases
 from ._design import SpecifyDesign
 from ._diffusion import EstimateDiffusion
 from ._estimator import Estimator, estimator_for
+from ._group import EstimateGroup
 from ._inputnode import StrictInputs
 from ._mcmc import EstimateMCMC
 from ._ppm import CheckContrasts, ComputePPM
@@ -29,6 +30,7 @@ __all__ = [
     "ComputePPM",
     "EstimateAdaptive",
     "EstimateDiffusion",
+    "EstimateGroup",
     "EstimateMCMC",
     "EstimateSparse",
     "EstimateVB",

@@ -42,6 +42,11 @@ _TRAITS: dict[Any, tuple[Any, ...]] = {
         traits.List(traits.Float, minlen=3, maxlen=3),
         traits.Tuple(*_NUMBERS),
     ),
+    options.LabelPair: (
+        traits.Either,
+        traits.List(traits.Str, minlen=2, maxlen=2),
+        traits.Tuple(traits.Str, traits.Str),
+    ),
     options.Sphere: (traits.Tuple, *_NUMBERS, traits.Float),
 }
 

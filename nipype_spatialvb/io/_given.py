@@ -9,18 +9,16 @@ from .._errors import InputError, Problems, each
 from ..estimators import method_options
 from ..options import ColumnName, Durations, InputFile, RunInput, TimingInput, options_of
 from ..records import (
+    GROUP_OPTIONS,
     SUBJECT_OPTIONS,
     BasisOptions,
     FactorOptions,
-    RegionOptions,
-    ReportOptions,
     TissueMapOptions,
 )
 
-_DECLARED = options_of(
-    *SUBJECT_OPTIONS, FactorOptions, RegionOptions, ReportOptions, TissueMapOptions
-)
-_KINDS = {own.name: own.kind for own in (*_DECLARED, *method_options())} | {"bold_files": RunInput}
+_DECLARED = options_of(*SUBJECT_OPTIONS, *GROUP_OPTIONS, FactorOptions, TissueMapOptions)
+_KINDS = {own.name: own.kind for own in (*_DECLARED, *method_options())}
+_KINDS |= {"bold_files": RunInput, "maps": RunInput}
 
 
 def set_options(options: dict[str, Any]) -> dict[str, Any]:

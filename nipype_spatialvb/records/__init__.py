@@ -22,6 +22,13 @@ from ._design import Design, RunDesign
 from ._events import Columns, Condition, Events, Modulator
 from ._fit import WHOLE_MASK, Convergence, Evidence, Findings, Fit, Sampling, StoredFit, Unsmoothed
 from ._group import GroupDesign, GroupMaps
+from ._group_options import (
+    GROUP_FOLDER,
+    GROUP_OPTIONS,
+    GROUP_SUMMARY,
+    GroupDesignOptions,
+    GroupMapOptions,
+)
 from ._result_options import (
     BasisSearchOptions,
     CompareOptions,

@@ -4,4 +4,5 @@ from ._demo import Column, draw_comparison, with_comparison
 from ._evidence import render_anova, render_bases, render_comparison
 from ._fit import render_report
 from ._graphviz import draw_dot
+from ._group import render_group
 from ._study import render_index

@@ -5,7 +5,7 @@ from math import ceil, sqrt
 import numpy as np
 from nibabel import affines
 
-from ..geometry import Anatomy
+from ..geometry import Anatomy, Space
 from ..records import Array
 from ._grid import Grid, upright
 from ._pictures import grey_picture
@@ -13,13 +13,14 @@ from ._pictures import grey_picture
 _MAX_SAMPLES = 5_000_000
 _MAX_LOSSLESS = 700_000
 _BRIGHT_GREY = 185
+_MIN_COVERED_SHARE = 0.5
 
 
 class Backdrop:
     """The mean image or an anatomy, with `zoom` samples along each axis of a voxel."""
 
-    def __init__(self, grid: Grid, anatomy: Anatomy | None) -> None:
-        self.name = "the anatomy" if anatomy else "the mean image"
+    def __init__(self, grid: Grid, anatomy: Anatomy | None, name: str = "the mean image") -> None:
+        self.name = "the anatomy" if anatomy else name
         self.zoom = _zoom(grid, anatomy) if anatomy else np.ones(3, dtype=int)
         values = _resampled(grid, anatomy, self.zoom) if anatomy else grid.mean_image
         self._volume = _as_grey(values)
@@ -39,6 +40,15 @@ class Backdrop:
         tiles = np.pad(self._volume, ((0, -count % columns), (0, 0), (0, 0)))
         rows = tiles.reshape(-1, columns, height, width).swapaxes(1, 2)
         return grey_picture(rows.reshape(-1, columns * width), self._lossy)
+
+
+def anatomy_warnings(space: Space, anatomy: Anatomy | None) -> list[str]:
+    if anatomy is None or (share := anatomy.covered_share(space)) > _MIN_COVERED_SHARE:
+        return []
+    return [
+        f"{anatomy.source}: the anatomy covers only {100 * share:.0f} % of the mask. Check that it "
+        "is in the space of the data. The fit does not depend on it."
+    ]
 
 
 def _zoom(grid: Grid, anatomy: Anatomy) -> Array:

@@ -1,13 +1,15 @@
 """What the report shows of one contrast."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from nibabel import affines
 
 from ..analysis import ContrastResult
 from ..console import finding_terms
 from ..inference import Peak
-from ..records import Array, StoredFit
+from ..records import Array
 from . import _colours
 from ._colours import ColourScale
 from ._digits import format_effect, format_probability
@@ -43,7 +45,12 @@ class Table(NamedTuple):
 
 
 def contrast_section(
-    stored: StoredFit, result: ContrastResult, slicer: Slicer, viewer: ViewerData, n_peaks: int
+    result: ContrastResult,
+    columns: Sequence[str],
+    units: str,
+    slicer: Slicer,
+    viewer: ViewerData,
+    n_peaks: int,
 ) -> dict[str, Any]:
     """With `n_peaks` in each table. Also adds the contrast to `viewer`.
 
@@ -59,7 +66,7 @@ def contrast_section(
 
     def table(peaks: list[Peak], members: Array) -> Table:
         voxels = np.flatnonzero(members)
-        positions, rows = stored.bold.space.positions()[voxels], []
+        positions, rows = affines.apply_affine(grid.affine, grid.places[voxels]), []
         for peak in peaks[:n_peaks]:
             offsets = positions - [peak.x, peak.y, peak.z]
             voxel = int(voxels[np.einsum("nk,nk->n", offsets, offsets).argmin()])
@@ -71,7 +78,7 @@ def contrast_section(
 
     uncorrected = table(result.peaks, passed)
     leading = table(result.finding_peaks, found) if findings else uncorrected
-    units = f"effect ({stored.effect_units})"
+    units = f"effect ({units})"
     layers = {
         "ppm": (
             np.where(passed, ppm.probability, np.nan),
@@ -102,7 +109,7 @@ def contrast_section(
     slicer.n_bytes += BYTES_OF_ROW * len(regions["rows"]) if regions else 0
     summary = result.summary()
     return summary | {
-        "terms": [_terms(row, stored) for row in result.contrast.weights[:_MAX_WEIGHT_ROWS]],
+        "terms": [_terms(row, columns) for row in result.contrast.weights[:_MAX_WEIGHT_ROWS]],
         "finding_terms": finding_terms(summary) if findings else None,
         "leading": leading,
         "uncorrected": uncorrected,
@@ -117,8 +124,7 @@ def contrast_section(
     }
 
 
-def _terms(weights: Array, stored: StoredFit) -> str:
-    names = stored.design.regressors
-    terms = [f"{weights[k]:+.3g} \u00d7 {names[k]}" for k in np.flatnonzero(weights)]
+def _terms(weights: Array, names: Sequence[str]) -> str:
+    terms = [f"{weights[k]:+.3g} \u00d7 {names[k]}" for k in np.flatnonzero(weights).tolist()]
     more = [f"and {len(terms) - _MAX_TERMS} more"] if len(terms) > _MAX_TERMS else []
     return "  ".join(terms[:_MAX_TERMS] + more)

@@ -34,7 +34,7 @@ def draw_comparison(
     bold: BoldInfo, conditions: Sequence[str], columns: Sequence[Column], footnote: str
 ) -> bytes:
     """As PNG. The first column is the truth, and it alone decides the slices and the scale."""
-    grid, truth = Grid(bold), columns[0].effects
+    grid, truth = Grid.of(bold), columns[0].effects
     limit = float(f"{np.abs(truth).max():.2g}")
     scale = ColourScale(SIGNED, -limit, limit, f"effect ({bold.data_units})")
     across, up = (grid.voxel_size * grid.numbers.shape)[:2]

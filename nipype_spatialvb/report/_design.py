@@ -25,8 +25,8 @@ def design_section(design: Design) -> dict[str, Any]:
         blocks.append(np.array([columns.get(name, np.zeros(run.n_scans)) for name in shown]).T)
     ends = np.cumsum([run.n_scans for run in design.runs])
     step = ceil(ends[-1] / _MAX_ROWS)
-    panels = [_panel("Task", design.regressors, [run.task for run in design.runs], step)]
-    panels += [_panel("Nuisance", shown, blocks, step)] if shown else []
+    panels = [matrix_panel("Task", design.regressors, [run.task for run in design.runs], step)]
+    panels += [matrix_panel("Nuisance", shown, blocks, step)] if shown else []
     return {
         "panels": panels,
         "edges": (100 * ends[:-1] / ends[-1]).tolist(),
@@ -65,7 +65,9 @@ def _cell(value: float, shade: int) -> tuple[str, str]:
     return text, style + (";color:white" if abs(value) > 0.6 else "")
 
 
-def _panel(title: str, names: Sequence[str], blocks: list[Array], step: int) -> dict[str, Any]:
+def matrix_panel(
+    title: str, names: Sequence[str], blocks: list[Array], step: int
+) -> dict[str, Any]:
     """Of every `step` scans the one furthest from zero is drawn, so that no spike is lost."""
     matrix = np.vstack(blocks)
     peaks = np.abs(matrix).max(axis=0)

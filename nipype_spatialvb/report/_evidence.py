@@ -96,7 +96,7 @@ def _maps(
     """Pseudo-probabilities above `level`. What is `found` has first call on the room."""
     if not maps:
         return {}
-    grid = Grid(bold)
+    grid = Grid.of(bold)
     slicer = Slicer(grid, Backdrop(grid, None))
 
     def picture(values: Array, shown: Array, scale: ColourScale) -> tuple[int, Mosaic | None]:

@@ -11,7 +11,7 @@ from ..estimators import METHODS
 from ..geometry import Anatomy
 from ..records import StoredFit
 from . import _convergence, _time_courses
-from ._backdrop import Backdrop
+from ._backdrop import Backdrop, anatomy_warnings
 from ._colours import REGION, ColourScale
 from ._contrast import contrast_section
 from ._design import correlation_section, design_section
@@ -24,7 +24,6 @@ from ._viewer import ViewerData
 
 MAX_BYTES = 9_700_000
 _PEAKS, _FULL_TABLES = 25, 200
-_MIN_COVERED_SHARE = 0.5
 _PER_REGRESSOR = {
     "spatial_precision": "Spatial precision",
     "amplitude": "Amplitude",
@@ -41,13 +40,16 @@ def render_report(
     read_series: _time_courses.SeriesReader | None = None,
 ) -> str:
     """`graph` is that of the workflow, in DOT."""
-    grid = Grid(stored.bold)
+    grid = Grid.of(stored.bold)
     slicer = Slicer(grid, Backdrop(grid, anatomy))
     mask = slicer.mosaic(np.ones(len(grid.order)), ColourScale(REGION, 0, 1, "mask"), SLICES)
     maps = list(noise_maps(stored, slicer))
     viewer = ViewerData(grid, slicer.backdrop, MAX_BYTES)
+    names, units = stored.design.regressors, stored.effect_units
     contrasts = [
-        contrast_section(stored, result, slicer, viewer, _PEAKS if index < _FULL_TABLES else 1)
+        contrast_section(
+            result, names, units, slicer, viewer, _PEAKS if index < _FULL_TABLES else 1
+        )
         for index, result in enumerate(results)
     ]
     page = partial(
@@ -56,7 +58,7 @@ def render_report(
         graph,
         summary=summarise(stored),
         method=METHODS[stored.fit.method],
-        warnings=[*stored.warnings, *_anatomy_warnings(stored, anatomy)],
+        warnings=[*stored.warnings, *anatomy_warnings(stored.bold.space, anatomy)],
         effect_meaning=effect_meaning(stored),
         anatomy=anatomy and anatomy.source,
         slicer=slicer,
@@ -97,12 +99,3 @@ def _learnt_priors(stored: StoredFit) -> dict[str, list[float]]:
         for name, title in _PER_REGRESSOR.items()
         if name in values and values[name].shape == shape
     }
-
-
-def _anatomy_warnings(stored: StoredFit, anatomy: Anatomy | None) -> list[str]:
-    if anatomy is None or (share := anatomy.covered_share(stored.bold.space)) > _MIN_COVERED_SHARE:
-        return []
-    return [
-        f"{anatomy.source}: the anatomy covers only {100 * share:.0f} % of the mask. Check that it "
-        "is in the space of the BOLD data. The fit does not depend on it."
-    ]

@@ -3,6 +3,7 @@
 import numpy as np
 from nibabel import affines, orientations
 
+from ..geometry import Volume
 from ..records import Array, BoldInfo
 
 _MARGIN = 2
@@ -13,13 +14,14 @@ _SPACES = {1: "the scanner's space", 3: "Talairach space", 4: "MNI space"}
 class Grid:
     """Axes are only flipped and swapped, so every pixel is one voxel. It is cut to the head."""
 
-    def __init__(self, bold: BoldInfo) -> None:
-        space = bold.space.grid("The report")
-        mean = bold.mean_image.reshape(space.mask.shape, order="F")
+    def __init__(
+        self, space: Volume, mean: Array, unknown_space: str, framing: Array | None = None
+    ) -> None:
+        """`mean` is a volume. Grids with the same `framing`, a mask, are cut alike."""
         turn = _nearest_axes(space.affine)
         numbers = space.to_volume(np.arange(space.n_voxels, dtype=np.int32), -1)
         numbers, mean = (orientations.apply_orientation(volume, turn) for volume in (numbers, mean))
-        inside = numbers >= 0
+        inside = numbers >= 0 if framing is None else orientations.apply_orientation(framing, turn)
         level = _HEAD_BRIGHTNESS * np.median(mean[inside])
         low, high = _bounds(inside | (mean > level) if level > 0 else inside)
         low = np.maximum(low - _MARGIN, 0)
@@ -43,7 +45,13 @@ class Grid:
         flat = np.flatnonzero(self.low == self.high)
         self.axis = int(flat[-1]) if len(flat) else 2
         """Across which still pictures are cut: axial, unless the mask is another single slice."""
-        self.space_name = _SPACES.get(space.xform_code, "the space of the BOLD images")
+        self.space_name = _SPACES.get(space.xform_code, unknown_space)
+
+    @classmethod
+    def of(cls, bold: BoldInfo) -> "Grid":
+        space = bold.space.grid("The report")
+        mean = bold.mean_image.reshape(space.mask.shape, order="F")
+        return cls(space, mean, "the space of the BOLD images")
 
     @property
     def tilt(self) -> float:

@@ -8,11 +8,14 @@ from ..records import FindingOptions
 _NULL_IMAGES = "Null images were made from the residuals, with the {0}'s own spectrum."
 
 
-def contrast_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+def contrast_sentences(
+    contrasts: Sequence[Mapping[str, Any]], null_images: str = _NULL_IMAGES.format("contrast")
+) -> Iterator[str]:
     """`contrasts` are summaries, which share their options."""
     if calibrated := [own for own in contrasts if own["findings"]]:
         yield from _claim_sentences(calibrated)
         findings = calibrated[0]["findings"]
+        yield null_images
         yield from _calibration_sentences("contrast", findings["control"], findings["error_rate"])
     else:
         yield "No error rate was controlled."
@@ -27,10 +30,10 @@ def contrast_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
 def effect_sentences(options: FindingOptions, in_regions: bool) -> Iterator[str]:
     """Of an ANOVA."""
     yield "Effects were found by a test of the unsmoothed estimates of the full model."
+    yield _NULL_IMAGES.format("effect")
     if not in_regions:
         yield from _calibration_sentences("effect", options.control, options.error_rate)
         return
-    yield _NULL_IMAGES.format("effect")
     yield (
         "An effect was found in a region if a multi-scale test of the region's voxels against "
         f"them was passed, with an error rate of at most {options.error_rate:g}. That rate holds "
@@ -52,7 +55,6 @@ def _claim_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
 
 
 def _calibration_sentences(noun: str, control: str, rate: float) -> Iterator[str]:
-    yield _NULL_IMAGES.format(noun)
     yield "Nothing was found unless a multi-scale test of the whole mask against them was passed."
     aim = {
         "fdr": f"the expected share of false voxels among the findings was at most {rate:g}",

@@ -44,12 +44,13 @@ def plot(
     y_label: str,
     *,
     log: bool = False,
+    x_range: tuple[float, float] | None = None,
     y_range: tuple[float, float] | None = None,
     edges: Sequence[float] = (),
 ) -> Plot:
     """With `log`, all values must be above zero. The ticks of x are whole numbers."""
     heights = [np.log10(line.y) if log else np.asarray(line.y, float) for line in lines]
-    left, right = _span(np.concatenate([line.x for line in lines]), 0.005)
+    left, right = x_range or _span(np.concatenate([line.x for line in lines]), 0.005)
     low, high = _span(np.array(y_range) if y_range else np.concatenate(heights), 0.05)
     if log:
         low, high = floor(low), ceil(high)

@@ -9,6 +9,7 @@ from ._evidence import (
     init_noise_comparison_wf,
 )
 from ._first_level import init_first_level_wf
+from ._group import init_group_wf
 from ._study import BUILDERS, init_study_wf, repeat_for_subjects
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "init_anova_wf",
     "init_basis_comparison_wf",
     "init_first_level_wf",
+    "init_group_wf",
     "init_noise_comparison_wf",
     "init_study_wf",
 ]

@@ -3,6 +3,8 @@
 from ._anatomy import read_anatomy
 from ._images import open_image, write_map, write_statmap
 from ._in_memory import ImageSources
+from ._map_images import MapImage
+from ._masks import as_mask
 from ._opened_runs import open_runs
 from ._regions import most_probable_tissues, read_regions, read_tissues
 from ._repetition_time import check_tr, known_tr

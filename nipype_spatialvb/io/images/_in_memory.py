@@ -25,7 +25,7 @@ class ImageSources:
 
     def __init__(self, affine: Any = None, mask: Any = None) -> None:
         self._mask = mask
-        self._affine = None if affine is None else _checked_affine(affine, "affine")
+        self._affine = None if affine is None else checked_affine(affine, "affine")
         self._runs: list[Any] = []
         self.has_used_affine = False
         self.without_tr: list[str] = []
@@ -85,10 +85,10 @@ class ImageSources:
         name = image.get_filename()
         if name and _is_as_stored(image, name):
             return name
-        affine = _checked_affine(image.affine, label)
+        affine = checked_affine(image.affine, label)
         self._check_coordinates(image, name or label)
         with reading(label):
-            held = ImageInMemory(label, _current_values(image), affine, image)
+            held = ImageInMemory(label, current_values(image), affine, image)
         if held.shape[3:] > (1,):
             held.metadata = read_metadata(Path(name).absolute()) if name else {}
             if step := _time_step(image):
@@ -149,7 +149,7 @@ def _is_as_stored(image: Image, name: str) -> bool:
     return bool(stored.header == image.header and np.array_equal(stored.affine, image.affine))
 
 
-def _current_values(image: Image) -> Array:
+def current_values(image: Image) -> Array:
     """`get_fdata` keeps what it has read, which its caller may since have changed."""
     if not (nib.is_proxy(image.dataobj) and image.in_memory):
         return np.asanyarray(image.dataobj)
@@ -166,7 +166,7 @@ def _time_step(image: Image) -> tuple[float, str] | None:
     return float(step), header.get_xyzt_units()[1] if "xyzt_units" in header else "unknown"
 
 
-def _checked_affine(affine: Any, label: str) -> Array:
+def checked_affine(affine: Any, label: str) -> Array:
     try:
         matrix = np.array(affine, dtype=float)
     except (TypeError, ValueError):

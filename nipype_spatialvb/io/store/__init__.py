@@ -11,6 +11,8 @@ from ._study_index import (
     check_study_folder,
     finished_status,
     read_results,
+    recorded_rows,
+    recorded_statuses,
     status_of,
     update_index,
 )

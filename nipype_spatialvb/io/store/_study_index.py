@@ -89,6 +89,10 @@ def recorded_statuses(folder: Path) -> dict[str, str]:
     return {row.prefix: row.status for _, row in _earlier_rows(folder)}
 
 
+def recorded_rows(folder: Path) -> list[Status]:
+    return [row for _, row in _earlier_rows(folder)]
+
+
 def _earlier_rows(folder: Path, request: Request | None = None) -> list[tuple[Any, Status]]:
     path = folder / _RECORD
     if not path.exists():

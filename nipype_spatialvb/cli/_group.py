@@ -1,0 +1,84 @@
+"""``spatialvb group``, and its closing summary."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._errors import listing
+from ..io import given
+from ..records import GROUP_OPTIONS, GROUP_SUMMARY
+from ._analyses import check_anatomy
+from ._display import note, say
+from ._findings import Summary, contrast_lines, counted
+from ._flags import FILE, flags
+from ._help import Command
+from ._plugins import run_options, take_execution
+from ._run import run_and_read
+from ._summary import _print_ending
+
+
+@click.command(cls=Command, short_help="Find effects in a population, from its subjects' maps.")
+@click.argument("maps", metavar="(MAP | FIT_DIR)...", nargs=-1, required=True, type=FILE)
+@flags(*GROUP_OPTIONS)
+@run_options
+def group(**options: Any) -> None:
+    """Find effects in a population, from its subjects' unsmoothed estimates.
+
+    A MAP is a contrast image from SPM, FSL, AFNI, nilearn or FitLins. A FIT_DIR is the --out folder
+    of spatialvb fit, or a folder from spatialvb bids. A subject's sessions and runs are combined
+    first. Without --contrast, it tests the mean, or each group and their differences, and each
+    covariate.
+
+    \b
+    Example:
+      spatialvb group sub-*/con_0001.nii --participants participants.tsv \\
+          --between diagnosis --covariate age --out group
+    """
+    from ..workflows import init_group_wf
+
+    check_anatomy(options)
+    execution, out = take_execution(options), options.pop("out")
+    workflow = init_group_wf(
+        output_dir=out, report=not options.pop("no_report"), num_threads=execution.n_procs
+    )
+    workflow.get_node("inputnode").inputs.trait_set(**given(options))
+    summary = run_and_read(workflow, execution, GROUP_SUMMARY)
+    print_group(summary, out)
+    _print_ending(summary, out)
+
+
+def print_group(summary: Summary, out: Path) -> None:
+    for contrast in summary["contrasts"]:
+        for line in _group_contrast_lines(contrast, summary, out):
+            say(line)
+    if outliers := [row["participant_id"] for row in summary["subjects"] if row["outlier"]]:
+        say(f"Outliers: {listing(outliers, 10)}.")
+    for contrast in summary["contrasts"]:
+        if drivers := contrast["drivers"]:
+            names = dict.fromkeys(name for own in drivers.values() for name in own)
+            say(
+                f"{contrast['name']}: single subjects drive {counted(len(drivers), 'cluster')} "
+                f"({', '.join(drivers)}): {listing(names, 10)}."
+            )
+    groups = summary["design"]["groups"]
+    sizes = ", ".join(f"{groups.count(own)} {own}" for own in sorted(set(groups)))
+    say(
+        f"{counted(summary['n_subjects'], 'subject')}{f' ({sizes})' if sizes else ''}, "
+        f"{summary['n_voxels']} voxels. The median SD between subjects is "
+        f"{summary['median_between_sd']:.3g} {summary['effect_units']}."
+    )
+    for text in summary["notes"]:
+        note(text)
+
+
+def _group_contrast_lines(contrast: Summary, summary: Summary, out: Path) -> Iterator[str]:
+    lines = contrast_lines(contrast, summary | {"effect_units": contrast["effect_units"]}, out)
+    yield next(lines)
+    if (least := contrast["least_p_value"]) > contrast["findings"]["error_rate"]:
+        yield (
+            "  There are too few subjects for any finding at that rate. The lowest rate that they "
+            f"can reach is {least:.3g}."
+        )
+    yield from lines

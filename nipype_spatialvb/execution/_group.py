@@ -1,0 +1,61 @@
+"""What a group's node needs, and its faults, from the maps' headers and the tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from nipype import Node
+
+from ..estimators import MB
+from ..io.group import check_group_folder, count_voxels, plan_group
+from ..machine import check_memory, within_memory
+from ._needs import Needs, _anatomy_bytes, _minutes
+from ._step import Step
+from ._survey import Survey
+
+_UNKNOWN_SIZE = 100, 250_000, 1_100_000, 1
+"""Maps, voxels, the grid's voxels and contrasts, where the maps do not exist yet."""
+_SECONDS = 4e-6
+"""For a map, a voxel and a contrast."""
+
+
+class GroupSurvey(Survey):
+    _sized: tuple[str, tuple[int, ...]] | None = None
+
+    def __init__(self, inputnode: Node, output_dir: Path | None) -> None:
+        self.inputnode, self._output_dir = inputnode, output_dir
+
+    def check(self, steps: Sequence[Node], runs_here: bool) -> None:
+        for step in steps:
+            inputs = self.inputs_of(step)
+            if self._output_dir:
+                check_group_folder(self._output_dir, inputs)
+            with within_memory():
+                n_maps, n_voxels, *_ = self._measure(inputs)
+            if runs_here:
+                check_memory(30 * n_maps * n_voxels, "This group", "Give a smaller --mask")
+
+    def needs_of(self, step: Node) -> Needs:
+        options = self.options_of(step)
+        try:
+            n_maps, n_voxels, n_grid, n_contrasts = self._measure(self.inputs_of(step))
+        except Exception:  # no input yet, or a fault that is for the node to report
+            n_maps, n_voxels, n_grid, n_contrasts = _UNKNOWN_SIZE
+        held = 350 * MB + (60 * n_maps + 2500 + 100 * n_contrasts) * n_voxels
+        pictures = 60 * MB + 30 * n_grid + _anatomy_bytes(options) if options["report"] else 0
+        return Needs(held + pictures, _minutes(_SECONDS * n_maps * n_voxels * n_contrasts))
+
+    def _measure(self, inputs: dict[str, Any]) -> tuple[int, ...]:
+        key = repr(sorted((k, v) for k, v in inputs.items() if k != "workflow_graph"))
+        if self._sized is None or self._sized[0] != key:
+            plan = plan_group(inputs)
+            sizes = len(plan.observations), count_voxels(plan), plan.first.grid().n_voxels
+            self._sized = key, (*sizes, len(plan.options.contrasts))
+        return self._sized[1]
+
+
+class GroupStep(Step):
+    survey: GroupSurvey
+
+    def needs(self) -> Needs:
+        return self.survey.needs_of(self)

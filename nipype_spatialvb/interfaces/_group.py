@@ -1,0 +1,84 @@
+"""EstimateGroup."""
+
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, traits
+
+from .. import analysis
+from ..io.files import write_page
+from ..io.group import contrast_summaries, files_behind, plan_group, read_group, write_group
+from ..io.images import read_anatomy
+from ..records import GROUP_OPTIONS
+from ._base import Interface, ReportInputs, ThreadInputs, logger, written_files
+from ._by_region import regions_in
+from ._traits import with_options
+
+
+@with_options(*GROUP_OPTIONS)
+class _Inputs(ThreadInputs, ReportInputs):
+    maps = InputMultiObject(
+        traits.Either(File(exists=True), Directory(exists=True)),
+        mandatory=True,
+        desc="unsmoothed estimates: contrast images, folders of fits, or a study's output folder",
+    )
+    report = traits.Bool(True, usedefault=True, desc="whether to write report.html")
+
+    def _companion_files(self) -> list[Path]:
+        names = [*(self.maps or ()), *(self.variance or ())]
+        return [path for name in names for path in files_behind(name)]
+
+
+class _Outputs(TraitedSpec):
+    findings_images = written_files("the effect where there is a finding, and 0 elsewhere")
+    findings_tables = written_files("the findings' clusters and peaks")
+    subject_tables = written_files("each subject's mean effect in each cluster of findings")
+    region_tables = written_files("each region's mean effect and interval; none without regions")
+    effect_images = written_files("posterior mean; a volume per row of the contrast")
+    variance_images = written_files("posterior variance; a volume per row of the contrast")
+    raweffect_images = written_files("the mixed model's estimate, with no spatial prior")
+    rawvariance_images = written_files("that estimate's variance")
+    ppm_images = written_files("posterior probability that the effect is above effect_threshold")
+    thresholded_images = written_files("the PPM where it is above the probability; uncorrected")
+    cluster_tables = written_files("the thresholded PPM's clusters and peaks in mm; uncorrected")
+    betweensd_image = File(exists=True, desc="the standard deviation between subjects")
+    coverage_image = File(exists=True, desc="the share of the subjects that has each voxel")
+    mask_image = File(exists=True, desc="the voxels that were analysed")
+    design_table = File(exists=True, desc="the design, with each row's label")
+    subjects_table = File(exists=True, desc="each subject's coverage, noise and weight")
+    summary_file = File(exists=True, desc="inputs, design, settings, results and warnings as JSON")
+    report_file = File(exists=True, desc="one self-contained HTML page")
+    summaries = traits.List(traits.Dict, desc="each contrast's weights, findings and regions")
+
+
+class EstimateGroup(Interface):
+    """Findings about a population, from a mixed model of its subjects' unsmoothed maps.
+
+    An output that is a list has one item per contrast. Without `contrasts`, the design's own are
+    tested: the mean, or each group and their differences, and each covariate.
+    """
+
+    input_spec = _Inputs
+    output_spec = _Outputs
+
+    def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
+        logger.info("Reading the maps")
+        plan = plan_group(inputs)
+        data = read_group(plan)
+        space, anatomy = analysis.group_space(data.maps, plan.design, plan.options), None
+        regions = regions_in(space, inputs)
+        if inputs["report"] and (name := inputs.get("anatomy_image")):
+            anatomy = read_anatomy(name, space)
+        logger.info("Fitting the group's model")
+        found = analysis.group(data.maps, plan.design, plan.options, regions)
+        outputs = write_group(folder, data, found)
+        if inputs["report"]:
+            from ..report import render_group
+
+            logger.info("Drawing the report")
+            page = render_group(data, found, inputs.get("workflow_graph"), anatomy)
+            outputs["report_file"] = write_page(folder / "report.html", page)
+        lists = [name for name in _Outputs().get() if name.endswith(("_images", "_tables"))]
+        return (
+            {name: [] for name in lists} | outputs | {"summaries": contrast_summaries(plan, found)}
+        )

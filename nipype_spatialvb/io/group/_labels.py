@@ -1,0 +1,112 @@
+"""Whose a map is: from the BIDS entities in its path, or from a table's labels."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from ..._errors import InputError, listing
+from ._maps import Remarks, SubjectMap
+
+_ENTITY = re.compile(r"(?<![^\W_])(sub|ses|task|acq|dir|space|contrast)-([^\W_]+)")
+_RUN = re.compile(r"(?i)(?<![^\W_])run[-_]?0*([0-9]+)(?![^\W_])")
+_ENDING = re.compile(r"(\.(nii|img|hdr|HEAD|BRIK|gz|bz2))+$")
+_WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(\.0*)?")
+
+
+def entities_in(text: str) -> dict[str, str]:
+    """The file's own name counts for more than its folders'."""
+    runs = _RUN.findall(text)
+    return dict(_ENTITY.findall(text)) | ({"run": runs[-1]} if runs else {})
+
+
+def with_entities(maps: Sequence[SubjectMap], remarks: Remarks) -> list[SubjectMap]:
+    """Each `place` loses the folder that all share, whose name tells no map from another."""
+    folders = [os.path.dirname(own.place) for own in maps if os.path.isabs(own.place)]
+    shared = os.path.commonpath(folders) if folders else ""
+    named = []
+    for own in maps:
+        place = os.path.relpath(own.place, shared) if os.path.isabs(own.place) else own.place
+        entities = entities_in(place) | dict(own.entities)
+        named.append(replace(own, place=_ENDING.sub("", place), entities=entities))
+    if "sub" in entities_in(shared) and not any(own.subject for own in named):
+        remarks.warnings.append(
+            f"{shared}: all maps lie in what seems to be one subject's folder, but each is taken "
+            "as a subject of its own. Runs of one person say nothing about a population."
+        )
+    return named
+
+
+def display_labels(maps: Sequence[SubjectMap]) -> list[str]:
+    """A label for each map that no other has, and as short as can be."""
+
+    def of_entities(own: SubjectMap, *keys: str) -> str:
+        return "_".join(f"{key}-{own.entities[key]}" for key in keys if key in own.entities)
+
+    parts = [own.place.split(os.sep) for own in maps]
+    while all(len(own) > 1 for own in parts) and len({own[-1] for own in parts}) == 1:
+        parts = [own[:-1] for own in parts]
+    choices = [
+        [of_entities(own, *keys) if own.subject else "" for own in maps]
+        for keys in (("sub",), ("sub", "ses", "run"))
+    ]
+    for labels in (*choices, [os.sep.join(own) for own in parts]):
+        if all(labels) and len(set(labels)) == len(maps):
+            return labels
+    return [os.path.basename(own.name) if not own.place else own.name for own in maps]
+
+
+def bare(label: str) -> str:
+    return re.sub(r"(?i)^sub-", "", label)
+
+
+def has_word(text: str, word: str) -> bool:
+    return bool(re.search(rf"(?<![^\W_]){re.escape(word)}(?![^\W_])", text))
+
+
+def labelled_by_words(maps: Sequence[SubjectMap], labels: Iterable[str]) -> list[SubjectMap]:
+    """A map without ``sub-`` gets the one label, if any, that is a whole word of its path."""
+    if all(own.subject for own in maps):
+        return list(maps)
+    labels = list(dict.fromkeys(map(bare, labels)))
+    found = [[word for word in labels if word in own.place] for own in maps]
+    found = [[w for w in ws if has_word(own.place, w)] for own, ws in zip(maps, found, strict=True)]
+    everywhere = set(labels).intersection(*found)  # as is 01, in 02/cope_01.nii
+
+    def labelled(own: SubjectMap, words: list[str]) -> SubjectMap:
+        words = [word for word in words if word not in everywhere] or words
+        words = [w for w in words if not any(w != other and has_word(other, w) for other in words)]
+        if own.subject or len(words) != 1:
+            return own
+        return replace(own, entities={**own.entities, "sub": words[0]})
+
+    return list(map(labelled, maps, found))
+
+
+def matched_labels(subjects: Iterable[str], labels: Iterable[str], source: str) -> dict[str, str]:
+    """Each subject's label in a table, without ``sub-``. A spreadsheet may have made 01 into 1."""
+    subjects, labels = list(dict.fromkeys(subjects)), list(dict.fromkeys(map(bare, labels)))
+    matched = {subject: subject for subject in subjects if subject in labels}
+    for subject in (own for own in subjects if own not in matched):
+        rows, rivals = (
+            [own for own in names if _loosely(own) == _loosely(subject)]
+            for names in (labels, subjects)
+        )
+        if rows and len(rows) + len(rivals) > 2:
+            raise InputError(
+                f"{source}: its {listing(rows)} cannot be matched for certain with the maps' "
+                f"{listing(rivals)}. Spell each label as in the maps' paths."
+            )
+        if rows:
+            matched[subject] = rows[0]
+    if missing := [f"sub-{own}" for own in subjects if own not in matched]:
+        raise InputError(
+            f"{source}: it has no row for {listing(missing)}. Its labels are {listing(labels, 8)}. "
+            "Add the rows, or leave out those subjects' maps."
+        )
+    return matched
+
+
+def _loosely(label: str) -> str:
+    number = _WHOLE_NUMBER.fullmatch(label)
+    return number[1] if number else label.casefold()

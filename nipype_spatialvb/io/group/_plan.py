@@ -1,0 +1,114 @@
+"""All that can be known of a group analysis from headers and tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ... import analysis
+from ..._errors import InputError, each
+from ...records import GroupDesign, GroupDesignOptions, GroupMapOptions, GroupOptions
+from ..files import as_source
+from ..images import MapImage
+from ._design import DescribedDesign, given_design, mean_design
+from ._kinds import check_kinds
+from ._maps import Observation, Remarks, SubjectMap
+from ._observations import by_subject, check_no_file_twice, differences, one_each
+from ._participants import Participants
+from ._sources import open_maps, open_source
+
+_UNKNOWN_UNITS = "map units"
+
+
+@dataclass(frozen=True, eq=False)
+class GroupPlan:
+    observations: list[Observation]
+    design: GroupDesign
+    covariates: Mapping[str, Sequence[float] | Sequence[str]]
+    """By the design's column, each subject's value as the table has it."""
+    options: GroupOptions
+    """With the design's own contrasts, if none was given."""
+    design_options: GroupDesignOptions
+    mask: MapImage | None
+    remarks: Remarks
+
+    @property
+    def maps(self) -> list[SubjectMap]:
+        return [own for row in self.observations for own in row.maps]
+
+    @property
+    def first(self) -> MapImage:
+        """The results are on its grid."""
+        return self.maps[0].effect
+
+    @property
+    def n_subjects(self) -> int:
+        return len({own.subject or own for own in self.maps})
+
+    @property
+    def units(self) -> str:
+        units = {own.units for own in self.maps}
+        return (units.pop() if len(units) == 1 else None) or _UNKNOWN_UNITS
+
+    @property
+    def from_contrast(self) -> str | None:
+        names = {own.entities.get("contrast") for own in self.maps}
+        return names.pop() if len(names) == 1 else None
+
+
+def plan_group(inputs: Mapping[str, Any]) -> GroupPlan:
+    """`inputs` are ``maps`` and the options, by their names. Raises every fault that it can see."""
+    sources, asked = GroupMapOptions.from_values(inputs), GroupDesignOptions.from_values(inputs)
+    _check_options(asked)
+    remarks = Remarks()
+    maps = open_maps(inputs.get("maps", ()), sources, remarks)
+    check_no_file_twice(maps)
+    check_kinds(maps, remarks)
+    described, observations = _design_of(maps, asked, remarks)
+    options = GroupOptions.from_values(inputs)
+    options = replace(options, contrasts=options.contrasts or described.contrasts)
+    mask = open_source(sources.mask) if sources.mask else None
+    plan = GroupPlan(
+        observations, described.design, described.covariates, options, asked, mask, remarks
+    )
+    _check_grids(plan)
+    _check_enough(plan)
+    analysis.check_group(plan.design, options)
+    return plan
+
+
+def _check_options(asked: GroupDesignOptions) -> None:
+    given = [f"--{name}" for name, value in vars(asked).items() if value and name != "design"]
+    if asked.design and given:
+        raise InputError(f"A --design is used as it stands, so leave out {given[0]}.")
+    if (asked.between or asked.covariate) and not asked.participants:
+        raise InputError(f"{given[0]} names a column of a table. Give it with --participants.")
+
+
+def _design_of(
+    maps: list[SubjectMap], asked: GroupDesignOptions, remarks: Remarks
+) -> tuple[DescribedDesign, list[Observation]]:
+    if asked.design:
+        described, maps = given_design(as_source(asked.design), maps, remarks)
+        return described, one_each(maps, described.design, remarks)
+    table = Participants.read(as_source(asked.participants), asked) if asked.participants else None
+    maps = table.label(maps) if table else maps
+    rows = differences(maps, asked.paired, remarks) if asked.paired else by_subject(maps, remarks)
+    return table.design_for(rows, remarks) if table else (mean_design(len(rows)), rows)
+
+
+def _check_grids(plan: GroupPlan) -> None:
+    first, mask = plan.first, plan.mask
+    if mask and mask.n_volumes > 1:
+        raise InputError(f"{mask.name}: it has {mask.n_volumes} volumes. Give a 3-D mask.")
+    images = [image for own in plan.maps for image in (own.effect, own.variance)]
+    for image in filter(None, (*images, mask)):  # one is enough, as the first may be the odd one
+        image.turn_to(first)
+    doubts = each(lambda own: own.effect.coordinate_warnings(), plan.maps)
+    plan.remarks.warnings += next(filter(None, doubts), [])
+
+
+def _check_enough(plan: GroupPlan) -> None:
+    if plan.n_subjects == 1:
+        left_out = [own for own in plan.remarks.warnings if "left out" in own.lower()]
+        only = f"{plan.first.name}: there is only one subject, {plan.observations[0].label}."
+        raise InputError(" ".join([only, *left_out[:3], "A group needs the maps of several."]))

@@ -1,0 +1,137 @@
+"""Statistical maps as other programs write them, with what their headers say of them."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel import brikhead, orientations
+
+from ..._errors import InputError, listing
+from ...geometry import Volume
+from ...limits import MAX_GRID_VOXELS, check_limit
+from ...machine import check_memory
+from ...records import Array
+from ._header_checks import coordinate_warnings
+from ._images import Image, describe_grid, open_image, reading, turn_to_grid
+from ._in_memory import checked_affine, current_values
+
+_AFNI = re.compile(r"\.(HEAD|BRIK(\.gz|\.bz2)?)$")
+_AFNI_EXTENSION = 4
+_AFNI_LABELS = re.compile(rb'atr_name="BRICK_LABS"\s*>\s*"([^"]*)"')
+
+
+@dataclass(frozen=True, eq=False)
+class MapImage:
+    name: str
+    image: Image
+    index: int | None = None
+    """Which volume, of an image that has several."""
+
+    @classmethod
+    def open(cls, path: Path) -> "MapImage":
+        """NIfTI, Analyze or AFNI's own format. The voxels stay on disk."""
+        if not _AFNI.search(path.name):
+            image = open_image(path)
+            if prod(image.shape[3:]) > 1:  # or each volume would be decompressed from the start
+                image = nib.load(path, keep_file_open=True)
+            return cls(str(path), image)
+        try:
+            with reading(path):
+                return cls.of(nib.load(path), str(path))
+        except brikhead.AFNIImageError as error:
+            raise InputError(f"{path}: {error} Convert it with 3dAFNItoNIFTI.") from None
+
+    @classmethod
+    def of(cls, image: Image, name: str) -> "MapImage":
+        checked_affine(image.affine, name)
+        if np.dtype(image.dataobj.dtype).kind not in "biuf":
+            raise InputError(f"{name}: the voxels are not real numbers. Give a map of effects.")
+        count = prod(map(int, image.shape[:3]))
+        check_limit(name, count, "voxels in a volume", MAX_GRID_VOXELS, "Repair the header")
+        return cls(name, image)
+
+    @property
+    def n_volumes(self) -> int:
+        return 1 if self.index is not None else int(prod(self.image.shape[3:]))
+
+    @property
+    def description(self) -> str:
+        if not isinstance(self.image, nib.AnalyzeImage):
+            return ""
+        header: Any = self.image.header
+        return str(header["descrip"].item().decode(errors="replace"))
+
+    @property
+    def intent(self) -> int:
+        """NIfTI's code for the kind of statistic, or 0."""
+        is_nifti = isinstance(self.image, nib.Nifti1Pair)
+        return int(self.image.header["intent_code"]) if is_nifti else 0
+
+    @property
+    def brick_labels(self) -> list[str]:
+        """AFNI's names for the volumes."""
+        header = self.image.header
+        if isinstance(header, brikhead.AFNIHeader):
+            return str(header.info.get("BRICK_LABS", "")).split("~")
+        for extension in getattr(header, "extensions", ()):
+            is_afni = extension.get_code() == _AFNI_EXTENSION
+            if is_afni and (match := _AFNI_LABELS.search(extension.get_content())):
+                return match[1].decode(errors="replace").split("~")
+        return []
+
+    def volumes(self) -> list["MapImage"]:
+        """Of a 4-D image. AFNI's buckets, of one subject's statistics, are refused."""
+        if self.n_volumes == 1:
+            return [self]
+        labels = list(filter(None, self.brick_labels))
+        is_bucket = len(self.image.shape) > 4 or isinstance(self.image, brikhead.AFNIImage)
+        if is_bucket or any(label.endswith("stat") for label in labels):
+            named = f" ({listing(labels, 6)})" if labels else ""
+            raise InputError(
+                f"{self.name}: this is a bucket of {self.n_volumes} sub-bricks{named}. Save the "
+                "contrast's coefficient alone, as with 3dbucket -prefix coef.nii "
+                "'stats+tlrc[NAME#0_Coef]', and give that."
+            )
+        return [
+            replace(self, name=f"{self.name}, volume {index + 1}", index=index)
+            for index in range(self.n_volumes)
+        ]
+
+    def grid(self) -> Volume:
+        """With every voxel."""
+        code = 0
+        if isinstance(self.image, nib.Nifti1Pair):
+            code = int(self.image.header["sform_code"] or self.image.header["qform_code"])
+        shape = (*self.image.shape, 1, 1)[:3]
+        check_memory(40 * prod(map(int, shape)), f"{self.name}: reading it", "Crop it")
+        return Volume(np.ones(shape, bool), np.array(self.image.affine, float), code or 2)
+
+    def coordinate_warnings(self) -> list[str]:
+        name = self.image.get_filename()
+        is_stored = name and isinstance(self.image, nib.AnalyzeImage)
+        return coordinate_warnings(Path(name), self.image.header) if is_stored else []
+
+    def turn_to(self, first: "MapImage") -> Array | None:
+        """Refuses an image that is not on the grid of `first`, in any order of the axes."""
+        own, shape = ((*item.image.shape, 1, 1)[:3] for item in (self, first))
+        with suppress(InputError):
+            return turn_to_grid(Path(self.name), self.image, shape, first.image.affine)
+        raise InputError(
+            f"{self.name}: its grid is {describe_grid(own, self.image.affine)}, but that of "
+            f"{first.name} is {describe_grid(shape, first.image.affine)}. Resample all to one "
+            "grid, in one template's space."
+        )
+
+    def read(self, first: "MapImage") -> Array:
+        """In single precision, on the grid of `first`."""
+        turn, image = self.turn_to(first), self.image
+        with reading(self.name), np.errstate(over="ignore", invalid="ignore"):
+            stored = current_values(image) if self.index is None else image.dataobj[..., self.index]
+            values = np.ma.filled(stored.astype(np.float32), np.nan)
+        values = np.asarray(values).reshape((*image.shape, 1, 1)[:3])
+        return values if turn is None else np.asarray(orientations.apply_orientation(values, turn))

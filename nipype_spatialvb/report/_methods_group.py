@@ -1,0 +1,71 @@
+"""The methods paragraph of a group, from its summary."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from .._errors import counted, joined
+from ._methods import Methods, with_references
+from ._methods_findings import contrast_sentences
+
+_SIGN_FLIPS = (
+    "Null images were made by giving random signs to the subjects' residuals under the null "
+    "model, and were scaled by robust variances."
+)
+
+
+def group_methods(summary: Mapping[str, Any]) -> Methods:
+    findings = contrast_sentences(summary["contrasts"], _SIGN_FLIPS)
+    return with_references([*_data(summary), *_design(summary), *_model(summary), *findings])
+
+
+def _data(summary: Mapping[str, Any]) -> Iterator[str]:
+    contrast, settings = summary["from_contrast"], summary["settings"]
+    yield (
+        f"The first-level estimates{f' of the contrast {contrast}' if contrast else ''} of "
+        f"{counted(summary['n_subjects'], 'subject')} were analysed with nipype-spatialvb "
+        f"{summary['package_version']}, with no smoothing at the group level."
+    )
+    if summary["n_maps"] > len(summary["subjects"]) * (2 if settings["paired"] else 1):
+        how = "weighted by precision" if summary["has_variances"] else "as a plain mean"
+        yield f"Each subject's sessions or runs were first combined as fixed effects, {how}."
+    if settings["paired"]:
+        first, second = settings["paired"]
+        yield f"Each subject gave the difference of session {second} minus session {first}."
+    yield (
+        f"The analysis took the {counted(summary['n_voxels'], 'voxel')}"
+        f"{' within a mask' if settings['mask'] else ''} at which at least "
+        f"{100 * settings['min_coverage']:g} % of the maps had data."
+    )
+
+
+def _design(summary: Mapping[str, Any]) -> Iterator[str]:
+    design, settings = summary["design"], summary["settings"]
+    if settings["design"] and design["paired"]:
+        yield "The design had a column for each subject, and contrasts were formed within subjects."
+    elif settings["design"]:
+        yield f"The design had the columns {joined(design['columns'])}."
+    elif groups := design["groups"]:
+        sizes = joined(f"{own}, n = {groups.count(own)}" for own in sorted(set(groups)))
+        yield f"The design had a mean for each level of {settings['between']} ({sizes})."
+    else:
+        yield "The design had one mean for all subjects."
+    if covariates := settings["covariate"]:
+        verb = "were centred covariates" if len(covariates) > 1 else "was a centred covariate"
+        yield f"In addition, {joined(covariates)} {verb}."
+
+
+def _model(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield (
+        "A mixed-effects model took each subject's own variance from the first level."
+        if summary["has_variances"]
+        else "A mixed-effects model was fitted without first-level variances, so the variance "
+        "between subjects includes their measurement error."
+    )
+    each = " and for each group" if summary["design"]["groups"] else ""
+    yield (
+        "The variance between subjects was estimated by restricted maximum likelihood (REML) at "
+        f"each voxel{each}, and was moderated towards that of the neighbouring voxels."
+    )
+    if summary["settings"]["subject_weights"] == "learnt":
+        yield "Subjects whose whole maps were noisier than the others' were given less weight."
+    yield "The group effect had an adaptive spatial prior, which was learnt from the data."

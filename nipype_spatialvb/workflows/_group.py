@@ -1,0 +1,60 @@
+"""A group: the subjects' maps in, findings about their population out."""
+
+from pathlib import Path
+
+from nipype import IdentityInterface, Node, Workflow
+
+from ..execution import Analysis, GroupStep, GroupSurvey
+from ..interfaces import EstimateGroup, StrictInputs
+from ._wiring import Folder, add_publishing, all_outputs
+
+_SET_HERE = ("report", "num_threads", "workflow_graph")
+
+
+def init_group_wf(
+    *, output_dir: Folder = None, report: bool = True, num_threads: int = 1, name: str = "group_wf"
+) -> Workflow:
+    """Find effects in a population, from its subjects' unsmoothed maps.
+
+    Besides the inputs below, every option of `EstimateGroup` is a field of ``inputnode``, with the
+    same name and default.
+
+    Parameters
+    ----------
+    output_dir, report, num_threads, name
+        As for `init_first_level_wf`.
+
+    Inputs
+    ------
+    maps
+        Contrast images, folders of fits, or the output folder of `init_study_wf`.
+    variance
+        For contrast images: each one's variance, if there is one.
+    participants, between, covariate, paired, design
+        The design. Without them it is the mean of all subjects.
+    contrasts
+        Of the design's columns. By default, the design's own.
+
+    Outputs
+    -------
+    findings_images, findings_tables, summary_file, report_file
+        And every other output of `EstimateGroup`, under the same name.
+    """
+    workflow = Analysis(name, None if output_dir is None else Path(output_dir).absolute())
+    interface = EstimateGroup(report=report)
+    fields = [field for field in interface.inputs.get() if field not in _SET_HERE]
+    inputnode = Node(StrictInputs(fields, mandatory_inputs=False), name="inputnode")
+    survey = GroupSurvey(inputnode, workflow.output_dir)
+    estimate = GroupStep(interface, "estimate_group", survey, n_procs=num_threads)
+    outputs = [
+        field for field in all_outputs(estimate)[estimate] if report or field != "report_file"
+    ]
+    outputnode = Node(IdentityInterface(outputs, mandatory_inputs=False), name="outputnode")
+    workflow.connect(
+        [
+            (inputnode, estimate, [(field, field) for field in fields]),
+            (estimate, outputnode, [(field, field) for field in outputs]),
+        ]
+    )
+    add_publishing(workflow, {estimate: outputs})
+    return workflow
