@@ -73,6 +73,10 @@ def test_rows_are_matched_by_label(pattern, prefix):
             "both 'Patient', 'patient'",
         ),
         (
+            {"table": PARTICIPANTS.replace("5,patient", "5,patient."), "between": "group"},
+            "Spell each level in one way",
+        ),
+        (
             {"table": "participant_id,a\n1,1\n001,2\n2,3\n", "count": 2},
             "cannot be matched for certain",
         ),
@@ -84,6 +88,7 @@ def test_rows_are_matched_by_label(pattern, prefix):
             },
             "'b' follows from",
         ),
+        ({"kind": "design", "count": 8}, "'group' is text"),
         ({"kind": "design", "between": "group"}, "leave out --between"),
         ({"kind": "design", "table": "mean\n1\n1\n"}, "2 rows for 7 maps"),
         ({"kind": "design", "table": "1\n1\n1\n", "count": 3}, "no header"),

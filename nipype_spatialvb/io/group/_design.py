@@ -1,7 +1,7 @@
 """A group's design, and the contrasts that it has unless others are given."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import InputError, counted, each, listing
 from ...records import GroupDesign
 from ..files import Source, natural_key
-from ..tables import MISSING, Table, checked_name, read_table
+from ..tables import MISSING, Table, checked_name, is_number, read_table
 from ._labels import bare, labelled_by_words, matched_labels
 from ._maps import Remarks, SubjectMap
 
@@ -75,6 +75,12 @@ def given_design(
     columns = [name for name in table.header if name != labelled]
     if not columns:
         raise InputError(f"{path}: it has only labels. Add a column, such as a mean of ones.")
+    for name in columns:
+        if not any(is_number(cell) or cell.lower() in MISSING for cell in table.text(name)):
+            raise InputError(
+                f"{path}: the column {name!r} is text, and a design holds only numbers. Remove it, "
+                "or give the table as --participants, with --between or --covariate."
+            )
     matrix = np.column_stack(each(table.complete_numbers, columns))[order]
     names = tuple(checked_name(name, table.source) for name in columns)
     ones = np.ones(len(matrix))
@@ -97,8 +103,7 @@ def _rows_by_label(
             f"{table.source}: none of its labels is in a map's path, so its rows are taken in the "
             "order of the maps. Check that order."
         )
-        pairs = zip(maps, labels, strict=True)
-        return [replace(own, entities={**own.entities, "sub": sub}) for own, sub in pairs], in_order
+        return list(map(SubjectMap.of_participant, maps, labels)), in_order
     if nameless := [own for own in maps if not own.subject]:
         raise InputError(
             f"{nameless[0].name}: no one label of {table.source} is in its path. Correct the "

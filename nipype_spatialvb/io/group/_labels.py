@@ -41,14 +41,15 @@ def display_labels(maps: Sequence[SubjectMap]) -> list[str]:
     """A label for each map that no other has, and as short as can be."""
 
     def of_entities(own: SubjectMap, *keys: str) -> str:
-        return "_".join(f"{key}-{own.entities[key]}" for key in keys if key in own.entities)
+        more = (f"{key}-{own.entities[key]}" for key in keys if key in own.entities)
+        return "_".join([own.participant, *more])
 
     parts = [own.place.split(os.sep) for own in maps]
     while all(len(own) > 1 for own in parts) and len({own[-1] for own in parts}) == 1:
         parts = [own[:-1] for own in parts]
     choices = [
         [of_entities(own, *keys) if own.subject else "" for own in maps]
-        for keys in (("sub",), ("sub", "ses", "run"))
+        for keys in ((), ("ses", "run"))
     ]
     for labels in (*choices, [os.sep.join(own) for own in parts]):
         if all(labels) and len(set(labels)) == len(maps):
@@ -78,7 +79,7 @@ def labelled_by_words(maps: Sequence[SubjectMap], labels: Iterable[str]) -> list
         words = [w for w in words if not any(w != other and has_word(other, w) for other in words)]
         if own.subject or len(words) != 1:
             return own
-        return replace(own, entities={**own.entities, "sub": words[0]})
+        return own.of_participant(words[0])
 
     return list(map(labelled, maps, found))
 

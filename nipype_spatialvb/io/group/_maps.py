@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +83,15 @@ class SubjectMap:
     @property
     def subject(self) -> str | None:
         return self.entities.get("sub")
+
+    @property
+    def participant(self) -> str:
+        """For a map that has a subject."""
+        return self.entities.get("participant", f"sub-{self.subject}")
+
+    def of_participant(self, label: str) -> "SubjectMap":
+        """A label from a table is shown without a ``sub-`` that the path never had."""
+        return replace(self, entities={**self.entities, "sub": label, "participant": label})
 
 
 @dataclass(frozen=True, eq=False)

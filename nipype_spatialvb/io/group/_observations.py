@@ -47,9 +47,9 @@ def differences(
             for session in (first, second)
         )
         if before and after:
-            rows.append(Observation(f"sub-{own[0].subject}", after, before))
+            rows.append(Observation(own[0].participant, after, before))
         else:
-            lacking.append(f"sub-{own[0].subject}")
+            lacking.append(own[0].participant)
     if lacking:
         remarks.warnings.append(
             f"Left out for lack of session {first!r} or {second!r}: {listing(lacking)}."
@@ -77,7 +77,7 @@ def one_each(
         flags = np.array([one in own for one in maps], float)
         if not np.allclose(to_span @ flags, flags, atol=1e-6):
             _check_distinct(own, "contrast", "task")
-            loose.append(f"sub-{own[0].subject}")
+            loose.append(own[0].participant)
     if loose:
         remarks.warnings.append(
             f"{design.source}: it treats the repeated maps of {listing(loose, 6)} as independent, "
@@ -119,7 +119,7 @@ def _check_distinct(maps: Sequence[SubjectMap], *more_keys: str) -> None:
         shared = {*_OF_A_SCAN, *more_keys} & set(one.entities) & set(other.entities)
         if all(one.entities[key] == other.entities[key] for key in shared):
             raise InputError(
-                f"{other.name}: sub-{one.subject} is given twice, also as {one.name}. Leave one "
+                f"{other.name}: {one.participant} is given twice, also as {one.name}. Leave one "
                 "out. If they are different sessions, runs or people, show it by ses-, run- or "
                 "sub- in their paths."
             )

@@ -1,5 +1,6 @@
 """A design from a table of participants, whose rows are matched with the maps by label."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -123,7 +124,8 @@ def _levels(table: Table, column: str) -> list[str]:
 
 
 def _are_alike(one: str, other: str) -> bool:
-    return one.casefold().lstrip("0") == other.casefold().lstrip("0")
+    plain = {unicodedata.normalize("NFKC", own).casefold().rstrip(".,;") for own in (one, other)}
+    return len({own.replace(" ", "").lstrip("0") for own in plain}) == 1
 
 
 def _indicators(cells: list[str]) -> list[tuple[str, Array]]:
