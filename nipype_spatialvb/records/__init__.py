@@ -51,4 +51,5 @@ from ._study import (
     Request,
     Status,
     Subject,
+    gap_warnings,
 )
