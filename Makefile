@@ -8,8 +8,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint docs wheel-check
 
+# make demo STUDY=1 takes a whole study to a group report.
 demo: $(INSTALLED)
-	$(BIN)/spatialvb demo --out demo
+	$(BIN)/spatialvb demo $(if $(STUDY),--study) --out demo
 
 test: $(INSTALLED)
 	$(PYTEST) -m 'not slow'

@@ -14,6 +14,7 @@ from .._errors import InputError, listing
 from ..console import finding_terms
 from ..geometry import Space
 from ..io.files import check_writable, path_text, run_prefix, write_page
+from ..io.images import statmap
 from ..io.store import load_stored_fit, save_fit, stored_fit_in
 from ..machine import available_cpus, use_threads, within_memory
 from ..records import Array, ContrastOptions, StoredFit
@@ -213,7 +214,9 @@ class FitResult:
 def contrast_maps(
     result: analysis.ContrastResult, space: Space, summary: dict[str, Any]
 ) -> ContrastMaps:
-    images: Any = {"t": None} | {name: space.image(own) for name, own in result.maps().items()}
+    images: Any = {"t": None} | {
+        name: statmap(name, space, own) for name, own in result.maps().items()
+    }
     return ContrastMaps(
         name=result.contrast.name,
         peaks=list(map(asdict, result.peaks)),

@@ -12,9 +12,10 @@ from .._errors import InputError
 from ..io import workflow_inputs
 from ..records import ANALYSES, FROM_THE_DATASET
 from ._analyses import take_arguments
+from ._bids_group import ONLY_FOR_GROUP, run_group_level
 from ._commands import anova, bases, fit, noise
 from ._execute import execute
-from ._flags import FOLDER, flag
+from ._flags import FOLDER, flag, flags
 from ._help import Command
 from ._plugins import take_execution
 from ._study_summary import print_study
@@ -22,6 +23,7 @@ from ._study_summary import print_study
 _COMMANDS = dict(zip(ANALYSES, (fit, anova, bases, noise), strict=True))
 _NOT_BORROWED = (*FROM_THE_DATASET, "out", "timing_format", "event_durations")
 _LABEL_FLAGS = ("--participant-label", "--participant_label", "--session-label", "--session_label")
+_LEVELS = ("participant", "group")
 _EXISTING = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -48,7 +50,7 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
     spread: list[str] = []
     flag = None
     for word in words:
-        if word.startswith("-") or word == "participant" or os.sep in word:
+        if word.startswith("-") or word in _LEVELS or os.sep in word:
             flag = word if word in _LABEL_FLAGS else None
         elif (
             flag and spread[-1] != flag and word.removeprefix("sub-").removeprefix("ses-").isalnum()
@@ -58,19 +60,20 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
     return spread
 
 
-@click.command(cls=_StudyCommand, short_help="Analyse each subject of a BIDS study.")
+@click.command(
+    cls=_StudyCommand, short_help="Analyse each subject of a BIDS study, or their group."
+)
 @click.argument("bids_dir", type=_EXISTING)
 @click.argument("output_dir", metavar="OUT_DIR", type=FOLDER)
-@click.argument(
-    "level", metavar="participant", type=click.Choice(["participant"]), expose_value=False
-)
+@click.argument("level", metavar="LEVEL", type=click.Choice(_LEVELS))
 @_study(
     "--derivatives derivatives_dir",
-    "The folder that fMRIPrep wrote.",
+    "The folder that fMRIPrep wrote; needed for the participant level.",
     type=_EXISTING,
-    required=True,
 )
-@_label("--task", "The task to analyse, as in task-LABEL.", required=True)
+@_label(
+    "--task", "The task to analyse, as in task-LABEL; a group needs it only if there are several."
+)
 @_labels("--participant-label --participant_label participant_labels", "Whom to analyse.", "all")
 @_labels("--session-label --session_label sessions", "The sessions to take.", "all, as one model")
 @_label("--space", "As in space-LABEL, or none for native; needed if there are several.")
@@ -85,8 +88,12 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
     default=ANALYSES[0],
 )
 @_study("--dry-run", "List the files, jobs and resources; write nothing.", is_flag=True)
-def bids(analysis: str, dry_run: bool, **options: Any) -> None:
+@flags(*ONLY_FOR_GROUP)
+def bids(level: str, analysis: str, dry_run: bool, **options: Any) -> None:
     """Analyse each subject of a BIDS study, from its fMRIPrep derivatives.
+
+    LEVEL is participant or group. The group level takes the subjects that are done in OUT_DIR, and
+    writes to OUT_DIR/group.
 
     \b
     Example:
@@ -94,8 +101,25 @@ def bids(analysis: str, dry_run: bool, **options: Any) -> None:
           --derivatives example/derivatives/fmriprep \\
           --contrast 'faces=face_new - house_new'
     """
+    if level == "participant":
+        _run_participants(analysis, dry_run, options)
+        return
+    if analysis != ANALYSES[0]:
+        raise InputError(f"A group takes first-level contrasts. Leave out --analysis {analysis}.")
+    named = {"sub": options.pop("participant_labels"), "task": filter(None, [options.pop("task")])}
+    filters = _take_filters(options) | {k: own for k, v in named.items() if (own := list(v))}
+    run_group_level(options, filters, take_execution(options), dry_run)
+
+
+def _run_participants(analysis: str, dry_run: bool, options: dict[str, Any]) -> None:
     from ..workflows import init_study_wf
 
+    context = click.get_current_context()
+    for param in context.command.params:
+        if param.name in ("derivatives_dir", "task") and options[param.name] is None:
+            raise click.MissingParameter(ctx=context, param=param)
+    if misplaced := [own.flag for own in ONLY_FOR_GROUP if options.pop(own.name) not in (None, ())]:
+        raise InputError(f"{misplaced[0]} is for the group level. Leave it out here.")
     execution = take_execution(options, default_plugin="MultiProc")
     if options["no_confounds"] and options["confound_columns"]:
         raise InputError("--no-confounds and --confound-columns contradict each other. Give one.")

@@ -1,5 +1,6 @@
 """``spatialvb demo``."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +10,9 @@ from ..estimators import method_options
 from ..io import set_options
 from ..records import ContrastOptions, RegionOptions
 from ._analyses import choose_method
-from ._display import note
-from ._flags import flags
+from ._bids import bids
+from ._display import note, say
+from ._flags import flag, flags
 from ._help import Command
 from ._plugins import run_options
 from ._run import run_analysis
@@ -19,15 +21,20 @@ from ._summary import print_fit
 if TYPE_CHECKING:
     from ..simulation import Subject
 
+_N_SUBJECTS = 12
+
 
 @click.command(cls=Command)
 @flags(ContrastOptions, RegionOptions, *method_options(), but=["contrasts"])
+@flag("Data", "--study", "Simulate a whole study, and run both levels of bids.", is_flag=True)
 @run_options
-def demo(**options: Any) -> None:
+def demo(study: bool, **options: Any) -> None:
     """Simulate a subject, then do what fit does.
 
     The data and the true effects are written to simulated/ in the output folder.
     comparison.png sets the fit beside the truth, and beside least squares and smoothing.
+
+    With --study, a BIDS dataset is written to bids/, and its results to results/.
 
     \b
     Example:
@@ -37,6 +44,9 @@ def demo(**options: Any) -> None:
     from ..simulation import simulate_subject, write_subject
 
     check_writable(options["out"])
+    if study:
+        _demo_study(options)
+        return
     options["method"] = choose_method(options["method"], set_options(options))
     note("Simulating a subject")
     subject = simulate_subject(seed=options["seed"] or 0)
@@ -54,6 +64,24 @@ def demo(**options: Any) -> None:
     )
     errors = _compare(subject, options["out"].absolute(), in_report=not options["no_report"])
     print_fit(summary, options["out"], errors)
+
+
+def _demo_study(options: dict[str, Any]) -> None:
+    from ..simulation import write_example_study
+
+    note(f"Simulating a study of {_N_SUBJECTS} subjects")
+    out = options.pop("out").absolute()
+    raw = write_example_study(out / "bids", n_subjects=_N_SUBJECTS, varied=True)
+    own = {own.name for own in method_options()}
+    first = ["participant", "--task", "pictures", "--derivatives", f"{raw}/derivatives/fmriprep"]
+    first += ["--contrast", "faces=(face_new + face_old - house_new - house_old) / 2"]
+    for words, unused in ((first, set()), (["group", "--covariate", "age"], own)):
+        words = [str(raw), str(out / "results"), *words]
+        say(f"$ spatialvb bids {shlex.join(words)}")
+        with bids.make_context("bids", words, click.get_current_context()) as context:
+            context.params |= {name: value for name, value in options.items() if name not in unused}
+            bids.invoke(context)
+    say("The truth: faces win at (-12, 0, 0) mm, houses at (12, 0, 0), and age has no effect.")
 
 
 def _compare(subject: "Subject", out: Path, in_report: bool) -> list[str]:

@@ -19,7 +19,9 @@ _PICTURE = click.Path(dir_okay=False)
 
 
 @click.command(cls=Command)
-@click.argument("workflow", type=click.Choice((*ANALYSES, "study")), metavar="WORKFLOW")
+@click.argument(
+    "workflow", type=click.Choice((*ANALYSES, "study", "group", "whole-study")), metavar="WORKFLOW"
+)
 @_option("--out", "The picture; ends in .svg, .png or .dot.", type=_PICTURE, required=True)
 @_option("--analysis", "For study: what each subject gets.", ANALYSES[0], type=_ANALYSIS)
 @_option("--method", "The estimator.", f"{DEFAULT_METHOD} for first-level, else vb", type=_METHOD)
@@ -29,18 +31,21 @@ def graph(
 ) -> None:
     """Draw the steps of a workflow. This needs no data.
 
-    WORKFLOW is first-level, anova, bases, noise or study.
+    WORKFLOW is first-level, anova, bases, noise, study, group or whole-study, which is a study
+    and then its group.
 
     \b
     Example:
       spatialvb graph first-level --out graph.svg
     """
     from ..execution import Study
-    from ..workflows import BUILDERS, draw_graph, repeat_for_subjects
+    from ..workflows import BUILDERS, draw_graph, init_group_wf, repeat_for_subjects
 
     if analysis and workflow != "study":
         raise InputError("--analysis is only for the graph of a study. Leave it out.")
-    analysis = analysis or (ANALYSES[0] if workflow == "study" else workflow)
+    if method and workflow == "group":
+        raise InputError("A group has no --method. Leave it out.")
+    analysis = analysis or (workflow if workflow in ANALYSES else ANALYSES[0])
     if factors and analysis != "anova":
         raise InputError("--factor is only for the graph of an ANOVA. Leave it out.")
     arguments: dict[str, Any] = {"method": method} if method else {}
@@ -48,7 +53,9 @@ def graph(
         arguments["factors"] = factors or ("A", "B")
     unused = Path(gettempdir())
     drawn = each = BUILDERS[analysis](output_dir=unused, **arguments)
-    if workflow == "study":
+    if workflow in ("study", "whole-study"):
         drawn = Study("study_wf", unused, Request(analysis, ("", ""), {}), [Subject("", "", "")])
         repeat_for_subjects(drawn, each)
+    group = init_group_wf(output_dir=unused)
+    drawn = {"group": group, "whole-study": [drawn, group]}.get(workflow, drawn)
     click.echo(f"Graph: {draw_graph(drawn, out)}")

@@ -49,28 +49,32 @@ def group(**options: Any) -> None:
     _print_ending(summary, out)
 
 
-def print_group(summary: Summary, out: Path) -> None:
+def print_group(summary: Summary, out: Path, indent: str = "") -> None:
+    for line in _lines(summary, out):
+        say(indent + line)
+    for text in summary["notes"]:
+        note(indent + text)
+
+
+def _lines(summary: Summary, out: Path) -> Iterator[str]:
     for contrast in summary["contrasts"]:
-        for line in _group_contrast_lines(contrast, summary, out):
-            say(line)
+        yield from _group_contrast_lines(contrast, summary, out)
     if outliers := [row["participant_id"] for row in summary["subjects"] if row["outlier"]]:
-        say(f"Outliers: {listing(outliers, 10)}.")
+        yield f"Outliers: {listing(outliers, 10)}."
     for contrast in summary["contrasts"]:
         if drivers := contrast["drivers"]:
             names = dict.fromkeys(name for own in drivers.values() for name in own)
-            say(
+            yield (
                 f"{contrast['name']}: single subjects drive {counted(len(drivers), 'cluster')} "
-                f"({', '.join(drivers)}): {listing(names, 10)}."
+                f"(number {', '.join(drivers)}): {listing(names, 10)}."
             )
     groups = summary["design"]["groups"]
     sizes = ", ".join(f"{groups.count(own)} {own}" for own in sorted(set(groups)))
-    say(
+    yield (
         f"{counted(summary['n_subjects'], 'subject')}{f' ({sizes})' if sizes else ''}, "
         f"{summary['n_voxels']} voxels. The median SD between subjects is "
         f"{summary['median_between_sd']:.3g} {summary['effect_units']}."
     )
-    for text in summary["notes"]:
-        note(text)
 
 
 def _group_contrast_lines(contrast: Summary, summary: Summary, out: Path) -> Iterator[str]:

@@ -9,7 +9,7 @@ from ._display import show_start
 
 _HEADINGS = (
     *("Study", "Data", "Design", "Drift and confounds", "Models to compare", "Contrasts"),
-    *("Regions", "Model", "For some methods", "Output", "Running", "Under SLURM"),
+    *("Regions", "Group level", "Model", "For some methods", "Output", "Running", "Under SLURM"),
 )
 _METAVARS = {"integer": "N", "float": "NUMBER", "path": "FILE", "directory": "DIR"}
 _TERM_WIDTH, _FEW_OPTIONS = 24, 8

@@ -1,7 +1,7 @@
 """Running workflows: what each node needs, and Nipype's plugins with their faults mended."""
 
 from ._graph import to_dot
-from ._group import GroupStep, GroupSurvey
+from ._group import Group, GroupStep, GroupSurvey
 from ._plan import expanded_graph, faults_of, steps_by_subject
 from ._step import Step
 from ._study import Study

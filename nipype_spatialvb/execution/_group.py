@@ -1,22 +1,53 @@
-"""What a group's node needs, and its faults, from the maps' headers and the tables."""
+"""A group's workflow, and what its node needs, from the maps' headers and the tables."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 from nipype import Node
 
+from ..console import PUBLISH
 from ..estimators import MB
-from ..io.group import check_group_folder, count_voxels, plan_group
+from ..io.group import (
+    check_group_folder,
+    count_voxels,
+    group_pages,
+    is_of_a_study,
+    plan_group,
+    set_aside_others,
+)
+from ..io.store import amend_index
 from ..machine import check_memory, within_memory
-from ._needs import Needs, _anatomy_bytes, _minutes
+from ._needs import Needs, anatomy_bytes, minutes_for
 from ._step import Step
 from ._survey import Survey
+from ._workflow import Analysis
 
 _UNKNOWN_SIZE = 100, 250_000, 1_100_000, 1
 """Maps, voxels, the grid's voxels and contrasts, where the maps do not exist yet."""
 _SECONDS = 4e-6
 """For a map, a voxel and a contrast."""
+
+
+class Group(Analysis):
+    """In a study's output folder, it replaces all earlier group results, and joins the index."""
+
+    def run(
+        self,
+        plugin: Any = None,
+        plugin_args: dict[str, Any] | None = None,
+        updatehash: bool = False,
+    ) -> nx.DiGraph:
+        graph = super().run(plugin, plugin_args, updatehash)
+        if (folder := self.output_dir) and is_of_a_study(folder):
+            from ..report import with_group_links
+
+            ends = (node for node in self._get_all_nodes() if node.name == PUBLISH)
+            set_aside_others(folder, [Path(node.inputs.output_dir) for node in ends])
+            amend_index(folder.parent, partial(with_group_links, pages=group_pages(folder.parent)))
+        return graph
 
 
 class GroupSurvey(Survey):
@@ -42,8 +73,8 @@ class GroupSurvey(Survey):
         except Exception:  # no input yet, or a fault that is for the node to report
             n_maps, n_voxels, n_grid, n_contrasts = _UNKNOWN_SIZE
         held = 350 * MB + (60 * n_maps + 2500 + 100 * n_contrasts) * n_voxels
-        pictures = 60 * MB + 30 * n_grid + _anatomy_bytes(options) if options["report"] else 0
-        return Needs(held + pictures, _minutes(_SECONDS * n_maps * n_voxels * n_contrasts))
+        pictures = 60 * MB + 30 * n_grid + anatomy_bytes(options) if options["report"] else 0
+        return Needs(held + pictures, minutes_for(_SECONDS * n_maps * n_voxels * n_contrasts))
 
     def _measure(self, inputs: dict[str, Any]) -> tuple[int, ...]:
         key = repr(sorted((k, v) for k, v in inputs.items() if k != "workflow_graph"))

@@ -35,7 +35,7 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
     if isinstance(interface, interfaces.PrepareBOLD):
         series = 4 * size.n_read * sum(size.scans)
         images = (40 + 16 * len(size.scans)) * size.n_grid
-        return Needs(170 * MB + 1.1 * series + images, _minutes(series / (20 * MB)))
+        return Needs(170 * MB + 1.1 * series + images, minutes_for(series / (20 * MB)))
     if isinstance(interface, interfaces.CompareBases):
         return _of_regions(replace(size, n_regressors=_LARGEST_BASIS * size.n_regressors), options)
     if isinstance(interface, interfaces.BayesianANOVA) and _region_voxels(options):
@@ -52,9 +52,9 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
         return Needs(140 * MB + stored + size.n_voxels * sum(size.scans), _LEAST_MINUTES)
     if isinstance(interface, interfaces.ComputePPM):
         seconds = _FINDING_SECONDS * size.n_voxels * len(options.get("contrasts", ()))
-        return Needs(140 * MB + stored + _findings_bytes(size), _minutes(seconds))
+        return Needs(140 * MB + stored + _findings_bytes(size), minutes_for(seconds))
     if isinstance(interface, interfaces.WriteReport):
-        pictures = 30 * size.n_grid + _anatomy_bytes(options)
+        pictures = 30 * size.n_grid + anatomy_bytes(options)
         residuals = (600 + sum(size.scans)) * size.n_voxels  # its findings come ready-made
         return Needs(230 * MB + 0.6 * stored + pictures + residuals, _LEAST_MINUTES)
     if isinstance(interface, interfaces.BayesianANOVA):
@@ -63,7 +63,7 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
         )
         held = 220 * MB + stored + 30 * size.n_grid + _findings_bytes(size)
         seconds = _FINDING_SECONDS * size.n_voxels * size.n_regressors
-        return Needs(max(held, fit.bytes), fit.minutes + _minutes(seconds))
+        return Needs(max(held, fit.bytes), fit.minutes + minutes_for(seconds))
     if "workflow_graph" in interface.inputs.trait_names():  # it draws
         return Needs(220 * MB + stored + 30 * size.n_grid, _LEAST_MINUTES)
     return Needs(180 * MB + (40 * size.n_grid if "tissue_maps" in options else 0), _LEAST_MINUTES)
@@ -72,7 +72,7 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
 def _of_fit(cost: Cost, size: Size, options: Mapping[str, Any]) -> Needs:
     held, seconds = cost.of(size, options)
     share = _SLOWER_SAMPLER / _SLOWER_MACHINE if cost.is_sampler else 1
-    return Needs(held, _minutes(seconds * share))
+    return Needs(held, minutes_for(seconds * share))
 
 
 def _of_regions(size: Size, options: Mapping[str, Any]) -> Needs:
@@ -101,7 +101,7 @@ def _findings_bytes(size: Size) -> float:
     return float(200 * MB + (4200 + 2 * sum(size.scans)) * size.n_voxels)
 
 
-def _anatomy_bytes(options: Mapping[str, Any]) -> float:
+def anatomy_bytes(options: Mapping[str, Any]) -> float:
     if not options.get("anatomy_image"):
         return 0
     try:
@@ -111,5 +111,5 @@ def _anatomy_bytes(options: Mapping[str, Any]) -> float:
     return float(70 * MB + 10 * n_voxels)
 
 
-def _minutes(seconds: float) -> int:
+def minutes_for(seconds: float) -> int:
     return _LEAST_MINUTES + ceil(_SLOWER_MACHINE * seconds / 60)

@@ -1,7 +1,6 @@
 """The workflow of a whole study: each subject stands alone, and an index tells how it went."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from nipype import Workflow
 from .._errors import InputError
 from ..console import PUBLISH
 from ..io.files import remove_leftovers
+from ..io.group import group_pages
 from ..io.store import check_study_folder, finished_status, status_of, update_index
 from ..records import FAILED, UNFINISHED, Request, Status, Subject
 from ._failures import Failure, WorkflowError, logger, subject_of
@@ -96,7 +96,7 @@ class Study(Analysis):
         self._record(set(), self._refused)
 
     def _record(self, done: set[str | None], failures: list[Failure]) -> None:
-        from ..report import render_index
+        from ..report import render_index, with_group_links
 
         causes = {failure.subject: failure.cause for failure in reversed(failures)}
         analysis, graph = self.request.analysis, to_dot(self._create_flat_graph())
@@ -113,7 +113,9 @@ class Study(Analysis):
             self.output_dir,
             self.request,
             self.statuses,
-            partial(render_index, analysis, graph),
+            lambda *rows: with_group_links(
+                render_index(analysis, graph, *rows), group_pages(self.output_dir)
+            ),
         )
 
     def _error(self, failures: list[Failure], n_done: int) -> Exception:

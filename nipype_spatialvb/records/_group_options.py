@@ -29,7 +29,7 @@ class GroupMapOptions(Options):
         metavar="NAME",
         default_text="the only one",
     )
-    filters: dict | None = _data(  # type: ignore[type-arg]
+    filters: dict | None = _data(
         None,
         "Which results of a study's folder to take, as in {'task': ['faces'], 'sub': ['01']}.",
         flag=None,

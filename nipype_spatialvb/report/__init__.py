@@ -5,4 +5,4 @@ from ._evidence import render_anova, render_bases, render_comparison
 from ._fit import render_report
 from ._graphviz import draw_dot
 from ._group import render_group
-from ._study import render_index
+from ._study import render_index, with_group_links

@@ -1,15 +1,18 @@
 """The index of a study."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._errors import counted
 from ..console import effect_terms, finding_terms
+from ..io.group import GroupPage
 from ..records import WHOLE_MASK, Status
 from ._html import render
 from ._methods import study_methods
 
+_GROUP_SECTION = re.compile(r'<main>(<section id="group">.*?</section>)?', re.DOTALL)
 _UNCALIBRATED = "not calibrated, so only uncorrected maps"
 
 
@@ -47,6 +50,13 @@ def render_index(
         tallies=[(*claim, found[claim], count) for claim, count in claims.items()],
         methods=study_methods(analysis, rows, bool(tested)),
     )
+
+
+def with_group_links(index: str, pages: Iterable[GroupPage]) -> str:
+    """The index, which may be an earlier release's, with the group's results at its top."""
+    pages = list(pages)
+    section = render("group_links", None, pages=pages, terms=finding_terms) if pages else ""
+    return _GROUP_SECTION.sub(lambda _: f"<main>{section}", index, count=1)
 
 
 def _outcomes(result: Mapping[str, Any]) -> Iterator[Outcome]:

@@ -19,30 +19,38 @@ _SHAPE, _N_SCANS, _TR, _N_RUNS = (20, 24, 16), 120, 2.0, 2
 _CELLS = ("face_new", "face_old", "house_new", "house_old")
 _MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _DESCRIPTION = {"Name": "Simulated faces and houses", "BIDSVersion": "1.10.0"}
-_TRUTH = "truth-face_minus_house.nii.gz"
+_TRUTH, _PARTICIPANTS = "truth-face_minus_house.nii.gz", "participants.tsv"
+_SD_OF_PLACE_MM, _SD_OF_SIZE = 2.0, 0.3
 
 
-def write_example_study(folder: str | os.PathLike[str], *, n_subjects: int = 3) -> Path:
+def write_example_study(
+    folder: str | os.PathLike[str], *, n_subjects: int = 3, varied: bool = False
+) -> Path:
     """Simulate a study, unless `folder` has it already, and return its absolute path.
 
     Each subject has two runs of the task ``pictures``, whose factors are ``category`` and
     ``novelty``. Faces drive a blob at (-12, 0, 0) mm and houses one at (12, 0, 0), both more when
     they are new. The preprocessed runs are in ``derivatives/fmriprep``.
+
+    If `varied`, each subject's blobs differ in size and place, as a population's do, and
+    ``participants.tsv`` has an ``age`` and a ``group``, neither of which has an effect.
     """
     root = Path(os.path.abspath(folder))
-    if (root / "derivatives" / _TRUTH).exists() and len(list(root.glob("sub-*"))) == n_subjects:
+    is_alike = len(list(root.glob("sub-*"))) == n_subjects
+    is_alike &= not varied or (root / _PARTICIPANTS).exists()
+    if (root / "derivatives" / _TRUTH).exists() and is_alike:
         return root
     check_writable(root)
     if root.exists() and any(root.iterdir()):
         raise InputError(f"{root}: the folder is not empty. Give a new one for the example study.")
     root.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".example-", dir=root.parent) as scratch:
-        _write_study(Path(scratch, "study"), n_subjects)
+        _write_study(Path(scratch, "study"), n_subjects, varied)
         os.replace(Path(scratch, "study"), root)
     return root
 
 
-def _write_study(root: Path, n_subjects: int) -> None:
+def _write_study(root: Path, n_subjects: int, varied: bool) -> None:
     space, derived = ellipsoid_space(_SHAPE), root / "derivatives" / "fmriprep"
     derived.mkdir(parents=True)
     write_json(root / "dataset_description.json", _DESCRIPTION)
@@ -51,7 +59,7 @@ def _write_study(root: Path, n_subjects: int) -> None:
     write_map(derived.parent / _TRUTH, space, (effects[:2] - effects[2:]).mean(axis=0))
     for number in range(1, n_subjects + 1):
         rng = np.random.default_rng(number)
-        own = effects * rng.uniform(0.8, 1.2)
+        own = _effects(space, rng) if varied else effects * rng.uniform(0.8, 1.2)
         for run in range(1, _N_RUNS + 1):
             seed = int(rng.integers(2**31))
             data = simulate_subject(
@@ -60,10 +68,18 @@ def _write_study(root: Path, n_subjects: int) -> None:
             stem = f"sub-{number:02d}/func/sub-{number:02d}_task-pictures_run-{run}"
             _write_events(root / f"{stem}_events.tsv", data)
             _write_preprocessed(derived / stem, data, rng)
+    if varied:
+        ages = np.random.default_rng(0).integers(20, 60, n_subjects).tolist()
+        rows = [(f"sub-{n:02d}", age, "ab"[n % 2]) for n, age in enumerate(ages, 1)]
+        write_table(root / _PARTICIPANTS, ("participant_id", "age", "group"), rows)
 
 
-def _effects(space: Volume) -> Array:
-    blobs = [gaussian_blob(space.positions(), (x, 0, 0), 12) for x in (-12, 12)]
+def _effects(space: Volume, rng: np.random.Generator | None = None) -> Array:
+    """With `rng`, those of one member of a population."""
+    centres, sizes = np.array([[-12.0, 0, 0], [12, 0, 0]]), np.ones(2)
+    if rng:
+        centres, sizes = rng.normal(centres, _SD_OF_PLACE_MM), rng.normal(sizes, _SD_OF_SIZE)
+    blobs = sizes[:, None] * [gaussian_blob(space.positions(), own, 12) for own in centres]
     return np.array([peak * blob for blob in blobs for peak in (3.0, 1.5)])
 
 

@@ -9,7 +9,7 @@ from ._evidence import (
     init_noise_comparison_wf,
 )
 from ._first_level import init_first_level_wf
-from ._group import init_group_wf
+from ._group import groups_workflow, init_group_wf
 from ._study import BUILDERS, init_study_wf, repeat_for_subjects
 
 __all__ = [

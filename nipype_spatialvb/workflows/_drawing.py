@@ -1,8 +1,11 @@
 """A picture of a workflow."""
 
 import os
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
+import networkx as nx
 from nipype import Workflow
 
 from .._errors import InputError
@@ -10,8 +13,11 @@ from ..execution import to_dot
 from ..io.files import check_writable, write_bytes
 
 
-def draw_graph(workflow: Workflow, path: str | os.PathLike[str]) -> Path:
-    """Draw any Nipype workflow as ``.svg``, ``.png`` or ``.dot``, with no data and no Graphviz."""
+def draw_graph(workflow: Workflow | Sequence[Workflow], path: str | os.PathLike[str]) -> Path:
+    """Draw any Nipype workflow as ``.svg``, ``.png`` or ``.dot``, with no data and no Graphviz.
+
+    A list holds workflows that are run one after another.
+    """
     from ..report import draw_dot
 
     path = Path(path).absolute()
@@ -20,6 +26,15 @@ def draw_graph(workflow: Workflow, path: str | os.PathLike[str]) -> Path:
         raise InputError(f"{path}: a graph cannot be saved so. End its name in .svg, .png or .dot.")
     check_writable(path.parent)
     path.parent.mkdir(parents=True, exist_ok=True)
-    source = to_dot(workflow._create_flat_graph())
+    source = to_dot(_in_turn(workflow if isinstance(workflow, Sequence) else [workflow]))
     write_bytes(path, source.encode() if kind == "dot" else draw_dot(source, kind))
     return path
+
+
+def _in_turn(workflows: Sequence[Workflow]) -> nx.DiGraph:
+    graph = nx.DiGraph()
+    for workflow in workflows:
+        earlier, own = list(graph), workflow._create_flat_graph()
+        graph.update(own)
+        graph.add_edges_from(product(earlier, own))
+    return graph

@@ -1,11 +1,14 @@
 """A group: the subjects' maps in, findings about their population out."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from nipype import IdentityInterface, Node, Workflow
 
-from ..execution import Analysis, GroupStep, GroupSurvey
+from ..execution import Group, GroupStep, GroupSurvey
 from ..interfaces import EstimateGroup, StrictInputs
+from ..io.files import node_label
 from ._wiring import Folder, add_publishing, all_outputs
 
 _SET_HERE = ("report", "num_threads", "workflow_graph")
@@ -40,7 +43,7 @@ def init_group_wf(
     findings_images, findings_tables, summary_file, report_file
         And every other output of `EstimateGroup`, under the same name.
     """
-    workflow = Analysis(name, None if output_dir is None else Path(output_dir).absolute())
+    workflow = Group(name, None if output_dir is None else Path(output_dir).absolute())
     interface = EstimateGroup(report=report)
     fields = [field for field in interface.inputs.get() if field not in _SET_HERE]
     inputnode = Node(StrictInputs(fields, mandatory_inputs=False), name="inputnode")
@@ -58,3 +61,16 @@ def init_group_wf(
     )
     add_publishing(workflow, {estimate: outputs})
     return workflow
+
+
+def groups_workflow(
+    output_dir: Path, analyses: Mapping[Path, dict[str, Any]], report: bool, num_threads: int
+) -> Workflow:
+    """What ``spatialvb bids ... group`` runs, given the inputs of each analysis by its folder."""
+    whole = Group("groups_wf", output_dir)
+    for folder, inputs in analyses.items():
+        name = node_label(f"from_{inputs['from_contrast']}")
+        own = init_group_wf(output_dir=folder, report=report, num_threads=num_threads, name=name)
+        own.get_node("inputnode").inputs.trait_set(**inputs)
+        whole.add_nodes([own])
+    return whole

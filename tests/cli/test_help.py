@@ -1,5 +1,4 @@
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -9,7 +8,8 @@ import pytest
 
 from nipype_spatialvb import __version__
 from nipype_spatialvb.cli import main
-from tests.support.files import spatialvb
+from tests.support.files import shell_words, spatialvb
+from tests.support.groups import save_cohort
 
 PAGES = [[name] for name in main.commands]
 PAGES += [["bids", "--analysis", name] for name in ("anova", "bases", "noise")]
@@ -49,10 +49,12 @@ def test_the_commands_start_with_the_demo():
 def test_each_example_works(name, subject_files, example_study):
     shutil.copytree(subject_files.bold.parent, ".", dirs_exist_ok=True)
     Path("example").symlink_to(example_study)
+    if name == "group":
+        save_cohort()
     example = spatialvb(name, "--help").output.split("Example:\n")[1].split("\n\n")[0]
     shorter = {"bids": ["--participant-label", "01"], "bases": ["--region-summary", "mean"]}
     for line in example.replace("\\\n", "").splitlines():
-        program, *words = shlex.split(line)
+        program, *words = shell_words(line)
         more = [] if name == "graph" else ["--no-report", *shorter.get(name, ())]
         last = spatialvb(*words, *more).stdout.splitlines()[-1]
     assert (program, words[0]) == ("spatialvb", name)

@@ -11,7 +11,7 @@ import pytest
 from tests.support.files import save_image
 
 # Around both blobs. The whole grid would take several times as long.
-_SLAB = np.s_[3:17, 9:15, 6:10]
+SLAB = np.s_[3:17, 9:15, 6:10]
 
 
 @pytest.fixture(scope="session")
@@ -21,7 +21,7 @@ def _prepared_files(example_study, tmp_path_factory):
     (folder / "raw/derivatives/fmriprep").rename(folder / "fmriprep")
     (folder / "raw/derivatives/truth-face_minus_house.nii.gz").rename(folder / "truth.nii.gz")
     for path in folder.rglob("*.nii.gz"):
-        nib.load(path).slicer[_SLAB].to_filename(path)
+        nib.load(path).slicer[SLAB].to_filename(path)
 
     for run in (1, 2):
         (bold,) = folder.glob(f"fmriprep/sub-01/func/*run-{run}*_bold.nii.gz")

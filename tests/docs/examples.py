@@ -1,14 +1,13 @@
 """Finding the examples of the README and the manual, and running them in this process."""
 
 import re
-import shlex
 from itertools import dropwhile
 from pathlib import Path
 
 import pytest
 from markdown_it import MarkdownIt
 
-from tests.support.files import spatialvb
+from tests.support.files import shell_words, spatialvb
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
@@ -46,7 +45,7 @@ def run_examples(page, names):
 
 
 def _run_command(line):
-    program, *arguments = shlex.split(line, comments=True)
+    program, *arguments = shell_words(line)
     if program == "spatialvb":
         submits = any(word.startswith("SLURM") for word in arguments)
         return spatialvb(*arguments, *["--dry-run"] * submits).output

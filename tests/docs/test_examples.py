@@ -12,8 +12,11 @@ from nipype.algorithms.modelgen import SpecifySPMModel
 from numpy.testing import assert_allclose
 
 from nipype_spatialvb import interfaces, load_fit
+from nipype_spatialvb.simulation import write_example_study
+from tests.docs.conftest import SLAB
 from tests.docs.examples import PAGES, examples_in, run_examples
 from tests.support.files import load_map, load_summary, spatialvb
+from tests.support.groups import PEAK, save_cohort
 
 EFFECT = "contrast-faces_stat-effect_statmap.nii.gz"
 TESTED = set()
@@ -95,17 +98,31 @@ def test_the_workflow_and_the_new_side_of_the_diff(page, tmp_path):
     assert "estimate" in Path("graph.svg").read_text()
 
 
+@pytest.mark.slow
 @examples_of("studies.md")
-def test_a_study_feeds_a_second_level(page, example_study):
-    pytest.importorskip("nilearn")
-    shutil.copytree(example_study, "example")
-    names = {}
-    (plan,) = run_examples(page, names)
-    assert "sub-01" in plan
-    assert not Path("results").exists()
-    truth = "example/derivatives/truth-face_minus_house.nii.gz"
-    assert likeness(names["weighted_mean"].get_fdata(), truth) > 0.85  # it is unsmoothed
-    assert (names["z_map"].get_fdata()[load_map(truth) > 1.5] > 1.5).all()
+def test_a_study_goes_through_both_levels(page):
+    shutil.rmtree("raw")
+    shutil.rmtree("fmriprep")
+    write_example_study("raw", n_subjects=6, varied=True)
+    Path("raw/derivatives/fmriprep").rename("fmriprep")
+    for path in Path("fmriprep").rglob("*.nii.gz"):
+        nib.load(path).slicer[SLAB].to_filename(path)
+    run_examples(page, {})
+    mean = "contrast-mean_stat-raweffect_statmap.nii.gz"
+    assert likeness(load_map(f"study/group/{mean}")) > 0.9
+    assert_allclose(
+        load_map(f"results/group/previous/{mean}"), load_map(f"study/group/{mean}"), atol=1e-4
+    )
+    assert "<b>difference</b>: no findings" in Path("results/index.html").read_text()
+
+
+@examples_of("group.md")
+def test_a_group_of_contrast_images(page):
+    save_cohort()
+    run_examples(page, {})
+    for folder, name in (("group", "mean"), ("difference", "difference"), ("with_age", "mean")):
+        found = load_map(f"{folder}/contrast-{name}_stat-findings_statmap.nii.gz")
+        assert found[PEAK] == pytest.approx(2, abs=0.6)
 
 
 @examples_of("running.md")

@@ -133,8 +133,11 @@ def test_fits_give_their_raw_maps_as_folders_or_objects(fits):
 
 def test_what_is_refused_of_fits(fits):
     shrunk = [own / "contrast-d_stat-effect_statmap.nii.gz" for own in fits]
+    unmarked = save_image(Path(shutil.copytree(fits[0], "early"), shrunk[0].name), VALUES[0])
     for words, message in (
         (shrunk, "our own stat-effect map"),
+        ([shutil.copy(shrunk[0], "renamed.nii.gz")], "our own stat-effect map"),
+        ([unmarked], "our own stat-effect map"),
         ([*fits[:2], fits[2] / RAW.format("d")], "it has no variance"),
         ([*fits, shutil.copytree(fits[0], "copy")], "given twice"),
         ([*fits, "--from-contrast", "e"], "no contrast 'e', but 'd'"),

@@ -1,6 +1,8 @@
 """Writing inputs, running the command, and reading results without the package's own readers."""
 
 import json
+import shlex
+from glob import glob
 from pathlib import Path
 
 import nibabel as nib
@@ -45,6 +47,12 @@ def load_map(path):
 
 def load_summary(folder):
     return json.loads((Path(folder) / "fit.json").read_text())
+
+
+def shell_words(line):
+    """With the patterns that match files expanded."""
+    words = shlex.split(line, comments=True)
+    return [own for word in words for own in ("/" in word and sorted(glob(word))) or [word]]
 
 
 def spatialvb(*arguments, status=0):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.support.files import save_image
+from tests.support.files import save_image, save_text
 
 SHAPE, PEAK = (8, 9, 7), (3, 4, 3)
 BLOB = np.exp(-np.square(np.moveaxis(np.indices(SHAPE), 0, -1) - PEAK).sum(axis=-1) / 6)
@@ -25,3 +25,10 @@ def save_maps(names, values=None):
 
 def numbered(pattern, count):
     return [pattern.format(number) for number in range(1, count + 1)]
+
+
+def save_cohort():
+    """Seven controls with a blob of size 1, and seven patients with one of size 3."""
+    save_maps(numbered("sub-{:02d}/con_0001.nii", 14), subject_maps(np.repeat([1, 3], 7)))
+    rows = (f"sub-{n:02d}\t{'patient' if n > 7 else 'control'}\t{n * 5 % 7}" for n in range(1, 15))
+    save_text("participants.tsv", "\n".join(["participant_id\tdiagnosis\tage", *rows]))

@@ -15,6 +15,7 @@ MAPS = {
     "first_level": FACES,
     "anova": "effect-category_stat-ppm_statmap.nii.gz",
     "study_on_slurm": f"sub-03/*_{FACES}",
+    "whole_study": "group/contrast-mean_stat-ppm_statmap.nii.gz",
     "existing_pipeline": f"ppm/_subject_03/{FACES}",
 }
 BEST = {"basis_comparison": "canonical", "noise_comparison": "ar2-ugl"}
@@ -26,7 +27,13 @@ def words_of(drawing):
     )
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in SCRIPTS.glob("*.py")))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stem == "whole_study"))
+        for path in sorted(SCRIPTS.glob("*.py"))
+    ],
+)
 def test_a_canned_script_runs_as_it_stands(name, request):
     if "slurm" in name:
         request.getfixturevalue("slurm")
@@ -50,6 +57,8 @@ def test_a_canned_script_runs_as_it_stands(name, request):
         ("bases", "compare_bases"),
         ("noise", "fit_ar5-ugl"),
         ("study", "for each"),
+        ("group", "EstimateGroup"),
+        ("whole-study", "EstimateGroup"),
         ("study --analysis anova --factor fame", "fit_without_fame"),
     ],
 )

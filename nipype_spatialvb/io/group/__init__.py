@@ -2,8 +2,9 @@
 
 from ._data import GroupData, count_voxels, read_group
 from ._folders import files_behind
+from ._levels import split_by_level
 from ._maps import MapInMemory
-from ._plan import GroupPlan, plan_group
+from ._plan import GroupPlan, design_columns, plan_group
 from ._results import (
     check_group_folder,
     cluster_rows,
@@ -11,4 +12,12 @@ from ._results import (
     group_summary,
     subject_rows,
     write_group,
+)
+from ._sources import read_study
+from ._study_folder import (
+    GroupPage,
+    folder_of_contrast,
+    group_pages,
+    is_of_a_study,
+    set_aside_others,
 )

@@ -13,7 +13,7 @@ from ..files import contrast_prefix
 from ..images import MapImage
 from ..store import recorded_statuses
 from ._labels import entities_in
-from ._maps import SubjectMap
+from ._maps import Remarks, SubjectMap
 
 FIT_SUMMARY = SUMMARY_NAMES["first-level"]
 _SUMMARIES = (FIT_SUMMARY, CONTRAST_SUMMARY)
@@ -27,6 +27,9 @@ class FitFolder:
     contrasts: dict[str, dict[str, float] | None]
     """Each one's weights by regressor, or None if it has several rows."""
     units: str
+    regressors: list[str]
+    is_doubtful: bool
+    """If it did not converge, or its design may not fit its data."""
 
     @classmethod
     def read(cls, summary_path: Path) -> "FitFolder":
@@ -34,7 +37,9 @@ class FitFolder:
         prefix = summary_path.name.removesuffix(FIT_SUMMARY).removesuffix(CONTRAST_SUMMARY)
         try:
             contrasts = {own["name"]: _terms(own, summary) for own in summary["contrasts"]}
-            return cls(summary_path.parent, prefix, contrasts, summary["effect_units"])
+            facts = summary["effect_units"], summary["regressors"]
+            is_doubtful = bool(summary.get("doubts")) or not summary["converged"]
+            return cls(summary_path.parent, prefix, contrasts, *facts, is_doubtful)
         except (KeyError, TypeError, ValueError):
             raise InputError(
                 f"{summary_path}: this is not the summary of a finished fit. Fit the subject again."
@@ -93,6 +98,15 @@ def fits_in(folder: Path) -> list[FitFolder]:
             "folder from spatialvb bids, or another program's contrast images themselves."
         )
     return each(FitFolder.read, _current(folder, found))
+
+
+def without_overlap(fits: Sequence[FitFolder], remarks: Remarks) -> list[FitFolder]:
+    """A study may hold a model of all a subject's sessions, and also one of each."""
+    parts = {own: set(own.prefix.split("_")) for own in fits}
+    kept = [own for own in fits if not any(other < parts[own] for other in parts.values())]
+    if narrower := [own.prefix.removesuffix("_") for own in fits if own not in kept]:
+        remarks.notes.append(f"Fits of more runs stand in for {listing(narrower, 6)}.")
+    return kept
 
 
 def only_contrast(fits: Sequence[FitFolder]) -> str:
@@ -158,7 +172,7 @@ def _current(folder: Path, summaries: list[Path]) -> list[Path]:
     is_listed = any(entities_in(prefix).get("sub") == own for prefix in statuses)
     done = [path for path, status in listed.items() if status == DONE or not is_listed]
     if not done or set(listed.values()) - {DONE, None}:
-        status = next((own for own in listed.values() if own not in (DONE, None)), "not done")
+        status = next((one for one in listed.values() if one not in (DONE, None)), "not done")
         raise InputError(
             f"{folder}: the study lists this subject as {status}, so its maps are from an earlier "
             "command. Run the subject again, or leave it out."

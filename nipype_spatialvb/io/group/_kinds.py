@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..._errors import InputError, counted, each, listing
-from ..images import MapImage
+from ..images import STATMAP_MARK, MapImage
 from ._folders import is_our_result
 from ._labels import entities_in
 from ._maps import Remarks, SubjectMap
 
 NATIVE_SPACES = ("T1w", "T2w", "anat", "func", "boldref", "individual", "orig", "native", "scanner")
-_OURS = re.compile(r"spatialvb stat-(\w+)")
+_OURS = re.compile(rf"{STATMAP_MARK}(\w+)")
 _STATISTIC = re.compile(r"(?:^|_)stat-([a-z]+)_statmap")
 _ONLY_OURS = ("findings", "ppm", "thresholded")
 _SHRUNK = (*_ONLY_OURS, "effect", "variance", "t")

@@ -9,6 +9,7 @@ from ..._errors import InputError, listing
 from ._maps import Remarks, SubjectMap
 
 _ENTITY = re.compile(r"(?<![^\W_])(sub|ses|task|acq|dir|space|contrast)-([^\W_]+)")
+_CONTRAST = re.compile(r"contrast-([^/]+)(?=_stat-)")
 _RUN = re.compile(r"(?i)(?<![^\W_])run[-_]?0*([0-9]+)(?![^\W_])")
 _ENDING = re.compile(r"(\.(nii|img|hdr|HEAD|BRIK|gz|bz2))+$")
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(\.0*)?")
@@ -16,8 +17,10 @@ _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(\.0*)?")
 
 def entities_in(text: str) -> dict[str, str]:
     """The file's own name counts for more than its folders'."""
-    runs = _RUN.findall(text)
-    return dict(_ENTITY.findall(text)) | ({"run": runs[-1]} if runs else {})
+    contrast = _CONTRAST.search(text)
+    rest = text.replace(contrast[0], "") if contrast else text  # its name may hold any word
+    entities = dict(_ENTITY.findall(rest)) | ({"contrast": contrast[1]} if contrast else {})
+    return entities | ({"run": runs[-1]} if (runs := _RUN.findall(rest)) else {})
 
 
 def with_entities(maps: Sequence[SubjectMap], remarks: Remarks) -> list[SubjectMap]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ... import analysis
 from ..._errors import InputError, each
-from ...records import GroupDesign, GroupDesignOptions, GroupMapOptions, GroupOptions
+from ...records import GroupDesign, GroupDesignOptions, GroupOptions
 from ..files import as_source
 from ..images import MapImage
 from ._design import DescribedDesign, given_design, mean_design
@@ -57,16 +57,11 @@ class GroupPlan:
 
 def plan_group(inputs: Mapping[str, Any]) -> GroupPlan:
     """`inputs` are ``maps`` and the options, by their names. Raises every fault that it can see."""
-    sources, asked = GroupMapOptions.from_values(inputs), GroupDesignOptions.from_values(inputs)
-    _check_options(asked)
-    remarks = Remarks()
-    maps = open_maps(inputs.get("maps", ()), sources, remarks)
-    check_no_file_twice(maps)
-    check_kinds(maps, remarks)
-    described, observations = _design_of(maps, asked, remarks)
+    asked, remarks = GroupDesignOptions.from_values(inputs), Remarks()
+    described, observations = _design_of(inputs, remarks)
     options = GroupOptions.from_values(inputs)
     options = replace(options, contrasts=options.contrasts or described.contrasts)
-    mask = open_source(sources.mask) if sources.mask else None
+    mask = open_source(inputs["mask"]) if inputs.get("mask") else None
     plan = GroupPlan(
         observations, described.design, described.covariates, options, asked, mask, remarks
     )
@@ -74,6 +69,10 @@ def plan_group(inputs: Mapping[str, Any]) -> GroupPlan:
     _check_enough(plan)
     analysis.check_group(plan.design, options)
     return plan
+
+
+def design_columns(inputs: Mapping[str, Any]) -> tuple[str, ...]:
+    return _design_of(inputs, Remarks())[0].design.columns
 
 
 def _check_options(asked: GroupDesignOptions) -> None:
@@ -85,8 +84,12 @@ def _check_options(asked: GroupDesignOptions) -> None:
 
 
 def _design_of(
-    maps: list[SubjectMap], asked: GroupDesignOptions, remarks: Remarks
+    inputs: Mapping[str, Any], remarks: Remarks
 ) -> tuple[DescribedDesign, list[Observation]]:
+    _check_options(asked := GroupDesignOptions.from_values(inputs))
+    maps = open_maps(inputs, remarks)
+    check_no_file_twice(maps)
+    check_kinds(maps, remarks)
     if asked.design:
         described, maps = given_design(as_source(asked.design), maps, remarks)
         return described, one_each(maps, described.design, remarks)

@@ -2,15 +2,15 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..._errors import InputError, counted, each
+from ..._errors import InputError, counted, each, listing
 from ...records import GroupMapOptions
 from ..images import MapImage
-from ._folders import FitFolder, fits_in, only_contrast
+from ._folders import FitFolder, fits_in, only_contrast, without_overlap
 from ._labels import bare, entities_in, with_entities
 from ._maps import MapInMemory, Remarks, SubjectMap
 from ._study import StudyResults, is_study
@@ -18,21 +18,32 @@ from ._study import StudyResults, is_study
 _OTHER_HALF = ((".hdr", ".img"), (".BRIK", ".HEAD"), (".BRIK.gz", ".HEAD"), (".BRIK.bz2", ".HEAD"))
 
 
-def open_maps(items: Sequence[Any], options: GroupMapOptions, remarks: Remarks) -> list[SubjectMap]:
+def open_maps(inputs: Mapping[str, Any], remarks: Remarks) -> list[SubjectMap]:
     """In the order given. Only headers are read."""
+    items, options = inputs.get("maps", ()), GroupMapOptions.from_values(inputs)
     if not items:
         raise InputError("There are no maps. Give each subject's contrast image or fit folder.")
     items = _once(items)
-    found = [own for part in each(lambda it: _opened(it, options, remarks), items) for own in part]
+    found = [own for part in each(lambda it: _opened(it, inputs, remarks), items) for own in part]
     fits = [own for own in found if isinstance(own, FitFolder)]
     contrast = options.from_contrast or (only_contrast(fits) if fits else "")
     if options.from_contrast and not any(isinstance(o, FitFolder) or o.units for o in found):
         raise InputError("--from-contrast chooses among a fit's contrasts, and there is no fit.")
+    if doubtful := [str(own) for own in fits if own.is_doubtful]:
+        remarks.warnings.append(
+            f"{listing(doubtful, 5)}: the first level did not converge, or doubts that its design "
+            "fits the data. Read that report before you use these results."
+        )
     maps = each(lambda own: own.map_of(contrast) if isinstance(own, FitFolder) else own, found)
     maps = _with_variances(_split(maps), _once(options.variance))
     maps = with_entities(maps, remarks)
     _check_pairs(maps)
     return maps
+
+
+def read_study(folder: Path, inputs: Mapping[str, Any]) -> StudyResults:
+    sessions = {"ses": inputs["paired"]} if inputs.get("paired") else {}
+    return StudyResults.read(folder, dict(inputs.get("filters") or {}) | sessions)
 
 
 def open_source(source: Any) -> MapImage:
@@ -49,7 +60,7 @@ def _once(items: Sequence[Any]) -> list[Any]:
     return [own for own in items if not is_half(str(own))]
 
 
-def _opened(item: Any, options: GroupMapOptions, remarks: Remarks) -> Sequence[Any]:
+def _opened(item: Any, inputs: Mapping[str, Any], remarks: Remarks) -> Sequence[Any]:
     if isinstance(item, MapInMemory):
         entities = {"contrast": item.contrast} if item.contrast else {}
         if item.key:
@@ -62,9 +73,12 @@ def _opened(item: Any, options: GroupMapOptions, remarks: Remarks) -> Sequence[A
             raise InputError(f"{path}: this is a stored fit. Give the folder that holds it.")
         return [SubjectMap(str(path), str(path), MapImage.open(path))]
     if is_study(path):
-        study = StudyResults.read(path, options.filters or {})
-        return study.having(options.from_contrast or only_contrast(study.fits), remarks)
-    return fits_in(path)
+        study = read_study(path, inputs)
+        fits = study.having(inputs.get("from_contrast") or only_contrast(study.fits), remarks)
+    else:
+        fits = fits_in(path)
+    of_sessions = [own for own in fits if "ses" in entities_in(own.prefix)]
+    return without_overlap((inputs.get("paired") and of_sessions) or fits, remarks)
 
 
 def _split(maps: list[SubjectMap]) -> list[SubjectMap]:

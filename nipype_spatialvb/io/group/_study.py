@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..._errors import InputError, each, listing
 from ...records import DONE, Status
@@ -11,8 +12,20 @@ from ._folders import FIT_SUMMARY, FitFolder
 from ._kinds import NATIVE_SPACES
 from ._maps import Remarks
 
-Filters = Mapping[str, Sequence[str]]
 _FLAGS = {"task": "--task", "space": "--space", "res": "--resolution"}
+_NONE = "none"
+
+
+class _Row(NamedTuple):
+    status: Status
+    filters: Mapping[str, Sequence[str]]
+    """Of the command that fitted it."""
+
+    def values(self, key: str) -> set[str]:
+        """A fit of several runs is named only by the entities that they share."""
+        pairs = (part.partition("-") for part in self.status.prefix.split("_"))
+        named = {"task": self.status.task} | {key: value for key, _, value in pairs}
+        return _plain(key, named.get(key) or self.filters.get(key) or _NONE)
 
 
 def is_study(folder: Path) -> bool:
@@ -28,24 +41,29 @@ class StudyResults:
     """About the others."""
 
     @classmethod
-    def read(cls, folder: Path, filters: Filters) -> "StudyResults":
-        rows = _selected(folder, recorded_rows(folder), filters)
-        done = [row for row in rows if row.status == DONE]
-        if not done:
-            raise InputError(
-                f"{folder}: no subject is done there. Run spatialvb bids at the participant level "
-                "first, with a --contrast and this output folder."
-            )
+    def read(cls, folder: Path, filters: Mapping[str, Any]) -> "StudyResults":
+        rows, warnings = [_Row(row, own) for own, row in recorded_rows(folder)], []
+        if not any(row.status.status == DONE for row in rows):
+            raise _nobody(folder)
+        for key in sorted(filters, key=lambda key: key not in ("sub", "task")):
+            before = {row.status.participant_id for row in rows}
+            rows = _selected(folder, rows, key, _plain(key, filters[key]))
+            lost = sorted(before - {row.status.participant_id for row in rows})
+            if lost and key not in ("sub", "task"):
+                warnings.append(f"Left out for lack of a fit with that {key}-: {listing(lost)}.")
+        if not (done := [row for row in rows if row.status.status == DONE]):
+            raise _nobody(folder)
         _check_comparable(folder, done)
-        warnings = [
+        warnings += [
             f"{row.prefix} is left out, since the study lists it as {row.status}."
-            for row in rows
+            for row, _ in rows
             if row.status != DONE
         ]
-        return cls(folder, each(lambda row: _fit_of(folder, row), done), warnings)
+        return cls(folder, each(lambda row: _fit_of(folder, row.status), done), warnings)
 
     @property
     def contrasts(self) -> list[str]:
+        """Those of one row."""
         return list(dict.fromkeys(name for own in self.fits for name in own.names))
 
     def having(self, contrast: str, remarks: Remarks) -> list[FitFolder]:
@@ -63,59 +81,55 @@ class StudyResults:
         return [own for own in self.fits if contrast in own.contrasts]
 
 
-def _entities(row: Status) -> dict[str, str]:
-    pairs = (part.partition("-") for part in row.prefix.split("_"))
-    return {"task": row.task} | {key: value for key, _, value in pairs}
+def _nobody(folder: Path) -> InputError:
+    return InputError(
+        f"{folder}: no subject is done there. First run spatialvb bids at the participant level, "
+        "with this output folder and a --contrast."
+    )
 
 
-def _plain(key: str, value: object) -> str:
-    text = str(value).removeprefix(f"{key}-")
-    return text.lstrip("0") if key == "run" else text
+def _plain(key: str, values: Any) -> set[str]:
+    listed = [values] if isinstance(values, str | int) else values
+    texts = {str(own).removeprefix(f"{key}-") for own in listed}
+    return {own.lstrip("0") for own in texts} if key == "run" else texts
 
 
-def _selected(folder: Path, rows: list[Status], filters: Filters) -> list[Status]:
-    """A fit of several runs has only the entities that they share, and passes other filters."""
-    for key, given in filters.items() if rows else ():
-        wanted = {_plain(key, own) for own in ([given] if isinstance(given, str | int) else given)}
-        values = [_plain(key, _entities(row).get(key, "none")) for row in rows]
-        known = sorted(set(values) - {"none"})
-        if not known and key != "space":
-            continue
-        if missing := sorted(wanted - set(values)):
-            raise InputError(
-                f"{folder}: it has no results for {listing(f'{key}-{own}' for own in missing)}, "
-                f"but for {listing(known) or 'none'}. Correct the label, or run the participant "
-                "level for it first."
-            )
-        rows = [
-            row
-            for row, value in zip(rows, values, strict=True)
-            if value in wanted or (value == "none" and row.status != DONE)
-        ]
-    return rows
+def _selected(folder: Path, rows: list[_Row], key: str, wanted: set[str]) -> list[_Row]:
+    """A subject whose runs were not found is listed under fewer entities, and stays."""
+    kept = [row for row in rows if row.values(key) <= wanted]
+    if missing := sorted(wanted.difference(*(row.values(key) for row in kept))):
+        known = sorted({own for row in rows for own in row.values(key)} - {_NONE} - set(missing))
+        raise InputError(
+            f"{folder}: it has no fit of {key}-{missing[0]} alone"
+            f"{f', but of {listing(known, 12)}' if known else ''}. Correct the label, or first run "
+            f"the participant level for it{', with --session-label' if key == 'ses' else ''}."
+        )
+    return [
+        row
+        for row in rows
+        if row.values(key) <= wanted or (row.status.status != DONE and row.values(key) == {_NONE})
+    ]
 
 
-def _check_comparable(folder: Path, rows: list[Status]) -> None:
+def _check_comparable(folder: Path, rows: list[_Row]) -> None:
     for key, flag in _FLAGS.items():
-        if len(values := sorted({_entities(row).get(key, "none") for row in rows})) > 1:
+        if len(values := sorted({own for row in rows for own in row.values(key)})) > 1:
             raise InputError(
                 f"{folder}: it has results for {listing(f'{key}-{own}' for own in values)}. Choose "
                 f"one, with the {flag} of spatialvb bids."
             )
-    if _entities(rows[0]).get("space", NATIVE_SPACES[0]) in NATIVE_SPACES:
+    if rows[0].values("space") <= {_NONE, *NATIVE_SPACES}:
         raise InputError(
-            f"{folder}: {rows[0].prefix} is in the subject's own space, where a voxel is not the "
-            "same place in other subjects. Run the participant level with the --space of a "
-            "template, such as MNI152NLin2009cAsym."
+            f"{folder}: {rows[0].status.prefix} is in the subject's own space, where a voxel is "
+            "not the same place in other subjects. Run the participant level with the --space of "
+            "a template, such as MNI152NLin2009cAsym."
         )
 
 
 def _fit_of(folder: Path, row: Status) -> FitFolder:
-    home, name = folder / row.participant_id, f"{row.prefix}_{FIT_SUMMARY}"
-    for path in (home / name, *(session / name for session in home.glob("ses-*"))):
-        if path.is_file():
-            return FitFolder.read(path)
+    if (path := folder / row.folder / f"{row.prefix}_{FIT_SUMMARY}").is_file():
+        return FitFolder.read(path)
     raise InputError(
-        f"{home}: it has no {name}. A group needs first-level results, so run spatialvb bids at "
+        f"{path}: it does not exist. A group needs first-level results, so run spatialvb bids at "
         "the participant level, with no --analysis."
     )

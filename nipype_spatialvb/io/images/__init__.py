@@ -1,7 +1,7 @@
 """BOLD runs, masks, regions and maps, as NIfTI or Analyze."""
 
 from ._anatomy import read_anatomy
-from ._images import open_image, write_map, write_statmap
+from ._images import STATMAP_MARK, open_image, statmap, write_map, write_statmap
 from ._in_memory import ImageSources
 from ._map_images import MapImage
 from ._masks import as_mask

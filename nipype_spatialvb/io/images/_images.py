@@ -23,6 +23,7 @@ from ...records import Array
 from ..files import InMemory, Source, write_bytes
 
 Image = Any
+STATMAP_MARK = "spatialvb stat-"
 _BEST_DEFLATE_RATIO = 1040
 _SURFACES = (".gii", ".gii.gz", ".dtseries.nii", ".dscalar.nii", ".dlabel.nii")
 _AFFINE_TOLERANCE_MM = 1e-3
@@ -183,14 +184,26 @@ def write_map(
     if tr:
         image.header.set_xyzt_units("mm", "sec")
         image.header["pixdim"][4] = tr
+    return _write(path, image)
+
+
+def _write(path: Path, image: Image) -> Path:
     write_bytes(path, igzip.compress(image.to_bytes(), compresslevel=1, mtime=0))
     return path
+
+
+def statmap(statistic: str, space: Space, values: Array) -> Image:
+    """Its header says what it is, so that a group can tell a shrunk map under any name."""
+    image = space.image(values)
+    image.header["descrip"] = STATMAP_MARK + statistic
+    return image
 
 
 def write_statmap(
     folder: Path, statistic: str, space: Space, values: Array, prefix: str = ""
 ) -> Path:
-    return write_map(folder / f"{prefix}stat-{statistic}_statmap.nii.gz", space, values)
+    path = folder / f"{prefix}stat-{statistic}_statmap.nii.gz"
+    return _write(path, statmap(statistic, space, values))
 
 
 def describe_grid(shape: tuple[int, ...], affine: Array) -> str:

@@ -16,6 +16,7 @@ from ...geometry import Volume
 from ...limits import MAX_GRID_VOXELS, check_limit
 from ...machine import check_memory
 from ...records import Array
+from ._forms import whole_grid
 from ._header_checks import coordinate_warnings
 from ._images import Image, describe_grid, open_image, reading, turn_to_grid
 from ._in_memory import checked_affine, current_values
@@ -104,12 +105,10 @@ class MapImage:
 
     def grid(self) -> Volume:
         """With every voxel."""
-        code = 0
-        if isinstance(self.image, nib.Nifti1Pair):
-            code = int(self.image.header["sform_code"] or self.image.header["qform_code"])
         shape = (*self.image.shape, 1, 1)[:3]
         check_memory(40 * prod(map(int, shape)), f"{self.name}: reading it", "Crop it")
-        return Volume(np.ones(shape, bool), np.array(self.image.affine, float), code or 2)
+        header = self.image.header if isinstance(self.image, nib.Nifti1Pair) else {}
+        return whole_grid(shape, np.array(self.image.affine, float), header)
 
     def coordinate_warnings(self) -> list[str]:
         name = self.image.get_filename()

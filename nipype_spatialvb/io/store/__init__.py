@@ -2,12 +2,13 @@
 
 from ._checkpoint import CheckpointFile, fit_identity
 from ._fit_folders import size_of_fit, stored_fit_in
-from ._publish import publish
+from ._publish import SUPERSEDED_FOLDER, publish
 from ._stored_findings import findings_keys, load_findings, save_findings
 from ._stored_fit import load_stored_fit, save_fit
 from ._stored_inputs import load_bold_info, load_design, load_prepared, save_design, save_prepared
 from ._study_index import (
     INDEX_PAGE,
+    amend_index,
     check_study_folder,
     finished_status,
     recorded_rows,

@@ -9,7 +9,7 @@ from ..files import write_bytes, write_json
 DESCRIPTION = "dataset_description.json"
 # BIDS has no names yet for the results of models.
 _IGNORED = (
-    *("/logs", "/study.json", "/subjects.tsv", "*.html", "*.npz"),
+    *("/logs", "/group", "/study.json", "/subjects.tsv", "*.html", "*.npz"),
     *("*_statmap.*", "*_mean.nii.gz", "sub-*.tsv", "sub-*.json"),
 )
 
@@ -23,6 +23,10 @@ def describe_dataset(folder: Path, request: Request) -> None:
         "SourceDatasets": [{"URL": Path(source).as_uri()} for source in request.sources],
     }
     write_json(folder / DESCRIPTION, description)
+    ignore_our_files(folder)
+
+
+def ignore_our_files(folder: Path) -> None:
     _add_lines(folder / ".bidsignore", [pattern.encode() for pattern in _IGNORED])
 
 

@@ -12,7 +12,7 @@ from ...records import DONE, SUMMARY_NAMES, Request, Status, Subject
 from ..bids import read_sidecar
 from ..files import claimed, contrast_prefix, read_json, remove_leftovers, write_json, write_page
 from ..tables import write_records
-from ._bids_dataset import DESCRIPTION, describe_dataset
+from ._bids_dataset import DESCRIPTION, describe_dataset, ignore_our_files
 
 INDEX_PAGE = "index.html"
 _RECORD, _VERSION = "study.json", 1
@@ -88,6 +88,13 @@ def update_index(
         write_page(folder / INDEX_PAGE, render(everyone, summaries))
 
 
+def amend_index(folder: Path, amend: Callable[[str], str]) -> None:
+    with claimed(folder, name=".index-lock", wait=True):
+        if (path := folder / INDEX_PAGE).is_file():
+            write_page(path, amend(path.read_text("utf-8")))
+        ignore_our_files(folder)
+
+
 def study_results(folder: Path) -> list[dict[str, Any]]:
     """The ``results`` of ``study.json``, also if the release that wrote it recorded none."""
     if not (rows := [row for _, row in _earlier_rows(folder)]):
@@ -143,8 +150,9 @@ def recorded_statuses(folder: Path) -> dict[str, str]:
     return {row.prefix: row.status for _, row in _earlier_rows(folder)}
 
 
-def recorded_rows(folder: Path) -> list[Status]:
-    return [row for _, row in _earlier_rows(folder)]
+def recorded_rows(folder: Path) -> list[tuple[Any, Status]]:
+    """Each with the filters of the command that wrote it."""
+    return _earlier_rows(folder)
 
 
 def _earlier_rows(folder: Path, request: Request | None = None) -> list[tuple[Any, Status]]:

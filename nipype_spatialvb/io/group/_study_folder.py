@@ -1,0 +1,69 @@
+"""The group's own folder within a study's output folder."""
+
+import os
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...records import DONE, GROUP_FOLDER, GROUP_SUMMARY
+from ..files import contrast_prefix, read_json, safe_label
+from ..store import SUPERSEDED_FOLDER, recorded_statuses
+from ._study import is_study
+
+
+class GroupPage(NamedTuple):
+    link: str
+    """From the study's folder: the report, or else the summary."""
+    summary: dict[str, Any]
+    is_outdated: bool
+
+
+def folder_of_contrast(folder: Path, contrast: str) -> Path:
+    """Where there is one analysis for each of several first-level contrasts."""
+    return folder / f"from-{safe_label(contrast)}"
+
+
+def is_of_a_study(folder: Path) -> bool:
+    return folder.name == GROUP_FOLDER and is_study(folder.parent)
+
+
+def set_aside_others(folder: Path, written: Collection[Path]) -> None:
+    """An earlier command's analyses must not pass for those of the latest."""
+    for path in _summaries_in(folder):
+        if path.parent in written:
+            path.touch()  # even if unchanged, it is now newer than the subjects' maps
+            continue
+        old = [path.parent]
+        if path.parent == folder:
+            listed = {GROUP_SUMMARY, *read_json(path).get("files", ())}
+            old = [own for own in folder.iterdir() if own.name in listed]
+        (aside := folder / SUPERSEDED_FOLDER).mkdir(exist_ok=True)
+        for own in old:
+            shutil.rmtree(aside / own.name, ignore_errors=True)
+            os.replace(own, aside / own.name)
+
+
+def group_pages(study: Path) -> Iterator[GroupPage]:
+    for path in _summaries_in(study / GROUP_FOLDER):
+        with suppress(OSError, ValueError, KeyError, TypeError):  # the index outlives any damage
+            summary = read_json(path)
+            page = path.with_name("report.html") if "report.html" in summary["files"] else path
+            link = page.relative_to(study).as_posix()
+            yield GroupPage(link, summary, _is_outdated(study, summary, path.stat().st_mtime))
+
+
+def _summaries_in(folder: Path) -> list[Path]:
+    return [*folder.glob(GROUP_SUMMARY), *sorted(folder.glob(f"from-*/{GROUP_SUMMARY}"))]
+
+
+def _is_outdated(study: Path, summary: dict[str, Any], written: float) -> bool:
+    """If a subject has been fitted since, or one that it took is done no more."""
+    taken = {Path(own["effect"]).name.partition("_contrast-")[0] for own in summary["inputs"]}
+    statuses = recorded_statuses(study)
+    name = f"sub-*_{contrast_prefix(summary['from_contrast'])}stat-raweffect_*"
+    maps = (path for at in ("*", "*/ses-*") for path in study.glob(f"{at}/{name}"))
+    return any(statuses.get(own) != DONE for own in taken) or any(
+        path.stat().st_mtime > written for path in maps
+    )

@@ -1,0 +1,35 @@
+"""Fit every subject of a BIDS study, and then find effects in their population.
+
+It runs on this machine or, as ``python whole_study.py SLURM``, on a cluster.
+"""
+
+import sys
+from pathlib import Path
+
+from nipype_spatialvb.simulation import write_example_study
+from nipype_spatialvb.workflows import draw_graph, init_group_wf, init_study_wf
+
+raw = write_example_study("example_group", n_subjects=8, varied=True)  # Replace this by your own.
+results = Path("results/whole_study").absolute()
+
+subjects = init_study_wf(
+    bids_dir=raw,
+    derivatives_dir=raw / "derivatives/fmriprep",
+    output_dir=results,
+    task="pictures",
+    filters={"space": "MNI152NLin2009cAsym"},
+)
+subjects.inputs.inputnode.contrasts = ["faces=(face_new + face_old - house_new - house_old) / 2"]
+
+group = init_group_wf(output_dir=results / "group")
+group.base_dir = subjects.base_dir
+group.inputs.inputnode.maps = [results]  # which gives the subjects that are done when it runs
+group.inputs.inputnode.participants = raw / "participants.tsv"
+group.inputs.inputnode.covariate = ["age"]
+
+if __name__ == "__main__":
+    draw_graph([subjects, group], "results/whole_study.svg")
+    plugin = sys.argv[1] if len(sys.argv) > 1 else "MultiProc"
+    arguments = {"sbatch_args": ""} if "SLURM" in plugin else {}  # Add your --partition.
+    subjects.run(plugin, arguments)  # It raises if a subject fails, so that you can decide.
+    group.run(plugin, arguments)
