@@ -16,7 +16,7 @@ from ._bids_group import ONLY_FOR_GROUP, run_group_level
 from ._commands import anova, bases, fit, noise
 from ._execute import execute
 from ._flags import FOLDER, flag, flags
-from ._help import Command
+from ._help import Command, Flag
 from ._plugins import take_execution
 from ._study_summary import print_study
 
@@ -30,6 +30,14 @@ _EXISTING = click.Path(exists=True, file_okay=False, path_type=Path)
 _study = partial(flag, "Study")
 _label = partial(_study, metavar="LABEL")
 _labels = partial(_study, metavar="LABEL...", multiple=True)
+
+
+class _UnlessGroup(Flag):
+    """Required only at the participant level."""
+
+    def value_is_missing(self, value: Any) -> bool:
+        is_group = click.get_current_context().params.get("level") == "group"
+        return not is_group and super().value_is_missing(value)
 
 
 class _StudyCommand(Command):
@@ -65,14 +73,19 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
 )
 @click.argument("bids_dir", type=_EXISTING)
 @click.argument("output_dir", metavar="OUT_DIR", type=FOLDER)
-@click.argument("level", metavar="LEVEL", type=click.Choice(_LEVELS))
+@click.argument("level", metavar="LEVEL", type=click.Choice(_LEVELS), is_eager=True)
 @_study(
     "--derivatives derivatives_dir",
-    "The folder that fMRIPrep wrote; needed for the participant level.",
+    "The folder that fMRIPrep wrote. The group level does without it.",
     type=_EXISTING,
+    required=True,
+    cls=_UnlessGroup,
 )
 @_label(
-    "--task", "The task to analyse, as in task-LABEL; a group needs it only if there are several."
+    "--task",
+    "The task to analyse, as in task-LABEL. The group level needs it only if there are several.",
+    required=True,
+    cls=_UnlessGroup,
 )
 @_labels("--participant-label --participant_label participant_labels", "Whom to analyse.", "all")
 @_labels("--session-label --session_label sessions", "The sessions to take.", "all, as one model")
@@ -114,10 +127,6 @@ def bids(level: str, analysis: str, dry_run: bool, **options: Any) -> None:
 def _run_participants(analysis: str, dry_run: bool, options: dict[str, Any]) -> None:
     from ..workflows import init_study_wf
 
-    context = click.get_current_context()
-    for param in context.command.params:
-        if param.name in ("derivatives_dir", "task") and options[param.name] is None:
-            raise click.MissingParameter(ctx=context, param=param)
     if misplaced := [own.flag for own in ONLY_FOR_GROUP if options.pop(own.name) not in (None, ())]:
         raise InputError(f"{misplaced[0]} is for the group level. Leave it out here.")
     execution = take_execution(options, default_plugin="MultiProc")

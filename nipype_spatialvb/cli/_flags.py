@@ -34,7 +34,7 @@ _ARGUMENTS: dict[Any, dict[str, Any]] = {
 def flag(heading: str, names: str, text: str, usual: str = "", **arguments: Any) -> Decorator:
     """Declare an option that only the command has. `usual` is its default, in words."""
     text += f"  [default: {usual}]" if usual else ""
-    return click.option(*names.split(), cls=Flag, heading=heading, help=text, **arguments)
+    return click.option(*names.split(), heading=heading, help=text, **{"cls": Flag} | arguments)
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -3,13 +3,15 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from nipype import Node
+from nipype import Function, Node, Workflow
 
 import nipype_spatialvb as svb
 from nipype_spatialvb.interfaces import EstimateGroup
@@ -88,6 +90,46 @@ def test_a_folder_holds_one_commands_results():
         assert contents("out") == before
     spatialvb("group", *maps, "--contrast", "b=mean", "--no-report", "--out", "out")
     assert not [*Path("out").glob("contrast-mean*"), *Path("out").glob("report.html")]
+
+
+def test_a_paired_design_and_paired_sessions_agree():
+    values = subject_maps(np.tile([1, 3], 9)) + subject_maps(np.ones(9), 1, 2).repeat(2, axis=0)
+    maps = save_maps([f"sub-{n}_ses-{s}.nii" for n in range(9) for s in "ab"], values)
+    columns = {f"s{n}": own for n, own in enumerate(np.eye(9).repeat(2, axis=1))}
+    by_design = svb.fit_group(maps, design=columns | {"later": [0, 1] * 9}, contrast="d=later")
+    for result in (by_design, svb.fit_group(maps, paired=("a", "b"))):
+        expected = (values[1::2] - values[::2]).mean(axis=0)
+        assert np.allclose(result.contrast().raweffect.get_fdata(), expected, atol=1e-4)
+        assert result.summary["n_subjects"] == 9
+        assert result.summary["design"]["paired"]
+        assert "Each subject's effect" in result.write_report("report.html").read_text()
+
+
+def test_a_map_that_hardly_overlaps_the_others_is_named():
+    values = VALUES[:7].copy()
+    values[:6, 0] = values[6, 1:] = 0
+    result = svb.fit_group(save_maps(numbered("m{}.nii", 7), values))
+    assert result.warnings[0].startswith("'m7': over 25% of the analysed voxels are missing")
+    assert np.allclose(result.contrast().raweffect.get_fdata(), values[:6].mean(axis=0), atol=1e-5)
+    assert rows_of(result.save("out") / "subjects.tsv")[6]["coverage"] == "0.0"
+
+
+def test_fit_group_imports_no_nipype():
+    maps = save_maps(numbered("m{}.nii", 4))
+    code = f"import sys, nipype_spatialvb as svb; svb.fit_group({maps}).save('out'); "
+    subprocess.run([sys.executable, "-c", f"{code}assert 'nipype' not in sys.modules"], check=True)
+    assert Path("out/report.html").is_file()
+
+
+def test_the_workflow_takes_maps_that_other_nodes_make():
+    def pass_on(names):
+        return names
+
+    pipeline, source = Workflow("pipeline", base_dir="work"), Node(Function(function=pass_on), "a")
+    source.inputs.names = save_maps(numbered("m{}.nii", 14), VALUES)
+    pipeline.connect(source, "out", init_group_wf(output_dir="out"), "inputnode.maps")
+    pipeline.run()
+    assert np.allclose(load_map(f"out/{RAW.format('mean')}"), VALUES.mean(axis=0), atol=1e-5)
 
 
 def test_an_outlier_is_named():

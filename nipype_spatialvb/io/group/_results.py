@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, listing
 from ..._version import __version__
 from ...analysis import GroupAnalysis, GroupContrast
 from ...inference import Peak, RegionRow
@@ -24,6 +24,7 @@ from ._study import is_study
 FORMAT_VERSION = 1
 _MASK, _DESIGN, _SUBJECTS = "mask.nii.gz", "design.tsv", "subjects.tsv"
 _LABEL = "participant_id"
+_LOW_COVERAGE = 0.75
 
 
 def group_summary(data: GroupData, found: GroupAnalysis) -> dict[str, Any]:
@@ -62,7 +63,9 @@ def group_summary(data: GroupData, found: GroupAnalysis) -> dict[str, Any]:
         "subjects": subject_rows(plan, found),
         "contrasts": contrast_summaries(plan, found),
         "notes": [*data.notes, *found.notes],
-        "warnings": list(dict.fromkeys([*data.warnings, *found.warnings])),
+        "warnings": list(
+            dict.fromkeys([*data.warnings, *_coverage_warnings(found), *found.warnings])
+        ),
     }
     return dict(json.loads(json.dumps(summary, default=str)))
 
@@ -147,6 +150,15 @@ def _write_contrast(
     header = ["cluster", *_who(plan)[0], "effect", "drives"]
     write_table(path, header, (list(row.values()) for row in cluster_rows(plan, contrast)))
     return paths
+
+
+def _coverage_warnings(found: GroupAnalysis) -> list[str]:
+    if not (poor := [own.label for own in found.subjects if own.coverage < _LOW_COVERAGE]):
+        return []
+    return [
+        f"{listing(poor, 10)}: over {1 - _LOW_COVERAGE:.0%} of the analysed voxels are missing. "
+        "Check the mask and the registration."
+    ]
 
 
 def _who(plan: GroupPlan) -> list[dict[str, str]]:
