@@ -25,7 +25,7 @@ _TYPES: dict[type, tuple[Any, str]] = {
     str: (str, "text"),
 }
 _FLAG = re.compile(
-    r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?: ([a-z]+|\d+(?:\.\d+)?)\b)?(?: \([a-z_]+\))?"
+    r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?: ([a-z]+(?:-[a-z]+)*|\d+(?:\.\d+)?)\b)?(?: \([a-z_]+\))?"
 )
 
 
@@ -109,6 +109,5 @@ def _unknown(name: str) -> InputError:
     similar = [key for key, option in KEYWORDS.items() if option.name == name]
     similar += get_close_matches(name, KEYWORDS, n=1)
     hint = f" Did you mean {similar[0]!r}?" if similar else ""
-    return InputError(
-        f"fit has no option {quoted(name)}.{hint} Choose from {listing(sorted(KEYWORDS))}."
-    )
+    known = listing(sorted(KEYWORDS), limit=len(KEYWORDS))
+    return InputError(f"fit has no option {quoted(name)}.{hint} Choose from {known}.")

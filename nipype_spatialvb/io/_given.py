@@ -18,7 +18,7 @@ from ..records import (
 
 _DECLARED = options_of(*SUBJECT_OPTIONS, *GROUP_OPTIONS, FactorOptions, TissueMapOptions)
 _KINDS = {own.name: own.kind for own in (*_DECLARED, *method_options())}
-_KINDS |= {"bold_files": RunInput, "maps": RunInput}
+_KINDS |= {"bold_files": RunInput, "confounds_files": RunInput, "maps": RunInput}
 
 
 def set_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Findings about a population, calibrated by giving the subjects random signs."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -16,29 +17,31 @@ from ._weighted import Weighted
 
 _BEYOND_IN_TEST, _BEYOND_IN_THRESHOLD = 25.6, 6.4
 """How many patterns of signs are expected to pass: at a rate of 0.05, of 512 and of 128."""
+_MARGIN = 1.5
+"""On the p-value where the null model has columns to fit: random signs are then approximate."""
+_POOLING_STEPS = 16
+"""Subjects are far fewer than scans, so the prior's noise is pooled more widely."""
 _TIE = 1 - 1e-5
 
 
 class GroupFinder:
     """Serves all the contrasts of one group. Each starts from the same seed."""
 
-    def __init__(
-        self, estimates: GroupEstimates, engine: AdaptiveEngine, options: FindingOptions
-    ) -> None:
-        self._estimates, self._engine, self._options = estimates, engine, options
+    def __init__(self, estimates: GroupEstimates, options: FindingOptions) -> None:
+        self._estimates, self._options = estimates, options
 
     def find(self, contrast: Contrast, threshold: float = 0.0) -> Findings:
         """Of several rows, the effects are decorrelated."""
         claim, p_value = self._claim(contrast, threshold), self.p_value(contrast, threshold)
         is_open = p_value <= self._options.error_rate
         nulls = FlippedScores(self._count(claim, _BEYOND_IN_THRESHOLD))
-        effects, variances = np.empty((2, len(claim.rows), self._engine.scales.room.shape[1]))
+        effects, variances = np.empty((2, len(claim.rows), self._estimates.space.n_voxels))
         score = np.zeros(effects.shape[1])
         for number, row in enumerate(claim.rows):
-            posterior = self._posterior(self._estimates.pooled(row, under_null=False))
+            posterior = self._posterior(self._estimates.pooled(row))
             effects[number], variances[number] = posterior.mean, posterior.variance
             if is_open:
-                own = self._scores(claim, self._estimates.pooled(row, under_null=True), nulls)
+                own = self._scores(claim, self._estimates.under_null(row), nulls)
                 own = claim.supported_sizes(own, effects[number], variances[number])
                 score = np.maximum(score, own)
         limit = nulls.threshold(score, self._options.control, self._options.error_rate)
@@ -50,7 +53,7 @@ class GroupFinder:
         highest, own = np.zeros(self._count(claim, _BEYOND_IN_TEST)), 0.0
         may_stop = len(claim.rows) == 1 and len(highest) < self._patterns(claim)
         for row in claim.rows:
-            fit = self._estimates.pooled(claim.signs[0] * row, under_null=True)
+            fit = self._estimates.under_null(claim.signs[0] * row)
             unsigned = claim._replace(signs=SIGNS["both"][: len(claim.signs)])
             if claim.beyond:
                 own = max(own, np.abs(self._classical_scores(unsigned, fit)).max())
@@ -60,39 +63,49 @@ class GroupFinder:
                 if may_stop and np.count_nonzero(highest[: number + 1] >= own) > _BEYOND_IN_TEST:
                     highest = highest[: number + 1]  # no later pattern could undo the failure
                     break
-        p_value = (1 + np.count_nonzero(highest[1:] >= _TIE * own)) / len(highest)
-        return max(float(p_value), self.least_p_value(contrast))
+        p_value = (1 + int(np.count_nonzero(highest[1:] >= _TIE * own))) / len(highest)
+        return min(max(self._margin(claim) * p_value, self.least_p_value(contrast)), 1.0)
 
     def least_p_value(self, contrast: Contrast) -> float:
         """Each residual degree of freedom of the null model has two signs."""
         claim = self._claim(contrast, 0)
         freedom = min(self._estimates.model(row).null_freedom(row) for row in claim.rows)
-        return len(claim.signs) * 2.0**-freedom
+        return min(self._margin(claim) * len(claim.signs) * 2.0**-freedom, 1.0)
+
+    @cached_property
+    def _engine(self) -> AdaptiveEngine:
+        return AdaptiveEngine(self._estimates.space, pooling_steps=_POOLING_STEPS)
+
+    def _margin(self, claim: Claim) -> float:
+        is_exact = all(self._estimates.model(row).is_one_sample(row) for row in claim.rows)
+        return 1.0 if is_exact else _MARGIN
 
     def _claim(self, contrast: Contrast, threshold: float) -> Claim:
         if contrast.multivariate:
             return Claim(self._estimates.decorrelation(contrast.weights) @ contrast.weights)
         return Claim(contrast.weights, SIGNS[self._options.direction], abs(threshold))
 
-    def _patterns(self, claim: Claim) -> float:
-        """How many there are, if the draws can go through them all."""
-        shapes = [self._estimates.model(row).basis.shape for row in claim.rows]
-        return max(1 << n if p == 1 else np.inf for n, p in shapes)
+    def _patterns(self, claim: Claim) -> int:
+        return 1 << max(len(self._estimates.model(row).basis) for row in claim.rows)
 
     def _count(self, claim: Claim, beyond: float) -> int:
         wanted = count_draws(self._options.error_rate, beyond)
-        return int(max(min(wanted, self._patterns(claim)), LANES))
+        return max(min(wanted, self._patterns(claim)), LANES)
 
     def _posterior(self, fit: Weighted) -> Posterior:
         error, rng = np.sqrt(fit.variance), np.random.default_rng(1)
         return self._engine.posterior(fit.effect, error, fit.null_images().images, rng, 1)
 
     def _classical_scores(self, claim: Claim, fit: Weighted) -> Array:
-        test = ScaleTest(self._engine.scales, np.sqrt(fit.variance), fit.null_images(), claim.signs)
+        test = ScaleTest(
+            self._estimates.scales, np.sqrt(fit.variance), fit.null_images(), claim.signs
+        )
         return test.scores(fit.effect, claim.beyond)
 
     def _classical_draws(self, claim: Claim, fit: Weighted, count: int) -> Iterator[Array]:
-        test = ScaleTest(self._engine.scales, np.sqrt(fit.variance), fit.sign_flips(), claim.signs)
+        test = ScaleTest(
+            self._estimates.scales, np.sqrt(fit.variance), fit.sign_flips(), claim.signs
+        )
         return test.null_scores(count, np.random.default_rng(0))
 
     def _scores(self, claim: Claim, fit: Weighted, nulls: FlippedScores) -> Array:
