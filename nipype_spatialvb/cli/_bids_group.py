@@ -23,7 +23,7 @@ from ._display import note, say, warn
 from ._execute import execute
 from ._group import print_group
 from ._plugins import Execution
-from ._summary import _print_ending
+from ._summary import print_ending
 
 _SHARED = {"variance", "mask", "filters", *(own.name for own in options_of(ContrastOptions))}
 _CHANGES = {
@@ -63,9 +63,9 @@ def run_group_level(
         say(f"From each subject's contrast {name}:")
         print_group(summary, folder, indent="  ")
     if len(names) == 1:
-        _print_ending(summaries[out], out)
+        print_ending(summaries[out], out)
     else:
-        _print_ending({"files": ()}, study / "index.html" if report else out)
+        print_ending({"files": ()}, study / "index.html" if report else out)
 
 
 def _group_inputs(options: dict[str, Any]) -> dict[str, Any]:

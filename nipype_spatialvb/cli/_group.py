@@ -16,7 +16,7 @@ from ._flags import FILE, flags
 from ._help import Command
 from ._plugins import run_options, take_execution
 from ._run import run_and_read
-from ._summary import _print_ending
+from ._summary import print_ending
 
 
 @click.command(cls=Command, short_help="Find effects in a population, from its subjects' maps.")
@@ -46,7 +46,7 @@ def group(**options: Any) -> None:
     workflow.get_node("inputnode").inputs.trait_set(**given(options))
     summary = run_and_read(workflow, execution, GROUP_SUMMARY)
     print_group(summary, out)
-    _print_ending(summary, out)
+    print_ending(summary, out)
 
 
 def print_group(summary: Summary, out: Path, indent: str = "") -> None:

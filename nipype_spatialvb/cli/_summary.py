@@ -34,7 +34,7 @@ def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
         )
     for line in more:
         say(line)
-    _print_ending(summary, out)
+    print_ending(summary, out)
 
 
 def print_anova(summary: Summary, out: Path) -> None:
@@ -43,14 +43,14 @@ def print_anova(summary: Summary, out: Path) -> None:
         note(text)
     for line in effect_lines(summary):
         say(line)
-    _print_ending(summary, out)
+    print_ending(summary, out)
 
 
 def print_models(summary: Summary, out: Path) -> None:
     _print_doubts(reasons_for_doubt(summary["warnings"]))
     for line in model_lines(summary):
         say(line)
-    _print_ending(summary, out)
+    print_ending(summary, out)
 
 
 def print_study(study: Any) -> None:
@@ -105,7 +105,7 @@ def _evidence(row: Summary) -> str:
     return f"has probability {probability:.4g} (log Bayes factor {factor:.1f})."
 
 
-def _print_ending(summary: Summary, out: Path) -> None:
+def print_ending(summary: Summary, out: Path) -> None:
     out = out.absolute()
     say(f"Time taken: {time_taken()}")
     say(f"Results: {out / 'report.html' if 'report.html' in summary['files'] else out}")

@@ -37,7 +37,10 @@ class Study:
             save_image(f"{stem}variance_statmap.nii.gz", np.full(SHAPE, variance, np.float32))
         contrasts = [{"name": n, "weights": [WEIGHTS[n]], "multivariate": False} for n in names]
         summary = {"regressors": ["face", "house"], "effect_units": "%", "converged": True}
-        save_text(folder / f"{prefix}_fit.json", json.dumps(summary | {"contrasts": contrasts}))
+        save_text(
+            folder / f"{prefix}_fit.json",
+            json.dumps(summary | {"contrasts": contrasts, "warnings": []}),
+        )
         self.rows.append({k: v for k, v in asdict(row).items() if k != "session"} | {"filters": {}})
         record = {"format_version": 1, "analysis": "first-level", "subjects": self.rows}
         save_text("out/study.json", json.dumps(record))
@@ -140,3 +143,15 @@ def test_a_study_that_cannot_have_a_group(study, space):
     study.add("d")
     assert "Choose one, with the --space" in group(status=2).output
     assert not Path("out/group").exists()
+
+
+def test_the_demo_goes_from_bids_to_a_group(monkeypatch):
+    monkeypatch.setattr("nipype_spatialvb.cli._demo._N_SUBJECTS", 3)
+    words = ["--control", "joint", "--plugin", "Linear", "--no-report", "--out", "demo"]
+    assert (
+        "  mean: no findings (effect of either sign, joint"
+        in spatialvb("demo", "--study", *words).stdout
+    )
+    truth = load_map("demo/bids/derivatives/truth-face_minus_house.nii.gz")
+    found = load_map(f"demo/results/group/{RAW.format('mean')}")
+    assert np.corrcoef(truth.ravel(), found.ravel())[0, 1] > 0.7

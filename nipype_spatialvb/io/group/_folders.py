@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError, each, listing
-from ...records import CONTRAST_SUMMARY, DONE, GROUP_SUMMARY, SUMMARY_NAMES
+from ...records import CONTRAST_SUMMARY, DONE, GROUP_SUMMARY, SUMMARY_NAMES, reasons_for_doubt
 from ..bids import read_sidecar
 from ..files import contrast_prefix
 from ..images import MapImage
@@ -38,7 +38,7 @@ class FitFolder:
         try:
             contrasts = {own["name"]: _terms(own, summary) for own in summary["contrasts"]}
             facts = summary["effect_units"], summary["regressors"]
-            is_doubtful = bool(summary.get("doubts")) or not summary["converged"]
+            is_doubtful = bool(reasons_for_doubt(summary["warnings"])) or not summary["converged"]
             return cls(summary_path.parent, prefix, contrasts, *facts, is_doubtful)
         except (KeyError, TypeError, ValueError):
             raise InputError(
@@ -104,8 +104,10 @@ def without_overlap(fits: Sequence[FitFolder], remarks: Remarks) -> list[FitFold
     """A study may hold a model of all a subject's sessions, and also one of each."""
     parts = {own: set(own.prefix.split("_")) for own in fits}
     kept = [own for own in fits if not any(other < parts[own] for other in parts.values())]
-    if narrower := [own.prefix.removesuffix("_") for own in fits if own not in kept]:
-        remarks.notes.append(f"Fits of more runs stand in for {listing(narrower, 6)}.")
+    if len(kept) < len(fits):
+        remarks.notes.append(
+            "Where a subject has a fit of all its runs, those of parts are not used."
+        )
     return kept
 
 

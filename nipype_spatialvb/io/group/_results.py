@@ -62,7 +62,7 @@ def group_summary(data: GroupData, found: GroupAnalysis) -> dict[str, Any]:
         "group_sds": found.group_sds,
         "subjects": subject_rows(plan, found),
         "contrasts": contrast_summaries(plan, found),
-        "notes": [*data.notes, *found.notes],
+        "notes": list(dict.fromkeys([*data.notes, *found.notes])),
         "warnings": list(
             dict.fromkeys([*data.warnings, *_coverage_warnings(found), *found.warnings])
         ),
