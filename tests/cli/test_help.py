@@ -9,7 +9,7 @@ import pytest
 from nipype_spatialvb import __version__
 from nipype_spatialvb.cli import main
 from tests.support.files import shell_words, spatialvb
-from tests.support.groups import save_cohort
+from tests.support.subject_maps import save_cohort
 
 PAGES = [[name] for name in main.commands]
 PAGES += [["bids", "--analysis", name] for name in ("anova", "bases", "noise")]

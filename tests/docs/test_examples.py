@@ -16,7 +16,7 @@ from nipype_spatialvb.simulation import write_example_study
 from tests.docs.conftest import SLAB
 from tests.docs.examples import PAGES, examples_in, run_examples
 from tests.support.files import load_map, load_summary, spatialvb
-from tests.support.groups import PEAK, save_cohort
+from tests.support.subject_maps import PEAK, save_cohort
 
 EFFECT = "contrast-faces_stat-effect_statmap.nii.gz"
 TESTED = set()

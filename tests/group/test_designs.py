@@ -6,7 +6,7 @@ import pytest
 from nipype_spatialvb import InputError
 from nipype_spatialvb.io.group import plan_group
 from tests.support.files import save_text
-from tests.support.groups import numbered, save_maps
+from tests.support.subject_maps import numbered, save_maps
 
 PARTICIPANTS = """participant_id,group,age,site,empty
 sub-06,patient,60,north,n/a

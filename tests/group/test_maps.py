@@ -10,7 +10,7 @@ import pytest
 from nipype_spatialvb import InputError
 from nipype_spatialvb.io.group import plan_group, read_group
 from tests.support.files import AFFINE, save_image, save_text
-from tests.support.groups import SHAPE, numbered, save_maps, subject_maps
+from tests.support.subject_maps import SHAPE, numbered, save_maps, subject_maps
 
 VALUES = subject_maps(np.ones(4))
 VARIANCES = np.float32(np.random.default_rng(1).uniform(0.5, 2, VALUES.shape))

@@ -18,7 +18,7 @@ from nipype_spatialvb.interfaces import EstimateGroup
 from nipype_spatialvb.simulation import simulate_subject, write_subject
 from nipype_spatialvb.workflows import init_group_wf
 from tests.support.files import AFFINE, load_map, save_image, spatialvb
-from tests.support.groups import PEAK, SHAPE, numbered, save_maps, subject_maps
+from tests.support.subject_maps import PEAK, SHAPE, numbered, save_maps, subject_maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 VALUES = subject_maps(np.repeat([3.0, 0.5], 7))

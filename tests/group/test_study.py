@@ -9,7 +9,7 @@ import pytest
 
 from nipype_spatialvb.records import Status
 from tests.support.files import load_map, save_image, save_text, spatialvb
-from tests.support.groups import PEAK, SHAPE, subject_maps
+from tests.support.subject_maps import PEAK, SHAPE, subject_maps
 
 WEIGHTS = {"faces": [1, -1], "face_only": [1, 0]}
 RAW = "contrast-{}_stat-raweffect_statmap.nii.gz"

@@ -1,34 +1,27 @@
-"""Small maps of a group's subjects, with a known truth."""
-
-from pathlib import Path
+"""Small samples of subjects."""
 
 import numpy as np
 
-from tests.support.files import save_image, save_text
-
-SHAPE, PEAK = (8, 9, 7), (3, 4, 3)
-BLOB = np.exp(-np.square(np.moveaxis(np.indices(SHAPE), 0, -1) - PEAK).sum(axis=-1) / 6)
-
-
-def subject_maps(sizes, seed=0, noise=0.3):
-    """A blob of each size, in noise."""
-    values = np.multiply.outer(sizes, BLOB)
-    return np.float32(values + np.random.default_rng(seed).normal(0, noise, values.shape))
+from nipype_spatialvb import analysis
+from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.records import GroupDesign, GroupMaps, GroupOptions
 
 
-def save_maps(names, values=None):
-    values = subject_maps(np.ones(len(names))) if values is None else values
-    for name in names:
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-    return [str(save_image(name, own)) for name, own in zip(names, values, strict=True)]
+def group_maps(effects, shape, variances=None):
+    labels = tuple(f"sub-{number}" for number in range(len(effects)))
+    space = Volume.centred(np.ones(shape, bool), 3.0)
+    return GroupMaps(space, effects.astype(np.float32), variances, labels)
 
 
-def numbered(pattern, count):
-    return [pattern.format(number) for number in range(1, count + 1)]
+def one_sample(n):
+    return GroupDesign(("mean",), np.ones((n, 1)))
 
 
-def save_cohort():
-    """Seven controls with a blob of size 1, and seven patients with one of size 3."""
-    save_maps(numbered("sub-{:02d}/con_0001.nii", 14), subject_maps(np.repeat([1, 3], 7)))
-    rows = (f"sub-{n:02d}\t{'patient' if n > 7 else 'control'}\t{n * 5 % 7}" for n in range(1, 15))
-    save_text("participants.tsv", "\n".join(["participant_id\tdiagnosis\tage", *rows]))
+def two_groups(*sizes):
+    groups = np.repeat([0, 1], sizes)
+    return GroupDesign(("a", "b"), np.eye(2)[groups], tuple("ab"[own] for own in groups))
+
+
+def analysed(maps, design, contrast="mean=mean", regions=None, **options):
+    options = GroupOptions(contrasts=[contrast], **options)
+    return analysis.group(maps, design, options, regions).contrasts[0]
