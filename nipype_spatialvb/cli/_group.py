@@ -1,6 +1,7 @@
 """``spatialvb group``, and its closing summary."""
 
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -79,7 +80,7 @@ def _lines(summary: Summary, out: Path) -> Iterator[str]:
 
 def _group_contrast_lines(contrast: Summary, summary: Summary, out: Path) -> Iterator[str]:
     lines = contrast_lines(contrast, summary | {"effect_units": contrast["effect_units"]}, out)
-    yield next(lines)
+    yield from islice(lines, 2 if contrast["spelling"] else 1)  # up to the verdict
     if (least := contrast["least_p_value"]) > contrast["findings"]["error_rate"]:
         yield (
             "  There are too few subjects for any finding at that rate. The lowest rate that they "
