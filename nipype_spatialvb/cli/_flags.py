@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ..options import Durations, InputFile, Option, Options, Point, Sphere, options_of
+from ..options import Durations, InputFile, LabelPair, Option, Options, Point, Sphere, options_of
 from ._help import Flag
 
 Decorator = Callable[[Any], Any]
@@ -25,6 +25,7 @@ _ARGUMENTS: dict[Any, dict[str, Any]] = {
     float: {"type": float},
     InputFile: {"type": FILE},
     Durations: {"multiple": True},
+    LabelPair: {"nargs": 2, "metavar": "FIRST SECOND"},
     Point: {"type": float, "nargs": 3, "metavar": "X Y Z"},
     Sphere: {"type": float, "nargs": 4, "metavar": "X Y Z R"},
 }
@@ -33,7 +34,7 @@ _ARGUMENTS: dict[Any, dict[str, Any]] = {
 def flag(heading: str, names: str, text: str, usual: str = "", **arguments: Any) -> Decorator:
     """Declare an option that only the command has. `usual` is its default, in words."""
     text += f"  [default: {usual}]" if usual else ""
-    return click.option(*names.split(), cls=Flag, heading=heading, help=text, **arguments)
+    return click.option(*names.split(), heading=heading, help=text, **{"cls": Flag} | arguments)
 
 
 def together(*decorators: Decorator) -> Decorator:

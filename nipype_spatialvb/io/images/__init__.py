@@ -2,8 +2,10 @@
 
 from ._acquisition import UNUSABLE_LIST
 from ._anatomy import read_anatomy
-from ._images import open_image, write_map, write_statmap
+from ._images import STATMAP_MARK, open_image, statmap, write_map, write_statmap
 from ._in_memory import ImageSources
+from ._map_images import MapImage
+from ._masks import as_mask
 from ._opened_runs import open_runs
 from ._regions import most_probable_tissues, read_regions, read_tissues
 from ._repetition_time import check_tr, known_tr
