@@ -96,10 +96,15 @@ def test_findings_are_where_the_effects_are_and_have_their_signs(control, direct
 
 
 def test_what_the_groups_share_is_no_difference_between_them():
-    effects = noise(24) + 5 * RIGHT
-    effects[:9] += 2 * LEFT
-    found = analysed(group_maps(effects, SHAPE), two_groups(9, 15), "d=a - b").result.findings.found
-    check_found(found, LEFT, NEAR_LEFT)
+    """The rate bounds the mean false share, so several samples are taken together."""
+    signal = 5 * RIGHT + 2 * np.outer(np.arange(24) < 9, LEFT)
+    samples = (group_maps(noise(24, seed) + signal, SHAPE) for seed in range(6))
+    found = np.array(
+        [analysed(own, two_groups(9, 15), "d=a - b").result.findings.found for own in samples]
+    )
+    assert found[:, LEFT].mean() > 0.95
+    assert np.mean((found & ~NEAR_LEFT).sum(axis=1) / found.sum(axis=1)) <= 0.05
+    assert not found[:, RIGHT].any()
 
 
 def test_a_contrast_of_several_rows_finds_any_of_them():

@@ -17,8 +17,11 @@ from ._weighted import Weighted
 
 _BEYOND_IN_TEST, _BEYOND_IN_THRESHOLD = 25.6, 6.4
 """How many patterns of signs are expected to pass: at a rate of 0.05, of 512 and of 128."""
-_MARGIN = 1.5
-"""On the p-value where the null model has columns to fit: random signs are then approximate."""
+_ONE_SAMPLE_MARGIN, _MARGIN = 1.25, 1.5
+"""On the p-value. Random signs leave the estimated variances as they are, which is approximate;
+and more so where the null model has columns to fit."""
+_FAINTEST = 0.6
+"""In posterior SDs. Neighbours alone do not make a voxel a finding."""
 _POOLING_STEPS = 16
 """Subjects are far fewer than scans, so the prior's noise is pooled more widely."""
 _TIE = 1 - 1e-5
@@ -34,14 +37,15 @@ class GroupFinder:
         """Of several rows, the effects are decorrelated."""
         claim, p_value = self._claim(contrast, threshold), self.p_value(contrast, threshold)
         effects, variances = self.posterior_maps(claim.rows)
-        nulls = FlippedScores(self._count(claim, _BEYOND_IN_THRESHOLD))
+        nulls = FlippedScores(self._count(claim, _BEYOND_IN_THRESHOLD), self._estimates.scales)
         score = np.zeros(effects.shape[1])
         if p_value <= self._options.error_rate:
             for row, effect, variance in zip(claim.rows, effects, variances, strict=True):
                 own = self._scores(claim, self._estimates.under_null(row), nulls)
+                own = own * (effect**2 > _FAINTEST**2 * variance)
                 score = np.maximum(score, claim.supported_sizes(own, effect, variance))
-        limit = nulls.threshold(score, self._options.control, self._options.error_rate)
-        return Findings(effects, variances, score, score > limit, p_value)
+        found = nulls.found(score, self._options.control, self._options.error_rate)
+        return Findings(effects, variances, score, found, p_value)
 
     def posterior_maps(self, rows: Array) -> tuple[Array, Array]:
         """The means and the variances, [rows, N]. Each row is shrunk as an image of its own."""
@@ -66,21 +70,25 @@ class GroupFinder:
                     highest = highest[: number + 1]  # no later pattern could undo the failure
                     break
         p_value = (1 + int(np.count_nonzero(highest[1:] >= _TIE * own))) / len(highest)
-        return min(max(self._margin(claim) * p_value, self.least_p_value(contrast)), 1.0)
+        margin = _ONE_SAMPLE_MARGIN if self._is_one_sample(claim) else _MARGIN
+        beyond_least = max(p_value - self._rarest(claim), 0)
+        return min(self.least_p_value(contrast) + margin * beyond_least, 1.0)
 
     def least_p_value(self, contrast: Contrast) -> float:
-        """Each residual degree of freedom of the null model has two signs."""
         claim = self._claim(contrast, 0)
+        return min(self._rarest(claim) * (1 if self._is_one_sample(claim) else _MARGIN), 1.0)
+
+    def _rarest(self, claim: Claim) -> float:
+        """Each residual degree of freedom of the null model has two signs."""
         freedom = min(self._estimates.model(row).null_freedom(row) for row in claim.rows)
-        return min(self._margin(claim) * len(claim.signs) * 2.0**-freedom, 1.0)
+        return float(len(claim.signs) * 2.0**-freedom)
 
     @cached_property
     def _engine(self) -> AdaptiveEngine:
         return AdaptiveEngine(self._estimates.space, pooling_steps=_POOLING_STEPS)
 
-    def _margin(self, claim: Claim) -> float:
-        is_exact = all(self._estimates.model(row).is_one_sample(row) for row in claim.rows)
-        return 1.0 if is_exact else _MARGIN
+    def _is_one_sample(self, claim: Claim) -> bool:
+        return all(self._estimates.model(row).is_one_sample(row) for row in claim.rows)
 
     def _claim(self, contrast: Contrast, threshold: float) -> Claim:
         if contrast.multivariate:

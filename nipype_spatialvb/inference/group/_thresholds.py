@@ -13,6 +13,7 @@ from ...spatial.adaptive import Scales
 _LEVELS = np.geomspace(0.6, 60, 400)
 _FDR_MARGIN, _LEAST_FOR_JOINT = 1.25, 1.5
 _FLANK_STEPS, _FLANK_GAIN, _FLANK_OF_PEAK, _STEEPEST = 3, 2.5, 0.5, 11
+_ROUNDING = 1 + 1e-6
 
 
 def with_flanks(scores: Array, scales: Scales) -> Array:
@@ -34,31 +35,47 @@ def _counts(scores: Array) -> Array:
 
 
 class FlippedScores:
-    """The high scores under each pattern of signs. The data's own is one of them."""
+    """The high scores under each pattern of signs. The data's own is the first."""
 
-    def __init__(self, count: int) -> None:
-        self.count, self._highest = count, np.zeros(count)
-        self._counts = np.zeros((count, len(_LEVELS)))
+    def __init__(self, count: int, scales: Scales) -> None:
+        self.count, self._scales = count, scales
+        self._high: list[tuple[int, Array, Array]] = []
 
     def add(self, images: Iterable[Array]) -> None:
         """One for each pattern. A contrast of several rows adds them for each row."""
         for number, image in enumerate(images):
-            self._highest[number] = max(self._highest[number], image.max())
-            self._counts[number] += _counts(image)
+            voxels = np.flatnonzero(image > _LEVELS[0]).astype(np.int32)
+            self._high.append((number, voxels, image[voxels].astype(np.float32)))
 
-    def threshold(self, scores: Array, control: str, rate: float) -> float:
-        """A set that is wholly true at a rate also has at most that false share."""
-        highest = np.sort(self._highest)[-1 - floor(rate * self.count)]
-        joint = max(float(highest), _LEAST_FOR_JOINT)
-        return joint if control == "joint" else min(joint, self._fdr_threshold(scores, rate))
+    def found(self, scores: Array, control: str, rate: float) -> Array:
+        """A set that is wholly true at a rate also has at most that false share.
 
-    def _fdr_threshold(self, scores: Array, rate: float) -> float:
+        Random signs turn a true effect into noise. So they are not counted where one is certain.
+        """
+        limit, counted = np.inf, np.ones(len(scores), bool)
+        while (lower := self._joint_threshold(counted, rate)) < limit:
+            limit = lower
+            counted = ~self._scales.highest_nearby(scores > limit, 1)
+        if control == "fdr":
+            limit = min(limit, self._fdr_threshold(scores, counted, rate))
+        return np.asarray(scores > limit)
+
+    def _joint_threshold(self, counted: Array, rate: float) -> float:
+        highest = np.full(self.count, _LEAST_FOR_JOINT)
+        for number, voxels, values in self._high:
+            highest[number] = values.max(initial=highest[number], where=counted[voxels])
+        return float(np.sort(highest)[-1 - floor(rate * self.count)]) * _ROUNDING
+
+    def _fdr_threshold(self, scores: Array, counted: Array, rate: float) -> float:
         """The lowest at which the patterns' mean false share is within the rate.
 
         A mean count would be ruled by the few patterns that light up half the brain.
         """
-        true = np.maximum(_counts(scores) - np.quantile(self._counts, 1 - rate, axis=0), 0)
-        false = _FDR_MARGIN * self._counts[1:]
+        counts = np.zeros((self.count, len(_LEVELS)))
+        for number, voxels, values in self._high:
+            counts[number] += _counts(values[counted[voxels]])
+        true = np.maximum(_counts(scores) - np.quantile(counts, 1 - rate, axis=0), 0)
+        false = _FDR_MARGIN * counts[1:]
         shares = np.mean(false / np.maximum(false + true, 1e-9), axis=0)
         passed = _LEVELS[(shares <= rate) & (true > 0)]
         return float(passed[0]) if len(passed) else np.inf
