@@ -33,7 +33,7 @@ class Prior:
 
 def _laplacian(tools: "GraphPriors", effects: Array | None) -> "SpatialPrior":
     """That of Penny et al. 2005, which takes the image to be 0 outside the mask."""
-    factor = tools.graph.interior_degree * tools.identity() - tools.graph.adjacency
+    factor = tools.fixed_laplacian()
     return tools.from_factor("fixed", factor, 2, singular=False)
 
 

@@ -1,7 +1,7 @@
 """What every kind of space can tell about its voxels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,6 +22,13 @@ class Graph:
     """[N, N] and symmetric: the weight of the edge between two voxels, or 0 if there is none."""
     interior_degree: int
     """Neighbours of a voxel away from the boundary: 4 in a slice, 6 in a volume."""
+    degrees: Array | None = None
+    """If they differ: each voxel's sum of weights, with those to voxels that are not analysed."""
+
+    def full_degrees(self) -> Array:
+        if self.degrees is None:
+            return np.full(self.n_voxels, float(self.interior_degree))
+        return self.degrees
 
     @property
     def n_voxels(self) -> int:
@@ -41,8 +48,16 @@ class Diffusion(NamedTuple):
     """That share, for each direction in which the space extends."""
     coordinates: Array
     """[directions, N], in units in which a step spreads a point to a variance of 2."""
-    inverse_squares: float
+    inverse_squares: float | Array
     """One over the squared distance in mm between neighbours, summed over the directions."""
+    curved_spreads: Callable[[Sequence[int]], Array] | None = None
+    """Gives `unbounded_spreads`, if the space is not flat."""
+
+    def unbounded_spreads(self, steps: Sequence[int]) -> Array:
+        """[steps, N]: the total variance to which they would spread a point without a mask."""
+        if self.curved_spreads:
+            return self.curved_spreads(steps)
+        return np.outer(steps, np.full(self.graph.n_voxels, 2 * len(self.coordinates)))
 
 
 class Space(ABC):
@@ -58,7 +73,7 @@ class Space(ABC):
 
     @abstractmethod
     def extents(self) -> Array:
-        """The room that each voxel takes up, [N]; in a volume, in cubic mm."""
+        """The room that each voxel takes up, [N]; in cubic mm, or on a surface in square mm."""
 
     @abstractmethod
     def describe_voxels(self) -> str:
@@ -70,7 +85,7 @@ class Space(ABC):
 
     @abstractmethod
     def graph(self) -> Graph:
-        """The nearest neighbours, joined by edges of weight 1."""
+        """The nearest neighbours, joined by edges of weight 1 on a grid, and about 1 on a mesh."""
 
     @abstractmethod
     def diffusion(self, total_rate: float) -> Diffusion:
@@ -91,6 +106,14 @@ class Space(ABC):
     @abstractmethod
     def image(self, values: Array, dtype: type = np.float32) -> Any:
         """A map [N], or several [maps, N], as a nibabel image that is 0 at all other voxels."""
+
+    def structures(self) -> Array:
+        """Each voxel's structure, as in ``CORTEX_LEFT``; empty text in a volume."""
+        return np.full(self.n_voxels, "")
+
+    def vertex_numbers(self) -> Array:
+        """Each one's number on its surface, or -1 if it is in a volume."""
+        return np.full(self.n_voxels, -1)
 
     def distances_from(self, point: Sequence[float]) -> Array:
         """In mm, in a straight line."""

@@ -8,6 +8,9 @@ from ..machine import BLOCK, over_voxels
 from ..records import Array
 from ..simd import LANES, get, read, splat, write
 
+_SMALL, _SCATTERED = 1000, 0.5
+"""A mesh's entries lie on no diagonals: above so many pieces for each, plain rows are faster."""
+
 
 class SpatialOperator:
     """D = `factor` to the `power` 1 or 2. A square is never formed: two sparse passes are less."""
@@ -18,22 +21,33 @@ class SpatialOperator:
         self.power = power
         self.n_voxels = int(factor.shape[0])
         self._starts, self._columns, self._slots = _diagonal_pieces(factor)
+        self._is_irregular = self.n_voxels > _SMALL and len(self._columns) > _SCATTERED * factor.nnz
+        if self._is_irregular:
+            self._starts, self._columns = (
+                factor.indptr.astype(np.uint32),
+                factor.indices.astype(np.uint32),
+            )
         self.refresh()
 
     def refresh(self) -> None:
         """Take up a change in the values of `factor`, whose pattern must be the same."""
-        factor, values = self.factor, np.zeros((len(self._columns), LANES))
+        factor = self.factor
         self.diagonal: Array = factor.diagonal() if self.power == 1 else factor.power(2).sum(axis=1)
-        values.reshape(-1)[self._slots] = factor.data
+        if self._is_irregular:
+            values = factor.data.astype(float)
+        else:
+            values = np.zeros((len(self._columns), LANES))
+            values.reshape(-1)[self._slots] = factor.data
         self._values = {values.dtype: values, np.dtype(np.float32): values.astype(np.float32)}
 
     def apply(self, images: Array) -> Array:
         """D times each row of `images`, [K, N], in single or double precision."""
         arrays = (self._starts, self._columns, self._values[images.dtype])
         images = np.ascontiguousarray(images)
+        multiply = _multiply_rows if self._is_irregular else _multiply
         for _ in range(self.power):
             product = np.empty_like(images)
-            over_voxels(_multiply, self.n_voxels, *arrays, images, product)
+            over_voxels(multiply, self.n_voxels, *arrays, images, product)
             images = product
         return images
 
@@ -79,3 +93,16 @@ def _multiply(
                 write(out, b, first, sum_b)
                 write(out, c, first, sum_c)
                 write(out, d, first, sum_d)
+
+
+@kernel
+def _multiply_rows(
+    start: int, stop: int, starts: Array, columns: Array, values: Array, images: Array, out: Array
+) -> None:
+    for number in range(len(images)):
+        image, product = images[number], out[number]
+        for row in range(np.uint64(start), np.uint64(stop)):
+            total = values.dtype.type(0)
+            for position in range(starts[row], starts[row + np.uint64(1)]):
+                total += values[position] * image[columns[position]]
+            product[row] = total

@@ -52,6 +52,11 @@ class GraphPriors:
     def identity(self) -> sparse.csr_array:
         return sparse.eye_array(self.graph.n_voxels, format="csr")
 
+    def fixed_laplacian(self) -> sparse.csr_array:
+        """That of an image which is 0 outside the mask."""
+        degrees = sparse.diags_array(self.graph.full_degrees())
+        return sparse.csr_array(degrees - self.graph.adjacency)
+
     def from_factor(
         self, kind: str, factor: sparse.csr_array, power: int, singular: bool = True
     ) -> SpatialPrior:
@@ -93,7 +98,7 @@ class GraphPriors:
         steps = images[:, weights.row] - images[:, weights.col]
         distances = np.einsum("ke,ke->e", steps, metric @ steps)
         # The floor keeps an extreme voxel in the graph, and its Laplacian within precision.
-        weights.data = np.maximum(np.exp(-(1 + distances) / 16), 1e-12)
+        weights.data = weights.data * np.maximum(np.exp(-(1 + distances) / 16), 1e-12)
         factor = replace(self.graph, adjacency=weights.tocsr()).laplacian()
         return self.from_factor(f"weighted-{crc32(factor.data):08x}", factor, 1)
 
@@ -101,6 +106,6 @@ class GraphPriors:
         """`prior`, whose D is a graph Laplacian, scaled so that every voxel weighs the same."""
         free = prior.operator.factor
         shifted = prior.log_determinant + normalisation_shift(free)
-        scale = sparse.diags_array(np.maximum(free.diagonal(), 1) ** -0.5)
+        scale = sparse.diags_array(np.where(free.diagonal() > 0, free.diagonal(), 1) ** -0.5)
         operator = SpatialOperator(unit_diagonal(free))
         return SpatialPrior(operator, shifted, prior.error_terms, lambda: scale @ incidence(free))

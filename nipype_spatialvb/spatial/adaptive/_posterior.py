@@ -139,9 +139,8 @@ class Posterior:
         """FWHM in mm of the Gaussian that would make the estimate as precise."""
         levels = np.log(transform(TO_SCALES, self._bands.noise)[diagonal_entries(len(STEPS))])
         passed = (levels[:-1] - np.log(self._spread)) / np.maximum(-np.diff(levels, axis=0), 1e-6)
-        return np.asarray(
-            np.diff(self._engine.scales.widths) @ np.minimum.accumulate(np.clip(passed, 0, 1))
-        )
+        steps = np.diff(self._engine.scales.widths, axis=0).reshape(len(passed), -1)
+        return np.asarray((steps * np.minimum.accumulate(np.clip(passed, 0, 1))).sum(axis=0))
 
     def _fit_weights(self, bands: Bands, known: Array | None) -> Array:
         """Of the components or, if those are `known`, of the echoes."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ...compute import kernel
-from ...geometry import Space
+from ...geometry import Diffusion, Space
 from ...machine import BLOCK, over_voxels
 from ...packed import diagonal_entries, n_entries, transform
 from ...records import Array
@@ -37,13 +37,13 @@ class Scales:
         diffusion = space.diffusion(_TOTAL_RATE)
         self.rates = diffusion.rates
         squared_width = 8 * np.log(2) * 2 * _TOTAL_RATE / diffusion.inverse_squares
-        self.widths: Array = np.sqrt(squared_width * np.array(STEPS))
-        """FWHM of each scale, in mm."""
+        self.widths: Array = np.sqrt(np.multiply.outer(STEPS, squared_width))
+        """FWHM of each scale, in mm; [4], or [4, N] if it depends on the voxel."""
         step = sparse.csr_array(sparse.eye_array(space.n_voxels) - diffusion.graph.laplacian())
         self._step = SpatialOperator(step)
         self._rows = step.indptr.astype(np.uint32), step.indices.astype(np.uint32)
         self._rates = step.data.astype(np.float32)
-        self.room: Array = self._room(diffusion.coordinates)
+        self.room: Array = self._room(diffusion)
         """[3, N]: how much of each difference the mask has room for; 0 at an isolated voxel."""
 
     def diffuse(self, images: Array, steps: int) -> Array:
@@ -82,11 +82,12 @@ class Scales:
         for source, target in [(images, spare), (spare, images)] * (self._pooling_steps // 2):
             over_voxels(_step_lanes, len(spare), *self._rows, self._rates, source, target)
 
-    def _room(self, positions: Array) -> Array:
+    def _room(self, diffusion: Diffusion) -> Array:
         """From how far diffusion gets, beside how far it would get without a boundary."""
+        positions = diffusion.coordinates
         moments = np.vstack([positions, np.square(positions).sum(axis=0)])
         spreads = [level[-1] - np.square(level[:-1]).sum(axis=0) for level in self.levels(moments)]
-        unbounded = 2 * len(positions) * np.diff(STEPS)[:, None]
+        unbounded = np.maximum(np.diff(diffusion.unbounded_spreads(STEPS), axis=0), 1e-6)
         return np.ascontiguousarray(np.sqrt(np.clip(np.diff(spreads, axis=0) / unbounded, 0, 1)))
 
 

@@ -1,0 +1,136 @@
+"""Vertices of one cortical surface. Neighbours share an edge, so a sulcus keeps its banks apart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import InputError
+from ..records import Array
+from ._sheet import Sheet
+from ._space import Diffusion, Graph, Space
+
+_MOST_EXCHANGED = 0.9
+"""Of a vertex's value in one step of diffusion, however crowded the mesh is there."""
+_LEAK = 1.001
+"""A closed surface has no border at which a prior could hold an image to zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh(Space):
+    """Its voxels are the vertices in the `mask`, in the sheet's `order` and not in the file's."""
+
+    sheet: Sheet
+    mask: Array
+    """[V] flags."""
+    structure: str = ""
+    """As in CIFTI, less its prefix: ``CORTEX_LEFT``. Empty if it is not known."""
+
+    @cached_property
+    def vertices(self) -> Array:
+        """The number of each voxel in the file."""
+        return np.asarray(self.sheet.order[self.mask[self.sheet.order]])
+
+    @property
+    def n_voxels(self) -> int:
+        return len(self.vertices)
+
+    def positions(self) -> Array:
+        return np.asarray(self.sheet.coordinates[self.vertices], float)
+
+    def extents(self) -> Array:
+        return np.asarray(self.sheet.areas[self.vertices])
+
+    def describe_voxels(self) -> str:
+        return f"a surface with edges of about {self.sheet.spacing:.2g} mm"
+
+    def voxel_at(self, point: Sequence[float]) -> int:
+        distances = self.distances_from(point)
+        if distances.min(initial=np.inf) > 2 * self.sheet.spacing:
+            raise InputError(
+                f"The point {list(point)} lies near no analysed vertex. Give x, y and z in mm, on "
+                "the surface."
+            )
+        return int(distances.argmin())
+
+    def graph(self) -> Graph:
+        degrees = _LEAK * self.sheet.degrees[self.vertices]
+        return Graph(self._within(self.sheet.weights), 4, np.maximum(degrees, _LEAK - 1))
+
+    def diffusion(self, total_rate: float) -> Diffusion:
+        """Rates follow the edges' lengths, and are the given ones at the median vertex."""
+        rates = self.sheet.weights.tocoo(copy=True)
+        totals = self.sheet.weights.sum(axis=1)
+        factor = 2 * total_rate / np.median(self.sheet.degrees)
+        busiest = np.maximum(totals[rates.row], totals[rates.col])
+        rates.data *= np.minimum(factor, _MOST_EXCHANGED / busiest)
+        points = self.sheet.coordinates.astype(float)
+        squares = np.square(points[rates.row] - points[rates.col]).sum(axis=1)
+        variance = np.median(np.bincount(rates.row, rates.data * squares, len(points))) / 2
+        whole, points = Graph(rates.tocsr(), 4), points / np.sqrt(variance / 2)
+        return Diffusion(
+            Graph(self._within(whole.adjacency), 4),
+            np.full(2, total_rate / 2),
+            points[self.vertices].T,
+            2 * total_rate / variance,
+            partial(self._unmasked_spreads, whole, points),
+        )
+
+    def select(self, voxels: Array) -> "Mesh":
+        mask = np.zeros_like(self.mask)
+        mask[self.vertices[voxels]] = True
+        return replace(self, mask=mask)
+
+    def whole(self) -> "Mesh":
+        return replace(self, mask=np.ones_like(self.mask))
+
+    def matches(self, other: Space) -> bool:
+        return (
+            isinstance(other, Mesh)
+            and self.structure == other.structure
+            and np.array_equal(self.vertices, other.vertices)
+            and np.allclose(self.positions(), other.positions(), rtol=0, atol=1e-3)
+        )
+
+    def image(self, values: Array, dtype: type = np.float32) -> Any:
+        """GIFTI holds measurements only as float32."""
+        from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
+
+        rows = self.to_file_order(np.atleast_2d(values).astype(np.float32))
+        name = self.structure.title().replace("_", "")
+        meta = GiftiMetaData({"AnatomicalStructurePrimary": name} if name else {})
+        return GiftiImage(meta=meta, darrays=[GiftiDataArray(row) for row in rows])
+
+    def structures(self) -> Array:
+        return np.full(self.n_voxels, self.structure)
+
+    def vertex_numbers(self) -> Array:
+        return self.vertices
+
+    # For reading and writing files, and for pictures.
+
+    def to_values(self, data: Array) -> Array:
+        """[..., V] as in the file, to [..., N]."""
+        return data.take(self.vertices, axis=-1)
+
+    def to_file_order(self, values: Array, fill: float = 0) -> Array:
+        """[..., N] to [..., V]."""
+        data = np.full(values.shape[:-1] + self.mask.shape, fill, values.dtype)
+        data[..., self.vertices] = values
+        return data
+
+    def _within(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        return sparse.csr_array(matrix[self.vertices][:, self.vertices].sorted_indices())
+
+    def _unmasked_spreads(self, whole: Graph, points: Array, steps: Sequence[int]) -> Array:
+        """Folds shorten straight distances too, but take no room away."""
+        step = sparse.eye_array(len(points)) - whole.laplacian()
+        moments, spreads = np.column_stack([points, np.square(points).sum(axis=1)]), []
+        for more in np.diff(steps, prepend=0):
+            for _ in range(more):
+                moments = step @ moments
+            spreads.append(moments[:, -1] - np.square(moments[:, :-1]).sum(axis=1))
+        return self.to_values(np.array(spreads))
