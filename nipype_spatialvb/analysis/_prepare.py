@@ -14,6 +14,8 @@ from ..records import Array, BoldInfo, OpenedRuns, Prepared, RunInfo, Size
 from ._brain_mask import CANDIDATE_FRACTION, bright_voxels, without_specks
 from ._scan_checks import (
     blank_scan_warnings,
+    brightness,
+    dark_mask_warnings,
     repeat_warnings,
     saturation_warnings,
     smoothing_warnings,
@@ -21,6 +23,8 @@ from ._scan_checks import (
 
 _MAX_NEGATIVE_SHARE = 0.2
 _MIN_USABLE_SHARE = 0.5
+_EMPTY_SHARE = 1e-3
+"""Of the brain's brightness. Resampling leaves such values beyond the field of view."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,8 @@ def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
         warnings.append(f"Only {mask.sum():,} of the mask's {given.sum():,} voxels are usable.")
 
     mean_image = np.mean([run.mean_image for run in runs], axis=0)
+    if scaling != "none":
+        warnings += dark_mask_warnings(opened.mask_source, mean_image[mask], scaling)
     space = opened.whole.select(mask)
     lines, infos, series = space.straight_lines(), [], []
     for described in opened.runs:
@@ -153,9 +159,13 @@ def _usable(
             "constant": low == high,
             "not_positive": (run.mean_image[run.read] <= 0) & (scaling == "voxel"),
         }
+        if scaling != "none":
+            level = brightness(run.mean_image[run.read])
+            faults["nearly_zero"] = np.maximum(high, -low) < _EMPTY_SHARE * level
         for cause, fault in faults.items():
             voxels = np.flatnonzero(run.read)[fault]
-            dropped[cause] += int(mask[voxels].sum())
+            if count := int(mask[voxels].sum()):
+                dropped[cause] = dropped.get(cause, 0) + count
             mask[voxels] = False
         if not mask.any() and len(void := np.flatnonzero(~np.isfinite(run.series).any(axis=1))):
             raise InputError(

@@ -10,6 +10,30 @@ _N_DIFFERENCES, _MIN_LINES = 4, 300
 # Resampling to a finer grid smooths too, by up to about one voxel of the acquisition.
 _MIN_MILLIMETRES, _MIN_VOXELS = 4.5, 1.4
 _MIN_BRIGHTENING = 2.0
+_DARK_LEVEL, _MAX_DARK_SHARE = 0.1, 0.1
+
+
+def brightness(means: Array) -> float:
+    """That of the brain, even if most of the voxels lie outside it."""
+    finite = means[np.isfinite(means)]
+    return float(np.percentile(finite, 90)) if len(finite) else 0.0
+
+
+def dark_mask_warnings(source: str, means: Array, scaling: str) -> list[str]:
+    """`means` are those of the analysed voxels."""
+    is_dark = means < _DARK_LEVEL * brightness(means)
+    if is_dark.mean() < _MAX_DARK_SHARE:
+        return []
+    outcome = (
+        f"lower the global mean, so effects read {means[~is_dark].mean() / means.mean():.2g} times "
+        "too large"
+        if scaling == "global"
+        else "have large noise in percent of their own means"
+    )
+    return [
+        f"{source}: {is_dark.mean():.0%} of the mask's voxels are nearly dark in the runs. They "
+        f"{outcome}. Check that the mask is of this brain, and within the field of view."
+    ]
 
 
 def repeat_warnings(runs: Sequence[RunInfo]) -> list[str]:

@@ -1,6 +1,7 @@
 """BIDS file names, sidecars, and the subjects of a study."""
 
 from ._bids_files import read_sidecar
+from ._echoes import same_scan_warnings
 from ._sidecars import (
     ACQUISITION_KEYS,
     fields_without_effect,
@@ -10,3 +11,4 @@ from ._sidecars import (
     slice_timing,
 )
 from ._study import events_of_others, find_subjects
+from ._trimming import trimming_doubts

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError, listing
-from ._bids_files import BidsFile, Dataset
+from ..files import Source
+from ._bids_files import BidsFile, Dataset, parse_name
 
 OF_SIGNAL = ("echo", "part")
+_OF_ONE_ACQUISITION = (*OF_SIGNAL, "rec", "desc")
 
 
 def is_magnitude(file: BidsFile) -> bool:
@@ -29,6 +31,21 @@ def without_spare_echoes(images: Sequence[BidsFile]) -> list[BidsFile]:
         for image in images
         if "echo" not in image.entities
         or (counts[image.values(but=("echo",))] == 1 and image.acquisition() not in combined)
+    ]
+
+
+def same_scan_warnings(runs: Sequence[Source]) -> list[str]:
+    """For runs that a user names, as with a pattern that also matches each echo."""
+    groups: dict[Any, list[BidsFile]] = {}
+    for file in filter(None, (parse_name(run) for run in runs if isinstance(run, Path))):
+        if {"sub", "task"} <= set(file.entities):
+            key = file.path.parent, file.suffix, file.values(but=_OF_ONE_ACQUISITION)
+            groups.setdefault(key, []).append(file)
+    return [
+        f"{listing(str(file.path) for file in files)}: by their names they hold the same scans, "
+        "but they are fitted as separate runs. Give one magnitude image of each acquisition."
+        for files in groups.values()
+        if len({file.values() for file in files}) > 1
     ]
 
 

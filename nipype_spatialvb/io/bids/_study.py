@@ -20,6 +20,7 @@ from ._echoes import (
     without_spare_echoes,
 )
 from ._sidecars import TIMING_KEYS
+from ._trimming import trimming
 
 ABSENT = "none"
 """Selects the files that lack an entity."""
@@ -69,7 +70,9 @@ def find_subjects(
             subjects[label] = replace(subjects[label], problem=str(error))
     if uncombined and not any(found.values()):
         raise only_echoes(derived.root, uncombined)
-    _check_selection([run for runs in found.values() for run in runs], derived, task, filters)
+    if not any(found.values()):
+        raise _nothing_preprocessed(derived, task, sorted(asked or known))
+    _check_selection([run for runs in found.values() for run in runs], derived, filters)
     for label, runs in found.items():
         try:
             runs = [run for run in runs if _passes(run, filters)]
@@ -135,12 +138,20 @@ def _passes(file: BidsFile, filters: Filters, acquisition_only: bool = False) ->
     )
 
 
-def _check_selection(runs: list[BidsFile], derived: Dataset, task: str, filters: Filters) -> None:
-    if not runs:
-        raise InputError(
-            f"{derived.root}: there is no preprocessed volume of the task {task!r} for these "
-            f"participants. The tasks there are {listing(derived.tasks())}."
-        )
+def _nothing_preprocessed(derived: Dataset, task: str, labels: Sequence[str]) -> InputError:
+    lack = f"{derived.root}: there is no preprocessed volume of the task {task!r} for these "
+    for label in labels:
+        files = derived.functional_files(label, task)
+        if names := [file.path.name for file in files if file.extension != ".json"]:
+            names.sort(key=lambda name: "_bold." not in name)
+            return InputError(
+                f"{lack}participants, only files such as {listing(names, limit=3)}. Have fMRIPrep "
+                "write desc-preproc_bold.nii.gz; smoothed, surface and phase data are not taken."
+            )
+    return InputError(f"{lack}participants. The tasks there are {listing(derived.tasks())}.")
+
+
+def _check_selection(runs: list[BidsFile], derived: Dataset, filters: Filters) -> None:
     for key in dict.fromkeys((*_GRID, *filters)):
         present = sorted({run.entities.get(key, ABSENT) for run in runs})
         for value in filters.get(key, ()):
@@ -196,7 +207,7 @@ def _complete(
     inputs: dict[str, Any] = {
         "bold_files": [_readable(run.path) for run in runs],
         "events_files": [_events(raw, run) for run in runs],
-        "metadata": [_timing(raw_metadata(raw, run) | derived.metadata(run)) for run in runs],
+        "metadata": [_timing(raw, derived, run) for run in runs],
         "brain_masks": [_readable(mask) for mask in masks if mask],
         "confounds_files": [_confounds(run, files) for run in runs if confounds],
     }
@@ -252,9 +263,12 @@ def _events(raw: Dataset, run: BidsFile) -> str:
     return _readable(path)
 
 
-def _timing(metadata: dict[str, Any]) -> dict[str, Any]:
+def _timing(raw: Dataset, derived: Dataset, run: BidsFile) -> dict[str, Any]:
     """All that a fit reads, so that no other edit to a sidecar repeats it."""
-    return {key: metadata[key] for key in TIMING_KEYS if key in metadata}
+    before, after = raw_metadata(raw, run), derived.metadata(run)
+    metadata = before | after
+    stated = {key: metadata[key] for key in TIMING_KEYS if key in metadata}
+    return stated | trimming(raw, run, before, after)
 
 
 def _readable(path: Path) -> str:

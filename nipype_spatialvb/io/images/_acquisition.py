@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ...records import EVEN_WITHIN, RunInfo
-from ..bids import fields_without_effect, seconds_list, slice_timing
+from ..bids import fields_without_effect, seconds_list, slice_timing, trimming_doubts
 from ..files import Source
 from ._images import Image
 from ._repetition_time import PLAUSIBLE_TR, RepetitionTime, find_tr
@@ -58,7 +58,7 @@ class Acquisition:
         has_only_list = times is not None and tr is None and found.source != "sidecar"
         if times is not None:
             found = self._spaced_by(times, found, "option" if times_file else "sidecar")
-        self.warnings += found.warnings
+        self.warnings += [*found.warnings, *trimming_doubts(path, metadata, found.seconds)]
         self.run = replace(self.run, tr=found.seconds, tr_source=found.source)
         if duration is not None:
             self._keep(self._given_window(duration))

@@ -10,12 +10,16 @@ from ..files import Source
 from ._images import read_volume, resampled_volume
 
 _MAX_GRADE, _MAX_LABELS = 256, 16
+_MAX_LOSS = 0.1
 
 
 def read_masks(
-    paths: Sequence[Source], shape: tuple[int, ...], affine: Array, resample: bool = False
+    paths: Sequence[Source], shape: tuple[int, ...], affine: Array, resample: bool, n_of_runs: int
 ) -> tuple[Array | None, list[str], list[str]]:
-    """The voxels that are in all of them, or None if there is no mask; notes; warnings."""
+    """The voxels that are in all of them, or None if there is no mask; notes; warnings.
+
+    The last `n_of_runs` are the runs' own, and should agree.
+    """
     notes: list[str] = []
     warnings = []
 
@@ -40,10 +44,26 @@ def read_masks(
             )
         return mask
 
-    shared = np.all(each(read, paths), axis=0) if paths else None
-    if shared is not None and not shared.any():
+    if not (masks := each(read, paths)):
+        return None, notes, warnings
+    if not (shared := np.all(masks, axis=0)).any():
         raise InputError(f"{listing(map(str, paths))}: no voxel is in all these masks. Check them.")
+    first = len(masks) - n_of_runs
+    chosen = np.all(masks[:first], axis=0)
+    warnings += _loss_warnings(paths[first:], [mask & chosen for mask in masks[first:]])
     return shared, notes, warnings
+
+
+def _loss_warnings(paths: Sequence[Source], masks: list[Array]) -> list[str]:
+    """One run's failed mask takes its holes out of all the runs."""
+    usual = 2 * np.sum(masks, axis=0) >= len(masks)
+    losses = [(usual & ~mask).sum() / usual.sum() for mask in masks]
+    return [
+        f"{path}: it lacks {loss:.0%} of the voxels in the other runs' masks, and they are left "
+        "out of every run. Check this mask, and leave out its run if it is wrong."
+        for path, loss in zip(paths, losses, strict=True)
+        if loss > _MAX_LOSS
+    ]
 
 
 def as_mask(path: Source, values: Array) -> tuple[Array, tuple[str, ...]]:

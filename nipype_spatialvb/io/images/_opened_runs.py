@@ -8,7 +8,7 @@ from typing import Any
 from ..._errors import InputError, Problems, each
 from ...machine import check_memory
 from ...records import DataOptions, OpenedRuns, RunInfo
-from ..bids import read_metadata
+from ..bids import read_metadata, same_scan_warnings
 from ..files import Source, as_source, one_per_run
 from ._acquisition import Acquisition
 from ._array_image import ImageInMemory
@@ -44,7 +44,7 @@ def open_runs(options: DataOptions) -> OpenedRuns:
     what = f"{paths[0]}: a grid of {' x '.join(map(str, shape))}"
     check_memory(_BYTES_PER_GRID_VOXEL * prod(shape), what, "Crop the images")
     notes: list[str] = []
-    warnings = coordinate_warnings(paths[0], header)
+    warnings = coordinate_warnings(paths[0], header) + same_scan_warnings(paths)
 
     def on_grid(path: Source, image: Image) -> Image:
         if isinstance(image, VolumeSeries):
@@ -79,7 +79,9 @@ def open_runs(options: DataOptions) -> OpenedRuns:
             readers = [partial(iterate_scans, image) for image in each(on_grid, paths, images)]
         with problems.noted():
             runs = each(describe, paths, images, sidecars, *given)
-        mask, of_masks, doubts = read_masks(masks, shape, affine, options.resample_mask)
+        mask, of_masks, doubts = read_masks(
+            masks, shape, affine, options.resample_mask, len(options.brain_masks)
+        )
     whole = whole_grid(shape, affine, header)
     return OpenedRuns(
         whole=whole,
