@@ -56,6 +56,7 @@ def design_from_events(source: Experiment) -> Design:
         if run.unorthogonalized
     ]
     parts = _all_conditions(events, source)
+    warnings += [text for part in parts for text in part.warnings]
     regressors = tuple(name for part in parts for name in part.names)
     if dropped := [name for part in parts for name in part.dropped]:
         notes.append(f"Dropped as zero or collinear within their condition: {listing(dropped)}.")

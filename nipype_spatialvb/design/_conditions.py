@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ._rank import orthogonalize
 
 _MAX_MODULATOR_ORDER = 6
 _EVENTS_AT_ONCE = 64
+_TELLING_CORRELATION = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class ConditionRegressors:
     """Of the event whose response peaks at 1."""
     dropped: list[str]
     """Regressors that were zero, or combinations of those before them."""
+    warnings: list[str]
 
 
 def condition_regressors(
@@ -39,12 +42,15 @@ def condition_regressors(
 
     Scaling and orthogonalisation span the runs, so an effect means the same in each.
     """
-    labels, heights = _stimuli([run for run in runs if run], centre=orthogonalization == "all")
+    present = [run for run in runs if run]
+    labels, heights = _stimuli(present, centre=orthogonalization == "all")
+    warnings = _impulse_warnings(present, max(timing.step for timing in timings))
     columns = _convolve(runs, timings, heights, basis, duration)
     names = [label + suffix for label in labels for suffix in basis.suffixes]
     parts = np.hsplit(columns, len(labels))
     if orthogonalization == "all":
         columns = orthogonalize(columns)
+        warnings += _order_warnings(present)
     elif orthogonalization == "basis":
         columns = np.hstack([orthogonalize(part) for part in parts])
     kept = np.abs(columns).max(axis=0) > 1e-10 * np.abs(heights).max(axis=0).repeat(
@@ -64,6 +70,7 @@ def condition_regressors(
         aliases=aliases,
         duration=duration,
         dropped=[name for name, keep in zip(names, kept, strict=True) if not keep],
+        warnings=warnings,
     )
 
 
@@ -91,6 +98,34 @@ def _stimuli(runs: list[Condition], centre: bool) -> tuple[list[str], Array]:
             heights.append(values**power)
     stimuli = np.column_stack(heights)
     return labels, (orthogonalize(stimuli) if centre else stimuli) * amplitudes[:, None]
+
+
+def _impulse_warnings(runs: Sequence[Condition], step: float) -> list[str]:
+    """An impulse fills one time bin, and so counts for little beside an event that lasts."""
+    durations = np.concatenate([run.durations for run in runs])
+    lasting = durations[durations > 0]
+    if len(lasting) in (0, len(durations)) or (usual := float(np.median(lasting))) < 2 * step:
+        return []
+    return [
+        f"{len(durations) - len(lasting)} of the {len(durations)} events of {runs[0].name!r} have "
+        f"a duration of 0 or n/a, while the others last about {usual:.3g} s. They are modelled as "
+        f"lasting {step:.3g} s, with a far smaller response. Give them a duration, or a condition "
+        "of their own."
+    ]
+
+
+def _order_warnings(runs: Sequence[Condition]) -> list[str]:
+    """For a condition whose modulators are orthogonalised in order."""
+    names = [modulator.name for modulator in runs[0].modulators]
+    values = [np.concatenate([run.modulators[n].values for run in runs]) for n in range(len(names))]
+    varying = [(name, own) for name, own in zip(names, values, strict=True) if np.ptp(own)]
+    return [
+        f"The modulators {first!r} and {second!r} of {runs[0].name!r} correlate by {r:.2f}, and as "
+        f"in SPM12 the first takes all that they share. For the effect of {first!r} apart from "
+        f"{second!r}, give --orthogonalization basis."
+        for (first, a), (second, b) in combinations(varying, 2)
+        if abs(r := np.corrcoef(a, b)[0, 1]) >= _TELLING_CORRELATION
+    ]
 
 
 def median_duration(runs: Sequence[Condition | None]) -> float:

@@ -13,10 +13,20 @@ from ._convolution import Timing
 from ._rank import check_magnitude, independent_columns
 
 _NUISANCE = re.compile(r"(?i)constant$|drift(_|[ .-]?\d+$)|confound[_ .-]")
+# Those that Nipype adds itself, and fMRIPrep's names.
+_USUAL_CONFOUND = re.compile(
+    r"(Realign|Outlier|T1effect_|motion_outlier|non_steady_state_outlier|cosine|[at]_comp_cor_)\d+"
+    r"|((trans|rot)_[xyz]|csf|white_matter|global_signal)(_derivative1)?(_power2)?"
+    r"|framewise_displacement|(std_)?dvars"
+)
 
 
 def is_nuisance(name: str) -> bool:
     return _NUISANCE.match(name) is not None
+
+
+def is_usual_confound(name: str) -> bool:
+    return _USUAL_CONFOUND.fullmatch(name) is not None
 
 
 def cosine_drift(timing: Timing, cutoff: float) -> Array:

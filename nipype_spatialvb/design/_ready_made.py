@@ -11,7 +11,7 @@ from ..limits import MAX_NUISANCE, MAX_SCANS, check_limit
 from ..records import Columns, Design, RunDesign
 from ._build import check_width, collinearity_warnings
 from ._convolution import Timing
-from ._nuisance import check_rows, is_nuisance, nuisance_regressors
+from ._nuisance import check_rows, is_nuisance, is_usual_confound, nuisance_regressors
 from ._rank import independent_columns
 from ._spellings import spelling_warnings
 
@@ -49,7 +49,7 @@ def design_from_matrices(source: Matrices) -> Design:
     each(check_rows, matrices, lengths)
     present = [[name for name in regressors if name in table.series] for table in matrices]
     warnings = [*source.warnings, *spelling_warnings([own.source for own in matrices], present)]
-    warnings += _baseline_warnings(matrices, regressors)
+    warnings += _baseline_warnings(matrices, regressors) + _confound_warnings(matrices, regressors)
     runs, notes = [], [note for table in matrices for note in table.notes]
     for table, length in zip(matrices, lengths, strict=True):
         offered = list(filter(is_nuisance, table.series))
@@ -81,6 +81,21 @@ def _baseline_warnings(matrices: Sequence[Columns], regressors: Sequence[str]) -
         for name in regressors
         if name in table.series and table.series[name].all() and not np.ptp(table.series[name])
         if len(matrices) > 1 or name.lower().strip("()") == "intercept"
+    ]
+
+
+def _confound_warnings(matrices: Sequence[Columns], regressors: Sequence[str]) -> list[str]:
+    """nilearn's designs keep fMRIPrep's names, and it fits each run apart."""
+    shared = [
+        name
+        for name in filter(is_usual_confound, regressors)
+        if sum(name in table.series for table in matrices) > 1
+    ]
+    if not shared:
+        return []
+    return [
+        f"{matrices[0].source}: the columns {listing(shared)} count as task regressors, so all "
+        "runs share one effect of each. If they are confounds, begin their names with confound_."
     ]
 
 

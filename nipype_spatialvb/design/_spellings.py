@@ -1,6 +1,7 @@
 """Names that may be meant as one. Conditions are matched between runs by their exact names."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -31,10 +32,11 @@ def spelling_warnings(sources: Sequence[str], names: Sequence[Collection[str]]) 
     spellings: dict[str, dict[str, str]] = {}
     for source, own in zip(sources, names, strict=True):
         for name in own:
-            spellings.setdefault(re.sub(r"[\s_]", "", name).casefold(), {}).setdefault(name, source)
+            key = re.sub(r"[\s_]|\.$", "", unicodedata.normalize("NFKC", name)).casefold()
+            spellings.setdefault(key, {}).setdefault(name, source)
     return [
         f"{list(found.values())[-1]}: the names {listing(found)} differ only in case or spacing, "
-        "and are modelled apart. If they mean the same, spell them alike."
+        "or by a last full stop, and are modelled apart. If they mean the same, spell them alike."
         for key, found in spellings.items()
         if len(found) > 1 and (len(key) > 2 or not any(set(found) <= set(own) for own in names))
     ]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError, each, listing
-from ...records import Columns
+from ...records import Columns, RunInfo
 from ..files import (
     Source,
     as_source,
@@ -32,16 +32,17 @@ def confound_files(item: Any) -> list[Source]:
 
 
 def confounds_of_runs(
-    items: Sequence[Any], lengths: Sequence[int], patterns: Sequence[str], fmriprep: bool
+    items: Sequence[Any], runs: Sequence[RunInfo], patterns: Sequence[str], fmriprep: bool
 ) -> list[list[Columns]]:
     """Each run's tables, with the columns that `patterns` choose among them."""
+    lengths = [run.n_scans for run in runs]
     groups = each(lambda item: each(read_confound_table, confound_files(item)), items)
     tables = [table for group in groups for table in group]
     pooled = [own for own in tables if len(lengths) > 1 and len(own.rows) == sum(lengths)]
     groups = [rest for group in groups if (rest := [own for own in group if own not in pooled])]
     is_grouped = all(isinstance(own, list) or as_source(own).is_dir() for own in items)
     if not (is_grouped and len(groups) == len(lengths)):
-        groups = _by_run([table for group in groups for table in group], len(lengths))
+        groups = _by_run([table for group in groups for table in group], runs)
 
     def of_run(number: int, own: list[Table]) -> list[Columns]:
         found = chosen_confounds([*own, *pooled], patterns, fmriprep)
@@ -60,7 +61,8 @@ def check_confounds(items: Sequence[Any], patterns: Sequence[str], fmriprep: boo
         chosen_confounds(each(read_confound_table, paths), patterns, fmriprep)
 
 
-def _by_run(tables: list[Table], n_runs: int) -> list[list[Table]]:
+def _by_run(tables: list[Table], runs: Sequence[RunInfo]) -> list[list[Table]]:
+    n_runs = len(runs)
     if n_runs == 1 or not tables:
         return [tables] * n_runs
     if len(tables) <= n_runs:
@@ -68,7 +70,8 @@ def _by_run(tables: list[Table], n_runs: int) -> list[list[Table]]:
         return [[table] for table in tables]
     numbered = _grouped(tables, lambda table: run_number(table.origin))
     if len(numbered) == n_runs and None not in numbered:
-        return list(numbered.values())
+        numbers = [run_number(run.source) for run in runs]
+        return [numbered[own] for own in (numbers if set(numbers) == set(numbered) else numbered)]
     # Else files of one kind, known by their names or their columns, go to the runs in turn.
     for kind in (lambda table: name_pattern(table.origin), lambda table: table.header):
         kinds = _grouped(tables, kind).values()

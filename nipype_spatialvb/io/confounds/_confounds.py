@@ -10,7 +10,7 @@ from ..._errors import InputError, each, listing
 from ...limits import MAX_NUISANCE, check_limit
 from ...records import Array, Columns
 from ..files import Source, is_matlab, items_of, read_variables, unwrapped
-from ..tables import MISSING, Table, checked_name, is_number, numeric_table, read_table
+from ..tables import Table, checked_name, is_number, numeric_table, read_table
 from ._outliers import censored_scans
 
 _MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
@@ -22,7 +22,9 @@ _MOTION_BY_FILE_NAME = {
 }
 _NON_STEADY_STATE = "non_steady_state_outlier*"
 """Matches the older NonSteadyStateOutlier00 too."""
-_VARYING_IN_NUMBER = ("non_steady_state", "NonSteadyState", "motion_outlier")
+_VARYING_IN_NUMBER = re.compile(
+    r"non_steady_state|NonSteadyState|motion_outlier|aroma_motion|[Cc]osine[\d*?[]"
+)
 
 
 def read_confounds(path: Source, patterns: Sequence[str] = (), fmriprep: bool = False) -> Columns:
@@ -94,8 +96,8 @@ def _fmriprep_patterns(tables: Sequence[Table], wanted: Sequence[str]) -> list[s
 
 
 def _check_matches(tables: Sequence[Table], pattern: str, has_company: bool) -> None:
-    """A run of fMRIPrep's may have no outliers, and then lacks their columns."""
-    may_be_absent = has_company and pattern.startswith(_VARYING_IN_NUMBER)
+    """A run of fMRIPrep's may have no outliers, or be too short for a cosine, and lack those."""
+    may_be_absent = has_company and _VARYING_IN_NUMBER.match(pattern)
     if not (may_be_absent or any(table.matching(pattern) for table in tables)):
         each(lambda table: table.require(pattern), tables)
 
@@ -103,7 +105,7 @@ def _check_matches(tables: Sequence[Table], pattern: str, has_company: bool) -> 
 def _filled(table: Table, name: str, filled: list[str]) -> Array:
     """Differences and framewise displacement have no value at the first scan."""
     cells = table.text(name)
-    if any(cell.lower() not in MISSING for cell in cells) and not any(map(is_number, cells)):
+    if cells and not any(map(is_number, cells)):
         raise InputError(
             f"{table.source}: the column {name!r} holds no numbers. Choose others with "
             "--confound-columns."

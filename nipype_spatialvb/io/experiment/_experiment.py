@@ -89,7 +89,7 @@ def _experiment(options: DesignOptions, runs: Sequence[RunInfo]) -> Experiment:
         for read in (confounds_per_run, outliers_per_run):
             with problems.noted():
                 for own, tables, length in zip(
-                    confounds, read(options, lengths), lengths, strict=False
+                    confounds, read(options, runs), lengths, strict=False
                 ):
                     own += tables
                     with problems.noted():

@@ -7,15 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._errors import InputError, listing
-from ...design import Basis, Experiment, Matrices, is_nuisance
+from ...design import Basis, Experiment, Matrices, is_nuisance, is_usual_confound
 from ...records import Array, Columns
 
-# Those that Nipype adds itself, and fMRIPrep's names.
-_NOT_TASK = re.compile(
-    r"(Realign|Outlier|T1effect_|motion_outlier|non_steady_state_outlier|cosine|[at]_comp_cor_)\d+"
-    r"|((trans|rot)_[xyz]|csf|white_matter|global_signal)(_derivative1)?(_power2)?"
-    r"|framewise_displacement|(std_)?dvars"
-)
 _UNNAMED = re.compile(r"R\d+")
 """What SpecifySparseModel calls the regressors that came with its conditions."""
 
@@ -33,7 +27,7 @@ def regressors_as_task(experiment: Experiment, run_means: Sequence[Array]) -> Ma
     task = [
         name
         for name, values in series.items()
-        if not (is_nuisance(name) or _NOT_TASK.fullmatch(name))
+        if not (is_nuisance(name) or is_usual_confound(name))
         and not any(np.array_equal(values, mean) for mean in run_means)
     ]
     task = [name for name in task if not _UNNAMED.fullmatch(name)] or task

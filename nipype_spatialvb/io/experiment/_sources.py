@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..._errors import InputError, each
 from ...design import Timing
-from ...records import Columns, DesignOptions, Events
+from ...records import Columns, DesignOptions, Events, RunInfo
 from ..confounds import confounds_of_runs, read_outliers
 from ..files import as_source, one_per_run, tables_per_run
 from ..timing import read_timing
@@ -29,14 +29,15 @@ def read_events_of_runs(
     return kind, events, [Columns(run.source) for run in events]
 
 
-def confounds_per_run(options: DesignOptions, lengths: Sequence[int]) -> list[list[Columns]]:
+def confounds_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> list[list[Columns]]:
     patterns, files = options.confound_columns, options.confounds_files
     if patterns and not files:
         raise InputError("--confound-columns is given without a table. Add --confounds.")
-    return confounds_of_runs(files, lengths, patterns, options.fmriprep_confounds) if files else []
+    return confounds_of_runs(files, runs, patterns, options.fmriprep_confounds) if files else []
 
 
-def outliers_per_run(options: DesignOptions, lengths: Sequence[int]) -> list[list[Columns]]:
+def outliers_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> list[list[Columns]]:
+    lengths = [run.n_scans for run in runs]
     if not (paths := list(map(as_source, options.outlier_files))):
         return []
     if len(paths) == 1 < len(lengths):

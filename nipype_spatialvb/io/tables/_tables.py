@@ -28,6 +28,7 @@ from ._table_cells import (
     with_plain_minus,
 )
 
+_JOINED = " If spaces stand between columns there, use the separator of the rest of the file."
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TWO_INTEGERS = re.compile(r"[+-]?\d++,(0|[1-9]\d*+)")
 
@@ -73,9 +74,12 @@ class Table:
     def require(self, name: str) -> str:
         column = self.find(name)
         if column is None:
+            is_joined = any(name in own.split() for own in self.header)
             raise InputError(
                 f"{self.source}: there is no column {name!r}. The columns are "
                 f"{listing(self.header)}. Correct the name, or the header row."
+                + _JOINED
+                * is_joined
             )
         return column
 
@@ -207,9 +211,12 @@ def _check_rows(path: Source, header: list[str], rows: list[Row]) -> None:
     width = max(index + 1 for index, name in enumerate(header) if name)
     for line, cells in rows:
         if len(cells) < width or any(cells[len(header) :]):
+            is_joined = len(" ".join(header).split()) == len(" ".join(cells).split())
             raise InputError(
                 f"{place_in(path, line)}: {len(cells)} cells where the first row has {width}. "
                 "Give every row one cell per column, with n/a for a missing value."
+                + _JOINED
+                * is_joined
             )
 
 

@@ -33,7 +33,8 @@ def read_events(
     if not table.has_header:
         raise InputError(
             f"{path}: there is no header row. Give a BIDS events file, with the columns "
-            "onset, duration and trial_type. A line that starts with # is a comment."
+            "onset, duration and trial_type, and tabs between them as in the other rows. A line "
+            "that starts with # is a comment."
         )
     onset, duration, *taken = each(table.require, ["onset", "duration", *modulators])
     names, of_names, cautions = row_names(table, condition_columns, taken)
