@@ -222,3 +222,50 @@ def test_a_study_takes_the_derivatives_sidecar_and_else_the_raw_one(derived, sec
     PrepareBOLD(in_files=inputs["bold_files"], metadata=inputs["metadata"]).run()
     found = design(prepared_file="prepared.npz", events_files=inputs["events_files"])
     assert_sampled_at(found, TONES, SPARSE + seconds)
+
+
+def by_command(bold, timing, options):
+    spatialvb("fit", bold, "--events", timing, "--out", "out", *flags(options))
+    return load_map(next(Path("out").glob("*stat-raweffect*")))
+
+
+def by_study(bold, timing, options):
+    words = "bids raw out participant --derivatives derived --task t --no-confounds --plugin Linear"
+    spatialvb(*words.split(), *flags(options))
+    return load_map(next(Path("out/sub-1").glob("*stat-raweffect*")))
+
+
+def by_python(bold, timing, options):
+    return svb.fit(bold, events=timing, **options).contrast("tone").raweffect.get_fdata()
+
+
+def flags(options):
+    own = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    return [*own, "--contrast=c=tone", "--no-report"]
+
+
+@pytest.mark.parametrize("route", [by_command, by_study, by_python])
+@pytest.mark.parametrize("clock", [{"time_zero": "volume-timing"}, {"volume_times": "times.txt"}])
+def test_each_route_takes_the_options_for_times_and_columns(route, clock):
+    times, heights = CLUSTERED + 6, np.resize([0.5, 2, 1], len(ONSETS))
+    signal = sum(h * response(t, times + 0.75) for t, h in zip(ONSETS, heights, strict=True))
+    np.savetxt("times.txt", times)
+    raw, derived = (Path(root, "sub-1/func") for root in ("raw", "derived"))
+    for folder in (raw, derived):
+        folder.mkdir(parents=True)
+    sidecar = {"VolumeTiming": times.tolist()} if "time_zero" in clock else {}
+    bold = write(sidecar, signal - signal.mean(), derived / "sub-1_task-t_desc-preproc_bold.nii")
+    rows = [(onset, 0, "trial", "tone", h) for onset, h in zip(ONSETS, heights, strict=True)]
+    timing = save_events(raw / "sub-1_task-t_events.tsv", rows, ("kind", "gain"))
+    options = {"acquisition_time": 1.5, "condition_column": "kind", "amplitude_column": "gain"}
+    assert_allclose(route(bold, timing, clock | options), 1, atol=0.04)
+
+
+@pytest.mark.parametrize("route", [by_command, by_python])
+@pytest.mark.parametrize("kind", ["binary", "afni-global"])
+def test_each_route_takes_the_further_timing_formats(route, kind):
+    times, onsets = 2.0 * np.arange(60), np.array([4, 18, 26, 50, 64, 70, 98])
+    signal = response(onsets, times + 7 / 8)
+    bold = write({"RepetitionTime": 2}, signal - signal.mean())
+    np.savetxt("tone.1D", np.isin(times, onsets) if kind == "binary" else onsets, "%d")
+    assert_allclose(route(bold, "tone.1D", {"timing_format": kind}), 1, atol=0.08)
