@@ -15,6 +15,7 @@ from ..io.store import load_stored_fit
 from ..records import Array, CompareOptions
 from ._base import Interface, written_files
 from ._by_region import ComparisonOutputs, RegionInputs, regions_in, write_comparison
+from ._ppm import kept_contrasts, skipped_trait
 from ._traits import with_options
 
 
@@ -23,6 +24,7 @@ class _Inputs(RegionInputs):
     fit_files = InputMultiObject(
         File(exists=True), mandatory=True, desc="two or more stored fits of the same data"
     )
+    skipped_contrasts = skipped_trait()
 
 
 class _Outputs(ComparisonOutputs):
@@ -49,7 +51,8 @@ class CompareModels(Interface):
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         from ..report import render_comparison
 
-        paths, options = list(map(Path, inputs["fit_files"])), CompareOptions.from_values(inputs)
+        paths = list(map(Path, inputs["fit_files"]))
+        options = CompareOptions.from_values(kept_contrasts(inputs))
         fits = dict(
             zip(_names(paths, options.model_names), map(load_stored_fit, paths), strict=True)
         )

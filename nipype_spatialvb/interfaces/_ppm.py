@@ -1,6 +1,5 @@
 """ComputePPM, and the check that refuses a bad contrast or region before the fit."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +26,16 @@ def skipped_trait() -> Any:
     )
 
 
+def kept_contrasts(inputs: dict[str, Any]) -> dict[str, Any]:
+    """The inputs, less the contrasts that a study leaves out."""
+    if not (skipped := inputs.get("skipped_contrasts")):
+        return inputs
+    kept = [own for own in inputs.get("contrasts", ()) if contrast_name(own) not in skipped]
+    return inputs | {"contrasts": kept}
+
+
 def asked_of(inputs: dict[str, Any]) -> ContrastOptions:
-    options, skipped = ContrastOptions.from_values(inputs), inputs.get("skipped_contrasts", {})
-    kept = [own for own in options.contrasts if contrast_name(own) not in skipped]
-    return replace(options, contrasts=kept) if skipped else options
+    return ContrastOptions.from_values(kept_contrasts(inputs))
 
 
 @with_options(ContrastOptions, RegionOptions)

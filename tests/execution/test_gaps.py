@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import nipype_spatialvb as svb
 from nipype_spatialvb.io.store import study_results
+from nipype_spatialvb.workflows import init_study_wf
 from tests.support.files import DATA, load_map, save_image, save_text, spatialvb
 from tests.support.studies import rows, statuses
 
@@ -61,6 +62,21 @@ def test_a_subject_who_lacks_a_condition_gets_the_other_contrasts():
     alone = svb.fit(bold, events=min(RAW.glob("sub-2/func/*")), method="vb")
     expected = alone.contrast("a - b").raweffect.get_fdata()
     assert_allclose(load_map(f"out/{lacking['contrasts']['d']}{EFFECT}"), expected, atol=1e-5)
+
+
+def test_a_noise_comparison_averages_the_contrasts_that_each_subject_has():
+    write_run("1", "abc")
+    write_run("2", "ab")
+    places = {"bids_dir": RAW, "derivatives_dir": "derived", "output_dir": "out", "task": "t"}
+    kind = {"analysis": "noise", "analysis_arguments": {"ar_orders": [0, 1]}}
+    study = init_study_wf(**places, **kind, confounds=False, report=False)
+    study.inputs.inputnode.contrasts = ["late=c - a", "d=a - b"]
+    study.run("Linear")
+    assert statuses() == ["done", "done"]
+    assert [row["skipped_contrasts"] for row in rows()] == ["n/a", "late"]
+    maps = sorted(Path("out").glob("sub-*/*_contrast-*_stat-effect_statmap.nii.gz"))
+    found = [tuple(path.name.split("_")[::2][:2]) for path in maps]
+    assert found == [("sub-1", "contrast-d"), ("sub-1", "contrast-late"), ("sub-2", "contrast-d")]
 
 
 def test_a_job_of_one_subject_learns_of_a_condition_from_the_others_events():
