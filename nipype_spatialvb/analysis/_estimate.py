@@ -9,6 +9,7 @@ from ..estimators import Checkpoints, FitInput, Method, Settings, Tell, silent
 from ..estimators.adaptive import AdaptiveSettings
 from ..machine import check_memory
 from ..records import BoldInfo, Design, Prepared, Size, StoredFit, Tissues, Unsmoothed
+from ._scan_checks import unsettled_warnings
 
 
 def estimate(
@@ -36,6 +37,7 @@ def estimate(
     fit = method.estimate(data, settings)
     fit = replace(fit, unsmoothed=fit.unsmoothed or raw)
     recorded = fit.settings | {"tissue_labels": tissues.source if tissues else None}
+    bold = replace(bold, warnings=(*bold.warnings, *unsettled_warnings(bold.runs, design.runs)))
     return StoredFit(replace(fit, settings=recorded), design, bold, __version__)
 
 

@@ -15,6 +15,7 @@ from ._brain_mask import CANDIDATE_FRACTION, bright_voxels, without_specks
 from ._scan_checks import (
     blank_scan_warnings,
     brightness,
+    count_unsettled,
     dark_mask_warnings,
     repeat_warnings,
     saturation_warnings,
@@ -69,7 +70,10 @@ def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
     for described in opened.runs:
         values, global_mean = _scale(runs.pop(0), mask, scaling)
         digest = sha256(values.data).hexdigest()
-        infos.append(replace(described, global_mean=global_mean, digest=digest))
+        unsettled = 0 if scaling == "none" else count_unsettled(values)
+        infos.append(
+            replace(described, global_mean=global_mean, digest=digest, unsettled_scans=unsettled)
+        )
         warnings += smoothing_warnings(described.source, values, lines)
         if scaling != "none":
             warnings += blank_scan_warnings(described.source, values)

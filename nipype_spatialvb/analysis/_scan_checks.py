@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..records import Array, RunInfo
+from ..design import nuisance_basis
+from ..records import Array, RunDesign, RunInfo
 
 _N_DIFFERENCES, _MIN_LINES = 4, 300
 # Resampling to a finer grid smooths too, by up to about one voxel of the acquisition.
 _MIN_MILLIMETRES, _MIN_VOXELS = 4.5, 1.4
 _MIN_BRIGHTENING = 2.0
 _DARK_LEVEL, _MAX_DARK_SHARE = 0.1, 0.1
+_SETTLING_SCANS, _MIN_STEPS = 30, 5
 
 
 def brightness(means: Array) -> float:
@@ -46,9 +48,33 @@ def repeat_warnings(runs: Sequence[RunInfo]) -> list[str]:
     ]
 
 
+def _levels(series: Array) -> Array:
+    return np.asarray(series[:, :: max(series.shape[1] // 500, 1)].mean(axis=1))
+
+
+def count_unsettled(series: Array) -> int:
+    """`series` is in percent. Such scans are brighter than any that follow soon after."""
+    levels = _levels(series)[: 2 * _SETTLING_SCANS]
+    later = levels[len(levels) // 2 :]
+    margin = max(_MIN_BRIGHTENING, _MIN_STEPS * float(np.std(later)))
+    return int(np.argmin(levels > later.max() + margin))
+
+
+def unsettled_warnings(runs: Sequence[RunInfo], designs: Sequence[RunDesign]) -> list[str]:
+    """Unless the nuisance regressors can single out each of those scans."""
+    return [
+        f"{run.source}: its first {n} scans are much brighter than the rest, as before the steady "
+        f"state, and may distort the fit. List scans 0 to {n - 1} among the --outliers, or add "
+        "fMRIPrep's non_steady_state_outlier* to the confounds."
+        for run, design in zip(runs, designs, strict=True)
+        if (n := run.unsettled_scans)
+        and np.square(nuisance_basis(design, 0)[:n]).sum(axis=1).min() < 0.99
+    ]
+
+
 def blank_scan_warnings(source: str, series: Array) -> list[str]:
     """`series` is in percent."""
-    levels = series[:, :: max(series.shape[1] // 500, 1)].mean(axis=1)
+    levels = _levels(series)
     if not len(blank := np.flatnonzero(levels < np.median(levels) / 2)):
         return []
     return [
@@ -63,7 +89,7 @@ def saturation_warnings(run: RunInfo, series: Array) -> list[str]:
         return []
     pauses = np.diff(run.volume_times)
     is_long = pauses > (pauses.min() + pauses.max()) / 2
-    levels = series[1:, :: max(series.shape[1] // 500, 1)].mean(axis=1)
+    levels = _levels(series)[1:]
     if (excess := levels[is_long].mean() - levels[~is_long].mean()) < _MIN_BRIGHTENING:
         return []
     return [

@@ -35,6 +35,8 @@ class RunInfo:
     """The start of each scan, unless they are the multiples of `tr`. That is their mean step."""
     timing_fault: str = ""
     """Why the sidecar cannot tell when the scans were acquired. A ready design does not ask."""
+    unsettled_scans: int = 0
+    """How many at the start are brighter than the steady state."""
 
     @property
     def is_uneven(self) -> bool:
@@ -64,7 +66,7 @@ class RunInfo:
         fields = asdict(self)
         if self.start_time is None and not self.slice_timing_corrected:
             del fields["start_time"], fields["slice_timing_corrected"]
-        for name in ("acquired", "volume_times", "timing_fault"):
+        for name in ("acquired", "volume_times", "timing_fault", "unsettled_scans"):
             if not fields[name]:
                 del fields[name]
         return fields

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import nipype_spatialvb as svb
 from nipype_spatialvb import InputError, analysis
 from nipype_spatialvb.interfaces import PrepareBOLD
 from nipype_spatialvb.io.bids import find_subjects
@@ -76,6 +77,17 @@ def test_a_runs_failed_mask_is_named_unless_the_chosen_voxels_escape_it():
 def test_images_of_one_acquisition_are_not_taken_for_runs_in_silence(first, second, is_warned):
     runs = [save_image(f"sub-1_task-t_{own}_bold.nii", scans(), tr=2) for own in (first, second)]
     assert ["the same scans" in text for text in opened(*runs).warnings] == [True] * is_warned
+
+
+def test_dummy_scans_get_a_warning_until_they_are_left_out():
+    values = scans()
+    values[..., :3] *= np.array([1.3, 1.1, 1.04], "f4")
+    bold, mask = save_image("bold.nii", values, tr=2), np.ones(SHAPE)
+    events = save_events("events.tsv", [(onset, 0, "a") for onset in ONSETS])
+    with pytest.warns(UserWarning, match="first 3 scans are much brighter.*scans 0 to 2"):
+        svb.fit(bold, events=events, mask=mask, outliers=save_text("one.txt", "0\n"))
+    listed = save_text("all.txt", "0\n1\n2\n")
+    assert svb.fit(bold, events=events, mask=mask, outliers=listed).warnings == ()
 
 
 def write_study(name="desc-preproc_bold.nii", n_raw=None, sidecars=({}, {})):
