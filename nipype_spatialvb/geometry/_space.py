@@ -123,6 +123,12 @@ class Space(ABC):
         """A number for each voxel, shared by those that a chain of neighbours joins."""
         return np.asarray(connected_components(self.graph().adjacency, directed=False)[1])
 
+    def scattered_groups(self, count: int) -> Array:
+        """Each voxel's group, of at most `count`, with a group's voxels far apart."""
+        from scipy.spatial import KDTree
+
+        return np.asarray(np.argsort(KDTree(self.positions(), leafsize=1).indices) % count)
+
     def straight_lines(self) -> list[tuple[float, Array]]:
         """For each axis, if there are any: its step in mm, and all rows of 3 voxels, [3, n]."""
         return []

@@ -148,7 +148,7 @@ class Volume(Space):
         return neighbours, max(int(steps[(neighbours >= 0).any(axis=0)].any(axis=0).sum()), 1)
 
     def scattered_groups(self, count: int) -> Array:
-        """Each voxel's group, of at most `count`, with a group's voxels as far apart as can be."""
+        """The groups are lattices."""
         indices = self.indices()
         extents, strides = np.ptp(indices, axis=0) + 1, np.ones(3, int)
         while True:

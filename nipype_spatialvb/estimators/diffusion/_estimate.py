@@ -7,7 +7,7 @@ from zlib import crc32
 import numpy as np
 
 from ..._errors import InputError, each, listing
-from ...geometry import Volume
+from ...geometry import Space
 from ...noise import least_squares_inverse
 from ...packed import pack
 from ...records import Array, Design, Evidence, Fit
@@ -25,21 +25,21 @@ _NOTABLE_NOISE_RATIO, _FEWEST_RESELS = 1.5, 0.5
 
 
 def estimate_diffusion(data: FitInput, settings: DiffusionSettings) -> Fit:
-    design, grid = data.design, data.space.grid("The diffusion method")
-    kernel_voxels = np.array(each(grid.voxel_at, settings.kernel_points), int)
-    _check_size(grid, settings)
+    design, space = data.design, data.space
+    kernel_voxels = np.array(each(space.voxel_at, settings.kernel_points), int)
+    _check_size(space, settings)
     scans = ScoredScans(design, settings.ar_order, settings.conditioned_scans)
     runs = [pool_run(part, settings.ar_order) for part in scans.cut(data.series)]
-    impulses = np.equal.outer(kernel_voxels, np.arange(grid.n_voxels)).astype(float)
+    impulses = np.equal.outer(kernel_voxels, np.arange(space.n_voxels)).astype(float)
 
     def fit_slice(voxels: Array) -> Fit:
         part = [replace(r, cross=r.cross[:, voxels], squares=r.squares[voxels]) for r in runs]
-        return _fit_graph(part, grid.select(voxels), impulses[:, voxels], settings, silent)
+        return _fit_graph(part, space.select(voxels), impulses[:, voxels], settings, silent)
 
     if settings.slicewise:
-        fit = fit_slices(fit_slice, grid, data.progress)
+        fit = fit_slices(fit_slice, space, data.progress)
     else:
-        fit = _fit_graph(runs, grid, impulses, settings, data.progress)
+        fit = _fit_graph(runs, space, impulses, settings, data.progress)
     cautions = correlation_warnings(runs) + _noise_warnings(runs, fit) + _empty_maps(fit, design)
     return replace(
         fit,
@@ -50,8 +50,10 @@ def estimate_diffusion(data: FitInput, settings: DiffusionSettings) -> Fit:
     )
 
 
-def _check_size(grid: Volume, settings: DiffusionSettings) -> None:
-    size = max(map(len, grid.slices().values())) if settings.slicewise else grid.n_voxels
+def _check_size(space: Space, settings: DiffusionSettings) -> None:
+    size = space.n_voxels
+    if settings.slicewise:
+        size = max(map(len, space.grid("--slicewise").slices().values()))
     if settings.eigenmodes is not None and size > MAX_EIGENMODE_VOXELS:
         raise InputError(
             f"One model has {size} voxels, and eigenmodes are for up to {MAX_EIGENMODE_VOXELS}. "
@@ -61,7 +63,7 @@ def _check_size(grid: Volume, settings: DiffusionSettings) -> None:
 
 def _fit_graph(
     runs: list[PooledRun],
-    grid: Volume,
+    space: Space,
     impulses: Array,
     settings: DiffusionSettings,
     progress: Tell,
@@ -71,9 +73,9 @@ def _fit_graph(
         np.tensordot(weights, [getattr(run, name) for run in runs], 1)
         for name in ("gram", "cross", "squares")
     )
-    spectrum = _spectrum(gram, cross, grid, settings)
+    spectrum = _spectrum(gram, cross, space, settings)
     freedom = np.array([run.degrees_of_freedom for run in runs])
-    problem = Problem(spectrum, gram, max(squares.sum(), 1e-100), freedom.sum() * grid.n_voxels)
+    problem = Problem(spectrum, gram, max(squares.sum(), 1e-100), freedom.sum() * space.n_voxels)
     point, convergence = maximise(problem, settings, progress)
 
     progress("working out the variances")
@@ -90,7 +92,7 @@ def _fit_graph(
         method="diffusion",
         mean=mean,
         covariance=pack(mixing[:, None] * mixing) @ variances,
-        noise_precision=np.outer(precisions, np.ones(grid.n_voxels)),
+        noise_precision=np.outer(precisions, np.ones(space.n_voxels)),
         ar_coefficients=ar_images(runs),
         first_scans=(),
         hyperparameters=_hyperparameters(point, spectrum, precisions),
@@ -103,16 +105,16 @@ def _fit_graph(
     )
 
 
-def _spectrum(gram: Array, cross: Array, grid: Volume, settings: DiffusionSettings) -> Spectrum:
-    if settings.prior == "shrinkage" or grid.n_voxels == 1:
+def _spectrum(gram: Array, cross: Array, space: Space, settings: DiffusionSettings) -> Spectrum:
+    if settings.prior == "shrinkage" or space.n_voxels == 1:
         return Unconnected(cross)
     surface = least_squares_inverse(gram) @ cross if settings.prior == "geodesic" else None
-    laplacian = weighted_laplacian(grid, surface)
+    laplacian = weighted_laplacian(space, surface)
     if laplacian.diagonal().max() < 1e-100:
         return Unconnected(cross)
     if settings.eigenmodes is None:
-        return Polynomials(laplacian, cross, grid, settings.seed)
-    return Eigenmodes(laplacian, cross, max(round(settings.eigenmodes * grid.n_voxels), 1))
+        return Polynomials(laplacian, cross, space, settings.seed)
+    return Eigenmodes(laplacian, cross, max(round(settings.eigenmodes * space.n_voxels), 1))
 
 
 def _hyperparameters(point: Trial, spectrum: Spectrum, precisions: Array) -> dict[str, Array]:

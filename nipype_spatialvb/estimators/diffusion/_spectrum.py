@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy import fft, linalg, sparse
 
-from ...geometry import Volume
+from ...geometry import Space
 from ...machine import BLOCK, over_voxels
 from ...records import Array
 from ...simd import LANES
@@ -90,15 +90,15 @@ class Polynomials:
     cover the mask, so they are exact for a function that is narrower than the lattice.
     """
 
-    def __init__(self, laplacian: sparse.csr_array, images: Array, grid: Volume, seed: int):
-        self._laplacian, self._grid = laplacian, grid
+    def __init__(self, laplacian: sparse.csr_array, images: Array, space: Space, seed: int):
+        self._laplacian, self._space = laplacian, space
         self._top = 2 * float(laplacian.diagonal().max())
-        identity = sparse.eye_array(grid.n_voxels, format="csr")
+        identity = sparse.eye_array(space.n_voxels, format="csr")
         self._matrix = sparse.csr_array(identity - 2 / self._top * laplacian)
         self._operator = SpatialOperator(self._matrix)
         self._rng = np.random.default_rng(seed)
-        self._is_exact = grid.n_voxels <= EXACT_LIMIT
-        count = min(max(_SEARCH_BUDGET // grid.n_voxels, _FEWEST_PROBES), _FINAL_PROBES)
+        self._is_exact = space.n_voxels <= EXACT_LIMIT
+        count = min(max(_SEARCH_BUDGET // space.n_voxels, _FEWEST_PROBES), _FINAL_PROBES)
         self._search = [ChebyshevSeries(self._matrix, z) for z in self._probes(count)]
         self._image_moments = self._moments_of(images)
         self._moments: list[Array] = []
@@ -119,7 +119,7 @@ class Polynomials:
     def diagonals(self, functions: Array) -> tuple[Array, float]:
         """As squares of the functions' roots, which cannot come out negative."""
         coefficients = _coefficients(np.sqrt(functions), 1e-12 if self._is_exact else 1e-5)
-        total, traces = np.zeros((len(functions), self._grid.n_voxels)), []
+        total, traces = np.zeros((len(functions), self._space.n_voxels)), []
         for probes in self._probes(_FINAL_PROBES):
             squares = self._squared_responses(coefficients, probes)
             total += squares.sum(axis=2)
@@ -157,8 +157,8 @@ class Polynomials:
             previous, current = current, next(terms)
 
     def _probes(self, count: int) -> Iterator[Array]:
-        size = self._grid.n_voxels
-        colours = np.arange(size) if self._is_exact else self._grid.scattered_groups(count)
+        size = self._space.n_voxels
+        colours = np.arange(size) if self._is_exact else self._space.scattered_groups(count)
         batch, lane = np.divmod(colours, LANES)
         for number in range(batch.max() + 1):
             probes = np.zeros((size, LANES), np.float64 if self._is_exact else np.float32)

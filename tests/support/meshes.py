@@ -1,0 +1,36 @@
+"""Small surfaces with a known shape."""
+
+import numpy as np
+
+from nipype_spatialvb.geometry import Mesh, Sheet
+
+
+def lattice_triangles(nx, ny):
+    """Of vertices that are numbered with x fastest."""
+    corner = (np.arange(nx - 1) + nx * np.arange(ny - 1)[:, None]).ravel()
+    return np.vstack([corner[:, None] + [0, 1, nx + 1], corner[:, None] + [0, nx + 1, nx]])
+
+
+def mesh_of(coordinates, triangles, structure=""):
+    return Mesh(
+        Sheet(np.asarray(coordinates), triangles), np.ones(len(coordinates), bool), structure
+    )
+
+
+def fold(nx, ny, step=2.0, gap=0.5):
+    """A sheet that is doubled over at its middle row, so that its banks lie `gap` mm apart."""
+    x, along = np.meshgrid(step * np.arange(nx), np.arange(ny) - (ny - 1) / 2)
+    points = np.stack([x, gap / 2 * np.sign(along), step * np.abs(along)], axis=-1)
+    return mesh_of(points.reshape(-1, 3), lattice_triangles(nx, ny))
+
+
+def ball(n, radius=40.0):
+    """A closed surface of uneven triangles."""
+    from scipy.spatial import ConvexHull
+
+    height, turn = np.linspace(-1, 1, 2 * n + 1)[1::2], np.pi * (3 - 5**0.5) * np.arange(n)
+    points = (
+        np.column_stack([np.cos(turn), np.sin(turn), 0 * turn]) * np.sqrt(1 - height**2)[:, None]
+    )
+    points[:, 2] = height
+    return mesh_of(radius * points, ConvexHull(points).simplices)
