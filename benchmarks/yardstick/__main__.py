@@ -8,14 +8,16 @@ import argparse
 from nipype_spatialvb.estimators import METHODS
 from nipype_spatialvb.machine import available_cpus, use_threads
 
-from .data import SOURCES
+from .data import VOLUMES
 from .findings import report_null_findings, report_planted_findings
 from .held_out import report_held_out
 from .null import report_null
 from .planted import SHAPES, report_planted
 from .regions import report_regions
 from .split_half import report_split_half
+from .surfaces import SURFACES
 
+SOURCES = VOLUMES | SURFACES
 CASES = [f"{shape},{strength},1" for shape in SHAPES for strength in ("weak", "strong")]
 CASES += ["blobs,mixed,3", "spheres,mixed,3"]
 

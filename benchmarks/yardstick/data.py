@@ -7,6 +7,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from nilearn.image import smooth_img
 
 from nipype_spatialvb import analysis
 from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
@@ -29,6 +30,14 @@ class Run:
     @property
     def timing(self) -> Timing:
         return Timing(self.volumes.shape[3], self.tr)
+
+    @property
+    def series(self) -> Array:
+        return self.space.to_values(self.volumes)
+
+    def smoothed(self, fwhm: float | None) -> Array:
+        image = smooth_img(nib.Nifti1Image(self.volumes, self.space.affine), fwhm)
+        return self.space.to_values(image.get_fdata())
 
     def task(self) -> list[Columns]:
         """The run's own task, as confounds."""
@@ -71,7 +80,7 @@ def localizer(seed: int) -> Run:
     return _load(folder / "bold.nii.gz", folder / "events.tsv", folder / "regions.nii.gz", 2.4)
 
 
-SOURCES = {"simulated": simulated, "haxby": haxby, "auditory": auditory, "localizer": localizer}
+VOLUMES = {"simulated": simulated, "haxby": haxby, "auditory": auditory, "localizer": localizer}
 
 
 def real_data() -> Path:

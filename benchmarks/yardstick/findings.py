@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from nipype_spatialvb import analysis
-from nipype_spatialvb.geometry import Volume
+from nipype_spatialvb.geometry import Mesh, Volume
 from nipype_spatialvb.inference import Contrast
 from nipype_spatialvb.inference.findings import Finder
 from nipype_spatialvb.records import Array, ContrastOptions, Design, FindingOptions, StoredFit
@@ -68,7 +68,9 @@ class Truth(NamedTuple):
     """Within one voxel of an active one. Any other is false."""
 
     @classmethod
-    def of(cls, active: Array, space: Volume) -> "Truth":
+    def of(cls, active: Array, space: Mesh | Volume) -> "Truth":
+        if isinstance(space, Mesh):
+            return cls(active, active | (space.graph().adjacency @ active > 0))
         grown = ndimage.binary_dilation(space.to_volume(active), np.ones((3, 3, 3)))
         return cls(active, space.to_values(grown))
 

@@ -23,7 +23,7 @@ def _cleaned(runs: list[Run]) -> tuple[Array, Array]:
     for run, part in zip(runs, _design(runs).runs, strict=True):
         keep = np.eye(part.n_scans) - part.nuisance @ np.linalg.pinv(part.nuisance)
         tasks.append(keep @ part.task)
-        series.append(keep @ run.space.to_values(run.volumes))
+        series.append(keep @ run.series)
     return np.vstack(tasks), np.vstack(series)
 
 

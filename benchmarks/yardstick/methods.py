@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import nibabel as nib
 import numpy as np
 from nilearn.glm import compute_contrast
 from nilearn.glm.first_level import run_glm
-from nilearn.image import smooth_img
 
 from nipype_spatialvb import analysis
 from nipype_spatialvb.estimators import METHODS, FitInput
@@ -39,7 +37,7 @@ def prepared(runs: list[Run]) -> Prepared:
     space = runs[0].space
     infos = tuple(RunInfo("run", run.timing.n_scans, run.tr, "given") for run in runs)
     bold = BoldInfo(space, np.empty(0), infos, "none", "given", {})
-    return Prepared(bold, [space.to_values(run.volumes) for run in runs])
+    return Prepared(bold, [run.series for run in runs])
 
 
 def fitted(method: str, runs: list[Run], design: Design) -> StoredFit:
@@ -49,7 +47,7 @@ def fitted(method: str, runs: list[Run], design: Design) -> StoredFit:
 
 
 def unsmoothed(run: Run, design: Design) -> RawEstimates:
-    data = FitInput([run.space.to_values(run.volumes)], design, run.space)
+    data = FitInput([run.series], design, run.space)
     return RawEstimates(fit_flat(data, AdaptiveSettings())[1], design)
 
 
@@ -72,9 +70,8 @@ def smoothed_glm(fwhm: float | None, runs: list[Run], design: Design) -> Estimat
     """nilearn's smoothing and AR(1) GLM; runs are averaged, as in its fixed effects."""
     size, effects, variances = len(design.regressors), [], []
     for run, part in zip(runs, design.runs, strict=True):
-        image = smooth_img(nib.Nifti1Image(run.volumes, run.space.affine), fwhm)
         matrix = np.hstack([part.task, part.nuisance])
-        results = run_glm(run.space.to_values(image.get_fdata()), matrix, noise_model="ar1")
+        results = run_glm(run.smoothed(fwhm), matrix, noise_model="ar1")
         contrasts = [compute_contrast(*results, row) for row in np.eye(size, matrix.shape[1])]
         effects.append([contrast.effect_size() for contrast in contrasts])
         variances.append([contrast.effect_variance() for contrast in contrasts])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from nipype_spatialvb.geometry import Mesh
 from nipype_spatialvb.records import Array, Design
 from nipype_spatialvb.simulation._images import gaussian_blob
 
@@ -12,11 +13,12 @@ from .data import Run
 from .designs import unrelated_design
 from .methods import KERNELS, Estimate, bayesian, smoothed_glm
 from .null import Z_999
+from .surfaces import plant_on
 
 SHAPES = ("blobs", "spheres", "sheets")
 STRENGTHS = {"mixed": (2, 6), "weak": (2, 3), "strong": (4, 6)}
 """Range of the peaks, in median standard errors of the unsmoothed estimate."""
-_VOXELS_PER_OBJECT = 4000
+_VOXELS_PER_OBJECT, _VERTICES_PER_OBJECT = 4000, 800
 
 
 def plant(shape: str, peaks: Array, indices: Array, rng: np.random.Generator) -> Array:
@@ -53,9 +55,13 @@ def planted_truth(
     run: Run, seed: int, shape: str, strength: str, n_conditions: int
 ) -> tuple[Design, Array, Array]:
     """A design, its median standard errors, and the effects to add."""
-    rng, indices = np.random.default_rng([seed, 2]), run.space.indices()
+    rng, space = np.random.default_rng([seed, 2]), run.space
     design = unrelated_design(run, seed, n_conditions)
     unit = np.median(smoothed_glm(None, [run], design).sd, axis=1, keepdims=True)
+    if isinstance(space, Mesh):
+        peaks = np.linspace(*STRENGTHS[strength], space.n_voxels // _VERTICES_PER_OBJECT)
+        return design, unit, unit * [plant_on(space, shape, peaks, rng) for _ in unit]
+    indices = space.indices()
     peaks = np.linspace(*STRENGTHS[strength], max(len(indices) // _VOXELS_PER_OBJECT, 2))
     return design, unit, unit * [plant(shape, peaks, indices, rng) for _ in range(n_conditions)]
 

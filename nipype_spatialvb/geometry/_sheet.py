@@ -53,8 +53,9 @@ class Sheet:
     @cached_property
     def degrees(self) -> Array:
         """[V]: the sum of a vertex's weights if the sheet went on past its border."""
-        own = self.weights.sum(axis=1)
-        return np.asarray(np.where(self._turns < 1, np.maximum(own, np.median(own)), own))
+        own, is_inner = self.weights.sum(axis=1), self._turns == 1
+        typical = np.median(own[is_inner]) if is_inner.any() else 4
+        return np.asarray(np.where(is_inner, own, np.maximum(own, typical)))
 
     @cached_property
     def spacing(self) -> float:
