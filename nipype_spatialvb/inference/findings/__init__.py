@@ -2,4 +2,4 @@
 
 from ._claim import SIGNS, Claim
 from ._finder import Finder
-from ._thresholds import count_draws
+from ._thresholds import count_draws, strictness

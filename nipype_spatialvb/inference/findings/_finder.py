@@ -21,7 +21,7 @@ from ...spatial.adaptive import (
 from .._contrasts import Contrast
 from .._raw import RawEstimates
 from ._claim import SIGNS, Claim
-from ._thresholds import NullScores, count_draws
+from ._thresholds import NullScores, count_draws, strictness
 
 _GATE_MARGIN = 0.65
 """Null images match real noise only roughly, so the whole mask is tested at a stricter rate."""
@@ -107,7 +107,8 @@ class Finder:
             variances.append(posterior.variance)
             own = test.scores if claim.beyond else posterior.scores()
             score = np.maximum(score, claim.supported_sizes(own, effects[-1], variances[-1]))
-        limit = nulls.threshold(score, self._options.control, rate) if is_open else np.inf
+        control, factor = self._options.control, strictness(self._space)
+        limit = nulls.threshold(score, control, rate, factor) if is_open else np.inf
         return Findings(np.array(effects), np.array(variances), score, score > limit, test.p_value)
 
     def _posteriors(self, rows: Array) -> Iterator[tuple[Posterior, NullImages]]:

@@ -5,6 +5,7 @@ from math import ceil, floor
 
 import numpy as np
 
+from ...geometry import Space
 from ...records import Array
 from ...simd import LANES
 
@@ -12,6 +13,8 @@ from ...simd import LANES
 # The margin and the least thresholds allow for those, and were set on planted signal.
 _FDR_MARGIN = 3.5
 _LEAST_FOR_FDR, _LEAST_FOR_JOINT = 0.55, 1.3
+_ON_SURFACES = 1.45
+"""On the least thresholds. A vertex has only six neighbours to be true among."""
 _MOST_COUNTED = 96
 """A mean count needs no more null images than this."""
 
@@ -19,6 +22,10 @@ _MOST_COUNTED = 96
 def count_draws(rate: float, beyond: float) -> int:
     """Enough null images that `beyond` of them are expected beyond the threshold."""
     return LANES * ceil((beyond / rate - 1) / LANES)
+
+
+def strictness(space: Space) -> float:
+    return _ON_SURFACES if (space.vertex_numbers() >= 0).any() else 1.0
 
 
 class NullScores:
@@ -38,11 +45,13 @@ class NullScores:
     def p_value(self, highest: float) -> float:
         return (1 + int(np.count_nonzero(self._highest >= highest))) / (1 + self.count)
 
-    def threshold(self, scores: Array, control: str, rate: float) -> float:
+    def threshold(self, scores: Array, control: str, rate: float, factor: float = 1.0) -> float:
         """A set that is wholly true at a rate also has at most that false share."""
         highest = np.sort(self._highest)[-floor(rate * (self.count + 1))]
-        joint = max(float(highest), _LEAST_FOR_JOINT)
-        return joint if control == "joint" else min(joint, self._fdr_threshold(scores, rate))
+        joint = max(float(highest), factor * _LEAST_FOR_JOINT)
+        if control == "joint":
+            return joint
+        return min(joint, max(self._fdr_threshold(scores, rate), factor * _LEAST_FOR_FDR))
 
     def _fdr_threshold(self, scores: Array, rate: float) -> float:
         """The lowest above which null images have at most that share of the data's count."""

@@ -10,7 +10,7 @@ from ...records import Array, FindingOptions, Findings
 from ...simd import LANES
 from ...spatial.adaptive import AdaptiveEngine, Posterior, ScaleTest
 from .._contrasts import Contrast
-from ..findings import SIGNS, Claim, count_draws
+from ..findings import SIGNS, Claim, count_draws, strictness
 from ._estimates import GroupEstimates
 from ._thresholds import FlippedScores, with_flanks
 from ._weighted import Weighted
@@ -20,7 +20,7 @@ _BEYOND_IN_TEST, _BEYOND_IN_THRESHOLD = 25.6, 6.4
 _ONE_SAMPLE_MARGIN, _MARGIN = 1.25, 1.5
 """On the p-value. Random signs leave the estimated variances as they are, which is approximate;
 and more so where the null model has columns to fit."""
-_FAINTEST = 0.6
+_FAINTEST = 0.65
 """In posterior SDs. Neighbours alone do not make a voxel a finding."""
 _POOLING_STEPS = 16
 """Subjects are far fewer than scans, so the prior's noise is pooled more widely."""
@@ -37,7 +37,8 @@ class GroupFinder:
         """Of several rows, the effects are decorrelated."""
         claim, p_value = self._claim(contrast, threshold), self.p_value(contrast, threshold)
         effects, variances = self.posterior_maps(claim.rows)
-        nulls = FlippedScores(self._count(claim, _BEYOND_IN_THRESHOLD), self._estimates.scales)
+        count = self._count(claim, _BEYOND_IN_THRESHOLD)
+        nulls = FlippedScores(count, self._estimates.scales, strictness(self._estimates.space))
         score = np.zeros(effects.shape[1])
         if p_value <= self._options.error_rate:
             for row, effect, variance in zip(claim.rows, effects, variances, strict=True):
@@ -127,7 +128,7 @@ class GroupFinder:
             nulls.add(self._classical_draws(claim, fit, nulls.count))
             return self._classical_scores(claim, fit)
         draws = self._posterior(fit).null_scores(fit.sign_flips(), nulls.count, seed=0)
-        if self._options.control == "fdr":
+        if self._options.control == "fdr" and len(claim.rows) == 1:  # rows add up their spill
             draws = (with_flanks(own, self._engine.scales) for own in draws)
         own = next(draws)
         nulls.add(map(claim.sizes, chain([own], draws)))

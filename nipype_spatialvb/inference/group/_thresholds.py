@@ -10,8 +10,8 @@ from ...spatial.adaptive import Scales
 
 # Random signs leave no effect, so they miss the false voxels that lean on a true one next to them.
 # The constants here allow for those, and were set on planted signal.
-_LEVELS = np.geomspace(0.6, 60, 400)
-_FDR_MARGIN, _LEAST_FOR_JOINT = 1.25, 1.5
+_LEVELS = np.geomspace(0.5, 60, 400)
+_FDR_MARGIN, _LEAST_FOR_JOINT = 1.25, 1.4
 _FLANK_STEPS, _FLANK_GAIN, _FLANK_OF_PEAK, _STEEPEST = 3, 2.5, 0.5, 11
 _ROUNDING = 1 + 1e-6
 
@@ -37,8 +37,8 @@ def _counts(scores: Array) -> Array:
 class FlippedScores:
     """The high scores under each pattern of signs. The data's own is the first."""
 
-    def __init__(self, count: int, scales: Scales) -> None:
-        self.count, self._scales = count, scales
+    def __init__(self, count: int, scales: Scales, strictness: float) -> None:
+        self.count, self._scales, self._strictness = count, scales, strictness
         self._high: list[tuple[int, Array, Array]] = []
 
     def add(self, images: Iterable[Array]) -> None:
@@ -61,7 +61,7 @@ class FlippedScores:
         return np.asarray(scores > limit)
 
     def _joint_threshold(self, counted: Array, rate: float) -> float:
-        highest = np.full(self.count, _LEAST_FOR_JOINT)
+        highest = np.full(self.count, self._strictness * _LEAST_FOR_JOINT)
         for number, voxels, values in self._high:
             highest[number] = values.max(initial=highest[number], where=counted[voxels])
         return float(np.sort(highest)[-1 - floor(rate * self.count)]) * _ROUNDING
@@ -77,5 +77,5 @@ class FlippedScores:
         true = np.maximum(_counts(scores) - np.quantile(counts, 1 - rate, axis=0), 0)
         false = _FDR_MARGIN * counts[1:]
         shares = np.mean(false / np.maximum(false + true, 1e-9), axis=0)
-        passed = _LEVELS[(shares <= rate) & (true > 0)]
+        passed = _LEVELS[(shares <= rate) & (true > 0) & (self._strictness * _LEVELS[0] <= _LEVELS)]
         return float(passed[0]) if len(passed) else np.inf
