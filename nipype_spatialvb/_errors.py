@@ -69,8 +69,12 @@ def joined(parts: Iterable[str], conjunction: str = "and") -> str:
     return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
+def plural(noun: str) -> str:
+    return "vertices" if noun == "vertex" else f"{noun}s"
+
+
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural(noun)}"
 
 
 def listing(names: Iterable[str], limit: int = 40) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, plural
+from ..geometry import Space, Volume
 from ..machine import check_memory
 from ..records import Array, BoldInfo, OpenedRuns, Prepared, RunInfo, Size
 from ._brain_mask import CANDIDATE_FRACTION, bright_voxels, without_specks
@@ -45,7 +46,7 @@ def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
     for described, reader in zip(opened.runs, opened.readers, strict=True):
         runs.append(_read(described, reader(), given))
         if given is None or scaling != "none":
-            _check_baseline(described.source, runs[-1], automatic=given is None)
+            _check_baseline(described.source, runs[-1], given is None, opened.whole)
     if given is None:
         bright = np.all([bright_voxels(run.mean_image) for run in runs], axis=0)
         given = without_specks(bright, opened.whole)
@@ -55,12 +56,12 @@ def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
         ]
 
     mask, dropped = _usable(paths, runs, given, scaling)
-    warnings = list(opened.warnings)
+    warnings, nouns = list(opened.warnings), plural(opened.whole.noun)
     if any(dropped.values()):
         causes = ", ".join(f"{count} {cause}" for cause, count in dropped.items() if count)
-        notes += (f"Voxels dropped from the mask: {causes.replace('_', ' ')}.",)
+        notes += (f"{nouns.capitalize()} dropped from the mask: {causes.replace('_', ' ')}.",)
     if mask.sum() < _MIN_USABLE_SHARE * given.sum():
-        warnings.append(f"Only {mask.sum():,} of the mask's {given.sum():,} voxels are usable.")
+        warnings.append(f"Only {mask.sum():,} of the mask's {given.sum():,} {nouns} are usable.")
 
     mean_image = np.mean([run.mean_image for run in runs], axis=0)
     if scaling != "none":
@@ -88,6 +89,7 @@ def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
         dropped_voxels=dropped,
         notes=notes,
         warnings=(*warnings, *repeat_warnings(infos)),
+        surfaces=opened.surfaces,
     )
     return Prepared(info, series)
 
@@ -135,7 +137,7 @@ def _allocate(path: str, n_scans: int, n_voxels: int) -> Array:
     return np.empty((n_scans, n_voxels), dtype=np.float32)
 
 
-def _check_baseline(path: str, run: _Run, automatic: bool) -> None:
+def _check_baseline(path: str, run: _Run, automatic: bool, whole: Space) -> None:
     """Raw BOLD has a mean far above its fluctuation; demeaned data do not."""
     means = run.mean_image if automatic else run.mean_image[run.read]
     means = means[np.isfinite(means)]
@@ -143,10 +145,14 @@ def _check_baseline(path: str, run: _Run, automatic: bool) -> None:
     sample = sample[:, np.isfinite(sample).all(axis=0)]
     signed = -means[means < 0].sum() > _MAX_NEGATIVE_SHARE * np.abs(means).sum()
     if signed or (sample.size and sample.mean(axis=0).sum() < sample.std(axis=0).sum()):
+        outcome = (
+            "neither percent scaling nor the automatic mask can work. Give --scaling none and --mask"
+            if isinstance(whole, Volume)
+            else "percent scaling cannot work. Give --scaling none"
+        )
         raise InputError(
             f"{path}: the data have no positive baseline, as after demeaning or z-scoring, so "
-            "neither percent scaling nor the automatic mask can work. Give --scaling none and "
-            "--mask, or use the data from before that step."
+            f"{outcome}, or use the data from before that step."
         )
 
 

@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry import Space, Volume
 from ..records import StoredFit, doubts_among
+
+
+def kind_of_voxel(space: Space) -> dict[str, str]:
+    """For a summary: what its counts of voxels count, unless it is of a volume."""
+    return {} if isinstance(space, Volume) else {"element": space.noun}
 
 
 def summarise(stored: StoredFit) -> dict[str, Any]:
@@ -17,6 +23,7 @@ def summarise(stored: StoredFit) -> dict[str, Any]:
         "converged": fit.convergence.converged,
         "n_iterations": fit.n_iterations,
         "n_voxels": bold.space.n_voxels,
+        **kind_of_voxel(bold.space),
         "log_evidence": fit.evidence.total if fit.evidence else None,
         "log_evidence_standard_error": fit.evidence.standard_error if fit.evidence else None,
         "sampling": {k: v for k, v in vars(fit.sampling).items() if "trace" not in k}
@@ -31,6 +38,7 @@ def summarise(stored: StoredFit) -> dict[str, Any]:
         "settings": {
             "scaling": bold.scaling,
             "mask": bold.mask_source,
+            **({"surface": bold.surfaces} if bold.surfaces else {}),
             **stored.design.settings,
             **fit.settings,
         },

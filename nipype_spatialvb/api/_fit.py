@@ -31,6 +31,7 @@ def fit(
     tr: float | Sequence[float] | None = None,
     mask: Any = None,
     affine: Any = None,
+    surface: Any = None,
     method: str = DEFAULT_METHOD,
     verbose: bool = False,
     **options: Any,
@@ -40,8 +41,9 @@ def fit(
     Parameters
     ----------
     bold
-        A path, a nibabel image, an array of x, y, z and scans, or an array of scans by the voxels
-        of `mask` in the order of ``volume[mask]``. A list holds one for each run.
+        A path or a nibabel image, of a volume, CIFTI or GIFTI; an array of x, y, z and scans; or an
+        array of scans by the voxels of `mask` in the order of ``volume[mask]``. A list holds one
+        for each run.
     events, design
         One of the two: events with ``onset``, ``duration`` and ``trial_type``, or a ready matrix
         that is used as it stands. A path, a DataFrame or a dict of columns, for each run.
@@ -54,6 +56,8 @@ def fit(
         A path, an image or a 3-D array. By default it is found from the mean image.
     affine
         For arrays: the 4 x 4 matrix from indices to mm.
+    surface
+        For CIFTI or GIFTI runs: the mesh of each hemisphere, left first, as a path or an image.
     method
         ``adaptive``, ``vb``, ``joint``, ``diffusion``, ``svglm``, ``ssglm``, ``mcmc`` or ``svaro``.
     verbose
@@ -75,7 +79,7 @@ def fit(
     named = {"events": events, "design": design, "confounds": confounds, "tr": tr, "mask": mask}
     with errors_in_keywords(), within_memory(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        values = checked_keywords(named | options | {"method": method})
+        values = checked_keywords(named | options | {"surface": surface, "method": method})
         chosen = METHODS[values.pop("method", DEFAULT_METHOD)]
         check_honoured(chosen.name, values)
         FROM_ONE.check("number of CPUs", n_procs := values.pop("n_procs", available_cpus()))
@@ -137,6 +141,8 @@ def _sources(bold: Any, affine: Any, values: dict[str, Any]) -> tuple[dict[str, 
         for name, label in (("mask_image", "mask"), ("tissue_labels", "tissue_labels")):
             if name in values:
                 sources[name] = images.volume(values[name], label)
+        if "surface" in values:
+            sources["surface"] = images.meshes(values["surface"])
         if affine is not None and not images.has_used_affine:
             raise InputError("affine is only for arrays; an image has its own. Leave it out.")
         if has_events and images.without_tr and not _is_timed(values, sources["in_files"]):

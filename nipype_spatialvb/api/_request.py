@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, each
-from ..geometry import Anatomy, Space
+from ..geometry import Anatomy, Space, Volume
 from ..io import given
 from ..io.files import labelled
 from ..io.images import ImageSources, read_anatomy, read_regions
@@ -36,7 +36,9 @@ def contrast_options(contrasts: list[Any], **keywords: Any) -> ContrastOptions:
 
 def regions_of(space: Space, region: Any, sphere: Any, atlas: Any) -> Mapping[str, Array]:
     """An array is on the grid of the fit."""
-    images = ImageSources(space.image(np.zeros(space.n_voxels)).affine)
+    is_volume = isinstance(space, Volume)
+    affine = space.image(np.zeros(space.n_voxels)).affine if is_volume else None
+    images = ImageSources(affine, is_on_surface=not is_volume)
 
     def sources(value: Any, label: str) -> list[Any]:
         return [] if value is None else each(images.volume, *labelled(value, label))

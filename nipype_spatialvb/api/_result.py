@@ -10,9 +10,10 @@ import numpy as np
 from nibabel import Nifti1Image
 
 from .. import analysis
-from .._errors import InputError, listing
+from .._errors import InputError, listing, plural
 from ..console import finding_terms
 from ..geometry import Space
+from ..inference import peak_rows
 from ..io.files import check_writable, path_text, run_prefix, write_page
 from ..io.images import statmap
 from ..io.store import load_stored_fit, save_fit, stored_fit_in
@@ -24,7 +25,10 @@ from ._request import anatomy_of, contrast_options, listed_contrasts, regions_of
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ContrastMaps:
-    """One contrast's images, float32 and 0 outside the mask, and its tables."""
+    """One contrast's images, float32 and 0 outside the mask, and its tables.
+
+    The images of surface data are CIFTI or GIFTI, as the runs were.
+    """
 
     name: str
     effect: Nifti1Image
@@ -52,11 +56,13 @@ class ContrastMaps:
     """Its variance, likewise."""
     summary: dict[str, Any] = field(default_factory=dict)
     """As in ``fit.json``: ``findings`` has the counts, or ``uncalibrated`` says why it has none."""
+    _space: Space | None = None
 
     def __repr__(self) -> str:
         peaks = self.peaks if self.finding_peaks is None else self.finding_peaks
         sizes = {row["cluster"]: row["n_voxels"] for row in peaks}
-        text = f"{sum(sizes.values())} voxels, {len(sizes)} clusters"
+        noun = self._space.noun if self._space else "voxel"
+        text = f"{sum(sizes.values())} {plural(noun)}, {len(sizes)} clusters"
         if self.finding_peaks is None:
             return f"<ContrastMaps {self.name!r}: {text} (uncorrected)>"
         text = f"findings in {text}" if sizes else "no findings"
@@ -205,7 +211,8 @@ class FitResult:
         bold = self._stored.bold
         parts = [
             f"{self.method}, {'converged' if self.converged else 'NOT converged'}",
-            f"{bold.space.n_voxels} voxels, {' + '.join(str(r.n_scans) for r in bold.runs)} scans",
+            f"{bold.space.n_voxels} {plural(bold.space.noun)}, "
+            f"{' + '.join(str(r.n_scans) for r in bold.runs)} scans",
             f"regressors {listing(self.regressors, limit=8)}",
             *(["the design may NOT fit the data"] if self.doubts else []),
             *([f"warnings: {len(self.warnings)}"] if self.warnings else []),
@@ -225,10 +232,11 @@ def contrast_maps(
     }
     return ContrastMaps(
         name=result.contrast.name,
-        peaks=list(map(asdict, result.peaks)),
-        finding_peaks=list(map(asdict, result.finding_peaks)) if result.findings else None,
+        peaks=peak_rows(result.peaks, space),
+        finding_peaks=peak_rows(result.finding_peaks, space) if result.findings else None,
         regions=list(map(asdict, result.regions)),
         summary=summary,
+        _space=space,
         **images,
     )
 

@@ -1,5 +1,6 @@
 """CIFTI's space: hemispheres and subcortical structures, none of which borders on another."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -22,6 +23,8 @@ _PREFIX = "CIFTI_STRUCTURE_"
 @dataclass(frozen=True, eq=False)
 class Grayordinates(Space):
     """Its voxels are those of one piece after another, each in its own order."""
+
+    noun = "grayordinate"
 
     listed: Mapping[str, Mesh | Volume]
     """All that the files have, by structure."""
@@ -125,7 +128,11 @@ class Grayordinates(Space):
 
         data = self.to_file_order(np.atleast_2d(values).astype(np.float32))
         names = ScalarAxis([f"#{number}" for number in range(1, len(data) + 1)])
-        image: Any = Cifti2Image(data, (names, self.axis()))
+        # Given the header, nibabel would copy and check every index, for most of a second.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Dataobj shape")
+            image: Any = Cifti2Image(data)
+        image.header.matrix.extend([names.to_mapping(0), self._index_map])
         image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
         return image
 
@@ -156,6 +163,10 @@ class Grayordinates(Space):
             volumes[0].mask.shape if volumes else None,
             {_PREFIX + name: size for name, size in sizes.items()},
         )
+
+    @cached_property
+    def _index_map(self) -> Any:
+        return self.axis().to_mapping(1)
 
     def to_values(self, data: Array) -> Array:
         """[..., rows] as in the file, to [..., N]."""

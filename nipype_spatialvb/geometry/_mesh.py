@@ -23,6 +23,8 @@ _LEAK = 1.001
 class Mesh(Space):
     """Its voxels are the vertices in the `mask`, in the sheet's `order` and not in the file's."""
 
+    noun = "vertex"
+
     sheet: Sheet
     mask: Array
     """[V] flags."""

@@ -63,6 +63,9 @@ class Diffusion(NamedTuple):
 class Space(ABC):
     """N voxels in a fixed order. A map is an array whose last axis runs over them."""
 
+    noun = "voxel"
+    """What users call one."""
+
     @property
     @abstractmethod
     def n_voxels(self) -> int: ...

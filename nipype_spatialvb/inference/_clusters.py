@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..geometry import Space
+from ..geometry import Space, Volume
 from ..records import Array, Findings
 from ._ppm import PPM
 
@@ -16,12 +17,15 @@ PEAK_SEPARATION_MM = 8.0
 
 @dataclass(frozen=True)
 class Peak:
-    """One row of the cluster table; effect and SD are None for a contrast of several rows."""
+    """One row of the cluster table; effect and SD are None for a contrast of several rows.
+
+    A cluster on a surface has an area and no volume. A peak in a voxel has no vertex.
+    """
 
     cluster: int
     peak: int
     n_voxels: int
-    volume_mm3: float
+    volume_mm3: float | None
     x: float
     y: float
     z: float
@@ -29,6 +33,24 @@ class Peak:
     score: float
     effect: float | None
     sd: float | None
+    structure: str | None = None
+    vertex: int | None = None
+    area_mm2: float | None = None
+
+
+def peak_columns(space: Space) -> list[str]:
+    """The fields of `Peak` that a table has in this space."""
+    if isinstance(space, Volume):
+        sizes = ["volume_mm3"]
+    else:
+        has_voxels = (space.whole().vertex_numbers() < 0).any()
+        sizes = ["area_mm2", *["volume_mm3"] * bool(has_voxels), "structure", "vertex"]
+    return ["cluster", "peak", "n_voxels", *sizes, *"xyz", "probability", "score", "effect", "sd"]
+
+
+def peak_rows(peaks: list[Peak], space: Space) -> list[dict[str, Any]]:
+    columns = peak_columns(space)
+    return [{name: getattr(peak, name) for name in columns} for peak in peaks]
 
 
 def find_peaks(ppm: PPM, space: Space, probability: float) -> list[Peak]:
@@ -67,6 +89,7 @@ def _peaks(voxels: Array, ppm: PPM, space: Space) -> list[Peak]:
     rows, columns = above.graph().adjacency[order][:, order].nonzero()
     is_maximum[rows[columns < rows]] = False  # voxels are in order of falling score
     positions = above.positions()[order]
+    structures, vertices = above.structures()[order], above.vertex_numbers()[order]
 
     sizes, extents = np.bincount(labels), np.bincount(labels, above.extents()[order])
     single = len(ppm.effect) == 1
@@ -75,12 +98,13 @@ def _peaks(voxels: Array, ppm: PPM, space: Space) -> list[Peak]:
         for rank, index in enumerate(chosen, 1):
             voxel, size = voxels[index], int(sizes[labels[index]])
             x, y, z = (round(float(value), 2) for value in positions[index])
+            extent, is_vertex = round(float(extents[labels[index]]), 2), vertices[index] >= 0
             peaks.append(
                 Peak(
                     cluster=number,
                     peak=rank,
                     n_voxels=size,
-                    volume_mm3=round(float(extents[labels[index]]), 2),
+                    volume_mm3=None if is_vertex else extent,
                     x=x,
                     y=y,
                     z=z,
@@ -88,6 +112,9 @@ def _peaks(voxels: Array, ppm: PPM, space: Space) -> list[Peak]:
                     score=float(ppm.score[voxel]),
                     effect=float(ppm.effect[0, voxel]) if single else None,
                     sd=float(np.sqrt(ppm.variance[0, voxel])) if single else None,
+                    structure=str(structures[index]) or None,
+                    vertex=int(vertices[index]) if is_vertex else None,
+                    area_mm2=extent if is_vertex else None,
                 )
             )
     return peaks

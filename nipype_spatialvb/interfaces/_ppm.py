@@ -8,10 +8,10 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 from .. import analysis
 from .._errors import Problems
 from ..geometry import Space
-from ..inference import Peak, RegionRow, contrast_name
+from ..inference import RegionRow, contrast_name
 from ..io.experiment import Preview
 from ..io.files import contrast_prefix
-from ..io.images import write_statmap
+from ..io.images import write_peaks, write_statmap
 from ..io.store import findings_keys, load_bold_info, load_design, load_stored_fit, save_findings
 from ..io.tables import write_records
 from ..records import ContrastOptions, Design, RegionOptions
@@ -92,10 +92,10 @@ class ComputePPM(Interface):
             for statistic, values in result.maps().items():
                 path = write_statmap(folder, statistic, space, values, prefix)
                 outputs[f"{statistic}_images"].append(path)
-            table = write_records(folder / f"{prefix}clusters.tsv", Peak, result.peaks)
+            table = write_peaks(folder / f"{prefix}clusters.tsv", result.peaks, space)
             outputs["cluster_tables"].append(table)
             if result.findings:
-                table = write_records(folder / f"{prefix}findings.tsv", Peak, result.finding_peaks)
+                table = write_peaks(folder / f"{prefix}findings.tsv", result.finding_peaks, space)
                 outputs["findings_tables"].append(table)
                 path = save_findings(folder / f"{prefix}findings.npz", result.findings, key)
                 outputs["findings_files"].append(path)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .._errors import plural
 from ._arrays import Array
 
 if TYPE_CHECKING:
@@ -86,6 +87,8 @@ class OpenedRuns:
     """For each run: gives its scans a few at a time, as [scans, voxels of `whole`]."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    surfaces: tuple[str, ...] = ()
+    """The meshes' files."""
 
     @property
     def outer_space(self) -> "Space":
@@ -107,6 +110,8 @@ class BoldInfo:
     """Counts by cause."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    surfaces: tuple[str, ...] = ()
+    """The meshes' files."""
 
     @property
     def data_units(self) -> str:
@@ -114,7 +119,8 @@ class BoldInfo:
         return percent.get(self.scaling, "data units")
 
     def describe_reading(self) -> str:
-        return f"Read {sum(run.n_scans for run in self.runs)} scans of {self.space.n_voxels} voxels"
+        size = f"{self.space.n_voxels} {plural(self.space.noun)}"
+        return f"Read {sum(run.n_scans for run in self.runs)} scans of {size}"
 
 
 class Prepared(NamedTuple):

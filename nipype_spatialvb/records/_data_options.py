@@ -35,12 +35,21 @@ class DataOptions(Options):
 
     in_files: Sequence[RunInput] = _data(
         (),
-        "Realigned, unsmoothed BOLD: for each run a 4-D image, or a list or folder of 3-D ones.",
+        "Realigned, unsmoothed BOLD: for each run a 4-D image, a list or folder of 3-D ones, "
+        "a .dtseries.nii or a .func.gii.",
         flag=None,
         required=True,
     )
+    surface: Sequence[InputFile] = _data(
+        (),
+        "For CIFTI or GIFTI runs: the midthickness mesh of each hemisphere, left first.",
+        metavar="MESH",
+    )
     mask_image: InputFile | None = _data(
-        None, "The voxels to analyse.", flag="--mask", default_text="from the mean image"
+        None,
+        "The voxels or vertices to analyse.",
+        flag="--mask",
+        default_text="from the mean image; on a surface, all",
     )
     brain_masks: Sequence[InputFile] = _data(
         (), "Further masks, such as each run's. Only voxels in all of them are analysed.", flag=None

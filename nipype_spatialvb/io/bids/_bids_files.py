@@ -12,7 +12,7 @@ from ..files import read_text
 
 ACQUISITION = ("ses", "task", "acq", "ce", "dir", "run")
 """Images that agree in these hold the same scans."""
-_NAME = re.compile(r"([^.].*?)(\.nii|\.nii\.gz|\.tsv|\.json)")
+_NAME = re.compile(r"([^.].*?)(\.nii|\.nii\.gz|\.tsv|\.json|\.dtseries\.nii|\.(?:func|surf)\.gii)")
 
 
 @dataclass(frozen=True)

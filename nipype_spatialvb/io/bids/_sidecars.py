@@ -31,13 +31,15 @@ TIMING_KEYS = (
 
 def sidecars_of(path: Path) -> list[Path]:
     """Those that it inherits in a BIDS dataset, and last the one beside it."""
-    own = path.with_name(path.name.removesuffix(".gz")).with_suffix(".json")
+    own = [path.with_name(path.name.removesuffix(".gz")).with_suffix(".json")]
+    if own[0].name.endswith((".dtseries.json", ".func.json")):  # as some fMRIPreps name it
+        own.append(own[0].with_suffix("").with_suffix(".json"))
     roots = [
         folder for folder in path.parents[2:4] if (folder / "dataset_description.json").is_file()
     ]
     run = parse_name(path)
     inherited = Dataset(roots[0]).inherited(run, "bold", ".json") if run and roots else []
-    return [file for file in dict.fromkeys([*inherited, own]) if file.is_file()]
+    return [file for file in dict.fromkeys([*inherited, *own]) if file.is_file()]
 
 
 def read_metadata(path: Path) -> dict[str, Any]:

@@ -12,10 +12,10 @@ import numpy as np
 from ..._errors import InputError, listing
 from ..._version import __version__
 from ...analysis import GroupAnalysis, GroupContrast
-from ...inference import Peak, RegionRow
+from ...inference import RegionRow
 from ...records import GROUP_SUMMARY
 from ..files import contrast_prefix, write_json
-from ..images import write_map, write_statmap
+from ..images import write_map, write_peaks, write_statmap
 from ..tables import write_records, write_table
 from ._data import GroupData
 from ._plan import GroupPlan
@@ -142,7 +142,7 @@ def _write_contrast(
         ("cluster_tables", "clusters", result.peaks),
         ("findings_tables", "findings", result.finding_peaks),
     ):
-        paths[field] = write_records(folder / f"{prefix}{name}.tsv", Peak, peaks)
+        paths[field] = write_peaks(folder / f"{prefix}{name}.tsv", peaks, found.space)
     if result.regions:
         path = folder / f"{prefix}regions.tsv"
         paths["region_tables"] = write_records(path, RegionRow, result.regions)

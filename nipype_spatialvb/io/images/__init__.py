@@ -1,4 +1,4 @@
-"""BOLD runs, masks, regions and maps, as NIfTI or Analyze."""
+"""BOLD runs, masks, regions and maps, as volumes or on surfaces."""
 
 from ._acquisition import UNUSABLE_LIST
 from ._anatomy import read_anatomy
@@ -7,6 +7,7 @@ from ._in_memory import ImageSources
 from ._map_images import MapImage
 from ._masks import as_mask
 from ._opened_runs import open_runs
+from ._peak_tables import write_peaks
 from ._regions import most_probable_tissues, read_regions, read_tissues
 from ._repetition_time import check_tr, known_tr
 from ._volumes import count_scans, group_runs

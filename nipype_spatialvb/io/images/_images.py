@@ -16,16 +16,16 @@ from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
 
 from ..._errors import InputError
-from ...geometry import Space
+from ...geometry import Space, Volume
 from ...limits import MAX_GRID_VOXELS, MAX_SCANS, check_limit
 from ...machine import check_memory
 from ...records import Array
 from ..files import InMemory, Source, write_bytes
+from ..surfaces import is_surface, map_ending, name_maps, surface_bytes
 
 Image = Any
 STATMAP_MARK = "spatialvb stat-"
 _BEST_DEFLATE_RATIO = 1040
-_SURFACES = (".gii", ".gii.gz", ".dtseries.nii", ".dscalar.nii", ".dlabel.nii")
 _AFFINE_TOLERANCE_MM = 1e-3
 
 
@@ -57,18 +57,20 @@ def reading(path: Source | str) -> Iterator[None]:
 
 def open_image(path: Source) -> Image:
     """The header, with the data left on disk."""
+    if is_surface(path):
+        raise InputError(
+            f"{path}: this is surface data (CIFTI or GIFTI), where a volume is needed. Give a "
+            "NIfTI or Analyze image."
+        )
     if isinstance(path, InMemory):  # which is its own image
         _check_shape(path, path)
         return path
     if not os.path.exists(path):
         raise InputError(f"{path}: it does not exist. In a node or workflow, give absolute paths.")
     with reading(path):
-        image: Image = None if path.name.endswith(_SURFACES) else nib.load(path)
+        image: Image = nib.load(path)
     if not isinstance(image, nib.AnalyzeImage):
-        raise InputError(
-            f"{path}: this is not a NIfTI or Analyze volume. Convert it to one; surface data "
-            "(CIFTI, GIFTI) are not supported."
-        )
+        raise InputError(f"{path}: this is not a NIfTI or Analyze volume. Convert it to one.")
     if image.get_data_dtype().kind not in "iuf":
         raise InputError(f"{path}: the voxels are not real numbers. Give a magnitude image.")
     if min(image.shape, default=0) < 1 or not np.isfinite(image.affine).all():
@@ -158,28 +160,15 @@ def _values(path: Source, image: Image) -> Array:
     return np.nan_to_num(values, copy=False)
 
 
-def read_map(path: Source, space: Space) -> Array:
-    """The image's value at each voxel of `space`, with NaN as 0."""
-    grid = space.grid(f"{path}: this image")
-    return grid.to_values(read_volume(path, grid.mask.shape, grid.affine))
-
-
-def read_labels(path: Source, space: Space) -> Array:
-    """A whole number for each analysed voxel."""
-    values = read_map(path, space)
-    labels = np.rint(values)
-    if np.abs(values - labels).max() > 0.01 or labels.min() < 0 or not labels.any():
-        raise InputError(
-            f"{path}: inside the mask its values run from {values.min():g} to {values.max():g}, "
-            "and are not labels. Give a segmentation with whole numbers 1, 2, ..."
-        )
-    return labels.astype(int)
-
-
 def write_map(
     path: Path, space: Space, values: Array, dtype: type = np.float32, tr: float | None = None
 ) -> Path:
-    """A map [N], or several [maps, N]; with a `tr`, these are scans."""
+    """A map [N], or several [maps, N]; with a `tr`, these are scans.
+
+    On a surface, the path's ``.nii.gz`` gives way to that format's ending.
+    """
+    if not isinstance(space, Volume):
+        return _write_surface(path.parent, path.name.removesuffix(".nii.gz"), space, values)
     image = space.image(values, dtype)
     if tr:
         image.header.set_xyzt_units("mm", "sec")
@@ -192,9 +181,17 @@ def _write(path: Path, image: Image) -> Path:
     return path
 
 
+def _write_surface(folder: Path, stem: str, space: Space, values: Array, mark: str = "") -> Path:
+    path = folder / (stem + map_ending(space))
+    write_bytes(path, surface_bytes(space, values, stem.removesuffix("_statmap"), mark))
+    return path
+
+
 def statmap(statistic: str, space: Space, values: Array) -> Image:
     """Its header says what it is, so that a group can tell a shrunk map under any name."""
     image = space.image(values)
+    if not isinstance(space, Volume):
+        return name_maps(image, f"stat-{statistic}", STATMAP_MARK + statistic)
     image.header["descrip"] = STATMAP_MARK + statistic
     return image
 
@@ -202,8 +199,10 @@ def statmap(statistic: str, space: Space, values: Array) -> Image:
 def write_statmap(
     folder: Path, statistic: str, space: Space, values: Array, prefix: str = ""
 ) -> Path:
-    path = folder / f"{prefix}stat-{statistic}_statmap.nii.gz"
-    return _write(path, statmap(statistic, space, values))
+    stem = f"{prefix}stat-{statistic}_statmap"
+    if not isinstance(space, Volume):
+        return _write_surface(folder, stem, space, values, STATMAP_MARK + statistic)
+    return _write(folder / f"{stem}.nii.gz", statmap(statistic, space, values))
 
 
 def describe_grid(shape: tuple[int, ...], affine: Array) -> str:

@@ -12,7 +12,8 @@ from ..._errors import InputError, each
 from ...records import Array
 from .._given import given
 from ..bids import read_metadata
-from ..files import InMemory, is_path, labelled, path_text
+from ..files import InMemory, as_source, is_path, labelled, path_text
+from ..surfaces import SurfaceInMemory, is_surface, is_surface_image
 from ._array_image import ImageInMemory
 from ._header_checks import coordinate_warnings
 from ._images import Image, open_image, read_volume, reading
@@ -23,8 +24,8 @@ from ._volumes import group_runs
 class ImageSources:
     """Gives a path, or an image in memory, for each of one call's images."""
 
-    def __init__(self, affine: Any = None, mask: Any = None) -> None:
-        self._mask = mask
+    def __init__(self, affine: Any = None, mask: Any = None, is_on_surface: bool = False) -> None:
+        self._mask, self._is_on_surface = mask, is_on_surface
         self._affine = None if affine is None else checked_affine(affine, "affine")
         self._runs: list[Any] = []
         self.has_used_affine = False
@@ -46,11 +47,28 @@ class ImageSources:
         """An array is on the grid of `affine`, or else of the first run."""
         if not isinstance(value, np.ndarray):
             return self._image(value, label)
+        if self._is_on_surface or any(is_surface(as_source(own)) for own in self._single_runs):
+            raise InputError(
+                f"{label}: an array does not say which vertices it has. Give a path, or a CIFTI or "
+                "GIFTI image."
+            )
         if value.ndim != 3:
             raise InputError(f"{label}: the array has shape {value.shape}. Give a 3-D one.")
         if self._affine is None and self._runs:
             return ImageInMemory(label, value, open_run(group_runs(self._runs)[0])[1].affine)
         return ImageInMemory(label, value, self._given_affine(label))
+
+    def meshes(self, value: Any) -> list[str | InMemory]:
+        def mesh(item: Any, label: str) -> str | InMemory:
+            if not (is_path(item) or is_surface_image(item)):
+                raise InputError(f"{label}: this is not a mesh. Give a path or a GIFTI image.")
+            return self._image(item, label)
+
+        return each(mesh, *labelled(value, "surface"))
+
+    @property
+    def _single_runs(self) -> list[Any]:
+        return [own for own in self._runs if not isinstance(own, list)]
 
     def _run(self, value: Any, label: str) -> str | InMemory:
         if not isinstance(value, np.ndarray):
@@ -77,6 +95,8 @@ class ImageSources:
     def _image(self, image: Any, label: str) -> str | InMemory:
         if is_path(image):
             return path_text(image)
+        if is_surface_image(image):
+            return _surface_source(image, label)
         if not isinstance(image, SpatialImage):
             raise InputError(
                 f"{label}: this {type(image).__name__} is not a volume. Give a path, a nibabel "
@@ -136,6 +156,12 @@ class ImageSources:
                 "placed. Give the mask that they were taken with."
             )
         return values != 0, image.affine, image
+
+
+def _surface_source(image: Any, label: str) -> SurfaceInMemory:
+    if not (name := image.get_filename()):
+        return SurfaceInMemory(label, image)
+    return SurfaceInMemory(Path(name).name, image, read_metadata(Path(name).absolute()))
 
 
 def _is_as_stored(image: Image, name: str) -> bool:

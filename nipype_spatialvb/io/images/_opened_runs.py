@@ -1,5 +1,6 @@
 """Open a subject's runs: read the headers, sidecars and masks, but not yet the scans."""
 
+from dataclasses import replace
 from functools import partial
 from math import prod
 from pathlib import Path
@@ -10,13 +11,14 @@ from ...machine import check_memory
 from ...records import DataOptions, OpenedRuns, RunInfo
 from ..bids import read_metadata, same_scan_warnings
 from ..files import Source, as_source, one_per_run
+from ..surfaces import SurfaceFile
 from ._acquisition import Acquisition
-from ._array_image import ImageInMemory
 from ._forms import whole_grid
 from ._header_checks import coordinate_warnings, unresliced_warnings
 from ._images import Image, turn_to_grid
 from ._masks import read_masks
 from ._scans import TurnedRun, iterate_scans, open_run
+from ._surface_runs import on_surface
 from ._volumes import VolumeSeries, group_runs
 
 _BYTES_PER_GRID_VOXEL = 32
@@ -40,11 +42,8 @@ def open_runs(options: DataOptions) -> OpenedRuns:
     sidecars = one_per_run(stated, len(files), "metadata entries")
 
     paths, images = zip(*each(open_run, files), strict=True)
-    shape, affine, header = images[0].shape[:3], images[0].affine, images[0].header
-    what = f"{paths[0]}: a grid of {' x '.join(map(str, shape))}"
-    check_memory(_BYTES_PER_GRID_VOXEL * prod(shape), what, "Crop the images")
     notes: list[str] = []
-    warnings = coordinate_warnings(paths[0], header) + same_scan_warnings(paths)
+    warnings = same_scan_warnings(paths)
 
     def on_grid(path: Source, image: Image) -> Image:
         if isinstance(image, VolumeSeries):
@@ -60,7 +59,7 @@ def open_runs(options: DataOptions) -> OpenedRuns:
         path: Any, image: Image, metadata: Any, tr: Any, duration: Any, times: Any
     ) -> RunInfo:
         if metadata is None:
-            metadata = path.metadata if isinstance(path, ImageInMemory) else read_metadata(path)
+            metadata = read_metadata(path) if isinstance(path, Path) else path.metadata
         found = Acquisition(
             path,
             image,
@@ -74,6 +73,22 @@ def open_runs(options: DataOptions) -> OpenedRuns:
         warnings.extend(found.warnings)
         return found.run
 
+    if any(isinstance(image, SurfaceFile) for image in images):
+        with Problems() as problems:
+            with problems.noted():
+                opened = on_surface(paths, images, masks, options)
+            runs = each(describe, paths, images, sidecars, *given)
+        notes += opened.notes
+        return replace(opened, runs=runs, notes=(*notes,), warnings=(*warnings, *opened.warnings))
+    if options.surface:
+        raise InputError(
+            f"{paths[0]}: it is a volume, and so takes no mesh. Leave out --surface, or give runs "
+            "that were sampled to the surface, as .dtseries.nii or .func.gii."
+        )
+    shape, affine, header = images[0].shape[:3], images[0].affine, images[0].header
+    what = f"{paths[0]}: a grid of {' x '.join(map(str, shape))}"
+    check_memory(_BYTES_PER_GRID_VOXEL * prod(shape), what, "Crop the images")
+    warnings[:0] = coordinate_warnings(paths[0], header)
     with Problems() as problems:
         with problems.noted():
             readers = [partial(iterate_scans, image) for image in each(on_grid, paths, images)]

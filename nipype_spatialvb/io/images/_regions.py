@@ -1,5 +1,6 @@
 """Parts of the brain: masks, atlas labels, spheres and tissue classes."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,11 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import InputError
-from ...geometry import Space
+from ...geometry import Space, Volume
 from ...records import WHOLE_MASK, Array, RegionOptions, TissueMapOptions, Tissues
 from ..files import Source, as_source
-from ._images import read_labels, read_map, read_volume
+from ..surfaces import Layout, file_rows, open_surface_file, stem_of
+from ._images import read_volume
 from ._masks import as_mask
+from ._surface_runs import single_map, surface_mask
+
+_Region = tuple[str, str, Array, int]
+"""Its name, its source, a map, and the map's value inside it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,7 @@ def read_regions(space: Space, options: RegionOptions) -> Mapping[str, Array]:
     for name, source, values, label in _described(space, options):
         if label not in values:
             raise InputError(
-                f"{source}: the region holds no analysed voxel. Check its position and size "
+                f"{source}: the region holds no analysed {space.noun}. Check its position and size "
                 "against the mask."
             )
         if name in parts or name == WHOLE_MASK:
@@ -49,32 +55,72 @@ def read_regions(space: Space, options: RegionOptions) -> Mapping[str, Array]:
     return _Regions(parts)
 
 
-def _described(space: Space, options: RegionOptions) -> Iterator[tuple[str, str, Array, int]]:
-    """Each region's name, its source, a map, and the map's value inside it."""
+def _described(space: Space, options: RegionOptions) -> Iterator[_Region]:
     for path in map(as_source, options.region_images):
         if options.region_labels:
-            yield from _labelled(path, read_labels(path, space), options.region_labels)
+            names = {} if isinstance(space, Volume) else single_map(path).maps[0].labels
+            atlas = read_labels(path, space)
+            yield from _labelled(path, stem_of(path), atlas, options.region_labels, names)
         else:
-            # The whole image tells whether it is a mask or a map of probabilities.
-            grid = space.grid(f"{path}: this image")
-            mask = as_mask(path, read_volume(path, grid.mask.shape, grid.affine))[0]
-            yield _stem(path), str(path), grid.to_values(mask), True
+            yield stem_of(path), str(path), _read_mask(path, space), True
     for *centre, radius in options.spheres:
         name = "sphere_" + "_".join(f"{value:g}" for value in (*centre, radius))
         yield name, name, space.distances_from(centre) <= radius + 1e-3, True
     for path in map(as_source, options.atlas_images):
-        atlas = read_labels(path, space)
-        yield from _labelled(path, atlas, np.unique(atlas[atlas > 0]).tolist())
+        for stem, atlas, names in _atlases(path, space):
+            yield from _labelled(path, stem, atlas, np.unique(atlas[atlas > 0]).tolist(), names)
+
+
+def _read_mask(path: Source, space: Space) -> Array:
+    """The whole image tells whether it is a mask or a map of probabilities."""
+    if isinstance(space, Volume):
+        return space.to_values(as_mask(path, read_volume(path, space.mask.shape, space.affine))[0])
+    return np.asarray(surface_mask(Layout.of(space), path)[0][file_rows(space)])
+
+
+def _atlases(path: Source, space: Space) -> Iterator[tuple[str, Array, Mapping[int, str]]]:
+    """A stem for its regions' names, the labels, and their names. A dlabel may hold several."""
+    if isinstance(space, Volume):
+        yield stem_of(path), read_labels(path, space), {}
+        return
+    file = open_surface_file(path)
+    if file.kind != "labels":
+        single_map(path)
+    values = file.values_on(Layout.of(space))[:, file_rows(space)]
+    for number, (own, atlas) in enumerate(zip(file.maps, _as_labels(path, values), strict=True), 1):
+        yield stem_of(path) + f"-map{number}" * (len(values) > 1), atlas, own.labels
 
 
 def _labelled(
-    path: Source, atlas: Array, labels: Sequence[int]
-) -> list[tuple[str, str, Array, int]]:
-    return [(f"{_stem(path)}-{n}", f"{path}, label {n}", atlas, n) for n in labels]
+    path: Source, stem: str, atlas: Array, labels: Sequence[int], names: Mapping[int, str]
+) -> Iterator[_Region]:
+    uses = Counter(names.values())
+    for label in labels:
+        name = names.get(label) or str(label)
+        name += f"-{label}" * (uses[name] > 1)
+        yield f"{stem}-{name}", f"{path}, label {label}", atlas, label
 
 
-def _stem(path: Source) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
+def read_map(path: Source, space: Space) -> Array:
+    """The image's value at each voxel of `space`, with NaN as 0."""
+    if isinstance(space, Volume):
+        return space.to_values(read_volume(path, space.mask.shape, space.affine))
+    return np.asarray(single_map(path).values_on(Layout.of(space))[0, file_rows(space)])
+
+
+def read_labels(path: Source, space: Space) -> Array:
+    """A whole number for each analysed voxel."""
+    return _as_labels(path, read_map(path, space))
+
+
+def _as_labels(path: Source, values: Array) -> Array:
+    labels = np.rint(values)
+    if np.abs(values - labels).max() > 0.01 or labels.min() < 0 or not labels.any():
+        raise InputError(
+            f"{path}: inside the mask its values run from {values.min():g} to {values.max():g}, "
+            "and are not labels. Give a segmentation with whole numbers 1, 2, ..."
+        )
+    return np.asarray(labels, int)
 
 
 def read_tissues(space: Space, source: str | Source | None) -> Tissues | None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..._errors import InputError
 from ...records import doubt
 from ..files import Source
+from ..surfaces import SurfaceFile
 from ._images import Image
 from ._volumes import VolumeSeries
 
@@ -69,9 +70,15 @@ def _from_sidecar(value: Any) -> RepetitionTime | None:
 
 
 def _from_header(image: Image) -> RepetitionTime:
-    header = image.header
     if isinstance(image, VolumeSeries):
         return RepetitionTime(None, "the headers of single scans hold none")
+    if isinstance(image, SurfaceFile):
+        if image.step is None:
+            return RepetitionTime(None, "its header gives no time between scans")
+        if not _plausible(image.step):
+            return RepetitionTime(None, f"its header's {image.step:g} s is not plausible")
+        return RepetitionTime(round(image.step, 6), "header")
+    header = image.header
     value = float(header.get_zooms()[3])
     try:
         unit = header.get_xyzt_units()[1]

@@ -15,8 +15,10 @@ from nibabel.orientations import apply_orientation
 from ..._errors import InputError
 from ...records import Array
 from ..files import Source
+from ..surfaces import is_surface
 from ._array_image import ImageInMemory
 from ._images import Image, open_image, reading
+from ._surface_runs import open_surface_run
 from ._volumes import RunFiles, VolumeSeries, scans_in
 
 _CHUNK_BYTES = 1 << 23
@@ -44,6 +46,8 @@ def open_run(path: RunFiles) -> tuple[Source, Image]:
             f"{path}: this is not an image, but stands among the runs. Repeat an option such as "
             "--events before each of its files."
         )
+    if is_surface(path):
+        return path, open_surface_run(path)
     image = open_image(path)
     if len(image.shape) < 4 or image.shape[3] < 2 or np.prod(image.shape[4:]) != 1:
         raise InputError(

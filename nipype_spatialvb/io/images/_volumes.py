@@ -13,6 +13,7 @@ from ..._errors import InputError, each, listing
 from ...limits import MAX_SCANS, check_limit
 from ...records import Array
 from ..files import Source, as_source, files_in, name_pattern, natural_key
+from ..surfaces import is_surface, open_surface_file
 from ._images import Image, describe_grid, is_same_grid, open_image, reading
 
 RunFiles = Source | Sequence[Source]
@@ -88,7 +89,7 @@ def scans_in(folder: Path) -> RunFiles:
 
 
 def count_scans(path: Source) -> int:
-    shape = open_image(path).shape
+    shape = (open_surface_file(path) if is_surface(path) else open_image(path)).shape
     return int(shape[3]) if len(shape) > 3 else 1
 
 
@@ -107,7 +108,7 @@ def _are_single_scans(paths: list[Source]) -> bool:
     n_single = 0
     for path in paths:
         with suppress(InputError):
-            if path.is_dir() or count_scans(path) > 1:
+            if path.is_dir() or is_surface(path) or count_scans(path) > 1:
                 return False
             n_single += 1
     return n_single > 0

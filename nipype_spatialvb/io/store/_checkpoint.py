@@ -10,8 +10,10 @@ from typing import Any
 
 from ..._errors import InputError
 from ..._version import __version__
+from ...geometry import Volume
 from ...records import Array, BoldInfo, Design, Tissues
 from ..files import check_writable
+from ..surfaces import sheets_of
 from ._archive import open_archive, write_archive
 
 _VERSION = 1
@@ -64,7 +66,11 @@ def fit_identity(
     settings: Any, bold: BoldInfo, design: Design, tissues: Tissues | None
 ) -> list[Any]:
     """All that a sampler's result depends on."""
-    data = [bold.space.grid("A checkpoint").mask, *(run.digest for run in bold.runs)]
+    if isinstance(space := bold.space, Volume):
+        where = [space.mask]
+    else:
+        where = [space.positions(), *(own.triangles for own in sheets_of(space).values())]
+    data = [*where, *(run.digest for run in bold.runs)]
     model = [[run.task, run.nuisance] for run in design.runs]
     return [asdict(settings), data, model, tissues.labels if tissues else None]
 

@@ -8,7 +8,7 @@ from ...records import Array, Convergence, Evidence, Fit, Sampling, StoredFit, U
 from ._archive import Header, open_archive, plain_fields, restored_fields, write_archive
 from ._stored_inputs import REMARKS, decode_bold, decode_design, encode_bold, encode_design
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ARRAYS = ("mean", "covariance", "noise_precision", "ar_coefficients")
 _UNSMOOTHED = ("basis", "mean", "covariance", "steps", "typical_ar", "typical_precision")
 
@@ -20,7 +20,8 @@ def save_fit(path: Path, stored: StoredFit) -> None:
     for section, members in parts:
         header |= section
         arrays |= members
-    version = FORMAT_VERSION if stored.fit.unsmoothed else 1  # which is all that 2 adds
+    # The lowest that can hold it, so that earlier releases read all that they can.
+    version = 3 if "surface" in header["bold"] else 2 if stored.fit.unsmoothed else 1
     write_archive(path, "fit", version, header, arrays)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...geometry import Volume
 from ...records import Array, BoldInfo, Design, Prepared, RunDesign, RunInfo
 from ._archive import Header, open_archive, plain_fields, restored_fields, write_archive
+from ._stored_surfaces import decode_surface, encode_surface
 
 _VERSION = 1
 REMARKS = ("settings", "notes", "warnings")
@@ -52,9 +53,12 @@ def load_design(path: Path) -> Design:
 
 
 def encode_bold(info: BoldInfo) -> tuple[Header, dict[str, Array]]:
-    grid = info.space.grid("A stored fit")
-    section = {"xform_code": grid.xform_code, "runs": [run.recorded() for run in info.runs]}
-    section |= plain_fields(info, _OF_BOLD)
+    grid = info.space
+    section: Header = {"runs": [run.recorded() for run in info.runs]} | plain_fields(info, _OF_BOLD)
+    if not isinstance(grid, Volume):
+        surface, members = encode_surface(grid, info.mean_image)
+        return {"bold": section | {"surface": surface | {"meshes": info.surfaces}}}, members
+    section = {"xform_code": grid.xform_code} | section
     mean_image = info.mean_image.astype(np.float32).reshape(grid.mask.shape, order="F")
     arrays = {"mask": grid.mask, "affine": grid.affine, "mean_image": mean_image}
     if grid.qform is not None:
@@ -65,14 +69,18 @@ def encode_bold(info: BoldInfo) -> tuple[Header, dict[str, Array]]:
 
 def decode_bold(header: Header, arrays: Mapping[str, Array]) -> BoldInfo:
     section = header["bold"]
+    shared = restored_fields(section, _OF_BOLD)
+    shared["runs"] = tuple(RunInfo(**run) for run in section["runs"])
+    if surface := section.get("surface"):
+        space, mean_image = decode_surface(surface, arrays)
+        return BoldInfo(space, mean_image, surfaces=(*surface["meshes"],), **shared)
     forms: Header = {}
     if "qform" in arrays:
         forms = {"qform": arrays["qform"], **restored_fields(section, _OF_QFORM)}
     return BoldInfo(
         space=Volume(arrays["mask"], arrays["affine"], section["xform_code"], **forms),
         mean_image=arrays["mean_image"].ravel(order="F"),
-        runs=tuple(RunInfo(**run) for run in section["runs"]),
-        **restored_fields(section, _OF_BOLD),
+        **shared,
     )
 
 

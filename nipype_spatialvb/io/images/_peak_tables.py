@@ -1,0 +1,12 @@
+"""Tables of clusters, whose columns depend on the space."""
+
+from pathlib import Path
+
+from ...geometry import Space
+from ...inference import Peak, peak_columns, peak_rows
+from ..tables import write_table
+
+
+def write_peaks(path: Path, peaks: list[Peak], space: Space) -> Path:
+    write_table(path, peak_columns(space), ([*row.values()] for row in peak_rows(peaks, space)))
+    return path

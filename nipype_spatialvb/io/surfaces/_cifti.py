@@ -1,0 +1,191 @@
+"""Dense CIFTI-2 files: time series, scalars and labels."""
+
+import re
+import struct
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from math import prod
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import nibabel as nib
+import numpy as np
+from nibabel.cifti2.parse_cifti2 import Cifti2Parser
+
+from ..._errors import InputError
+from ...limits import MAX_GRID_VOXELS, MAX_SCANS, check_limit
+from ...records import Array
+from ._files import (
+    MARK_KEY,
+    Blocks,
+    MapInfo,
+    SurfaceFile,
+    blocks_of,
+    check_real,
+    maps_per_block,
+    reading,
+)
+from ._layout import BrainModel, Layout
+
+EXTENSION_CODE, STRUCTURE_PREFIX, INDEX_PREFIX = 32, "CIFTI_STRUCTURE_", "CIFTI_INDEX_TYPE_"
+_HEADER_BYTES, _INTENTS = 540, range(3000, 3100)
+_LISTS = re.compile(rb"(<(?:VertexIndices|VoxelIndicesIJK)\s*>)([^<]*)")
+_MOST_PASSES, _CHUNK_BYTES = 8, 1 << 20
+
+
+def has_cifti_header(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            block = stream.read(_HEADER_BYTES)
+    except OSError:
+        return False
+    is_nifti2 = nib.Nifti2Header.may_contain_header(block)
+    return is_nifti2 and int(nib.Nifti2Header(block, check=False)["intent_code"]) in _INTENTS
+
+
+def open_cifti(path: Path) -> SurfaceFile:
+    """nibabel parses all but the long lists of indices, over which it would take a second."""
+    with reading(path, "CIFTI-2"), path.open("rb") as stream:
+        header: Any = nib.Nifti2Header(stream.read(_HEADER_BYTES), check=False)
+        if header["sizeof_hdr"] != _HEADER_BYTES:
+            raise ValueError("it has no NIfTI-2 header")
+        shape, size = tuple(map(int, header.get_data_shape()[4:])), path.stat().st_size
+        claimed = header.get_data_offset() + prod(shape) * header.get_data_dtype().itemsize
+        if claimed > size:
+            raise EOFError(f"its header promises {claimed:,} bytes, and it has {size:,}")
+        check_real(path, header.get_data_dtype())
+        xml = _extension(stream, header)
+        if re.search(rb'<CIFTI[^>]*Version="1', xml):
+            raise InputError(
+                f"{path}: this is CIFTI-1. Convert it with wb_command -file-convert "
+                "-cifti-version-convert."
+            )
+        parser: Any = Cifti2Parser()
+        parser.parse(string=_LISTS.sub(rb"\1", xml))
+        lists = [_numbers(match[2]) for match in _LISTS.finditer(xml)]
+        read = partial(_stored_blocks, path, header)
+        return _described(str(path), parser.header, shape, lists, read, str(path))
+
+
+def cifti_of(image: Any, name: str) -> SurfaceFile:
+    with reading(name, "CIFTI-2"):
+        check_real(name, image.dataobj.dtype)
+        lists = [
+            np.array(list(own.vertex_indices or own.voxel_indices_ijk or ()), int).ravel()
+            for axis in image.header.matrix
+            for own in axis.brain_models
+        ]
+
+    def read(rows: Array) -> Blocks:
+        with reading(name, "CIFTI-2"):
+            # `get_fdata` keeps what it has read, which its caller may since have changed.
+            held = getattr(image, "_fdata_cache", None) if nib.is_proxy(image.dataobj) else None
+            yield from blocks_of(np.asanyarray(image.dataobj) if held is None else held, rows)
+
+    with reading(name, "CIFTI-2"):
+        return _described(name, image.header, image.shape, lists, read, image.get_filename())
+
+
+def _extension(stream: BinaryIO, header: Any) -> bytes:
+    stream.read(4)
+    while (left := header.get_data_offset() - stream.tell()) >= 16:
+        size, code = struct.unpack(f"{header.endianness}ii", stream.read(8))
+        if not 8 <= size <= left:
+            break
+        content = stream.read(size - 8)
+        if code == EXTENSION_CODE:
+            return content.rstrip(b"\0")
+    raise ValueError("it has no CIFTI extension")
+
+
+@lru_cache(64)
+def _numbers(text: bytes) -> Array:
+    """A group's files all have the same lists, and so share them."""
+    return np.array(text.split(), dtype=np.int64)
+
+
+def _described(
+    name: str, header: Any, shape: Sequence[int], lists: list[Array], read: Any, path: str | None
+) -> SurfaceFile:
+    axes = [header.matrix.get_index_map(number) for number in range(len(shape))]
+    kinds = [own.indices_map_to_data_type.removeprefix(INDEX_PREFIX).lower() for own in axes]
+    if kinds[1:] != ["brain_models"] or kinds[0] not in ("series", "scalars", "labels"):
+        raise InputError(
+            f"{name}: this CIFTI file holds {' by '.join(kinds).replace('_', ' ')}, not values at "
+            "each vertex. Give a dense file: a dtseries as a run, or a dscalar or dlabel as a map."
+        )
+    check_limit(name, shape[0], "scans or maps", MAX_SCANS, "Cut the file down")
+    layout, step = _layout(name, axes[1], lists), None
+    if kinds[0] == "series":
+        maps = [MapInfo()] * axes[0].number_of_series_points
+        if str(axes[0].series_unit).upper() == "SECOND":
+            step = float(axes[0].series_step) * 10.0 ** int(axes[0].series_exponent or 0)
+    else:
+        maps = [
+            MapInfo(
+                (own.metadata or {}).get(MARK_KEY, ""),
+                {key: label.label for key, label in (own.label_table or {}).items()},
+            )
+            for own in axes[0].named_maps
+        ]
+    if tuple(shape) != (len(maps), layout.n_rows) or not maps:
+        raise ValueError(f"its data have the shape {tuple(shape)}, which its XML does not describe")
+    return SurfaceFile(name, layout, kinds[0], maps, read, step, path)
+
+
+def _layout(name: str, axis: Any, lists: list[Array]) -> Layout:
+    models: list[BrainModel] = []
+    shape: tuple[int, ...] = ()
+    affine = None
+    pairs = zip(axis.brain_models, lists, strict=True)
+    for own, places in sorted(pairs, key=lambda pair: pair[0].index_offset):
+        structure, count = own.brain_structure.removeprefix(STRUCTURE_PREFIX), 0
+        if own.model_type == "CIFTI_MODEL_TYPE_SURFACE":
+            count = size = int(own.surface_number_of_vertices)
+        else:
+            shape = tuple(map(int, axis.volume.volume_dimensions))
+            to_mm = axis.volume.transformation_matrix_voxel_indices_ijk_to_xyz
+            affine = np.array(to_mm.matrix, float).reshape(4, 4)
+            affine[:3] *= 10.0 ** (to_mm.meter_exponent + 3)
+            if not (np.isfinite(affine).all() and np.linalg.det(affine[:3, :3])):
+                raise ValueError("its voxels have no valid grid")
+            size = prod(shape)
+            places = np.ravel_multi_index(tuple(places.reshape(-1, 3).T), shape, order="F")
+        check_limit(name, size, "vertices or voxels", MAX_GRID_VOXELS, "Repair the header")
+        if (
+            own.index_offset != sum(len(earlier.places) for earlier in models)
+            or not 0 < own.index_count == len(places) == len(np.unique(places))
+            or not 0 <= places.min() <= places.max() < size
+        ):
+            raise ValueError(f"the indices of its {structure} are not valid")
+        if any(structure == earlier.structure for earlier in models):
+            raise InputError(f"{name}: it lists {structure} twice. Keep one, with wb_command.")
+        models.append(BrainModel(structure, places, count))
+    if not models:
+        raise ValueError("it has no brain model")
+    return Layout(tuple(models), True, shape, affine)
+
+
+def _stored_blocks(path: Path, header: Any, rows: Array) -> Blocks:
+    """A file has each row's whole series together, so each pass over it takes some of the scans."""
+    n_maps, n_rows = map(int, header.get_data_shape()[4:])
+    dtype, step = header.get_data_dtype(), maps_per_block(n_rows)
+    span = min(max(step, -(-n_maps // _MOST_PASSES)), n_maps)
+    chunk = np.empty((max(_CHUNK_BYTES // (n_maps * dtype.itemsize), 1), n_maps), dtype)
+    held = np.empty((n_rows, span), np.float32)
+    with reading(path, "CIFTI-2"), path.open("rb") as stream:
+        slope, intercept = header.get_slope_inter()
+        for first in range(0, n_maps, span):
+            part = held[:, : n_maps - first]
+            stream.seek(header.get_data_offset())
+            with np.errstate(over="ignore", invalid="ignore"):
+                for row in range(0, n_rows, len(chunk)):
+                    own = chunk[: n_rows - row]
+                    if stream.readinto(own.reshape(-1).view(np.uint8)) != own.nbytes:
+                        raise EOFError("it ends before its last row")
+                    part[row : row + len(own)] = own[:, first : first + span]
+                if slope is not None and (slope, intercept) != (1, 0):
+                    part *= np.float32(slope)
+                    part += np.float32(intercept or 0)
+            for start in range(0, part.shape[1], step):
+                yield np.ascontiguousarray(part[rows, start : start + step].T)
