@@ -146,7 +146,8 @@ def _check_baseline(path: str, run: _Run, automatic: bool, whole: Space) -> None
     signed = -means[means < 0].sum() > _MAX_NEGATIVE_SHARE * np.abs(means).sum()
     if signed or (sample.size and sample.mean(axis=0).sum() < sample.std(axis=0).sum()):
         outcome = (
-            "neither percent scaling nor the automatic mask can work. Give --scaling none and --mask"
+            "neither percent scaling nor the automatic mask can work. Give --scaling none and "
+            "--mask"
             if isinstance(whole, Volume)
             else "percent scaling cannot work. Give --scaling none"
         )

@@ -12,7 +12,8 @@ from .._errors import InputError, each, listing, quoted
 from ..io import given
 from ..io.files import is_path, labelled, path_text
 from ..io.group import MapInMemory, plan_group, read_group
-from ..io.images import MapImage
+from ..io.images import ImageSources, map_of
+from ..io.surfaces import is_surface_image
 from ..io.tables import table_sources
 from ..machine import available_cpus, use_threads, within_memory
 from ..options import FROM_ONE, options_of
@@ -30,6 +31,7 @@ def fit_group(
     *,
     variance: Any = None,
     mask: Any = None,
+    surface: Any = None,
     from_contrast: str | None = None,
     design: Any = None,
     participants: Any = None,
@@ -54,6 +56,8 @@ def fit_group(
         For images: each one's variance, in a list or dict like `maps`.
     mask
         A path or an image.
+    surface
+        For CIFTI or GIFTI maps: the mesh of each hemisphere, left first. Fits bring their own.
     from_contrast
         For folders, the name of a first-level contrast. For a `FitResult`, its expression.
     design, participants
@@ -89,6 +93,7 @@ def fit_group(
         inputs |= _design_inputs(design, participants, between, covariate, paired)
         with use_threads(min(n_procs, available_cpus())):
             inputs |= _map_inputs(maps, variance, mask, from_contrast)
+            inputs["surface"] = None if surface is None else ImageSources().meshes(surface)
             plan = plan_group(given(inputs))
             data = read_group(plan)
             space = analysis.group_space(data.maps, plan.design, plan.options)
@@ -174,7 +179,7 @@ def _keyed(value: Any, label: str, key: str, from_contrast: str | None) -> MapIn
 def _source(value: Any, name: str, from_contrast: str | None) -> str | MapInMemory:
     if is_path(value):
         return path_text(value)
-    if isinstance(value, SpatialImage):
+    if isinstance(value, SpatialImage) or is_surface_image(value):
         return MapInMemory.of(value, name)
     if isinstance(value, FitResult):
         if not from_contrast:
@@ -187,5 +192,5 @@ def _source(value: Any, name: str, from_contrast: str | None) -> str | MapInMemo
         )
     if value.raweffect is None or value.summary.get("multivariate"):
         raise InputError(f"{name}: it has no one raw effect. Give a new fit's contrast of one row.")
-    effect, variance = (MapImage.of(own, name) for own in (value.raweffect, value.rawvariance))
-    return MapInMemory(name, effect, variance, contrast=value.name)
+    effect, variance = (map_of(own, name) for own in (value.raweffect, value.rawvariance))
+    return MapInMemory(name, effect, variance, contrast=value.name, space=value._space)

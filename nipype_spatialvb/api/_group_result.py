@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from nibabel import Nifti1Image
 
-from .._errors import InputError, listing
+from .._errors import InputError, listing, plural
 from ..analysis import GroupAnalysis
 from ..io.files import check_writable, claimed, path_text, write_page
 from ..io.group import (
@@ -111,11 +111,12 @@ class GroupResult:
 
     def __repr__(self) -> str:
         summary = self.summary
-        parts = [f"{summary['n_subjects']} subjects, {summary['n_voxels']} voxels"]
+        nouns = plural(self._found.space.noun)
+        parts = [f"{summary['n_subjects']} subjects, {summary['n_voxels']} {nouns}"]
         for own in summary["contrasts"]:
             count = own["findings"]["n_voxels"]
             parts.append(
-                f"{own['name']}: {f'findings in {count} voxels' if count else 'no findings'}"
+                f"{own['name']}: {f'findings in {count} {nouns}' if count else 'no findings'}"
             )
         parts += [f"warnings: {len(summary['warnings'])}"] if summary["warnings"] else []
         return f"<GroupResult {'; '.join(parts)}>"

@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
-from .._errors import InputError
+from .._errors import InputError, listing
 from ..io import workflow_inputs
 from ..records import ANALYSES, FROM_THE_DATASET
 from ._analyses import take_arguments
 from ._bids_group import ONLY_FOR_GROUP, run_group_level
 from ._commands import anova, bases, fit, noise
 from ._execute import execute
-from ._flags import FOLDER, flag, flags
+from ._flags import FILE, FOLDER, flag, flags
 from ._help import Command, Flag
 from ._plugins import take_execution
 from ._study_summary import print_study
@@ -38,6 +38,15 @@ class _UnlessGroup(Flag):
     def value_is_missing(self, value: Any) -> bool:
         is_group = click.get_current_context().params.get("level") == "group"
         return not is_group and super().value_is_missing(value)
+
+
+def _only_one(context: click.Context, parameter: click.Parameter, values: tuple[str]) -> str | None:
+    if len(set(values)) > 1:
+        raise InputError(
+            f"--task is given as {listing(dict.fromkeys(values))}, but a command analyses one task. "
+            "Run it once for each."
+        )
+    return next(iter(values), None)
 
 
 class _StudyCommand(Command):
@@ -84,12 +93,26 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
 @_label(
     "--task",
     "The task to analyse, as in task-LABEL. The group level needs it only if there are several.",
+    multiple=True,
+    callback=_only_one,
     required=True,
     cls=_UnlessGroup,
 )
 @_labels("--participant-label --participant_label participant_labels", "Whom to analyse.", "all")
 @_labels("--session-label --session_label sessions", "The sessions to take.", "all, as one model")
-@_label("--space", "As in space-LABEL, or none for native; needed if there are several.")
+@_label(
+    "--space",
+    "As in space-LABEL, or none for native; needed if there are several. Surface data are taken "
+    "only if it is fsLR, fsnative or an fsaverage.",
+)
+@_study(
+    "--surface",
+    "For surface data: the mesh of each hemisphere, left first. Repeat it for more.",
+    "each subject's midthickness",
+    type=FILE,
+    metavar="MESH",
+    multiple=True,
+)
 @_label("--resolution", "As in res-LABEL; needed if there are several.")
 @_labels("--filter filters", "Any other entity, as in run-1.", metavar="KEY-VALUE")
 @flag("Drift and confounds", "--no-confounds", "Take none of fMRIPrep's confounds.", is_flag=True)
@@ -132,7 +155,7 @@ def _run_participants(analysis: str, dry_run: bool, options: dict[str, Any]) -> 
     execution = take_execution(options, default_plugin="MultiProc")
     if options["no_confounds"] and options["confound_columns"]:
         raise InputError("--no-confounds and --confound-columns contradict each other. Give one.")
-    places = ("bids_dir", "derivatives_dir", "output_dir", "task", "participant_labels")
+    places = ("bids_dir", "derivatives_dir", "output_dir", "task", "participant_labels", "surface")
     study = init_study_wf(
         **{name: options.pop(name) for name in places},
         filters=_take_filters(options),

@@ -25,7 +25,8 @@ from ._group import print_group
 from ._plugins import Execution
 from ._summary import print_ending
 
-_SHARED = {"variance", "mask", "filters", *(own.name for own in options_of(ContrastOptions))}
+_SHARED = {"variance", "mask", "surface", "filters"}
+_SHARED |= {own.name for own in options_of(ContrastOptions)}
 _CHANGES = {
     "from_contrast": {"default_text": "each in turn"},
     "participants": {"default_text": "the dataset's participants.tsv"},
@@ -41,18 +42,21 @@ def run_group_level(
     options: dict[str, Any], filters: dict[str, list[str]], execution: Execution, dry_run: bool
 ) -> None:
     from ..io.files import read_json
-    from ..io.group import folder_of_contrast
+    from ..io.group import folder_of_contrast, hemispheres_in
     from ..workflows import groups_workflow
 
     check_anatomy(options)
     study, report = options["output_dir"].absolute(), not options["no_report"]
     inputs = _group_inputs(options) | {"maps": [str(study)], "filters": filters}
-    names, inputs["contrasts"] = _first_level_contrasts(study, inputs)
-    out = study / GROUP_FOLDER
-    analyses = {
-        out if len(names) == 1 else folder_of_contrast(out, name): inputs | {"from_contrast": name}
-        for name in names
-    }
+    out, analyses = study / GROUP_FOLDER, {}
+    for side in hemispheres_in(study, filters) or [""]:
+        own = _of_hemisphere(inputs, side) if side else dict(inputs)
+        chosen, own["contrasts"] = _first_level_contrasts(study, own)
+        for name in chosen:
+            analyses[folder_of_contrast(out, name, side)] = own | {"from_contrast": name}
+    if len(analyses) == 1:
+        analyses = {out: analyses.popitem()[1]}
+    names = list(map(_name_of, analyses.values()))
     if dry_run:
         _print_plans(analyses)
         return
@@ -66,6 +70,18 @@ def run_group_level(
         print_ending(summaries[out], out)
     else:
         print_ending({"files": ()}, study / "index.html" if report else out)
+
+
+def _of_hemisphere(inputs: dict[str, Any], side: str) -> dict[str, Any]:
+    own = inputs | {"filters": inputs["filters"] | {"hemi": [side]}}
+    if len(meshes := inputs.get("surface", ())) == 2:
+        own["surface"] = [meshes[side == "R"]]
+    return own
+
+
+def _name_of(inputs: dict[str, Any]) -> str:
+    sides = inputs["filters"].get("hemi", ())
+    return ", ".join([inputs["from_contrast"], *(f"hemi-{side}" for side in sides)])
 
 
 def _group_inputs(options: dict[str, Any]) -> dict[str, Any]:
@@ -123,7 +139,7 @@ def _print_plans(analyses: dict[Path, dict[str, Any]]) -> None:
 
     for folder, inputs in analyses.items():
         plan = plan_group(inputs)
-        click.echo(f"From each subject's contrast {inputs['from_contrast']}, into {folder}")
+        click.echo(f"From each subject's contrast {_name_of(inputs)}, into {folder}")
         click.echo(f"  subjects  {', '.join(row.label for row in plan.observations)}")
         click.echo(f"  columns   {listing(plan.design.columns)}")
         click.echo(f"  contrasts {listing(map(contrast_name, plan.options.contrasts))}")

@@ -5,7 +5,7 @@ import click
 from .._errors import InputError, listing
 from ..execution import Step, Study, expanded_graph, faults_of, steps_by_subject
 from ..io.store import check_study_folder
-from ..records import Subject
+from ..records import Subject, hemisphere_of
 from ._plugins import Execution
 
 _KINDS = {
@@ -13,6 +13,7 @@ _KINDS = {
     "events_files": "events",
     "confounds_files": "confounds",
     "brain_masks": "mask",
+    "surface": "mesh",
 }
 
 
@@ -34,14 +35,15 @@ def print_plan(study: Study, execution: Execution) -> None:
         jobs = [s for s in steps[subject.prefix] if everything or not s.run_without_submitting]
         _print_jobs(jobs)
         n_jobs += len(jobs)
+    units = "hemispheres" if hemisphere_of(study.subjects[0].prefix) else "subjects"
     click.echo(
-        f"{len(study.subjects) - len(failing)} subjects, and up to {n_jobs} jobs under "
+        f"{len(study.subjects) - len(failing)} {units}, and up to {n_jobs} jobs under "
         f"{execution.plugin}. Nothing was run."
     )
     if added := execution.plugin_args.get("sbatch_args", "").strip():
         click.echo(f"Given to sbatch, over the figures above: {added}")
     if failing:
-        raise InputError(f"{listing(failing)} would fail, for the reasons above.")
+        raise InputError(f"{listing(dict.fromkeys(failing))} would fail, for the reasons above.")
 
 
 def _print_files(subject: Subject) -> None:

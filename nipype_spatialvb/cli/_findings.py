@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from .._errors import plural
 from ..console import effect_terms, finding_terms
 
 Summary = dict[str, Any]
@@ -17,9 +18,9 @@ def contrast_lines(contrast: Summary, fit: Summary, out: Path) -> Iterator[str]:
     from ..io.files import contrast_prefix
 
     name, findings, units = contrast["name"], contrast["findings"], fit["effect_units"]
-    stem = f"{out / contrast_prefix(name)}"
+    stem, noun = f"{out / contrast_prefix(name)}", element_of(fit)
     uncorrected = (
-        f"{_ppm_claim(contrast)} in {contrast['n_voxels']} of {fit['n_voxels']} voxels, "
+        f"{_ppm_claim(contrast)} in {contrast['n_voxels']} of {fit['n_voxels']} {plural(noun)}, "
         f"{counted(contrast['n_clusters'], 'cluster')}"
     )
     if contrast["spelling"]:
@@ -30,7 +31,7 @@ def contrast_lines(contrast: Summary, fit: Summary, out: Path) -> Iterator[str]:
             yield f"  {_strongest_peak(Path(f'{stem}clusters.tsv'), units)}"
     elif findings["n_voxels"]:
         yield (
-            f"{name}: findings in {counted(findings['n_voxels'], 'voxel')}, "
+            f"{name}: findings in {counted(findings['n_voxels'], noun)}, "
             f"{counted(findings['n_clusters'], 'cluster')} ({finding_terms(contrast)})."
         )
         if findings["direction"] == "both" and not contrast["multivariate"]:
@@ -48,7 +49,7 @@ def effect_lines(anova: Summary) -> Iterator[str]:
     for row in anova["effects"]:
         count = anova["found_voxels"].get(row["effect"])
         verdict = "is found" if row["found"] else "is not found"
-        verdict += f", in {counted(count, 'voxel')}" if count else ""
+        verdict += f", in {counted(count, element_of(anova))}" if count else ""
         yield f"{row['region']}: the effect {row['effect']} {verdict}."
     lead = (
         "Each" if any(row["found"] for row in anova["effects"]) else "There are no findings. Each"
@@ -59,7 +60,7 @@ def effect_lines(anova: Summary) -> Iterator[str]:
 def study_lines(summaries: Sequence[Summary]) -> Iterator[str]:
     """Of the subjects that one command has done."""
     for results in zip(*(own["contrasts"] for own in summaries), strict=True):
-        yield from _across_subjects(results)
+        yield from _across_subjects(results, element_of(summaries[0]))
     rows = [row for own in summaries for row in own.get("effects", ())]
     tested = Counter((row["region"], row["effect"]) for row in rows)
     found = Counter((row["region"], row["effect"]) for row in rows if row["found"])
@@ -71,27 +72,33 @@ def study_lines(summaries: Sequence[Summary]) -> Iterator[str]:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+    return f"{number} {noun if number == 1 else plural(noun)}"
 
 
-def _across_subjects(results: Sequence[Summary]) -> Iterator[str]:
+def element_of(summary: Summary) -> str:
+    """What its counts of voxels count."""
+    return str(summary.get("element", "voxel"))
+
+
+def _across_subjects(results: Sequence[Summary], noun: str) -> Iterator[str]:
     name = results[0]["name"]
     if calibrated := [own for own in results if own["findings"]]:
         counts = [own["findings"]["n_voxels"] for own in calibrated]
         share = f"findings in {sum(map(bool, counts))} of" if any(counts) else "no findings in"
         yield f"{name}: {share} {counted(len(counts), 'subject')} ({finding_terms(calibrated[0])})."
-        yield from _spread(counts)
+        yield from _spread(counts, noun)
     if others := [own for own in results if not own["findings"]]:
         counts = [own["n_voxels"] for own in others]
         subjects = counted(sum(map(bool, counts)), "subject")
         yield f"{name}: {_ppm_claim(others[0])} in {subjects} (uncorrected)."
-        yield from _spread(counts)
+        yield from _spread(counts, noun)
         yield f"  {others[0]['uncalibrated']}"
 
 
-def _spread(counts: list[int]) -> Iterator[str]:
+def _spread(counts: list[int], noun: str) -> Iterator[str]:
     if any(counts):
-        yield f"  Voxels: median {median(counts):.10g}, from {min(counts)} to {max(counts)}."
+        spread = f"median {median(counts):.10g}, from {min(counts)} to {max(counts)}"
+        yield f"  {plural(noun).capitalize()}: {spread}."
 
 
 def _rate_of(anova: Summary) -> str:
@@ -120,7 +127,10 @@ def _strongest_peak(table: Path, units: str) -> str:
     with table.open(encoding="utf-8") as stream:
         peak = next(csv.DictReader(stream, delimiter="\t"))
     place = ", ".join(f"{float(peak[axis]) + 0:g}" for axis in "xyz")  # the sum drops a -0's sign
+    vertex, structure = (peak.get(key, "n/a") for key in ("vertex", "structure"))
+    place = f"({place}) mm" + f", vertex {vertex}" * (vertex != "n/a")
+    place += f" {'in' if vertex == 'n/a' else 'of'} {structure}" * (structure != "n/a")
     if peak["effect"] == "n/a":
-        return f"Strongest peak at ({place}) mm."
+        return f"Strongest peak at {place}."
     effect, sd = float(peak["effect"]), float(peak["sd"])
-    return f"Strongest peak at ({place}) mm: {effect:.3g} (SD {sd:.2g}) {units}."
+    return f"Strongest peak at {place}: {effect:.3g} (SD {sd:.2g}) {units}."

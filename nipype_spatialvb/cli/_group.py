@@ -12,7 +12,7 @@ from ..io import given
 from ..records import GROUP_OPTIONS, GROUP_SUMMARY
 from ._analyses import check_anatomy
 from ._display import note, say
-from ._findings import Summary, contrast_lines, counted
+from ._findings import Summary, contrast_lines, counted, element_of
 from ._flags import FILE, flags
 from ._help import Command
 from ._plugins import run_options, take_execution
@@ -73,7 +73,7 @@ def _lines(summary: Summary, out: Path) -> Iterator[str]:
     sizes = ", ".join(f"{groups.count(own)} {own}" for own in sorted(set(groups)))
     yield (
         f"{counted(summary['n_subjects'], 'subject')}{f' ({sizes})' if sizes else ''}, "
-        f"{summary['n_voxels']} voxels. The median SD between subjects is "
+        f"{counted(summary['n_voxels'], element_of(summary))}. The median SD between subjects is "
         f"{summary['median_between_sd']:.3g} {summary['effect_units']}."
     )
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._errors import counted
-from ..records import DONE, SUMMARY_NAMES, Status, reasons_for_doubt
+from ..records import DONE, SUMMARY_NAMES, Status, hemisphere_of, reasons_for_doubt
 from ._display import say, time_taken, warn
-from ._findings import Summary, study_lines
+from ._findings import Summary, element_of, study_lines
 from ._summary import print_doubts
 
 _MAX_NAMED = 10
@@ -27,15 +27,22 @@ def print_study(study: Any) -> None:
             done[row] = read_json(study.output_dir / subject.folder / f"{subject.prefix}_{name}")
     reasons = {row: reasons_for_doubt(summary["warnings"]) for row, summary in done.items()}
     print_doubts([f"{row.participant_id}: {own[0]}" for row, own in reasons.items() if own])
-    for line in _contrast_lines(done):
-        say(line)
-    for line in study_lines([own | {"contrasts": []} for own in done.values()]):
-        say(line)
-    say(f"{len(done)} of {len(study.statuses)} subjects are done.")
+    for side in dict.fromkeys(hemisphere_of(row.prefix) for row in study.statuses):
+        rows = [row for row in study.statuses if hemisphere_of(row.prefix) == side]
+        if side:
+            say(f"For {side}, with an error rate of its own:")
+        for line in _lines({row: done[row] for row in rows if row in done}, len(rows)):
+            say("  " * bool(side) + line)
     if done and study.request.analysis == "first-level":
         say(f"{sum(fit['converged'] for fit in done.values())} of {len(done)} fits converged.")
     say(f"Time taken: {time_taken()}")
     say(f"Results: {study.output_dir / INDEX_PAGE}")
+
+
+def _lines(done: dict[Status, Summary], n_subjects: int) -> Iterator[str]:
+    yield from _contrast_lines(done)
+    yield from study_lines([own | {"contrasts": []} for own in done.values()])
+    yield f"{len(done)} of {n_subjects} subjects are done."
 
 
 def _contrast_lines(done: dict[Status, Summary]) -> Iterator[str]:
@@ -43,7 +50,9 @@ def _contrast_lines(done: dict[Status, Summary]) -> Iterator[str]:
     lacking: dict[str, list[str]] = {}
     for row, summary in done.items():
         for contrast in summary["contrasts"]:
-            results.setdefault(contrast["name"], []).append({"contrasts": [contrast]})
+            results.setdefault(contrast["name"], []).append(
+                {"contrasts": [contrast], "element": element_of(summary)}
+            )
         for name in summary.get("skipped_contrasts", ()):
             lacking.setdefault(name, []).append(row.participant_id)
     for name in dict.fromkeys([*results, *lacking]):

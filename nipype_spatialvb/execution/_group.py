@@ -80,7 +80,7 @@ class GroupSurvey(Survey):
         key = repr(sorted((k, v) for k, v in inputs.items() if k != "workflow_graph"))
         if self._sized is None or self._sized[0] != key:
             plan = plan_group(inputs)
-            sizes = len(plan.observations), count_voxels(plan), plan.first.grid().n_voxels
+            sizes = len(plan.observations), count_voxels(plan), plan.whole.n_voxels
             self._sized = key, (*sizes, len(plan.options.contrasts))
         return self._sized[1]
 

@@ -12,7 +12,7 @@ from ..console import PUBLISH
 from ..io.files import remove_leftovers
 from ..io.group import group_pages
 from ..io.store import check_study_folder, finished_status, status_of, update_index
-from ..records import FAILED, UNFINISHED, Request, Status, Subject
+from ..records import FAILED, UNFINISHED, Request, Status, Subject, hemisphere_of
 from ._failures import Failure, WorkflowError, logger, subject_of
 from ._graph import to_dot
 from ._peers import Peers
@@ -51,7 +51,7 @@ class Study(Analysis):
             Failure(s.prefix, s.problem, True) for s in self.subjects if s.problem
         ]
         done: set[str | None] = set()
-        with self._claim([subject.participant_id for subject in self.subjects]):
+        with self._claim(list(dict.fromkeys(own.participant_id for own in self.subjects))):
             try:
                 graph = Workflow.run(self, runner, plugin_args, updatehash)
                 done = {subject.prefix for subject in self.subjects}
@@ -125,10 +125,11 @@ class Study(Analysis):
         for subject in self.subjects:
             if subject.prefix in causes:
                 named.setdefault(causes[subject.prefix], []).append(subject.participant_id)
-        lines = [f"{', '.join(names)}: {cause}" for cause, names in named.items()]
+        lines = [f"{', '.join(dict.fromkeys(names))}: {cause}" for cause, names in named.items()]
         is_bad_input = not n_done and all(failure.is_bad_input for failure in failures)
+        units = "hemispheres" if hemisphere_of(self.subjects[0].prefix) else "subjects"
         return (InputError if is_bad_input else WorkflowError)(
-            "\n".join([f"{len(causes)} of {len(self.subjects)} subjects failed.", *lines])
+            "\n".join([f"{len(causes)} of {len(self.subjects)} {units} failed.", *lines])
         )
 
 

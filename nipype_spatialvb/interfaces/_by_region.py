@@ -11,7 +11,7 @@ from .._errors import InputError, Problems
 from .._version import __version__
 from ..estimators.vb import RegionSettings
 from ..geometry import Space
-from ..io.experiment import Preview
+from ..io.experiment import Preview, check_grid
 from ..io.files import write_json, write_page
 from ..io.images import read_regions
 from ..io.tables import write_records
@@ -50,7 +50,9 @@ def regions_in(
 def check_region_fit(inputs: dict[str, Any], preview: Preview, needs_region: bool) -> None:
     with Problems() as problems:
         with problems.noted():
-            RegionSettings.from_values(inputs)
+            settings = RegionSettings.from_values(inputs)
+            if preview.space:
+                check_grid(settings, preview.space)
         if space := preview.space:
             regions_in(space, inputs, needs_region)
 

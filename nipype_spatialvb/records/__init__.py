@@ -53,4 +53,5 @@ from ._study import (
     Status,
     Subject,
     gap_warnings,
+    hemisphere_of,
 )

@@ -253,6 +253,9 @@ SUBJECT_OPTIONS = (DataOptions, EventOptions, MatrixOptions, BasisOptions)
 """What ``spatialvb fit`` and `fit` take for the data and the design."""
 
 
-SUBJECT_INPUTS = ("bold_files", "events_files", "metadata", "brain_masks", "confounds_files")
+SUBJECT_INPUTS = (
+    *("bold_files", "events_files", "metadata", "brain_masks", "confounds_files"),
+    "surface",
+)
 FROM_THE_DATASET = (*SUBJECT_INPUTS, "design_files", "design_columns", "outlier_files")
 """In a study the dataset gives each subject its inputs, so users cannot set these."""

@@ -23,6 +23,12 @@ class GroupMapOptions(Options):
     mask: InputFile | None = _data(
         None, "Only voxels in this image are analysed.", default_text="all that the maps have"
     )
+    surface: Sequence[InputFile] = _data(
+        (),
+        "For CIFTI or GIFTI maps: the midthickness mesh of each hemisphere, left first.",
+        metavar="MESH",
+        default_text="the mean of the fits' own",
+    )
     from_contrast: str | None = _data(
         None,
         "The first-level contrast to take from each fit.",

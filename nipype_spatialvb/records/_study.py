@@ -85,6 +85,11 @@ class Status:
         return (self.warnings or "").removeprefix(self.doubts or "").strip()
 
 
+def hemisphere_of(prefix: str) -> str:
+    """As in ``hemi-L``, if the results with this prefix are of one."""
+    return next((part for part in prefix.split("_") if part.startswith("hemi-")), "")
+
+
 def gap_warnings(skipped: Mapping[str, str]) -> list[str]:
     """`skipped` has the reason by each contrast's name."""
     return [f"The contrast {name!r} was not estimated: {why}." for name, why in skipped.items()]

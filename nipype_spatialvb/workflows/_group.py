@@ -69,7 +69,8 @@ def groups_workflow(
     """What ``spatialvb bids ... group`` runs, given the inputs of each analysis by its folder."""
     whole = Group("groups_wf", output_dir)
     for folder, inputs in analyses.items():
-        name = node_label(f"from_{inputs['from_contrast']}")
+        sides = inputs.get("filters", {}).get("hemi", ())
+        name = node_label("_".join(["from", inputs["from_contrast"], *sides]))
         own = init_group_wf(output_dir=folder, report=report, num_threads=num_threads, name=name)
         own.get_node("inputnode").inputs.trait_set(**inputs)
         whole.add_nodes([own])

@@ -12,6 +12,7 @@ from .._errors import InputError
 from ..console import PUBLISH
 from ..execution import Study
 from ..interfaces import StrictInputs
+from ..io import given
 from ..io.bids import find_subjects
 from ..options import check_choice
 from ..records import ANALYSES, FROM_THE_DATASET, SUBJECT_INPUTS, Request, Subject
@@ -35,6 +36,7 @@ def init_study_wf(
     task: str,
     participant_labels: Sequence[str] = (),
     filters: Mapping[str, str | Sequence[str]] | None = None,
+    surface: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
     confounds: bool = True,
     analysis: str = ANALYSES[0],
     analysis_arguments: Mapping[str, Any] | None = None,
@@ -63,6 +65,8 @@ def init_study_wf(
         With or without ``sub-``. By default, all who did the task.
     filters
         Values of BIDS entities, as in ``{"space": "T1w", "ses": ["pre", "post"]}``.
+    surface
+        For a ``space`` on the surface: meshes for all subjects, left first. By default, their own.
     confounds
         Whether to use fMRIPrep's: the motion, or ``inputnode.confound_columns``, and the
         non-steady-state scans.
@@ -76,7 +80,9 @@ def init_study_wf(
     check_choice("analysis", analysis, ANALYSES)
     raw, derived = (Path(os.path.abspath(folder)) for folder in (bids_dir, derivatives_dir))
     chosen = {key: sorted(_listed(values)) for key, values in (filters or {}).items()}
-    subjects = find_subjects(raw, derived, task, _listed(participant_labels), chosen, confounds)
+    meshes = given({"surface": _listed(surface)})["surface"]
+    labels = _listed(participant_labels)
+    subjects = find_subjects(raw, derived, task, labels, chosen, confounds, meshes)
     if not subjects:
         raise InputError(f"{derived}: no run passes all the filters together. Loosen them.")
     folder = Path(os.path.abspath(output_dir))
@@ -132,4 +138,4 @@ def _value(subject: "Subject", key: str) -> object:
 
 
 def _listed(values: Any) -> list[str]:
-    return [str(values)] if isinstance(values, str | int) else list(map(str, values))
+    return [str(values)] if isinstance(values, str | int | os.PathLike) else list(map(str, values))

@@ -54,6 +54,11 @@ class Dataset:
                 if (file.entities.get("sub"), file.entities.get("task")) == (subject, task):
                     yield file
 
+    def anatomical_files(self, subject: str) -> Iterator[BidsFile]:
+        top = self.root / f"sub-{subject}"
+        for folder in (top / "anat", *sorted(top.glob("ses-*/anat"))):
+            yield from self._files_in(folder)
+
     def tasks(self) -> list[str]:
         folders = [*self.root.glob("sub-*/func"), *self.root.glob("sub-*/ses-*/func")]
         files = (file for folder in folders for file in self._files_in(folder))

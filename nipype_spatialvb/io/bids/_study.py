@@ -10,6 +10,7 @@ from typing import Any
 from ..._errors import InputError, listing
 from ...records import Subject
 from ..files import safe_label
+from ..surfaces import SIDES
 from ._bids_files import ACQUISITION, BidsFile, Dataset, normal
 from ._echoes import (
     OF_SIGNAL,
@@ -20,12 +21,14 @@ from ._echoes import (
     without_spare_echoes,
 )
 from ._sidecars import TIMING_KEYS
+from ._surfaces import GIFTI, is_surface_run, meshes_for, surface_format
 from ._trimming import trimming
 
 ABSENT = "none"
 """Selects the files that lack an entity."""
 _GRID = {"space": "--space", "cohort": "--filter cohort-LABEL", "res": "--resolution"}
-_OF_DERIVATIVES = (*_GRID, "desc")
+_GRID |= {"den": "--filter den-LABEL"}
+_OF_DERIVATIVES = (*_GRID, "hemi", "desc")
 # As (desc, suffix). The last of each is from before fMRIPrep 1.2.
 _BOLD = (("preproc", "bold"), (None, "bold_preproc"))
 _MASK = (("brain", "mask"), (None, "bold_brainmask"))
@@ -41,8 +44,12 @@ def find_subjects(
     labels: Sequence[str],
     filters: Filters,
     confounds: bool,
+    meshes: Sequence[str] = (),
 ) -> list[Subject]:
-    """A fault of one subject becomes its `problem`. Only those of the whole study are raised."""
+    """A fault of one subject becomes its `problem`. Only those of the whole study are raised.
+
+    With GIFTI runs, each hemisphere is a subject of its own.
+    """
     raw, derived = Dataset(bids_dir), _derivatives(derivatives_dir)
     if not bids_dir.is_dir():
         raise InputError(f"{bids_dir}: there is no such folder. Give the raw BIDS dataset.")
@@ -53,14 +60,52 @@ def find_subjects(
             f"{bids_dir}: there is no participant {listing(sorted(unknown))}. "
             f"Choose from {listing(sorted(known))}."
         )
+    files: list[BidsFile] = []
+    for label in sorted(asked or known) if "space" in filters else ():
+        with suppress(InputError):  # which is that subject's problem
+            files += derived.functional_files(label, task)
+    has_volumes = any(_is_bold(f) and f.entities.get("space") in filters["space"] for f in files)
+    extension = None if has_volumes else surface_format(files, filters)
+    if meshes and not extension:
+        raise InputError(
+            f"{derived.root}: --surface is given, but no runs on a surface are chosen. Leave it "
+            "out, or give a --space that fMRIPrep wrote, such as fsLR or fsaverage5."
+        )
+    sides = sorted(filters.get("hemi", SIDES)) if extension == GIFTI else []
+    if len(meshes) not in (0, len(sides), len(SIDES)) and sides:
+        raise InputError("Give --surface once for each hemisphere, left first.")
+    found = (
+        _subjects(raw, derived, task, asked, known, own, confounds, extension, meshes)
+        for own in [{**filters, "hemi": [side]} for side in sides] or [filters]
+    )
+    return sorted((subject for own in found for subject in own), key=lambda own: own.label)
+
+
+def _subjects(
+    raw: Dataset,
+    derived: Dataset,
+    task: str,
+    asked: set[str],
+    known: set[str],
+    filters: Filters,
+    confounds: bool,
+    extension: str | None,
+    meshes: Sequence[str],
+) -> list[Subject]:
+    """`extension` is that of runs on a surface."""
+
+    def is_run(file: BidsFile) -> bool:
+        return is_surface_run(file) and file.extension == extension if extension else _is_bold(file)
+
     # Until its runs are known, so that a failure in one session does not stand for another.
     chosen = {key: own[0] for key, own in filters.items() if len(own) == 1 and own[0] != ABSENT}
-    named = {key: own for key in ACQUISITION if (own := (chosen | {"task": task}).get(key))}
+    keys = (*ACQUISITION, *(("hemi", "space") if extension else ()))
+    named = {key: own for key in keys if (own := (chosen | {"task": task}).get(key))}
     subjects, found, uncombined = {}, {}, []
     for label in sorted(asked or known):
         subjects[label] = Subject(label, task, _prefix({"sub": label} | named), named.get("ses"))
         try:
-            images = [f for f in derived.functional_files(label, task) if _is_bold(f)]
+            images = [f for f in derived.functional_files(label, task) if is_run(f)]
             runs = images if "echo" in filters else without_spare_echoes(images)
             if images and not runs:
                 uncombined += images
@@ -86,6 +131,7 @@ def find_subjects(
                     derived,
                     confounds,
                     len(filters.get("run", ())) == 1,
+                    meshes_for(runs, derived, meshes) if extension else [],
                 )
             elif missing or asked or any(_passes(run, filters, True) for run in found[label]):
                 raise InputError(
@@ -141,12 +187,19 @@ def _passes(file: BidsFile, filters: Filters, acquisition_only: bool = False) ->
 def _nothing_preprocessed(derived: Dataset, task: str, labels: Sequence[str]) -> InputError:
     lack = f"{derived.root}: there is no preprocessed volume of the task {task!r} for these "
     for label in labels:
-        files = derived.functional_files(label, task)
+        files = list(derived.functional_files(label, task))
+        if spaces := {f.entities.get("space", ABSENT) for f in files if is_surface_run(f)} - {
+            ABSENT
+        }:
+            return InputError(
+                f"{lack}participants. For the runs on a surface, choose among "
+                f"{listing(sorted(spaces))} with --space."
+            )
         if names := [file.path.name for file in files if file.extension != ".json"]:
             names.sort(key=lambda name: "_bold." not in name)
             return InputError(
                 f"{lack}participants, only files such as {listing(names, limit=3)}. Have fMRIPrep "
-                "write desc-preproc_bold.nii.gz; smoothed, surface and phase data are not taken."
+                "write desc-preproc_bold.nii.gz; smoothed and phase data are not taken."
             )
     return InputError(f"{lack}participants. The tasks there are {listing(derived.tasks())}.")
 
@@ -194,6 +247,7 @@ def _complete(
     derived: Dataset,
     confounds: bool,
     one_run_chosen: bool,
+    meshes: list[str],
 ) -> Subject:
     counts = Counter(run.acquisition() for run in runs)
     if twice := [run.path.name for run in runs if counts[run.acquisition()] > 1]:
@@ -209,6 +263,7 @@ def _complete(
         "events_files": [_events(raw, run) for run in runs],
         "metadata": [_timing(raw, derived, run) for run in runs],
         "brain_masks": [_readable(mask) for mask in masks if mask],
+        "surface": [_readable(Path(mesh)) for mesh in meshes],
         "confounds_files": [_confounds(run, files) for run in runs if confounds],
     }
     unnamed = ("desc",) if one_run_chosen else ("run", "desc")
@@ -266,6 +321,10 @@ def _events(raw: Dataset, run: BidsFile) -> str:
 def _timing(raw: Dataset, derived: Dataset, run: BidsFile) -> dict[str, Any]:
     """All that a fit reads, so that no other edit to a sidecar repeats it."""
     before, after = raw_metadata(raw, run), derived.metadata(run)
+    if is_surface_run(run):  # some releases tell of slice timing only beside the volumes
+        files = derived.functional_files(run.entities["sub"], run.entities["task"])
+        volumes = (own for own in files if _is_bold(own) and own.acquisition() == run.acquisition())
+        after = next(map(derived.metadata, volumes), {}) | after
     metadata = before | after
     stated = {key: metadata[key] for key in TIMING_KEYS if key in metadata}
     return stated | trimming(raw, run, before, after)

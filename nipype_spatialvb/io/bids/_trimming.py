@@ -7,6 +7,7 @@ from typing import Any
 
 from ...records import doubt
 from ..files import Source
+from ..surfaces import is_surface, open_surface_file
 from ._bids_files import BidsFile, Dataset
 
 _REMOVED = "ScansRemovedSinceRaw"
@@ -51,6 +52,8 @@ def _count_scans(path: Path) -> int | None:
     import nibabel as nib
 
     with suppress(Exception):
+        if is_surface(path):
+            return len(open_surface_file(path).maps)
         image: Any = nib.load(path)
         return int(image.shape[3])
     return None

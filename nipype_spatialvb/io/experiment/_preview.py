@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from ... import analysis
 from ..._errors import Problems
-from ...estimators import Method
+from ...estimators import Method, Settings
+from ...estimators.sparse import SparseSettings
 from ...geometry import Space
 from ...records import DataOptions, Design, DesignOptions, OpenedRuns, Size
 from ..images import group_runs, open_runs, read_tissues
@@ -48,6 +49,14 @@ def preview_subject(data: DataOptions, options: DesignOptions, problems: Problem
     return Preview(opened, design, size.with_design(design) if size and design else size)
 
 
+def check_grid(settings: Settings, space: Space) -> None:
+    """Refuse, on a surface, what needs voxels on a grid."""
+    if isinstance(settings, SparseSettings):
+        space.grid(f"The {settings.method} method")
+    if getattr(settings, "slicewise", False):
+        space.grid("--slicewise")
+
+
 def check_fit(method: Method, values: Mapping[str, Any], preview: Preview) -> None:
     """Raise all that a fit with these options would, so far as that needs no scans."""
     with Problems() as problems:
@@ -57,5 +66,6 @@ def check_fit(method: Method, values: Mapping[str, Any], preview: Preview) -> No
         settings = method.settings_from(values)
         if space:
             with problems.noted():
+                check_grid(settings, space)
                 settings.check_against(space)
         analysis.check_estimate(method, settings, preview.design, preview.size)

@@ -14,6 +14,7 @@ from ._results import (
     write_group,
 )
 from ._sources import read_study
+from ._study import hemispheres_in
 from ._study_folder import (
     GroupPage,
     folder_of_contrast,

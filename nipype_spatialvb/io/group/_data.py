@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 from statistics import median_low
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class GroupData:
     maps: GroupMaps
     """At every voxel of the mask that some map has."""
     mean_image: Array | None
-    """The mean of the first fits' mean images, as a volume."""
+    """The mean of the first fits' mean images, as a volume; None on a surface."""
     notes: list[str]
     warnings: list[str]
 
@@ -70,7 +70,7 @@ def count_voxels(plan: GroupPlan) -> int:
 class _Reader:
     def __init__(self, plan: GroupPlan, remarks: Remarks) -> None:
         self._first, self._mask = plan.first, plan.mask
-        self.space: Volume = plan.first.grid()
+        self.space: Any = plan.whole
         if plan.mask:
             values = np.nan_to_num(plan.mask.read(plan.first))
             inside, notes = as_mask(Path(plan.mask.name), values)
@@ -168,6 +168,8 @@ class _Reader:
 
 def _mean_image(plan: GroupPlan) -> Array | None:
     """It only serves the report, so one that cannot be read is passed over."""
+    if not isinstance(plan.whole, Volume):
+        return None
     total = None
     for source in [own.mean for own in plan.maps if own.mean][:_MEAN_IMAGES]:
         with suppress(InputError):

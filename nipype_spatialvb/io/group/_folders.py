@@ -10,8 +10,9 @@ from ..._errors import InputError, each, listing
 from ...records import CONTRAST_SUMMARY, DONE, GROUP_SUMMARY, SUMMARY_NAMES, reasons_for_doubt
 from ..bids import read_sidecar
 from ..files import contrast_prefix
-from ..images import MapImage
+from ..images import open_map
 from ..store import recorded_statuses
+from ..surfaces import MAP_ENDINGS
 from ._labels import entities_in
 from ._maps import Remarks, SubjectMap
 
@@ -30,6 +31,9 @@ class FitFolder:
     regressors: list[str]
     is_doubtful: bool
     """If it did not converge, or its design may not fit its data."""
+    ending: str
+    """Of its maps."""
+    stored_fit: Path
 
     @classmethod
     def read(cls, summary_path: Path) -> "FitFolder":
@@ -39,7 +43,9 @@ class FitFolder:
             contrasts = {own["name"]: _terms(own, summary) for own in summary["contrasts"]}
             facts = summary["effect_units"], summary["regressors"]
             is_doubtful = bool(reasons_for_doubt(summary["warnings"])) or not summary["converged"]
-            return cls(summary_path.parent, prefix, contrasts, *facts, is_doubtful)
+            ending = MAP_ENDINGS[summary.get("element", "voxel")]
+            stored = Path(summary.get("fit_file") or summary_path.with_name(f"{prefix}fit.npz"))
+            return cls(summary_path.parent, prefix, contrasts, *facts, is_doubtful, ending, stored)
         except (KeyError, TypeError, ValueError):
             raise InputError(
                 f"{summary_path}: this is not the summary of a finished fit. Fit the subject again."
@@ -65,14 +71,16 @@ class FitFolder:
                 "--from-contrast a contrast of one row."
             )
         stem = f"{self.prefix}{contrast_prefix(contrast)}stat-raw"
-        paths = [self.path / f"{stem}{kind}_statmap.nii.gz" for kind in ("effect", "variance")]
+        paths = [
+            self.path / f"{stem}{kind}_statmap{self.ending}" for kind in ("effect", "variance")
+        ]
         if missing := [path.name for path in paths if not path.is_file()]:
             raise InputError(
                 f"{self}: it lacks {missing[0]}, the estimate with no spatial prior. Early "
                 "releases did not write it. Fit the subject again."
             )
-        effect, variance = map(MapImage.open, paths)
-        mean = self.path / f"{self.prefix}mean.nii.gz"
+        effect, variance = map(open_map, paths)
+        mean = self.path / f"{self.prefix}mean{self.ending}"
         return SubjectMap(
             name=str(self),
             place=str(self),
@@ -82,6 +90,7 @@ class FitFolder:
             entities=entities_in(self.prefix) | {"contrast": contrast},
             units=self.units,
             terms=" ".join(f"{weight:+.4g} {name}" for name, weight in sorted(terms.items())),
+            fit=self.stored_fit,
         )
 
 

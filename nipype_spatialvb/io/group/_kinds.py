@@ -10,7 +10,10 @@ from ._folders import is_our_result
 from ._labels import entities_in
 from ._maps import Remarks, SubjectMap
 
-NATIVE_SPACES = ("T1w", "T2w", "anat", "func", "boldref", "individual", "orig", "native", "scanner")
+NATIVE_SPACES = (
+    *("T1w", "T2w", "anat", "func", "boldref", "individual", "orig", "native", "scanner"),
+    "fsnative",
+)
 _OURS = re.compile(rf"{STATMAP_MARK}(\w+)")
 _STATISTIC = re.compile(r"(?:^|_)stat-([a-z]+)_statmap")
 _ONLY_OURS = ("findings", "ppm", "thresholded")

@@ -11,7 +11,7 @@ from ._maps import Remarks, SubjectMap
 _ENTITY = re.compile(r"(?<![^\W_])(sub|ses|task|acq|dir|space|contrast)-([^\W_]+)")
 _CONTRAST = re.compile(r"contrast-([^/]+)(?=_stat-)")
 _RUN = re.compile(r"(?i)(?<![^\W_])run[-_]?0*([0-9]+)(?![^\W_])")
-_ENDING = re.compile(r"(\.(nii|img|hdr|HEAD|BRIK|gz|bz2))+$")
+_ENDING = re.compile(r"(\.(nii|img|hdr|HEAD|BRIK|gz|bz2|dscalar|dtseries|func|shape|gii))+$")
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(\.0*)?")
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
+from ...geometry import Space
 from ...inference import RawEstimates, resolve_contrasts
 from ...records import StoredFit
 from .._given import existing_path
 from ..files import InMemory
-from ..images import MapImage
+from ..images import MapImage, map_of, open_map
 
 
 @dataclass(eq=False)
@@ -27,17 +28,19 @@ class MapInMemory(InMemory):
     """The label that the caller gave it."""
     units: str | None = None
     contrast: str | None = None
+    space: Space | None = None
+    """That of its fit."""
 
     @classmethod
     def at(cls, name: str) -> "MapInMemory":
         """An image's file, so that it can be given a label."""
         path = existing_path(name)
-        return cls(path, MapImage.open(Path(path)), place=path)
+        return cls(path, open_map(Path(path)), place=path)
 
     @classmethod
     def of(cls, image: Any, name: str) -> "MapInMemory":
         path = image.get_filename() and os.path.abspath(image.get_filename())
-        return cls(path or name, MapImage.of(image, path or name), place=path or "")
+        return cls(path or name, map_of(image, path or name), place=path or "")
 
     @classmethod
     def of_fit(cls, stored: StoredFit, expression: str, name: str) -> "MapInMemory":
@@ -50,7 +53,7 @@ class MapInMemory(InMemory):
         raw = RawEstimates(stored.fit.unsmoothed, stored.design).maps(contrast.weights)
         space = stored.bold.space
         effect, variance, mean = (
-            MapImage.of(image, name)
+            map_of(image, name)
             for image in (
                 space.image(raw.effect[0]),
                 space.image(raw.variance[0]),
@@ -59,7 +62,8 @@ class MapInMemory(InMemory):
         )
         first, *others = (os.path.basename(run.source).split("_") for run in stored.bold.runs)
         place = "_".join(part for part in first if "-" in part and all(part in o for o in others))
-        return cls(name, effect, variance, mean, place, None, stored.effect_units, contrast.name)
+        facts = stored.effect_units, contrast.name, space
+        return cls(name, effect, variance, mean, place, None, *facts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +83,8 @@ class SubjectMap:
     units: str | None = None
     terms: str | None = None
     """What its first-level contrast weighs, if we fitted it."""
+    fit: Path | Space | None = None
+    """If we fitted it: the stored fit, or its space. On a surface, they hold the meshes."""
 
     @property
     def subject(self) -> str | None:

@@ -6,12 +6,14 @@ from typing import Any
 
 from ... import analysis
 from ..._errors import InputError, each
+from ...geometry import Space
 from ...records import GroupDesign, GroupDesignOptions, GroupOptions
 from ..files import as_source
-from ..images import MapImage
+from ..images import MapImage, SurfaceMap
 from ._design import DescribedDesign, given_design, mean_design
 from ._kinds import check_kinds
 from ._maps import Observation, Remarks, SubjectMap
+from ._meshes import space_of
 from ._observations import by_subject, check_no_file_twice, differences, one_each
 from ._participants import Participants
 from ._sources import open_maps, open_source
@@ -30,6 +32,10 @@ class GroupPlan:
     design_options: GroupDesignOptions
     mask: MapImage | None
     remarks: Remarks
+    whole: Space
+    """Every voxel or vertex of the maps."""
+    surfaces: Sequence[str] = ()
+    """The meshes that were given."""
 
     @property
     def maps(self) -> list[SubjectMap]:
@@ -62,10 +68,14 @@ def plan_group(inputs: Mapping[str, Any]) -> GroupPlan:
     options = GroupOptions.from_values(inputs)
     options = replace(options, contrasts=options.contrasts or described.contrasts)
     mask = open_source(inputs["mask"]) if inputs.get("mask") else None
+    if isinstance(mask, SurfaceMap):
+        mask = replace(mask, is_mask=True)
+    maps, meshes = [own for row in observations for own in row.maps], inputs.get("surface") or ()
+    _check_grids(maps, mask, remarks)
+    design, whole = (described.design, described.covariates), space_of(maps, meshes, remarks)
     plan = GroupPlan(
-        observations, described.design, described.covariates, options, asked, mask, remarks
+        observations, *design, options, asked, mask, remarks, whole, list(map(str, meshes))
     )
-    _check_grids(plan)
     _check_enough(plan)
     analysis.check_group(plan.design, options)
     return plan
@@ -99,15 +109,18 @@ def _design_of(
     return table.design_for(rows, remarks) if table else (mean_design(len(rows)), rows)
 
 
-def _check_grids(plan: GroupPlan) -> None:
-    first, mask = plan.first, plan.mask
+def _check_grids(maps: Sequence[SubjectMap], mask: MapImage | None, remarks: Remarks) -> None:
+    first = maps[0].effect
     if mask and mask.n_volumes > 1:
         raise InputError(f"{mask.name}: it has {mask.n_volumes} volumes. Give a 3-D mask.")
-    images = [image for own in plan.maps for image in (own.effect, own.variance)]
+    images = [image for own in maps for image in (own.effect, own.variance)]
     for image in filter(None, (*images, mask)):  # one is enough, as the first may be the odd one
         image.turn_to(first)
-    doubts = each(lambda own: own.effect.coordinate_warnings(), plan.maps)
-    plan.remarks.warnings += next(filter(None, doubts), [])
+    doubts = each(lambda own: own.effect.coordinate_warnings(), maps)
+    if isinstance(first, SurfaceMap):  # which may not say its hemisphere, where others do
+        named = next((own for own in images if own and own.image.layout.models[0].structure), first)
+        each(lambda own: own.turn_to(named), filter(None, images))
+    remarks.warnings += next(filter(None, doubts), [])
 
 
 def _check_enough(plan: GroupPlan) -> None:

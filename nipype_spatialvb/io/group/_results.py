@@ -11,11 +11,12 @@ import numpy as np
 
 from ..._errors import InputError, listing
 from ..._version import __version__
-from ...analysis import GroupAnalysis, GroupContrast
+from ...analysis import GroupAnalysis, GroupContrast, kind_of_voxel
 from ...inference import RegionRow
 from ...records import GROUP_SUMMARY
 from ..files import contrast_prefix, write_json
 from ..images import write_map, write_peaks, write_statmap
+from ..surfaces import MAP_ENDINGS
 from ..tables import write_records, write_table
 from ._data import GroupData
 from ._plan import GroupPlan
@@ -32,12 +33,14 @@ def group_summary(data: GroupData, found: GroupAnalysis) -> dict[str, Any]:
     plan, design = data.plan, data.plan.design
     settings = {**vars(plan.design_options), "mask": plan.mask and plan.mask.name}
     settings |= {name: own for name, own in vars(plan.options).items() if name != "contrasts"}
+    settings |= {"surface": plan.surfaces} if plan.surfaces else {}
     summary = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "n_subjects": plan.n_subjects,
         "n_maps": len(plan.maps),
         "n_voxels": found.space.n_voxels,
+        **kind_of_voxel(found.space),
         "from_contrast": plan.from_contrast,
         "effect_units": plan.units,
         "has_variances": data.maps.variances is not None,
@@ -122,7 +125,8 @@ def check_group_folder(folder: Path, inputs: Mapping[str, Any]) -> None:
             f"{folder}: it holds first-level results, whose files would be replaced. Choose "
             f"another folder, such as {folder / 'group'}."
         )
-    targets = {os.path.realpath(folder / name) for name in (_MASK, _DESIGN, _SUBJECTS)}
+    names = (_DESIGN, _SUBJECTS, *(f"mask{ending}" for ending in MAP_ENDINGS.values()))
+    targets = {os.path.realpath(folder / name) for name in names}
     for name in ("mask", "design", "participants"):
         if (source := inputs.get(name)) and os.path.realpath(str(source)) in targets:
             raise InputError(

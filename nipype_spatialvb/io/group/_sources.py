@@ -9,7 +9,7 @@ from typing import Any
 
 from ..._errors import InputError, counted, each, listing
 from ...records import GroupMapOptions
-from ..images import MapImage
+from ..images import MapImage, open_map
 from ._folders import FitFolder, fits_in, only_contrast, without_overlap
 from ._labels import bare, entities_in, with_entities
 from ._maps import MapInMemory, Remarks, SubjectMap
@@ -47,7 +47,7 @@ def read_study(folder: Path, inputs: Mapping[str, Any]) -> StudyResults:
 
 
 def open_source(source: Any) -> MapImage:
-    return source.effect if isinstance(source, MapInMemory) else MapImage.open(Path(source))
+    return source.effect if isinstance(source, MapInMemory) else open_map(Path(source))
 
 
 def _once(items: Sequence[Any]) -> list[Any]:
@@ -66,12 +66,12 @@ def _opened(item: Any, inputs: Mapping[str, Any], remarks: Remarks) -> Sequence[
         if item.key:
             entities |= {"sub": bare(item.key)} | entities_in(item.key)
         parts = item.effect, item.variance, item.mean
-        return [SubjectMap(item.name, item.place, *parts, entities, item.units)]
+        return [SubjectMap(item.name, item.place, *parts, entities, item.units, fit=item.space)]
     path = Path(os.path.abspath(item))
     if not path.is_dir():
         if path.name.endswith("fit.npz"):
             raise InputError(f"{path}: this is a stored fit. Give the folder that holds it.")
-        return [SubjectMap(str(path), str(path), MapImage.open(path))]
+        return [SubjectMap(str(path), str(path), open_map(path))]
     if is_study(path):
         study = read_study(path, inputs)
         fits = study.having(inputs.get("from_contrast") or only_contrast(study.fits), remarks)

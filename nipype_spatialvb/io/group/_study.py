@@ -13,6 +13,7 @@ from ._kinds import NATIVE_SPACES
 from ._maps import Remarks
 
 _FLAGS = {"task": "--task", "space": "--space", "res": "--resolution"}
+_FLAGS |= {"den": "--filter den-LABEL", "hemi": "--filter hemi-LABEL"}
 _NONE = "none"
 
 
@@ -30,6 +31,15 @@ class _Row(NamedTuple):
 
 def is_study(folder: Path) -> bool:
     return (folder / "study.json").is_file()
+
+
+def hemispheres_in(folder: Path, filters: Mapping[str, Any]) -> list[str]:
+    """The labels of those that were fitted apart, if every fit that passes `filters` is of one."""
+    rows = [_Row(row, own) for own, row in recorded_rows(folder) if row.status == DONE]
+    for key, values in filters.items():
+        rows = [row for row in rows if row.values(key) <= _plain(key, values)]
+    found = {own for row in rows for own in row.values("hemi")}
+    return [] if _NONE in found else sorted(found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +132,7 @@ def _check_comparable(folder: Path, rows: list[_Row]) -> None:
         raise InputError(
             f"{folder}: {rows[0].status.prefix} is in the subject's own space, where a voxel is "
             "not the same place in other subjects. Run the participant level with the --space of "
-            "a template, such as MNI152NLin2009cAsym."
+            "a template, such as MNI152NLin2009cAsym or fsLR."
         )
 
 

@@ -20,9 +20,9 @@ class GroupPage(NamedTuple):
     is_outdated: bool
 
 
-def folder_of_contrast(folder: Path, contrast: str) -> Path:
-    """Where there is one analysis for each of several first-level contrasts."""
-    return folder / f"from-{safe_label(contrast)}"
+def folder_of_contrast(folder: Path, contrast: str, hemisphere: str | None = None) -> Path:
+    """Where there is one analysis for each of several first-level contrasts, or hemispheres."""
+    return folder / (f"from-{safe_label(contrast)}" + (f"_hemi-{hemisphere}" if hemisphere else ""))
 
 
 def is_of_a_study(folder: Path) -> bool:

@@ -7,7 +7,9 @@ from ._in_memory import ImageSources
 from ._map_images import MapImage
 from ._masks import as_mask
 from ._opened_runs import open_runs
+from ._opening_maps import map_of, open_map
 from ._peak_tables import write_peaks
 from ._regions import most_probable_tissues, read_regions, read_tissues
 from ._repetition_time import check_tr, known_tr
+from ._surface_maps import SurfaceMap
 from ._volumes import count_scans, group_runs

@@ -21,7 +21,7 @@ from ...limits import MAX_GRID_VOXELS, MAX_SCANS, check_limit
 from ...machine import check_memory
 from ...records import Array
 from ..files import InMemory, Source, write_bytes
-from ..surfaces import is_surface, map_ending, name_maps, surface_bytes
+from ..surfaces import MAP_ENDINGS, is_surface, name_maps, surface_bytes
 
 Image = Any
 STATMAP_MARK = "spatialvb stat-"
@@ -182,7 +182,7 @@ def _write(path: Path, image: Image) -> Path:
 
 
 def _write_surface(folder: Path, stem: str, space: Space, values: Array, mark: str = "") -> Path:
-    path = folder / (stem + map_ending(space))
+    path = folder / (stem + MAP_ENDINGS[space.noun])
     write_bytes(path, surface_bytes(space, values, stem.removesuffix("_statmap"), mark))
     return path
 

@@ -16,6 +16,7 @@ from ...geometry import Volume
 from ...limits import MAX_GRID_VOXELS, check_limit
 from ...machine import check_memory
 from ...records import Array
+from ..surfaces import SurfaceFile
 from ._forms import whole_grid
 from ._header_checks import coordinate_warnings
 from ._images import Image, describe_grid, open_image, reading, turn_to_grid
@@ -117,6 +118,8 @@ class MapImage:
 
     def turn_to(self, first: "MapImage") -> Array | None:
         """Refuses an image that is not on the grid of `first`, in any order of the axes."""
+        if isinstance(first.image, SurfaceFile):
+            raise self.unlike(first)
         own, shape = ((*item.image.shape, 1, 1)[:3] for item in (self, first))
         with suppress(InputError):
             return turn_to_grid(Path(self.name), self.image, shape, first.image.affine)
@@ -124,6 +127,12 @@ class MapImage:
             f"{self.name}: its grid is {describe_grid(own, self.image.affine)}, but that of "
             f"{first.name} is {describe_grid(shape, first.image.affine)}. Resample all to one "
             "grid, in one template's space."
+        )
+
+    def unlike(self, first: "MapImage") -> InputError:
+        return InputError(
+            f"{self.name} and {first.name}: one is a volume, and the other is on a surface. Give "
+            "all maps, and the mask, in one format."
         )
 
     def read(self, first: "MapImage") -> Array:

@@ -1,7 +1,7 @@
 """The package's own files: stored fits, checkpoints, results and a study's index."""
 
 from ._checkpoint import CheckpointFile, fit_identity
-from ._fit_folders import size_of_fit, stored_fit_in
+from ._fit_folders import sheets_of_fit, size_of_fit, stored_fit_in
 from ._publish import SUPERSEDED_FOLDER, publish
 from ._stored_findings import findings_keys, load_findings, save_findings
 from ._stored_fit import load_stored_fit, save_fit

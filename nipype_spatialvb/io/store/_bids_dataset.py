@@ -11,6 +11,7 @@ DESCRIPTION = "dataset_description.json"
 _IGNORED = (
     *("/logs", "/group", "/study.json", "/subjects.tsv", "*.html", "*.npz"),
     *("*_statmap.*", "*_mean.nii.gz", "sub-*.tsv", "sub-*.json"),
+    *("*.dscalar.nii", "*.func.gii"),
 )
 
 

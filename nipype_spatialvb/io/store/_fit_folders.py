@@ -4,11 +4,13 @@ import os
 from pathlib import Path
 
 from ..._errors import InputError, listing
+from ...geometry import Sheet
 from ...records import DONE, Size
 from .._given import existing_path
 from ._archive import open_archive
 from ._stored_fit import FORMAT_VERSION
 from ._stored_inputs import decode_bold, decode_design
+from ._stored_surfaces import decode_layout
 from ._study_index import recorded_statuses
 
 _SUFFIX = "_fit.npz"
@@ -24,6 +26,12 @@ def size_of_fit(path: Path) -> Size:
     with open_archive(path, "fit", FORMAT_VERSION) as content:
         bold = decode_bold(*content)
         return Size.of(bold.space, bold.runs).with_design(decode_design(*content))
+
+
+def sheets_of_fit(path: Path) -> dict[str, Sheet]:
+    """The meshes of a fit on a surface, by structure."""
+    with open_archive(path, "fit", FORMAT_VERSION) as (header, arrays):
+        return decode_layout(header["bold"]["surface"], arrays)[1]
 
 
 def _fit_in(folder: Path) -> Path:

@@ -1,7 +1,8 @@
 """CIFTI and GIFTI files, and the meshes that their vertices lie on."""
 
 from ._files import SurfaceFile, SurfaceInMemory
+from ._hemispheres import SIDES
 from ._layout import BrainModel, Layout, file_rows, sheets_of
 from ._meshes import WHERE_MESHES_ARE, read_meshes
 from ._opening import is_surface, is_surface_image, open_surface_file, stem_of
-from ._writing import map_ending, name_maps, surface_bytes
+from ._writing import MAP_ENDINGS, name_maps, surface_bytes

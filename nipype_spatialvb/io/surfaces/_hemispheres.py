@@ -7,6 +7,8 @@ from pathlib import Path
 from ..._errors import InputError
 
 LEFT, RIGHT = "CORTEX_LEFT", "CORTEX_RIGHT"
+SIDES = {"L": LEFT, "R": RIGHT}
+"""By their labels in BIDS."""
 _ENTITY = re.compile(r"(?<![^\W_])hemi-([LR])(?![^\W_])")
 _WORD = re.compile(r"^([lr])h[._]|\.([lr])h\.|(?:^|\.)([LR])\.")
 _OF_MESH = re.compile(r"(?i)(?<![^\W_])(?:([lr])h|(l)eft|(r)ight)(?![^\W_])")
@@ -33,9 +35,7 @@ def stated_structure(
 
 
 def _side(match: re.Match[str] | None) -> str:
-    if not match:
-        return ""
-    return LEFT if next(filter(None, match.groups())).upper() == "L" else RIGHT
+    return SIDES[next(filter(None, match.groups())).upper()] if match else ""
 
 
 def spoken(structure: str) -> str:

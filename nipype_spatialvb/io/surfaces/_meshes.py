@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,11 +57,12 @@ def read_meshes(
         raise _wrong_number(len(sources), models, layout, data)
     meshes = each(_read, map(as_source, sources))
     warnings = each(lambda mesh, model: _checked(mesh, model, data), meshes, models)
-    if len(meshes) > 1 and np.array_equal(*(own.sheet.coordinates for own in meshes[:2])):
-        if not meshes[0].shape and not (meshes[0].structure and meshes[1].structure):
+    for left, right in pairwise(meshes):
+        is_same = np.array_equal(left.sheet.coordinates, right.sheet.coordinates)
+        if is_same and not (left.shape or (left.structure and right.structure)):
             raise InputError(
-                f"{meshes[1].name}: it is given for both hemispheres. Give --surface the left "
-                "mesh, and then the right."
+                f"{right.name}: it is given for both hemispheres. Give --surface the left mesh, "
+                "and then the right."
             )
     pairs = zip(models, meshes, strict=True)
     sheets = {model.structure or mesh.structure or mesh.side: mesh.sheet for model, mesh in pairs}

@@ -1,27 +1,23 @@
 """Maps as dense scalar CIFTI or as GIFTI."""
 
 import io
+from html import escape
 from typing import Any
 from weakref import WeakKeyDictionary
-from xml.sax.saxutils import escape, quoteattr
 
 import nibabel as nib
 import numpy as np
 from nibabel.cifti2 import Cifti2MetaData
 
-from ...geometry import Grayordinates, Mesh, Space
+from ...geometry import Grayordinates, Space
 from ...records import Array
 from ._cifti import EXTENSION_CODE, INDEX_PREFIX, STRUCTURE_PREFIX
 from ._files import MARK_KEY
 from ._layout import Layout
 
+MAP_ENDINGS = {"voxel": ".nii.gz", "vertex": ".func.gii", "grayordinate": ".dscalar.nii"}
+"""By the space's `noun`."""
 _XML_OF_MODELS: "WeakKeyDictionary[Space, str]" = WeakKeyDictionary()
-
-
-def map_ending(space: Space) -> str:
-    if isinstance(space, Grayordinates):
-        return ".dscalar.nii"
-    return ".func.gii" if isinstance(space, Mesh) else ".nii.gz"
 
 
 def name_maps(image: Any, name: str, description: str) -> Any:
@@ -89,7 +85,7 @@ def _brain_models(layout: Layout) -> str:
             content = f"<VoxelIndicesIJK>{_lines(voxels)}</VoxelIndicesIJK>"
         parts.append(
             f'<BrainModel IndexOffset="{first}" IndexCount="{len(own.places)}" '
-            f"BrainStructure={quoteattr(STRUCTURE_PREFIX + own.structure)} ModelType={kind}>"
+            f'BrainStructure="{STRUCTURE_PREFIX}{escape(own.structure)}" ModelType={kind}>'
             f"{content}</BrainModel>"
         )
         first += len(own.places)

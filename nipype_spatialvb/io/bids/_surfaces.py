@@ -1,0 +1,95 @@
+"""A study's runs on the surface, and the meshes that go with them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from ..._errors import InputError, listing
+from ..surfaces import SIDES, WHERE_MESHES_ARE, open_surface_file
+from ._bids_files import BidsFile, Dataset
+from ._echoes import is_magnitude
+
+CIFTI, GIFTI = ".dtseries.nii", ".func.gii"
+NATIVE = "fsnative"
+_LAYERS = ("midthickness", "white", "smoothwm", "pial")
+"""From the best."""
+_MESH_DENSITY = {"91k": "32k", "170k": "59k"}
+"""CIFTI is named for all its grayordinates, and a mesh for one hemisphere's vertices."""
+
+
+def is_surface_run(file: BidsFile) -> bool:
+    return (
+        file.suffix == "bold"
+        and file.extension in (CIFTI, GIFTI)
+        and file.entities.get("desc", "preproc") == "preproc"
+        and (file.extension == CIFTI or file.entities.get("hemi") in SIDES)
+        and is_magnitude(file)
+    )
+
+
+def surface_format(files: Sequence[BidsFile], filters: Mapping[str, Sequence[str]]) -> str | None:
+    """The extension of the runs to take, if the space that is asked for has them on a surface."""
+    spaces = filters.get("space", ())
+    found = {f.extension for f in files if is_surface_run(f) and f.entities.get("space") in spaces}
+    prefers_cifti = "fsLR" in spaces and "hemi" not in filters
+    return next(
+        (own for own in (CIFTI, GIFTI)[:: 1 if prefers_cifti else -1] if own in found), None
+    )
+
+
+def meshes_for(runs: Sequence[BidsFile], derived: Dataset, given: Sequence[str]) -> list[str]:
+    """One for each hemisphere in the runs, left first. `given` take the place of the dataset's."""
+    first = runs[0]
+    if first.extension == GIFTI:
+        sides = [first.entities["hemi"]]
+        given = [given[list(SIDES).index(sides[0])]] if len(given) == len(SIDES) else given
+    elif not given:
+        listed = [own.structure for own in open_surface_file(first.path).layout.surfaces]
+        sides = [side for side, structure in SIDES.items() if structure in listed]
+    return list(given) or [str(_mesh(runs, side, derived)) for side in sides]
+
+
+def _mesh(runs: Sequence[BidsFile], side: str, derived: Dataset) -> Path:
+    run, sessions = runs[0], {own.entities.get("ses") for own in runs}
+    space = run.entities["space"]
+
+    def rank(file: BidsFile) -> tuple[int, int]:
+        session = file.entities.get("ses")
+        return _LAYERS.index(file.suffix), 0 if sessions == {session} else 1 + bool(session)
+
+    files = [
+        file
+        for file in derived.anatomical_files(run.entities["sub"])
+        if file.extension == ".surf.gii"
+        and file.suffix in _LAYERS
+        and (file.entities.get("hemi"), file.entities.get("desc")) == (side, None)
+        and _is_of_space(file, run)
+    ]
+    best = [file.path for file in files if rank(file) == min(map(rank, files))]
+    if len(best) > 1 and space == NATIVE:  # on a template's mesh, all have the same vertices
+        raise InputError(
+            f"{run.path}: the meshes {listing(path.name for path in best)} may each be its own. "
+            "Choose with --session-label, or give this participant's with --surface."
+        )
+    for path in (*best, *_of_freesurfer(derived.root, space, side)):
+        return path
+    raise InputError(
+        f"{derived.root}: it has no hemi-{side} midthickness mesh in the space {space} for this "
+        f"participant. Give --surface for each hemisphere, left first. {WHERE_MESHES_ARE}"
+    )
+
+
+def _is_of_space(mesh: BidsFile, run: BidsFile) -> bool:
+    space, density = mesh.entities.get("space"), mesh.entities.get("den")
+    if run.entities["space"] == NATIVE:
+        return space in (None, NATIVE, "T1w") and density is None
+    wanted = run.entities.get("den")
+    return space == run.entities["space"] and (
+        not (wanted and density) or density in (wanted, _MESH_DENSITY.get(wanted))
+    )
+
+
+def _of_freesurfer(root: Path, space: str, side: str) -> Iterator[Path]:
+    """fMRIPrep copies each fsaverage that it uses into FreeSurfer's folder."""
+    for folder in (root / "sourcedata", root.parent) if space.startswith("fsaverage") else ():
+        if (path := folder / "freesurfer" / space / "surf" / f"{side.lower()}h.white").is_file():
+            yield path
