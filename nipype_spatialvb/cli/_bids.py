@@ -43,8 +43,8 @@ class _UnlessGroup(Flag):
 def _only_one(context: click.Context, parameter: click.Parameter, values: tuple[str]) -> str | None:
     if len(set(values)) > 1:
         raise InputError(
-            f"--task is given as {listing(dict.fromkeys(values))}, but a command analyses one task. "
-            "Run it once for each."
+            f"--task is given as {listing(dict.fromkeys(values))}, but a command analyses one "
+            "task. Run it once for each."
         )
     return next(iter(values), None)
 

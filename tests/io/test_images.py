@@ -154,7 +154,7 @@ def test_what_is_not_a_volume_series():
     for name, message in (
         ("a.dtseries.nii", "surface"),
         ("renamed.nii", "surface"),
-        ("a.func.gii", "surface"),
+        ("a.func.gii", "no data"),
         (save_events("e.tsv", EVENTS), "Repeat an option"),
         ("single.nii", "not a time series"),
         ("cut.nii.gz", "truncated"),

@@ -76,7 +76,7 @@ def find_subjects(
         raise InputError("Give --surface once for each hemisphere, left first.")
     found = (
         _subjects(raw, derived, task, asked, known, own, confounds, extension, meshes)
-        for own in [{**filters, "hemi": [side]} for side in sides] or [filters]
+        for own in [{**filters, "hemi": [side]} for side in sides] or [{**filters}]
     )
     return sorted((subject for own in found for subject in own), key=lambda own: own.label)
 

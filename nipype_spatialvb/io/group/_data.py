@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 from statistics import median_low
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..._errors import InputError, counted, listing
-from ...geometry import Volume
+from ...geometry import Grayordinates, Mesh, Volume
 from ...records import Array, GroupMaps
 from ..images import MapImage, as_mask
 from ._maps import Observation, Remarks, SubjectMap
@@ -70,7 +70,7 @@ def count_voxels(plan: GroupPlan) -> int:
 class _Reader:
     def __init__(self, plan: GroupPlan, remarks: Remarks) -> None:
         self._first, self._mask = plan.first, plan.mask
-        self.space: Any = plan.whole
+        self.space = cast("Volume | Mesh | Grayordinates", plan.whole)
         if plan.mask:
             values = np.nan_to_num(plan.mask.read(plan.first))
             inside, notes = as_mask(Path(plan.mask.name), values)

@@ -25,10 +25,10 @@ def space_of(maps: Sequence[SubjectMap], meshes: Sequence[Any], remarks: Remarks
     named = next((m.effect for m in maps if m.effect.image.layout.models[0].structure), first)
     layout, fits = named.image.layout, [own for own in maps if own.fit]
     if fits and not meshes:
-        return layout.space(_mean_sheets(fits, remarks))  # type: ignore[no-any-return]
+        return layout.space(_mean_sheets(fits, remarks))
     sheets, warnings = read_meshes(meshes, layout, named.name)
     remarks.warnings += warnings
-    return layout.space(sheets)  # type: ignore[no-any-return]
+    return layout.space(sheets)
 
 
 def _mean_sheets(maps: Sequence[SubjectMap], remarks: Remarks) -> dict[str, Sheet]:

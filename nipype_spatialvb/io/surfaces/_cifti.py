@@ -150,7 +150,7 @@ def _layout(name: str, axis: Any, lists: list[Array]) -> Layout:
             if not (np.isfinite(affine).all() and np.linalg.det(affine[:3, :3])):
                 raise ValueError("its voxels have no valid grid")
             size = prod(shape)
-            places = np.ravel_multi_index(tuple(places.reshape(-1, 3).T), shape, order="F")
+            places = np.asarray(np.ravel_multi_index(places.reshape(-1, 3).T, shape, order="F"))
         check_limit(name, size, "vertices or voxels", MAX_GRID_VOXELS, "Repair the header")
         if (
             own.index_offset != sum(len(earlier.places) for earlier in models)
@@ -181,7 +181,7 @@ def _stored_blocks(path: Path, header: Any, rows: Array) -> Blocks:
             with np.errstate(over="ignore", invalid="ignore"):
                 for row in range(0, n_rows, len(chunk)):
                     own = chunk[: n_rows - row]
-                    if stream.readinto(own.reshape(-1).view(np.uint8)) != own.nbytes:
+                    if stream.readinto(own.reshape(-1).view(np.uint8).data) != own.nbytes:
                         raise EOFError("it ends before its last row")
                     part[row : row + len(own)] = own[:, first : first + span]
                 if slope is not None and (slope, intercept) != (1, 0):

@@ -1,5 +1,6 @@
 """What the readers of CIFTI, GIFTI and FreeSurfer's annotations all give."""
 
+import struct
 import zlib
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 from nibabel.cifti2 import Cifti2HeaderError
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
+from nibabel.wrapstruct import WrapStructError
 
 from ..._errors import InputError
 from ...machine import check_memory
@@ -24,8 +26,8 @@ Blocks = Generator[Array, None, None]
 _BLOCK_VALUES = 1 << 21
 _DAMAGE = (
     *(OSError, ValueError, LookupError, OverflowError, MemoryError, EOFError, TypeError),
-    *(AttributeError, AssertionError, ExpatError, zlib.error),
-    *(ImageFileError, HeaderDataError, Cifti2HeaderError),
+    *(AttributeError, AssertionError, ExpatError, zlib.error, struct.error),
+    *(ImageFileError, HeaderDataError, Cifti2HeaderError, WrapStructError),
 )
 
 

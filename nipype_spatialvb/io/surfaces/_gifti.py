@@ -31,11 +31,11 @@ class _HeaderParser(GiftiImageParser):
 
     def CharacterDataHandler(self, data: str) -> None:
         if self.write_to != "Data":
-            super().CharacterDataHandler(data)  # type: ignore[no-untyped-call]
+            super().CharacterDataHandler(data)
 
     def flush_chardata(self) -> None:
         if self.write_to != "Data":
-            super().flush_chardata()  # type: ignore[no-untyped-call]
+            super().flush_chardata()
 
 
 def load_gifti(path: Path, kind: Any = GiftiImageParser) -> Any:
@@ -132,7 +132,7 @@ def _time_step(metadata: list[Any]) -> float | None:
 def open_annotation(path: Path) -> SurfaceFile:
     with reading(path, "a FreeSurfer annotation"):
         try:
-            values, _, names = freesurfer.read_annot(path)  # type: ignore[no-untyped-call]
+            values, _, names = freesurfer.read_annot(path)
         except Exception as error:  # nibabel raises the bare class
             raise ValueError(error) from None
         labels = {key: bytes(own).decode(errors="replace") for key, own in enumerate(names)}

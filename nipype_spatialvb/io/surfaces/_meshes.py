@@ -141,7 +141,8 @@ def _arrays(source: Source) -> tuple[Array, Array, list[Any]]:
         else:
             with reading(source, "a FreeSurfer surface"), source.open("rb") as stream:
                 if stream.read(len(_FREESURFER_MAGIC)) == _FREESURFER_MAGIC:
-                    return *freesurfer.read_geometry(source), []  # type: ignore[no-untyped-call]
+                    geometry: Any = freesurfer.read_geometry(source)
+                    return geometry[0], geometry[1], []
     points, triangles = (
         [own for own in getattr(image, "darrays", ()) if own.intent == intent]
         for intent in (POINTSET, TRIANGLE)

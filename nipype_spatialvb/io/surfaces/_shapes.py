@@ -35,7 +35,7 @@ def broken_because(points: Array, triangles: Array) -> str | None:
     edge = np.median(np.linalg.norm(points[ends[0][::step]] - points[ends[1][::step]], axis=1))
     if not edge:
         return "most of its edges have no length"
-    if len(points) > 200 and edge > 0.7 * np.linalg.norm(points.std(axis=0)):
+    if len(points) > 100 and edge > 0.7 * np.linalg.norm(points.std(axis=0)):
         return "its triangles join vertices that lie far apart, as if they were of another mesh"
     return None
 

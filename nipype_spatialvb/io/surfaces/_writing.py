@@ -1,9 +1,9 @@
 """Maps as dense scalar CIFTI or as GIFTI."""
 
 import io
+from functools import lru_cache
 from html import escape
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import nibabel as nib
 import numpy as np
@@ -17,7 +17,6 @@ from ._layout import Layout
 
 MAP_ENDINGS = {"voxel": ".nii.gz", "vertex": ".func.gii", "grayordinate": ".dscalar.nii"}
 """By the space's `noun`."""
-_XML_OF_MODELS: "WeakKeyDictionary[Space, str]" = WeakKeyDictionary()
 
 
 def name_maps(image: Any, name: str, description: str) -> Any:
@@ -38,14 +37,12 @@ def surface_bytes(space: Space, values: Array, name: str, description: str) -> b
         return bytes(name_maps(space.image(values), name, description).to_bytes())
     # nibabel would take a second over the XML of each file.
     data = space.to_file_order(np.atleast_2d(values).astype(np.float32))
-    if space not in _XML_OF_MODELS:
-        _XML_OF_MODELS[space] = _brain_models(Layout.of(space))
     mark = f"<MD><Name>{MARK_KEY}</Name><Value>{escape(description)}</Value></MD>"
     maps = "".join(
         f"<NamedMap><MetaData>{mark}</MetaData><MapName>{escape(own)}</MapName></NamedMap>"
         for own in _names(name, len(data))
     )
-    axes = _axis(0, "SCALARS", maps) + _axis(1, "BRAIN_MODELS", _XML_OF_MODELS[space])
+    axes = _axis(0, "SCALARS", maps) + _axis(1, "BRAIN_MODELS", _brain_models(Layout.of(space)))
     xml = f'<CIFTI Version="2"><Matrix>{axes}</Matrix></CIFTI>'.encode()
     header: Any = nib.Nifti2Header()
     header.set_data_shape((1, 1, 1, 1, *data.shape))
@@ -93,4 +90,11 @@ def _brain_models(layout: Layout) -> str:
 
 
 def _lines(table: Array) -> str:
-    return "\n".join(" ".join(map(str, row)) for row in table.tolist())
+    return _text(table.tobytes(), table.dtype.str, table.shape[1])
+
+
+@lru_cache(64)
+def _text(content: bytes, dtype: str, width: int) -> str:
+    """All maps of a fit have the same lists."""
+    rows = np.frombuffer(content, dtype).reshape(-1, width).tolist()
+    return "\n".join(" ".join(map(str, row)) for row in rows)
