@@ -98,7 +98,7 @@ def expected_size(opened: OpenedRuns) -> Size:
     """Without reading the runs. If there is no mask, their first scans tell its size roughly."""
     size = Size.of(opened.outer_space, opened.runs)
     if opened.mask is not None:
-        return size
+        return replace(size, reading_bytes=opened.reading_bytes)
     with closing(opened.readers[0]()) as blocks, np.errstate(all="ignore"):
         total = next(blocks).sum(axis=0, dtype=float)
     n_read = int(bright_voxels(total, CANDIDATE_FRACTION).sum())

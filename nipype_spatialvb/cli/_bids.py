@@ -40,15 +40,6 @@ class _UnlessGroup(Flag):
         return not is_group and super().value_is_missing(value)
 
 
-def _only_one(context: click.Context, parameter: click.Parameter, values: tuple[str]) -> str | None:
-    if len(set(values)) > 1:
-        raise InputError(
-            f"--task is given as {listing(dict.fromkeys(values))}, but a command analyses one "
-            "task. Run it once for each."
-        )
-    return next(iter(values), None)
-
-
 class _StudyCommand(Command):
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         own, command = super().get_params(ctx), _COMMANDS.get(ctx.meta.get("analysis", ""), fit)
@@ -56,10 +47,22 @@ class _StudyCommand(Command):
         return own[:-1] + borrowed + own[-1:]  # --help stays last
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        for word, following in zip(args, [*args[1:], ""], strict=False):
-            if word.partition("=")[0] == "--analysis":
-                ctx.meta["analysis"] = word.partition("=")[2] or following
+        for analysis in _values_of("--analysis", args):
+            ctx.meta["analysis"] = analysis
+        if len(tasks := dict.fromkeys(_values_of("--task", args))) > 1:  # click takes the last
+            raise InputError(
+                f"--task is given as {listing(tasks)}, but a command analyses one task. Run it "
+                "once for each."
+            )
         return super().parse_args(ctx, _one_label_per_flag(args))
+
+
+def _values_of(flag: str, words: list[str]) -> list[str]:
+    return [
+        word.partition("=")[2] or following
+        for word, following in zip(words, [*words[1:], ""], strict=False)
+        if word.partition("=")[0] == flag
+    ]
 
 
 def _one_label_per_flag(words: list[str]) -> list[str]:
@@ -93,8 +96,6 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
 @_label(
     "--task",
     "The task to analyse, as in task-LABEL. The group level needs it only if there are several.",
-    multiple=True,
-    callback=_only_one,
     required=True,
     cls=_UnlessGroup,
 )

@@ -34,7 +34,7 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
         return _of_fit(interface._method(options).cost, size, options)
     if isinstance(interface, interfaces.PrepareBOLD):
         series = 4 * size.n_read * sum(size.scans)
-        images = (40 + 16 * len(size.scans)) * size.n_grid
+        images = (40 + 16 * len(size.scans)) * size.n_grid + size.reading_bytes
         return Needs(170 * MB + 1.1 * series + images, minutes_for(series / (20 * MB)))
     if isinstance(interface, interfaces.CompareBases):
         return _of_regions(replace(size, n_regressors=_LARGEST_BASIS * size.n_regressors), options)

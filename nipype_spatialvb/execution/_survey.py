@@ -77,7 +77,7 @@ class Survey:
     def design_of(self, inputs: Mapping[str, Any]) -> Design | None:
         """That of another subject of the study, who has these files."""
         own = {"in_files": inputs["bold_files"], "metadata": inputs["metadata"], "brain_masks": []}
-        data = self.inputs_of(self.prepare) | own | {"surface": inputs["surface"]}
+        data = self.inputs_of(self.prepare) | own | {"surface": inputs.get("surface", [])}
         tables = {name: inputs[name] for name in ("events_files", "confounds_files")}
         options = DesignOptions.from_values(self.inputs_of(self.design) | tables)
         return preview_subject(DataOptions.from_values(data), options, Problems()).design

@@ -89,6 +89,8 @@ class OpenedRuns:
     warnings: tuple[str, ...] = ()
     surfaces: tuple[str, ...] = ()
     """The meshes' files."""
+    reading_bytes: int = 0
+    """As in `Size`."""
 
     @property
     def outer_space(self) -> "Space":

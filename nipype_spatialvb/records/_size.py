@@ -25,6 +25,8 @@ class Size:
     n_regressors: int = 10
     n_nuisance: int = 20
     """Of the run that has most."""
+    reading_bytes: int = 0
+    """What the reader of surface data holds, besides the series."""
 
     @classmethod
     def of(cls, space: "Space", runs: Sequence[RunInfo]) -> "Size":

@@ -129,7 +129,7 @@ def _placed(subject: Subject, root: Path) -> Subject:
         "run_prefixes": [f"{prefix}_" for prefix in subject.run_prefixes],
         "participant_id": subject.participant_id,
     }
-    return replace(subject, inputs={**subject.inputs, **place})
+    return replace(subject, inputs={"surface": [], **subject.inputs, **place})
 
 
 def _value(subject: "Subject", key: str) -> object:

@@ -80,8 +80,9 @@ def test_workbench_reads_every_map(fitted):
         pytest.skip("Connectome Workbench is not installed")
     kind, out, _ = fitted
     image = svb.load_fit(out).contrast("task").effect
-    names = ("mask", "stat-ar_statmap", "contrast-c_stat-findings_statmap")
-    shown = {out / f"{name}{ENDINGS[kind]}": name.removesuffix("_statmap") for name in names}
+    paths = out.glob(f"*{ENDINGS[kind]}")
+    shown = {path: path.name.partition(".")[0].removesuffix("_statmap") for path in paths}
+    assert len(shown) > 10
     for path, name in (shown | {s.saved(image, f"python{ENDINGS[kind]}"): "stat-effect"}).items():
         told = subprocess.run(["wb_command", "-file-information", path], capture_output=True)
         assert (told.returncode, told.stderr) == (0, b"")

@@ -74,10 +74,7 @@ def test_fsnative_has_the_subjects_own_mesh_and_no_group(study):
 
 def test_volumes_are_taken_unless_a_surface_is_named(study):
     (subject,) = subjects(study)
-    assert (subject.prefix, subject.inputs["surface"]) == (
-        "sub-01_task-t_space-MNI152NLin6Asym",
-        [],
-    )
+    assert subject.prefix == "sub-01_task-t_space-MNI152NLin6Asym"
     with pytest.raises(InputError, match="no runs on a surface are chosen"):
         subjects(study, meshes=["mesh"])
 

@@ -263,9 +263,10 @@ def _complete(
         "events_files": [_events(raw, run) for run in runs],
         "metadata": [_timing(raw, derived, run) for run in runs],
         "brain_masks": [_readable(mask) for mask in masks if mask],
-        "surface": [_readable(Path(mesh)) for mesh in meshes],
         "confounds_files": [_confounds(run, files) for run in runs if confounds],
     }
+    if meshes:
+        inputs["surface"] = [_readable(Path(mesh)) for mesh in meshes]
     unnamed = ("desc",) if one_run_chosen else ("run", "desc")
     shared = {
         key: value

@@ -13,6 +13,8 @@ from ._masks import as_mask
 
 ALL_VERTICES = "none"
 """The mask's source, if none is given."""
+_BLOCK_BYTES, _MESH_BYTES = 40_000_000, 300
+"""For the blocks of scans on their way, and for each vertex of a mesh."""
 
 
 def open_surface_run(path: Source) -> SurfaceFile:
@@ -54,6 +56,8 @@ def on_surface(
         notes=tuple(text for _, notes in found for text in notes),
         warnings=tuple(warnings),
         surfaces=tuple(map(str, options.surface)),
+        reading_bytes=_BLOCK_BYTES
+        + int(layout.n_rows * (_MESH_BYTES + 4 * max(r.held_share * len(r.maps) for r in runs))),
     )
 
 

@@ -79,8 +79,11 @@ def cifti_of(image: Any, name: str) -> SurfaceFile:
     def read(rows: Array) -> Blocks:
         with reading(name, "CIFTI-2"):
             # `get_fdata` keeps what it has read, which its caller may since have changed.
-            held = getattr(image, "_fdata_cache", None) if nib.is_proxy(image.dataobj) else None
-            yield from blocks_of(np.asanyarray(image.dataobj) if held is None else held, rows)
+            values = image.dataobj
+            if nib.is_proxy(values):
+                held = getattr(image, "_fdata_cache", None)
+                values = np.asarray(values, np.float32) if held is None else held
+            yield from blocks_of(values, rows)
 
     with reading(name, "CIFTI-2"):
         return _described(name, image.header, image.shape, lists, read, image.get_filename())
@@ -130,7 +133,7 @@ def _described(
         ]
     if tuple(shape) != (len(maps), layout.n_rows) or not maps:
         raise ValueError(f"its data have the shape {tuple(shape)}, which its XML does not describe")
-    return SurfaceFile(name, layout, kinds[0], maps, read, step, path)
+    return SurfaceFile(name, layout, kinds[0], maps, read, step, path, 1 / _MOST_PASSES)
 
 
 def _layout(name: str, axis: Any, lists: list[Array]) -> Layout:

@@ -63,6 +63,8 @@ class SurfaceFile:
     step: float | None = None
     """Between scans, in seconds."""
     path: str | None = None
+    held_share: float = 1
+    """Of all its values as float32, how much `read` holds at once."""
 
     @property
     def shape(self) -> tuple[int, ...]:

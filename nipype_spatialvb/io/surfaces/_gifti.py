@@ -23,6 +23,8 @@ POINTSET, TRIANGLE = 1008, 1009
 _LABEL, _NODE_INDEX, _TIME_SERIES, _SHAPE = 1002, 2002, 2001, 2005
 _LONGEST_TR = 30
 """In seconds. GIFTI gives its TimeStep no unit, and FreeSurfer writes milliseconds."""
+_DECODING_COPIES = 5
+"""Of an array, as text, unzipped and as numbers."""
 _UNLABELLED = re.compile(r"(?i)unknown|\?\?\?|medial.?wall|background")
 
 
@@ -114,6 +116,7 @@ def _described(
         read=read,
         step=_time_step(metadata),
         path=path,
+        held_share=_DECODING_COPIES if is_table else 1,
     )
 
 
