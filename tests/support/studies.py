@@ -16,7 +16,8 @@ PREFIX = "sub-{0}/sub-{0}_task-pictures_space-MNI152NLin2009cAsym"
 def bids(study, *more, out="out"):
     """The command's words, for a quick fit of the example study."""
     words = ["bids", study, out, "participant", "--derivatives", study / "derivatives/fmriprep"]
-    options = "--task pictures --method vb --no-report --contrast c=face_new-house_new"
+    words += [] if "--task" in more else ["--task", "pictures"]
+    options = "--method vb --no-report --contrast c=face_new-house_new"
     return list(map(str, [*words, *options.split(), *more]))
 
 

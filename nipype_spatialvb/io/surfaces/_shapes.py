@@ -8,7 +8,7 @@ from ._hemispheres import LEFT, RIGHT
 
 _SAMPLE = 4000
 _LEAST_FOLDING = 1.15
-"""A surface's area over that of its convex hull. Even an average of many brains has 1.4."""
+"""A surface's area over that of its convex hull. Even an average of many brains has 1.35."""
 _MOST_CROWDED = 0.01
 """The share of edges that may have more than two triangles."""
 
@@ -42,7 +42,8 @@ def broken_because(points: Array, triangles: Array) -> str | None:
 
 def shape_of(sheet: Sheet, is_said_anatomical: bool) -> str:
     """``a sphere``, ``inflated`` or ``flat``; empty for any other."""
-    points = sheet.coordinates[:: 1 + len(sheet.coordinates) // _SAMPLE].astype(float)
+    used = np.unique(sheet.triangles)  # a flat map leaves the vertices of its cuts where they were
+    points = sheet.coordinates[used[:: 1 + len(used) // _SAMPLE]].astype(float)
     points -= points.mean(axis=0)
     widths = np.linalg.svd(points, compute_uv=False)
     if widths[-1] < 1e-4 * widths[0]:
