@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
-from .._errors import InputError
+from .._errors import InputError, listing
 from ..io import workflow_inputs
 from ..records import ANALYSES, FROM_THE_DATASET
 from ._analyses import take_arguments
 from ._bids_group import ONLY_FOR_GROUP, run_group_level
 from ._commands import anova, bases, fit, noise
 from ._execute import execute
-from ._flags import FOLDER, flag, flags
+from ._flags import FILE, FOLDER, flag, flags
 from ._help import Command, Flag
 from ._plugins import take_execution
 from ._study_summary import print_study
@@ -47,10 +47,22 @@ class _StudyCommand(Command):
         return own[:-1] + borrowed + own[-1:]  # --help stays last
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        for word, following in zip(args, [*args[1:], ""], strict=False):
-            if word.partition("=")[0] == "--analysis":
-                ctx.meta["analysis"] = word.partition("=")[2] or following
+        for analysis in _values_of("--analysis", args):
+            ctx.meta["analysis"] = analysis
+        if len(tasks := dict.fromkeys(_values_of("--task", args))) > 1:  # click takes the last
+            raise InputError(
+                f"--task is given as {listing(tasks)}, but a command analyses one task. Run it "
+                "once for each."
+            )
         return super().parse_args(ctx, _one_label_per_flag(args))
+
+
+def _values_of(flag: str, words: list[str]) -> list[str]:
+    return [
+        word.partition("=")[2] or following
+        for word, following in zip(words, [*words[1:], ""], strict=False)
+        if word.partition("=")[0] == flag
+    ]
 
 
 def _one_label_per_flag(words: list[str]) -> list[str]:
@@ -89,7 +101,19 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
 )
 @_labels("--participant-label --participant_label participant_labels", "Whom to analyse.", "all")
 @_labels("--session-label --session_label sessions", "The sessions to take.", "all, as one model")
-@_label("--space", "As in space-LABEL, or none for native; needed if there are several.")
+@_label(
+    "--space",
+    "As in space-LABEL, or none for native; needed if there are several. Surface data are taken "
+    "only if it is fsLR, fsnative or an fsaverage.",
+)
+@_study(
+    "--surface",
+    "For surface data: the mesh of each hemisphere, left first. Repeat it for more.",
+    "each subject's midthickness",
+    type=FILE,
+    metavar="MESH",
+    multiple=True,
+)
 @_label("--resolution", "As in res-LABEL; needed if there are several.")
 @_labels("--filter filters", "Any other entity, as in run-1.", metavar="KEY-VALUE")
 @flag("Drift and confounds", "--no-confounds", "Take none of fMRIPrep's confounds.", is_flag=True)
@@ -132,7 +156,7 @@ def _run_participants(analysis: str, dry_run: bool, options: dict[str, Any]) -> 
     execution = take_execution(options, default_plugin="MultiProc")
     if options["no_confounds"] and options["confound_columns"]:
         raise InputError("--no-confounds and --confound-columns contradict each other. Give one.")
-    places = ("bids_dir", "derivatives_dir", "output_dir", "task", "participant_labels")
+    places = ("bids_dir", "derivatives_dir", "output_dir", "task", "participant_labels", "surface")
     study = init_study_wf(
         **{name: options.pop(name) for name in places},
         filters=_take_filters(options),

@@ -35,12 +35,21 @@ class DataOptions(Options):
 
     in_files: Sequence[RunInput] = _data(
         (),
-        "Realigned, unsmoothed BOLD: for each run a 4-D image, or a list or folder of 3-D ones.",
+        "Realigned, unsmoothed BOLD: for each run a 4-D image, a list or folder of 3-D ones, "
+        "a .dtseries.nii or a .func.gii.",
         flag=None,
         required=True,
     )
+    surface: Sequence[InputFile] = _data(
+        (),
+        "For CIFTI or GIFTI runs: the midthickness mesh of each hemisphere, left first.",
+        metavar="MESH",
+    )
     mask_image: InputFile | None = _data(
-        None, "The voxels to analyse.", flag="--mask", default_text="from the mean image"
+        None,
+        "The voxels or vertices to analyse.",
+        flag="--mask",
+        default_text="from the mean image; on a surface, all",
     )
     brain_masks: Sequence[InputFile] = _data(
         (), "Further masks, such as each run's. Only voxels in all of them are analysed.", flag=None
@@ -244,6 +253,9 @@ SUBJECT_OPTIONS = (DataOptions, EventOptions, MatrixOptions, BasisOptions)
 """What ``spatialvb fit`` and `fit` take for the data and the design."""
 
 
-SUBJECT_INPUTS = ("bold_files", "events_files", "metadata", "brain_masks", "confounds_files")
+SUBJECT_INPUTS = (
+    *("bold_files", "events_files", "metadata", "brain_masks", "confounds_files"),
+    "surface",
+)
 FROM_THE_DATASET = (*SUBJECT_INPUTS, "design_files", "design_columns", "outlier_files")
 """In a study the dataset gives each subject its inputs, so users cannot set these."""

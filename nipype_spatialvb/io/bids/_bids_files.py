@@ -12,7 +12,7 @@ from ..files import read_text
 
 ACQUISITION = ("ses", "task", "acq", "ce", "dir", "run")
 """Images that agree in these hold the same scans."""
-_NAME = re.compile(r"([^.].*?)(\.nii|\.nii\.gz|\.tsv|\.json)")
+_NAME = re.compile(r"([^.].*?)(\.nii|\.nii\.gz|\.tsv|\.json|\.dtseries\.nii|\.(?:func|surf)\.gii)")
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,11 @@ class Dataset:
             for file in self._files_in(folder):
                 if (file.entities.get("sub"), file.entities.get("task")) == (subject, task):
                     yield file
+
+    def anatomical_files(self, subject: str) -> Iterator[BidsFile]:
+        top = self.root / f"sub-{subject}"
+        for folder in (top / "anat", *sorted(top.glob("ses-*/anat"))):
+            yield from self._files_in(folder)
 
     def tasks(self) -> list[str]:
         folders = [*self.root.glob("sub-*/func"), *self.root.glob("sub-*/ses-*/func")]
