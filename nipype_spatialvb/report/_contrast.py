@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from nibabel import affines
 
 from ..analysis import ContrastResult
 from ..console import finding_terms
@@ -13,7 +12,7 @@ from ..records import Array
 from . import _colours
 from ._colours import ColourScale
 from ._digits import format_effect, format_probability
-from ._mosaic import Slicer
+from ._painters import Painter
 from ._regions import BYTES_OF_ROW, regions_section
 from ._viewer import ViewerData
 
@@ -29,6 +28,7 @@ class Row(NamedTuple):
     voxel: int
     place: list[int]
     position: str
+    site: str
     probability: str
     effect: str
 
@@ -48,7 +48,7 @@ def contrast_section(
     result: ContrastResult,
     columns: Sequence[str],
     units: str,
-    slicer: Slicer,
+    slicer: Painter,
     viewer: ViewerData,
     n_peaks: int,
 ) -> dict[str, Any]:
@@ -65,15 +65,13 @@ def contrast_section(
     found = findings.found if findings else np.zeros_like(passed)
 
     def table(peaks: list[Peak], members: Array) -> Table:
-        voxels = np.flatnonzero(members)
-        positions, rows = affines.apply_affine(grid.affine, grid.places[voxels]), []
-        for peak in peaks[:n_peaks]:
-            offsets = positions - [peak.x, peak.y, peak.z]
-            voxel = int(voxels[np.einsum("nk,nk->n", offsets, offsets).argmin()])
+        voxels, rows = grid.locate(peaks[:n_peaks], np.flatnonzero(members)), []
+        for peak, voxel in zip(peaks, voxels, strict=False):
             text = format_effect(effect[voxel], sd[voxel])
             text += f" (row {largest[voxel] + 1})" if len(ppm.effect) > 1 else ""
             place, probability = grid.places[voxel].tolist(), format_probability(peak.probability)
-            rows.append(Row(peak, voxel, place, grid.describe(voxel), probability, text))
+            where = grid.describe(voxel), grid.site(voxel)
+            rows.append(Row(peak, voxel, place, *where, probability, text))
         return Table(rows, len(peaks))
 
     uncorrected = table(result.peaks, passed)

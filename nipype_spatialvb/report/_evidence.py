@@ -11,13 +11,12 @@ from ..analysis import Anova, BasisComparison, Comparison
 from ..console import effect_terms
 from ..inference import ModelRow, Response, Winner
 from ..records import Array, BoldInfo, reasons_for_doubt
-from ._backdrop import Backdrop
 from ._colours import FOUND, PROBABILITY, ColourScale
-from ._grid import Grid
 from ._html import render
 from ._methods import Methods, anova_methods, bases_methods, comparison_methods
-from ._mosaic import Mosaic, Slicer
+from ._painters import Picture, painter_of
 from ._plot import COLOURS, Line, Plot, plot
+from ._words import Words
 
 Responses = Mapping[str, Mapping[str, Response]]
 """By basis set, then by condition."""
@@ -45,8 +44,9 @@ def render_anova(result: Anova, graph: str | None) -> str:
 
 def render_bases(result: BasisComparison, graph: str | None) -> str:
     regions = _regions(result.models, result.winners)
+    units = Words.of(result.bold.space).reword(result.bold.data_units)
     for region, own in zip(regions[:_MAX_PLOTTED_REGIONS], result.responses.values(), strict=False):
-        region["responses"] = _response_plots(own, result.bold.data_units)
+        region["responses"] = _response_plots(own, units)
         region["n_conditions"] = len(next(iter(own.values())))
     shared = graph, result.bold, result.design.notes, result.warnings, bases_methods(result)
     return _page("Comparison of basis sets", *shared, regions=regions, has_responses=True)
@@ -72,6 +72,7 @@ def _page(
     return render(
         "evidence",
         graph,
+        Words.of(bold.space),
         title=title,
         runs=bold.runs,
         notes=list(dict.fromkeys((*bold.notes, *notes))),
@@ -97,15 +98,12 @@ def _maps(
     """Pseudo-probabilities above `level`. What is `found` has first call on the room."""
     if not maps:
         return {}
-    grid = Grid.of(bold)
-    slicer = Slicer(grid, Backdrop(grid, None))
+    slicer = painter_of(bold)
 
-    def picture(values: Array, shown: Array, scale: ColourScale) -> tuple[int, Mosaic | None]:
+    def picture(values: Array, shown: Array, scale: ColourScale) -> tuple[int, Picture | None]:
         if not shown.any() or slicer.n_bytes >= _MAX_PICTURE_BYTES:
             return int(shown.sum()), None
-        fullest = int(np.bincount(grid.places[shown, grid.axis]).argmax())
-        values = np.where(shown, values, np.nan)
-        return int(shown.sum()), slicer.mosaic(values, scale, _SLICES, also=[fullest])
+        return int(shown.sum()), slicer.overview(np.where(shown, values, np.nan), scale, _SLICES)
 
     plain = ColourScale(FOUND, 0, 1, "found")
     findings = [(k, *picture(v, v != 0, plain)) for k, v in (found or {}).items() if v.any()]

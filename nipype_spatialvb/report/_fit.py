@@ -11,16 +11,15 @@ from ..estimators import METHODS
 from ..geometry import Anatomy
 from ..records import StoredFit, reasons_for_doubt
 from . import _convergence, _time_courses
-from ._backdrop import Backdrop, anatomy_warnings
 from ._colours import REGION, ColourScale
 from ._contrast import contrast_section
 from ._design import correlation_section, design_section
-from ._grid import Grid
 from ._html import render
 from ._methods import effect_meaning, fit_methods
-from ._mosaic import Slicer
 from ._noise_maps import SLICES, noise_maps
+from ._painters import Painter, backdrop_warnings, painter_of
 from ._viewer import ViewerData
+from ._words import Words
 
 MAX_BYTES = 9_700_000
 _PEAKS, _FULL_TABLES = 25, 200
@@ -40,12 +39,12 @@ def render_report(
     read_series: _time_courses.SeriesReader | None = None,
 ) -> str:
     """`graph` is that of the workflow, in DOT."""
-    grid = Grid.of(stored.bold)
-    slicer = Slicer(grid, Backdrop(grid, anatomy))
-    mask = slicer.mosaic(np.ones(len(grid.order)), ColourScale(REGION, 0, 1, "mask"), SLICES)
+    space, slicer = stored.bold.space, painter_of(stored.bold, anatomy)
+    words = Words.of(space)
+    mask = slicer.mosaic(np.ones(space.n_voxels), ColourScale(REGION, 0, 1, "mask"), SLICES)
     maps = list(noise_maps(stored, slicer))
-    viewer = ViewerData(grid, slicer.backdrop, MAX_BYTES)
-    names, units = stored.design.regressors, stored.effect_units
+    viewer = ViewerData(slicer, MAX_BYTES)
+    names, units = stored.design.regressors, words.reword(stored.effect_units)
     contrasts = [
         contrast_section(
             result, names, units, slicer, viewer, _PEAKS if index < _FULL_TABLES else 1
@@ -56,9 +55,10 @@ def render_report(
         render,
         "fit",
         graph,
-        summary=summarise(stored),
+        words,
+        summary=summarise(stored) | {"effect_units": units},
         method=METHODS[stored.fit.method],
-        warnings=[*stored.warnings, *anatomy_warnings(stored.bold.space, anatomy)],
+        warnings=[*stored.warnings, *backdrop_warnings(slicer, space, anatomy)],
         doubts=reasons_for_doubt(stored.warnings),
         effect_meaning=effect_meaning(stored),
         anatomy=anatomy and anatomy.source,
@@ -67,7 +67,7 @@ def render_report(
         mask=mask,
         design=design_section(stored.design),
         correlations=correlation_section(stored.design, stored.fit.first_scans),
-        courses=read_series and _courses(stored, read_series, contrasts, grid),
+        courses=read_series and _courses(stored, read_series, contrasts, slicer),
         max_scans=_time_courses.MAX_SCANS,
         maps=maps,
         priors=_learnt_priors(stored),
@@ -81,13 +81,13 @@ def render_report(
 
 
 def _courses(
-    stored: StoredFit, read: _time_courses.SeriesReader, contrasts: list[Any], grid: Grid
+    stored: StoredFit, read: _time_courses.SeriesReader, contrasts: list[Any], slicer: Painter
 ) -> list[tuple[Any, ...]]:
     if not (peaks := _time_courses.chosen_peaks(contrasts)):
         return []
     plots = _time_courses.time_course_plots(stored, read, [voxel for *_, voxel in peaks])
     return [
-        (name, cluster, grid.describe(voxel), plot)
+        (name, cluster, slicer.grid.describe(voxel), slicer.grid.site(voxel), plot)
         for (name, cluster, voxel), plot in zip(peaks, plots, strict=True)
     ]
 

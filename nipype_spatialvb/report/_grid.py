@@ -1,9 +1,12 @@
 """The voxel grid, turned so that its axes point to the subject's right, front and top."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from nibabel import affines, orientations
 
 from ..geometry import Volume
+from ..inference import Peak
 from ..records import Array, BoldInfo
 
 _MARGIN = 2
@@ -63,11 +66,21 @@ class Grid:
         """To one decimal, with halves rounded up, as in the viewer."""
         return np.asarray(np.floor(10 * affines.apply_affine(self.affine, place) + 0.5) / 10)
 
+    def locate(self, peaks: Sequence[Peak], voxels: Array) -> list[int]:
+        """Among `voxels`."""
+        positions = affines.apply_affine(self.affine, self.places[voxels])
+        offsets = (positions - [peak.x, peak.y, peak.z] for peak in peaks)
+        return [int(voxels[np.einsum("nk,nk->n", own, own).argmin()]) for own in offsets]
+
     def middle_voxel(self) -> int:
         return int(np.abs(self.places - self.places.mean(axis=0)).sum(axis=1).argmin())
 
     def describe(self, voxel: int) -> str:
         return ", ".join(f"{value:g}" for value in self.millimetres(self.places[voxel]))
+
+    def site(self, voxel: int) -> str:
+        """Its coordinates say all."""
+        return ""
 
 
 def upright(plane: Array) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from ..analysis import GroupAnalysis
-from ..geometry import Anatomy, Volume
+from ..geometry import Anatomy, Space, Volume
 from ..io.group import GroupData, group_summary
 from ..records import Array
-from ._backdrop import Backdrop, anatomy_warnings
+from ._backdrop import Backdrop
 from ._colours import MAGNITUDE, ColourScale
 from ._contrast import contrast_section
 from ._design import matrix_panel
@@ -20,8 +20,11 @@ from ._html import render
 from ._methods_group import group_methods
 from ._mosaic import Slicer
 from ._noise_maps import SLICES
+from ._painters import Painter, backdrop_warnings
 from ._subject_plots import subject_plots
+from ._surfaces import Surfaces
 from ._viewer import ViewerData
+from ._words import Words
 
 _PEAKS = 25
 _MAX_COLUMNS_IN_TABLE = 8
@@ -34,18 +37,10 @@ def render_group(
 ) -> str:
     """`graph` is that of the workflow, in DOT."""
     summary, design = group_summary(data, found), data.plan.design
-    space, covered = found.space.grid("The report"), data.maps.space.grid("The report")
-    under = _outline(covered) if data.mean_image is None else data.mean_image
-    name = "the outline of the maps" if data.mean_image is None else "the subjects' mean image"
-
-    def slicer_of(own: Volume) -> Slicer:
-        grid = Grid(own, under, _UNKNOWN_SPACE, framing=covered.mask)
-        return Slicer(grid, Backdrop(grid, anatomy, name))
-
-    slicer, wider = slicer_of(space), slicer_of(covered)
-    wider.backdrops = slicer.backdrops  # their grids are cut alike
+    words = Words.of(found.space)
+    slicer, wider = _painters(data, found.space, anatomy)
     between = _spread_scale(found.between_sd, f"SD between subjects ({summary['effect_units']})")
-    viewer, contrasts = ViewerData(slicer.grid, slicer.backdrop, MAX_BYTES), []
+    viewer, contrasts = ViewerData(slicer, MAX_BYTES), []
     maps = {
         "between": slicer.mosaic(found.between_sd, between, SLICES),
         "coverage": wider.mosaic(found.coverage, ColourScale(MAGNITUDE, 0, 1, "share"), SLICES),
@@ -60,17 +55,36 @@ def render_group(
         render,
         "group",
         graph,
+        words,
         summary=summary,
-        warnings=[*summary["warnings"], *anatomy_warnings(space, anatomy)],
+        warnings=[*summary["warnings"], *backdrop_warnings(slicer, found.space, anatomy)],
         anatomy=anatomy and anatomy.source,
         slicer=slicer,
         contrasts=contrasts,
         maps=maps,
         design=_design_section(data),
-        methods=group_methods(summary),
+        methods=group_methods(summary, found.space),
     )
     room = MAX_BYTES - len(page(viewer=None).encode(errors="replace"))
     return page(viewer=viewer.within(room))
+
+
+def _painters(data: GroupData, space: Space, anatomy: Anatomy | None) -> tuple[Painter, Painter]:
+    """Of the analysed `space`, and of all that any subject has."""
+    if not isinstance(space, Volume):
+        surfaces = Surfaces(space, anatomy)
+        return surfaces, surfaces.widened(data.maps.space)
+    covered = data.maps.space.grid("The report")
+    under = _outline(covered) if data.mean_image is None else data.mean_image
+    name = "the outline of the maps" if data.mean_image is None else "the subjects' mean image"
+
+    def slicer_of(own: Volume) -> Slicer:
+        grid = Grid(own, under, _UNKNOWN_SPACE, framing=covered.mask)
+        return Slicer(grid, Backdrop(grid, anatomy, name))
+
+    slicer, wider = slicer_of(space), slicer_of(covered)
+    wider.backdrops = slicer.backdrops  # their grids are cut alike
+    return slicer, wider
 
 
 def _outline(space: Volume) -> Array:

@@ -8,36 +8,60 @@ from typing import Any
 
 import jinja2
 
-from .._errors import counted
 from ..inference import format_share
 from ._digits import format_probability
 from ._graphviz import draw_dot
 from ._pictures import data_uri
+from ._words import VOLUME, Words, structure_name
 
 
-def render(template: str, graph: str | None, **values: Any) -> str:
+def render(template: str, graph: str | None, words: Words = VOLUME, /, **values: Any) -> str:
     """`graph` is that of the workflow, in DOT."""
-    page = _environment().get_template(f"{template}.html.jinja")
+    page = _environment(words).get_template(f"{template}.html.jinja")
     return page.render(values, graph=graph and _drawing(graph))
 
 
+class _Templates(jinja2.PackageLoader):
+    """They speak of voxels, and are reworded before any user's text goes into them."""
+
+    def __init__(self, words: Words) -> None:
+        super().__init__(__package__, ".")
+        self._words = words
+
+    def get_source(self, environment: jinja2.Environment, template: str) -> Any:
+        source, *rest = super().get_source(environment, template)
+        return source if template == "surface.html.jinja" else self._words.reword(source), *rest
+
+
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(words: Words) -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
+        loader=_Templates(words),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    style, script = (
-        (files(__package__) / name).read_text("utf-8") for name in ("report.css", "viewer.js")
-    )
+    on_surface = words != VOLUME
+    style = _joined("report.css", *["surface.css"] * on_surface)
+    script = _joined("viewer.js", "viewer_surface.js" if on_surface else "viewer_volume.js")
     # The page's policy lets no other script run, and nothing be fetched.
     digest = b64encode(sha256(script.encode()).digest()).decode()
-    environment.globals.update(style=style, script=script, script_digest=digest)
-    environment.filters.update(counted=counted, probability=format_probability, share=format_share)
+    environment.globals.update(
+        style=style, script=script, script_digest=digest, on_surface=on_surface
+    )
+    environment.filters.update(
+        counted=words.counted,
+        reworded=words.reword,
+        structure=structure_name,
+        probability=format_probability,
+        share=format_share,
+    )
     return environment
+
+
+def _joined(*names: str) -> str:
+    return "\n".join((files(__package__) / name).read_text("utf-8") for name in names)
 
 
 @lru_cache(maxsize=1)

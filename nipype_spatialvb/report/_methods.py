@@ -9,10 +9,11 @@ from .._version import __version__
 from ..analysis import Anova, BasisComparison, Comparison
 from ..estimators import METHODS, PENNY_2007, REFERENCES
 from ..inference import FIRM, N_RESAMPLES
-from ..records import DONE, Design, Status, StoredFit
+from ..records import DONE, BoldInfo, Design, Status, StoredFit
 from ._methods_data import data_sentences, describe_basis, named, nuisance_sentences, task_sentences
 from ._methods_findings import contrast_sentences, effect_sentences
 from ._methods_model import model_sentences, outcome_sentences
+from ._words import VOLUME, Words
 
 _EVIDENCE = f"Models were compared by their log evidence, as in {PENNY_2007}."
 _FREE_ENERGY = "The evidence of a variational fit was approximated by its free energy."
@@ -47,23 +48,30 @@ def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> Me
     sentences = [*data_sentences(stored.bold, stored.package_version), *_fit_sentences(stored)]
     sentences += outcome_sentences(stored.fit)
     if contrasts:
-        sentences += filter(None, [METHODS[stored.fit.method].posterior_words])
-        sentences += [*contrast_sentences(contrasts), *_threshold_sentences(contrasts)]
+        words, posterior = Words.of(stored.bold.space), METHODS[stored.fit.method].posterior_words
+        claims = [
+            posterior,
+            *contrast_sentences(contrasts),
+            *_threshold_sentences(contrasts, words),
+        ]
+        sentences += map(words.reword, filter(None, claims))
         sentences.append(f"Effects are in {effect_meaning(stored)}.")
     return with_references(sentences)
 
 
 def effect_meaning(stored: StoredFit) -> str:
+    units = Words.of(stored.bold.space).reword(stored.effect_units)
     if stored.design.is_ready_made:
-        return stored.effect_units
+        return units
     is_modulated = any("_x_" in name for name in stored.design.regressors)
     per_unit = " (and per unit of any modulator)" * is_modulated
-    return f"{stored.effect_units}, at the peak of the response to one event{per_unit}"
+    return f"{units}, at the peak of the response to one event{per_unit}"
 
 
 def comparison_methods(comparison: Comparison) -> Methods:
     """What the models share is said once."""
     first = next(iter(comparison.fits.values()))
+    reword = Words.of(first.bold.space).reword
     own = {name: list(_fit_sentences(stored)) for name, stored in comparison.fits.items()}
     shared = [text for text in _fit_sentences(first) if all(text in item for item in own.values())]
     versions = joined(dict.fromkeys(item.package_version for item in comparison.fits.values()))
@@ -77,8 +85,8 @@ def comparison_methods(comparison: Comparison) -> Methods:
         else f"The prior probabilities of {joined(own)} were {priors}."
     )
     if any(row.kind == "summed contributions" for row in comparison.rows):
-        sentences.append("A region's figure is the sum of its voxels' contributions.")
-    sentences += [_RESAMPLED.format("cubes of voxels"), _PSEUDO]
+        sentences.append(reword("A region's figure is the sum of its voxels' contributions."))
+    sentences += map(reword, [_RESAMPLED.format("cubes of voxels"), _PSEUDO])
     if failed := [k for k, item in comparison.fits.items() if not item.fit.convergence.converged]:
         sentences.append(f"The fitting of {joined(failed)} did NOT converge.")
     rests = {name: [text for text in texts if text not in shared] for name, texts in own.items()}
@@ -90,18 +98,18 @@ def comparison_methods(comparison: Comparison) -> Methods:
 def anova_methods(result: Anova) -> Methods:
     bold, design, settings = result.bold, result.design, result.settings
     summary = None if result.maps else settings.region_summary
-    factors = design.settings["factors"]
+    factors, reword = design.settings["factors"], Words.of(bold.space).reword
     return with_references(
         [
             *data_sentences(bold, __version__),
             *task_sentences(design),
             f"The {len(design.settings['cells'])} cells of the factor{'s' * (len(factors) > 1)} "
             f"{joined(factors)} were recoded as effects by Helmert contrasts.",
-            *_evidence_sentences(design, settings, summary),
+            *_evidence_sentences(design, settings, summary, bold),
             "Each effect's Bayes factor sets the full model against the one without it, at even "
             "prior odds; the paper instead adds a main effect to the average alone.",
-            *([] if summary else [_PSEUDO]),
-            *effect_sentences(result.options, in_regions=bool(summary)),
+            *([] if summary else [reword(_PSEUDO)]),
+            *map(reword, effect_sentences(result.options, in_regions=bool(summary))),
         ]
     )
 
@@ -119,7 +127,7 @@ def bases_methods(result: BasisComparison) -> Methods:
             *data_sentences(bold, __version__),
             f"Events of {counted(len(first.settings['durations']), 'condition')} were convolved "
             f"with each of {len(sets)} basis sets in turn: {'; '.join(sets)}.",
-            *_evidence_sentences(first, settings, settings.region_summary),
+            *_evidence_sentences(first, settings, settings.region_summary, bold),
             "The sets were equally probable beforehand.",
             _RESAMPLED.format("stretches of scans"),
         ]
@@ -152,9 +160,12 @@ def study_methods(analysis: str, rows: Sequence[Status], has_findings: bool = Fa
 def _fit_sentences(stored: StoredFit) -> Iterator[str]:
     yield from task_sentences(stored.design)
     yield from nuisance_sentences(stored.design)
-    yield from model_sentences(METHODS[stored.fit.method], stored.fit.settings)
+    reword = Words.of(stored.bold.space).reword
+    yield from map(reword, model_sentences(METHODS[stored.fit.method], stored.fit.settings))
     if "ar_hyperprior" in stored.fit.settings and not _has_neighbours(stored):
-        yield "No two voxels were neighbours, so any spatial prior was replaced by shrinkage."
+        yield reword(
+            "No two voxels were neighbours, so any spatial prior was replaced by shrinkage."
+        )
 
 
 def _has_neighbours(stored: StoredFit) -> bool:
@@ -164,12 +175,15 @@ def _has_neighbours(stored: StoredFit) -> bool:
     return any(part.graph().adjacency.nnz for part in parts)
 
 
-def _evidence_sentences(design: Design, settings: Any, summary: str | None) -> Iterator[str]:
+def _evidence_sentences(
+    design: Design, settings: Any, summary: str | None, bold: BoldInfo
+) -> Iterator[str]:
     """`summary` is what was fitted of each region, or None for the whole mask."""
     yield from nuisance_sentences(design)
-    yield from model_sentences(METHODS[settings.method], asdict(settings))
+    reword = Words.of(bold.space).reword
+    yield from map(reword, model_sentences(METHODS[settings.method], asdict(settings)))
     if summary == "voxels":
-        yield "Every model was fitted to the voxels of each region alone."
+        yield reword("Every model was fitted to the voxels of each region alone.")
     elif summary:
         yield (
             f"Every model was fitted to one series per region, its {summary}, for which the "
@@ -178,7 +192,7 @@ def _evidence_sentences(design: Design, settings: Any, summary: str | None) -> I
     yield from (_EVIDENCE, _FREE_ENERGY)
 
 
-def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]], words: Words) -> Iterator[str]:
     probability = contrasts[0]["probability"]
     if single := [item for item in contrasts if not item["multivariate"]]:
         yield (
@@ -190,4 +204,5 @@ def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str
             "Uncorrected maps of rows that are tested together show the voxels at which zero lies "
             f"outside the {100 * probability:.10g} % credible ellipsoid."
         )
-    yield "Clusters join voxels that share a face; no threshold was put on their extent."
+    touching = "share a face" if words == VOLUME else "are neighbours"
+    yield f"Clusters join voxels that {touching}; no threshold was put on their extent."

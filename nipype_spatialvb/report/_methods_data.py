@@ -6,7 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 from .._errors import counted, joined
+from ..geometry import Grayordinates, Mesh, Space, Volume
 from ..records import BoldInfo, Design, RunInfo
+from ._words import Words
 
 _MAX_NAMED = 8
 _SCALINGS = {
@@ -39,9 +41,28 @@ def data_sentences(bold: BoldInfo, version: str) -> Iterator[str]:
     mask = "found from the mean image" if bold.mask_source == "automatic" else "that was supplied"
     yield f"{which} with nipype-spatialvb {version}, which does not smooth the data beforehand."
     yield from _acquisition_sentences(runs)
-    usable = counted(space.n_voxels, "usable voxel")
+    reword = Words.of(space).reword
+    usable = reword(counted(space.n_voxels, "usable voxel"))
     yield f"A mask {mask} gave {usable} of {space.describe_voxels()}."
-    yield _SCALINGS[bold.scaling]
+    yield from neighbour_sentences(space)
+    yield reword(_SCALINGS[bold.scaling])
+
+
+def neighbour_sentences(space: Space) -> Iterator[str]:
+    """None for a volume."""
+    pieces = list(space.pieces.values()) if isinstance(space, Grayordinates) else [space]
+    kinds = set(map(type, pieces))
+    if Mesh in kinds:
+        yield (
+            "Neighbouring vertices were joined along the edges of the mesh, with weights from its "
+            "edge lengths and vertex areas."
+        )
+    if isinstance(space, Grayordinates) and Volume in kinds:
+        yield "Subcortical voxels were neighbours if they shared a face."
+    if len(pieces) > 1:
+        names = {Mesh: "hemisphere", Volume: "subcortical structure"}
+        each = " and each ".join(name for kind, name in names.items() if kind in kinds)
+        yield f"Each {each} was a piece of its own, with no neighbours in another."
 
 
 def task_sentences(design: Design) -> Iterator[str]:

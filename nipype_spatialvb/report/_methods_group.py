@@ -4,8 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .._errors import counted, joined
+from ..geometry import Space
 from ._methods import Methods, with_references
+from ._methods_data import neighbour_sentences
 from ._methods_findings import contrast_sentences
+from ._words import Words
 
 _SIGN_FLIPS = (
     "Null images were made by giving random signs to the subjects' residuals under the null "
@@ -13,12 +16,14 @@ _SIGN_FLIPS = (
 )
 
 
-def group_methods(summary: Mapping[str, Any]) -> Methods:
+def group_methods(summary: Mapping[str, Any], space: Space) -> Methods:
     findings = contrast_sentences(summary["contrasts"], _SIGN_FLIPS)
-    return with_references([*_data(summary), *_design(summary), *_model(summary), *findings])
+    words = Words.of(space)
+    data = [*_data(summary, words), *neighbour_sentences(space), *_design(summary)]
+    return with_references([*data, *map(words.reword, [*_model(summary), *findings])])
 
 
-def _data(summary: Mapping[str, Any]) -> Iterator[str]:
+def _data(summary: Mapping[str, Any], words: Words) -> Iterator[str]:
     contrast, settings = summary["from_contrast"], summary["settings"]
     yield (
         f"The first-level estimates{f' of the contrast {contrast}' if contrast else ''} of "
@@ -32,7 +37,7 @@ def _data(summary: Mapping[str, Any]) -> Iterator[str]:
         first, second = settings["paired"]
         yield f"Each subject gave the difference of session {second} minus session {first}."
     yield (
-        f"The analysis took the {counted(summary['n_voxels'], 'voxel')}"
+        f"The analysis took the {words.counted(summary['n_voxels'])}"
         f"{' within a mask' if settings['mask'] else ''} at which at least "
         f"{100 * settings['min_coverage']:g} % of the maps had data."
     )

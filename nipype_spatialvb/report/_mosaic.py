@@ -1,7 +1,7 @@
 """Maps as still pictures of a few slices."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..records import Array
 from ._backdrop import Backdrop
 from ._colours import ColourScale
 from ._grid import Grid, upright
+from ._packing import packed
 
 _SIDES = ("P", "A"), ("L", "R"), ("L", "R")
 
@@ -32,12 +33,16 @@ class Mosaic(NamedTuple):
     tiles: list[Tile]
     scale: ColourScale
 
+    @property
+    def has_marks(self) -> bool:
+        return any(tile.marks for tile in self.tiles)
+
 
 class Slicer:
     """Cuts the mosaics of one page. They share the backdrop's slices, which it holds once."""
 
     def __init__(self, grid: Grid, backdrop: Backdrop) -> None:
-        self.grid, self.backdrop = grid, backdrop
+        self.grid, self.backdrop, self.backdrop_name = grid, backdrop, backdrop.name
         self.backdrops: dict[int, str] = {}
         self.n_bytes = 0
         """Of all pictures so far."""
@@ -63,6 +68,29 @@ class Slicer:
         places = self.grid.places[list(peaks)]
         levels = self._levels({*places[:, self.grid.axis], *also}, count)
         return Mosaic([self._tile(shades, scale, level, places) for level in levels], scale)
+
+    def overview(self, values: Array, scale: ColourScale, count: int) -> Mosaic:
+        """Of a thresholded map without peaks."""
+        return self.mosaic(values, scale, count, also=self.fullest(~np.isnan(values)))
+
+    def fullest(self, flags: Array) -> list[int]:
+        """The level that has most of them."""
+        return [int(np.bincount(self.grid.places[flags, self.grid.axis]).argmax())]
+
+    def for_viewer(self) -> tuple[dict[str, Any], int]:
+        """What all contrasts share, and its bytes."""
+        grid, sheet = self.grid, self.backdrop.sheet()
+        mask = packed((grid.numbers >= 0).reshape(1, -1).astype(np.int32))
+        scene = {
+            "shape": grid.numbers.shape,
+            "voxelSize": grid.voxel_size.tolist(),
+            "affine": grid.affine[:3].tolist(),
+            "axis": grid.axis,
+            "zoom": self.backdrop.zoom.tolist(),
+            "backdrop": sheet,
+            "mask": mask,
+        }
+        return scene, len(sheet) + len(mask)
 
     def _tile(self, shades: Array, scale: ColourScale, level: int, places: Array) -> Tile:
         grid, axis = self.grid, self.grid.axis

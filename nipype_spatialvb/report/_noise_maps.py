@@ -8,7 +8,8 @@ import numpy as np
 from ..estimators import METHODS
 from ..records import Array, StoredFit
 from ._colours import MAGNITUDE, ColourScale
-from ._mosaic import Mosaic, Slicer
+from ._painters import Painter, Picture
+from ._words import Words
 
 SLICES = 6
 _MAX_LAGS = 3
@@ -17,13 +18,14 @@ _MAX_LAGS = 3
 class NoiseMap(NamedTuple):
     title: str
     caption: str
-    mosaic: Mosaic | None
+    mosaic: Picture | None
     level: str | None = None
     """In place of the picture, if the map is the same everywhere."""
 
 
-def noise_maps(stored: StoredFit, slicer: Slicer) -> Iterator[NoiseMap]:
-    for title, label, caption, values in _maps(stored):
+def noise_maps(stored: StoredFit, slicer: Painter) -> Iterator[NoiseMap]:
+    for title, *texts, values in _maps(stored):
+        label, caption = map(Words.of(stored.bold.space).reword, texts)
         finite = values[np.isfinite(values)]
         if not len(finite):
             continue

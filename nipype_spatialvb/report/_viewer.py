@@ -1,6 +1,5 @@
 """What viewer.js reads: the digits that it shows, as compressed whole numbers."""
 
-import zlib
 from base64 import b64encode
 from collections.abc import Sequence
 from typing import Any
@@ -8,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..records import Array
-from ._backdrop import Backdrop
 from ._colours import ColourScale
 from ._digits import round_effects
-from ._grid import Grid
+from ._packing import packed
+from ._painters import Painter
 
 _BYTES_OF_SETTINGS = 7000
 """Of one contrast: its colours, and the viewer's place in the page."""
@@ -20,8 +19,8 @@ _BYTES_OF_SETTINGS = 7000
 class ViewerData:
     """Gathers contrasts, and gives as much of them as there is room for."""
 
-    def __init__(self, grid: Grid, backdrop: Backdrop, most_bytes: int) -> None:
-        self._grid, self._backdrop, self._most_bytes = grid, backdrop, most_bytes
+    def __init__(self, painter: Painter, most_bytes: int) -> None:
+        self._grid, self._painter, self._most_bytes = painter.grid, painter, most_bytes
         self._settings: list[dict[str, Any]] = []
         self._passed: list[str | None] = []
         self._whole: list[str | None] = []
@@ -44,7 +43,7 @@ class ViewerData:
         fields = np.array([values[self._grid.order] for values in maps], dtype=np.int32)
         for packs, kept in ((self._whole, True), (self._passed, fields[:2].any(axis=0))):
             has_room = sum(len(pack or "") for pack in packs) < self._most_bytes
-            packs.append(_packed(fields * kept) if has_room else None)
+            packs.append(packed(fields * kept) if has_room else None)
         self._settings.append(
             {
                 "start": self._grid.places[start].tolist(),
@@ -57,9 +56,8 @@ class ViewerData:
         """Each contrast first gets its findings and voxels above the threshold, then the rest."""
         if not self._settings:
             return None
-        grid, sheet = self._grid, self._backdrop.sheet()
-        mask = _packed((grid.numbers >= 0).reshape(1, -1).astype(np.int32))
-        room -= len(sheet) + len(mask)
+        scene, n_bytes = self._painter.for_viewer()
+        room -= n_bytes
         contrasts: list[Any] = [None] * len(self._settings)
         for is_whole, packs in ((False, self._passed), (True, self._whole)):
             for index, pack in enumerate(packs):
@@ -69,27 +67,4 @@ class ViewerData:
                     contrasts[index] = self._settings[index] | {"fields": pack, "whole": is_whole}
         if not any(contrasts):
             return None
-        return {
-            "shape": grid.numbers.shape,
-            "voxelSize": grid.voxel_size.tolist(),
-            "affine": grid.affine[:3].tolist(),
-            "axis": grid.axis,
-            "zoom": self._backdrop.zoom.tolist(),
-            "backdrop": sheet,
-            "mask": mask,
-            "contrasts": contrasts,
-        }
-
-
-def _packed(fields: Array) -> str:
-    """For each row of int32: its number of bytes, then all first bytes, all second bytes, ...
-
-    The sign goes to the lowest bit, so that small numbers have zeros in their higher bytes.
-    """
-    packer, parts = zlib.compressobj(strategy=zlib.Z_RLE), []
-    for values in fields:
-        folded = ((values << 1) ^ (values >> 31)).astype("<u4")
-        width = (int(folded.max()).bit_length() + 7) // 8
-        planes = folded.view(np.uint8).reshape(-1, 4).T[:width]
-        parts.append(packer.compress(bytes([width]) + planes.tobytes()))
-    return b64encode(b"".join([*parts, packer.flush()])).decode()
+        return scene | {"contrasts": contrasts}

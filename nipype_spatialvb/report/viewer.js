@@ -241,8 +241,3 @@ function attach(root, { count, indexAt }, greyAt) {
     };
   }
 }
-
-if (window.DecompressionStream) {
-  const shared = await Promise.all([loadMask(), loadBackdrop()]);
-  for (const root of document.querySelectorAll(".viewer")) attach(root, ...shared);
-}

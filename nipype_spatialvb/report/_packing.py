@@ -1,0 +1,22 @@
+"""Whole numbers, compressed as viewer.js unpacks them."""
+
+import zlib
+from base64 import b64encode
+
+import numpy as np
+
+from ..records import Array
+
+
+def packed(fields: Array) -> str:
+    """For each row of int32: its number of bytes, then all first bytes, all second bytes, ...
+
+    The sign goes to the lowest bit, so that small numbers have zeros in their higher bytes.
+    """
+    packer, parts = zlib.compressobj(strategy=zlib.Z_RLE), []
+    for values in fields:
+        folded = ((values << 1) ^ (values >> 31)).astype("<u4")
+        width = (int(folded.max()).bit_length() + 7) // 8
+        planes = folded.view(np.uint8).reshape(-1, 4).T[:width]
+        parts.append(packer.compress(bytes([width]) + planes.tobytes()))
+    return b64encode(b"".join([*parts, packer.flush()])).decode()
