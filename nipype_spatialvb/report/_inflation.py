@@ -12,6 +12,8 @@ from ..records import Array
 
 _INFLATING, _LEVELLING = 1 / 90, 1 / 900
 """Steps of smoothing for each vertex, so that coarse and fine meshes open alike."""
+_LEVELLING_MM2 = 100
+"""Steps times the squared edge, for a patch, whose vertices do not tell how fine it is."""
 _ROUNDING = 0.35
 _PATCH_BORDER = 6
 """The squared border over the area: 2 pi for half a sphere, and 4 pi for a disc."""
@@ -35,27 +37,33 @@ def opened(sheet: Sheet) -> Opened:
     points -= points.mean(axis=0)
     spreads, axes = np.linalg.eigh(points.T @ points)
     if spreads[0] <= 1e-6 * spreads[2]:
-        flat, (across, up) = _face_on(points, axes[:, 0] * np.sign(max(axes[:, 0], key=abs)))
-        words = f"face on, {across} to the right and {up} upwards"
+        flat, names = _face_on(points, axes[:, 0] * np.sign(max(axes[:, 0], key=abs)))
+        words = f"face on, {names[0]} to the right and {names[1]} upwards"
         return _lying_open(flat, triangles, np.zeros(len(points)), words)
 
     ends = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     sides = sparse.csr_array((np.ones(triangles.size), ends), shape=(len(points),) * 2)
     edges = sparse.csr_array(sides + sides.T)
-    inflated, level = _smoothed(edges, points, len(points) * np.array([_INFLATING, _LEVELLING]))
-    triangles = _facing_out(inflated, triangles, is_consistent=sides.max() == 1)
-    heights = np.einsum("vk,vk->v", points - level, _normals(level, triangles))
-    heights -= np.median(heights)
-
     lengths = edges.tocoo(copy=True)
     is_border = lengths.data == 1
     lengths.data = np.linalg.norm(points[lengths.row] - points[lengths.col], axis=1)
     is_patch = (lengths.data[is_border].sum() / 2) ** 2 > _PATCH_BORDER * sheet.areas.sum()
     if is_patch and connected_components(edges)[0] == 1:
+        # It has no inside, so only the order of its triangles' corners tells which side is out.
+        steps = min(_LEVELLING_MM2 / sheet.spacing**2, len(points) * _INFLATING * 3)
+        heights = _heights(points, _smoothed(edges, points, np.array([steps]))[0], triangles)
         seen, _ = _face_on(points, _face_normals(points, triangles).sum(axis=0))
         return _lying_open(_unfolded(lengths.tocsr(), seen), triangles, heights, "unfolded")
-    inflated = _plump(inflated, points)
+
+    inflated, level = _smoothed(edges, points, len(points) * np.array([_INFLATING, _LEVELLING]))
+    triangles = _facing_out(inflated, triangles, is_consistent=sides.max() == 1)
+    inflated, heights = _plump(inflated, points), _heights(points, level, triangles)
     return Opened(inflated, triangles, _normals(inflated, triangles), heights)
+
+
+def _heights(points: Array, level: Array, triangles: Array) -> Array:
+    heights = np.einsum("vk,vk->v", points - level, _normals(level, triangles))
+    return np.asarray(heights - np.median(heights))
 
 
 def _smoothed(edges: sparse.csr_array, points: Array, steps: Array) -> Array:

@@ -43,9 +43,12 @@ class Subcortex:
                 numbers[places] = start + np.arange(size)
                 greys[places] = next((v for k, v in _GREYS.items() if name.startswith(k)), _OTHER)
             start += size
+        self.has_gaps = anatomy is None and bool(greys[numbers < 0].any())
+        """Whether the backdrop shows voxels that were not analysed."""
         self.volume = replace(first, mask=numbers >= 0)
         self.voxels: Array = self.volume.to_values(numbers)
         """The number in `space` of each of the volume's voxels."""
+        self._structures = np.unique(space.structures()[self.voxels], return_inverse=True)[1]
         grid = Grid(self.volume, greys, "", framing=greys > 0)
         self.slicer = Slicer(grid, Backdrop(grid, anatomy, "a grey for each structure"))
 
@@ -66,10 +69,23 @@ class Subcortex:
             for number, peak in enumerate(peaks, 1)
             if len(found := np.flatnonzero(self.voxels == peak))
         }
-        shown, numbers = ~np.isnan(values), list(own)
-        also = self.slicer.fullest(shown) if shown.any() and not shown.all() else []
-        tiles = self.slicer.mosaic(values, scale, count, list(own.values()), also).tiles
+        numbers, marked = list(own), list(own.values())
+        also = self._levels(~np.isnan(values), marked, count)
+        tiles = self.slicer.mosaic(values, scale, count, marked, also).tiles
         return [
             tile._replace(marks=[m._replace(number=numbers[m.number - 1]) for m in tile.marks])
             for tile in tiles
         ]
+
+    def _levels(self, shown: Array, marked: list[int], count: int) -> list[int]:
+        """Up to `count`: through the `marked`, and every structure in which something is shown."""
+        if shown.all():
+            return []
+        levels = self.slicer.grid.places[:, self.slicer.grid.axis]
+        chosen = set(levels[marked].tolist())
+        while len(chosen) < count:
+            cut = self._structures[shown & np.isin(levels, list(chosen))]
+            if not (missed := shown & ~np.isin(self._structures, cut)).any():
+                break
+            chosen.update(self.slicer.fullest(missed))
+        return list(chosen)

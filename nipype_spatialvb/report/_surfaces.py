@@ -18,7 +18,7 @@ from ._views import EXTRA_VIEWS, Hemisphere, View
 
 _WELL_SEEN = 0.35
 """The least `facing` at which a patch is not too foreshortened to notice."""
-_SLICES_BELOW_CORTEX, _MOST_IN_ONE_ROW = 8, 4
+_SLICES_BELOW_CORTEX = 8
 
 
 class Panel(NamedTuple):
@@ -35,8 +35,12 @@ class Montage(NamedTuple):
     scale: ColourScale
 
     @property
+    def pictures(self) -> list[Panel | Tile]:
+        return [*(panel for row in self.rows for panel in row), *self.tiles]
+
+    @property
     def has_marks(self) -> bool:
-        return any(own.marks for row in (*self.rows, self.tiles) for own in row)
+        return any(own.marks for own in self.pictures)
 
 
 class Surfaces:
@@ -79,14 +83,15 @@ class Surfaces:
         wanted = (marked > 0) | ((shades > 0) & np.isnan(values).any())
         extras = {name for own in self.hemispheres for name in self._needed(own, wanted)}
         rows = [self._panels(own, extras, shades, scale, marked) for own in self.hemispheres]
-        if rows and sum(map(len, rows)) <= _MOST_IN_ONE_ROW:
+        if rows and not extras:
             rows = [[panel for row in rows for panel in row]]
         tiles = []
         if self.subcortex:
             count = _SLICES_BELOW_CORTEX if rows else count
             tiles = self.subcortex.tiles(values, scale, count, peaks)
-        self.n_bytes += sum(len(own.overlay or "") for row in (*rows, tiles) for own in row)
-        return Montage(rows, tiles, self.subcortex.slicer if self.subcortex else None, scale)
+        montage = Montage(rows, tiles, self.subcortex.slicer if self.subcortex else None, scale)
+        self.n_bytes += sum(len(own.overlay or "") for own in montage.pictures)
+        return montage
 
     def overview(self, values: Array, scale: ColourScale, count: int) -> Montage:
         return self.mosaic(values, scale, count)

@@ -77,9 +77,11 @@ class Hemisphere:
         return self._views[name]
 
     def _title(self, name: str) -> str:
-        if name in self.main_views and self.side and not self.face_on:
+        if name in self.extra_views:
+            return name  # it is narrow, and stands beside its hemisphere's main views
+        if self.side and not self.face_on:
             name = "lateral" if name == self.side else "medial"
-        elif name in self.main_views:
+        else:
             name = self.face_on or f"from the {name}"
         owner = self.side or structure_name(self.structure)
         return f"{owner}{', ' if self.face_on or not self.side else ' '}{name}".lstrip(", ")

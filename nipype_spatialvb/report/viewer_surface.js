@@ -10,6 +10,14 @@ async function unpackSteps(text, length) {
   return fields;
 }
 
+function ring(context, x, y, radius) {
+  for (const [strokeStyle, lineWidth] of [["black", radius / 2], ["#3cf08c", radius / 3]]) {
+    Object.assign(context, { strokeStyle, lineWidth }).beginPath();
+    context.arc(x, y, radius, 0, 2 * Math.PI);
+    context.stroke();
+  }
+}
+
 class Side {
   constructor(viewer, row, view) {
     Object.assign(this, view, { viewer });
@@ -76,12 +84,7 @@ class Side {
     Object.assign(this, { cursor, layer: this.viewer.layer });
     const context = this.canvas.getContext("2d");
     context.putImageData(this.image, 0, 0);
-    if (!cursor) return;
-    for (const [strokeStyle, lineWidth] of [["black", 5], ["#3cf08c", 3]]) {
-      Object.assign(context, { strokeStyle, lineWidth }).beginPath();
-      context.arc(...cursor, 9, 0, 2 * Math.PI);
-      context.stroke();
-    }
+    if (cursor) ring(context, ...cursor, 9);
   }
 }
 
@@ -99,7 +102,14 @@ View = class extends View {
     canvas.onpointerleave = () => viewer.show(OFF_SURFACE);
   }
 
-  // The cross, which is drawn next, shows only while the cursor is in the slices.
+  draw() {
+    super.draw();
+    const { canvas, viewer, across, up } = this;
+    const [x, y] = [across, up].map((axis) => (viewer.place[axis] + 0.5) / shape[axis]);
+    ring(canvas.getContext("2d"), canvas.width * x, canvas.height * (1 - y), CANVAS_PIXELS / 25);
+  }
+
+  // The cross and the ring, which are drawn next, show only while the cursor is in the slices.
   paint(context, ...rest) {
     context.globalAlpha = 1;
     super.paint(context, ...rest);
