@@ -16,7 +16,6 @@ from ._html import render
 from ._methods import Methods, anova_methods, bases_methods, comparison_methods
 from ._painters import Picture, painter_of
 from ._plot import COLOURS, Line, Plot, plot
-from ._words import Words
 
 Responses = Mapping[str, Mapping[str, Response]]
 """By basis set, then by condition."""
@@ -44,9 +43,8 @@ def render_anova(result: Anova, graph: str | None) -> str:
 
 def render_bases(result: BasisComparison, graph: str | None) -> str:
     regions = _regions(result.models, result.winners)
-    units = Words.of(result.bold.space).reword(result.bold.data_units)
     for region, own in zip(regions[:_MAX_PLOTTED_REGIONS], result.responses.values(), strict=False):
-        region["responses"] = _response_plots(own, units)
+        region["responses"] = _response_plots(own, result.bold.data_units)
         region["n_conditions"] = len(next(iter(own.values())))
     shared = graph, result.bold, result.design.notes, result.warnings, bases_methods(result)
     return _page("Comparison of basis sets", *shared, regions=regions, has_responses=True)
@@ -72,7 +70,7 @@ def _page(
     return render(
         "evidence",
         graph,
-        Words.of(bold.space),
+        bold.space.noun,
         title=title,
         runs=bold.runs,
         notes=list(dict.fromkeys((*bold.notes, *notes))),

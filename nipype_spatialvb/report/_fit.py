@@ -19,7 +19,6 @@ from ._methods import effect_meaning, fit_methods
 from ._noise_maps import SLICES, noise_maps
 from ._painters import Painter, backdrop_warnings, painter_of
 from ._viewer import ViewerData
-from ._words import Words
 
 MAX_BYTES = 9_700_000
 _PEAKS, _FULL_TABLES = 25, 200
@@ -40,11 +39,10 @@ def render_report(
 ) -> str:
     """`graph` is that of the workflow, in DOT."""
     space, slicer = stored.bold.space, painter_of(stored.bold, anatomy)
-    words = Words.of(space)
     mask = slicer.mosaic(np.ones(space.n_voxels), ColourScale(REGION, 0, 1, "mask"), SLICES)
     maps = list(noise_maps(stored, slicer))
     viewer = ViewerData(slicer, MAX_BYTES)
-    names, units = stored.design.regressors, words.reword(stored.effect_units)
+    names, units = stored.design.regressors, stored.effect_units
     contrasts = [
         contrast_section(
             result, names, units, slicer, viewer, _PEAKS if index < _FULL_TABLES else 1
@@ -55,8 +53,8 @@ def render_report(
         render,
         "fit",
         graph,
-        words,
-        summary=summarise(stored) | {"effect_units": units},
+        space.noun,
+        summary=summarise(stored),
         method=METHODS[stored.fit.method],
         warnings=[*stored.warnings, *backdrop_warnings(slicer, space, anatomy)],
         doubts=reasons_for_doubt(stored.warnings),

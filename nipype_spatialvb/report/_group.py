@@ -24,7 +24,6 @@ from ._painters import Painter, backdrop_warnings
 from ._subject_plots import subject_plots
 from ._surfaces import Surfaces
 from ._viewer import ViewerData
-from ._words import Words
 
 _PEAKS = 25
 _MAX_COLUMNS_IN_TABLE = 8
@@ -37,7 +36,6 @@ def render_group(
 ) -> str:
     """`graph` is that of the workflow, in DOT."""
     summary, design = group_summary(data, found), data.plan.design
-    words = Words.of(found.space)
     slicer, wider = _painters(data, found.space, anatomy)
     between = _spread_scale(found.between_sd, f"SD between subjects ({summary['effect_units']})")
     viewer, contrasts = ViewerData(slicer, MAX_BYTES), []
@@ -55,7 +53,7 @@ def render_group(
         render,
         "group",
         graph,
-        words,
+        found.space.noun,
         summary=summary,
         warnings=[*summary["warnings"], *backdrop_warnings(slicer, found.space, anatomy)],
         anatomy=anatomy and anatomy.source,

@@ -13,7 +13,7 @@ from ..records import DONE, BoldInfo, Design, Status, StoredFit
 from ._methods_data import data_sentences, describe_basis, named, nuisance_sentences, task_sentences
 from ._methods_findings import contrast_sentences, effect_sentences
 from ._methods_model import model_sentences, outcome_sentences
-from ._words import VOLUME, Words
+from ._words import rewording
 
 _EVIDENCE = f"Models were compared by their log evidence, as in {PENNY_2007}."
 _FREE_ENERGY = "The evidence of a variational fit was approximated by its free energy."
@@ -48,30 +48,29 @@ def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> Me
     sentences = [*data_sentences(stored.bold, stored.package_version), *_fit_sentences(stored)]
     sentences += outcome_sentences(stored.fit)
     if contrasts:
-        words, posterior = Words.of(stored.bold.space), METHODS[stored.fit.method].posterior_words
+        posterior = METHODS[stored.fit.method].posterior_words
         claims = [
             posterior,
             *contrast_sentences(contrasts),
-            *_threshold_sentences(contrasts, words),
+            *_threshold_sentences(contrasts),
         ]
-        sentences += map(words.reword, filter(None, claims))
+        sentences += map(rewording(stored.bold.space), filter(None, claims))
         sentences.append(f"Effects are in {effect_meaning(stored)}.")
     return with_references(sentences)
 
 
 def effect_meaning(stored: StoredFit) -> str:
-    units = Words.of(stored.bold.space).reword(stored.effect_units)
     if stored.design.is_ready_made:
-        return units
+        return stored.effect_units
     is_modulated = any("_x_" in name for name in stored.design.regressors)
     per_unit = " (and per unit of any modulator)" * is_modulated
-    return f"{units}, at the peak of the response to one event{per_unit}"
+    return f"{stored.effect_units}, at the peak of the response to one event{per_unit}"
 
 
 def comparison_methods(comparison: Comparison) -> Methods:
     """What the models share is said once."""
     first = next(iter(comparison.fits.values()))
-    reword = Words.of(first.bold.space).reword
+    reword = rewording(first.bold.space)
     own = {name: list(_fit_sentences(stored)) for name, stored in comparison.fits.items()}
     shared = [text for text in _fit_sentences(first) if all(text in item for item in own.values())]
     versions = joined(dict.fromkeys(item.package_version for item in comparison.fits.values()))
@@ -98,7 +97,7 @@ def comparison_methods(comparison: Comparison) -> Methods:
 def anova_methods(result: Anova) -> Methods:
     bold, design, settings = result.bold, result.design, result.settings
     summary = None if result.maps else settings.region_summary
-    factors, reword = design.settings["factors"], Words.of(bold.space).reword
+    factors, reword = design.settings["factors"], rewording(bold.space)
     return with_references(
         [
             *data_sentences(bold, __version__),
@@ -160,7 +159,7 @@ def study_methods(analysis: str, rows: Sequence[Status], has_findings: bool = Fa
 def _fit_sentences(stored: StoredFit) -> Iterator[str]:
     yield from task_sentences(stored.design)
     yield from nuisance_sentences(stored.design)
-    reword = Words.of(stored.bold.space).reword
+    reword = rewording(stored.bold.space)
     yield from map(reword, model_sentences(METHODS[stored.fit.method], stored.fit.settings))
     if "ar_hyperprior" in stored.fit.settings and not _has_neighbours(stored):
         yield reword(
@@ -180,7 +179,7 @@ def _evidence_sentences(
 ) -> Iterator[str]:
     """`summary` is what was fitted of each region, or None for the whole mask."""
     yield from nuisance_sentences(design)
-    reword = Words.of(bold.space).reword
+    reword = rewording(bold.space)
     yield from map(reword, model_sentences(METHODS[settings.method], asdict(settings)))
     if summary == "voxels":
         yield reword("Every model was fitted to the voxels of each region alone.")
@@ -192,7 +191,7 @@ def _evidence_sentences(
     yield from (_EVIDENCE, _FREE_ENERGY)
 
 
-def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]], words: Words) -> Iterator[str]:
+def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     probability = contrasts[0]["probability"]
     if single := [item for item in contrasts if not item["multivariate"]]:
         yield (
@@ -204,5 +203,4 @@ def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]], words: Words) -
             "Uncorrected maps of rows that are tested together show the voxels at which zero lies "
             f"outside the {100 * probability:.10g} % credible ellipsoid."
         )
-    touching = "share a face" if words == VOLUME else "are neighbours"
-    yield f"Clusters join voxels that {touching}; no threshold was put on their extent."
+    yield "Clusters join voxels that share a face; no threshold was put on their extent."

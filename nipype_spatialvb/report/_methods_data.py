@@ -8,7 +8,7 @@ from typing import Any
 from .._errors import counted, joined
 from ..geometry import Grayordinates, Mesh, Space, Volume
 from ..records import BoldInfo, Design, RunInfo
-from ._words import Words
+from ._words import rewording
 
 _MAX_NAMED = 8
 _SCALINGS = {
@@ -16,6 +16,7 @@ _SCALINGS = {
     "voxel": "Each voxel was scaled to percent of its mean in each run.",
     "none": "The data were not rescaled.",
 }
+_MASKS = {"automatic": "A mask found from the mean image", "none": "The files"}
 _CANONICAL = "the canonical haemodynamic response"
 _BASES = {
     "canonical": _CANONICAL,
@@ -38,12 +39,12 @@ def data_sentences(bold: BoldInfo, version: str) -> Iterator[str]:
         if len(runs) == 1
         else f"The {len(runs)} runs ({scans} in all{timing}) were analysed as one model"
     )
-    mask = "found from the mean image" if bold.mask_source == "automatic" else "that was supplied"
     yield f"{which} with nipype-spatialvb {version}, which does not smooth the data beforehand."
     yield from _acquisition_sentences(runs)
-    reword = Words.of(space).reword
+    reword = rewording(space)
     usable = reword(counted(space.n_voxels, "usable voxel"))
-    yield f"A mask {mask} gave {usable} of {space.describe_voxels()}."
+    source = _MASKS.get(bold.mask_source, "A mask that was supplied")
+    yield f"{source} gave {usable} of {space.describe_voxels()}."
     yield from neighbour_sentences(space)
     yield reword(_SCALINGS[bold.scaling])
 

@@ -8,7 +8,7 @@ from ..geometry import Space
 from ._methods import Methods, with_references
 from ._methods_data import neighbour_sentences
 from ._methods_findings import contrast_sentences
-from ._words import Words
+from ._words import rewording
 
 _SIGN_FLIPS = (
     "Null images were made by giving random signs to the subjects' residuals under the null "
@@ -18,12 +18,11 @@ _SIGN_FLIPS = (
 
 def group_methods(summary: Mapping[str, Any], space: Space) -> Methods:
     findings = contrast_sentences(summary["contrasts"], _SIGN_FLIPS)
-    words = Words.of(space)
-    data = [*_data(summary, words), *neighbour_sentences(space), *_design(summary)]
-    return with_references([*data, *map(words.reword, [*_model(summary), *findings])])
+    data = [*_data(summary, space.noun), *neighbour_sentences(space), *_design(summary)]
+    return with_references([*data, *map(rewording(space), [*_model(summary), *findings])])
 
 
-def _data(summary: Mapping[str, Any], words: Words) -> Iterator[str]:
+def _data(summary: Mapping[str, Any], noun: str) -> Iterator[str]:
     contrast, settings = summary["from_contrast"], summary["settings"]
     yield (
         f"The first-level estimates{f' of the contrast {contrast}' if contrast else ''} of "
@@ -37,7 +36,7 @@ def _data(summary: Mapping[str, Any], words: Words) -> Iterator[str]:
         first, second = settings["paired"]
         yield f"Each subject gave the difference of session {second} minus session {first}."
     yield (
-        f"The analysis took the {words.counted(summary['n_voxels'])}"
+        f"The analysis took the {counted(summary['n_voxels'], noun)}"
         f"{' within a mask' if settings['mask'] else ''} at which at least "
         f"{100 * settings['min_coverage']:g} % of the maps had data."
     )

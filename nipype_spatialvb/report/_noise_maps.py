@@ -9,7 +9,7 @@ from ..estimators import METHODS
 from ..records import Array, StoredFit
 from ._colours import MAGNITUDE, ColourScale
 from ._painters import Painter, Picture
-from ._words import Words
+from ._words import rewording
 
 SLICES = 6
 _MAX_LAGS = 3
@@ -25,7 +25,7 @@ class NoiseMap(NamedTuple):
 
 def noise_maps(stored: StoredFit, slicer: Painter) -> Iterator[NoiseMap]:
     for title, *texts, values in _maps(stored):
-        label, caption = map(Words.of(stored.bold.space).reword, texts)
+        label, caption = map(rewording(stored.bold.space), texts)
         finite = values[np.isfinite(values)]
         if not len(finite):
             continue

@@ -64,7 +64,7 @@ def _outcomes(result: Mapping[str, Any]) -> Iterator[Outcome]:
     for contrast in result.get("contrasts", ()):
         if findings := contrast.get("findings"):
             count = findings["n_voxels"]
-            text = counted(count, "voxel") if count else "no findings"
+            text = counted(count, result.get("element", "voxel")) if count else "no findings"
             yield Outcome(contrast["name"], finding_terms(contrast), text, bool(count))
         else:
             yield Outcome(contrast["name"], "", _UNCALIBRATED, None)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..records import Array, StoredFit
 from ._plot import COLOURS, GREY, Line, Plot, plot
-from ._words import Words
 
 MAX_SCANS = 2000
 _MAX_PLOTS, _PER_CONTRAST = 12, 2
@@ -53,7 +52,7 @@ def time_course_plots(stored: StoredFit, read: SeriesReader, voxels: Sequence[in
         plot(
             [Line(scans, measured, GREY, "data", "thin"), Line(scans, model, COLOURS[1], "fit")],
             "scan",
-            Words.of(stored.bold.space).reword(stored.bold.data_units),
+            stored.bold.data_units,
             edges=(ends[ends < len(scans)] - 0.5).tolist(),
         )
         for measured, model in zip(data.T, fitted.T, strict=True)

@@ -1,38 +1,35 @@
 """What a page calls the elements of its space, and their files."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
-from .._errors import counted
-from ..geometry import Grayordinates, Mesh, Space
+from .._errors import plural
+from ..geometry import Space
 
 _OF_VOLUMES = re.compile(r"\b(?:[Vv]oxels?|NIfTI)\b")
+_FORMATS = {"vertex": "GIFTI", "grayordinate": "CIFTI"}
+_ON_SURFACES = {
+    "an unweighted graph-Laplacian": "a graph-Laplacian",  # a mesh's edges have weights
+    "cover the brain": "cover the grey matter",
+    "that share a face": "that are neighbours",
+    "within one voxel of it": "at one of its neighbours",
+}
 
 
-class Words(NamedTuple):
-    one: str = "voxel"
-    many: str = "voxels"
-    file_format: str = "NIfTI"
-
-    @classmethod
-    def of(cls, space: Space) -> "Words":
-        if isinstance(space, Grayordinates):
-            return cls("grayordinate", "grayordinates", "CIFTI")
-        return cls("vertex", "vertices", "GIFTI") if isinstance(space, Mesh) else cls()
-
-    def reword(self, text: str) -> str:
-        """For the package's own text, which speaks of volumes. Never for a user's."""
-        nouns = {"voxel": self.one, "voxels": self.many}
-        known = nouns | {k.title(): v.title() for k, v in nouns.items()}
-        return _OF_VOLUMES.sub(lambda found: known.get(found[0], self.file_format), text)
-
-    def counted(self, count: int, noun: str = "") -> str:
-        """Of the space's elements, unless there is another `noun`."""
-        is_own = noun in ("", self.one)
-        return self.reword(counted(count, "voxel")) if is_own else counted(count, noun)
+def reworded(text: str, noun: str) -> str:
+    """For the package's own text, which speaks of volumes. Never for a user's."""
+    if noun not in _FORMATS:
+        return text
+    for phrase, other in _ON_SURFACES.items():
+        text = text.replace(phrase, other)
+    words = {"voxel": noun, "voxels": plural(noun)}
+    words |= {k.title(): v.title() for k, v in words.items()} | {"NIfTI": _FORMATS[noun]}
+    return _OF_VOLUMES.sub(lambda found: words[found[0]], text)
 
 
-VOLUME = Words()
+def rewording(space: Space) -> Callable[[str], str]:
+    return partial(reworded, noun=space.noun)
 
 
 def structure_name(structure: str) -> str:
