@@ -6,6 +6,7 @@ from pathlib import Path
 
 import lxml.html
 import numpy as np
+import pandas as pd
 import pytest
 
 import nipype_spatialvb as svb
@@ -15,6 +16,8 @@ from nipype_spatialvb.io.group import GroupData
 from nipype_spatialvb.records import GroupMaps
 from nipype_spatialvb.report import render_group
 from nipype_spatialvb.report._views import Hemisphere
+from tests.support import surfaces
+from tests.support.files import spatialvb
 from tests.support.subject_maps import numbered, save_maps, subject_maps
 
 from .browser import complaints, visit
@@ -29,7 +32,7 @@ from .cortices import (
     prose_of,
     shown_in,
 )
-from .fits import pixels_of, text_of
+from .fits import parse, pixels_of, text_of
 from .test_browser import canvas_pixels, find, open_viewer, position_in, readout, wait_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -173,6 +176,21 @@ def test_a_group_shows_its_findings_and_all_that_any_subject_covers():
     )
     assert (coverage, between) == pytest.approx((0.5, 0.75), abs=0.02)
     assert "Each hemisphere and each subcortical structure was a piece" in prose_of(page)
+
+
+def test_an_anova_of_gifti_data_draws_its_findings():
+    bold = surfaces.saved(surfaces.functional(), "bold.func.gii")
+    mesh = surfaces.saved(surfaces.mesh(), "mesh.surf.gii")
+    pd.DataFrame(surfaces.EVENTS | {"trial_type": ["a", "b"] * 2}).to_csv("events.csv", index=False)
+    inputs = bold, "--surface", mesh, "--events", "events.csv", "--tr", surfaces.TR
+    spatialvb("anova", *inputs, "--factor", "trial_type", "--out", "out", "--plugin", "Linear")
+    page = parse("out/report.html")
+    figure = page.xpath("//h3[.='average']/following::figure[1]")[0]
+    assert re.fullmatch(r"Found in \d+ vertices, shown on the surface.", text_of(figure[-1]))
+    assert shown_in(figure)[0][1][1].startswith("left")
+    methods = text_of(page.get_element_by_id("methods"))
+    assert "The files gave" in methods
+    assert not re.findall("voxel|mean image", methods)
 
 
 def test_the_viewer_reads_what_is_pointed_at_and_marks_a_rows_peak(browser):
