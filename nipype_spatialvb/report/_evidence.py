@@ -11,12 +11,10 @@ from ..analysis import Anova, BasisComparison, Comparison
 from ..console import effect_terms
 from ..inference import ModelRow, Response, Winner
 from ..records import Array, BoldInfo, reasons_for_doubt
-from ._backdrop import Backdrop
 from ._colours import FOUND, PROBABILITY, ColourScale
-from ._grid import Grid
 from ._html import render
 from ._methods import Methods, anova_methods, bases_methods, comparison_methods
-from ._mosaic import Mosaic, Slicer
+from ._painters import Picture, painter_of
 from ._plot import COLOURS, Line, Plot, plot
 
 Responses = Mapping[str, Mapping[str, Response]]
@@ -72,6 +70,7 @@ def _page(
     return render(
         "evidence",
         graph,
+        bold.space.noun,
         title=title,
         runs=bold.runs,
         notes=list(dict.fromkeys((*bold.notes, *notes))),
@@ -97,15 +96,12 @@ def _maps(
     """Pseudo-probabilities above `level`. What is `found` has first call on the room."""
     if not maps:
         return {}
-    grid = Grid.of(bold)
-    slicer = Slicer(grid, Backdrop(grid, None))
+    slicer = painter_of(bold)
 
-    def picture(values: Array, shown: Array, scale: ColourScale) -> tuple[int, Mosaic | None]:
+    def picture(values: Array, shown: Array, scale: ColourScale) -> tuple[int, Picture | None]:
         if not shown.any() or slicer.n_bytes >= _MAX_PICTURE_BYTES:
             return int(shown.sum()), None
-        fullest = int(np.bincount(grid.places[shown, grid.axis]).argmax())
-        values = np.where(shown, values, np.nan)
-        return int(shown.sum()), slicer.mosaic(values, scale, _SLICES, also=[fullest])
+        return int(shown.sum()), slicer.overview(np.where(shown, values, np.nan), scale, _SLICES)
 
     plain = ColourScale(FOUND, 0, 1, "found")
     findings = [(k, *picture(v, v != 0, plain)) for k, v in (found or {}).items() if v.any()]
