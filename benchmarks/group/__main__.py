@@ -4,6 +4,7 @@ It was tuned on seeds below 100.
 """
 
 import argparse
+import gc
 
 from nipype_spatialvb.machine import available_cpus, use_threads
 
@@ -22,6 +23,7 @@ parser.add_argument("--cases", nargs="+", help="as in the first column of the re
 parser.add_argument("--threads", type=int, default=available_cpus())
 arguments = parser.parse_args()
 
+gc.freeze()  # nilearn collects garbage for each image
 seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
 with use_threads(arguments.threads):
     if arguments.test == "null":

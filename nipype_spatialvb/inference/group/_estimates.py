@@ -92,7 +92,7 @@ class GroupEstimates:
             model, self.overall_variance(row)[None].repeat(len(model.membership), 0)
         )
         if self._learns_weights or len(model.membership) > 1:
-            noise = self._noise_of(Weighted(model, row, weights).null_residuals, model)
+            noise = self._noise_of(Weighted(model, row, weights).residuals_from(0), model)
             weights *= _factors(noise if self._learns_weights else _group_medians(noise, model))
         return Weighted(model, row, weights.astype(np.float32))
 

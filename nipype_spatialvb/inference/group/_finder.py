@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -22,9 +21,14 @@ _ONE_SAMPLE_MARGIN, _MARGIN = 1.25, 1.5
 and more so where the null model has columns to fit."""
 _FAINTEST = 0.65
 """In posterior SDs. Neighbours alone do not make a voxel a finding."""
+_LIKELY = 1.0
 _POOLING_STEPS = 16
 """Subjects are far fewer than scans, so the prior's noise is pooled more widely."""
 _TIE = 1 - 1e-5
+
+
+def _is_clear(effect: Array, variance: Array) -> Array:
+    return np.asarray(effect**2 > _FAINTEST**2 * variance)
 
 
 class GroupFinder:
@@ -37,16 +41,18 @@ class GroupFinder:
         """Of several rows, the effects are decorrelated."""
         claim, p_value = self._claim(contrast, threshold), self.p_value(contrast, threshold)
         effects, variances = self.posterior_maps(claim.rows)
-        count = self._count(claim, _BEYOND_IN_THRESHOLD)
-        nulls = FlippedScores(count, self._estimates.scales, strictness(self._estimates.space))
-        score = np.zeros(effects.shape[1])
-        if p_value <= self._options.error_rate:
+        nulls = FlippedScores(self._count(claim, _BEYOND_IN_THRESHOLD))
+        score, options = np.zeros(effects.shape[1]), self._options
+        if p_value <= options.error_rate:
             for row, effect, variance in zip(claim.rows, effects, variances, strict=True):
                 own = self._scores(claim, self._estimates.under_null(row), nulls)
-                own = own * (effect**2 > _FAINTEST**2 * variance)
-                score = np.maximum(score, claim.supported_sizes(own, effect, variance))
-        found = nulls.found(score, self._options.control, self._options.error_rate)
-        return Findings(effects, variances, score, found, p_value)
+                score = np.maximum(
+                    score,
+                    claim.supported_sizes(own, effect, variance) * _is_clear(effect, variance),
+                )
+        factor = strictness(self._estimates.space)
+        limit = nulls.threshold(score, options.control, options.error_rate, factor)
+        return Findings(effects, variances, score, score > limit, p_value)
 
     def posterior_maps(self, rows: Array) -> tuple[Array, Array]:
         """The means and the variances, [rows, N]. Each row is shrunk as an image of its own."""
@@ -127,9 +133,16 @@ class GroupFinder:
         if claim.beyond:
             nulls.add(self._classical_draws(claim, fit, nulls.count))
             return self._classical_scores(claim, fit)
-        draws = self._posterior(fit).null_scores(fit.sign_flips(), nulls.count, seed=0)
+        posterior, scales = self._posterior(fit), self._engine.scales
+        own = posterior.scores()
+        flanked = with_flanks(own, scales)
+
+        # Noise scores higher near a true effect, so the likely ones stay in every pattern.
+        is_likely = (np.abs(flanked) > _LIKELY) & _is_clear(posterior.mean, posterior.variance)
+        is_likely &= np.sign(flanked) == np.sign(posterior.mean)
+        effect, is_far = posterior.mean * is_likely, ~scales.highest_nearby(is_likely, 1)
+        draws = posterior.scores_with(effect, fit.sign_flips(effect), nulls.count)
         if self._options.control == "fdr" and len(claim.rows) == 1:  # rows add up their spill
-            draws = (with_flanks(own, self._engine.scales) for own in draws)
-        own = next(draws)
-        nulls.add(map(claim.sizes, chain([own], draws)))
+            own, draws = flanked, (with_flanks(draw, scales) for draw in draws)
+        nulls.add(claim.sizes(draw[is_far]) for draw in draws)
         return own

@@ -19,7 +19,8 @@ class Weighted:
     def __init__(self, model: Model, row: Array, weights: Array) -> None:
         self._model, self._row, self._weights = model, row @ model.to_basis, weights
         self.effect, self.variance = np.empty((2, weights.shape[1]))
-        self.residuals, self._tested, self._errors = np.empty((3, *weights.shape), np.float32)
+        arrays = np.empty((4, *weights.shape), np.float32)
+        self.residuals, self._errors, self._whitened, self._along = arrays
         for voxels, part in model.parts():
             self._fit(voxels, part)
 
@@ -27,19 +28,19 @@ class Weighted:
         weights, values = self._weights[:, voxels].astype(float), np.nan_to_num(part.effects)
         inverse = np.linalg.inv(part.gram(weights))
         coefficients = np.einsum("npq,qn->pn", inverse, part.basis.T @ (weights * values))
-        self.effect[voxels] = effect = self._row @ coefficients
+        self.effect[voxels] = self._row @ coefficients
         self.variance[voxels] = variance = inverse @ self._row @ self._row
         residuals = (values - part.basis @ coefficients) * (weights > 0)
         direction = part.basis @ (inverse @ self._row).T
         freedom = np.maximum(1 - weights * part.quadratic(inverse), _LEAST_FREEDOM)
         self.residuals[:, voxels] = residuals * np.sqrt(weights / freedom)
         self._errors[:, voxels] = weights * direction * residuals / np.sqrt(freedom * variance)
-        self._tested[:, voxels] = np.sqrt(weights) * (residuals + direction * effect / variance)
+        self._whitened[:, voxels] = np.sqrt(weights) * residuals
+        self._along[:, voxels] = np.sqrt(weights) * direction / variance
 
-    @property
-    def null_residuals(self) -> Array:
-        """[n, N] in SDs: what is left by the model in which this row is zero."""
-        return self._tested
+    def residuals_from(self, effect: Array | float) -> Array:
+        """[n, N] in SDs: what is left by the model in which this row has that `effect`."""
+        return np.asarray(self._whitened + self._along * (self.effect - effect).astype(np.float32))
 
     @property
     def typical_weights(self) -> Array:
@@ -53,13 +54,15 @@ class Weighted:
         overlap = shares[:, None] * (np.eye(len(basis)) - basis @ basis.T) * shares
         return NullImages(self._errors, overlap / np.trace(overlap))
 
-    def sign_flips(self) -> SignFlips:
-        """Of data with the same estimate, in which all voxels have the typical weights."""
+    def sign_flips(self, effect: Array | float = 0.0) -> SignFlips:
+        """Of the data less that `effect`, scaled so that all voxels have the typical weights."""
         typical = self.typical_weights
         basis, shares = self._typical_design(typical)
         variance = self._row @ np.linalg.solve(self._model.gram(typical[:, None])[0], self._row)
         images = np.sqrt(self._weights * (self.variance / variance).astype(np.float32))
-        images *= self._tested * (shares / np.sqrt(typical)).astype(np.float32)[:, None]
+        images *= (
+            self.residuals_from(effect) * (shares / np.sqrt(typical)).astype(np.float32)[:, None]
+        )
         return SignFlips(images, basis, shares)
 
     def _typical_design(self, typical: Array) -> tuple[Array, Array]:

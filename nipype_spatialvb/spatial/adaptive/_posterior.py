@@ -127,10 +127,14 @@ class Posterior:
         """[N]: how sure it is of an effect at and around each voxel, with the effect's sign."""
         return self._scorer().scores(self._bands)
 
-    def null_scores(self, nulls: Nulls, count: int, seed: int | None = None) -> Iterator[Array]:
-        """The scores that its prior gives to `count` draws. Images with one `seed` share them."""
-        rng = self._rng if seed is None else np.random.default_rng(seed)
-        return self._scorer().null_scores(nulls, self._averager, count, rng)
+    def null_scores(self, nulls: Nulls, count: int) -> Iterator[Array]:
+        """The scores that its prior gives to `count` draws from its own null images."""
+        return self._scorer().null_scores(nulls, self._averager, count, self._rng)
+
+    def scores_with(self, effect: Array, nulls: Nulls, count: int) -> Iterator[Array]:
+        """The same, if the truth were that `effect`. All images get the same draws."""
+        rng = np.random.default_rng(0)
+        return self._scorer().null_scores(nulls, self._averager, count, rng, effect / self._unit)
 
     def _scorer(self) -> Scorer:
         return Scorer(self._engine.scales, self._components, self.weights)

@@ -47,8 +47,11 @@ class Scorer:
         averager: Averager,
         count: int,
         rng: np.random.Generator,
+        effect: Array | None = None,
     ) -> Iterator[Array]:
+        """An `effect`, in median standard errors, is added to every draw."""
         error = averager.error
+        added = None if effect is None else np.linalg.solve(FROM_APART, averager.bands(effect))
         features = averager.levels_of_many(nulls.images, error)
         for scale in range(len(STEPS) - 1):
             features[scale] -= features[scale + 1]
@@ -63,6 +66,8 @@ class Scorer:
         room, own = self._scales.room, error.astype(np.float32)[:, None]
         for drawn, noise in left_out.draws(count, rng):
             drawn[0] *= own
+            if added is not None:
+                drawn += added[..., None]
             is_candidate = np.zeros(drawn.shape[1:], bool)
             for scale in range(len(STEPS)):
                 if scale:
