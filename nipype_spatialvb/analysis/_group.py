@@ -182,10 +182,11 @@ def _contrast(
 
 
 def _notes(maps: GroupMaps, coverage: Array, is_paired: bool) -> Iterator[str]:
+    noun = maps.space.noun
     if dropped := int(np.count_nonzero(coverage)) - maps.space.n_voxels:
-        yield f"Left out {counted(dropped, 'voxel')} that too few maps have, or that never vary."
+        yield f"Left out {counted(dropped, noun)} that too few maps have, or that never vary."
     if partial := int(np.count_nonzero(_coverage(maps) < 1)):
-        yield f"Some maps lack {counted(partial, 'analysed voxel')}; there the others are used."
+        yield f"Some maps lack {counted(partial, f'analysed {noun}')}; there the others are used."
     if is_paired:
         yield (
             "The design has a column for each subject, so each contrast is first formed within "

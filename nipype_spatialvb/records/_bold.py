@@ -117,7 +117,7 @@ class BoldInfo:
 
     @property
     def data_units(self) -> str:
-        percent = {"global": "% of the global mean", "voxel": "% of the voxel's mean"}
+        percent = {"global": "% of the global mean", "voxel": f"% of the {self.space.noun}'s mean"}
         return percent.get(self.scaling, "data units")
 
     def describe_reading(self) -> str:
