@@ -56,7 +56,7 @@ def test_from_scans_to_clusters_without_a_grid(name, subject, design):
     ("name", "values", "needed_by"),
     [
         ("svglm", {}, "The svglm method"),
-        ("diffusion", {}, "The diffusion method"),
+        ("diffusion", {"slicewise": True}, "--slicewise"),
         ("vb", {"slicewise": True}, "--slicewise"),
     ],
 )

@@ -45,8 +45,12 @@ def test_no_example_goes_untested():
 
 
 @examples_of("README.md")
-def test_the_readme_fits_a_subject_and_a_study(page):
-    run_examples(page, {})
+def test_the_readme_fits_a_subject_and_a_study(page, example_study):
+    shutil.copytree(example_study / "sub-02", "raw/sub-02")
+    shutil.copytree(example_study / "derivatives/fmriprep/sub-02", "fmriprep/sub-02")
+    for path in Path("fmriprep/sub-02").rglob("*.nii.gz"):
+        nib.load(path).slicer[SLAB].to_filename(path)
+    assert "too few subjects" in run_examples(page, {})[-1]
     assert likeness(load_map(f"results/{EFFECT}")) > 0.95
     (effect,) = Path("study/sub-01").glob(f"*{EFFECT}")
     assert likeness(load_map(effect)) > 0.9

@@ -43,7 +43,11 @@ def test_fslr_runs_through_to_the_group(study):
         f"sub-02_hemi-{side}_space-fsLR_den-32k_midthickness.surf.gii" for side in "LR"
     ]
     assert summary["runs"][0]["start_time"] == 0.9
-    assert "mean of the subjects' own meshes" in " ".join(group(study).split())
+    printed = spatialvb("bids", study, "out", "group").output
+    assert "mean of the subjects' own meshes" in " ".join(printed.split())
+    page = Path("out/group/report.html").read_text()
+    assert "Findings in" in page
+    assert "left cortex" in page
     found = "out/group/contrast-mean_stat-findings_statmap.dscalar.nii"
     assert_found(found, s.truth(s.brain_models()))
     peak = next(
