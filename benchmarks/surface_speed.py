@@ -38,10 +38,11 @@ for kind in ("effect_size", "effect_variance", "z_score"):
 
 
 def write_run(folder: Path, shared: Path) -> None:
-    """A small simulated volume lends its design."""
+    """A small simulated volume lends its events."""
     import nibabel as nib
     import numpy as np
 
+    from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
     from nipype_spatialvb.geometry import Grayordinates, Sheet
     from nipype_spatialvb.simulation import simulate_subject, write_subject
     from nipype_spatialvb.simulation._images import gaussian_blob
@@ -55,7 +56,8 @@ def write_run(folder: Path, shared: Path) -> None:
         axis, dict(zip(("CORTEX_LEFT", "CORTEX_RIGHT"), sheets, strict=True))
     )
     series, places = 100 + ar_noise(space, _N_SCANS, np.array([0.3]), rng), space.positions()
-    for column in subject.design.runs[0].task.T:
+    experiment = Experiment([subject.events], [Timing(_N_SCANS, TR)], Basis())
+    for column in design_from_events(experiment).runs[0].task.T:
         effect = sum(gaussian_blob(places, centre, 12) for centre in rng.choice(places, 6))
         series += np.outer(column, effect)
     axes = nib.cifti2.SeriesAxis(0, TR, _N_SCANS), axis

@@ -49,7 +49,7 @@ def _ours(count: int) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=1)
     commands = {f"nilearn, {_FEW} subjects": [sys.executable, "-c", _PEER, *_maps(_FEW)]}
     commands |= {f"`group`, {count} subjects": _ours(count) for count in (_FEW, _MANY)}
     repeats = parser.parse_args().repeats

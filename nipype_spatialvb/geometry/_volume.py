@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -166,6 +167,11 @@ class Volume(Space):
 
     def indices(self) -> Array:
         """Grid position of each voxel, [N, 3]."""
+        return self._indices.copy(order="K")
+
+    @cached_property
+    def _indices(self) -> Array:
+        """A subcortical structure is a speck in a large grid, which is slow to search."""
         return np.argwhere(self.mask.T)[:, ::-1]
 
     def to_values(self, volume: Array) -> Array:
