@@ -4,6 +4,7 @@ import logging
 import shlex
 import shutil
 import subprocess
+import time
 from itertools import pairwise
 from pathlib import Path
 
@@ -90,6 +91,7 @@ def test_a_job_is_released_from_special_exit(on_warning):
     return 5"""
 
     def release(warning):
+        time.sleep(3)  # SLURM delays a restart, as a node refuses one in the second of the requeue
         follow_advice(warning)
         scontrol("update", f"job={warning.split()[1]}", "starttime=now")
 
