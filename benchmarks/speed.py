@@ -153,10 +153,15 @@ def main() -> None:
     if arguments.papers:
         commands = paper_commands()
     with simulated_folder(arguments.seed, arguments.background, arguments.noise_fwhm) as folder:
-        first, *rounds = (
-            {label: measure(command, folder) for label, command in commands.items()}
-            for _ in range(1 + arguments.repeats)
-        )
+        compare(commands, folder, arguments.repeats)
+
+
+def compare(commands: dict[str, list[str]], folder: Path, repeats: int) -> None:
+    """Print their costs beside that of the first. An extra round fills the caches."""
+    first, *rounds = (
+        {label: measure(command, folder) for label, command in commands.items()}
+        for _ in range(1 + repeats)
+    )
     print_table(first, rounds)
 
 

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from .speed import CONDITIONS, TR, compile_bytecode, in_own_process, measure, print_table
+from .speed import CONDITIONS, TR, compare, compile_bytecode, in_own_process
 
 _N_SCANS = 300
 _PEER = f"""
@@ -82,11 +82,7 @@ def main() -> None:
     compile_bytecode()
     with TemporaryDirectory() as name:
         in_own_process(write_run, folder := Path(name), shared)
-        first, *rounds = (
-            {label: measure(command, folder) for label, command in commands.items()}
-            for _ in range(1 + repeats)
-        )
-    print_table(first, rounds)
+        compare(commands, folder, repeats)
 
 
 if __name__ == "__main__":

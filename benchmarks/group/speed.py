@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..speed import compile_bytecode, in_own_process, measure, print_table
+from ..speed import compare, compile_bytecode, in_own_process
 
 _SHAPE, _FEW, _MANY = (53, 63, 52), 30, 300
 _PEER = """
@@ -56,11 +56,7 @@ def main() -> None:
     compile_bytecode()
     with TemporaryDirectory() as name:
         in_own_process(write_maps, folder := Path(name))
-        first, *rounds = (
-            {label: measure(command, folder) for label, command in commands.items()}
-            for _ in range(1 + repeats)
-        )
-    print_table(first, rounds)
+        compare(commands, folder, repeats)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,13 @@ class Estimates(Protocol):
     def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> "NullImages": ...
 
 
+def decorrelated_rows(weights: Array, noise: Array) -> Array:
+    """Rows that test the same, and whose errors are uncorrelated if `noise` is that of these."""
+    sd = np.sqrt(np.diag(noise))
+    values, vectors = np.linalg.eigh(noise / np.outer(sd, sd))
+    return np.asarray(vectors / np.sqrt(values) @ vectors.T @ (weights / sd[:, None]))
+
+
 class RawEstimates:
     def __init__(self, unsmoothed: Unsmoothed, design: Design) -> None:
         self._fit, self._design = unsmoothed, design
@@ -48,14 +55,12 @@ class RawEstimates:
         return 1 + 2 * self._fit.typical_ar.size / sum(map(len, self._fit.residuals))
 
     def decorrelated(self, weights: Array) -> Array:
-        """Rows that test the same, and whose errors are uncorrelated at a typical voxel."""
+        """For the errors of a typical voxel."""
         covariance = self._fit.covariance
         level = covariance[diagonal_entries(len(self._fit.mean))].mean(axis=0)
         rows = weights @ self._fit.basis
         noise = rows @ unpack(covariance @ (1 / level)) @ rows.T
-        sd = np.sqrt(np.diag(noise))
-        values, vectors = np.linalg.eigh(noise / np.outer(sd, sd))
-        return np.asarray(vectors / np.sqrt(values) @ vectors.T @ (weights / sd[:, None]))
+        return decorrelated_rows(weights, noise)
 
     @cached_property
     def _residuals(self) -> "Residuals":

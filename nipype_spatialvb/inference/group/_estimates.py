@@ -7,7 +7,7 @@ import numpy as np
 
 from ...records import Array, GroupDesign, GroupMaps
 from ...spatial.adaptive import NullImages, Scales
-from .._raw import RawMaps
+from .._raw import RawMaps, decorrelated_rows
 from ._between import Between, moderated, precisions, restricted_likelihood
 from ._model import Model, subject_model, subjects_in, whole_model
 from ._weighted import Weighted
@@ -102,12 +102,10 @@ class GroupEstimates:
         noise = self._noise_of(Weighted(model, row, precisions(model, between)).residuals, model)
         return np.asarray(noise / _group_medians(noise, model))
 
-    def decorrelation(self, weights: Array) -> Array:
-        """Takes the rows to others that test the same, and whose errors are about uncorrelated."""
+    def decorrelated(self, weights: Array) -> Array:
+        """For the errors of equally noisy subjects."""
         shares = weights @ np.linalg.pinv(self._design.matrix)
-        sd = np.linalg.norm(shares, axis=1)
-        values, vectors = np.linalg.eigh(shares @ shares.T / np.outer(sd, sd))
-        return np.asarray(vectors / np.sqrt(values) @ vectors.T / sd)
+        return decorrelated_rows(weights, shares @ shares.T)
 
     def _noise_of(self, residuals: Array, model: Model) -> Array:
         step = max(residuals.shape[1] // _MEASURED_VOXELS, 1)

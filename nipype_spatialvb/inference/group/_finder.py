@@ -99,7 +99,7 @@ class GroupFinder:
 
     def _claim(self, contrast: Contrast, threshold: float) -> Claim:
         if contrast.multivariate:
-            return Claim(self._estimates.decorrelation(contrast.weights) @ contrast.weights)
+            return Claim(self._estimates.decorrelated(contrast.weights))
         return Claim(contrast.weights, SIGNS[self._options.direction], abs(threshold))
 
     def _patterns(self, claim: Claim) -> int:

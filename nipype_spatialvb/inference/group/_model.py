@@ -45,14 +45,12 @@ class Model:
 
     def gram(self, weights: Array) -> Array:
         """X' W X at each voxel, [N, p, p], for `weights` [n, N]."""
-        n, p = self.basis.shape
-        products = (self.basis[:, :, None] * self.basis[:, None]).reshape(n, -1)
-        return np.asarray((weights.T @ products).reshape(-1, p, p))
+        p = self.basis.shape[1]
+        return np.asarray((weights.T @ self._products).reshape(-1, p, p))
 
     def quadratic(self, matrices: Array) -> Array:
         """x' M x for each row x of the basis and each voxel's M, [n, N]."""
-        products = (self.basis[:, :, None] * self.basis[:, None]).reshape(len(self.basis), -1)
-        return np.asarray(products @ matrices.reshape(len(matrices), -1).T)
+        return np.asarray(self._products @ matrices.reshape(len(matrices), -1).T)
 
     def null_freedom(self, row: Array) -> int:
         """Of the observations that bear on `row`, in the model in which it is zero."""
@@ -62,6 +60,11 @@ class Model:
     def is_one_sample(self, row: Array) -> bool:
         """Whether that model has nothing to fit."""
         return self.null_freedom(row) == len(self._bearing_on(row))
+
+    @property
+    def _products(self) -> Array:
+        """[n, p * p]: each row of the basis times itself."""
+        return (self.basis[:, :, None] * self.basis[:, None]).reshape(len(self.basis), -1)
 
     def _bearing_on(self, row: Array) -> Array:
         shares = np.abs(self.basis @ (row @ self.to_basis))
@@ -80,7 +83,7 @@ class Model:
             values = np.nan_to_num(part.effects.astype(float))
             fitted = self.basis @ np.einsum("npq,qn->pn", inverse, self.basis.T @ values)
             varies = self.membership @ (present * (values - fitted) ** 2)
-            least = 0 if self.variances is not None else 1e-12 * np.square(values).sum(axis=0)
+            least = 1e-12 * np.square(values).sum(axis=0)
             is_noisy = (varies > least) | (self.variances is not None)
             flags[voxels] = is_full & ((freedom > 0.5) & is_noisy).all(axis=0)
         return flags
