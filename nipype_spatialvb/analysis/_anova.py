@@ -114,7 +114,7 @@ def anova(
         raw = RawEstimates(
             unsmoothed_fit(FitInput(series, full_model, space), settings), full_model
         )
-        test = partial(_test, Finder(raw, space, options), bool(part), progress)
+        test = partial(_test, Finder(raw, space, options, settings.seed), bool(part), progress)
         results = two_at_a_time(
             partial(test, _left_out(full_model, models[model_without(effect)], effect))
             for effect in effects

@@ -1,7 +1,7 @@
 """The contrast stage: from a stored fit to maps and clusters. It never needs a refit."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from .._errors import InputError, Problems
 from ..estimators import METHODS, check_t_threshold
 from ..inference import (
     PPM,
+    ClassicalResult,
     Contrast,
     Peak,
     RawEstimates,
     RawMaps,
     RegionRow,
+    SubjectTests,
     find_peaks,
     finding_peaks,
     other_effects,
@@ -47,6 +49,8 @@ class ContrastResult:
     t: Array | None = None
     uncalibrated: str | None = None
     """Why there are no findings."""
+    classical: ClassicalResult | None = None
+    """The test of `raw` at each voxel alone, for comparison with the findings."""
 
     @property
     def probability(self) -> float:
@@ -67,6 +71,8 @@ class ContrastResult:
         maps = {"effect": ppm.effect[rows], "variance": ppm.variance[rows], "ppm": ppm.probability}
         if self.raw:
             maps |= {"raweffect": self.raw.effect[rows], "rawvariance": self.raw.variance[rows]}
+        if self.classical:
+            maps["rawz"] = self.classical.z
         if self.findings:
             maps["findings"] = np.where(self.findings.found, ppm.effect, 0)[rows]
         maps["thresholded"] = self.thresholded
@@ -87,7 +93,21 @@ class ContrastResult:
             "findings": self._summary_of(self.findings) if self.findings else None,
             "uncalibrated": self.uncalibrated,
             "regions": list(map(asdict, self.regions)),
+            "classical": self._summary_of_classical(self.classical) if self.classical else None,
+            "seed": self.options.seed,
         } | ({} if self.t is None else {"t": self._summary_of_t(self.t.max(axis=0))})
+
+    @property
+    def _direction(self) -> str:
+        return "both" if self.contrast.multivariate else self.options.direction
+
+    def _summary_of_classical(self, classical: ClassicalResult) -> dict[str, Any]:
+        return {
+            "procedure": "Benjamini-Hochberg",
+            "error_rate": self.options.error_rate,
+            "direction": self._direction,
+            "n_voxels": classical.n_passed,
+        }
 
     def _summary_of_t(self, t: Array) -> dict[str, Any]:
         return {
@@ -102,12 +122,17 @@ class ContrastResult:
         return {
             "control": self.options.control,
             "error_rate": self.options.error_rate,
-            "direction": "both" if self.contrast.multivariate else self.options.direction,
+            "direction": self._direction,
             "n_voxels": len(signs),
             "n_clusters": self.finding_peaks[-1].cluster if self.finding_peaks else 0,
             "n_positive": int(np.count_nonzero(signs > 0)),
             "n_negative": int(np.count_nonzero(signs < 0)),
             "p_value": findings.p_value,
+            "nameable_clusters": [
+                {"cluster": peak.cluster, "true_at_least": peak.true_at_least}
+                for peak in self.finding_peaks
+                if peak.peak == 1 and peak.true_at_least
+            ],
         }
 
 
@@ -123,43 +148,49 @@ def contrast(
     """
     options.check()
     fit, space = stored.fit, stored.bold.space
+    seed = stored.seed if options.seed is None else options.seed
+    options = replace(options, seed=seed)
     check_t_threshold(fit.method, options.t_threshold)
     raw = RawEstimates(fit.unsmoothed, stored.design) if fit.unsmoothed else None
+    tests = SubjectTests(fit.unsmoothed, stored.design) if fit.unsmoothed else None
     if regions and not raw:
         raise InputError(f"{_OLD_FIT} Regions need them. Fit the data again, or give no region.")
     finder = None
     if raw and not known and not _why_uncalibrated(fit):
         from ..inference.findings import Finder  # slow to import
 
-        finder = Finder(raw, space, options)
-    for number, own in enumerate(
+        finder = Finder(raw, space, options, seed)
+    for number, asked in enumerate(
         resolve_contrasts(options.contrasts, stored.design, fit.first_scans)
     ):
-        threshold = None if own.multivariate else options.effect_threshold
+        threshold = None if asked.multivariate else options.effect_threshold
         findings = known[number] if known else None
         if raw and finder:
-            findings = finder.find(own, threshold or 0, other_effects(fit, raw, own.weights))
+            findings = finder.find(asked, threshold or 0, other_effects(fit, raw, asked.weights))
         if findings and threshold is not None:
             ppm = ppm_of_row(findings.effect, findings.variance, threshold)
         else:
-            ppm = posterior_probability(fit, own, options.effect_threshold)
+            ppm = posterior_probability(fit, asked, options.effect_threshold)
         rows = (
-            region_rows(raw, own.weights, regions, options.effect_threshold)
+            region_rows(raw, asked.weights, regions, options.effect_threshold, seed)
             if raw and regions
             else ()
         )
+        raw_maps = raw.maps(asked.weights) if raw else None
+        test = tests.test(asked, raw_maps) if tests and raw_maps else None
         yield ContrastResult(
-            contrast=own,
+            contrast=asked,
             ppm=ppm,
             peaks=find_peaks(ppm, space, options.probability),
             effect_threshold=threshold,
             options=options,
-            raw=raw.maps(own.weights) if raw else None,
+            raw=raw_maps,
             findings=findings,
             finding_peaks=finding_peaks(findings, ppm, space, threshold) if findings else [],
             regions=list(rows),
-            t=t_statistics(fit, own),
+            t=t_statistics(fit, asked),
             uncalibrated=_why_uncalibrated(fit),
+            classical=test.result(options, threshold or 0) if test else None,
         )
 
 

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from ..inference.group import ClusterEffects, GroupEstimates, GroupFinder, SubjectRow
 
 _FEWEST_IN_A_GROUP = 2
+_CLOSE_FACTOR = 2
+"""A p-value within this factor of the error rate, on either side, is close to the threshold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +37,24 @@ class GroupContrast:
     least_p_value: float
     """The lowest error rate at which this many subjects could give a finding."""
 
+    @property
+    def is_close_to_threshold(self) -> bool:
+        """Whether the test of the whole mask only just passes, or only just fails.
+
+        The least p-value that the subjects allow does not count: no data could give a lower one.
+        """
+        findings, rate = self.result.findings, self.result.options.error_rate
+        if findings is None or findings.p_value <= self.least_p_value * (1 + 1e-9):
+            return False
+        return bool(rate / _CLOSE_FACTOR <= findings.p_value <= rate * _CLOSE_FACTOR)
+
     def summary(self) -> dict[str, Any]:
         drivers = {own.cluster: list(own.drivers) for own in self.clusters if own.drivers}
-        return self.result.summary() | {"least_p_value": self.least_p_value, "drivers": drivers}
+        return self.result.summary() | {
+            "least_p_value": self.least_p_value,
+            "drivers": drivers,
+            "close_to_threshold": self.is_close_to_threshold,
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +104,12 @@ def group(
     contrasts, coverage = check_group(design, options), _coverage(maps)
     maps = _covered(maps, design, options)
     estimates = GroupEstimates(maps, design, options.subject_weights == "learnt")
-    finder, first = GroupFinder(estimates, options), contrasts[0].weights[0]
+    finder, first = GroupFinder(estimates, options, options.seed), contrasts[0].weights[0]
     between, overall = estimates.between_variance(first), estimates.overall_variance(first)
     subjects = subject_rows(maps, estimates, first)
-    results = [_contrast(maps, estimates, finder, own, options, regions) for own in contrasts]
+    results = [
+        _contrast(maps, design, estimates, finder, asked, options, regions) for asked in contrasts
+    ]
     medians = np.sqrt(np.median(between, axis=1)).tolist()
     return GroupAnalysis(
         space=maps.space,
@@ -149,13 +168,14 @@ def _covered(maps: GroupMaps, design: GroupDesign, options: GroupOptions) -> Gro
 
 def _contrast(
     maps: GroupMaps,
+    design: GroupDesign,
     estimates: "GroupEstimates",
     finder: "GroupFinder",
     contrast: Contrast,
     options: GroupOptions,
     regions: Mapping[str, Array] | None,
 ) -> GroupContrast:
-    from ..inference.group import cluster_effects
+    from ..inference.group import classical_test, cluster_effects
 
     weights, space = contrast.weights, maps.space
     threshold = None if contrast.multivariate else options.effect_threshold
@@ -165,7 +185,11 @@ def _contrast(
         ppm = PPM(*finder.posterior_maps(weights), chdtr(len(weights), distance), distance)
     else:
         ppm = ppm_of_row(findings.effect, findings.variance, threshold)
-    rows = region_rows(estimates, weights, regions, options.effect_threshold) if regions else ()
+    rows = (
+        region_rows(estimates, weights, regions, options.effect_threshold, options.seed)
+        if regions
+        else ()
+    )
     result = ContrastResult(
         contrast=contrast,
         ppm=ppm,
@@ -176,6 +200,7 @@ def _contrast(
         findings=findings,
         finding_peaks=finding_peaks(findings, ppm, space, threshold),
         regions=list(rows),
+        classical=classical_test(estimates, design, contrast).result(options, threshold or 0),
     )
     clusters = cluster_effects(maps, estimates, weights, findings, result.finding_peaks)
     return GroupContrast(result, clusters, finder.least_p_value(contrast))

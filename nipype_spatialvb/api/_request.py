@@ -30,8 +30,9 @@ def checked_contrasts(contrasts: list[Any]) -> list[Any]:
 
 def contrast_options(contrasts: list[Any], **keywords: Any) -> ContrastOptions:
     kinds = {own.name: own.choices or own.kind for own in options_of(ContrastOptions)}
-    if keywords.get("t_threshold") is None:
-        keywords.pop("t_threshold", None)
+    for name in ("t_threshold", "seed"):
+        if keywords.get(name) is None:
+            keywords.pop(name, None)
     values = {name: checked_value(name, value, kinds[name]) for name, value in keywords.items()}
     return ContrastOptions(contrasts=checked_contrasts(contrasts), **values)
 

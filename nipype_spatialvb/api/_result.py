@@ -58,6 +58,8 @@ class ContrastMaps:
     """`t` where it exceeds the threshold asked for, else 0. It has no known error rate."""
     summary: dict[str, Any] = field(default_factory=dict)
     """As in ``fit.json``: ``findings`` has the counts, or ``uncalibrated`` says why it has none."""
+    rawz: Nifti1Image | None = None
+    """The classical z of `raweffect` or, for several rows, of the F test. None if that is."""
     _space: Space | None = None
 
     def __repr__(self) -> str:
@@ -155,13 +157,14 @@ class FitResult:
         sphere: Any = None,
         atlas: Any = None,
         t_threshold: float | None = None,
+        seed: int | None = None,
     ) -> ContrastMaps:
         """One contrast's findings, regions and maps. The keywords are the command's flags.
 
         `expression` is as in ``"face - house"`` or ``"faces=face - house"``, with ``;`` between
         rows that are tested together; or a T or F tuple as for Nipype's ``EstimateContrast``.
         `region` and `atlas` are paths, images or 3-D arrays, and `sphere` is (x, y, z, radius) in
-        mm; each may be a list.
+        mm; each may be a list. Without a `seed`, the fit's is used.
         """
         asked = contrast_options(
             [expression],
@@ -171,6 +174,7 @@ class FitResult:
             error_rate=error_rate,
             direction=direction,
             t_threshold=t_threshold,
+            seed=seed,
         )
         with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
             regions = regions_of(self._stored.bold.space, region, sphere, atlas)
@@ -197,6 +201,7 @@ class FitResult:
         sphere: Any = None,
         atlas: Any = None,
         t_threshold: float | None = None,
+        seed: int | None = None,
     ) -> Path:
         """Write the HTML report. `anatomy` is a path or an image to draw the maps on.
 
@@ -213,6 +218,7 @@ class FitResult:
             error_rate=error_rate,
             direction=direction,
             t_threshold=t_threshold,
+            seed=seed,
         )
         target = writable(path)
         with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
@@ -248,7 +254,9 @@ def contrast_maps(
     return ContrastMaps(
         name=result.contrast.name,
         peaks=peak_rows(result.peaks, space),
-        finding_peaks=peak_rows(result.finding_peaks, space) if result.findings else None,
+        finding_peaks=peak_rows(result.finding_peaks, space, of_findings=True)
+        if result.findings
+        else None,
         regions=list(map(asdict, result.regions)),
         summary=summary,
         _space=space,

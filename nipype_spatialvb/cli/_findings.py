@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any
 
 from .._errors import plural
-from ..console import effect_terms, finding_terms
+from ..console import effect_terms, finding_terms, naming_statement
 
 Summary = dict[str, Any]
 _MAX_REGION_ROWS = 10
@@ -36,7 +36,10 @@ def contrast_lines(contrast: Summary, fit: Summary, out: Path) -> Iterator[str]:
         )
         if findings["direction"] == "both" and not contrast["multivariate"]:
             yield f"  {findings['n_positive']} positive, {findings['n_negative']} negative."
+        yield f"  {naming_statement(contrast, noun)}"
         yield f"  {_strongest_peak(Path(f'{stem}findings.tsv'), units)}"
+        if all(row["cluster"] != 1 for row in findings["nameable_clusters"]):
+            yield "  That peak is in cluster 1, which may not be named."
         yield f"  Uncorrected: {uncorrected}."
     else:
         yield f"{name}: no findings ({finding_terms(contrast)})."
@@ -46,6 +49,12 @@ def contrast_lines(contrast: Summary, fit: Summary, out: Path) -> Iterator[str]:
         yield (
             f"  t > {t['threshold']:g} in {counted(t['n_voxels'], noun)}. This t has no t "
             "distribution, so the threshold has no known error rate."
+        )
+    if classical := contrast["classical"]:
+        yield (
+            "  For comparison only: Benjamini-Hochberg on the unsmoothed z passes "
+            f"{counted(classical['n_voxels'], noun)} at {classical['error_rate']:g}. It trusts the "
+            f"noise model at each {noun}, so that rate may not hold."
         )
     yield from _region_lines(contrast, f"{stem}regions.tsv")
 

@@ -60,9 +60,13 @@ def together(*decorators: Decorator) -> Decorator:
 def flags(
     *groups: type[Options] | Option, but: Iterable[str] = (), required: str = ""
 ) -> Decorator:
-    """The flags of these groups or single options, apart from those named in `but`."""
+    """The flags of these groups or single options, apart from those named in `but`.
+
+    Where several groups declare one flag, the last declaration makes it.
+    """
     found = [own for it in groups for own in ([it] if isinstance(it, Option) else options_of(it))]
-    shown = [own for own in found if own.flag and own.name not in but]
+    latest = {item.flag: item for item in found if item.flag and item.name not in but}
+    shown = [item for item in found if item is latest.get(item.flag or "")]
     shown.sort(key=lambda own: own.name not in ("method", "prior"))  # which lead their section
     return together(*(_flag_of(own, own.name == required) for own in shown))
 

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from .._errors import listing
+from ..console import closeness_statement
 from ..io import given
 from ..records import GROUP_OPTIONS, GROUP_SUMMARY
 from ._analyses import check_anatomy
@@ -86,4 +87,6 @@ def _group_contrast_lines(contrast: Summary, summary: Summary, out: Path) -> Ite
             "  There are too few subjects for any finding at that rate. The lowest rate that they "
             f"can reach is {least:.3g}."
         )
+    if contrast["close_to_threshold"]:
+        yield f"  {closeness_statement(contrast)}"
     yield from lines

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .._errors import joined, plural
+
+_MAX_LISTED_CLUSTERS = 5
 _RATES = {"fdr": "false discovery rate", "joint": "joint error rate"}
 
 
@@ -21,3 +24,42 @@ def finding_terms(contrast: Mapping[str, Any]) -> str:
 def effect_terms(settings: Mapping[str, Any], has_maps: bool) -> str:
     """The rate of an ANOVA. A region has one test, and so no voxels to share it."""
     return f"{_RATES[settings['control']] if has_maps else 'error rate'} {settings['error_rate']:g}"
+
+
+def naming_statement(contrast: Mapping[str, Any], noun: str) -> str:
+    """Which clusters of a contrast's findings are known to hold true voxels, or other `noun`s."""
+    findings, nouns = contrast["findings"], plural(noun)
+    nameable, total = findings["nameable_clusters"], findings["n_clusters"]
+    confidence = f"with probability {1 - findings['error_rate']:.10g}"
+    if not nameable:
+        which = "it" if total == 1 else "any one of them"
+        return f"No cluster may be named: {which} may be wholly false."
+    shown = nameable[:_MAX_LISTED_CLUSTERS]
+    numbers = joined(str(row["cluster"]) for row in shown)
+    bounds = joined(str(row["true_at_least"]) for row in shown)
+    if len(nameable) == 1:
+        holds = f"{bounds} true {noun if bounds == '1' else nouns}"
+        text = f"Cluster {numbers} may be named: it holds at least {holds}, {confidence}."
+    elif len(nameable) == len(shown):
+        text = (
+            f"Clusters {numbers} may be named: each holds true {nouns} (at least {bounds}), all at "
+            f"once {confidence}."
+        )
+    else:
+        text = (
+            f"{len(nameable)} clusters may be named: each holds true {nouns}, all at once "
+            f"{confidence}. The first are {numbers} (at least {bounds}); findings.tsv has all."
+        )
+    if others := total - len(nameable):
+        text += f" The other {others if others > 1 else 'one'} may be wholly false."
+    return text
+
+
+def closeness_statement(contrast: Mapping[str, Any]) -> str:
+    """For a group whose test of the whole mask only just passes, or only just fails."""
+    findings = contrast["findings"]
+    return (
+        "This result is close to the threshold: the test of the whole mask, which all findings "
+        f"depend on, has p = {findings['p_value']:.3g} against {findings['error_rate']:g}. One "
+        "subject more or fewer could turn the whole result."
+    )

@@ -1,6 +1,7 @@
 """Contrasts, posterior probability maps, clusters and evidence, from a fit by any method."""
 
 from ._blocks import blocks_of_space, blocks_of_time
+from ._classical import ClassicalResult
 from ._clusters import Peak, find_peaks, finding_peaks, peak_columns, peak_rows
 from ._comparability import check_comparable
 from ._contrasts import (
@@ -29,4 +30,5 @@ from ._ppm import PPM, posterior_probability, ppm_of_row, t_statistics
 from ._raw import RawEstimates, RawMaps, other_effects
 from ._regions import RegionRow, region_rows
 from ._responses import Response, fitted_responses
+from ._subject_test import SubjectTests
 from ._tokens import is_numeral

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from ..geometry import Space, Volume
 from ..records import Array, Findings
 from ._ppm import PPM
+from ._true_counts import true_at_least
 
 MAX_PEAKS = 3
 PEAK_SEPARATION_MM = 8.0
@@ -36,20 +37,23 @@ class Peak:
     structure: str | None = None
     vertex: int | None = None
     area_mm2: float | None = None
+    true_at_least: int | None = None
+    """For findings: a lower bound on the cluster's true voxels, for all clusters at once."""
 
 
-def peak_columns(space: Space) -> list[str]:
-    """The fields of `Peak` that a table has in this space."""
+def peak_columns(space: Space, of_findings: bool = False) -> list[str]:
+    """The fields of `Peak` that a table of findings, or of uncorrected clusters, has here."""
     if isinstance(space, Volume):
         sizes = ["volume_mm3"]
     else:
         has_voxels = (space.whole().vertex_numbers() < 0).any()
         sizes = ["area_mm2", *["volume_mm3"] * bool(has_voxels), "structure", "vertex"]
-    return ["cluster", "peak", "n_voxels", *sizes, *"xyz", "probability", "score", "effect", "sd"]
+    values = ["probability", "score", "effect", "sd", *["true_at_least"] * of_findings]
+    return ["cluster", "peak", "n_voxels", *sizes, *"xyz", *values]
 
 
-def peak_rows(peaks: list[Peak], space: Space) -> list[dict[str, Any]]:
-    columns = peak_columns(space)
+def peak_rows(peaks: list[Peak], space: Space, of_findings: bool = False) -> list[dict[str, Any]]:
+    columns = peak_columns(space, of_findings)
     return [{name: getattr(peak, name) for name in columns} for peak in peaks]
 
 
@@ -66,21 +70,22 @@ def finding_peaks(
     A peak's score is how many SDs it is beyond the threshold, in its own direction.
     """
     if threshold is None:
-        return _peaks(np.flatnonzero(findings.found), ppm, space)
+        return _peaks(np.flatnonzero(findings.found), ppm, space, findings)
     score = (np.abs(ppm.effect[0]) - abs(threshold)) / np.sqrt(ppm.variance[0])
     either = replace(ppm, probability=ndtr(score), score=score)
     clusters = [
         list(peaks)
         for side in (ppm.effect[0] > 0, ppm.effect[0] < 0)
         for _, peaks in groupby(
-            _peaks(np.flatnonzero(findings.found & side), either, space), lambda own: own.cluster
+            _peaks(np.flatnonzero(findings.found & side), either, space, findings),
+            lambda peak: peak.cluster,
         )
     ]
     clusters.sort(key=lambda peaks: -peaks[0].score)
     return [replace(own, cluster=n) for n, peaks in enumerate(clusters, 1) for own in peaks]
 
 
-def _peaks(voxels: Array, ppm: PPM, space: Space) -> list[Peak]:
+def _peaks(voxels: Array, ppm: PPM, space: Space, findings: Findings | None = None) -> list[Peak]:
     if not len(voxels):
         return []
     above, order = space.select(voxels), np.argsort(-ppm.score[voxels], kind="stable")
@@ -92,6 +97,9 @@ def _peaks(voxels: Array, ppm: PPM, space: Space) -> list[Peak]:
     structures, vertices = above.structures()[order], above.vertex_numbers()[order]
 
     sizes, extents = np.bincount(labels), np.bincount(labels, above.extents()[order])
+    bounds = None
+    if findings:
+        bounds = true_at_least(findings.score[voxels], labels, findings.false_limits)
     single = len(ppm.effect) == 1
     peaks = []
     for number, chosen in enumerate(_separated(np.flatnonzero(is_maximum), labels, positions), 1):
@@ -115,6 +123,7 @@ def _peaks(voxels: Array, ppm: PPM, space: Space) -> list[Peak]:
                     structure=str(structures[index]) or None,
                     vertex=int(vertices[index]) if is_vertex else None,
                     area_mm2=extent if is_vertex else None,
+                    true_at_least=None if bounds is None else int(bounds[labels[index]]),
                 )
             )
     return peaks

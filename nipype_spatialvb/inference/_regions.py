@@ -29,10 +29,10 @@ class RegionRow:
 
 
 def region_rows(
-    raw: Estimates, weights: Array, regions: Mapping[str, Array], threshold: float
+    raw: Estimates, weights: Array, regions: Mapping[str, Array], threshold: float, seed: int = 0
 ) -> Iterator[RegionRow]:
     """The mean has a flat prior. The null images give its variance, so its posterior is a t."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     for number, (row, effect, variance) in enumerate(
         zip(weights, *raw.maps(weights), strict=True), 1
     ):

@@ -38,6 +38,7 @@ class _Outputs(TraitedSpec):
     variance_images = written_files("posterior variance; a volume per row of the contrast")
     raweffect_images = written_files("the mixed model's estimate, with no spatial prior")
     rawvariance_images = written_files("that estimate's variance")
+    rawz_images = written_files("the classical z of that estimate, or of its F test")
     ppm_images = written_files("posterior probability that the effect is above effect_threshold")
     thresholded_images = written_files("the PPM where it is above the probability; uncorrected")
     cluster_tables = written_files("the thresholded PPM's clusters and peaks in mm; uncorrected")

@@ -58,6 +58,7 @@ class _Outputs(TraitedSpec):
     variance_images = written_files("posterior variance; a volume per row of the contrast")
     raweffect_images = written_files("the estimate with no spatial prior; none from format 1")
     rawvariance_images = written_files("that estimate's variance; likewise")
+    rawz_images = written_files("the classical z of that estimate, or of its F test; likewise")
     ppm_images = written_files("posterior probability that the effect is above effect_threshold")
     thresholded_images = written_files(
         "the PPM, set to 0 where it is not above the input probability; uncorrected"
@@ -98,7 +99,8 @@ class ComputePPM(Interface):
             table = write_peaks(folder / f"{prefix}clusters.tsv", result.peaks, space)
             outputs["cluster_tables"].append(table)
             if result.findings:
-                table = write_peaks(folder / f"{prefix}findings.tsv", result.finding_peaks, space)
+                path = folder / f"{prefix}findings.tsv"
+                table = write_peaks(path, result.finding_peaks, space, of_findings=True)
                 outputs["findings_tables"].append(table)
                 path = save_findings(folder / f"{prefix}findings.npz", result.findings, key)
                 outputs["findings_files"].append(path)

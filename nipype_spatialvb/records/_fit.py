@@ -84,6 +84,12 @@ class Unsmoothed:
     """[R]: the median voxel's noise precision."""
 
 
+def _no_limits() -> Array:
+    import numpy as np  # which --help must not wait for
+
+    return np.empty(0)
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
     """A contrast's own posterior, and where it is a claim with a known error rate."""
@@ -97,6 +103,12 @@ class Findings:
     """[N] flags."""
     p_value: float
     """Of the test that the claim holds nowhere in the mask."""
+    false_limits: Array = field(default_factory=_no_limits)
+    """Falling limits on `score`, which may repeat or be infinite.
+
+    With a probability of 1 less the error rate, for every k at once, at most k false voxels have
+    ``score > false_limits[k]``.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +159,11 @@ class StoredFit:
     design: Design
     bold: BoldInfo
     package_version: str
+
+    @property
+    def seed(self) -> int:
+        """The seed that it was fitted with."""
+        return int(self.fit.settings.get("seed", 0))
 
     @property
     def effect_units(self) -> str:

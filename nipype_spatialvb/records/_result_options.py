@@ -6,6 +6,7 @@ from functools import partial
 
 from ..options import (
     FINITE,
+    FROM_ZERO,
     POSITIVE,
     ContrastInput,
     InputFile,
@@ -71,6 +72,12 @@ class ContrastOptions(FindingOptions, EffectOptions):
         noun="threshold on t",
         default_text=f"{PAPER_T_THRESHOLD:g}, as in the paper",
     )
+    seed: int | None = option(
+        None,
+        "Seed for the random numbers of the findings and the regions.",
+        within=FROM_ZERO,
+        default_text="the fit's",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +95,7 @@ class GroupOptions(ContrastOptions):
         help="Findings are effects further than this from 0, and the PPM is P(effect > this). In "
         "the units of the maps.",
     )
+    seed: int = option_like(ContrastOptions, "seed", default=0, default_text="")
     min_coverage: float = option(
         0.8,
         "A voxel is analysed if at least this share of the maps has it.",

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from .._errors import counted
+from ..console import closeness_statement, naming_statement
 from ..inference import format_share
 from ._digits import format_probability
 from ._graphviz import draw_dot
@@ -54,6 +55,8 @@ def _environment(noun: str) -> jinja2.Environment:
     )
     environment.filters.update(
         counted=counted,
+        naming_statement=partial(naming_statement, noun=noun),
+        closeness_statement=closeness_statement,
         reworded=partial(reworded, noun=noun),
         structure=structure_name,
         probability=format_probability,

@@ -13,7 +13,6 @@ _ON_SURFACES = {
     "an unweighted graph-Laplacian": "a graph-Laplacian",  # a mesh's edges have weights
     "cover the brain": "cover the grey matter",
     "that share a face": "that are neighbours",
-    "within one voxel of it": "at one of its neighbours",
 }
 
 

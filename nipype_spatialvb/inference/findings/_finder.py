@@ -45,8 +45,10 @@ class _Test(NamedTuple):
 class Finder:
     """Serves all the contrasts of one fit. Each starts from the same seed."""
 
-    def __init__(self, raw: RawEstimates, space: Space, options: FindingOptions) -> None:
-        self._raw, self._space, self._options = raw, space, options
+    def __init__(
+        self, raw: RawEstimates, space: Space, options: FindingOptions, seed: int = 0
+    ) -> None:
+        self._raw, self._space, self._options, self._seed = raw, space, options, seed
 
     def find(
         self, contrast: Contrast, effect_threshold: float = 0.0, others: Sequence[Array] = ()
@@ -91,7 +93,7 @@ class Finder:
 
     def _test_against(self, claim: Claim, relabelled: bool) -> _Test:
         nulls = NullScores(count_draws(_GATE_MARGIN * self._options.error_rate, 3))
-        rng, highest = np.random.default_rng(0), 0.0
+        rng, highest = np.random.default_rng(2 * self._seed), 0.0
         for row, effect, variance in zip(claim.rows, *self._raw.maps(claim.rows), strict=True):
             images = self._raw.relabelled_images(row, rng) if relabelled else None
             images = images or self._raw.null_images(row, rng, close=True)
@@ -120,10 +122,12 @@ class Finder:
             score = np.maximum(score, claim.supported_sizes(own, effects[-1], variances[-1]))
         control, factor = self._options.control, strictness(self._space)
         limit = nulls.threshold(score, control, rate, factor) if is_open else np.inf
-        return Findings(np.array(effects), np.array(variances), score, score > limit, test.p_value)
+        joint = nulls.threshold(score, "joint", rate, factor) if is_open else np.inf
+        maps = np.array(effects), np.array(variances)
+        return Findings(*maps, score, score > limit, test.p_value, np.array([joint]))
 
     def _posteriors(self, rows: Array) -> _Posteriors:
-        rng, engine = np.random.default_rng(1), self._engine
+        rng, engine = np.random.default_rng(2 * self._seed + 1), self._engine
         for row, effect, variance in zip(rows, *self._raw.maps(rows), strict=True):
             error, nulls = np.sqrt(variance), self._raw.null_images(row, rng, close=False)
             effect, nulls = without_shared_noise(effect, error, nulls, engine.scales)

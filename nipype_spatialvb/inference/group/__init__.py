@@ -1,5 +1,6 @@
 """The group level: a mixed model, and findings from sign flips. docs/group-method.md derives it."""
 
+from ._classical import classical_test
 from ._estimates import GroupEstimates, usable_voxels
 from ._finder import GroupFinder
 from ._subjects import ClusterEffects, SubjectRow, cluster_effects, subject_rows

@@ -70,6 +70,11 @@ class GroupEstimates:
         fits = map(self._alone, weights)
         return RawMaps(*np.array([[own.effect, own.variance] for own in fits]).swapaxes(0, 1))
 
+    def raw_weights(self, row: Array) -> Array:
+        """[n, N]: the observations' precisions in `maps`, and 0 where one is missing."""
+        model, between, _ = self._fitted(row)
+        return precisions(model, between.variance)
+
     def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> NullImages:
         """Of `maps`."""
         return self._alone(row).null_images()
@@ -117,8 +122,7 @@ class GroupEstimates:
         return np.where(sizes > 1e-6, sizes, max(np.median(sizes), 1e-6))
 
     def _alone(self, row: Array) -> Weighted:
-        model, between, _ = self._fitted(row)
-        return Weighted(model, row, precisions(model, between.variance))
+        return Weighted(self.model(row), row, self.raw_weights(row))
 
     def _fitted(self, row: Array) -> _Fitted:
         key = row.tobytes() if self.is_paired else b""

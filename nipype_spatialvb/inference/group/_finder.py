@@ -34,8 +34,8 @@ def _is_clear(effect: Array, variance: Array) -> Array:
 class GroupFinder:
     """Serves all the contrasts of one group. Each starts from the same seed."""
 
-    def __init__(self, estimates: GroupEstimates, options: FindingOptions) -> None:
-        self._estimates, self._options = estimates, options
+    def __init__(self, estimates: GroupEstimates, options: FindingOptions, seed: int = 0) -> None:
+        self._estimates, self._options, self._seed = estimates, options, seed
 
     def find(self, contrast: Contrast, threshold: float = 0.0) -> Findings:
         """Of several rows, the effects are decorrelated."""
@@ -52,7 +52,8 @@ class GroupFinder:
                 )
         factor = strictness(self._estimates.space)
         limit = nulls.threshold(score, options.control, options.error_rate, factor)
-        return Findings(effects, variances, score, score > limit, p_value)
+        joint = nulls.threshold(score, "joint", options.error_rate, factor)
+        return Findings(effects, variances, score, score > limit, p_value, np.array([joint]))
 
     def posterior_maps(self, rows: Array) -> tuple[Array, Array]:
         """The means and the variances, [rows, N]. Each row is shrunk as an image of its own."""
@@ -110,7 +111,7 @@ class GroupFinder:
         return max(min(wanted, self._patterns(claim)), LANES)
 
     def _posterior(self, fit: Weighted) -> Posterior:
-        error, rng = np.sqrt(fit.variance), np.random.default_rng(1)
+        error, rng = np.sqrt(fit.variance), np.random.default_rng(2 * self._seed + 1)
         return self._engine.posterior(fit.effect, error, fit.null_images().images, rng, 1)
 
     def _classical_scores(self, claim: Claim, fit: Weighted) -> Array:
@@ -123,7 +124,7 @@ class GroupFinder:
         test = ScaleTest(
             self._estimates.scales, np.sqrt(fit.variance), fit.sign_flips(), claim.signs
         )
-        return test.null_scores(count, np.random.default_rng(0))
+        return test.null_scores(count, np.random.default_rng(2 * self._seed))
 
     def _scores(self, claim: Claim, fit: Weighted, nulls: FlippedScores) -> Array:
         """The data's, with their signs. Those of the other patterns go into `nulls`.

@@ -21,7 +21,9 @@ _SHRUNK = (*_ONLY_OURS, "effect", "variance", "t")
 _VARIANCE = re.compile(r"(?<![^\W_])(varcope\d*|(raw)?variance|ResMS)(?![^\W_])")
 _EFFECT = re.compile(r"^(cope\d|con_\d)|stat-(raw)?effect")
 _TEST = re.compile(
-    r"spm[TF]_|(?<![a-z])[tzf]_?(stat|map|score)|stat-[tzfp](?![^\W_])|SPM\{[TFZ]", re.IGNORECASE
+    r"spm[TF]_|(?<![a-z])[tzf]_?(stat|map|score)|stat-([tzfp]|rawz)(?![^\W_])|SPM\{[TFZ]"
+    rf"|{STATMAP_MARK}rawz",
+    re.IGNORECASE,
 )
 _TEST_INTENTS = (3, 4, 5, 22)
 """NIfTI's codes for t, F, z and p."""

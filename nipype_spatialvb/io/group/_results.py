@@ -147,7 +147,9 @@ def _write_contrast(
         ("cluster_tables", "clusters", result.peaks),
         ("findings_tables", "findings", result.finding_peaks),
     ):
-        paths[field] = write_peaks(folder / f"{prefix}{name}.tsv", peaks, found.space)
+        paths[field] = write_peaks(
+            folder / f"{prefix}{name}.tsv", peaks, found.space, name == "findings"
+        )
     if result.regions:
         path = folder / f"{prefix}regions.tsv"
         paths["region_tables"] = write_records(path, RegionRow, result.regions)

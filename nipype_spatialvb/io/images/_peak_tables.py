@@ -7,6 +7,7 @@ from ...inference import Peak, peak_columns, peak_rows
 from ..tables import write_table
 
 
-def write_peaks(path: Path, peaks: list[Peak], space: Space) -> Path:
-    write_table(path, peak_columns(space), ([*row.values()] for row in peak_rows(peaks, space)))
+def write_peaks(path: Path, peaks: list[Peak], space: Space, of_findings: bool = False) -> Path:
+    rows = ([*row.values()] for row in peak_rows(peaks, space, of_findings))
+    write_table(path, peak_columns(space, of_findings), rows)
     return path

@@ -22,7 +22,8 @@ def settings_of(is_group: bool) -> list[Option]:
     else:
         of_data = options_of(DataOptions, EventOptions)
         declared = [own for own in of_data if own.name in ("scaling", "slice_time_ref")]
-        declared += [*options_of(ContrastOptions), *method_options()]
+        declared += [item for item in options_of(ContrastOptions) if item.name != "seed"]
+        declared += method_options()  # whose seed also serves the contrasts
     return [own for own in declared if own.flag and own.kind in _KINDS and not own.container]
 
 

@@ -8,18 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
+from ..._version import __version__
 from ...options import options_of
 from ...records import ContrastOptions, FindingOptions, Findings, StoredFit
 from ._archive import open_archive, plain_fields, write_archive
 
-_KIND, _VERSION = "findings", 1
-_ARRAYS = ("effect", "variance", "score", "found")
+_KIND, _VERSION = "findings", 2
+_ARRAYS = ("effect", "variance", "score", "found", "false_limits")
 
 
 def findings_keys(stored: StoredFit, options: ContrastOptions) -> list[str]:
     """For each contrast, a digest of all that its findings depend on."""
     names = ["effect_threshold", *(own.name for own in options_of(FindingOptions))]
     asked = plain_fields(options, names) | {"effect_threshold": float(options.effect_threshold)}
+    asked["seed"] = stored.seed if options.seed is None else options.seed
     fit = sha256(stored.fit.mean.tobytes()).hexdigest()
     shared = [fit, stored.fit.settings, asked, options.contrasts]
     digest = sha256(json.dumps(shared, sort_keys=True, default=str).encode()).hexdigest()
@@ -27,14 +29,21 @@ def findings_keys(stored: StoredFit, options: ContrastOptions) -> list[str]:
 
 
 def save_findings(path: Path, findings: Findings, key: str) -> Path:
-    header = {"key": key, "p_value": float(findings.p_value)}
+    header = {"key": key, "p_value": float(findings.p_value), "package_version": __version__}
     write_archive(path, _KIND, _VERSION, header, plain_fields(findings, _ARRAYS))
     return path
 
 
 def load_findings(paths: Sequence[Path], keys: Sequence[str]) -> Sequence[Findings]:
-    """They stay on disk, and are read one contrast at a time."""
-    if paths and list(map(_key_of, paths)) != list(keys):
+    """They stay on disk, and are read one contrast at a time.
+
+    Another release may define its findings differently. If one wrote these files, the result is
+    empty, so that the findings are computed again.
+    """
+    headers = list(map(_header_of, paths))
+    if any(header.get("package_version") != __version__ for header in headers):
+        return ()
+    if paths and [header["key"] for header in headers] != list(keys):
         raise InputError(
             f"{paths[0]}: these findings are of another fit, other contrasts or other options. "
             "Give the inputs that ComputePPM had, or leave out findings_files."
@@ -42,9 +51,9 @@ def load_findings(paths: Sequence[Path], keys: Sequence[str]) -> Sequence[Findin
     return _StoredFindings(paths)
 
 
-def _key_of(path: Path) -> str:
+def _header_of(path: Path) -> dict[str, Any]:
     with open_archive(path, _KIND, _VERSION) as (header, _):
-        return str(header["key"])
+        return header
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,84 @@
+"""The classical test of a contrast at each voxel, which is shown beside our findings."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..records import Array, FindingOptions
+from ._tails import z_of_f, z_of_t
+
+
+class ClassicalResult(NamedTuple):
+    z: Array
+    """[N]: of the t test that the effect is zero or, for several rows, of the F test's p-value."""
+    n_passed: int
+    """How many voxels pass Benjamini and Hochberg's procedure."""
+
+
+@dataclass(frozen=True, eq=False)
+class TTest:
+    """An estimate at each voxel, with its standard error and that error's degrees of freedom."""
+
+    effect: Array
+    error: Array
+    freedom: Array | float
+
+    def result(self, options: FindingOptions, effect_threshold: float) -> ClassicalResult:
+        """The z against zero, and the count of effects beyond the threshold in that direction."""
+        z = z_of_t(self.effect / self.error, self.freedom)
+        is_two_sided = options.direction == "both"
+        is_negative = z < 0 if is_two_sided else options.direction == "negative"
+        signs = np.where(is_negative, -1, 1)
+        beyond = signs * z
+        if effect_threshold:
+            excess = signs * self.effect - abs(effect_threshold)
+            beyond = z_of_t(excess / self.error, self.freedom)
+        p_values = (1 + is_two_sided) * ndtr(-beyond)
+        return ClassicalResult(z, benjamini_hochberg_count(p_values, options.error_rate))
+
+
+@dataclass(frozen=True, eq=False)
+class FTest:
+    """An F statistic at each voxel, with `n_rows` and `freedom` degrees of freedom."""
+
+    f: Array
+    n_rows: int
+    freedom: Array | float
+
+    def result(self, options: FindingOptions, effect_threshold: float) -> ClassicalResult:
+        """As for our findings, neither a direction nor a threshold applies to this test."""
+        z = z_of_f(self.f, self.n_rows, self.freedom)
+        return ClassicalResult(z, benjamini_hochberg_count(ndtr(-z), options.error_rate))
+
+
+def benjamini_hochberg_count(p_values: Array, rate: float) -> int:
+    """The number of tests that Benjamini and Hochberg's (1995) step-up procedure rejects."""
+    candidates = np.sort(p_values[p_values <= rate])
+    ranks = np.arange(1, len(candidates) + 1)
+    return int(ranks[candidates <= rate * ranks / len(p_values)].max(initial=0))
+
+
+def squared_distances(effects: Array, covariances: Array) -> Array:
+    """Wald's statistic e' C^-1 e, for `effects` [rows, N] and `covariances` [N, rows, rows]."""
+    weighted = np.linalg.solve(covariances, effects.T[..., None])[..., 0]
+    return np.asarray(np.maximum(np.einsum("rn,nr->n", effects, weighted), 0))
+
+
+def welch_james(parts: Array, freedoms: Array) -> tuple[Array, Array]:
+    """The divisor that turns Wald's statistic into an F, and that F's denominator freedom.
+
+    The covariance of the contrast's rows is the sum of `parts`, [sources, N, rows, rows]. Each part
+    rests on one estimated variance, which has `freedoms`, [sources, N]. With one source the F is
+    exact. With several it is Johansen's (1980) approximation, which is Welch and Satterthwaite's
+    for one row and Welch's ANOVA for the equality of several means.
+    """
+    n_rows = parts.shape[-1]
+    if len(parts) == 1:
+        return np.full(freedoms.shape[1], float(n_rows)), freedoms[0]
+    shares = np.linalg.solve(parts.sum(axis=0), parts)
+    traces = np.einsum("gnij,gnji->gn", shares, shares) + np.einsum("gnii->gn", shares) ** 2
+    uncertainty = (traces / freedoms).sum(axis=0) / 2
+    divisor = n_rows + 2 * uncertainty * (n_rows - 1) / (n_rows + 2)
+    return divisor, n_rows * (n_rows + 2) / (3 * uncertainty)
