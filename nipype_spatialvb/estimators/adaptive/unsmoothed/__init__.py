@@ -2,3 +2,4 @@
 
 from ._flat import fit_flat, reparametrised
 from ._null_maps import Residuals
+from ._run_bases import run_bases

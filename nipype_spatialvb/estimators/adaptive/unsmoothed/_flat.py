@@ -1,5 +1,6 @@
 """Least squares with AR noise, and its residuals."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -14,12 +15,17 @@ from ....records import Array, Design, Fit, Unsmoothed
 from ..._method import FitInput
 from ..._scans import RunPart, ScoredScans
 from ...vb import VBSettings
-from ...vb.variational import fit_series
+from ...vb.variational import fit_series, reduce_runs
 from .. import AdaptiveSettings
+from ._run_bases import run_bases
 
 
 def fit_flat(data: FitInput, settings: AdaptiveSettings) -> tuple[Fit, Unsmoothed]:
-    """The fit is of the combinations in the second's basis.
+    """Fit effects that the runs share, with no spatial prior on them.
+
+    The effects of the returned `Fit` are the combinations in `Unsmoothed.basis`. Each run's noise
+    is estimated with separate effects for that run, so it does not include the run's departure
+    from the shared effects. The residuals are those of the shared effects, and do include it.
 
     Any statistics that come with the data must score all the scans that the AR order allows.
     """
@@ -29,10 +35,8 @@ def fit_flat(data: FitInput, settings: AdaptiveSettings) -> tuple[Fit, Unsmoothe
     basis = noise_level * _orthonormal_basis(design, first_scans, null_space(design, first_scans))
     reduced = reparametrised(design, basis)
     flat_settings = _flat_settings(settings, noise_level)
-    flat = fit_series(
-        replace(data, design=reduced, statistics=_combined(data, order, basis)),
-        flat_settings,
-        with_evidence=False,
+    flat = _fit_shared_effects(
+        replace(data, design=reduced, statistics=_combined(data, order, basis)), flat_settings
     )
     parts = ScoredScans(reduced, order).cut(data.series)
     rounded = [
@@ -48,6 +52,29 @@ def fit_flat(data: FitInput, settings: AdaptiveSettings) -> tuple[Fit, Unsmoothe
         typical_ar=np.median(flat.ar_coefficients, axis=2),
         typical_precision=np.median(flat.noise_precision, axis=1),
     )
+
+
+def _fit_shared_effects(data: FitInput, settings: VBSettings) -> Fit:
+    data = replace(data, statistics=data.statistics or reduce_runs(data, settings))
+    separate_runs = _separate_runs(data, settings.ar_order)
+    return fit_series(data, settings, with_evidence=False, separate_runs=separate_runs)
+
+
+def _separate_runs(data: FitInput, order: int) -> Iterator[tuple[int, RunStatistics]]:
+    """The index of each run that can be fitted alone, and its statistics for what it can estimate.
+
+    They are made one at a time, so that only one run's are ever held twice.
+    """
+    scans = ScoredScans(data.design, order)
+    bases = run_bases(data.design, scans.first, order)
+    runs = zip(data.statistics or (), scans.cut(data.series), bases, strict=True)
+    for index, (run, part, basis) in enumerate(runs):
+        if basis is None:
+            continue
+        if basis.shape[1] == len(basis):
+            yield index, run
+        else:
+            yield index, combined_statistics(run, part.task, part.nuisance, basis).banded()
 
 
 def _combined(data: FitInput, order: int, basis: Array) -> list[RunStatistics] | None:

@@ -11,12 +11,13 @@ import numpy as np
 from scipy import fft, linalg, ndimage
 
 from ....blocks import over_columns
-from ....design import nuisance_basis
+from ....design import RANK_TOLERANCE, nuisance_basis
 from ....noise import whiten
 from ....records import Array, Design, Unsmoothed
 from ....simd import LANES
 from ....spatial.adaptive import NullImages
 from ._flat import reparametrised
+from ._run_bases import run_bases
 
 _N_MAPS = 3 * LANES
 _MAX_SHIFT = 2
@@ -36,7 +37,8 @@ class Residuals:
         self._nuisance, self._regressors, tasks = [], [], []
         self._typical_ar = unsmoothed.typical_ar
         order = unsmoothed.typical_ar.shape[1]
-        for number, run in enumerate(reparametrised(design, unsmoothed.basis).runs):
+        design = reparametrised(design, unsmoothed.basis)
+        for number, run in enumerate(design.runs):
             first, typical = run.n_scans - len(self._runs[number]), unsmoothed.typical_ar[number]
             basis = np.linalg.qr(whiten(nuisance_basis(run, first, order), typical))[0]
             self._regressors.append(run.task[first - order :])
@@ -48,6 +50,28 @@ class Residuals:
         self._task = np.vstack(tasks)
         self._estimators = np.linalg.pinv(self._task)
         self._task_basis = linalg.orth(np.hstack([self._task, *self._shifted_tasks(tasks)]))
+        self._null_task_basis = self._with_separate_tasks(design, tasks)
+
+    def _with_separate_tasks(self, design: Design, tasks: list[Array]) -> Array:
+        """An orthonormal basis of `_task_basis` and of each run's task regressors taken alone.
+
+        A run's departure from the shared effects lies along the latter, and is no noise. A run that
+        is too short for separate effects adds nothing, because its noise includes its departure.
+        """
+        first_scans = tuple(
+            run.n_scans - len(task) for run, task in zip(design.runs, tasks, strict=True)
+        )
+        bases = run_bases(design, first_scans, self._typical_ar.shape[1])
+        if all(basis is None for basis in bases):
+            return np.asarray(self._task_basis)
+        blocks = [
+            task[:, :0] if basis is None else np.linalg.qr(task @ basis)[0]
+            for task, basis in zip(tasks, bases, strict=True)
+        ]
+        separate = linalg.block_diag(*blocks)
+        rest = self._task_basis - separate @ (separate.T @ self._task_basis)
+        vectors, lengths, _ = np.linalg.svd(rest, full_matrices=False)
+        return np.hstack([separate, vectors[:, lengths > RANK_TOLERANCE]])
 
     def _shifted_tasks(self, tasks: list[Array]) -> Iterator[Array]:
         """A response that is early, late or wide repeats with the task, and is no noise."""
@@ -88,7 +112,7 @@ class Residuals:
             n_pieces += len(signs)
         if n_pieces < _LEAST_FREEDOM:
             return None
-        maps = self._maps(self._outside_design(parts))
+        maps = self._maps(self._outside_design(parts, self._task_basis))
         return maps if maps.degrees_of_freedom >= _LEAST_FREEDOM else None
 
     def _maps(self, patterns: Array) -> NullImages:
@@ -117,7 +141,8 @@ class Residuals:
             return target
         # The design takes most from the very frequencies that matter, so these get more to start
         # with. What is left of power p is the diagonal of M diag(p) M, for M = I - Q Q'.
-        taken = self._in_cosines(np.hstack([linalg.block_diag(*self._nuisance), self._task_basis]))
+        nuisance = linalg.block_diag(*self._nuisance)
+        taken = self._in_cosines(np.hstack([nuisance, self._null_task_basis]))
         lost, target = np.square(taken).sum(axis=1), target / target.sum()
         power = target.copy()
         for _ in range(_MATCHING_ROUNDS):
@@ -138,9 +163,9 @@ class Residuals:
         signs = rng.choice([-1, 1], len(power))
         cosines[order, np.arange(len(power)) % _N_MAPS] = signs * np.sqrt(power[order])
         parts = [fft.idct(part, norm="ortho", axis=0) for part in np.split(cosines, self._edges)]
-        return self._outside_design(parts)
+        return self._outside_design(parts, self._null_task_basis)
 
-    def _outside_design(self, parts: list[Array]) -> Array:
+    def _outside_design(self, parts: list[Array], task_basis: Array) -> Array:
         patterns = self._without_nuisance(parts)
-        patterns -= self._task_basis @ (self._task_basis.T @ patterns)
+        patterns -= task_basis @ (task_basis.T @ patterns)
         return np.asarray(patterns / np.linalg.norm(patterns))

@@ -1,5 +1,6 @@
 """From time series and a design to a Fit."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from math import inf
 
@@ -33,8 +34,16 @@ def reduce_runs(data: FitInput, settings: VBSettings) -> list[RunStatistics]:
     return [run_statistics(*part, settings.ar_order, room).banded() for part in parts]
 
 
-def fit_series(data: FitInput, settings: VBSettings, with_evidence: bool = True) -> Fit:
-    """As `estimate_vb`, but it leaves a lack of convergence to the caller."""
+def fit_series(
+    data: FitInput,
+    settings: VBSettings,
+    with_evidence: bool = True,
+    separate_runs: Iterable[tuple[int, RunStatistics]] = (),
+) -> Fit:
+    """As `estimate_vb`, but it leaves a lack of convergence to the caller.
+
+    `separate_runs` is passed to `fit_graph`. It serves a fit of the whole mask without evidence.
+    """
     design, space = data.design, data.space
     classes, tissue = tissue_classes(data.tissue_labels, settings.ar_prior, settings.ar_order)
     scans = ScoredScans(design, settings.ar_order, settings.conditioned_scans)
@@ -52,7 +61,7 @@ def fit_series(data: FitInput, settings: VBSettings, with_evidence: bool = True)
         fit = fit_slices(fit_slice, space, data.progress)
     else:
         priors = GraphPriors(space.graph(), settings.seed, normalised=with_evidence)
-        fit = fit_graph(runs, priors, null, tissue, settings, data.progress)
+        fit = fit_graph(runs, priors, null, tissue, settings, data.progress, separate_runs)
     return replace(
         fit,
         first_scans=scans.first,

@@ -1,6 +1,7 @@
 """Coordinate ascent on the free energy for the voxels of one graph."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from zlib import crc32
 
@@ -11,12 +12,14 @@ from ....packed import pack
 from ....records import Array, Convergence, Evidence, Fit
 from ....spatial import UNINFORMATIVE_PRECISION, GraphPriors
 from ..._ar_groups import ar_groups, by_class
+from ..._convergence import worst_of
 from ..._method import Tell
 from ..._priors import build_prior
 from .. import VBSettings
 from ._field import Field
 from ._matern_range import fit_range, matern_prior
 from ._run_noise import RunNoise
+from ._separate_noise import fit_noise_alone
 
 
 def fit_graph(
@@ -26,14 +29,23 @@ def fit_graph(
     tissue: Array | None,
     settings: VBSettings,
     progress: Tell,
+    separate_runs: Iterable[tuple[int, RunStatistics]] = (),
 ) -> Fit:
     """`tissue` is [classes, N], true where a voxel belongs to a class.
 
     The fit has an evidence if the priors are normalised.
+
+    `separate_runs` gives the index of a run, and its statistics for regressors that it can estimate
+    alone. That run's noise is fitted with separate effects, and then held fixed while the shared
+    effects are fitted. The noise of any other run is fitted together with the shared effects.
     """
     start = least_squares(runs, null_space.shape[1])
     groups = ar_groups(priors, tissue, settings.ar_prior, settings.ar_order)
     noises = [RunNoise(run, groups, settings) for run in runs]
+    stages = []
+    for index, run in separate_runs:
+        progress(f"run {index + 1} of {len(runs)}")
+        stages.append(fit_noise_alone(noises[index], run, settings))
     if not len(start):
         settings = replace(settings, prior="shrinkage")  # a null model has no use for another
     learns_range = settings.prior == "matern"
@@ -64,11 +76,7 @@ def fit_graph(
         ar_coefficients=np.array([noise.ar_mean for noise in noises]),
         first_scans=(settings.ar_order,) * len(runs),
         hyperparameters=_hyperparameters(effects, noises, tissue) | found,
-        convergence=Convergence(
-            ascent.changes[-1] <= settings.tolerance,
-            tuple(ascent.changes),
-            tuple(ascent.free_energies),
-        ),
+        convergence=worst_of([*stages, ascent.convergence(settings)]),
         evidence=evidence if priors.normalised else None,
     )
 
@@ -107,6 +115,10 @@ class _Ascent:
             raise FloatingPointError("The free energy is not finite: the fit broke down.")
         return np.asarray(shares)
 
+    def convergence(self, settings: VBSettings) -> Convergence:
+        converged = self.changes[-1] <= settings.tolerance
+        return Convergence(converged, tuple(self.changes), tuple(self.free_energies))
+
     def run(self, settings: VBSettings, progress: Tell) -> None:
         change = np.inf
         for _ in range(settings.max_iterations):
@@ -120,12 +132,15 @@ class _Ascent:
 
     def _iterate(self, accuracy: float) -> float:
         effects = self.effects
-        change = max(
+        changes = [
             noise.update(effects.mean, effects.spread.covariance, accuracy)
             for noise in self._noises
-        )
+            if not noise.is_fixed
+        ]
         likelihood = self.likelihood()
-        change = max(change, effects.update(likelihood, accuracy))
+        effect_change = effects.update(likelihood, accuracy)
+        # With all the noise fixed, one update takes effects with a flat prior to their optimum.
+        change = max(*changes, effect_change) if changes else 0.0
         if not np.isfinite(effects.mean).all():
             raise FloatingPointError("The effects are not finite: the fit broke down.")
         if self._has_evidence and all(field.is_complete for field in self.fields()):

@@ -17,6 +17,8 @@ class RunNoise:
         self.run = run
         self.groups = groups
         self.fields: list[Field] = []
+        self.is_fixed = False
+        """Whether the ascent leaves these factors as they are."""
         self._settings = settings
         self._shape = run.degrees_of_freedom / 2 + settings.noise_hyperprior.shape
         self.ar_mean = np.zeros((run.order, run.n_voxels))
@@ -35,6 +37,15 @@ class RunNoise:
             change = self._update_ar(ar_likelihood(products, self.run.order), accuracy)
             self._update_precision(fitted)
         return max(change, float(np.abs(np.log(self.precision / before)).max()))
+
+    @property
+    def parameters(self) -> Array:
+        """[P + 1, N]: the means of the AR coefficients, and then the log precision."""
+        return np.vstack([self.ar_mean, np.log(self.precision)])
+
+    def move_to(self, parameters: Array) -> None:
+        self.ar_mean, self.precision = parameters[:-1].copy(), np.exp(parameters[-1])
+        self.moments = filter_moments(self.ar_mean, self._ar_covariance)
 
     def free_energy(self) -> Array:
         """Each voxel's terms that do not involve the task effects."""

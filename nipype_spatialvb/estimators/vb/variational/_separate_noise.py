@@ -1,0 +1,50 @@
+"""One run's noise, estimated with task effects that belong to that run alone."""
+
+import numpy as np
+
+from ....noise import RunStatistics, effect_likelihood, least_squares
+from ....packed import n_entries
+from ....records import Array, Convergence
+from ....spatial import UNINFORMATIVE_PRECISION, PosteriorSystem, block_product, independent_prior
+from .. import VBSettings
+from ._anderson import AndersonMixer
+from ._run_noise import RunNoise
+
+_LARGEST_LAST_STEP = 0.01
+"""Whatever the tolerance: AR coefficients that stop further out leave the variances too small."""
+
+
+def fit_noise_alone(noise: RunNoise, run: RunStatistics, settings: VBSettings) -> Convergence:
+    """Fit `noise` with a flat prior on the task regressors of `run`, and then hold it fixed.
+
+    Separate effects take up much of a run's slow variation, so plain coordinate ascent needs many
+    steps to find the AR coefficients. The steps are therefore accelerated. They end when no AR
+    coefficient and no log precision moves by more than the tolerance.
+    """
+    n_effects, shared_run, mixer = len(run.task_gram), noise.run, AndersonMixer()
+    limit = min(settings.tolerance, _LARGEST_LAST_STEP)
+    noise.run = run
+    no_covariance = np.zeros((n_entries(n_effects), run.n_voxels))
+    changes = [noise.update(least_squares([run], n_effects), no_covariance, accuracy=0.1)]
+    del no_covariance
+    noise.precision *= 1 - n_effects / run.degrees_of_freedom  # as least squares would count
+    while len(changes) < settings.max_iterations:
+        before = noise.parameters
+        noise.update(*_flat_posterior(noise), accuracy=min(max(changes[-1], limit / 2), 0.1))
+        updated = noise.parameters
+        noise.move_to(mixed := mixer.next_point(before, updated))
+        changes.append(max(float(np.abs(after - before).max()) for after in (updated, mixed)))
+        if not changes[-1] > limit:
+            break
+    noise.run, noise.is_fixed = shared_run, True
+    return Convergence(changes[-1] <= settings.tolerance, tuple(changes))
+
+
+def _flat_posterior(noise: RunNoise) -> tuple[Array, Array]:
+    """The mean and the packed covariance of the run's task effects, given its noise."""
+    run, n_effects = noise.run, len(noise.run.task_gram)
+    likelihood = effect_likelihood([run], [noise.moments], [noise.precision], n_effects)
+    identity = independent_prior(run.n_voxels).operator
+    vague = np.full(n_effects, UNINFORMATIVE_PRECISION)
+    covariance = PosteriorSystem(likelihood.precision, identity, vague, coupled=False).covariance
+    return block_product(covariance, likelihood.linear), covariance
