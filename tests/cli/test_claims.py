@@ -207,3 +207,22 @@ def test_a_group_warns_of_our_own_z_maps(fitted):
     ]
     with pytest.warns(UserWarning, match="a t or z map"):
         svb.fit_group(maps)
+
+
+def test_a_study_gives_its_seed_to_the_subjects_and_another_to_the_group(example_study):
+    shared = "--task", "pictures", "--no-report", "--plugin", "Linear"
+    derivatives = "--derivatives", example_study / "derivatives/fmriprep"
+    asked = "--contrast", "d=face_new - house_new", "--ar-order", 0, "--seed", 2
+    spatialvb("bids", example_study, "o", "participant", *shared, *derivatives, *asked)
+    spatialvb("bids", example_study, "o", "group", *shared, "--seed", 9)
+    (summary,) = Path("o/sub-01").glob("*fit.json")
+    assert json.loads(summary.read_text())["contrasts"][0]["seed"] == 2
+    assert json.loads(Path("o/group/group.json").read_text())["contrasts"][0]["seed"] == 9
+    assert len(list(Path("o").glob("*/*stat-rawz_statmap.nii.gz"))) == 4
+
+
+def test_an_anova_gives_its_seed_to_the_finder(subject_files, monkeypatch):
+    seeds = seeds_given_to(Finder, monkeypatch)
+    inputs = subject_files.bold, "--events", subject_files.events, "--factor", "trial_type"
+    spatialvb("anova", *inputs, *ASKED[2:], "--seed", 8, "--no-report", "--out", "o")
+    assert seeds == [8]

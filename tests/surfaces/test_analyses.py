@@ -10,6 +10,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import nipype_spatialvb as svb
 from nipype_spatialvb.io.store import load_stored_fit, save_fit
@@ -108,6 +109,7 @@ def test_version_3_still_gives_its_maps_and_loses_nothing():
     maps = svb.load_fit(path).contrast(expected["contrast"])
     assert_allclose(s.values_of(maps.raweffect)[0], expected["raweffect"], rtol=1e-5)
     assert maps.raweffect.header.get_axis(1).vertex.tolist() == expected["vertices"]
+    assert (np.sign(s.values_of(maps.rawz)[0]) == np.sign(expected["raweffect"])).all()
     assert maps.summary["findings"]["n_voxels"] > 0
     save_fit(Path("copy.npz"), load_stored_fit(path))
     with np.load(path) as original, np.load("copy.npz") as copy:
@@ -170,6 +172,9 @@ def test_a_group_of_other_programs_maps(kind):
     paths = [s.saved(image(own), f"sub-{n}{ENDINGS[kind]}") for n, own in enumerate(effects)]
     maps = svb.fit_group(paths, surface=meshes).contrast()
     assert_found(maps.findings, truth)
+    p_values = stats.ttest_1samp(effects, 0, alternative="greater").pvalue
+    assert_allclose(s.values_of(maps.rawz)[0], stats.norm.isf(p_values), atol=1e-4)
+    assert all(0 <= row["true_at_least"] <= row["n_voxels"] for row in maps.finding_peaks)
     together = svb.fit_group(image(effects), surface=meshes, mask=s.metric(s.ACTIVE)).contrast()
     inside = s.values_of(together.raweffect)[0] != 0
     assert inside.sum() == s.ACTIVE.sum()
