@@ -16,6 +16,7 @@ from ..inference import (
     RawEstimates,
     RawMaps,
     RegionRow,
+    RunAgreement,
     SubjectTests,
     find_peaks,
     finding_peaks,
@@ -24,6 +25,7 @@ from ..inference import (
     ppm_of_row,
     region_rows,
     resolve_contrasts,
+    run_agreement,
     t_statistics,
 )
 from ..records import PAPER_T_THRESHOLD, Array, ContrastOptions, Design, Findings, Fit, StoredFit
@@ -51,6 +53,14 @@ class ContrastResult:
     """Why there are no findings."""
     classical: ClassicalResult | None = None
     """The test of `raw` at each voxel alone, for comparison with the findings."""
+    run_agreement: RunAgreement | None = None
+    """Whether the runs have the same effect at the findings. None if they cannot be compared."""
+
+    @property
+    def warnings(self) -> list[str]:
+        agreement, contrast = self.run_agreement, self.contrast
+        text = agreement.warning(contrast.name, len(contrast.weights)) if agreement else None
+        return [text] if text else []
 
     @property
     def probability(self) -> float:
@@ -95,6 +105,8 @@ class ContrastResult:
             "regions": list(map(asdict, self.regions)),
             "classical": self._summary_of_classical(self.classical) if self.classical else None,
             "seed": self.options.seed,
+            "run_agreement": asdict(self.run_agreement) if self.run_agreement else None,
+            "warnings": self.warnings,
         } | ({} if self.t is None else {"t": self._summary_of_t(self.t.max(axis=0))})
 
     @property
@@ -178,6 +190,10 @@ def contrast(
         )
         raw_maps = raw.maps(asked.weights) if raw else None
         test = tests.test(asked, raw_maps) if tests and raw_maps else None
+        agreement = None
+        if findings:
+            signs = np.sign(ppm.effect) * findings.found
+            agreement = run_agreement(fit, stored.design, asked.weights, signs)
         yield ContrastResult(
             contrast=asked,
             ppm=ppm,
@@ -191,6 +207,7 @@ def contrast(
             t=t_statistics(fit, asked),
             uncalibrated=_why_uncalibrated(fit),
             classical=test.result(options, threshold or 0) if test else None,
+            run_agreement=agreement,
         )
 
 

@@ -1,6 +1,7 @@
 """A fit and its contrasts, in memory."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -61,6 +62,11 @@ class ContrastMaps:
     rawz: Nifti1Image | None = None
     """The classical z of `raweffect` or, for several rows, of the F test. None if that is."""
     _space: Space | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Warnings about this contrast, such as that its runs differ by more than their noise."""
+        return tuple(self.summary.get("warnings", ()))
 
     def __repr__(self) -> str:
         peaks = self.peaks if self.finding_peaks is None else self.finding_peaks
@@ -179,7 +185,10 @@ class FitResult:
         with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
             regions = regions_of(self._stored.bold.space, region, sphere, atlas)
             (result,) = analysis.contrast(self._stored, asked, regions)
-            return contrast_maps(result, self._stored.bold.space, result.summary())
+            maps = contrast_maps(result, self._stored.bold.space, result.summary())
+        for message in maps.warnings:
+            warnings.warn(message, UserWarning, stacklevel=2)
+        return maps
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the stored fit, for `load_fit`, ``ComputePPM`` or ``spatialvb compare``."""

@@ -30,5 +30,6 @@ from ._ppm import PPM, posterior_probability, ppm_of_row, t_statistics
 from ._raw import RawEstimates, RawMaps, other_effects
 from ._regions import RegionRow, region_rows
 from ._responses import Response, fitted_responses
+from ._run_agreement import RunAgreement, run_agreement
 from ._subject_test import SubjectTests
 from ._tokens import is_numeral

@@ -37,6 +37,9 @@ class PublishResults(Interface):
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         path = Path(inputs["summary_file"])
         summary = read_json(path) | {"contrasts": inputs.get("contrast_summaries", [])}
+        for contrast in summary["contrasts"]:
+            if of_contrast := contrast.get("warnings"):
+                summary["warnings"] = [*summary.get("warnings", ()), *of_contrast]
         if skipped := inputs.get("skipped_contrasts"):
             warnings = [*gap_warnings(skipped), *summary["warnings"]]
             summary |= {"skipped_contrasts": skipped, "warnings": warnings}

@@ -58,7 +58,11 @@ def render_report(
         space.noun,
         summary=summarise(stored),
         method=METHODS[stored.fit.method],
-        warnings=[*stored.warnings, *backdrop_warnings(slicer, space, anatomy)],
+        warnings=[
+            *stored.warnings,
+            *(text for contrast in contrasts for text in contrast["warnings"]),
+            *backdrop_warnings(slicer, space, anatomy),
+        ],
         doubts=reasons_for_doubt(stored.warnings),
         effect_meaning=effect_meaning(stored),
         anatomy=anatomy and anatomy.source,

@@ -67,11 +67,22 @@ def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> Me
         claims = [
             posterior,
             *contrast_sentences(contrasts),
+            _scope_sentence(len(stored.design.runs)),
             *_threshold_sentences(contrasts),
         ]
         sentences += map(rewording(stored.bold.space), filter(None, claims))
         sentences.append(f"Effects are in {effect_meaning(stored)}.")
     return with_references(sentences)
+
+
+def _scope_sentence(n_runs: int) -> str:
+    """What one subject's results are about, given that runs are fixed effects."""
+    if n_runs == 1:
+        return "The results are about this run, and not about other runs, sessions or subjects."
+    return (
+        f"The results are about the average effect in these {n_runs} runs, weighted by their "
+        "precision, and not about other runs, sessions or subjects."
+    )
 
 
 def effect_meaning(stored: StoredFit) -> str:

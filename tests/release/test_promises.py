@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nipype_spatialvb as svb
+from nipype_spatialvb.estimators.adaptive.unsmoothed import _flat
 from tests.release import outputs, surface
 from tests.support.files import DATA, load_map, load_summary, spatialvb
 from tests.support.studies import PREFIX, fit_times, statuses
@@ -58,7 +59,9 @@ def test_a_stored_fit_gives_its_summary_maps_and_clusters(release, method):
     assert "Convergence" in result.write_report("report.html", outputs.CONTRAST).read_text()
 
 
-def test_a_study_goes_on_with_its_other_subjects(release, example_study):
+def test_a_study_goes_on_with_its_other_subjects(release, example_study, monkeypatch):
+    # The release estimated each run's noise from the shared effects, as a short run still does.
+    monkeypatch.setattr(_flat, "run_bases", lambda design, *_: [None] * len(design.runs))
     unpack(release / "study.tar.xz")
     done = {path: path.read_bytes() for path in Path("study/sub-01").iterdir()}
     noise = Path("study", f"{PREFIX.format('01')}_run-01_stat-noisesd_statmap.nii.gz")
