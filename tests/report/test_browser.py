@@ -132,7 +132,8 @@ def test_the_viewer_shows_the_findings_first(browser, subject_files):
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 390
 
     # The findings of both signs are drawn, and the PPM has no blue.
-    next(cell for cell in find(browser, ".findings td:last-child") if cell.text[0] == "-").click()
+    effects = find(browser, ".findings td:nth-child(4)")
+    next(cell for cell in effects if cell.text[0] == "-").click()
     wait_for(browser, lambda: readout(viewer)["effect"].startswith("-"))
 
     def has_blue():
