@@ -1,27 +1,36 @@
 """Test the group level on null samples, planted signal, or halves of a real sample.
 
-It was tuned on seeds below 100.
+It was developed on seeds below 1,000.
 """
 
 import argparse
 import gc
 
+import numpy as np
+
 from nipype_spatialvb.machine import available_cpus, use_threads
 
-from . import null, planted
+from ..yardstick.effects import CASES
+from ..yardstick.strict import report_strict
+from . import null
 from .halves import report_halves
-from .samples import SOURCES
+from .noise import GroupNoise
+from .samples import SOURCES, wager, woo
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("test", choices=["null", "planted", "halves"])
-parser.add_argument("--noise", choices=SOURCES, default="wager")
-parser.add_argument("--subjects", type=int, default=20, help="of planted signal")
-parser.add_argument("--first-seed", type=int, default=100)
+parser.add_argument("--noise", choices=SOURCES, default="wager", help="for halves: wager or woo")
+parser.add_argument("--subjects", type=int, default=22, help="of planted signal")
+parser.add_argument("--first-seed", type=int, default=1000)
 parser.add_argument("--seeds", type=int, default=20)
-parser.add_argument("--tfce-seeds", type=int, default=20, help="fewer save much time")
 parser.add_argument("--cases", nargs="+", help="as in the first column of the results")
 parser.add_argument("--threads", type=int, default=available_cpus())
 arguments = parser.parse_args()
+
+
+def noise_of(seed: int) -> GroupNoise:
+    return GroupNoise(SOURCES[arguments.noise](arguments.subjects, np.random.default_rng(seed)))
+
 
 gc.freeze()  # nilearn collects garbage for each image
 seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
@@ -29,9 +38,6 @@ with use_threads(arguments.threads):
     if arguments.test == "null":
         null.report_null(arguments.noise, seeds, arguments.cases or null.CASES)
     elif arguments.test == "planted":
-        cases = arguments.cases or planted.CASES[arguments.noise]
-        planted.report_planted(
-            arguments.noise, arguments.subjects, seeds, cases, arguments.tfce_seeds
-        )
+        report_strict(noise_of, seeds, arguments.cases or CASES)
     else:
-        report_halves(seeds)
+        report_halves({"wager": wager, "woo": woo}[arguments.noise](), seeds)

@@ -1,25 +1,19 @@
-"""Samples of subjects: real maps with random signs, and simulated ones, with or without signal."""
+"""Samples of subjects with no effect: real maps with random signs, and simulated ones."""
 
-from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import nibabel as nb
 import numpy as np
 
 from nipype_spatialvb.geometry import Volume
 from nipype_spatialvb.records import Array, GroupMaps
-from nipype_spatialvb.simulation._images import ellipsoid_space, gaussian_blob
+from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import smooth_field
 
-from ..yardstick.data import real_data
-from ..yardstick.planted import STRENGTHS, plant
+from ..yardstick.data import PART_SHAPE, random_box, real_data
 
-FAINTEST = 0.4
-"""In standard errors of the group's mean. A fainter effect does not count as one."""
-_OBJECTS = 8
-_SHIFT, _AMPLITUDE_SD, _WIDTH_SD = 1.0, 0.4, 0.2
-"""How a simulated subject's activation varies: in voxels along each axis, and as shares."""
-_POPULATION = 200
+_LOG_SD = 0.4
+"""It gives a log-normal variable a skewness of 1.3."""
 
 
 def _maps(space: Volume, effects: Array, variances: Array | None = None) -> GroupMaps:
@@ -33,6 +27,7 @@ def wager_covariates() -> Array:
 
 @cache
 def wager() -> GroupMaps:
+    """Reappraise - look, in 30 subjects."""
     folder = real_data() / "wager2008"
     mask = nb.load(folder / "mask.nii.gz")
     space = Volume(mask.get_fdata().squeeze() > 0, mask.affine)
@@ -40,16 +35,33 @@ def wager() -> GroupMaps:
     return _maps(space, np.array([space.to_values(image) for image in images]))
 
 
+@cache
+def woo(first: str = "heat", second: str = "warmth") -> GroupMaps:
+    """The difference between two conditions, in 59 subjects."""
+    folder = real_data() / "woo2014"
+    paths = [sorted(folder.glob(f"{name}_sub_*.nii.gz")) for name in (first, second)]
+    volumes = np.array([[nb.load(path).get_fdata() for path in some] for some in paths])
+    space = Volume((volumes != 0).all(axis=(0, 1)), nb.load(paths[0][0]).affine)
+    return _maps(space, np.array([space.to_values(image) for image in volumes[0] - volumes[1]]))
+
+
 def some_of(maps: GroupMaps, chosen: Array) -> GroupMaps:
     return _maps(maps.space, maps.effects[chosen])
 
 
-def flipped_wager(n: int, rng: np.random.Generator) -> GroupMaps:
-    effects = wager().effects[rng.permutation(30)[:n]]
-    return _maps(wager().space, effects * rng.choice([-1, 1], (n, 1)))
+def part_of(maps: GroupMaps, rng: np.random.Generator) -> GroupMaps:
+    box = random_box(maps.space.mask, rng)
+    space = Volume(maps.space.mask[box], maps.space.affine)
+    return _maps(space, space.to_values(maps.space.to_volume(maps.effects)[box]))
 
 
-def simulated(n: int, rng: np.random.Generator, shape=(40, 48, 40)) -> GroupMaps:
+def flipped(sample, n: int, rng: np.random.Generator, whole: bool = False) -> GroupMaps:
+    maps = sample() if whole else part_of(sample(), rng)
+    effects = maps.effects[rng.permutation(len(maps.effects))[:n]]
+    return _maps(maps.space, effects * rng.choice([-1, 1], (n, 1)))
+
+
+def simulated(n: int, rng: np.random.Generator, shape=PART_SHAPE) -> GroupMaps:
     """Unsmoothed: nearly white noise of known size, and a smooth field of each subject's own."""
     space, sds = ellipsoid_space(shape), np.exp(rng.normal(0, 0.2, (n, 1)))
     within = sds * [smooth_field(space, 1.2, rng) for _ in range(n)]
@@ -58,48 +70,30 @@ def simulated(n: int, rng: np.random.Generator, shape=(40, 48, 40)) -> GroupMaps
     return _maps(space, within + between, variances.astype(np.float32))
 
 
-SOURCES = {"wager": flipped_wager, "simulated": simulated}
+def _fields(n: int, fwhm: float, rng: np.random.Generator) -> tuple[Volume, Array]:
+    space = ellipsoid_space((24, 26, 18))
+    return space, np.array([smooth_field(space, fwhm, rng) for _ in range(n)])
 
 
-def planted(source: str, n: int, case: str, seed: int) -> tuple[GroupMaps, Array, float]:
-    """The maps, the population's mean effect, and the median standard error of their mean."""
-    rng, (shape, strength) = np.random.default_rng([seed, n]), case.split(",")
-    maps = SOURCES[source](n, rng)
-    unit = float(np.median(maps.effects.std(axis=0, ddof=1))) / n**0.5
-    peaks, indices = unit * np.linspace(*STRENGTHS[strength], _OBJECTS), maps.space.indices()
-    if shape == "varying":
-        signal, truth = _varying(peaks, indices, n, rng)
-    else:
-        truth = _wide(peaks, indices, rng) if shape == "wide" else plant(shape, peaks, indices, rng)
-        signal = truth = truth * (truth > FAINTEST * unit)
-    return replace(maps, effects=(maps.effects + signal).astype(np.float32)), truth, unit
+def offsets(n: int, rng: np.random.Generator) -> GroupMaps:
+    """Each subject's whole map has an offset, with half the SD of its nearly white noise."""
+    space, noise = _fields(n, 1, rng)
+    return _maps(space, noise + rng.normal(0, 0.5, (n, 1)))
 
 
-def _centre(indices: Array, rng: np.random.Generator) -> Array:
-    return 0.2 * indices.mean(axis=0) + 0.8 * rng.choice(indices)
+def skewed(fwhm: float, n: int, rng: np.random.Generator) -> GroupMaps:
+    """Each voxel is a log-normal variable less its mean."""
+    space, noise = _fields(n, fwhm, rng)
+    return _maps(space, np.exp(_LOG_SD * noise) - np.exp(_LOG_SD**2 / 2))
 
 
-def _wide(peaks: Array, indices: Array, rng: np.random.Generator) -> Array:
-    """As smooth as the noise of smoothed maps, or more."""
-    blobs = [gaussian_blob(indices, _centre(indices, rng), rng.uniform(5, 8)) for _ in peaks]
-    return np.max(peaks[:, None] * blobs, axis=0)
-
-
-def _varying(peaks: Array, indices: Array, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    signal, truth = np.zeros((n, len(indices))), np.zeros(len(indices))
-    for peak in peaks:
-        centre, width = _centre(indices, rng), rng.uniform(3, 5)
-        near = np.flatnonzero(np.linalg.norm(indices - centre, axis=1) < 12)
-        blobs = np.array(
-            [
-                rng.normal(1, _AMPLITUDE_SD)
-                * gaussian_blob(
-                    indices[near], rng.normal(centre, _SHIFT), width * rng.lognormal(0, _WIDTH_SD)
-                )
-                for _ in range(n + _POPULATION)
-            ]
-        )
-        blobs *= peak / blobs[n:].mean(axis=0).max()
-        signal[:, near] += blobs[:n]
-        truth[near] += blobs[n:].mean(axis=0)
-    return signal, truth
+SOURCES = {
+    "wager": partial(flipped, wager, whole=True),
+    "woo": partial(flipped, woo, whole=True),
+    "wager-part": partial(flipped, wager),
+    "woo-part": partial(flipped, woo),
+    "simulated": simulated,
+    "offsets": offsets,
+    "skewed": partial(skewed, 0.1),
+    "skewed-smooth": partial(skewed, 3),
+}

@@ -1,20 +1,23 @@
 """Compare the methods with smoothing on null designs, planted signal or held-out data.
 
-The adaptive method was tuned on seeds below 100.
+The adaptive method was developed on seeds below 1,000.
 """
 
 import argparse
+import gc
 
 from nipype_spatialvb.estimators import METHODS
 from nipype_spatialvb.machine import available_cpus, use_threads
 
+from . import effects
 from .data import VOLUMES
-from .findings import report_null_findings, report_planted_findings
 from .held_out import report_held_out
 from .null import report_null
 from .planted import SHAPES, report_planted
 from .regions import report_regions
 from .split_half import report_split_half
+from .strict import report_strict
+from .subject import SubjectNoise, report_null_findings
 from .surfaces import SURFACES
 
 SOURCES = VOLUMES | SURFACES
@@ -36,25 +39,26 @@ parser.add_argument(
 )
 parser.add_argument("--noise", choices=SOURCES, default="simulated")
 parser.add_argument("--methods", nargs="+", choices=METHODS, default=["adaptive", "vb", "joint"])
-parser.add_argument("--first-seed", type=int, default=100)
+parser.add_argument("--first-seed", type=int, default=1000)
 parser.add_argument("--seeds", type=int, default=20)
-parser.add_argument("--cases", nargs="+", default=CASES, metavar="SHAPE,STRENGTH,CONDITIONS")
+parser.add_argument("--cases", nargs="+", metavar="SHAPE,STRENGTH,CONDITIONS")
 parser.add_argument("--shift", type=float, default=-5, help="of the onsets of held-out runs")
 parser.add_argument("--no-peer", action="store_true", help="in null-findings, to save time")
 parser.add_argument("--threads", type=int, default=available_cpus())
 arguments = parser.parse_args()
 
+gc.freeze()  # nilearn collects garbage for each image
 seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
 with use_threads(arguments.threads):
     if arguments.test == "null":
         report_null(SOURCES[arguments.noise], arguments.methods, seeds)
     elif arguments.test == "planted":
-        report_planted(SOURCES[arguments.noise], arguments.methods, seeds, arguments.cases)
+        report_planted(SOURCES[arguments.noise], arguments.methods, seeds, arguments.cases or CASES)
     elif arguments.test == "null-findings":
         report_null_findings(SOURCES[arguments.noise], seeds, peer=not arguments.no_peer)
     elif arguments.test == "planted-findings":
-        cases = [case for case in arguments.cases if case.endswith(",1")]
-        report_planted_findings(SOURCES[arguments.noise], seeds, cases)
+        source, cases = SOURCES[arguments.noise], arguments.cases or effects.CASES
+        report_strict(lambda seed: SubjectNoise(source(seed), seed), seeds, cases)
     elif arguments.test == "regions":
         report_regions(SOURCES[arguments.noise], seeds)
     elif arguments.test == "split-half":

@@ -1,8 +1,9 @@
 """The noise to test on: real runs, and a simulation."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import nibabel as nib
@@ -17,6 +18,8 @@ from nipype_spatialvb.io.timing._events import read_events
 from nipype_spatialvb.records import Array, Columns, DataOptions, Events
 from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import ar_noise, smooth_field
+
+PART_SHAPE = (20, 20, 12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,9 @@ class Run:
     def plus(self, signal: Array) -> "Run":
         return replace(self, volumes=self.volumes + self.space.to_volume(signal.astype(np.float32)))
 
+    def holding(self, series: Array) -> "Run":
+        return replace(self, volumes=self.space.to_volume(series.astype(np.float32)))
+
 
 @lru_cache(1)
 def simulated(seed: int) -> Run:
@@ -80,7 +86,30 @@ def localizer(seed: int) -> Run:
     return _load(folder / "bold.nii.gz", folder / "events.tsv", folder / "regions.nii.gz", 2.4)
 
 
-VOLUMES = {"simulated": simulated, "haxby": haxby, "auditory": auditory, "localizer": localizer}
+def forrest(seed: int) -> Run:
+    folder = real_data() / "forrest"
+    return _load(folder / "bold.nii.gz", folder / "events.tsv", None, 2.0)
+
+
+def random_box(mask: Array, rng: np.random.Generator) -> tuple[slice, ...]:
+    """Of PART_SHAPE, and at least three quarters within the mask."""
+    while True:
+        corner = rng.integers(np.subtract(mask.shape, PART_SHAPE) + 1)
+        box = tuple(map(slice, corner, corner + PART_SHAPE))
+        if mask[box].mean() > 0.75:
+            return box
+
+
+def part_of(source: Callable[[int], Run], seed: int) -> Run:
+    """A box of about 4,500 voxels. Boxes are quick, and their noise differs from seed to seed."""
+    run = source(seed)
+    box = random_box(run.space.mask, np.random.default_rng([seed, 3]))
+    space = Volume(run.space.mask[box], run.space.affine)
+    return replace(run, space=space, volumes=run.volumes[box])
+
+
+VOLUMES = {run.__name__: run for run in (simulated, haxby, auditory, localizer, forrest)}
+VOLUMES |= {f"{run.__name__}-part": partial(part_of, run) for run in (simulated, auditory, forrest)}
 
 
 def real_data() -> Path:

@@ -44,6 +44,9 @@ class SurfaceRun(Run):
     def plus(self, signal: Array) -> "SurfaceRun":
         return replace(self, volumes=self.volumes + signal.astype(np.float32))
 
+    def holding(self, series: Array) -> "SurfaceRun":
+        return replace(self, volumes=series)
+
 
 @cache
 def _paths(mesh: Mesh) -> sparse.csr_array:
@@ -66,14 +69,19 @@ def _gaussian(mesh: Mesh, fwhm: float) -> sparse.csr_array:
 
 
 def plant_on(mesh: Mesh, shape: str, peaks: Array, rng: np.random.Generator) -> Array:
-    """Blobs, or discs for any other shape, of the sizes that `plant` gives them in a volume."""
+    """Blobs, discs for spheres, or strips for sheets, of the sizes that `plant` gives them."""
     image = np.zeros(mesh.n_voxels)
     for peak in peaks:
-        edges = dijkstra(_paths(mesh), indices=rng.integers(mesh.n_voxels)) / mesh.sheet.spacing
+        centre = rng.integers(mesh.n_voxels)
+        edges = dijkstra(_paths(mesh), indices=centre) / mesh.sheet.spacing
         if shape == "blobs":
             profile = np.exp(-0.5 * (edges * FWHM_PER_SIGMA / rng.uniform(2.5, 6)) ** 2)
-        else:
+        elif shape == "spheres":
             profile = edges <= rng.uniform(1.5, 4)
+        else:
+            normal = rng.normal(size=3)
+            across = (mesh.positions() - mesh.positions()[centre]) @ normal / np.linalg.norm(normal)
+            profile = (np.abs(across) < 0.7 * mesh.sheet.spacing) & (edges < 6)
         image = np.maximum(image, peak * profile)
     return image
 
