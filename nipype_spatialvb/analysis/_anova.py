@@ -73,7 +73,7 @@ def anova(
 
     `fits` can supply the whole-mask fits, the full model's first, if other jobs have made them.
     """
-    from ..inference.findings import Finder
+    from ..inference.findings import Finder, SubjectSource
 
     bold, summary = prepared.bold, settings.region_summary
     check_match(bold, design)
@@ -114,7 +114,8 @@ def anova(
         raw = RawEstimates(
             unsmoothed_fit(FitInput(series, full_model, space), settings), full_model
         )
-        test = partial(_test, Finder(raw, space, options, settings.seed), bool(part), progress)
+        finder = Finder(SubjectSource(raw, space), options, settings.seed)
+        test = partial(_test, finder, bool(part), progress)
         results = two_at_a_time(
             partial(test, _left_out(full_model, models[model_without(effect)], effect))
             for effect in effects

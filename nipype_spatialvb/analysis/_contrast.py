@@ -169,9 +169,9 @@ def contrast(
         raise InputError(f"{_OLD_FIT} Regions need them. Fit the data again, or give no region.")
     finder = None
     if raw and not known and not _why_uncalibrated(fit):
-        from ..inference.findings import Finder  # slow to import
+        from ..inference.findings import Finder, SubjectSource  # slow to import
 
-        finder = Finder(raw, space, options, seed)
+        finder = Finder(SubjectSource(raw, space), options, seed)
     for number, asked in enumerate(
         resolve_contrasts(options.contrasts, stored.design, fit.first_scans)
     ):

@@ -23,7 +23,8 @@ from ..records import Array, GroupDesign, GroupMaps, GroupOptions
 from ._contrast import ContrastResult
 
 if TYPE_CHECKING:
-    from ..inference.group import ClusterEffects, GroupEstimates, GroupFinder, SubjectRow
+    from ..inference.findings import Finder
+    from ..inference.group import ClusterEffects, GroupEstimates, SubjectRow
 
 _FEWEST_IN_A_GROUP = 2
 _CLOSE_FACTOR = 2
@@ -99,12 +100,13 @@ def group(
     options: GroupOptions,
     regions: Mapping[str, Array] | None = None,
 ) -> GroupAnalysis:
-    from ..inference.group import GroupEstimates, GroupFinder, subject_rows  # slow to import
+    from ..inference.findings import Finder  # slow to import
+    from ..inference.group import GroupEstimates, GroupSource, subject_rows
 
     contrasts, coverage = check_group(design, options), _coverage(maps)
     maps = _covered(maps, design, options)
     estimates = GroupEstimates(maps, design, options.subject_weights == "learnt")
-    finder, first = GroupFinder(estimates, options, options.seed), contrasts[0].weights[0]
+    finder, first = Finder(GroupSource(estimates), options, options.seed), contrasts[0].weights[0]
     between, overall = estimates.between_variance(first), estimates.overall_variance(first)
     subjects = subject_rows(maps, estimates, first)
     results = [
@@ -170,7 +172,7 @@ def _contrast(
     maps: GroupMaps,
     design: GroupDesign,
     estimates: "GroupEstimates",
-    finder: "GroupFinder",
+    finder: "Finder",
     contrast: Contrast,
     options: GroupOptions,
     regions: Mapping[str, Array] | None,

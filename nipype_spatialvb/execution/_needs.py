@@ -22,8 +22,8 @@ _SPHERE_VOXELS, _REGION_VOXELS = 2000, 10_000
 _HELD_SERIES = 140 * MB
 """The scans that are in memory while they are prepared. The rest are on disk."""
 _LARGEST_BASIS = 11
-_FINDING_SECONDS = 6e-5
-"""For a voxel and a row of a contrast."""
+_FINDING_SECONDS = 2e-4
+"""For a voxel and a row of a contrast, at an error rate of 0.05. Lower rates take more draws."""
 
 
 class Needs(NamedTuple):
@@ -59,7 +59,7 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
     if isinstance(interface, interfaces.SummariseFit):
         return Needs(140 * MB + stored, _LEAST_MINUTES)
     if isinstance(interface, interfaces.ComputePPM):
-        seconds = _FINDING_SECONDS * size.n_voxels * len(options.get("contrasts", ()))
+        seconds = _finding_seconds(size, options) * len(options.get("contrasts", ()))
         return Needs(140 * MB + stored + _findings_bytes(size), minutes_for(seconds))
     if isinstance(interface, interfaces.WriteReport):
         pictures = 30 * size.n_grid + anatomy_bytes(options)
@@ -70,7 +70,7 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
             METHODS["adaptive"].cost, size, {"ar_order": Settings.ar_order} | dict(options)
         )
         held = 220 * MB + stored + 30 * size.n_grid + _findings_bytes(size)
-        seconds = _FINDING_SECONDS * size.n_voxels * size.n_regressors
+        seconds = _finding_seconds(size, options) * size.n_regressors
         return Needs(max(held, fit.bytes), fit.minutes + minutes_for(seconds))
     if "workflow_graph" in interface.inputs.trait_names():  # it draws
         return Needs(220 * MB + stored + 30 * size.n_grid, _LEAST_MINUTES)
@@ -102,6 +102,10 @@ def _region_voxels(options: Mapping[str, Any]) -> int:
 def _stored_bytes(size: Size, options: Mapping[str, Any]) -> float:
     noise = 32 * len(size.scans) * (options.get("ar_order", Settings.ar_order) + 2)
     return float(size.n_voxels * (400 + 10 * size.n_regressors**2 + noise))
+
+
+def _finding_seconds(size: Size, options: Mapping[str, Any]) -> float:
+    return float(_FINDING_SECONDS * size.n_voxels * max(0.05 / options.get("error_rate", 0.05), 1))
 
 
 def _findings_bytes(size: Size) -> float:

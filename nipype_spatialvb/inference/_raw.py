@@ -26,7 +26,7 @@ class Estimates(Protocol):
 
     def maps(self, weights: Array) -> RawMaps: ...
 
-    def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> "NullImages": ...
+    def null_images(self, row: Array, rng: np.random.Generator) -> "NullImages": ...
 
 
 def decorrelated_rows(weights: Array, noise: Array) -> Array:
@@ -46,16 +46,16 @@ class RawEstimates:
         variances = map_columns(lambda _, own: sums @ own, self._fit.covariance, len(rows))
         return RawMaps(rows @ self._fit.mean, variances)
 
-    def null_images(self, row: Array, rng: np.random.Generator, close: bool) -> "NullImages":
-        return self._residuals.null_maps(row @ self._fit.basis, rng, close)
+    def null_images(self, row: Array, rng: np.random.Generator) -> "NullImages":
+        return self._residuals.null_maps(row @ self._fit.basis, rng)
 
     def relabelled_images(self, row: Array, rng: np.random.Generator) -> "NullImages | None":
         return self._residuals.relabelled_maps(row @ self._fit.basis, rng)
 
     @property
-    def excess_variance(self) -> float:
-        """An AR filter fitted to the same scans makes the residuals look this much calmer."""
-        return 1 + 2 * self._fit.typical_ar.size / sum(map(len, self._fit.residuals))
+    def n_scans(self) -> int:
+        """The scored scans of all runs."""
+        return sum(map(len, self._fit.residuals))
 
     def decorrelated(self, weights: Array) -> Array:
         """For the errors of a typical voxel."""

@@ -36,7 +36,7 @@ def region_rows(
     for number, (row, effect, variance) in enumerate(
         zip(weights, *raw.maps(weights), strict=True), 1
     ):
-        nulls, errors = raw.null_images(row, rng, close=True), np.sqrt(variance)
+        nulls, errors = raw.null_images(row, rng), np.sqrt(variance)
         freedom = nulls.degrees_of_freedom
         for name, inside in regions.items():
             size, mean = int(np.count_nonzero(inside)), float(effect[inside].mean())

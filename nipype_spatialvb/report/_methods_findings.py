@@ -17,6 +17,10 @@ def contrast_sentences(
         findings = calibrated[0]["findings"]
         yield null_images
         yield from _calibration_sentences("contrast", findings["control"], findings["error_rate"])
+        yield (
+            "The same images gave a lower bound on the true voxels in each cluster, which holds "
+            f"for all clusters at once with a probability of {1 - findings['error_rate']:g}."
+        )
     else:
         yield "No error rate was controlled."
     if any(own["regions"] for own in contrasts):
@@ -61,7 +65,9 @@ def _calibration_sentences(noun: str, control: str, rate: float) -> Iterator[str
         "joint": f"all voxels among the findings were true with a probability of {1 - rate:g}",
     }
     yield (
-        "The threshold on each voxel's posterior score was set from the same null images, so that "
-        f"{aim[control]}. A voxel counts as true if there is an effect at it or within one voxel "
-        f"of it. The rate holds for each {noun}, not across {noun}s."
+        "Each voxel was scored by its posterior mean over its posterior SD. To set the threshold, "
+        "the whole scoring was repeated on resampled images, each of which was the clearest "
+        "effects in the data plus a null image. The threshold was the lowest at which, in those "
+        f"images, {aim[control]}. A voxel counts as false unless the true effect at that very "
+        f"voxel is as claimed. The rate holds for each {noun}, not across {noun}s."
     )

@@ -11,8 +11,8 @@ from ._methods_findings import contrast_sentences
 from ._words import rewording
 
 _SIGN_FLIPS = (
-    "Null images were made by giving random signs to the subjects' residuals under the null "
-    "model, and were scaled by robust variances."
+    "Null images were made from the subjects' residuals, which got random signs for the test of "
+    "the whole mask and random weights for the threshold, and were scaled by robust variances."
 )
 
 
@@ -75,5 +75,5 @@ def _model(summary: Mapping[str, Any]) -> Iterator[str]:
         f"each voxel{each}, and was moderated towards that of the neighbouring voxels."
     )
     if summary["settings"]["subject_weights"] == "learnt":
-        yield "Subjects whose whole maps were noisier than the others' were given less weight."
+        yield "Subjects whose maps had more fine-grained noise than the others' got less weight."
     yield "The group effect had an adaptive spatial prior, which was learnt from the data."

@@ -114,7 +114,7 @@ def test_a_fit_from_disk_is_that_in_memory(runs, name):
     row, results = np.eye(len(found.mean))[0], []
     for fit in fits:
         raw = RawEstimates(fit.unsmoothed, design)
-        nulls = raw.null_images(row, np.random.default_rng(0), close=False)
+        nulls = raw.null_images(row, np.random.default_rng(0))
         results.append(np.vstack([*raw.maps(row[None]), nulls.images]))
     assert_allclose(*results, rtol=1e-5, atol=1e-6)
 

@@ -13,7 +13,6 @@ import nipype_spatialvb as svb
 from nipype_spatialvb.analysis import GroupContrast
 from nipype_spatialvb.console import naming_statement
 from nipype_spatialvb.inference.findings import Finder
-from nipype_spatialvb.inference.group import GroupFinder
 from nipype_spatialvb.interfaces import ComputePPM, WriteReport
 from nipype_spatialvb.io.store import load_findings
 from nipype_spatialvb.io.store._archive import write_archive
@@ -162,7 +161,7 @@ def test_working_files_serve_only_their_seed_and_their_release(fitted):
 
 
 def test_a_group_writes_its_z_its_bounds_and_its_seed(monkeypatch):
-    (values, files), seeds = subject_maps(10), seeds_given_to(GroupFinder, monkeypatch)
+    (values, files), seeds = subject_maps(10), seeds_given_to(Finder, monkeypatch)
     printed = spatialvb("group", *files, "--seed", 3, "--control", "joint", "--out", "o").stdout
     expected = stats.ttest_1samp(values.astype(float), 0, alternative="greater").pvalue
     z = load_map("o/contrast-mean_stat-rawz_statmap.nii.gz")
@@ -178,8 +177,8 @@ def test_a_group_writes_its_z_its_bounds_and_its_seed(monkeypatch):
 
 @pytest.mark.parametrize(("p_value", "is_close"), [(0.06, True), (0.3, False)])
 def test_a_group_says_when_it_is_close_to_the_threshold(p_value, is_close, monkeypatch):
-    find = GroupFinder.find
-    monkeypatch.setattr(GroupFinder, "find", lambda *given: replace(find(*given), p_value=p_value))
+    find = Finder.find
+    monkeypatch.setattr(Finder, "find", lambda *given: replace(find(*given), p_value=p_value))
     printed = spatialvb("group", *subject_maps(8)[1], "--out", "o").stdout
     for text in (printed, text_of(parse("o/report.html").body)):
         assert (f"has p = {p_value} against 0.05. One subject more or fewer" in text) == is_close

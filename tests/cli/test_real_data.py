@@ -160,10 +160,7 @@ def test_haxby_categories_differ_where_an_f_test_over_runs_says_so(real_data):
     assert found[certain].all()
     # Half of the voxels with no effect have p > 0.5, which estimates the false share.
     assert 2 * np.mean(p_values[ppm > 0.999] > 0.5) <= 0.05
-    # A finding claims an effect within one voxel, at an error rate of 0.05.
-    hinted = np.zeros(inside.shape, bool)
-    hinted[inside] = p_values < 0.05
-    assert ndimage.binary_dilation(hinted, np.ones((3, 3, 3)))[inside][found != 0].mean() >= 0.95
+    assert 2 * np.mean(p_values[found != 0] > 0.5) <= 0.05
 
 
 def test_haxby_responds_five_seconds_before_the_canonical_response(real_data):

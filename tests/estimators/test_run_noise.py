@@ -87,7 +87,6 @@ def test_null_images_hold_no_departure_between_runs_and_relabelled_images_do():
     ]
     fit = fit_flat(replace(data, series=departing), AdaptiveSettings(ar_order=0))[1]
     residuals = Residuals(fit, data.design)
-    for close in (False, True):
-        power = np.square(residuals.null_maps(row, rng, close).images).sum(axis=0)
-        assert power.mean() == pytest.approx(1, abs=0.15)
+    power = np.square(residuals.null_maps(row, rng).images).sum(axis=0)
+    assert power.mean() == pytest.approx(1, abs=0.15)
     assert np.square(residuals.relabelled_maps(row, rng).images).sum(axis=0).mean() > 5

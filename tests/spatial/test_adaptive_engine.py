@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from nipype_spatialvb.simulation._images import ellipsoid_space, gaussian_blob
 from nipype_spatialvb.simulation._noise import smooth_field
-from nipype_spatialvb.spatial.adaptive import AdaptiveEngine
+from nipype_spatialvb.spatial.adaptive import AdaptiveEngine, Scales
 from tests.support.spaces import Renumbered
 
 SPACE = ellipsoid_space((24, 26, 22))
@@ -22,7 +22,7 @@ def noisy(truth, n_null, fwhm=1.5, seed=0):
 
 
 def posterior(space, *images, **options):
-    return AdaptiveEngine(space, 0.01, 200).posterior(*images, np.random.default_rng(0), **options)
+    return AdaptiveEngine(Scales(space)).posterior(*images, np.random.default_rng(0), **options)
 
 
 @pytest.mark.parametrize("n_null", [21, 48])

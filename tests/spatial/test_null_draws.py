@@ -1,21 +1,31 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.special import ndtr
 
 from nipype_spatialvb.compute import kernel
+from nipype_spatialvb.packed import pack
 from nipype_spatialvb.simd import LANES, read, write
 from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import smooth_field
-from nipype_spatialvb.spatial.adaptive import AdaptiveEngine, NullImages, without_shared_noise
+from nipype_spatialvb.spatial.adaptive import (
+    AdaptiveEngine,
+    NoisyImage,
+    NullImages,
+    Scales,
+    ScaleTest,
+    Scorer,
+)
 from nipype_spatialvb.spatial.adaptive._dense import _best_blend
 from nipype_spatialvb.spatial.adaptive._left_out import LeftOut
 from nipype_spatialvb.spatial.adaptive._normal import normal_cdf
 from nipype_spatialvb.spatial.adaptive._nulls import Mixtures
-from nipype_spatialvb.spatial.adaptive._scales import POOLING_STEPS
+from nipype_spatialvb.spatial.adaptive._scales import FROM_APART, POOLING_STEPS, from_pooled
+from nipype_spatialvb.spatial.adaptive._weights import fit_weights, quick_weights
 
 SPACE = ellipsoid_space((16, 16, 12))
-ENGINE = AdaptiveEngine(SPACE, 0.01, 200)
+ENGINE = AdaptiveEngine(Scales(SPACE))
 N, SCALES = SPACE.n_voxels, ENGINE.scales
 ONES = np.ones(N)
 
@@ -42,43 +52,54 @@ def test_leaving_a_draw_out_equals_projecting_it_from_the_time_courses():
         assert_allclose(noise[..., lane], SCALES.diffuse(products, POOLING_STEPS), atol=1e-5)
 
 
-def test_null_images_score_as_high_as_fresh_noise():
+def scorer_of(estimate, nulls, error=ONES, freedom=np.inf):
+    return Scorer(ENGINE, NoisyImage(estimate, error, nulls, freedom), np.random.default_rng(0))
+
+
+def test_draws_score_as_high_around_an_effect_as_fresh_noise_does():
     rng = np.random.default_rng(0)
     noise = np.array(
-        [0.8 * rng.normal(size=N) + 0.6 * smooth_field(SPACE, 3, rng) for _ in range(72)]
+        [0.8 * rng.normal(size=N) + 0.6 * smooth_field(SPACE, 3, rng) for _ in range(144)]
     )
-    nulls = as_nulls(noise[:48])
-    fits = [ENGINE.posterior(own, ONES, nulls.images, rng, 1) for own in noise[48:]]
-    fresh = np.mean([np.abs(fit.scores()).mean() for fit in fits])
-    drawn = np.mean([np.abs(own).mean() for fit in fits[:4] for own in fit.null_scores(nulls, 16)])
-    assert drawn == pytest.approx(fresh, rel=0.35)
+    nulls, effect = as_nulls(noise[:48]), 4.0 * (SPACE.distances_from((0, 0, 0)) < 8)
+    fresh = [np.abs(scorer_of(effect + image, nulls).scores()[effect == 0]) for image in noise[48:]]
+    drawn = scorer_of(effect + noise[-1], nulls).resampled(
+        effect, 96, True, lambda voxels, scores: np.sum(np.abs(scores[effect[voxels] == 0]) > 1)
+    )
+    assert np.mean(list(drawn)) == pytest.approx(np.sum(np.array(fresh) > 1) / 96, rel=0.25)
 
 
-def shared_noise(rng, count):
-    pattern = smooth_field(SPACE, 6, np.random.default_rng(9))
-    return 0.8 * rng.normal(size=(count, N)) + 0.6 * np.outer(
-        rng.normal(size=count), pattern
-    ), pattern
+def test_the_noise_of_the_bands_against_dense_algebra():
+    rng = np.random.default_rng(0)
+    roots, error = rng.normal(size=(3, 4, 6)), rng.uniform(0.5, 2, 5)
+    products, voxels, columns = roots @ roots.swapaxes(1, 2), np.array([4, 1]), np.array([0, 2])
+    pooled = np.ascontiguousarray(pack(products.T), np.float32)
+    found = from_pooled(pooled, columns, voxels, error, np.ones((3, 5)))
+    for number, (voxel, column) in enumerate(zip(voxels, columns, strict=True)):
+        to_bands = FROM_APART * [error[voxel], 1, 1, 1]
+        assert_allclose(found[:, number], pack(to_bands @ products[column] @ to_bands.T), atol=0.01)
 
 
-def test_a_shared_pattern_is_removed_and_a_local_effect_kept():
-    rng = np.random.default_rng(1)
-    images, pattern = shared_noise(rng, 48)
-    inside = SPACE.distances_from(SPACE.positions().mean(axis=0)) < 7
-    estimate = 4 * inside + 1.2 * pattern + 0.8 * rng.normal(size=N)
-    cleaned, left = without_shared_noise(estimate, ONES, as_nulls(images), SCALES)
-    error = np.std(cleaned - 4 * inside)
-    assert error == pytest.approx(0.8, rel=0.1)
-    assert np.square(left.images).sum(axis=0).mean() ** 0.5 == pytest.approx(error, rel=0.05)
-    assert cleaned[inside].mean() == pytest.approx(4, abs=0.3)
+def test_quick_weights_come_near_the_maximum_from_a_weighted_sample():
+    rng, sds = np.random.default_rng(0), np.array([[1], [4], [16.0]])
+    points = rng.normal(size=20_000) * rng.choice(sds[:, 0], 20_000, p=[0.8, 0.15, 0.05])
+    table = stats.norm.pdf(points, scale=sds).astype(np.float32)
+    chances = np.where(np.abs(points) > 3, 1, 0.2).astype(np.float32)
+    sample = rng.random(len(points)) < chances
+    quick = quick_weights(table[:, sample], 1 / chances[sample], 1)
+    assert_allclose(quick, fit_weights(table, 1, 1e-6, 50)[0], atol=0.015)
 
 
-@pytest.mark.parametrize("like_the_noise", [False, True])
-def test_a_widespread_effect_is_not_taken_for_shared_noise(like_the_noise):
-    rng = np.random.default_rng(2)
-    images, pattern = shared_noise(rng, 48)
-    estimate = 4 * (pattern if like_the_noise else smooth_field(SPACE, 4, rng)) + rng.normal(size=N)
-    assert without_shared_noise(estimate, ONES, as_nulls(images), SCALES)[0] is estimate
+def test_the_skewness_of_a_ratio_is_that_of_simulated_ratios():
+    """The subjects' voxels are independent and exponential. Scale 0 has a pooled variance."""
+    rng, n = np.random.default_rng(0), 60
+    values = rng.exponential(size=(20, n, N)) - 1
+    variances = SCALES.pool(values.var(axis=1, ddof=1) / n)
+    simulated = stats.skew((values.mean(axis=1) / np.sqrt(variances)).ravel())
+    influences = ((values[0] - values[0].mean(axis=0)) / n**0.5).astype(np.float32)
+    test = ScaleTest(SCALES, ONES, NullImages(influences, np.eye(n) / n))
+    assert simulated > 0.1
+    assert test.skewness(influences)[0] == pytest.approx(simulated, abs=0.04)
 
 
 def test_the_blend_is_least_squares_within_its_bounds():
@@ -101,7 +122,6 @@ def test_the_normal_distribution_function_against_scipy():
 
 
 def test_a_draw_that_is_the_data_scores_as_the_data_do():
-    """The draws take the vector kernels, and the data plain NumPy."""
     rng = np.random.default_rng(0)
     error, nulls = rng.uniform(0.7, 1.4, N), as_nulls(rng.normal(size=(48, N)))
     effect = 1.5 * smooth_field(SPACE, 3, rng)
@@ -110,7 +130,10 @@ def test_a_draw_that_is_the_data_scores_as_the_data_do():
         def mixtures(self, count, rng):
             yield Mixtures(np.zeros((48, LANES)), np.zeros((48, LANES)), np.ones(LANES))
 
-    fit = ENGINE.posterior(effect, error, nulls.images, rng, 1)
-    assert np.abs(fit.scores()).max() > 2
-    for drawn in fit.scores_with(effect, Nothing(*nulls), LANES):
-        assert_allclose(drawn, fit.scores(), atol=1e-3)
+    def as_image(voxels, scores):
+        return np.bincount(voxels, scores, N)
+
+    scorer = scorer_of(effect, Nothing(*nulls), error)
+    assert np.abs(scorer.scores()).max() > 2
+    for drawn in scorer.resampled(effect, LANES, True, as_image):
+        assert_allclose(drawn, scorer.scores(), atol=0.1)  # a draw's prior has a smaller sample

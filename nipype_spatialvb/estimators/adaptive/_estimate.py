@@ -11,7 +11,7 @@ from ...machine import release_before, two_at_a_time
 from ...packed import diagonal_entries, pack, transformation
 from ...records import Array, Convergence, Fit, Unsmoothed
 from ...spatial import UNINFORMATIVE_PRECISION
-from ...spatial.adaptive import AdaptiveEngine, Posterior
+from ...spatial.adaptive import AdaptiveEngine, Posterior, Scales
 from .._convergence import warn_unless_converged, worst_of
 from .._method import FitInput
 from . import AdaptiveSettings
@@ -33,7 +33,7 @@ def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
     basis, null = unsmoothed.basis, null_space(design, flat.first_scans)
     residuals = Residuals(unsmoothed, design)
 
-    engine = AdaptiveEngine(data.space, settings.tolerance, settings.max_iterations)
+    engine = AdaptiveEngine(Scales(data.space), settings.tolerance, settings.max_iterations)
     channels, n_named = find_channels(flat, named_effects(design, basis, null), engine)
     errors = np.sqrt(transformation(channels)[diagonal_entries(len(channels))] @ flat.covariance)
     flat = replace(flat, covariance=np.empty(0))  # `unsmoothed` has it, where it takes no memory

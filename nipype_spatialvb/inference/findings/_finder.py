@@ -3,132 +3,172 @@
 docs/findings.md gives the method, and benchmarks/yardstick measures the rates.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from itertools import chain
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...geometry import Space
 from ...machine import two_at_a_time
 from ...records import Array, FindingOptions, Findings
-from ...spatial.adaptive import (
-    AdaptiveEngine,
-    NullImages,
-    Posterior,
-    ScaleTest,
-    without_shared_noise,
-)
+from ...simd import LANES
+from ...spatial.adaptive import AdaptiveEngine, NoisyImage, Scorer
 from .._contrasts import Contrast
-from .._raw import RawEstimates
-from ._claim import SIGNS, Claim
-from ._thresholds import NullScores, count_draws, strictness
+from ._mask_test import mask_p_value
+from ._source import Hypothesis, Source
+from ._tally import Tally, counts_from, levels_of
 
-_GATE_MARGIN = 0.65
-"""Null images match real noise only roughly, so the whole mask is tested at a stricter rate."""
-
-
-_Posteriors = Iterator[tuple[Posterior, NullImages]]
-"""Of each row in turn."""
+_STAND_IN_SCORE = 1.96
+"""Voxels that score beyond this, the usual uncorrected limit, are true in the resampled images."""
+_FEWEST_DRAWS, _FEWEST_BEYOND = 256, 5
+"""Low error rates take more draws, so that five are expected beyond the joint threshold."""
 
 
-class _Test(NamedTuple):
-    """The classical test of the whole mask."""
+class _StandIn(NamedTuple):
+    """The truth of the resampled images, which is zero but at the voxels that score clearly."""
 
-    scores: Array
-    """Of the last row."""
-    nulls: NullScores
-    p_value: float
+    effect: Array
+    """Their unsmoothed estimates. Smoothed ones have soft edges, near which errors are too few."""
+    signs: Array
+
+
+class Calibration(NamedTuple):
+    """A contrast's scores, and the errors to expect of each threshold on them."""
+
+    score: Array
+    tally: Tally
 
 
 class Finder:
-    """Serves all the contrasts of one fit. Each starts from the same seed."""
+    """Serves all the contrasts of one subject or one group. Each starts from the same seed."""
 
-    def __init__(
-        self, raw: RawEstimates, space: Space, options: FindingOptions, seed: int = 0
-    ) -> None:
-        self._raw, self._space, self._options, self._seed = raw, space, options, seed
+    def __init__(self, source: Source, options: FindingOptions, seed: int = 0) -> None:
+        self._source, self._options, self._seed = source, options, seed
 
     def find(
         self, contrast: Contrast, effect_threshold: float = 0.0, others: Sequence[Array] = ()
     ) -> Findings:
         """`others` are from `other_effects`. Of several rows, the effects are decorrelated."""
-        if contrast.multivariate:
-            claim = self._any_row(contrast)
-        else:
-            claim = Claim(contrast.weights, SIGNS[self._options.direction], abs(effect_threshold))
-        posteriors = self._posteriors(claim.rows)
-        tasks: list[Callable[[], Any]] = [partial(self._test, claim), partial(next, posteriors)]
-        test, first = two_at_a_time(tasks)
-        return self._findings(claim, test, chain([first], posteriors), others)
+        tasks: list[Callable[[], Any]] = [
+            partial(self.p_value, contrast, effect_threshold),
+            partial(self.posterior_maps, self._rows(contrast), others),
+        ]
+        p_value, (effect, variance) = two_at_a_time(tasks)
+        if not self.passes(p_value):
+            score = np.zeros(effect.shape[1])
+            return Findings(effect, variance, score, score > 0, p_value)
+        score, tally = self.calibrate(contrast, effect_threshold, effect[0])
+        asked = self._options.control, self._options.error_rate
+        found = score > tally.limit(*asked)
+        return Findings(effect, variance, score, found, p_value, tally.false_limits(*asked))
 
     def scores_where_found(self, contrast: Contrast) -> tuple[Array, float]:
-        """Of a multivariate contrast, with the p-value. It is quick if there is nothing to find."""
-        test = self._test(claim := self._any_row(contrast))
-        if not self.passes(test.p_value):
-            return np.zeros(self._space.n_voxels), test.p_value
-        findings = self._findings(claim, test, self._posteriors(claim.rows), ())
-        return findings.score * findings.found, test.p_value
+        """Of a multivariate contrast, with the p-value. It is quicker than `find`."""
+        if not self.passes(p_value := self.p_value(contrast)):
+            return np.zeros(self._source.scales.n_voxels), p_value
+        score, tally = self.calibrate(contrast)
+        limit = tally.limit(self._options.control, self._options.error_rate)
+        return score * (score > limit), p_value
 
-    def p_value(self, contrast: Contrast) -> float:
-        """Of the test that every row is zero at every voxel."""
-        return self._test(self._any_row(contrast)).p_value
+    def p_value(self, contrast: Contrast, effect_threshold: float = 0.0) -> float:
+        """Of the test that no voxel has the effect that is sought. It uses no prior."""
+        hypotheses, rate = self._hypotheses(contrast, effect_threshold), self._options.error_rate
+        p_value = mask_p_value(self._source, hypotheses, contrast.multivariate, rate, self._seed)
+        return max(p_value, self.least_p_value(contrast))
+
+    def least_p_value(self, contrast: Contrast) -> float:
+        n_sides = 1 + (contrast.multivariate or self._options.direction == "both")
+        return min(n_sides * self._source.least_p_value(self._rows(contrast)), 1.0)
 
     def passes(self, p_value: float) -> bool:
-        return p_value <= _GATE_MARGIN * self._options.error_rate
+        return p_value <= self._options.error_rate
+
+    def posterior_maps(self, rows: Array, others: Sequence[Array] = ()) -> tuple[Array, Array]:
+        """The means and the variances, [rows, N]. Each row is shrunk as an image of its own."""
+        means, variances = np.empty((2, len(rows), self._source.scales.n_voxels))
+        for number, row in enumerate(rows):
+            (estimate, error, nulls, _), rng = self._image(row, number)
+            posterior = self._engine.posterior(estimate, error, nulls.images, rng, 1)
+            if others:
+                posterior.allowance(list(map(posterior.source, others)), may_leak=False)()
+            means[number], variances[number] = posterior.mean, posterior.variance
+        return means, variances
+
+    def calibrate(
+        self, contrast: Contrast, effect_threshold: float = 0.0, shown: Array | None = None
+    ) -> Calibration:
+        """Score the data, and count the errors in images that are made to resemble them.
+
+        `shown` is the effect that users see. In a contrast of one row, a voxel can be a finding
+        only if that effect has the sign and the size that the finding would claim.
+        """
+        hypotheses = self._hypotheses(contrast, effect_threshold)
+        score, stand_ins = np.zeros(self._source.scales.n_voxels), []
+        for number, hypothesis in enumerate(hypotheses):
+            scorer = self._scorer(hypothesis, number)
+            signed = scorer.scores()
+            is_clear = np.abs(signed) > _STAND_IN_SCORE
+            stand_ins.append(_StandIn(scorer.estimate * is_clear, np.sign(signed) * is_clear))
+            sizes = np.abs(signed) if hypothesis.is_two_sided else signed
+            if shown is not None and not contrast.multivariate:
+                direction = np.sign(hypothesis.row @ contrast.weights[0]) * np.sign(signed)
+                sizes = sizes * (direction * shown > hypothesis.threshold)
+            score = np.maximum(score, sizes)
+
+        levels = levels_of(score)
+        true, false = np.zeros((2, self._n_draws, len(levels)), np.int32)
+        in_any_row = np.any([stand_in.signs for stand_in in stand_ins], axis=0)
+        for number, (hypothesis, stand_in) in enumerate(zip(hypotheses, stand_ins, strict=True)):
+            if len(hypotheses) > 1:  # to keep them all would take too much memory
+                scorer = self._scorer(hypothesis, number)
+            truth = in_any_row if contrast.multivariate else stand_in.signs
+            count = partial(_true_and_false, levels, hypothesis.is_two_sided, truth)
+            draws = scorer.resampled(stand_in.effect, len(true), hypothesis.is_two_sided, count)
+            for draw, (n_true, n_false) in enumerate(draws):
+                # Several rows can find one voxel. Both of these err on the cautious side.
+                np.maximum(true[draw], n_true, out=true[draw])
+                false[draw] += n_false
+        return Calibration(score, Tally(levels, counts_from(levels, score), true, false))
+
+    @property
+    def _n_draws(self) -> int:
+        return max(_FEWEST_DRAWS, LANES * ceil(_FEWEST_BEYOND / self._options.error_rate / LANES))
 
     @cached_property
     def _engine(self) -> AdaptiveEngine:
-        return AdaptiveEngine(self._space)
+        return AdaptiveEngine(self._source.scales)
 
-    def _any_row(self, contrast: Contrast) -> Claim:
-        return Claim(self._raw.decorrelated(contrast.weights), is_omnibus=True)
+    def _rows(self, contrast: Contrast) -> Array:
+        weights = contrast.weights
+        return self._source.decorrelated(weights) if contrast.multivariate else weights
 
-    def _test(self, claim: Claim) -> _Test:
-        test = self._test_against(claim, relabelled=False)
-        if not claim.is_omnibus:
-            return test
-        return test._replace(p_value=max(test.p_value, self._test_against(claim, True).p_value))
+    def _hypotheses(self, contrast: Contrast, effect_threshold: float) -> list[Hypothesis]:
+        """A voxel is a finding if any of them holds there."""
+        rows, direction = self._rows(contrast), self._options.direction
+        if contrast.multivariate or (direction == "both" and not effect_threshold):
+            return [Hypothesis(row, 0.0, is_two_sided=True) for row in rows]
+        signs = {"both": (1, -1), "positive": (1,), "negative": (-1,)}[direction]
+        return [Hypothesis(sign * rows[0], abs(effect_threshold), False) for sign in signs]
 
-    def _test_against(self, claim: Claim, relabelled: bool) -> _Test:
-        nulls = NullScores(count_draws(_GATE_MARGIN * self._options.error_rate, 3))
-        rng, highest = np.random.default_rng(2 * self._seed), 0.0
-        for row, effect, variance in zip(claim.rows, *self._raw.maps(claim.rows), strict=True):
-            images = self._raw.relabelled_images(row, rng) if relabelled else None
-            images = images or self._raw.null_images(row, rng, close=True)
-            images.images[:] *= self._raw.excess_variance**0.5
-            test = ScaleTest(self._engine.scales, np.sqrt(variance), images, claim.signs)
-            scores = test.scores(effect, claim.beyond)
-            highest = max(highest, np.abs(scores).max())
-            nulls.add(test.null_scores(nulls.count, rng), keep_all=claim.beyond > 0)
-        return _Test(scores, nulls, nulls.p_value(highest))
+    def _image(self, row: Array, number: int) -> tuple[NoisyImage, np.random.Generator]:
+        rng = np.random.default_rng([self._seed, 0, number])
+        return self._source.image(row, rng), rng
 
-    def _findings(
-        self, claim: Claim, test: _Test, posteriors: _Posteriors, others: Sequence[Array]
-    ) -> Findings:
-        """The posterior's scores ask only about zero, so a threshold takes the classical ones."""
-        rate, is_open = self._options.error_rate, self.passes(test.p_value)
-        nulls = test.nulls if claim.beyond else NullScores(count_draws(rate, 2.4))
-        effects, variances, score = [], [], np.zeros(self._space.n_voxels)
-        for posterior, images in posteriors:
-            if is_open and not claim.beyond:
-                nulls.add(map(claim.sizes, posterior.null_scores(images, nulls.count)))
-            if others:
-                posterior.allowance(list(map(posterior.source, others)), may_leak=False)()
-            effects.append(posterior.mean)
-            variances.append(posterior.variance)
-            own = test.scores if claim.beyond else posterior.scores()
-            score = np.maximum(score, claim.supported_sizes(own, effects[-1], variances[-1]))
-        control, factor = self._options.control, strictness(self._space)
-        limit = nulls.threshold(score, control, rate, factor) if is_open else np.inf
-        joint = nulls.threshold(score, "joint", rate, factor) if is_open else np.inf
-        maps = np.array(effects), np.array(variances)
-        return Findings(*maps, score, score > limit, test.p_value, np.array([joint]))
+    def _scorer(self, hypothesis: Hypothesis, number: int) -> Scorer:
+        """Of the estimate's excess over the hypothesis's threshold."""
+        image, rng = self._image(hypothesis.row, number)
+        excess = image.estimate - hypothesis.threshold
+        return Scorer(self._engine, image._replace(estimate=excess), rng)
 
-    def _posteriors(self, rows: Array) -> _Posteriors:
-        rng, engine = np.random.default_rng(2 * self._seed + 1), self._engine
-        for row, effect, variance in zip(rows, *self._raw.maps(rows), strict=True):
-            error, nulls = np.sqrt(variance), self._raw.null_images(row, rng, close=False)
-            effect, nulls = without_shared_noise(effect, error, nulls, engine.scales)
-            yield engine.posterior(effect, error, nulls.images, rng, degrees_of_freedom=1), nulls
+
+def _true_and_false(
+    levels: Array, is_two_sided: bool, truth: Array, voxels: Array, scores: Array
+) -> tuple[Array, Array]:
+    """How many of a draw's true and false voxels reach each level.
+
+    `truth` has each voxel's true sign or, where the sign does not matter, flags for an effect.
+    """
+    is_true = truth[voxels] if truth.dtype == bool else truth[voxels] * scores > 0
+    sizes = np.abs(scores) if is_two_sided else scores
+    return counts_from(levels, sizes[is_true]), counts_from(levels, sizes[~is_true])

@@ -2,5 +2,5 @@
 
 from ._classical import classical_test
 from ._estimates import GroupEstimates, usable_voxels
-from ._finder import GroupFinder
+from ._source import GroupSource
 from ._subjects import ClusterEffects, SubjectRow, cluster_effects, subject_rows

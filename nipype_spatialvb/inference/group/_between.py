@@ -55,10 +55,32 @@ def restricted_likelihood(model: Model) -> Between:
 def moderated(model: Model, between: Between, scales: Scales) -> Array:
     """Each voxel's variance, drawn towards that of its neighbours."""
     freedom = (model.membership @ (1 - np.square(model.basis).sum(axis=1)))[:, None]
-    own = between.variance if model.variances is None else between.unbounded
-    pooled = scales.diffuse(own, _POOLING_STEPS)
-    blend = (freedom * own + _POOLED_FREEDOM * pooled) / (freedom + _POOLED_FREEDOM)
-    return np.maximum(blend, own / 4 if model.variances is None else 0)
+    variance = between.variance if model.variances is None else between.unbounded
+    return _towards_neighbours(variance, freedom, scales)
+
+
+def moderated_freedom(model: Model) -> int:
+    """About how many degrees of freedom a moderated variance has."""
+    return len(model.basis) - model.basis.shape[1] + _POOLED_FREEDOM
+
+
+def variance_under_null(model: Model, residuals: Array, scales: Scales) -> Array:
+    """One moderated variance for all groups, [1, N], from the null model's unweighted `residuals`.
+
+    It is a moment estimate that uses only their squares, so random signs do not change it.
+    """
+    present = np.isfinite(model.effects)
+    freedom = np.maximum(present.sum(axis=0) - model.basis.shape[1] + 1, 1)
+    variance = np.square(residuals, dtype=float).sum(axis=0) / freedom
+    if model.variances is not None:
+        variance -= np.mean(model.variances, axis=0, where=present)
+    return _towards_neighbours(variance[None], freedom, scales)
+
+
+def _towards_neighbours(variance: Array, freedom: Array, scales: Scales) -> Array:
+    pooled = scales.diffuse(variance, _POOLING_STEPS)
+    blend = (freedom * variance + _POOLED_FREEDOM * pooled) / (freedom + _POOLED_FREEDOM)
+    return np.asarray(np.maximum(blend, 0))
 
 
 def _climb(model: Model, values: Array, start: Array, least: Array) -> tuple[Array, Array]:

@@ -57,10 +57,6 @@ class Model:
         used = self._bearing_on(row)
         return len(used) - int(np.linalg.matrix_rank(used, _TINY)) + 1
 
-    def is_one_sample(self, row: Array) -> bool:
-        """Whether that model has nothing to fit."""
-        return self.null_freedom(row) == len(self._bearing_on(row))
-
     @property
     def _products(self) -> Array:
         """[n, p * p]: each row of the basis times itself."""

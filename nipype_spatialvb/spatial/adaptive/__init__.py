@@ -4,8 +4,8 @@ It knows nothing of scans or designs, so any unbiased map in any `Space` can be 
 docs/adaptive.md derives the method.
 """
 
-from ._nulls import NullImages, SignFlips
+from ._nulls import NoisyImage, NullImages, SignFlips
 from ._posterior import AdaptiveEngine, Posterior
 from ._scale_test import ScaleTest
 from ._scales import Scales
-from ._shared_noise import without_shared_noise
+from ._scores import Scorer

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...compute import kernel
-from ...machine import BLOCK, over_voxels
+from ...machine import over_voxels
 from ...records import Array
 from ...simd import CACHE_LINE, LANES, get, prefetch, put, splat
 
@@ -16,14 +16,6 @@ def new_lanes(*shape: int) -> Array:
     size = prod(shape) * LANES
     memory = np.empty(size + CACHE_LINE // 4, np.float32)
     return memory[-memory.ctypes.data % CACHE_LINE // 4 :][:size].reshape(*shape, LANES)
-
-
-def by_lane(images: Array) -> Array:
-    """[LANES, N]. A block at a time, since turning it on its side must stay in the cache."""
-    out = np.empty(images.shape[::-1], images.dtype)
-    for first in range(0, len(images), BLOCK):
-        out[:, first : first + BLOCK] = images[first : first + BLOCK].T
-    return out
 
 
 class LaneDiffusion:

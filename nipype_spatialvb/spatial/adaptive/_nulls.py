@@ -33,10 +33,20 @@ class NullImages(NamedTuple):
         for _ in range(0, count, LANES):
             mixes = rng.normal(size=(len(self.overlap), LANES))
             mixes /= np.sqrt(np.einsum("mj,mj->j", mixes, self.overlap @ mixes))
-            echoes = self.overlap @ mixes
-            shares = np.square(echoes).sum(axis=0)
-            halves = echoes - shares / 2 * mixes
+            covariances = self.overlap @ mixes
+            shares = np.square(covariances).sum(axis=0)
+            halves = covariances - shares / 2 * mixes
             yield Mixtures(mixes, halves, 1 - shares)
+
+
+class NoisyImage(NamedTuple):
+    """An unbiased and unsmoothed estimate of an effect at each voxel, and how it errs."""
+
+    estimate: Array
+    standard_error: Array
+    nulls: NullImages
+    error_freedom: float
+    """The degrees of freedom of the standard error, which is itself an estimate."""
 
 
 class SignFlips(NamedTuple):

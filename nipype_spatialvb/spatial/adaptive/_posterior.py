@@ -1,25 +1,22 @@
 """The engine, and the posterior that it gives for one image."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial, reduce
 from operator import iadd
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...geometry import Space
 from ...packed import diagonal_entries, pack, transform
 from ...records import Array, Convergence
 from ._dense import dense_shift
 from ._mixture import Bands, likelihoods, posterior, sign_doubt
-from ._nulls import Nulls
-from ._scales import POOLING_STEPS, STEPS, TO_SCALES, Averager, Scales, band_noise
-from ._scores import Scorer
+from ._scales import STEPS, TO_SCALES, Averager, Scales, band_noise
 from ._shapes import Shapes
 from ._weights import fit_weights
 
 _PSEUDO_VOXELS = 128
-"""Spread evenly over the components: no shape is ever ruled out by the data."""
+"""Spread evenly over the components, so that the data never rule out a shape."""
 _MAX_FITTED_VOXELS = 16_384
 _ECHO_VOXELS = 16_384
 """At a time, since their echoes take much memory."""
@@ -35,15 +32,9 @@ _WEAKEST_CLAIM, _STRONGEST_CLAIM = ndtri([0.9, 0.9999])
 class AdaptiveEngine:
     """Learns how much to smooth each part of an image. It serves many images of one space."""
 
-    def __init__(
-        self,
-        space: Space,
-        tolerance: float = 0.01,
-        max_iterations: int = 200,
-        pooling_steps: int = POOLING_STEPS,
-    ) -> None:
-        """The middle two say when to stop refining the weights of the prior's components."""
-        self.scales = Scales(space, pooling_steps)
+    def __init__(self, scales: Scales, tolerance: float = 0.01, max_iterations: int = 200) -> None:
+        """`tolerance` and `max_iterations` end the fit of the prior's weights."""
+        self.scales = scales
         self.shapes = Shapes(self.scales.rates)
         self.tolerance, self.max_iterations = tolerance, max_iterations
 
@@ -104,7 +95,7 @@ class Posterior:
         """The prior is learnt from the `fitted` voxels."""
         self._engine, self._unit, self._averager, self._rng = engine, unit, averager, rng
         self._bands = Bands(averager.bands(estimate), noise, engine.scales.room)
-        self._components = engine.shapes.components(np.abs(estimate).max() / 2)
+        self._components = engine.shapes.components(np.abs(estimate).max() / 2, ratio=2)
         self._flat_share = 1 / (1 + (len(estimate) / _FEW_VOXELS) ** 3)
         self.records: list[Convergence] = []
         self.weights = self._fit_weights(self._bands.select(fitted), len(estimate), None)
@@ -118,8 +109,9 @@ class Posterior:
 
     @property
     def variance(self) -> Array:
-        blended = np.minimum(self._variance + self._shift**2, self._bands.noise[-1])
-        return np.asarray(np.maximum(self._variance, blended) * self._unit**2)
+        """At least the square of the dense shift, so that the shift alone makes no effect sure."""
+        shifted = np.minimum(self._shift**2, self._bands.noise[-1])
+        return np.asarray(np.maximum(self._variance, shifted) * self._unit**2)
 
     def source(self, effect: Array | None = None) -> Array:
         """For `allowance`: the bands of its mean, or of another `effect` in standard errors."""
@@ -152,22 +144,6 @@ class Posterior:
             found = self._posterior(bands_at(part), weights)
             self._mean[part], self._variance[part], self._spread[part] = found
         self._shift = dense_shift(self._bands, self._mean, self._spread)
-
-    def scores(self) -> Array:
-        """[N]: how sure it is of an effect at and around each voxel, with the effect's sign."""
-        return self._scorer().scores(self._bands)
-
-    def null_scores(self, nulls: Nulls, count: int) -> Iterator[Array]:
-        """The scores that its prior gives to `count` draws from its own null images."""
-        return self._scorer().null_scores(nulls, self._averager, count, self._rng)
-
-    def scores_with(self, effect: Array, nulls: Nulls, count: int) -> Iterator[Array]:
-        """The same, if the truth were that `effect`. All images get the same draws."""
-        rng = np.random.default_rng(0)
-        return self._scorer().null_scores(nulls, self._averager, count, rng, effect / self._unit)
-
-    def _scorer(self) -> Scorer:
-        return Scorer(self._engine.scales, self._components, self.weights)
 
     def smoothness(self) -> Array:
         """FWHM in mm of the Gaussian that would make the estimate as precise."""

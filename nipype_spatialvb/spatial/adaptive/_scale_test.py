@@ -1,65 +1,73 @@
 """A classical test at the engine's four scales. It uses no prior, so none can mislead it."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ...compute import at_least, kernel
-from ...machine import over_voxels
 from ...records import Array
-from ...simd import get, put, splat, sqrt
-from ._lanes import by_lane, new_lanes
+from ...simd import LANES, get, put, splat, sqrt
 from ._left_out import LeftOut
 from ._nulls import Nulls
 from ._scales import STEPS, Averager, Scales
 
 _LEAST_VARIANCE = np.float32(1e-12)
-_OWN_DOUBT = 1.1
-"""A voxel's own standard error is an estimate. Null images share its error, and so hide it."""
 
 
 class ScaleTest:
-    """`signs` are those of the effects that count: 1, -1 or both."""
+    """Finds the extremes of an image: its largest local averages, in SDs that `nulls` measure.
 
-    def __init__(
-        self, scales: Scales, standard_error: Array, nulls: Nulls, signs: tuple[int, ...]
-    ) -> None:
-        self._unit, self._signs = np.median(standard_error), signs
+    Extremes are [2, scales]: the largest value in the mask, and the largest of the opposite image.
+    """
+
+    def __init__(self, scales: Scales, standard_error: Array, nulls: Nulls) -> None:
+        self._scales, self._unit = scales, np.median(standard_error)
         self._error = standard_error / self._unit
         self._averager = Averager(scales, self._error)
-        levels = self._averager.levels_of_many(nulls.images, self._error)
-        levels[0] = nulls.images.T  # neighbours pool it, so it is in standard errors
         pairs = [(scale, scale) for scale in range(len(STEPS))]
-        self._nulls = LeftOut(levels, nulls, pairs, scales)
+        self._nulls = LeftOut(self._levels(nulls.images), nulls, pairs, scales)
 
-    def scores(self, estimate: Array, threshold: float) -> Array:
-        """[N]: the most SDs by which any local average is beyond the threshold, with its sign."""
+    def extremes(self, estimate: Array) -> Array:
         levels = self._averager.levels(estimate / self._unit)
-        sd = np.sqrt(np.maximum(self._nulls.pooled, _LEAST_VARIANCE))
-        sd[0] *= _OWN_DOUBT * self._error
-        beyond = [
-            ((sign * levels - threshold / self._unit) / sd).max(axis=0) for sign in self._signs
-        ]
-        return np.asarray(np.take(self._signs, np.argmax(beyond, 0)) * np.max(beyond, 0, initial=0))
+        levels[0] /= self._error
+        z = levels / np.sqrt(np.maximum(self._nulls.pooled, _LEAST_VARIANCE))
+        return np.array([z.max(axis=1), -z.min(axis=1)])
 
-    def null_scores(self, count: int, rng: np.random.Generator) -> Iterator[Array]:
-        """The sizes of the scores of `count` images without an effect, each [N]."""
-        # The draws are as likely to have either sign.
-        other_sign = -1.0 if len(self._signs) > 1 else 1.0
-        for levels, noise in self._nulls.draws(count, rng):
-            scores = new_lanes(levels.shape[1])
-            over_voxels(_highest_level, len(scores), levels, noise, other_sign, scores)
-            yield from by_lane(scores)
+    def null_extremes(self, count: int, rng: np.random.Generator) -> Array:
+        """[count, 2, scales], of draws without an effect. `count` is a multiple of LANES."""
+        batches = np.empty((count // LANES, 2, len(STEPS), LANES), np.float32)
+        for batch, (levels, noise) in zip(batches, self._nulls.draws(count, rng), strict=True):
+            _extremes(levels, noise, *batch)
+        return np.moveaxis(batches, -1, 1).reshape(count, 2, -1)
+
+    def skewness(self, influences: Array) -> Array:
+        """[scales]: the third cumulant of a local average over its SD, at a typical voxel.
+
+        `influences`, [n, N] in standard errors, are independent observations' signed parts of the
+        error. Their cubes skew the average, and their covariance with its estimated variance skews
+        the ratio the other way. If the variance were the voxel's alone, that would give the
+        familiar -2 times the mean's skewness for Student's t.
+        """
+        cumulants = np.empty(len(STEPS))
+        for scale, level in enumerate(self._levels(influences)):
+            parts = np.ascontiguousarray(level.T)
+            pooled = self._scales.pool(parts**2)
+            cubed_sd = np.maximum(pooled.sum(axis=0, dtype=float), _LEAST_VARIANCE) ** 1.5
+            third = np.einsum("mn,mn->n", parts, parts**2 - 3 * pooled, dtype=float)
+            cumulants[scale] = np.mean(third / cubed_sd)
+        return cumulants
+
+    def _levels(self, images: Array) -> Array:
+        levels = self._averager.levels_of_many(images, self._error)
+        levels[0] = images.T  # neighbours pool it, so it is in standard errors
+        return levels
 
 
 @kernel
-def _highest_level(
-    start: int, stop: int, levels: Array, noise: Array, other_sign: float, out: Array
-) -> None:
-    for n in range(np.uint64(start), np.uint64(stop)):
-        highest = splat(np.float32(-np.inf))
-        for scale in range(len(levels)):
-            variance = at_least(get(noise[scale], n), splat(_LEAST_VARIANCE))
-            score = get(levels[scale], n) / sqrt(variance)
-            highest = at_least(at_least(score, other_sign * score), highest)
-        put(out, n, highest)
+def _extremes(levels: Array, noise: Array, positive: Array, negative: Array) -> None:
+    for scale in range(len(levels)):
+        level, variance = levels[scale], noise[scale]
+        highest = opposite = splat(np.float32(-np.inf))
+        for n in range(np.uint64(len(level))):
+            z = get(level, n) / sqrt(at_least(get(variance, n), splat(_LEAST_VARIANCE)))
+            highest, opposite = at_least(z, highest), at_least(0.0 - z, opposite)
+        put(positive, scale, highest)
+        put(negative, scale, opposite)

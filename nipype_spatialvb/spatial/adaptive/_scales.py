@@ -9,10 +9,10 @@ from itertools import count
 import numpy as np
 from scipy import sparse
 
-from ...compute import kernel
+from ...compute import entry, kernel
 from ...geometry import Diffusion, Space
 from ...machine import BLOCK, over_voxels
-from ...packed import diagonal_entries, n_entries, transform
+from ...packed import n_entries, transform
 from ...records import Array
 from ...simd import LANES, add_lanes, get
 from .._operator import SpatialOperator
@@ -25,6 +25,7 @@ TO_SCALES = np.column_stack([-np.tri(4, 3, -1), np.ones(4)])
 # Summed over the axes. It keeps a step's eigenvalues above -1/2.
 _TOTAL_RATE = 3 / 8
 POOLING_STEPS = 4
+"""Neighbours pool their estimates of the noise by so many steps of diffusion, an even number."""
 _NUGGET = 1e-4
 _MAX_WEIGHT = 100.0
 FROM_APART = np.linalg.inv(np.vstack([np.eye(4)[:-1], TO_SCALES[-1]]))
@@ -32,11 +33,11 @@ FROM_APART = np.linalg.inv(np.vstack([np.eye(4)[:-1], TO_SCALES[-1]]))
 
 
 class Scales:
-    def __init__(self, space: Space, pooling_steps: int = POOLING_STEPS) -> None:
-        """Estimates of the noise are pooled by so many steps of diffusion, an even number."""
-        self._pooling_steps = pooling_steps
+    def __init__(self, space: Space, by_precision: bool = True) -> None:
+        """With `by_precision`, a voxel counts in a local average by its precision."""
+        self.by_precision = by_precision
         diffusion = space.diffusion(_TOTAL_RATE)
-        self.rates = diffusion.rates
+        self.n_voxels, self.rates = space.n_voxels, diffusion.rates
         squared_width = 8 * np.log(2) * 2 * _TOTAL_RATE / diffusion.inverse_squares
         self.widths: Array = np.sqrt(np.multiply.outer(STEPS, squared_width))
         """FWHM of each scale, in mm; [4], or [4, N] if it depends on the voxel."""
@@ -51,24 +52,17 @@ class Scales:
             images = self._step.apply(images)
         return images
 
-    def highest_nearby(self, image: Array, steps: int) -> Array:
-        """At each voxel, the largest value within so many steps from neighbour to neighbour."""
-        starts, columns = self._step.factor.indptr, self._step.factor.indices
-        for _ in range(steps):
-            image = np.maximum.reduceat(image[columns], starts[:-1])
-        return image
-
     def levels(self, images: Array) -> Iterator[Array]:
         for steps in np.diff(STEPS, prepend=0).tolist():
             images = self.diffuse(images, steps)
             yield images
 
     def pool(self, images: Array) -> Array:
-        return self.diffuse(images, self._pooling_steps)
+        return self.diffuse(images, POOLING_STEPS)
 
     def pool_in_lanes(self, images: Array, spare: Array) -> None:
         """[N, LANES], in place."""
-        self.in_lanes.apply(images, self._pooling_steps, images, spare)
+        self.in_lanes.apply(images, POOLING_STEPS, images, spare)
 
     def _room(self, diffusion: Diffusion) -> Array:
         """From how far diffusion gets, beside how far it would get without a boundary."""
@@ -80,12 +74,13 @@ class Scales:
 
 
 class Averager:
-    """Local averages in which each voxel counts by its precision."""
+    """The local averages of images that share one map of standard errors."""
 
     def __init__(self, scales: Scales, error: Array) -> None:
         """`error` is the standard error, in units of its median."""
         self._scales, self.error = scales, error
-        self._weights = weights = np.minimum(error**-2, _MAX_WEIGHT)
+        weights = np.minimum(error**-2, _MAX_WEIGHT) if scales.by_precision else np.ones_like(error)
+        self._weights = weights
         self._totals = np.vstack(list(scales.levels(weights[None])))
 
     def levels(self, image: Array) -> Array:
@@ -156,15 +151,36 @@ def band_noise(null_images: Array, unit: float, averager: Averager, scales: Scal
     # Neighbours pool their estimates. With the widest scale in place of the image itself,
     # only the first band depends on a voxel's own noise level, and that is kept apart.
     apart = transform(np.linalg.inv(FROM_APART), noise) / _own_share(error)
-    return from_pooled(scales.pool(apart), error, scales.room)
+    voxels = np.arange(len(error))
+    return from_pooled(scales.pool(apart).astype(np.float32), voxels, voxels, error, scales.room)
 
 
-def from_pooled(pooled: Array, error: Array, room: Array) -> Array:
-    """The bands' covariance, from that of the parts that are pooled."""
-    noise = transform(FROM_APART, pooled * _own_share(error))
-    # Where the mask is cramped the bands repeat each other, in ways that no component foresees.
-    noise[diagonal_entries(len(room))] += (_NUGGET + (1 - room**2) ** 4) * noise[-1]
+def from_pooled(pooled: Array, columns: Array, voxels: Array, error: Array, room: Array) -> Array:
+    """The bands' packed covariance at some `voxels`, from those `columns` of the pooled sums."""
+    noise = np.empty((len(pooled), len(voxels)))
+    _fill_band_noise(pooled, columns, voxels, error, room, noise)
     return noise
+
+
+@kernel
+def _fill_band_noise(
+    pooled: Array, columns: Array, voxels: Array, error: Array, room: Array, out: Array
+) -> None:
+    """The last band is the sum of the three differences (a, b, c) and the widest scale (d)."""
+    for m in range(len(voxels)):
+        n, column = voxels[m], columns[m]
+        aa, ba = pooled[0, column] * error[n] ** 2, pooled[1, column] * error[n]
+        ca, da = pooled[3, column] * error[n], pooled[6, column] * error[n]
+        bb, cb, cc = np.float64(pooled[2, column]), pooled[4, column], np.float64(pooled[5, column])
+        db, dc, dd = pooled[7, column], pooled[8, column], pooled[9, column]
+        with_a, with_b, with_c = aa + ba + ca + da, ba + bb + cb + db, ca + cb + cc + dc
+        total = with_a + with_b + with_c + da + db + dc + dd
+        out[1, m], out[3, m], out[4, m] = ba, ca, cb
+        out[6, m], out[7, m], out[8, m], out[9, m] = with_a, with_b, with_c, total
+        # Where the mask is cramped the bands repeat each other, in ways that no component foresees.
+        for band, variance in enumerate((aa, bb, cc)):
+            cramped = (1 - room[band, n] ** 2) ** 4
+            out[entry(band, band), m] = variance + (_NUGGET + cramped) * total
 
 
 def _own_share(error: Array) -> Array:

@@ -1,123 +1,186 @@
-"""How sure the posterior is of an effect's sign, for the data and for null images alike."""
+"""The score of each voxel, by one rule for the data and for resampled images."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...compute import at_least, entry, kernel
-from ...machine import side_by_side
-from ...packed import diagonal_entries, transform
+from ...machine import over_voxels, side_by_side
 from ...records import Array
-from ...simd import LANES, get, put, splat
-from ._lanes import by_lane, new_lanes
+from ...simd import LANES, get, put, splat, sqrt
+from ._lanes import new_lanes
 from ._left_out import LeftOut
-from ._mixture import Bands, posterior, sign_doubt
-from ._nulls import Nulls
-from ._scales import FROM_APART, STEPS, TO_SCALES, Averager, Scales, from_pooled
+from ._mixture import Bands, likelihoods, posterior
+from ._nulls import NoisyImage
+from ._posterior import AdaptiveEngine
+from ._scales import FROM_APART, STEPS, Averager, from_pooled
+from ._weights import quick_weights
 
-_MOST_WEIGHT = 0.002
-"""Of any shape. The prior was learnt from the data's noise too, and not from the null images'.
-Uncapped, it would take one wide fluctuation for an effect, and null images would not show it."""
-_CANDIDATE = 2.0
-"""A voxel is looked at only if some local average is this many SDs from zero."""
-_WEAKEST = 0.3
-_LEAST_DOUBT = 1e-12
-_SMOOTHING_STEPS = 3
-_VOXELS_AT_ONCE = 4096
-_RIM = 1.5
-"""A score is at most this many times the mean of the voxel and its nearest neighbours."""
+_CANDIDATE = 1.96
+"""A voxel is scored only if some local average is significant at 0.05, uncorrected."""
+_SAMPLED_IN_DATA, _SAMPLED_IN_DRAW = 16_384, 1024
+"""About how many voxels the prior is learnt from. The draws are many, and must be quick."""
+_MOST_FAVOURED = 5.0
+"""Voxels are sampled by their squared z up to this z, lest strong ones crowd out the others."""
+_AMPLITUDE_RATIO = 3
+"""A score needs a less fine grid of amplitudes than an estimate does."""
+_PSEUDO_VOXELS = 16
+"""Fewer than an estimate's prior has: resampling, and not the prior, makes a score cautious."""
+_PAIRS = [(i, j) for i in range(len(STEPS)) for j in range(i + 1)]
+
+Result = TypeVar("Result")
+
+
+class _Batch(NamedTuple):
+    """LANES images, as the three differences between scales and the widest scale."""
+
+    features: Array
+    """[4, N, LANES]."""
+    noise: Array
+    """Their pooled products in the null images, [10, N, LANES]."""
+    strength: Array
+    """[N, LANES]: the largest size of the four local averages, in SDs."""
+    positive: Array
+    """The same, of the positive ones alone."""
 
 
 class Scorer:
-    """A score is the normal quantile of the posterior's doubt, with its sign, lightly smoothed.
+    """A score is the posterior mean over the posterior SD, under a prior learnt from that image.
 
-    Noise seldom convinces the posterior at several neighbours. Since the quantile is capped, and
-    0 in silence, smoothing does not carry a strong effect far beyond its edge.
+    Each resampled image learns its own prior. The data's prior has adapted to the data's noise, so
+    with it the draws would score lower than the data do where there is no effect.
     """
 
-    def __init__(self, scales: Scales, components: Array, weights: Array) -> None:
-        self._scales, self._components = scales, components
-        self._weights = np.minimum(weights, _MOST_WEIGHT)
-        self._weights[0] += 1 - self._weights.sum()  # which is silence
-
-    def scores(self, bands: Bands) -> Array:
-        variances = transform(TO_SCALES, bands.noise)[diagonal_entries(len(STEPS))]
-        is_candidate = (TO_SCALES @ bands.values) ** 2 > _CANDIDATE**2 * variances
-        voxels, image = np.flatnonzero(is_candidate.any(axis=0)), np.zeros((1, variances.shape[1]))
-        image[0, voxels] = self._quantiles(bands.select(voxels))
-        near = self._scales.diffuse(image, 1)
-        return _within_rim(near[0], self._scales.diffuse(near, _SMOOTHING_STEPS - 1)[0])
-
-    def null_scores(
-        self,
-        nulls: Nulls,
-        averager: Averager,
-        count: int,
-        rng: np.random.Generator,
-        effect: Array | None = None,
-    ) -> Iterator[Array]:
-        """An `effect`, in median standard errors, is added to every draw."""
-        error = averager.error
-        added = None if effect is None else np.linalg.solve(FROM_APART, averager.bands(effect))
-        features = averager.levels_of_many(nulls.images, error)
+    def __init__(self, engine: AdaptiveEngine, image: NoisyImage, rng: np.random.Generator) -> None:
+        self._room, self._rng = engine.scales.room, rng
+        self._unit = np.median(image.standard_error)
+        self.estimate, self._error = image.estimate, image.standard_error / self._unit
+        self._averager = Averager(engine.scales, self._error)
+        largest = np.abs(image.estimate).max() / self._unit
+        self._components = engine.shapes.components(largest / 2, _AMPLITUDE_RATIO)
+        self._freedom = np.float32(image.error_freedom)
+        self._lots = rng.random(len(self._error), np.float32)
+        features = self._averager.levels_of_many(image.nulls.images, self._error)
         for scale in range(len(STEPS) - 1):
             features[scale] -= features[scale + 1]
-        features[0] /= error[:, None]
-        pairs = [(i, j) for i in range(len(STEPS)) for j in range(i + 1)]
-        left_out = LeftOut(features, nulls, pairs, self._scales)
-        image, near, spare = new_lanes(3, len(error))
-        for drawn, noise in left_out.draws(count, rng):
-            drawn[0] *= error.astype(np.float32)[:, None]
-            if added is not None:
-                drawn += added[..., None]
-            fill = partial(self._fill_quantiles, drawn, noise, error, image)
-            side_by_side(fill, range(0, len(error), _VOXELS_AT_ONCE))
-            self._scales.in_lanes.apply(image, 1, near, spare)
-            self._scales.in_lanes.apply(near, _SMOOTHING_STEPS - 1, image, spare)
-            yield from map(_within_rim, by_lane(near), by_lane(image))
+        features[0] /= self._error[:, None]
+        self._nulls = LeftOut(features, image.nulls, _PAIRS, engine.scales)
 
-    def _fill_quantiles(
-        self, drawn: Array, noise: Array, error: Array, image: Array, first: int
-    ) -> None:
-        """For some voxels of a batch of draws, from the `first` on."""
-        stop = min(first + _VOXELS_AT_ONCE, len(error))
-        _candidate_margins(first, stop, drawn, noise, error, image)
-        places = first * LANES + np.flatnonzero(image[first:stop] > 0)
-        values, pooled = (own.reshape(len(own), -1).take(places, axis=1) for own in (drawn, noise))
-        voxels = places // LANES
-        room = self._scales.room.take(voxels, axis=1)
-        bands = Bands(FROM_APART @ values, from_pooled(pooled, error[voxels], room), room)
-        image[first:stop] = 0
-        image.reshape(-1)[places] = self._quantiles(bands)
+    def scores(self) -> Array:
+        """[N], of the data. They have the sign of the effect."""
+        n_voxels = len(self._error)
+        features, noise = new_lanes(len(STEPS), n_voxels), new_lanes(len(_PAIRS), n_voxels)
+        features[:], noise[:] = 0, self._nulls.pooled[..., None]
+        batch = self._with_effect(features, noise, self._features_of(self.estimate))
+        voxels, values = self._score(batch, 0, _SAMPLED_IN_DATA)
+        scores = np.zeros(n_voxels)
+        scores[voxels] = values
+        return scores
 
-    def _quantiles(self, bands: Bands) -> Array:
-        mean, variance, _ = posterior(bands, self._components, self._weights)
-        claims, quantiles = np.flatnonzero(mean**2 > _WEAKEST * variance), np.zeros(len(mean))
-        doubt = sign_doubt(bands.select(claims), self._components, self._weights, mean[claims])
-        doubt = np.clip(np.nan_to_num(doubt, nan=0.5), _LEAST_DOUBT, 0.5)
-        quantiles[claims] = -np.sign(mean[claims]) * ndtri(doubt)
-        return quantiles
+    def resampled(
+        self,
+        effect: Array,
+        count: int,
+        is_two_sided: bool,
+        summarise: Callable[[Array, Array], Result],
+    ) -> Iterator[Result]:
+        """Score `count` images, each of which is `effect` plus a draw of the noise.
 
+        For each, it yields what `summarise` makes of the scored voxels and of their scores. Unless
+        `is_two_sided`, voxels at which no local average is positive are skipped, to save time.
+        """
+        added, results = self._features_of(effect), {}
+        error = self._error.astype(np.float32)
 
-def _within_rim(near: Array, wide: Array) -> Array:
-    return np.asarray(np.sign(wide) * np.clip(_RIM * np.sign(wide) * near, 0, np.abs(wide)))
+        def score_lane(lane: int) -> None:
+            results[lane] = summarise(*self._score(batch, lane, _SAMPLED_IN_DRAW, is_two_sided))
+
+        for features, noise in self._nulls.draws(count, self._rng):
+            over_voxels(_studentise, len(error), error, self._freedom, features, noise)
+            batch = self._with_effect(features, noise, added)
+            side_by_side(score_lane, range(LANES))
+            yield from (results[lane] for lane in range(LANES))
+
+    def _features_of(self, image: Array) -> Array:
+        features = np.linalg.solve(FROM_APART, self._averager.bands(image / self._unit))
+        return np.ascontiguousarray(features, np.float32)
+
+    def _with_effect(self, features: Array, noise: Array, effect: Array) -> _Batch:
+        strengths, error = new_lanes(2, len(self._error)), self._error.astype(np.float32)
+        over_voxels(_add_effect, len(error), effect, error, features, noise, *strengths)
+        return _Batch(features, noise, *strengths)
+
+    def _score(
+        self, batch: _Batch, lane: int, sample_size: int, is_two_sided: bool = True
+    ) -> tuple[Array, Array]:
+        strength = batch.strength[:, lane].copy()
+        voxels = np.flatnonzero(strength > _CANDIDATE)
+        if not is_two_sided:
+            voxels = voxels[batch.positive[voxels, lane] > 0]
+        if not len(voxels):
+            return voxels, np.zeros(0)
+        favour = np.clip(strength, 1, _MOST_FAVOURED) ** 2
+        chances = np.minimum(favour * (sample_size / favour.sum()), 1)
+        sample = np.flatnonzero(self._lots < chances)
+        table = likelihoods(self._bands(batch, lane, sample), self._components)
+        weights = quick_weights(table, 1 / chances[sample], _PSEUDO_VOXELS / len(table))
+        mean, variance, _ = posterior(self._bands(batch, lane, voxels), self._components, weights)
+        return voxels, mean / np.sqrt(np.maximum(variance, 1e-12))
+
+    def _bands(self, batch: _Batch, lane: int, voxels: Array) -> Bands:
+        columns = voxels * LANES + lane
+        features, pooled = (part.reshape(len(part), -1) for part in batch[:2])
+        noise = from_pooled(pooled, columns, voxels, self._error, self._room)
+        values = FROM_APART @ features.take(columns, axis=1)
+        return Bands(values, noise, self._room.take(voxels, axis=1))
 
 
 @kernel
-def _candidate_margins(
-    start: int, stop: int, drawn: Array, noise: Array, error: Array, out: Array
+def _studentise(
+    start: int, stop: int, error: Array, freedom: float, features: Array, noise: Array
 ) -> None:
-    """Above 0 for a candidate. A scale is the sum of the features from its own on."""
+    """Take each draw out of its voxel's standard error, which gives it the tails of Student's t.
+
+    That error scales the noise of the first feature, which comes in standard errors, and leaves in
+    the units of the others.
+    """
     for n in range(np.uint64(start), np.uint64(stop)):
-        level = variance = splat(np.float32(0))
-        margin = splat(np.float32(-np.inf))
-        for scale in range(len(drawn) - 1, -1, -1):
-            own, shared = (1.0 if scale else error[n]), splat(np.float32(0))
-            for wider in range(scale + 1, len(drawn)):
+        near = get(features[1], n) + get(features[2], n) + get(features[3], n)
+        z = get(features[0], n) + near / error[n]
+        remaining = at_least(1.0 - (z * z - 1.0) / freedom, splat(np.float32(0.25)))
+        put(features[0], n, error[n] * get(features[0], n))
+        put(noise[0], n, remaining * get(noise[0], n))
+        for wider in range(1, len(features)):
+            put(noise[entry(wider, 0)], n, sqrt(remaining) * get(noise[entry(wider, 0)], n))
+
+
+@kernel
+def _add_effect(
+    start: int,
+    stop: int,
+    effect: Array,
+    error: Array,
+    features: Array,
+    noise: Array,
+    strength: Array,
+    positive: Array,
+) -> None:
+    """Add `effect` to the draws, and fill `strength` and `positive`, as in `_Batch`.
+
+    A local average is the sum of the features from its own scale on.
+    """
+    for n in range(np.uint64(start), np.uint64(stop)):
+        level = variance = highest = opposite = splat(np.float32(0))
+        for scale in range(len(features) - 1, -1, -1):
+            unit, shared = (np.float32(1) if scale else error[n]), splat(np.float32(0))
+            for wider in range(scale + 1, len(features)):
                 shared += get(noise[entry(wider, scale)], n)
-            variance += own * (own * get(noise[entry(scale, scale)], n) + 2 * shared)
-            level += get(drawn[scale], n)
-            margin = at_least(level * level - _CANDIDATE**2 * variance, margin)
-        put(out, n, margin)
+            variance += unit * (unit * get(noise[entry(scale, scale)], n) + 2 * shared)
+            feature = get(features[scale], n) + effect[scale, n]
+            put(features[scale], n, feature)
+            level += feature
+            z = level / sqrt(at_least(variance, splat(np.float32(1e-12))))
+            highest, opposite = at_least(z, highest), at_least(0.0 - z, opposite)
+        put(positive, n, highest)
+        put(strength, n, at_least(highest, opposite))

@@ -6,6 +6,7 @@ periodic grid, for a voxel in a smooth field, or in or near one object.
 
 from collections.abc import Iterator
 from itertools import pairwise
+from math import ceil, log
 
 import numpy as np
 from scipy import fft, ndimage
@@ -14,18 +15,18 @@ from ...records import Array
 from ._scales import STEPS, TO_SCALES
 
 # Lengths are in voxels, or in their root harmonic mean square where the axes differ.
-_FIELD_LENGTHS = (0.5, 1.5, 3.0, 6.0)
-_BALL_RADII = (1.5, 2.5, 4.0)
-_SHEET_AXES = (0.6, 4.0)
+_FIELD_LENGTHS = (2.0, 6.0)
+_BALL_RADII = (1.0, 2.0, 4.0)
 _DISTANCES_OUTSIDE = (0, 1.5, 4.0)
-_BLOB_SIGMAS = (1.2, 2.4)
-_BLOB_HEIGHTS = (1, 0.5, 0.1, 0.005)
+"""They bound a ball's zones: its inside, its nearest neighbours, and the voxels beyond them."""
+_BLOB_SIGMAS, _BLOB_HEIGHTS = (1.2, 2.4), (1, 0.5, 0.1, 0.005)
+_TEXTURE = 0.1
+"""Real objects are irregular, so this share of their variance is added as the finest field."""
 _GRID_SIDE = 32
 
 # Amplitudes are in median standard errors.
-_SILENT_AMPLITUDE = 0.05
-_SMALLEST_AMPLITUDE = 0.25
-_MIN_AMPLITUDES, _MAX_AMPLITUDES = 6, 12
+_SMALLEST_AMPLITUDE, _LEAST_TOP_AMPLITUDE = 0.5, 4.0
+_MOST_AMPLITUDES = 12
 
 
 class Shapes:
@@ -40,40 +41,35 @@ class Shapes:
         self._filters[:-1] -= self._filters[1:].copy()
         self._filters[-1] = 1
         fields = [self._field(length) for length in _FIELD_LENGTHS]
-        self._shapes = np.array([*fields, *map(self._loosened, self._objects())])
+        objects = (_textured(zone, fields[0]) for zone in self._zones())
+        self._shapes = np.array([*fields, *objects])
 
-    def components(self, largest: float) -> Array:
-        """[components, bands, bands]: silence, then each shape at amplitudes up to `largest`."""
-        doublings = max(np.log2(max(largest, 1) / _SMALLEST_AMPLITUDE), _MIN_AMPLITUDES - 1)
-        count = min(int(np.ceil(doublings)) + 1, _MAX_AMPLITUDES)
-        amplitudes = _SMALLEST_AMPLITUDE * 2 ** np.linspace(0, np.ceil(doublings), count)
-        scaled = [amplitude**2 * self._shapes for amplitude in amplitudes]
-        return np.concatenate([_SILENT_AMPLITUDE**2 * self._field(3.0)[None], *scaled])
+    def components(self, largest: float, ratio: float) -> Array:
+        """[components, bands, bands]: silence, then each shape at amplitudes up to `largest`.
+
+        Each amplitude is `ratio` times the one before, or more if that would make too many.
+        """
+        steps = ceil(log(max(largest, _LEAST_TOP_AMPLITUDE) / _SMALLEST_AMPLITUDE, ratio))
+        powers = np.linspace(0, steps, min(steps + 1, _MOST_AMPLITUDES))
+        scaled = [(_SMALLEST_AMPLITUDE * ratio**power) ** 2 * self._shapes for power in powers]
+        return np.concatenate([np.zeros_like(self._shapes[:1]), *scaled])
 
     def _field(self, length: float) -> Array:
-        """A stationary field of unit variance: mostly Gaussian in spectrum, a fifth Matern."""
-        decay = self._curvature.ravel() * length**2 / 2
-        smooth, rough = np.exp(-decay), (1 + decay) ** -2.0
-        spectrum = 0.8 * smooth / smooth.sum() + 0.2 * rough / rough.sum()
+        """A stationary field of unit variance, with a Matern spectrum."""
+        spectrum = (1 + self._curvature.ravel() * length**2 / 3) ** -3.0
         filters = self._filters.reshape(len(STEPS), -1)
-        return np.asarray((filters * spectrum) @ filters.T)
+        return np.asarray((filters * spectrum / spectrum.sum()) @ filters.T)
 
-    def _objects(self) -> Iterator[Array]:
+    def _zones(self) -> Iterator[Array]:
         """The bands of an object of height 1, over each zone of voxels in or around it."""
         radius = np.linalg.norm(self._positions, axis=-1)
-        solids = [radius <= limit for limit in _BALL_RADII]
-        across = np.arange(len(self._spacing)) == self._spacing.argmin()
-        solids.append(
-            np.linalg.norm(self._positions / np.where(across, *_SHEET_AXES), axis=-1) <= 1
-        )
-        for solid in solids:
-            bands = self._bands(solid)
-            distance = ndimage.distance_transform_edt(~solid, sampling=self._spacing[::-1])
+        for limit in _BALL_RADII:
+            bands = self._bands(radius <= limit)
+            distance = ndimage.distance_transform_edt(radius > limit, sampling=self._spacing[::-1])
             for near, far in pairwise((-1, *_DISTANCES_OUTSIDE)):
                 yield bands[:, (distance > near) & (distance <= far)]
         for sigma in _BLOB_SIGMAS:
-            blob = np.exp(-0.5 * (radius / sigma) ** 2)
-            bands = self._bands(blob)
+            bands = self._bands(blob := np.exp(-0.5 * (radius / sigma) ** 2))
             for high, low in pairwise(_BLOB_HEIGHTS):
                 yield bands[:, (blob <= high) & (blob > low)]
 
@@ -81,11 +77,10 @@ class Shapes:
         spectra = self._filters * fft.fftn(image.astype(float))
         return np.asarray(fft.ifftn(spectra, axes=range(1, spectra.ndim)).real)
 
-    def _loosened(self, zone: Array) -> Array:
-        """Real objects are irregular: add some texture, and some that spares the voxel itself."""
-        moments, texture = zone @ zone.T / max(zone.shape[1], 1), self._field(1.5)
-        elsewhere = texture - np.outer(texture[-1], texture[-1])
-        size = np.diag(TO_SCALES @ moments @ TO_SCALES.T).max()
-        loose = moments + 0.15 * moments[-1, -1] * texture + 0.1 * size * elsewhere
-        # Halfway to unit size, so that one grid of amplitudes suits centres and outskirts.
-        return np.asarray(loose / np.sqrt(size or 1))
+
+def _textured(zone: Array, texture: Array) -> Array:
+    """The second moments of a zone's bands, with some of that field's added."""
+    moments = zone @ zone.T / max(zone.shape[1], 1)
+    size = np.diag(TO_SCALES @ moments @ TO_SCALES.T).max()
+    # Halfway to unit size, so that one grid of amplitudes suits centres and outskirts.
+    return np.asarray((moments + _TEXTURE * moments[-1, -1] * texture) / np.sqrt(size or 1))

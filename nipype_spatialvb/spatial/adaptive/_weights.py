@@ -44,6 +44,21 @@ def fit_weights(
     return weights / weights.sum(), Convergence(changes[-1] <= tolerance, tuple(changes))
 
 
+def quick_weights(likelihoods: Array, multiples: Array, pseudo_count: float) -> Array:
+    """A few EM steps towards the same maximum, from a start at which nine voxels in ten are silent.
+
+    `likelihoods` is [components, sampled voxels], and each of those stands for `multiples` voxels.
+    """
+    size = len(likelihoods)
+    weights = np.full(size, 0.1 / (size - 1), np.float32)
+    weights[0] = 0.9
+    for _ in range(_EM_STEPS):
+        weights *= likelihoods @ (multiples / (weights @ likelihoods))
+        weights += pseudo_count
+        weights /= weights.sum()
+    return weights
+
+
 def _sampled_for_curvature(likelihoods: Array) -> tuple[Array, Array]:
     """The voxels in another order, and how many blocks of them each block stands for.
 

@@ -22,10 +22,9 @@ from ._run_bases import run_bases
 _N_MAPS = 3 * LANES
 _MAX_SHIFT = 2
 _SHARE_FOR_SHIFTS = 1 / 6
-_BANDWIDTH = 0.7
-"""SD of the window on a regressor's spectrum, in cosines per root scan."""
-_CLOSE_BANDWIDTH, _MATCHING_ROUNDS = 3.0, 5
-"""The SD in cosines, where a wrong spectrum would give a wrong error rate."""
+_BANDWIDTH = 3.0
+"""The SD, in cosines, of the window on the estimator's spectrum. It spans about ten of them."""
+_MATCHING_ROUNDS = 5
 _PIECE_SCANS, _LEAST_FREEDOM = 2.0, 6
 
 
@@ -84,14 +83,9 @@ class Residuals:
         pairs = zip(parts, self._nuisance, strict=True)
         return np.vstack([part - basis @ (basis.T @ part) for part, basis in pairs])
 
-    def null_maps(
-        self, contrast: Array, rng: np.random.Generator, close: bool = False
-    ) -> NullImages:
-        """Correlated as the error of `contrast` is, which is a row over the fit's basis.
-
-        If `close`, they follow its spectrum closely, and so have fewer degrees of freedom.
-        """
-        return self._maps(self._patterns(self._spectrum(contrast, close), rng))
+    def null_maps(self, contrast: Array, rng: np.random.Generator) -> NullImages:
+        """Correlated as the error of `contrast` is, which is a row over the fit's basis."""
+        return self._maps(self._patterns(self._spectrum(contrast), rng))
 
     def relabelled_maps(self, contrast: Array, rng: np.random.Generator) -> NullImages | None:
         """From the contrast's own time course, with a random sign for each block or few events.
@@ -116,7 +110,10 @@ class Residuals:
         return maps if maps.degrees_of_freedom >= _LEAST_FREEDOM else None
 
     def _maps(self, patterns: Array) -> NullImages:
-        parts = np.split(patterns.astype(np.float32), self._edges)
+        # Residuals understate the noise, since the AR filter was fitted to them. By Akaike's final
+        # prediction error, each coefficient costs two parts in the number of scans.
+        excess = 1 + 2 * self._typical_ar.size / len(patterns)
+        parts = np.split((excess**0.5 * patterns).astype(np.float32), self._edges)
         maps = np.empty((_N_MAPS, self._runs[0].shape[1]), np.float32)
 
         def project(run: int, voxels: slice, values: Array) -> None:
@@ -128,17 +125,14 @@ class Residuals:
             over_columns(partial(project, number), residuals)
         return NullImages(maps, patterns.T @ patterns)
 
-    def _spectrum(self, contrast: Array, close: bool) -> Array:
+    def _spectrum(self, contrast: Array) -> Array:
         """The power to give to each cosine of each run."""
 
         def smoothed(power: Array) -> Array:
             parts = np.split(power, self._edges)
-            widths = [_CLOSE_BANDWIDTH if close else _BANDWIDTH * len(own) ** 0.5 for own in parts]
-            return np.concatenate(list(map(ndimage.gaussian_filter1d, parts, widths)))
+            return np.concatenate([ndimage.gaussian_filter1d(part, _BANDWIDTH) for part in parts])
 
         target = smoothed(self._in_cosines(contrast @ self._estimators) ** 2)
-        if not close:
-            return target
         # The design takes most from the very frequencies that matter, so these get more to start
         # with. What is left of power p is the diagonal of M diag(p) M, for M = I - Q Q'.
         nuisance = linalg.block_diag(*self._nuisance)

@@ -1,0 +1,40 @@
+"""The test that a contrast has no effect anywhere in the mask."""
+
+from math import ceil
+
+import numpy as np
+from scipy.special import bdtr, bdtrc
+
+from ...records import Array
+from ...simd import LANES
+from ._source import Hypothesis, Source
+
+_EXPECTED_BEYOND = (6.4, 25.6, 102.4)
+"""Resamples above the critical value, at each stage. At a rate of 0.05 they are 128 to 2,048."""
+_SETTLED = 0.002
+"""A stage is the last if a p-value at the error rate would so seldom give its count."""
+_ROUNDING = 1e-5
+"""Of single precision. A resample that is the data again must count as a tie."""
+
+
+def mask_p_value(
+    source: Source, hypotheses: list[Hypothesis], is_omnibus: bool, rate: float, seed: int
+) -> float:
+    """The rank of the data's highest local average among those of resamples.
+
+    Resamples are added only while it is in doubt whether the p-value is within the `rate`. If
+    there are few different ones, all are taken, and the p-value has no Monte Carlo error.
+    """
+    rows = np.array([hypothesis.row for hypothesis in hypotheses])
+    counts = [LANES * ceil(round(expected / rate) / LANES) for expected in _EXPECTED_BEYOND]
+    if (n_patterns := source.n_patterns(rows)) <= counts[-1]:
+        counts = [max(int(n_patterns), LANES)]
+    for count in counts:
+        rank = max(map(_rank_of_first, source.mask_maxima(hypotheses, is_omnibus, count, seed)))
+        if min(bdtr(rank - 1, count - 1, rate), bdtrc(rank - 2, count - 1, rate)) < _SETTLED:
+            break
+    return rank / count
+
+
+def _rank_of_first(maxima: Array) -> int:
+    return int(np.count_nonzero(maxima >= maxima[0] - _ROUNDING * abs(maxima[0])))
