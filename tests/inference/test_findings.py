@@ -6,14 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from nipype_spatialvb.estimators import FitInput
 from nipype_spatialvb.estimators.adaptive import AdaptiveSettings
 from nipype_spatialvb.estimators.adaptive.unsmoothed import fit_flat
 from nipype_spatialvb.inference import Contrast, RawEstimates, region_rows
-from nipype_spatialvb.inference.findings import Finder
-from nipype_spatialvb.inference.findings._thresholds import NullScores
+from nipype_spatialvb.inference.findings import Finder, SubjectSource
 from nipype_spatialvb.records import Design, FindingOptions, RunDesign
 from nipype_spatialvb.simulation._images import ellipsoid_space
 from nipype_spatialvb.simulation._noise import ar_noise
@@ -45,12 +44,12 @@ def planted(seed, heights):
     return RawEstimates(replace(fit, mean=fit.mean + added), design), unit
 
 
+def finder_of(raw, seed=0, **options):
+    return Finder(SubjectSource(raw, SPACE), FindingOptions(**options), seed)
+
+
 def found(raw, threshold=0.0, contrast=FIRST, **options):
-    return Finder(raw, SPACE, FindingOptions(**options)).find(contrast, threshold).found
-
-
-def near(voxels):
-    return SPACE.to_values(ndimage.binary_dilation(SPACE.to_volume(voxels), np.ones((3, 3, 3))))
+    return finder_of(raw, **options).find(contrast, threshold).found
 
 
 def test_unsmoothed_estimates_are_least_squares():
@@ -69,7 +68,7 @@ def test_unsmoothed_estimates_are_least_squares():
 
 
 def test_the_whole_mask_test_holds_its_rate():
-    finders = (Finder(planted(seed, 0 * UP)[0], SPACE, FindingOptions()) for seed in range(60))
+    finders = (finder_of(planted(seed, 0 * UP)[0]) for seed in range(60))
     p_values = np.array([finder.p_value(FIRST) for finder in finders])
     # Each bound is three standard errors of 60 uniform values.
     assert np.mean(p_values <= 0.1) < 0.1 + 3 * (0.09 / 60) ** 0.5
@@ -82,7 +81,7 @@ def test_both_controls_find_the_truth_and_little_else():
         raw = planted(seed, 5.0 * UP - 5.0 * DOWN)[0]
         fdr.append(found(raw))
         joint.append(found(raw, control="joint"))
-    fdr, joint, false = np.array(fdr), np.array(joint), ~near(truth)
+    fdr, joint, false = np.array(fdr), np.array(joint), ~truth
     assert not (joint & ~fdr).any()
     assert fdr[:, truth].mean() > 0.9
     assert joint[:, truth].mean() > 0.5
@@ -101,10 +100,11 @@ def test_a_direction_finds_only_its_sign(direction, own, other):
 
 @pytest.mark.parametrize("control", ["fdr", "joint"])
 def test_an_effect_threshold_leaves_out_effects_that_only_reach_it(control):
+    """The rate bounds the mean false share, so one sample is allowed three times that."""
     raw, unit = planted(1, 6.0 * UP - 14.0 * DOWN)
     voxels = found(raw, 6 * unit, control=control)
     assert voxels[DOWN].mean() > 0.9
-    assert not voxels[~DOWN].any()
+    assert voxels[~DOWN].sum() <= {"fdr": 0.15, "joint": 0}[control] * voxels.sum()
     assert not found(raw, 14 * unit, control=control).any()
 
 
@@ -112,7 +112,7 @@ def test_several_rows_find_an_effect_in_any_of_them():
     either = Contrast("either", np.eye(2)[::-1], multivariate=True)
     voxels = found(planted(2, -6.0 * UP)[0], contrast=either, control="joint")
     assert voxels[UP].mean() > 0.9
-    assert not voxels[~near(UP)].any()
+    assert not voxels[~UP].any()
 
 
 def test_a_region_interval_allows_for_the_correlation():
@@ -128,10 +128,26 @@ def test_a_region_interval_allows_for_the_correlation():
     assert 0.89 <= np.mean(held) < 1
 
 
-def test_thresholds_follow_the_ranks_and_counts_of_the_null_scores():
-    nulls = NullScores(99)
-    nulls.add(np.array([2 + number / 100]) for number in range(99))
-    assert nulls.p_value(2.965) == pytest.approx(3 / 100)
-    assert nulls.threshold(np.zeros(1), "joint", 0.05) == pytest.approx(2.94)
-    many, few = np.full(1000, 1.0), np.full(10, 1.0)
-    assert nulls.threshold(many, "fdr", 0.05) < 1 < nulls.threshold(few, "fdr", 0.05)
+def test_a_higher_error_rate_finds_more():
+    raw = planted(3, 4.0 * UP - 4.0 * DOWN)[0]
+    low, usual, high = (found(raw, error_rate=rate).sum() for rate in (0.01, 0.05, 0.2))
+    assert 0 < low < usual < high
+
+
+def test_another_seed_finds_nearly_the_same_voxels():
+    raw = planted(4, 4.0 * UP - 4.0 * DOWN)[0]
+    one, other = (finder_of(raw, seed).find(FIRST) for seed in (0, 1))
+    assert not np.array_equal(one.score, other.score)
+    assert np.sum(one.found & other.found) > 0.9 * np.sum(one.found | other.found)
+
+
+def test_dense_signal_is_found_beyond_benjamini_hochberg_and_within_the_rate():
+    truth, shares = SPACE.positions()[:, 0] > -2, []
+    for seed in range(8):
+        raw = planted(seed, 2.5 * truth)[0]
+        (effect,), (variance,) = raw.maps(FIRST.weights)
+        p_values = 2 * stats.norm.sf(np.abs(effect) / variance**0.5)
+        voxels = found(raw)
+        assert voxels[truth].sum() > (stats.false_discovery_control(p_values) <= 0.05)[truth].sum()
+        shares.append(voxels[~truth].sum() / voxels.sum())
+    assert np.mean(shares) <= 0.05 + 2 * stats.sem(shares)

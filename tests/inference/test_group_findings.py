@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from nipype_spatialvb import analysis
 from nipype_spatialvb.inference import Contrast, finding_peaks, ppm_of_row
-from nipype_spatialvb.inference.group import GroupEstimates, GroupFinder, cluster_effects
+from nipype_spatialvb.inference.findings import Finder
+from nipype_spatialvb.inference.group import GroupEstimates, GroupSource, cluster_effects
 from nipype_spatialvb.records import FindingOptions, Findings, GroupDesign, GroupOptions
 from nipype_spatialvb.spatial.adaptive._left_out import LeftOut
 
@@ -15,7 +16,6 @@ from ..support.groups import analysed, group_maps, one_sample, two_groups
 SHAPE = (16, 16, 8)
 _POSITIONS = group_maps(np.zeros((1, 1)), SHAPE).space.positions()
 LEFT, RIGHT = (np.linalg.norm(_POSITIONS - [x, 0, 0], axis=1) < 8 for x in (-12, 12))
-NEAR_LEFT, NEAR_RIGHT = (np.linalg.norm(_POSITIONS - [x, 0, 0], axis=1) < 13.3 for x in (-12, 12))
 
 
 def noise(n, seed=0, shape=SHAPE):
@@ -26,10 +26,10 @@ def noise(n, seed=0, shape=SHAPE):
     return mixed.reshape(n, -1) + rng.normal(0, 0.1, (n, 1))
 
 
-def check_found(found, wanted, near):
-    """A finding is placed only to within a voxel, so the wanted ball may lose its rim."""
-    assert found[ndimage.binary_erosion(wanted.reshape(SHAPE[::-1])).ravel()].all()
-    assert np.count_nonzero(found & ~near) <= 0.05 * np.count_nonzero(found)
+def check_found(found, wanted):
+    """The rate of 0.05 bounds the mean false share, so one sample is allowed three times that."""
+    assert found[ndimage.binary_erosion(wanted.reshape(SHAPE[::-1])).ravel()].mean() >= 0.9
+    assert np.count_nonzero(found & ~wanted) <= 0.15 * np.count_nonzero(found)
 
 
 def test_a_pattern_of_signs_gives_the_estimate_and_the_variance_of_a_refit():
@@ -73,7 +73,8 @@ def test_null_samples_pass_no_more_often_than_the_rate(design, row, sds):
     for seed in range(120):
         effects = noise(len(sds), seed, (6, 6, 2)) * np.array(sds)[:, None]
         estimates = GroupEstimates(group_maps(effects, (6, 6, 2)), design, learns_weights=True)
-        p_value = GroupFinder(estimates, options).p_value(Contrast("c", np.array([row]), False))
+        finder = Finder(GroupSource(estimates), options)
+        p_value = finder.p_value(Contrast("c", np.array([row]), False))
         passed += p_value <= 0.25
     assert (18 if len(row) == 1 else 10) <= passed <= 42
 
@@ -84,14 +85,11 @@ def test_findings_are_where_the_effects_are_and_have_their_signs(control, direct
     maps = group_maps(noise(16) + 1.2 * LEFT - 1.2 * RIGHT, SHAPE)
     result = analysed(maps, one_sample(16), control=control, direction=direction).result
     signed = result.maps()["findings"]
-    for sign, name, wanted, near in (
-        (1, "negative", LEFT, NEAR_LEFT),
-        (-1, "positive", RIGHT, NEAR_RIGHT),
-    ):
+    for sign, name, wanted in ((1, "negative", LEFT), (-1, "positive", RIGHT)):
         if direction == name:
             assert not (sign * signed > 0).any()
         else:
-            check_found(sign * signed > 0, wanted, near)
+            check_found(sign * signed > 0, wanted)
     truth = 1.2 * LEFT - 1.2 * RIGHT
     assert np.std(result.ppm.effect[0] - truth) < 0.5 * np.std(result.raw.effect[0] - truth)
 
@@ -104,7 +102,7 @@ def test_what_the_groups_share_is_no_difference_between_them():
         [analysed(own, two_groups(9, 15), "d=a - b").result.findings.found for own in samples]
     )
     assert found[:, LEFT].mean() > 0.95
-    assert np.mean((found & ~NEAR_LEFT).sum(axis=1) / found.sum(axis=1)) <= 0.05
+    assert np.mean((found & ~LEFT).sum(axis=1) / found.sum(axis=1)) <= 0.05
     assert not found[:, RIGHT].any()
 
 
@@ -113,7 +111,7 @@ def test_a_contrast_of_several_rows_finds_any_of_them():
     effects += 2 * np.outer(groups == 0, LEFT) + 2 * np.outer(groups == 2, RIGHT)
     design = GroupDesign(tuple("abc"), np.eye(3)[groups], tuple("abc"[own] for own in groups))
     result = analysed(group_maps(effects, SHAPE), design, "any=a - b; b - c").result
-    check_found(result.findings.found, LEFT | RIGHT, NEAR_LEFT | NEAR_RIGHT)
+    check_found(result.findings.found, LEFT | RIGHT)
     means = [[row[inside].mean() for inside in (LEFT, RIGHT)] for row in result.ppm.effect]
     np.testing.assert_allclose(means, [[2, 0], [0, -2]], atol=0.4)
 
@@ -121,7 +119,7 @@ def test_a_contrast_of_several_rows_finds_any_of_them():
 def test_a_threshold_leaves_out_effects_that_are_real_but_smaller():
     maps = group_maps(noise(20) + 3 * LEFT + 0.9 * RIGHT, SHAPE)
     found = analysed(maps, one_sample(20), effect_threshold=1).result.findings.found
-    check_found(found, LEFT, LEFT)
+    check_found(found, LEFT)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +135,13 @@ def test_few_subjects_reach_only_the_rate_that_their_signs_allow(n, direction, l
         assert not findings.found.any()
         assert f"can reach is {least:.3g}" in result.warnings[0]
     else:
-        check_found(findings.found, LEFT, NEAR_LEFT)
+        assert findings.found[LEFT].all()
+
+
+def test_six_subjects_hold_the_rate_around_a_very_strong_effect():
+    samples = (group_maps(noise(6, seed) + 20 * LEFT, SHAPE) for seed in range(16))
+    found = np.array([analysed(maps, one_sample(6)).result.findings.found for maps in samples])
+    assert np.mean(found[:, ~LEFT].sum(axis=1) / found.sum(axis=1)) <= 0.05
 
 
 def test_one_subjects_large_effect_is_no_finding_and_a_wild_map_is_named():
@@ -146,7 +150,7 @@ def test_one_subjects_large_effect_is_no_finding_and_a_wild_map_is_named():
     effects[7] *= 10
     options = GroupOptions(contrasts=["m=mean"])
     result = analysis.group(group_maps(effects, SHAPE), one_sample(14), options)
-    check_found(result.contrasts[0].result.findings.found, LEFT, NEAR_LEFT)
+    check_found(result.contrasts[0].result.findings.found, LEFT)
     assert [own.label for own in result.subjects if own.outlier] == ["sub-7"]
     assert result.subjects[7].weight < 0.1
 
@@ -171,3 +175,36 @@ def test_an_effect_that_fills_the_mask_is_found_at_its_size(shape):
     result = analysed(maps, one_sample(10)).result
     assert result.findings.found.all()
     assert result.ppm.effect.mean() == pytest.approx(maps.effects.mean(), rel=0.05)
+
+
+def test_skewed_subjects_with_no_mean_seldom_pass():
+    """At a rate of 0.1, 99.5 % of binomial counts are at most 12 in 60."""
+    passed = 0
+    for seed in range(60):
+        effects = np.exp(0.4 * np.random.default_rng(seed).normal(size=(22, len(LEFT))))
+        maps = group_maps(effects - np.exp(0.08), SHAPE)
+        source = GroupSource(GroupEstimates(maps, one_sample(22), learns_weights=True))
+        finder = Finder(source, FindingOptions(error_rate=0.1))
+        passed += finder.passes(finder.p_value(Contrast("mean", np.eye(1), False)))
+    assert passed <= 12
+
+
+def test_learnt_weights_do_not_hide_the_error_of_the_subjects_offsets():
+    ratios = []
+    for rng in map(np.random.default_rng, range(60)):
+        maps = group_maps(rng.normal(size=(22, len(LEFT))) + rng.normal(0, 0.5, (22, 1)), SHAPE)
+        source = GroupSource(GroupEstimates(maps, one_sample(22), learns_weights=True))
+        estimate, error, nulls, _ = source.image(np.ones(1), rng)
+        ratios.append(estimate.sum() / np.linalg.norm(nulls.images @ error))
+    assert np.std(ratios) == pytest.approx(stats.t.std(21), rel=0.25)
+
+
+def test_the_null_weights_do_not_depend_on_the_subjects_signs():
+    rng, effects = np.random.default_rng(0), noise(10) + LEFT
+    variances = rng.lognormal(-1, 0.5, effects.shape).astype(np.float32)
+    fits = [
+        GroupEstimates(group_maps(signs * effects, SHAPE, variances), one_sample(10), True)
+        for signs in (1, rng.choice([-1, 1], (10, 1)))
+    ]
+    one, other = (fit.under_null(np.ones(1)).variance for fit in fits)
+    np.testing.assert_allclose(one, other, rtol=1e-4)
