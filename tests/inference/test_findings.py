@@ -100,11 +100,15 @@ def test_a_direction_finds_only_its_sign(direction, own, other):
 
 @pytest.mark.parametrize("control", ["fdr", "joint"])
 def test_an_effect_threshold_leaves_out_effects_that_only_reach_it(control):
-    """The rate bounds the mean false share, so one sample is allowed three times that."""
+    shares = []
+    for seed in range(8):
+        raw, unit = planted(seed, 6.0 * UP - 14.0 * DOWN)
+        voxels = found(raw, 6 * unit, control=control)
+        assert voxels[DOWN].mean() > 0.9
+        shares.append(voxels[~DOWN].sum() / voxels.sum())
+    assert np.mean(shares) <= 0.05 + 2 * stats.sem(shares)
+    assert control == "fdr" or np.count_nonzero(shares) <= 1
     raw, unit = planted(1, 6.0 * UP - 14.0 * DOWN)
-    voxels = found(raw, 6 * unit, control=control)
-    assert voxels[DOWN].mean() > 0.9
-    assert voxels[~DOWN].sum() <= {"fdr": 0.15, "joint": 0}[control] * voxels.sum()
     assert not found(raw, 14 * unit, control=control).any()
 
 
