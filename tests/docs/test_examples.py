@@ -11,7 +11,6 @@ from nipype import DataSink, IdentityInterface, Node, Workflow
 from nipype.algorithms.modelgen import SpecifySPMModel
 from numpy.testing import assert_allclose
 from scipy.io import savemat
-from scipy.ndimage import binary_dilation
 
 from nipype_spatialvb import interfaces, load_fit
 from nipype_spatialvb.simulation import write_example_study
@@ -65,7 +64,7 @@ def test_the_readme_takes_the_demos_study_to_a_group_finding(page):
     truth = load_map("raw/derivatives/truth-face_minus_house.nii.gz")
     found = load_map("results/group/contrast-mean_stat-findings_statmap.nii.gz")
     assert (found * truth > 0)[np.abs(truth) > 0.5].all()
-    assert np.mean(~binary_dilation(np.abs(truth) > 0.05)[found != 0]) < 0.05
+    assert np.mean((found * truth <= 0)[found != 0]) < 0.05
     assert Path("results/index.html").exists()
 
 

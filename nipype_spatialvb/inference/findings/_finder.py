@@ -25,14 +25,6 @@ _FEWEST_DRAWS, _FEWEST_BEYOND = 256, 5
 """Low error rates take more draws, so that five are expected beyond the joint threshold."""
 
 
-class _StandIn(NamedTuple):
-    """The truth of the resampled images, which is zero but at the voxels that score clearly."""
-
-    effect: Array
-    """Their unsmoothed estimates. Smoothed ones have soft edges, near which errors are too few."""
-    signs: Array
-
-
 class Calibration(NamedTuple):
     """A contrast's scores, and the errors to expect of each threshold on them."""
 
@@ -108,8 +100,8 @@ class Finder:
         for number, hypothesis in enumerate(hypotheses):
             scorer = self._scorer(hypothesis, number)
             signed = scorer.scores()
-            is_clear = np.abs(signed) > _STAND_IN_SCORE
-            stand_ins.append(_StandIn(scorer.estimate * is_clear, np.sign(signed) * is_clear))
+            # Smoothed estimates would have soft edges, near which the errors are too few.
+            stand_ins.append(scorer.estimate * (np.abs(signed) > _STAND_IN_SCORE))
             sizes = np.abs(signed) if hypothesis.is_two_sided else signed
             if shown is not None and not contrast.multivariate:
                 direction = np.sign(hypothesis.row @ contrast.weights[0]) * np.sign(signed)
@@ -118,13 +110,13 @@ class Finder:
 
         levels = levels_of(score)
         true, false = np.zeros((2, self._n_draws, len(levels)), np.int32)
-        in_any_row = np.any([stand_in.signs for stand_in in stand_ins], axis=0)
+        in_any_row = np.any(stand_ins, axis=0)
         for number, (hypothesis, stand_in) in enumerate(zip(hypotheses, stand_ins, strict=True)):
             if len(hypotheses) > 1:  # to keep them all would take too much memory
                 scorer = self._scorer(hypothesis, number)
-            truth = in_any_row if contrast.multivariate else stand_in.signs
+            truth = in_any_row if contrast.multivariate else stand_in
             count = partial(_true_and_false, levels, hypothesis.is_two_sided, truth)
-            draws = scorer.resampled(stand_in.effect, len(true), hypothesis.is_two_sided, count)
+            draws = scorer.resampled(stand_in, len(true), hypothesis.is_two_sided, count)
             for draw, (n_true, n_false) in enumerate(draws):
                 # Several rows can find one voxel. Both of these err on the cautious side.
                 np.maximum(true[draw], n_true, out=true[draw])
@@ -167,7 +159,7 @@ def _true_and_false(
 ) -> tuple[Array, Array]:
     """How many of a draw's true and false voxels reach each level.
 
-    `truth` has each voxel's true sign or, where the sign does not matter, flags for an effect.
+    `truth` has each voxel's true effect or, where the sign does not matter, flags for an effect.
     """
     is_true = truth[voxels] if truth.dtype == bool else truth[voxels] * scores > 0
     sizes = np.abs(scores) if is_two_sided else scores

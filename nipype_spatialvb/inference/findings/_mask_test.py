@@ -13,7 +13,7 @@ _EXPECTED_BEYOND = (6.4, 25.6, 102.4)
 """Resamples above the critical value, at each stage. At a rate of 0.05 they are 128 to 2,048."""
 _SETTLED = 0.002
 """A stage is the last if a p-value at the error rate would so seldom give its count."""
-_ROUNDING = 1e-5
+_ROUNDING = 1e-4
 """Of single precision. A resample that is the data again must count as a tie."""
 
 
@@ -37,4 +37,4 @@ def mask_p_value(
 
 
 def _rank_of_first(maxima: Array) -> int:
-    return int(np.count_nonzero(maxima >= maxima[0] - _ROUNDING * abs(maxima[0])))
+    return int(np.count_nonzero(maxima >= maxima[0] - _ROUNDING))

@@ -16,8 +16,13 @@ class Hypothesis(NamedTuple):
     is_two_sided: bool
 
     def largest(self, extremes: Array) -> Array:
-        """The largest of the extremes, [..., 2, scales], that speak for it."""
-        return np.asarray(extremes[..., : 1 + self.is_two_sided, :].max(axis=(-2, -1)))
+        """For each of the images, the most unusual of its `extremes`, [images, 2, scales].
+
+        Wide scales have fewer degrees of freedom, and their long tails would hide all that the
+        fine scales show. So each scale is standardised over the images, which treats them alike.
+        """
+        sizes = np.arcsinh(extremes[:, : 1 + self.is_two_sided].max(axis=1), dtype=float)
+        return np.asarray(((sizes - sizes.mean(axis=0)) / (sizes.std(axis=0) + 1e-6)).max(axis=1))
 
 
 class Source(Protocol):
@@ -33,7 +38,7 @@ class Source(Protocol):
     def mask_maxima(
         self, hypotheses: list[Hypothesis], is_omnibus: bool, count: int, seed: int
     ) -> Array:
-        """The highest local average in the mask, in SDs, for the data and for resamples.
+        """The most unusual local average in the mask, for the data and for resamples.
 
         It is [tests, count], with the data first. A finding must pass each of the tests.
         """

@@ -90,8 +90,8 @@ class Scorer:
         For each, it yields what `summarise` makes of the scored voxels and of their scores. Unless
         `is_two_sided`, voxels at which no local average is positive are skipped, to save time.
         """
-        added, results = self._features_of(effect), {}
-        error = self._error.astype(np.float32)
+        added, error = self._features_of(effect), self._error.astype(np.float32)
+        results: dict[int, Result] = {}
 
         def score_lane(lane: int) -> None:
             results[lane] = summarise(*self._score(batch, lane, _SAMPLED_IN_DRAW, is_two_sided))

@@ -56,7 +56,7 @@ class Shapes:
 
     def _field(self, length: float) -> Array:
         """A stationary field of unit variance, with a Matern spectrum."""
-        spectrum = (1 + self._curvature.ravel() * length**2 / 3) ** -3.0
+        spectrum = (1 + self._curvature.ravel() * length**2 / 2) ** -2.0
         filters = self._filters.reshape(len(STEPS), -1)
         return np.asarray((filters * spectrum / spectrum.sum()) @ filters.T)
 
