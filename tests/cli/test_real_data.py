@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
+from nipype_spatialvb.estimators.adaptive.unsmoothed import _flat
 from nipype_spatialvb.records import Design, RunDesign
 from tests.support.auditory import AUDITORY_PEAKS
 from tests.support.dense_orders import dense_orders
@@ -225,7 +226,9 @@ def test_bases_and_noise_at_an_auditory_peak_are_those_of_dense_algebra(real_dat
 
 @pytest.mark.filterwarnings("ignore::nipype_spatialvb.ConvergenceWarning")
 @pytest.mark.parametrize("method", ["adaptive", *OTHER_METHODS])
-def test_twelve_haxby_runs_fit_as_one_model(real_data, method):
+def test_twelve_haxby_runs_fit_as_one_model(real_data, method, monkeypatch):
+    if method != "adaptive":  # the bounds need raw maps with the method's own, shared noise model
+        monkeypatch.setattr(_flat, "run_bases", lambda design, *_: [None] * len(design.runs))
     runs = sorted((real_data / "haxby/sub001/BOLD").glob("task001_run*"))
     inputs = [run / "bold_1slice.nii.gz" for run in runs]
     for run in runs:
