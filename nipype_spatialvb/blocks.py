@@ -11,8 +11,8 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from ._arrays import Array
 from .machine import STRIP, over_strips
-from .records import Array
 
 BLOCK_BYTES = 1 << 23
 _FEWEST_COLUMNS, _MOST_BYTES = 2048, 1 << 25

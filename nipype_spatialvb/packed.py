@@ -9,7 +9,7 @@ from math import isqrt
 
 import numpy as np
 
-from .records import Array
+from ._arrays import Array
 
 # Making the indices takes longer than using them on a small matrix.
 _lower_triangle = lru_cache(32)(np.tril_indices)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..records import Array
+from .._arrays import Array
 from ._space import Space
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._arrays import Array
 from .._errors import InputError, joined
-from ..records import Array
 from ._mesh import Mesh
 from ._sheet import Sheet
 from ._space import Diffusion, Graph, Space

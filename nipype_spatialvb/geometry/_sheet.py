@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..records import Array
+from .._arrays import Array
 
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.01, 4.0
 """An edge between right angles has none, and one of a sliver has almost any."""

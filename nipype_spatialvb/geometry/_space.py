@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from .._arrays import Array
 from .._errors import InputError
-from ..records import Array
 
 if TYPE_CHECKING:
     from ._volume import Volume

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._arrays import Array
 from .._errors import InputError
-from ..records import Array
 from ._space import Diffusion, Graph, Space
 
 _AXES = np.eye(3, dtype=int)

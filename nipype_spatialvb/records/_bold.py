@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .._arrays import Array
 from .._errors import plural
-from ._arrays import Array
 
 if TYPE_CHECKING:
     from ..blocks import LargeArray

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._arrays import Array
+from .._arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

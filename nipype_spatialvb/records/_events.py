@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ._arrays import Array
+from .._arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import hypot
 from typing import TYPE_CHECKING, Any
 
-from ._arrays import Array
+from .._arrays import Array
 from ._bold import BoldInfo
 from ._design import Design
 

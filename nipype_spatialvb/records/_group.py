@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ._arrays import Array
+from .._arrays import Array
 
 if TYPE_CHECKING:
     from ..geometry import Space
