@@ -1,4 +1,7 @@
-"""The type of an array. Voxels are always its last axis."""
+"""`Array`, the annotation for a NumPy array, defined so that importing it does not load NumPy.
+
+Throughout the package, voxels are an array's last axis.
+"""
 
 from typing import TYPE_CHECKING, Any
 

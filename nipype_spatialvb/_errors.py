@@ -1,4 +1,4 @@
-"""The package's exception and warning, a way to report several faults at once, and wording."""
+"""The package's exception and warning, a collector of faults, and helpers that word messages."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ _MAX_LISTED, _MAX_QUOTED = 30, 200
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the source, the cause and the remedy."""
+    """Raised for input that cannot be used. The message names the source, cause and remedy."""
 
 
 class ConvergenceWarning(UserWarning):
@@ -17,7 +17,11 @@ class ConvergenceWarning(UserWarning):
 
 
 class Problems:
-    """Gathers the faults of independent inputs, and raises them as one at the end of its block."""
+    """A context manager that gathers the faults of independent inputs and raises them as one.
+
+    Check each input under `noted`. At the end of the outer block, a single `InputError` lists every
+    distinct message. One that comes from a nested `Problems` is merged into that list.
+    """
 
     def __init__(self) -> None:
         self.found: dict[str, None] = {}
@@ -37,16 +41,18 @@ class Problems:
 
     @contextmanager
     def noted(self) -> Iterator[None]:
-        """A fault ends this block alone."""
+        """Record an `InputError` from this block, and carry on after the block."""
         try:
             yield
         except InputError as error:
             self._note(error)
 
     def _note(self, error: InputError) -> None:
+        """Record the error's message or, if it came from another `Problems`, each of its parts."""
         self.found |= dict.fromkeys(vars(error).get("parts", [str(error)]))
 
     def _message(self) -> str:
+        """Return the only message, or a bulleted list of the first `_MAX_LISTED`."""
         found = list(self.found)
         if len(found) == 1:
             return found[0]
@@ -55,34 +61,38 @@ class Problems:
 
 
 def each(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
-    """Like `map`, but tries every item before it raises."""
+    """Map `function` over `arguments`, trying every item before raising their faults as one."""
     results = []
     with Problems() as problems:
-        for item in zip(*arguments, strict=True):
+        for call_arguments in zip(*arguments, strict=True):
             with problems.noted():
-                results.append(function(*item))
+                results.append(function(*call_arguments))
     return results
 
 
 def joined(parts: Iterable[str], conjunction: str = "and") -> str:
+    """Join one or more `parts` as in a sentence: ``a, b and c``."""
     *first, last = parts
     return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
 def plural(noun: str) -> str:
+    """Return the plural of a regular noun, or of "vertex"."""
     return "vertices" if noun == "vertex" else f"{noun}s"
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun in the right number: ``1 voxel``, ``1,200 voxels``."""
     return f"{count:,} {noun if count == 1 else plural(noun)}"
 
 
 def listing(names: Iterable[str], limit: int = 40) -> str:
-    """Quote names for a message."""
+    """Quote the first `limit` of `names` for a message, with commas, and count the rest."""
     texts = list(map(quoted, names))
     more = f" and {len(texts) - limit} more" if len(texts) > limit else ""
     return ", ".join(texts[:limit]) + more
 
 
 def quoted(text: str) -> str:
+    """Quote a user's text for a message, cutting it short if it is long."""
     return repr(text[:_MAX_QUOTED]) + ("..." if len(text) > _MAX_QUOTED else "")

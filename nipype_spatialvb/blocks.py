@@ -16,33 +16,45 @@ from .machine import STRIP, over_strips
 
 BLOCK_BYTES = 1 << 23
 _FEWEST_COLUMNS, _MOST_BYTES = 2048, 1 << 25
-"""A block of columns takes a read for each row, so that of a long run is larger."""
+"""A block of columns costs one read per row, so for a long run it may exceed `BLOCK_BYTES`."""
 
 
 class Medium(Protocol):
-    """Both move the rows of bytes in `lines`, which lie `stride` bytes apart from `offset` on."""
+    """A store of bytes, such as a file, that holds a `StoredArray`.
 
-    def read(self, offset: int, stride: int, lines: Array) -> None: ...
+    In both methods, `lines` is a 2-D array of bytes. Its rows lie `stride` bytes apart in the
+    store, the first at `offset`.
+    """
 
-    def write(self, offset: int, stride: int, lines: Array) -> None: ...
+    def read(self, offset: int, stride: int, lines: Array) -> None:
+        """Fill `lines` from the store."""
+
+    def write(self, offset: int, stride: int, lines: Array) -> None:
+        """Copy `lines` into the store."""
 
 
 @dataclass(frozen=True, eq=False)
 class StoredArray:
-    """A 2-D array on a medium. Slices without steps are views, and `numpy.asarray` reads it."""
+    """A 2-D array that lies on a `Medium`, from the byte `offset` on, instead of in memory.
+
+    Slicing it, without steps, gives a view and reads nothing. Assigning to a slice writes to the
+    medium, and `numpy.asarray` reads the values.
+    """
 
     medium: Medium
     offset: int
     shape: tuple[int, int]
     dtype: np.dtype[Any]
     is_by_column: bool
+    """Whether each column is contiguous, as in Fortran order, instead of each row."""
     stride: int
-    """In bytes, between rows or, if `is_by_column`, between columns."""
+    """The bytes from one row to the next or, if `is_by_column`, from one column to the next."""
 
     @classmethod
     def at(
         cls, medium: Medium, offset: int, shape: tuple[int, int], dtype: Any, is_by_column: bool
     ) -> "StoredArray":
+        """Describe an array that lies on `medium` without gaps, from the byte `offset` on."""
         stride = np.dtype(dtype).itemsize * shape[0 if is_by_column else 1]
         return cls(medium, offset, shape, np.dtype(dtype), is_by_column, stride)
 
@@ -70,7 +82,7 @@ class StoredArray:
         return np.asarray(values, dtype)
 
     def read_into(self, buffer: Array) -> Array:
-        """The values, as a view of the start of a flat buffer."""
+        """Read the values into the start of the flat `buffer`, and return a 2-D view of them."""
         shape = self.shape[::-1] if self.is_by_column else self.shape
         lines = buffer[: shape[0] * shape[1]].reshape(shape)
         self.medium.read(self.offset, self.stride, lines.view(np.uint8))
@@ -78,11 +90,14 @@ class StoredArray:
 
 
 LargeArray: TypeAlias = Array | StoredArray
+"""A 2-D array that may be in memory or on disk. The functions below serve both."""
 
 
 class Scratch(Medium, Protocol):
+    """A `Medium` that hands out space for temporary arrays."""
+
     def reserve(self, n_bytes: int) -> int:
-        """The offset of that much new space."""
+        """Claim `n_bytes` of new space, and return its offset."""
 
 
 _scratch: ContextVar[Scratch | None] = ContextVar("scratch", default=None)
@@ -90,6 +105,7 @@ _scratch: ContextVar[Scratch | None] = ContextVar("scratch", default=None)
 
 @contextmanager
 def use_scratch(scratch: Scratch) -> Iterator[None]:
+    """Make `set_aside` put large arrays on `scratch` for the duration of the block."""
     token = _scratch.set(scratch)
     try:
         yield
@@ -98,11 +114,16 @@ def use_scratch(scratch: Scratch) -> Iterator[None]:
 
 
 def has_scratch() -> bool:
+    """Tell whether the caller is within a `use_scratch` block."""
     return _scratch.get() is not None
 
 
 def set_aside(shape: tuple[int, int], dtype: Any, is_by_column: bool = False) -> LargeArray:
-    """An empty array, which is in memory only if it is small or there is no scratch space."""
+    """Allocate an uninitialised array in the scratch space.
+
+    It is an ordinary array in memory if it is small (up to 1 MB), or there is no scratch space.
+    With `is_by_column`, each column is contiguous instead of each row.
+    """
     scratch, n_bytes = _scratch.get(), shape[0] * shape[1] * np.dtype(dtype).itemsize
     if scratch is None or n_bytes <= BLOCK_BYTES // 8:
         return np.empty(shape, dtype, order="F" if is_by_column else "C")
@@ -110,6 +131,7 @@ def set_aside(shape: tuple[int, int], dtype: Any, is_by_column: bool = False) ->
 
 
 def copy_aside(array: Array, dtype: Any) -> LargeArray:
+    """Copy a 2-D array, as `dtype`, into one that `set_aside` allocates."""
     out = set_aside(array.shape, dtype)
     for rows, block in row_blocks(array):
         out[rows] = block
@@ -117,7 +139,10 @@ def copy_aside(array: Array, dtype: Any) -> LargeArray:
 
 
 def row_blocks(array: LargeArray) -> Iterator[tuple[slice, Array]]:
-    """A few rows at a time, with their place. Each block is valid until the next is taken."""
+    """Yield a few rows at a time, as their slice of `array` and their values.
+
+    The blocks of a stored array share one buffer, so each is valid only until the next is taken.
+    """
     step = max(BLOCK_BYTES // 4 // max(array.shape[1] * array.dtype.itemsize, 1), 1)
     buffer = np.empty(step * array.shape[1] * isinstance(array, StoredArray), array.dtype)
     for first in range(0, len(array), step):
@@ -126,7 +151,10 @@ def row_blocks(array: LargeArray) -> Iterator[tuple[slice, Array]]:
 
 
 def column_blocks(array: LargeArray, step: int) -> Iterator[tuple[slice, Array]]:
-    """As `row_blocks`, for `step` columns at a time."""
+    """Yield `step` columns at a time, as their slice of `array` and their values.
+
+    As in `row_blocks`, a block is valid only until the next is taken.
+    """
     step = max(min(step, array.shape[1]), 1)
     buffer = np.empty(step * len(array) * isinstance(array, StoredArray), array.dtype)
     for first in range(0, array.shape[1], step):
@@ -135,24 +163,33 @@ def column_blocks(array: LargeArray, step: int) -> Iterator[tuple[slice, Array]]
 
 
 def over_columns(work: Callable[[slice, Array], object], array: LargeArray) -> None:
-    """Call ``work(columns, values)`` on each strip of columns, on all threads."""
+    """Call ``work(columns, values)`` on each strip of columns, using all threads.
 
-    def share(start: int, stop: int, offset: int, block: Array) -> None:
+    `columns` is the strip's slice of `array`, and `values` is ``array[:, columns]`` in memory.
+    """
+
+    def work_on_strips(start: int, stop: int, offset: int, block: Array) -> None:
         for first in range(start, stop, STRIP):
             last = min(first + STRIP, stop)
             work(slice(offset + first, offset + last), block[:, first:last])
 
     step = array.shape[1]
     if isinstance(array, StoredArray):
-        column = max(len(array) * array.dtype.itemsize, 1)
-        step = max(BLOCK_BYTES // column, min(_FEWEST_COLUMNS, _MOST_BYTES // column), STRIP)
+        column_bytes = max(len(array) * array.dtype.itemsize, 1)
+        step = max(
+            BLOCK_BYTES // column_bytes, min(_FEWEST_COLUMNS, _MOST_BYTES // column_bytes), STRIP
+        )
         step -= step % STRIP
     for columns, block in column_blocks(array, step):
-        over_strips(share, block.shape[1], columns.start, block)
+        over_strips(work_on_strips, block.shape[1], columns.start, block)
 
 
 def map_columns(function: Callable[[slice, Array], Array], array: LargeArray, height: int) -> Array:
-    """[height, columns], from ``function(columns, values)``. Its temporaries stay small."""
+    """Gather ``function(columns, values)`` over blocks of columns, into [height, all columns].
+
+    `function` gets a block's slice and values, and returns [height, columns of the block]. Working
+    by blocks keeps its temporary arrays small.
+    """
     out = np.empty((height, array.shape[1]))
     for columns, block in column_blocks(array, _FEWEST_COLUMNS):
         out[:, columns] = function(columns, block)
@@ -160,7 +197,7 @@ def map_columns(function: Callable[[slice, Array], Array], array: LargeArray, he
 
 
 def take_columns(array: LargeArray, columns: slice | Array) -> Array:
-    """As ``array[:, columns]``."""
+    """Return ``array[:, columns]`` in memory, reading a stored array a few rows at a time."""
     if not isinstance(array, StoredArray):
         return array[:, columns]
     chosen = np.arange(array.shape[1])[columns]

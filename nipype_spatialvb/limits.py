@@ -1,4 +1,4 @@
-"""The largest input that is accepted. docs/inputs.md lists these."""
+"""The limits on the size of the input, which docs/inputs.md lists for users."""
 
 from ._errors import InputError
 
@@ -13,11 +13,16 @@ MAX_LINE_LENGTH = 1_000_000
 MAX_COLUMNS = 10_000
 MAX_CELLS = 5_000_000
 MAGNITUDES = (1e-100, 1e20)
-"""Of a column's largest value, so that its powers and their sums stay finite and above zero."""
+"""The range for a column's largest value, within which sums of powers stay finite and above 0."""
 MAX_CONTRAST_LENGTH = 100_000
 MAX_CONTRAST_NESTING = 50
 
 
 def check_limit(source: object, count: int, what: str, limit: int, remedy: str) -> None:
+    """Raise an `InputError` if `count` is over `limit`.
+
+    The message names the `source`, such as a file, and `what` was counted, in the plural. It ends
+    with the `remedy`, a sentence without its full stop.
+    """
     if count > limit:
         raise InputError(f"{source}: {count:,} {what} are over the limit of {limit:,}. {remedy}.")

@@ -30,14 +30,16 @@ Sphere = Annotated[Sequence[float], "x, y, z, radius"]
 
 
 class Range(NamedTuple):
-    """The values that an option accepts."""
+    """The values that a numeric option accepts: those for which `holds` is true."""
 
     holds: Callable[[float], bool]
     remedy: str
+    """What a refusal tells the user to do, without the full stop."""
     least: int | None = None
-    """For whole numbers, so that the command can refuse a value as it reads it."""
+    """The lowest whole number allowed, so that the command can refuse a value as it reads it."""
 
     def check(self, noun: str, value: float) -> None:
+        """Raise an `InputError` if `value` is out of range. `noun` is the option's name or flag."""
         if not self.holds(value):
             subject = noun if noun.startswith("--") else f"The {noun}"
             raise InputError(f"{subject} is {value:g}. {self.remedy}.")
@@ -65,43 +67,51 @@ class GammaPrior:
 
 @dataclass(frozen=True)
 class Option:
+    """The declaration of one option, from which its trait, flag, keyword and docs are made."""
+
     default: Any
-    """None, or for a list (), if there is none."""
+    """The default value; None, or () for a list, if there is none."""
     help: str
-    """Whole sentences that suit both the command and Nipype."""
+    """The help text, in whole sentences that suit both the command and Nipype."""
     heading: str = "Model"
-    """Under which ``--help`` lists it."""
+    """The section of ``--help`` that lists it."""
     flag: str | None = ""
-    """By default the name with hyphens; None for an option that only the interfaces have."""
+    """Its flag. Empty means the name with hyphens, and None that only the interfaces have it."""
     metavar: str | None = None
+    """The placeholder for its value in ``--help``."""
     choices: tuple[str, ...] = ()
+    """The values allowed, if it is a choice between words."""
     within: Range | None = None
+    """The values allowed, if it is a number."""
     noun: str = ""
     """What messages call it, if not by its name."""
     default_text: str = ""
     """The default in words, where it depends on the data or on other options."""
     preset: bool = True
-    """If not, the trait stays undefined until it is set, so that we can tell whether it was."""
+    """Whether the trait starts at the default. If not, one can tell whether the user set it."""
     required: bool = False
 
     # `options_of` takes these from the field.
     name: str = ""
     kind: Any = None
+    """The type of one value."""
     container: Any = None
     """`Sequence` or `list` if the option holds several values of its kind."""
 
     @property
     def keyword(self) -> str:
-        """Its name in `fit`: the flag, with underscores."""
+        """The option's name in `fit`: its flag, with underscores."""
         return (self.flag or "")[2:].replace("-", "_")
 
     @property
     def shown_default(self) -> str:
-        """Empty for a switch, and for an option that has no default."""
+        """The default as help shows it; empty for a switch, or an option that has none."""
         if self.default_text or self.default is None or self.kind is bool:
             return self.default_text
         values = self.default if self.container else [self.default]
-        return ", ".join(f"{own:g}" if isinstance(own, float) else str(own) for own in values)
+        return ", ".join(
+            f"{value:g}" if isinstance(value, float) else str(value) for value in values
+        )
 
 
 def option(default: Any, help: str, **details: Any) -> Any:
@@ -110,56 +120,62 @@ def option(default: Any, help: str, **details: Any) -> Any:
 
 
 def option_like(group: type["Options"], name: str, **changes: Any) -> Any:
-    """Declare an inherited option again, stating only what differs."""
-    (inherited,) = (own.metadata["option"] for own in fields(group) if own.name == name)
+    """Declare the option `name` of `group` again, with `changes` to the fields of its `Option`."""
+    (inherited,) = (member.metadata["option"] for member in fields(group) if member.name == name)
     return option(**vars(inherited) | changes)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """A group of options, with a value for each."""
+    """The base of dataclasses whose fields are options. An instance holds a value for each."""
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> Self:
-        """Takes this group's own from `values`, such as an interface's inputs."""
-        own = {
-            item.name: _gamma_prior(item, *value) if item.kind is GammaPrior else value
-            for item in options_of(cls)
-            if (value := values.get(item.name)) is not None
+        """Build the group from its options in `values`, such as an interface's inputs.
+
+        Other keys are ignored, and an option that is missing or None keeps its default.
+        """
+        given = {
+            declared.name: _gamma_prior(declared, *value) if declared.kind is GammaPrior else value
+            for declared in options_of(cls)
+            if (value := values.get(declared.name)) is not None
         }
-        return cls(**own)
+        return cls(**given)
 
     def check(self) -> None:
         """Refuse a value that is not among its option's choices, or not within its range."""
-        for item in options_of(type(self)):
-            value, noun = getattr(self, item.name), item.noun or item.name.replace("_", " ")
-            for one in () if value is None else value if item.container else [value]:
-                if item.choices:
-                    check_choice(noun, one, item.choices)
-                if item.within:
-                    item.within.check(noun, one)
+        for declared in options_of(type(self)):
+            value = getattr(self, declared.name)
+            noun = declared.noun or declared.name.replace("_", " ")
+            for one in () if value is None else value if declared.container else [value]:
+                if declared.choices:
+                    check_choice(noun, one, declared.choices)
+                if declared.within:
+                    declared.within.check(noun, one)
 
 
-def _gamma_prior(own: Option, scale: float, shape: float) -> GammaPrior:
-    _SCALE.check(f"scale of {own.flag}", scale)
-    _SHAPE.check(f"shape of {own.flag}", shape)
+def _gamma_prior(declared: Option, scale: float, shape: float) -> GammaPrior:
+    """Build the value of the option `declared`, refusing a scale or a shape out of range."""
+    _SCALE.check(f"scale of {declared.flag}", scale)
+    _SHAPE.check(f"shape of {declared.flag}", shape)
     return GammaPrior(scale, shape)
 
 
 def options_of(*groups: type[Options]) -> list[Option]:
-    """The declarations of these groups, each completed with its field's name and type."""
+    """List the options of `groups`, each completed with its field's name, type and flag."""
     found = []
-    for own in (own for group in groups for own in fields(group) if "option" in own.metadata):
-        declared, kind, container = own.metadata["option"], own.type, None
+    for slot in (slot for group in groups for slot in fields(group) if "option" in slot.metadata):
+        declared, kind, container = slot.metadata["option"], slot.type, None
         if get_origin(kind) in (Union, UnionType):  # as in float | None
             kind = get_args(kind)[0]
         if get_origin(kind) in (Sequence, list):
             container, kind = get_origin(kind), get_args(kind)[0]
-        flag = f"--{own.name.replace('_', '-')}" if declared.flag == "" else declared.flag
-        found.append(replace(declared, name=own.name, kind=kind, container=container, flag=flag))
+        flag = f"--{slot.name.replace('_', '-')}" if declared.flag == "" else declared.flag
+        found.append(replace(declared, name=slot.name, kind=kind, container=container, flag=flag))
     return found
 
 
 def check_choice(noun: str, value: str, choices: Sequence[str]) -> None:
+    """Raise an `InputError` that lists the `choices`, unless `value` is one of them."""
     if value not in choices:
         raise InputError(f"The {noun} {value!r} is unknown. Choose from {listing(choices)}.")

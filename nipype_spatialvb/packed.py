@@ -16,20 +16,22 @@ _lower_triangle = lru_cache(32)(np.tril_indices)
 
 
 def n_entries(size: int) -> int:
+    """Return the length of a packed `size` x `size` matrix."""
     return size * (size + 1) // 2
 
 
 def diagonal_entries(size: int) -> Array:
+    """Return the indices of the diagonal within a packed `size` x `size` matrix, [size]."""
     return np.cumsum(np.arange(1, size + 1)) - 1
 
 
 def pack(matrices: Array) -> Array:
-    """[size, size, ...] to [entries, ...]."""
+    """Take the lower triangles of symmetric matrices: [size, size, ...] to [entries, ...]."""
     return matrices[_lower_triangle(len(matrices))]
 
 
 def unpack(packed: Array) -> Array:
-    """[entries, ...] to [size, size, ...]."""
+    """Rebuild the full symmetric matrices: [entries, ...] to [size, size, ...]."""
     size = isqrt(2 * len(packed))
     rows, columns = _lower_triangle(size)
     entry = np.empty((size, size), dtype=int)
@@ -38,17 +40,21 @@ def unpack(packed: Array) -> Array:
 
 
 def multiplicity(size: int) -> Array:
-    """How often each entry stands in the full matrix."""
+    """Count each entry's places in the full matrix, [entries]: 1 on the diagonal, and else 2."""
     return pack(2.0 - np.eye(size))
 
 
 def transform(rows: Array, packed: Array) -> Array:
-    """C S C' at every voxel, packed, for C = `rows`."""
+    """Compute C S C' at every voxel, such as the covariance of a contrast.
+
+    `rows` is C, [contrast rows, size], and `packed` holds each voxel's S, [entries, voxels]. The
+    result is packed too.
+    """
     return np.asarray(transformation(rows) @ packed)
 
 
 def transformation(rows: Array) -> Array:
-    """The matrix that does `transform`."""
+    """Return the matrix that maps a packed S to the packed C S C', for C = `rows`."""
     first, second = (rows[index] for index in _lower_triangle(len(rows)))
     outer = first.T[:, None] * second.T[None]
     return np.asarray(pack(outer + outer.swapaxes(0, 1)).T * multiplicity(rows.shape[1]) / 2)

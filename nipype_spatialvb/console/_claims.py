@@ -1,4 +1,4 @@
-"""What a summary claims, in the words that the console and the pages share."""
+"""The wording of what a result claims, which the console and the HTML pages share."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,10 @@ _RATES = {"fdr": "false discovery rate", "joint": "joint error rate"}
 
 
 def finding_terms(contrast: Mapping[str, Any]) -> str:
-    """What is claimed of each finding, and at what error rate."""
+    """Word what each finding claims, and its error rate, from a contrast's summary.
+
+    An example is ``effect > 0.5, false discovery rate 0.05``.
+    """
     findings, size = contrast["findings"], abs(contrast["effect_threshold"] or 0)
     claims = {
         "both": f"|effect| > {size:g}" if size else "effect of either sign",
@@ -22,12 +25,18 @@ def finding_terms(contrast: Mapping[str, Any]) -> str:
 
 
 def effect_terms(settings: Mapping[str, Any], has_maps: bool) -> str:
-    """The rate of an ANOVA. A region has one test, and so no voxels to share it."""
+    """Word the error rate of an ANOVA's effects, from its `settings`.
+
+    With `has_maps` the kind of control is named. A region has a single test, and so a plain rate.
+    """
     return f"{_RATES[settings['control']] if has_maps else 'error rate'} {settings['error_rate']:g}"
 
 
 def naming_statement(contrast: Mapping[str, Any], noun: str) -> str:
-    """Which clusters of a contrast's findings are known to hold true voxels, or other `noun`s."""
+    """Say which clusters of findings are known to hold true voxels, and so may be named.
+
+    `contrast` is a contrast's summary, and `noun` is what its space calls a voxel.
+    """
     findings, nouns = contrast["findings"], plural(noun)
     nameable, total = findings["nameable_clusters"], findings["n_clusters"]
     confidence = f"with probability {1 - findings['error_rate']:.10g}"
@@ -56,7 +65,10 @@ def naming_statement(contrast: Mapping[str, Any], noun: str) -> str:
 
 
 def closeness_statement(contrast: Mapping[str, Any]) -> str:
-    """For a group whose test of the whole mask only just passes, or only just fails."""
+    """Warn that a group's test of the whole mask only just passed, or only just failed.
+
+    `contrast` is a contrast's summary. The caller decides whether the warning applies.
+    """
     findings = contrast["findings"]
     return (
         "This result is close to the threshold: the test of the whole mask, which all findings "

@@ -1,4 +1,4 @@
-"""How far a run is: one line that updates on a terminal, and a few stamped lines in a log."""
+"""The display of progress: a line that updates on a terminal, or stamped lines in a log."""
 
 import logging
 import re
@@ -12,9 +12,12 @@ from ..records import DONE, FAILED
 from ._streams import SafeStream, one_line
 
 STARTED, WORKING = "started", "working"
-"""These, `DONE` and `FAILED` are a log record's `event`. It then has a `step` and any `subject`."""
+"""With `DONE` and `FAILED`, the values of a log record's `event`.
+
+Such a record may also have a `step`, a `subject` and a `detail`.
+"""
 PUBLISH = "publish"
-"""The last step of a subject."""
+"""The name of a subject's last step, whose end marks the subject as done."""
 
 _SECONDS_BETWEEN_FRAMES, _SECONDS_BETWEEN_LINES, _LONGEST_SILENCE = 0.2, 30, 60
 _TITLES = {
@@ -37,11 +40,13 @@ _Key = tuple[str | None, str]
 
 @dataclass
 class _Step:
+    """A step that is running, with its latest message as `detail`. It prints as a status."""
+
     subject: str | None
     title: str
     detail: str = ""
     kinds: set[str] = field(default_factory=set)
-    """The messages that have been logged, up to their first number."""
+    """The kinds of message seen so far. A kind is a message's text up to its first number."""
 
     def __str__(self) -> str:
         stands_alone = self.detail[:1].isupper() and " " in self.detail
@@ -50,9 +55,24 @@ class _Step:
 
 
 class Progress(logging.Handler):
-    """Takes the records of our loggers. `n_subjects` is for a study."""
+    """A logging handler that shows which steps are running, and how many subjects are done.
+
+    Records with an `event` update the display, and any other is printed as a line.
+
+    Parameters
+    ----------
+    stream
+        Where to write. A terminal gets a status line, and anything else time-stamped lines.
+    n_subjects
+        The size of a study, or 0 for a single analysis.
+    started
+        The reading of `clock` from which the elapsed time counts; by default, now.
+    clock
+        Gives the time in seconds.
+    """
 
     units = "subjects"
+    """What `n_subjects` counts, in the plural."""
 
     def __init__(
         self,
@@ -72,7 +92,7 @@ class Progress(logging.Handler):
 
     @contextmanager
     def ticking(self) -> Iterator[None]:
-        """The clock goes on while a step says nothing."""
+        """Call `tick` from a thread during the block, so that time moves on in a silent step."""
         stop = threading.Event()
 
         def keep_time() -> None:
@@ -89,6 +109,7 @@ class Progress(logging.Handler):
             self._stream.show_status("")
 
     def tick(self) -> None:
+        """Redraw the status line or, in a log, break a long silence with a line."""
         if self.uses_status_line:
             self._stream.show_status(f"[{self._elapsed()}] {self._state()}")
         elif self._clock() - self._last_line >= _LONGEST_SILENCE:
@@ -101,12 +122,13 @@ class Progress(logging.Handler):
             self._print(text)
         elif event == STARTED:
             self._note_start(key, detail or "")
-        elif event == WORKING:  # in this process, it is that of the latest step
+        elif event == WORKING:  # a record that names no step belongs to the latest one
             self._note_work(key if name else next(reversed(self._steps), key), text)
         else:
             self._note_end(key, event, text)
 
     def _note_start(self, key: _Key, detail: str) -> None:
+        """Add a running step, and log it unless it is a study's step without a `detail`."""
         if self._n_subjects and not self._has_begun:
             self._log(self._count())
         self._has_begun = True
@@ -115,11 +137,14 @@ class Progress(logging.Handler):
             self._log(str(step))
 
     def _note_end(self, key: _Key, event: str, text: str) -> None:
+        """Remove a step. If it failed or was the last, count its subject as ended, and say so."""
         self._steps.pop(key, None)
         subject, name = key
         if not (subject and (event == FAILED or name == PUBLISH)):
             return
-        self._steps = {own: step for own, step in self._steps.items() if own[0] != subject}
+        self._steps = {
+            running: step for running, step in self._steps.items() if running[0] != subject
+        }
         self._ended[event].add(subject)
         if event == FAILED:
             self._print(text)
@@ -128,9 +153,13 @@ class Progress(logging.Handler):
             self._log(f"{_participant(subject)}: finished. {self._count()}")
 
     def _note_work(self, key: _Key, text: str) -> None:
-        """A log gets each new kind of message, and else one now and then. Sentences all stay."""
+        """Make `text` a step's latest message, and print it if it is due.
+
+        A log gets each new kind of message, and repeats only now and then. A whole sentence is
+        printed even on a terminal. In a study, nothing is printed.
+        """
         step = self._steps.pop(key, None) or _Step(key[0], "")
-        self._steps[key] = step  # as the latest
+        self._steps[key] = step  # reinserted, so that it is the latest
         if text == step.title:
             return
         step.detail = text.removeprefix("Fitting: ") if step.title else text
@@ -141,36 +170,42 @@ class Progress(logging.Handler):
             self._print(str(step))
 
     def _count(self) -> str:
+        """Word a study's tally: ``3 of 20 subjects done, 1 failed``."""
         n_done, n_failed = len(self._ended[DONE]), len(self._ended[FAILED])
         failed = f", {n_failed} failed" if n_failed else ""
         return f"{n_done} of {self._n_subjects} {self.units} done{failed}"
 
     def _state(self) -> str:
-        steps = list(self._steps.values())  # in one go, since another thread changes them
+        """Word what is going on: any study's tally, the latest step, and how many others run."""
+        steps = list(self._steps.values())  # a copy, since another thread changes them
         more = f" (and {len(steps) - 1} more)" if len(steps) > 1 else ""
         idle = "Running" if self._has_begun else "Checking the input"
         state = f"{steps[-1]}{more}" if steps else idle
         return f"{self._count()}; {state}" if self._n_subjects else state
 
     def _elapsed(self) -> str:
+        """Format the time since the start as m:ss, or h:mm:ss."""
         minutes, seconds = divmod(int(self._clock() - self._started), 60)
         hours = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else minutes
         return f"{hours}:{seconds:02d}"
 
     def _log(self, text: str) -> None:
-        """On a terminal the status line says as much."""
+        """Print a line only in a log, since on a terminal the status line says as much."""
         if not self.uses_status_line:
             self._print(text)
 
     def _print(self, text: str) -> None:
+        """Write `text` as one line, with a time stamp unless there is a status line."""
         stamp = "" if self.uses_status_line else time.strftime("%Y-%m-%d %H:%M:%S ")
         self._stream.write(f"{stamp}{one_line(text)}\n")
         self._last_line = self._clock()
 
 
 def _title(name: str) -> str:
+    """Turn the name of a step into words for the user."""
     return _TITLES.get(name) or re.sub("^fit ", "fitting ", name.replace("_", " ")).capitalize()
 
 
 def _participant(prefix: str | None) -> str:
+    """Take the subject, such as ``sub-01``, from the prefix of its files."""
     return (prefix or "").partition("_")[0]

@@ -1,4 +1,4 @@
-"""Standard streams that pass on no control code, take any text, and outlive their reader."""
+"""Standard streams that escape control codes, take any text, and survive a closed pipe."""
 
 import io
 import os
@@ -21,9 +21,13 @@ if hasattr(os, "register_at_fork"):  # a worker must not start in the middle of 
 
 
 class SafeStream(io.TextIOBase):
-    """On a terminal it can hold a status line, which gives way to any other text."""
+    """A wrapper of a text stream that escapes unsafe characters and ignores failed writes.
 
-    encoding, errors = "utf-8", "backslashreplace"  # so that click does not go round it
+    On a terminal it can hold a status line, which is erased before any other text is written.
+    `status_on` is the stream that holds that line, if it is another on the same terminal.
+    """
+
+    encoding, errors = "utf-8", "backslashreplace"  # or click would write past this wrapper
 
     def __init__(self, stream: TextIO | None, status_on: "SafeStream | None" = None) -> None:
         self._stream, self._status_on = stream, status_on or self
@@ -31,6 +35,7 @@ class SafeStream(io.TextIOBase):
 
     @property
     def buffer(self) -> Any:
+        """The wrapped stream's binary buffer, if it has one."""
         return getattr(self._stream, "buffer", None)
 
     def fileno(self) -> int:
@@ -44,6 +49,7 @@ class SafeStream(io.TextIOBase):
 
     @property
     def has_status_line(self) -> bool:
+        """Whether this is a terminal that can erase and redraw a line."""
         return self.isatty() and os.environ.get("TERM", "dumb") != "dumb"
 
     def write(self, text: str) -> int:
@@ -55,6 +61,10 @@ class SafeStream(io.TextIOBase):
         return len(text)
 
     def show_status(self, text: str) -> None:
+        """Replace the status line with `text`, or erase it if `text` is empty.
+
+        Nothing is drawn unless this is a terminal whose last line of other text is complete.
+        """
         with _lock:
             if text == self._status or self._is_mid_line or not self.has_status_line:
                 return
@@ -65,11 +75,13 @@ class SafeStream(io.TextIOBase):
             self._send(_ERASE_LINE + line[: self._width() - 1])
 
     def _width(self) -> int:
+        """Return the terminal's width in columns, or 80 if it is unknown."""
         with suppress(OSError, ValueError):
             return os.get_terminal_size(self.fileno()).columns or 80
         return 80
 
     def _send(self, text: str) -> None:
+        """Write and flush `text`. After a failure, such as a closed pipe, discard all output."""
         if self._stream is None:
             return
         encoding = self._stream.encoding or "utf-8"
@@ -85,7 +97,7 @@ class SafeStream(io.TextIOBase):
 
 @contextmanager
 def safe_streams() -> Iterator[None]:
-    """For all that writes in the block: click, loggers and warnings too."""
+    """Replace stdout and stderr with `SafeStream`s in the block, for click and loggers too."""
     before = sys.stdout, sys.stderr
     sys.stderr = errors = SafeStream(sys.stderr)
     sys.stdout = SafeStream(sys.stdout, status_on=errors)
@@ -97,14 +109,17 @@ def safe_streams() -> Iterator[None]:
 
 
 def error_stream() -> SafeStream:
+    """Return stderr as a `SafeStream`, wrapping it unless it is one already."""
     return sys.stderr if isinstance(sys.stderr, SafeStream) else SafeStream(sys.stderr)
 
 
 def one_line(text: str) -> str:
+    """Escape the line breaks in `text`, so that it prints as a single line."""
     return text.replace("\n", "\\n")
 
 
 def _escaped(match: re.Match[str]) -> str:
+    """Write the matched character as a hex escape; an undecoded byte shows as that byte."""
     code = ord(match[0])
     code = code - 0xDC00 if 0xDC80 <= code <= 0xDCFF else code
     return f"\\x{code:02x}" if code < 0x100 else f"\\u{code:04x}"

@@ -22,16 +22,20 @@ _PREFIX = "CIFTI_STRUCTURE_"
 
 @dataclass(frozen=True, eq=False)
 class Grayordinates(Space):
-    """Its voxels are those of one piece after another, each in its own order."""
+    """The analysed vertices and voxels of a CIFTI file.
+
+    They are ordered by structure, and within each as its `Mesh` or `Volume` orders them.
+    """
 
     noun = "grayordinate"
 
     listed: Mapping[str, Mesh | Volume]
-    """All that the files have, by structure."""
+    """All the grayordinates that the files have, analysed or not, by the name of their structure.
+    """
     rows: Array
-    """Where in a file each of those is."""
+    """The row in a file of each listed grayordinate, [listed]."""
     mask: Array
-    """Flags for those."""
+    """A boolean array that is true at the listed grayordinates which are analysed, [listed]."""
 
     @classmethod
     def of_axis(cls, axis: Any, sheets: Mapping[str, Sheet]) -> "Grayordinates":
@@ -53,12 +57,12 @@ class Grayordinates(Space):
 
     @cached_property
     def pieces(self) -> dict[str, Mesh | Volume]:
-        """The analysed part of each structure that has one."""
-        ends = np.cumsum([own.n_voxels for own in self.listed.values()])
+        """The analysed part of each structure that has one, by the structure's name."""
+        ends = np.cumsum([piece.n_voxels for piece in self.listed.values()])
         flags = zip(self.listed.items(), np.split(self.mask, ends[:-1]), strict=True)
         return {
-            name: own if kept.all() else own.select(kept)
-            for (name, own), kept in flags
+            name: piece if kept.all() else piece.select(kept)
+            for (name, piece), kept in flags
             if kept.any()
         }
 
@@ -67,22 +71,22 @@ class Grayordinates(Space):
         return int(np.count_nonzero(self.mask))
 
     def positions(self) -> Array:
-        return np.concatenate([own.positions() for own in self.pieces.values()])
+        return np.concatenate([piece.positions() for piece in self.pieces.values()])
 
     def extents(self) -> Array:
-        return np.concatenate([own.extents() for own in self.pieces.values()])
+        return np.concatenate([piece.extents() for piece in self.pieces.values()])
 
     def describe_voxels(self) -> str:
-        kinds = {type(own): own for own in self.pieces.values()}
+        kinds = {type(piece): piece for piece in self.pieces.values()}
         words = {Mesh: "", Volume: "subcortical voxels of "}
-        return joined(words[kind] + own.describe_voxels() for kind, own in kinds.items())
+        return joined(words[kind] + piece.describe_voxels() for kind, piece in kinds.items())
 
     def voxel_at(self, point: Sequence[float]) -> int:
         found, first = [], 0
-        for own in self.pieces.values():
+        for piece in self.pieces.values():
             with suppress(InputError):
-                found.append(first + own.voxel_at(point))
-            first += own.n_voxels
+                found.append(first + piece.voxel_at(point))
+            first += piece.n_voxels
         if not found:
             raise InputError(
                 f"The point {list(point)} lies near no analysed grayordinate. Give x, y and z in "
@@ -95,20 +99,24 @@ class Grayordinates(Space):
 
     @cached_property
     def _graph(self) -> Graph:
-        return _side_by_side([own.graph() for own in self.pieces.values()])
+        """The graphs of the pieces as one, built once."""
+        return _disjoint_union([piece.graph() for piece in self.pieces.values()])
 
     def diffusion(self, total_rate: float) -> Diffusion:
-        """Its `rates` are those of the largest piece."""
-        parts = [own.diffusion(total_rate) for own in self.pieces.values()]
-        sizes = [own.graph.n_voxels for own in parts]
+        """Return one step of smoothing within each piece. Its `rates` are the largest piece's."""
+        parts = [piece.diffusion(total_rate) for piece in self.pieces.values()]
+        sizes = [part.graph.n_voxels for part in parts]
         return Diffusion(
-            _side_by_side([own.graph for own in parts]),
+            _disjoint_union([part.graph for part in parts]),
             parts[int(np.argmax(sizes))].rates,
             np.hstack(
-                [np.pad(own.coordinates, ((0, 3 - len(own.coordinates)), (0, 0))) for own in parts]
+                [
+                    np.pad(part.coordinates, ((0, 3 - len(part.coordinates)), (0, 0)))
+                    for part in parts
+                ]
             ),
-            np.repeat([own.inverse_squares for own in parts], sizes),
-            lambda steps: np.hstack([own.unbounded_spreads(steps) for own in parts]),
+            np.repeat([part.inverse_squares for part in parts], sizes),
+            lambda steps: np.hstack([part.unbounded_spreads(steps) for part in parts]),
         )
 
     def select(self, voxels: Array) -> "Grayordinates":
@@ -123,11 +131,11 @@ class Grayordinates(Space):
         return (
             isinstance(other, Grayordinates)
             and list(self.pieces) == list(other.pieces)
-            and all(own.matches(other.pieces[name]) for name, own in self.pieces.items())
+            and all(piece.matches(other.pieces[name]) for name, piece in self.pieces.items())
         )
 
     def image(self, values: Array, dtype: type = np.float32) -> Any:
-        """A dense scalar file, in float32."""
+        """Turn maps into a CIFTI dense scalar image, which is float32 whatever `dtype`."""
         from nibabel.cifti2 import Cifti2Image, ScalarAxis
 
         data = self.to_file_order(np.atleast_2d(values).astype(np.float32))
@@ -141,24 +149,26 @@ class Grayordinates(Space):
         return image
 
     def structures(self) -> Array:
-        return np.repeat(list(self.pieces), [own.n_voxels for own in self.pieces.values()])
+        return np.repeat(list(self.pieces), [piece.n_voxels for piece in self.pieces.values()])
 
     def vertex_numbers(self) -> Array:
-        return np.concatenate([own.vertex_numbers() for own in self.pieces.values()])
+        return np.concatenate([piece.vertex_numbers() for piece in self.pieces.values()])
 
     # For reading and writing files, and for pictures.
 
     def axis(self) -> Any:
-        """nibabel's `BrainModelAxis` of the files."""
+        """Build nibabel's `BrainModelAxis` for the rows of the files, analysed or not."""
         from nibabel.cifti2 import BrainModelAxis
 
         whole, order = self.whole(), np.argsort(self.rows)
-        volumes = [own for own in self.listed.values() if isinstance(own, Volume)]
+        volumes = [piece for piece in self.listed.values() if isinstance(piece, Volume)]
         voxels = [
-            own.indices() if isinstance(own, Volume) else np.full((own.n_voxels, 3), -1)
-            for own in self.listed.values()
+            piece.indices() if isinstance(piece, Volume) else np.full((piece.n_voxels, 3), -1)
+            for piece in self.listed.values()
         ]
-        sizes = {k: len(own.mask) for k, own in self.listed.items() if isinstance(own, Mesh)}
+        sizes = {
+            name: len(piece.mask) for name, piece in self.listed.items() if isinstance(piece, Mesh)
+        }
         return BrainModelAxis(
             np.char.add(_PREFIX, whole.structures()[order]),
             np.concatenate(voxels)[order],
@@ -170,21 +180,23 @@ class Grayordinates(Space):
 
     @cached_property
     def _index_map(self) -> Any:
+        """The `axis` as the entry of a CIFTI header, built once for all images."""
         return self.axis().to_mapping(1)
 
     def to_values(self, data: Array) -> Array:
-        """[..., rows] as in the file, to [..., N]."""
+        """Take the analysed grayordinates from data in a file's order: [..., rows] to [..., N]."""
         return data.take(self.rows[self.mask], axis=-1)
 
     def to_file_order(self, values: Array, fill: float = 0) -> Array:
-        """[..., N] to [..., rows]."""
+        """Put maps in a file's order, with `fill` outside the mask: [..., N] to [..., rows]."""
         data = np.full(values.shape[:-1] + self.rows.shape, fill, values.dtype)
         data[..., self.rows[self.mask]] = values
         return data
 
 
-def _side_by_side(graphs: Sequence[Graph]) -> Graph:
-    adjacency = sparse.csr_array(sparse.block_diag([own.adjacency for own in graphs], "csr"))
-    largest = max(graphs, key=lambda own: own.n_voxels)
-    degrees = np.concatenate([own.full_degrees() for own in graphs])
+def _disjoint_union(graphs: Sequence[Graph]) -> Graph:
+    """Join `graphs` into one, with no edge between them and the largest's interior degree."""
+    adjacency = sparse.csr_array(sparse.block_diag([graph.adjacency for graph in graphs], "csr"))
+    largest = max(graphs, key=lambda graph: graph.n_voxels)
+    degrees = np.concatenate([graph.full_degrees() for graph in graphs])
     return Graph(adjacency, largest.interior_degree, degrees)

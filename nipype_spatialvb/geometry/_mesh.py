@@ -14,26 +14,27 @@ from ._sheet import Sheet
 from ._space import Diffusion, Graph, Space
 
 _MOST_EXCHANGED = 0.9
-"""Of a vertex's value in one step of diffusion, however crowded the mesh is there."""
-_LEAK = 1.001
-"""A closed surface has no border at which a prior could hold an image to zero."""
+"""The largest share of a vertex's value that one step of diffusion may move to its neighbours."""
+_DEGREE_INFLATION = 1.001
+"""A factor on the degrees, since a closed surface has no border to hold a prior's image to zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh(Space):
-    """Its voxels are the vertices in the `mask`, in the sheet's `order` and not in the file's."""
+    """The analysed vertices of one surface, in the sheet's `order` and not in the file's."""
 
     noun = "vertex"
 
     sheet: Sheet
+    """The whole surface, of V vertices."""
     mask: Array
-    """[V] flags."""
+    """A boolean array that is true at the analysed vertices, [V]."""
     structure: str = ""
-    """As in CIFTI, less its prefix: ``CORTEX_LEFT``. Empty if it is not known."""
+    """CIFTI's name for it without the prefix, such as ``CORTEX_LEFT``; empty if unknown."""
 
     @cached_property
     def vertices(self) -> Array:
-        """The number of each voxel in the file."""
+        """Each voxel's vertex number in the file, [N]."""
         return np.asarray(self.sheet.order[self.mask[self.sheet.order]])
 
     @property
@@ -59,11 +60,18 @@ class Mesh(Space):
         return int(distances.argmin())
 
     def graph(self) -> Graph:
-        degrees = _LEAK * self.sheet.degrees[self.vertices]
-        return Graph(self._within(self.sheet.weights), 4, np.maximum(degrees, _LEAK - 1))
+        degrees = _DEGREE_INFLATION * self.sheet.degrees[self.vertices]
+        return Graph(
+            self._restrict_to_mask(self.sheet.weights),
+            4,
+            np.maximum(degrees, _DEGREE_INFLATION - 1),
+        )
 
     def diffusion(self, total_rate: float) -> Diffusion:
-        """Rates follow the edges' lengths, and are the given ones at the median vertex."""
+        """Return one step of smoothing, whose rates follow the sheet's edge weights.
+
+        They are scaled to add up to `total_rate` at the median vertex.
+        """
         rates = self.sheet.weights.tocoo(copy=True)
         totals = self.sheet.weights.sum(axis=1)
         factor = 2 * total_rate / np.median(self.sheet.degrees)
@@ -74,7 +82,7 @@ class Mesh(Space):
         variance = np.median(np.bincount(rates.row, rates.data * squares, len(points))) / 2
         whole, points = Graph(rates.tocsr(), 4), points / np.sqrt(variance / 2)
         return Diffusion(
-            Graph(self._within(whole.adjacency), 4),
+            Graph(self._restrict_to_mask(whole.adjacency), 4),
             np.full(2, total_rate / 2),
             points[self.vertices].T,
             2 * total_rate / variance,
@@ -98,7 +106,7 @@ class Mesh(Space):
         )
 
     def image(self, values: Array, dtype: type = np.float32) -> Any:
-        """GIFTI holds measurements only as float32."""
+        """Turn maps into a GIFTI image. It is float32 whatever `dtype`, as GIFTI requires."""
         from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
 
         rows = self.to_file_order(np.atleast_2d(values).astype(np.float32))
@@ -115,20 +123,25 @@ class Mesh(Space):
     # For reading and writing files, and for pictures.
 
     def to_values(self, data: Array) -> Array:
-        """[..., V] as in the file, to [..., N]."""
+        """Take the analysed vertices from data in the file's order: [..., V] to [..., N]."""
         return data.take(self.vertices, axis=-1)
 
     def to_file_order(self, values: Array, fill: float = 0) -> Array:
-        """[..., N] to [..., V]."""
+        """Put maps in the file's order, with `fill` outside the mask: [..., N] to [..., V]."""
         data = np.full(values.shape[:-1] + self.mask.shape, fill, values.dtype)
         data[..., self.vertices] = values
         return data
 
-    def _within(self, matrix: sparse.csr_array) -> sparse.csr_array:
+    def _restrict_to_mask(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """Take the rows and columns of the analysed vertices: [V, V] to [N, N]."""
         return sparse.csr_array(matrix[self.vertices][:, self.vertices].sorted_indices())
 
     def _unmasked_spreads(self, whole: Graph, points: Array, steps: Sequence[int]) -> Array:
-        """Folds shorten straight distances too, but take no room away."""
+        """Compute `Diffusion.unbounded_spreads`, [steps, N], by diffusing on the `whole` sheet.
+
+        Folds shorten straight distances as a mask does, but take no neighbours away. So the spread
+        that the folded sheet allows is the reference, and not that of a plane.
+        """
         step = sparse.eye_array(len(points)) - whole.laplacian()
         moments, spreads = np.column_stack([points, np.square(points).sum(axis=1)]), []
         for more in np.diff(steps, prepend=0):

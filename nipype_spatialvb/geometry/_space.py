@@ -1,4 +1,4 @@
-"""What every kind of space can tell about its voxels."""
+"""`Space`, the interface that volumes and surfaces share, and the graphs that it gives."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -18,24 +18,28 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    """The weighted graph that joins each of N voxels to its neighbours."""
+
     adjacency: sparse.csr_array
-    """[N, N] and symmetric: the weight of the edge between two voxels, or 0 if there is none."""
+    """The weight of the edge between two voxels, or 0 if there is none; [N, N] and symmetric."""
     interior_degree: int
-    """Neighbours of a voxel away from the boundary: 4 in a slice, 6 in a volume."""
+    """The number of neighbours of a voxel away from the boundary: 4 in a slice, 6 in a volume."""
     degrees: Array | None = None
-    """If they differ: each voxel's sum of weights, with those to voxels that are not analysed."""
+    """The `full_degrees`, [N], or None if they all equal `interior_degree`."""
 
     def full_degrees(self) -> Array:
+        """Return each voxel's sum of weights, [N], counting edges to unanalysed voxels too."""
         if self.degrees is None:
             return np.full(self.n_voxels, float(self.interior_degree))
         return self.degrees
 
     @property
     def n_voxels(self) -> int:
+        """The number of voxels, N."""
         return int(self.adjacency.shape[0])
 
     def laplacian(self) -> sparse.csr_array:
-        """Degrees less edge weights: the Laplacian with a free boundary."""
+        """Return the Laplacian with a free boundary, [N, N]: row sums less the edge weights."""
         return sparse.csr_array(sparse.diags_array(self.adjacency.sum(axis=1)) - self.adjacency)
 
 
@@ -43,97 +47,111 @@ class Diffusion(NamedTuple):
     """One step of a smoothing that stays within a space, and is equally wide in all directions."""
 
     graph: Graph
-    """Its weights are the shares of their values that two neighbours exchange."""
+    """The neighbours, with the share of their values that two of them exchange as the weight."""
     rates: Array
-    """That share, for each direction in which the space extends."""
+    """That share for each direction in which the space extends, [directions]."""
     coordinates: Array
-    """[directions, N], in units in which a step spreads a point to a variance of 2."""
+    """The voxels' positions, [directions, N], in units in which a step adds a variance of 2."""
     inverse_squares: float | Array
-    """One over the squared distance in mm between neighbours, summed over the directions."""
+    """The sum over directions of 1 / (mm between neighbours)^2; [N] if it varies by voxel."""
     curved_spreads: Callable[[Sequence[int]], Array] | None = None
-    """Gives `unbounded_spreads`, if the space is not flat."""
+    """The function that computes `unbounded_spreads`, if the space is not flat."""
 
     def unbounded_spreads(self, steps: Sequence[int]) -> Array:
-        """[steps, N]: the total variance to which they would spread a point without a mask."""
+        """Return how far each number of `steps` would spread a point if there were no mask.
+
+        The result is [steps, N]: the variance summed over directions, in the units of
+        `coordinates`.
+        """
         if self.curved_spreads:
             return self.curved_spreads(steps)
         return np.outer(steps, np.full(self.graph.n_voxels, 2 * len(self.coordinates)))
 
 
 class Space(ABC):
-    """N voxels in a fixed order. A map is an array whose last axis runs over them."""
+    """The N analysed voxels in a fixed order, with their positions and neighbours.
+
+    A map is an array whose last axis runs over them. The code says "voxel" for a vertex too.
+    """
 
     noun = "voxel"
-    """What users call one."""
+    """What messages and pages call one voxel of this kind of space."""
 
     @property
     @abstractmethod
-    def n_voxels(self) -> int: ...
+    def n_voxels(self) -> int:
+        """The number of analysed voxels, N."""
 
     @abstractmethod
     def positions(self) -> Array:
-        """Each voxel's x, y and z in mm, [N, 3]."""
+        """Return each voxel's x, y and z in mm, [N, 3]."""
 
     @abstractmethod
     def extents(self) -> Array:
-        """The room that each voxel takes up, [N]; in cubic mm, or on a surface in square mm."""
+        """Return each voxel's volume in cubic mm or, on a surface, its area in square mm, [N]."""
 
     @abstractmethod
     def describe_voxels(self) -> str:
-        """Their size, for a methods paragraph."""
+        """Word the size of the voxels, for a methods paragraph."""
 
     @abstractmethod
     def voxel_at(self, point: Sequence[float]) -> int:
-        """The voxel that holds a point in mm. Raises InputError if there is none."""
+        """Return the number of the voxel at `point`, in mm. Raise `InputError` if there is none."""
 
     @abstractmethod
     def graph(self) -> Graph:
-        """The nearest neighbours, joined by edges of weight 1 on a grid, and about 1 on a mesh."""
+        """Return the graph of nearest neighbours. Weights are 1 on a grid, about 1 on a mesh."""
 
     @abstractmethod
     def diffusion(self, total_rate: float) -> Diffusion:
-        """With rates that add up to `total_rate` over the directions."""
+        """Return one step of smoothing, whose rates add up to `total_rate` over the directions."""
 
     @abstractmethod
     def select(self, voxels: Array) -> "Space":
-        """The space of some voxels, given as flags [N] or as rising numbers."""
+        """Return the space of some `voxels`, given as a boolean mask [N] or as rising numbers."""
 
     @abstractmethod
     def whole(self) -> "Space":
-        """The space of all voxels that the images have, whether they are analysed or not."""
+        """Return the space of all voxels that the images have, whether analysed or not."""
 
     @abstractmethod
     def matches(self, other: "Space") -> bool:
-        """Whether it has the same voxels in the same places."""
+        """Tell whether `other` has the same voxels in the same places."""
 
     @abstractmethod
     def image(self, values: Array, dtype: type = np.float32) -> Any:
-        """A map [N], or several [maps, N], as a nibabel image that is 0 at all other voxels."""
+        """Turn a map [N], or several [maps, N], into a nibabel image that is 0 elsewhere."""
 
     def structures(self) -> Array:
-        """Each voxel's structure, as in ``CORTEX_LEFT``; empty text in a volume."""
+        """Return each voxel's structure, such as ``CORTEX_LEFT``, [N]; empty text in a volume."""
         return np.full(self.n_voxels, "")
 
     def vertex_numbers(self) -> Array:
-        """Each one's number on its surface, or -1 if it is in a volume."""
+        """Return each voxel's vertex number on its surface, [N], or -1 if it is in a volume."""
         return np.full(self.n_voxels, -1)
 
     def distances_from(self, point: Sequence[float]) -> Array:
-        """In mm, in a straight line."""
+        """Return each voxel's straight-line distance from `point`, in mm, [N]."""
         return np.asarray(np.linalg.norm(self.positions() - point, axis=1))
 
     def connected_sets(self) -> Array:
-        """A number for each voxel, shared by those that a chain of neighbours joins."""
+        """Label the connected components of the graph, and return each voxel's label, [N]."""
         return np.asarray(connected_components(self.graph().adjacency, directed=False)[1])
 
     def scattered_groups(self, count: int) -> Array:
-        """Each voxel's group, of at most `count`, with a group's voxels far apart."""
+        """Split the voxels into at most `count` groups whose members lie far apart.
+
+        The result is each voxel's group, [N].
+        """
         from scipy.spatial import KDTree
 
         return np.asarray(np.argsort(KDTree(self.positions(), leafsize=1).indices) % count)
 
     def straight_lines(self) -> list[tuple[float, Array]]:
-        """For each axis, if there are any: its step in mm, and all rows of 3 voxels, [3, n]."""
+        """List the triples of consecutive voxels along each axis; a surface has no axes.
+
+        Each axis gives its step in mm, and the numbers of the voxels, [3, triples].
+        """
         return []
 
     @property

@@ -18,20 +18,24 @@ _AXES = np.eye(3, dtype=int)
 
 @dataclass(frozen=True, eq=False)
 class Volume(Space):
-    """A 3-D mask and its affine. Voxels are ordered as in a NIfTI file, x fastest."""
+    """The voxels within a 3-D mask, ordered as in a NIfTI file, x fastest."""
 
     mask: Array
+    """A boolean array that is true at the analysed voxels, [x, y, z]."""
     affine: Array
+    """The map from grid indices to mm, [4, 4]."""
     xform_code: int = 2
     """NIfTI's name for the world coordinates: 1 scanner, 2 aligned, 3 Talairach, 4 MNI."""
     qform: Array | None = None
     """The input header's other affine, which may differ. It only goes into the maps' headers."""
     qform_code: int = 0
+    """NIfTI's name for the coordinates of `qform`."""
     has_sform: bool = True
+    """Whether the input had an sform. If not, maps get none either, where the qform suffices."""
 
     @classmethod
     def centred(cls, mask: Array, voxel_size: float) -> "Volume":
-        """Of cubic voxels, with the origin in the middle of the grid."""
+        """Build a volume of cubic voxels, `voxel_size` mm wide, with the origin in its middle."""
         affine = np.diag([voxel_size] * 3 + [1.0])
         affine[:3, 3] = -voxel_size * (np.array(mask.shape) - 1) / 2
         return cls(mask, affine)
@@ -59,7 +63,7 @@ class Volume(Space):
         return int(found[0])
 
     def graph(self, weights: Array | float = 1.0) -> Graph:
-        """Joins voxels that share a face.
+        """Return the graph that joins voxels which share a face.
 
         `weights` may differ by axis, [3, 1], and by the voxel at an edge's lower end, [3, N].
         """
@@ -127,23 +131,29 @@ class Volume(Space):
 
     @property
     def voxel_size(self) -> Array:
-        """In mm; 1 where a header gives none."""
+        """The voxels' length along each axis in mm, [3]; 1 where the header gives none."""
         sizes = np.linalg.norm(self.affine[:3, :3], axis=0)
         return np.where(sizes > 0, sizes, 1.0)
 
     def slices(self) -> dict[int, Array]:
-        """The voxels of each slice that has any, by its number along the third axis."""
+        """Return the numbers of the voxels in each non-empty slice, by its third index."""
         levels = self.indices()[:, 2]
         return {level: np.flatnonzero(levels == level) for level in np.unique(levels).tolist()}
 
     def axis_neighbours(self) -> list[Array]:
-        """The voxel after each voxel along each axis, and that before: [3, N], -1 for none."""
+        """Return each voxel's next and previous voxel on each axis: two [3, N], -1 for none."""
         return np.split(self._neighbours_at(np.vstack([_AXES, -_AXES])), 2)
 
     def surroundings(self, within_slices: bool) -> tuple[Array, int]:
-        """All that touch each voxel, if only at a corner, and the number of axes that they span.
+        """Find the voxels that touch each voxel, if only at a corner.
 
-        The first is [N, 27], or [N, 9] within slices. It holds the voxel itself, and -1 for none.
+        Returns
+        -------
+        neighbours
+            Their numbers, with the voxel's own and with -1 for none: [N, 27], or [N, 9] if
+            `within_slices`.
+        n_axes
+            The number of axes along which any voxel has such a neighbour, and at least 1.
         """
         steps = np.array(list(product((-1, 0, 1), repeat=3)))[:, ::-1]
         steps = steps[steps[:, 2] == 0] if within_slices else steps
@@ -151,7 +161,7 @@ class Volume(Space):
         return neighbours, max(int(steps[(neighbours >= 0).any(axis=0)].any(axis=0).sum()), 1)
 
     def scattered_groups(self, count: int) -> Array:
-        """The groups are lattices."""
+        """Split the voxels into at most `count` interleaved lattices; return each voxel's, [N]."""
         indices = self.indices()
         extents, strides = np.ptp(indices, axis=0) + 1, np.ones(3, int)
         while True:
@@ -162,39 +172,44 @@ class Volume(Space):
             strides[np.where(growing, strides, count + 1).argmin()] += 1
 
     def nearest_centre(self, point: Sequence[float] | Array) -> Array:
-        """The centre of the grid's nearest voxel in mm. Rounding error does not decide a tie."""
+        """Snap `point`, in mm, to the nearest voxel centre. Rounding error decides no tie."""
         return self._to_mm(np.rint(np.round(self._from_mm(point), 6)))
 
     # For reading and writing images, and for pictures.
 
     def indices(self) -> Array:
-        """Grid position of each voxel, [N, 3]."""
+        """Return each voxel's indices i, j and k on the grid, [N, 3]."""
         return self._indices.copy(order="K")
 
     @cached_property
     def _indices(self) -> Array:
-        """A subcortical structure is a speck in a large grid, which is slow to search."""
+        """The `indices`, cached because a large grid is slow to search for a small structure."""
         places = np.flatnonzero(self.mask.T)
         return np.array(np.unravel_index(places, self.mask.T.shape)).T[:, ::-1]
 
     def to_values(self, volume: Array) -> Array:
-        """[x, y, z, ...] to [..., N]."""
+        """Take the analysed voxels from an array on the grid: [x, y, z, ...] to [..., N]."""
         return np.asarray(volume.T[..., self.mask.T])
 
     def to_volume(self, values: Array, fill: float = 0) -> Array:
-        """[..., N] to [x, y, z, ...]."""
+        """Put maps on the grid, with `fill` outside the mask: [..., N] to [x, y, z, ...]."""
         volume = np.full(values.shape[:-1] + self.mask.T.shape, fill, dtype=values.dtype)
         volume[..., self.mask.T] = values
         return volume.T
 
     def _to_mm(self, indices: Array) -> Array:
+        """Convert grid indices to world coordinates, both [..., 3]."""
         return np.asarray(indices @ self.affine[:3, :3].T + self.affine[:3, 3])
 
     def _from_mm(self, point: Sequence[float] | Array) -> Array:
+        """Convert one point in world coordinates to fractional grid indices, [3]."""
         return np.asarray(np.linalg.pinv(self.affine) @ [*point, 1])[:3]
 
     def _neighbours_at(self, steps: Array) -> Array:
-        """[steps, N]: the voxel that lies each step away, of up to one place per axis, or -1."""
+        """Return the number of the voxel at each offset from each voxel, [steps, N], or -1.
+
+        `steps` holds the offsets, [steps, 3], each -1, 0 or 1 along an axis.
+        """
         indices = self.indices()
         indices = indices - indices.min(axis=0)
         number = np.full(indices.max(axis=0) + 2, -1, dtype=np.int32)
