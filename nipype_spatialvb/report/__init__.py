@@ -1,4 +1,4 @@
-"""The HTML pages, and their pictures."""
+"""The self-contained HTML pages that show results, and the pictures in them."""
 
 from ._demo import Column, draw_comparison, with_comparison
 from ._evidence import render_anova, render_bases, render_comparison

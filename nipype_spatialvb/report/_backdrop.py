@@ -1,4 +1,4 @@
-"""The grey image under the maps."""
+"""The grey image that the report draws under the maps of a volume."""
 
 from math import ceil, sqrt
 
@@ -7,7 +7,7 @@ from nibabel import affines
 
 from ..geometry import Anatomy, Space
 from ..records import Array
-from ._grid import Grid, upright
+from ._grid import DisplayGrid, upright
 from ._pictures import grey_picture
 
 _MAX_SAMPLES = 5_000_000
@@ -17,24 +17,33 @@ _MIN_COVERED_SHARE = 0.5
 
 
 class Backdrop:
-    """The mean image or an anatomy, with `zoom` samples along each axis of a voxel."""
+    """The anatomy resampled to a `DisplayGrid` or, without one, the grid's mean image, in grey.
 
-    def __init__(self, grid: Grid, anatomy: Anatomy | None, name: str = "the mean image") -> None:
+    `name` is what captions call the mean image. `zoom`, [3], is the number of samples per voxel
+    along each axis, which exceeds 1 for a finer anatomy.
+    """
+
+    def __init__(
+        self, grid: DisplayGrid, anatomy: Anatomy | None, name: str = "the mean image"
+    ) -> None:
         self.name = "the anatomy" if anatomy else name
-        self.zoom = _zoom(grid, anatomy) if anatomy else np.ones(3, dtype=int)
-        values = _resampled(grid, anatomy, self.zoom) if anatomy else grid.mean_image
+        self.zoom = _choose_zoom(grid, anatomy) if anatomy else np.ones(3, dtype=int)
+        values = _resample_anatomy(grid, anatomy, self.zoom) if anatomy else grid.mean_image
         self._volume = _as_grey(values)
         self._lossy = values.size > _MAX_LOSSLESS
 
-    def slice(self, axis: int, level: int) -> str:
-        """Through the middle of the voxels, which may lie between two samples."""
+    def slice_picture(self, axis: int, level: int) -> str:
+        """Draw the slice at index `level` along `axis`, as a data URI.
+
+        It goes through the middle of the voxels, which may lie between two samples.
+        """
         zoom = self.zoom[axis]
         middle = [level * zoom + (zoom - 1) // 2, level * zoom + zoom // 2]
         plane = self._volume.take(middle, axis).mean(axis=axis).astype(np.uint8)
         return grey_picture(upright(plane), self._lossy)
 
-    def sheet(self) -> str:
-        """The planes of the first axis as tiles, row by row."""
+    def sprite_sheet(self) -> str:
+        """Tile all planes of the first axis, row by row, into one picture for the viewer."""
         count, height, width = self._volume.shape
         columns = min(count, ceil(sqrt(count * height / width)))
         tiles = np.pad(self._volume, ((0, -count % columns), (0, 0), (0, 0)))
@@ -43,6 +52,7 @@ class Backdrop:
 
 
 def anatomy_warnings(space: Space, anatomy: Anatomy | None) -> list[str]:
+    """Return a warning if the anatomy covers no more than half of the mask, and else none."""
     if anatomy is None or (share := anatomy.covered_share(space)) > _MIN_COVERED_SHARE:
         return []
     return [
@@ -51,7 +61,8 @@ def anatomy_warnings(space: Space, anatomy: Anatomy | None) -> list[str]:
     ]
 
 
-def _zoom(grid: Grid, anatomy: Anatomy) -> Array:
+def _choose_zoom(grid: DisplayGrid, anatomy: Anatomy) -> Array:
+    """Choose the samples per voxel, [3], to match the anatomy's detail within `_MAX_SAMPLES`."""
     finest = affines.voxel_sizes(anatomy.affine).min()
     zoom = np.clip(np.rint(grid.voxel_size / finest), 1, 16).astype(int)
     zoom[np.equal(grid.numbers.shape, 1)] = 1
@@ -60,7 +71,8 @@ def _zoom(grid: Grid, anatomy: Anatomy) -> Array:
     return np.asarray(zoom)
 
 
-def _resampled(grid: Grid, anatomy: Anatomy, zoom: Array) -> Array:
+def _resample_anatomy(grid: DisplayGrid, anatomy: Anatomy, zoom: Array) -> Array:
+    """Interpolate the anatomy linearly at `zoom` samples per voxel of `grid`."""
     from scipy.ndimage import affine_transform
 
     to_grid = affines.from_matvec(np.diag(1 / zoom), 0.5 / zoom - 0.5)
@@ -75,7 +87,7 @@ def _resampled(grid: Grid, anatomy: Anatomy, zoom: Array) -> Array:
 
 
 def _as_grey(values: Array) -> Array:
-    """White is kept for the few brightest voxels, so that colours stand out."""
+    """Scale intensities to 8-bit greys. Few voxels come near white, so that colours stand out."""
     sample = values.ravel()[:: 1 + values.size // 200_000]
     low, high = np.percentile(sample[sample != 0], [0.5, 99.5]) if sample.any() else (0, 0)
     low = min(low, 0)

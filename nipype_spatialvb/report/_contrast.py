@@ -1,4 +1,4 @@
-"""What the report shows of one contrast."""
+"""The tables and pictures that a fit's or a group's report shows for one contrast."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,10 +11,10 @@ from ..inference import Peak
 from ..records import Array
 from . import _colours
 from ._colours import ColourScale
-from ._digits import format_effect, format_probability
 from ._painters import Painter, Picture
 from ._plot import Line, Plot, plot
 from ._regions import BYTES_OF_ROW, regions_section
+from ._rounding import format_effect, format_probability
 from ._viewer import ViewerData
 
 _MAX_WEIGHT_ROWS, _MAX_TERMS, _MAX_REGION_ROWS = 12, 24, 400
@@ -22,26 +22,32 @@ _SLICES, _MARKED_CLUSTERS = 12, 6
 _MAX_PICTURE_BYTES = 4_500_000
 
 
-class Row(NamedTuple):
-    """Of a table of clusters."""
+class PeakRow(NamedTuple):
+    """One row of a table of clusters: a peak, where it is, and its values as text."""
 
     peak: Peak
     voxel: int
+    """The peak's index into a map."""
     place: list[int]
+    """Where the viewer's cursor goes when the row is clicked."""
     position: str
+    """Its x, y and z in mm."""
     site: str
+    """Its structure and vertex, in brackets; empty in a volume."""
     probability: str
     effect: str
 
 
-class Table(NamedTuple):
-    rows: list[Row]
+class PeakTable(NamedTuple):
+    """A table of the first peaks of a contrast's clusters."""
+
+    rows: list[PeakRow]
     n_peaks: int
-    """With those that are left out."""
+    """The number of all peaks, including those that have no row."""
 
     @property
     def strongest(self) -> list[int]:
-        """The peak voxels of the first clusters."""
+        """The voxels of the first clusters' main peaks, which the pictures mark."""
         return [row.voxel for row in self.rows if row.peak.peak == 1][:_MARKED_CLUSTERS]
 
 
@@ -49,15 +55,25 @@ def contrast_section(
     result: ContrastResult,
     columns: Sequence[str],
     units: str,
-    slicer: Painter,
+    painter: Painter,
     viewer: ViewerData,
     n_peaks: int,
 ) -> dict[str, Any]:
-    """With `n_peaks` in each table. Also adds the contrast to `viewer`.
+    """Gather what contrast.html.jinja shows of one contrast, and add the contrast to `viewer`.
 
-    Of a contrast's several rows, each voxel shows its largest.
+    Of a contrast with several rows, each voxel shows the row with the largest effect. Once the
+    page's pictures have used up their bytes, a contrast gets none.
+
+    Parameters
+    ----------
+    columns
+        The names of the design's columns, which the contrast's weights refer to.
+    units
+        The units of the effects.
+    n_peaks
+        The most rows in each table of clusters.
     """
-    ppm, findings, grid = result.ppm, result.findings, slicer.grid
+    ppm, findings, grid = result.ppm, result.findings, painter.grid
     largest = np.abs(ppm.effect).argmax(axis=0)
     effect, variance = (
         np.take_along_axis(rows, largest[None], axis=0)[0] for rows in (ppm.effect, ppm.variance)
@@ -65,15 +81,16 @@ def contrast_section(
     sd, passed = np.sqrt(variance), result.thresholded > 0
     found = findings.found if findings else np.zeros_like(passed)
 
-    def table(peaks: list[Peak], members: Array) -> Table:
-        voxels, rows = grid.locate(peaks[:n_peaks], np.flatnonzero(members)), []
+    def table(peaks: list[Peak], members: Array) -> PeakTable:
+        """Tabulate the first `peaks` of the clusters that the mask `members`, [N], holds."""
+        voxels, rows = grid.locate_peaks(peaks[:n_peaks], np.flatnonzero(members)), []
         for peak, voxel in zip(peaks, voxels, strict=False):
             text = format_effect(effect[voxel], sd[voxel])
             text += f" (row {largest[voxel] + 1})" if len(ppm.effect) > 1 else ""
             place, probability = grid.places[voxel].tolist(), format_probability(peak.probability)
-            where = grid.describe(voxel), grid.site(voxel)
-            rows.append(Row(peak, voxel, place, *where, probability, text))
-        return Table(rows, len(peaks))
+            where = grid.format_position(voxel), grid.format_site(voxel)
+            rows.append(PeakRow(peak, voxel, place, *where, probability, text))
+        return PeakTable(rows, len(peaks))
 
     uncorrected = table(result.peaks, passed)
     leading = table(result.finding_peaks, found) if findings else uncorrected
@@ -103,35 +120,41 @@ def contrast_section(
         start = leading.rows[0].voxel if leading.rows else grid.middle_voxel()
     viewer.add(effect, sd, largest, ppm.probability, passed, found, scales, start)
 
-    has_room = slicer.n_bytes < _MAX_PICTURE_BYTES
-    regions = regions_section(result, _MAX_REGION_ROWS if has_room else 1)
-    slicer.n_bytes += BYTES_OF_ROW * len(regions["rows"]) if regions else 0
+    is_within_budget = painter.n_bytes < _MAX_PICTURE_BYTES
+    regions = regions_section(result, _MAX_REGION_ROWS if is_within_budget else 1)
+    painter.n_bytes += BYTES_OF_ROW * len(regions["rows"]) if regions else 0
     summary = result.summary()
     return summary | {
-        "terms": [_terms(row, columns) for row in result.contrast.weights[:_MAX_WEIGHT_ROWS]],
+        "terms": [
+            _format_weights(row, columns) for row in result.contrast.weights[:_MAX_WEIGHT_ROWS]
+        ],
         "finding_terms": finding_terms(summary) if findings else None,
         "leading": leading,
         "uncorrected": uncorrected,
         "strongest": leading.strongest,
         "regions": regions,
         "scales": scales,
-        "t_pictures": _t_pictures(result, slicer) if has_room else None,
+        "t_pictures": _t_pictures(result, painter) if is_within_budget else None,
         "mosaics": {
-            name: slicer.mosaic(values, scale, _SLICES, marked)
+            name: painter.mosaic(values, scale, _SLICES, marked)
             for name, (values, scale, marked) in layers.items()
-            if has_room and (name != "findings" or found.any())
+            if is_within_budget and (name != "findings" or found.any())
         },
     }
 
 
-def _t_pictures(result: ContrastResult, slicer: Painter) -> tuple[Picture | None, Plot] | None:
-    """As in figures 4b and 5a of Oikonomou and Blekas."""
+def _t_pictures(result: ContrastResult, painter: Painter) -> tuple[Picture | None, Plot] | None:
+    """Draw the thresholded t map, and plot its size against the threshold.
+
+    These follow figures 4b and 5a of Oikonomou and Blekas. The result is None if there is no t map,
+    and the picture is None if no voxel passes.
+    """
     if result.t is None:
         return None
     t, threshold, mosaic = result.t.max(axis=0), result.t_threshold, None
     if (above := t > threshold).any():
         scale = ColourScale(_colours.PROBABILITY, threshold, np.ceil(t.max()), "t")
-        mosaic = slicer.overview(np.where(above, t, np.nan), scale, _SLICES)
+        mosaic = painter.overview(np.where(above, t, np.nan), scale, _SLICES)
     levels = np.linspace(0, max(min(t.max(), 6), 2 * threshold, 2), 100)
     counts = len(t) - np.searchsorted(np.sort(t), levels, "right")
     return mosaic, plot(
@@ -139,7 +162,8 @@ def _t_pictures(result: ContrastResult, slicer: Painter) -> tuple[Picture | None
     )
 
 
-def _terms(weights: Array, names: Sequence[str]) -> str:
+def _format_weights(weights: Array, names: Sequence[str]) -> str:
+    """Write one row of a contrast as its non-zero `weights` times the columns' `names`."""
     terms = [f"{weights[k]:+.3g} \u00d7 {names[k]}" for k in np.flatnonzero(weights).tolist()]
     more = [f"and {len(terms) - _MAX_TERMS} more"] if len(terms) > _MAX_TERMS else []
     return "  ".join(terms[:_MAX_TERMS] + more)

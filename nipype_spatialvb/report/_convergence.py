@@ -6,18 +6,19 @@ from ..records import Array, Fit, Sampling
 from ._plot import COLOURS, GREY, Line, Plot, plot
 
 MAX_TRACES = 8
-"""Of regressors, and of chains."""
+"""The most regressors, and the most chains, whose traces are drawn."""
 _MAX_POINTS = 300
 
 
 def convergence_plots(fit: Fit) -> list[Plot]:
+    """Plot a sampler's traces, or else each iteration's largest change and any free energy."""
     if fit.sampling:
-        return [_traces(fit.sampling)] if fit.sampling.traces else []
+        return [_trace_plot(fit.sampling)] if fit.sampling.traces else []
     record = fit.convergence
     if not record.changes:
         return []
     iterations = np.arange(1, len(record.changes) + 1)
-    lines = _dotted(iterations, np.nan_to_num(record.changes, nan=1e16).clip(1e-16, 1e16))
+    lines = _line_with_dots(iterations, np.nan_to_num(record.changes, nan=1e16).clip(1e-16, 1e16))
     if tolerance := fit.settings.get("tolerance"):
         ends = np.array([0.5, len(iterations) + 0.5])
         lines.append(Line(ends, np.full(2, tolerance), GREY, "tolerance", "dashed"))
@@ -25,16 +26,18 @@ def convergence_plots(fit: Fit) -> list[Plot]:
     if len(record.free_energies) > 1:
         gaps = np.abs(np.subtract(record.free_energies[:-1], record.free_energies[-1]))
         label = "distance from the final free energy (nats)"
-        lines = _dotted(iterations[: len(gaps)], np.maximum(gaps, 1e-6))
+        lines = _line_with_dots(iterations[: len(gaps)], np.maximum(gaps, 1e-6))
         plots.append(plot(lines, "iteration", label, log=True))
     return plots
 
 
-def _dotted(x: Array, y: Array) -> list[Line]:
+def _line_with_dots(x: Array, y: Array) -> list[Line]:
+    """Return a line through the points, and a dot at each."""
     return [Line(x, y), Line(x, y, style="dots")]
 
 
-def _traces(sampling: Sampling) -> Plot:
+def _trace_plot(sampling: Sampling) -> Plot:
+    """Plot each chain's spatial precisions by sweep, with a line at the end of the burn-in."""
     traces = np.array(sampling.traces)[:, :MAX_TRACES, :MAX_TRACES]
     sweeps = sampling.sweeps - sampling.trace_step * np.arange(len(traces))[::-1]
     shown = slice(None, None, 1 + len(traces) // _MAX_POINTS)

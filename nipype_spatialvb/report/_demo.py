@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from ..records import Array, BoldInfo
 from ._colours import N_SHADES, SIGNED, ColourScale
-from ._grid import Grid, upright
+from ._grid import DisplayGrid, upright
 from ._pictures import data_uri
 
 _PANEL_WIDTH, _GAP, _LEFT, _RIGHT, _TOP, _BOTTOM = 304, 20, 140, 130, 84, 150
@@ -23,18 +23,25 @@ _SECTION = """</header>
 
 
 class Column(NamedTuple):
+    """One column of the demo's picture: the true effects, or one estimate of them."""
+
     title: str
     subtitle: str
     effects: Array
-    """[conditions, N]."""
+    """The map of each condition, [conditions, N]."""
     errors: Sequence[str]
+    """The lines of text under the column: its errors or, for the truth, their captions."""
 
 
 def draw_comparison(
     bold: BoldInfo, conditions: Sequence[str], columns: Sequence[Column], footnote: str
 ) -> bytes:
-    """As PNG. The first column is the truth, and it alone decides the slices and the scale."""
-    grid, truth = Grid.of(bold), columns[0].effects
+    """Draw the `columns` side by side, with a row for each condition, and return a PNG file.
+
+    The first column is the truth. It alone decides the colour scale, and each row's axial slice:
+    the one with the largest sum of squared effects. `bold` gives the grid and the units.
+    """
+    grid, truth = DisplayGrid.of(bold), columns[0].effects
     limit = float(f"{np.abs(truth).max():.2g}")
     scale = ColourScale(SIGNED, -limit, limit, f"effect ({bold.data_units})")
     across, up = (grid.voxel_size * grid.numbers.shape)[:2]
@@ -67,30 +74,34 @@ def draw_comparison(
 
 
 def with_comparison(page: str, picture: bytes) -> str:
-    """A fit's report, with the picture as its first section in place of any earlier one."""
+    """Insert the PNG `picture` as the first section of a fit's report, replacing any earlier."""
     head, rest = page.split("</header>", 1)
     return head + _SECTION.format(data_uri(picture, "png")) + rest[rest.index("\n<main>") :]
 
 
 class _Canvas:
-    """Pillow's own font is used, so that the picture is the same on every machine."""
+    """A white image to draw on. It uses Pillow's font, and so is the same on every machine."""
 
     def __init__(self, width: int, height: int) -> None:
         self.image = Image.new("RGB", (width, height), "white")
 
     def write(self, x: int, y: int, text: str, size: int, anchor: str, ink: str = _INK) -> None:
+        """Draw `text` at a pixel. `anchor` is Pillow's code for its alignment, such as ``mm``."""
         ImageDraw.Draw(self.image).text((x, y), text, ink, ImageFont.load_default(size), anchor)
 
     def paste(self, pixels: Array, corner: tuple[int, int], size: tuple[int, int]) -> None:
+        """Draw `pixels`, enlarged to `size` without blurring, with their top left at `corner`."""
         self.image.paste(Image.fromarray(pixels).resize(size, Image.Resampling.NEAREST), corner)
 
     def as_png(self) -> bytes:
+        """Encode the image as a PNG file."""
         stream = io.BytesIO()
         self.image.save(stream, "png")
         return stream.getvalue()
 
 
 def _draw_bar(canvas: _Canvas, scale: ColourScale, left: int, top: int, bottom: int) -> None:
+    """Draw an upright colour bar, with its ticks and its label to the right."""
     canvas.paste(scale.colours[N_SHADES:0:-1, None], (left, top), (22, bottom - top))
     for y, tick in zip((bottom, (top + bottom) // 2, top), scale.ticks, strict=True):
         canvas.write(left + 30, y, tick, 20, "lm")

@@ -11,12 +11,15 @@ from ..records import Array, Design
 from ._colours import SIGNED, ColourScale
 
 _MAX_ROWS, _MAX_NUISANCE, _MAX_LABELS, _MAX_IN_TABLE = 600, 120, 24, 12
-_HEIGHT = ColourScale(SIGNED, -1, 1, "share of the column's peak")
-_CORRELATION = ColourScale(SIGNED, -1, 1, "correlation")
+_REGRESSOR_SCALE = ColourScale(SIGNED, -1, 1, "share of the column's peak")
+_CORRELATION_SCALE = ColourScale(SIGNED, -1, 1, "correlation")
 
 
 def design_section(design: Design) -> dict[str, Any]:
-    """The runs one below the other, in a panel of task regressors and one of the others."""
+    """Gather the picture of a fit's design: a panel of task regressors and one of nuisance.
+
+    The runs lie one below the other. ``edges`` has their borders, in percent of the height.
+    """
     nuisance = list(dict.fromkeys(name for run in design.runs for name in run.nuisance_names))
     shown = nuisance[:_MAX_NUISANCE]
     blocks = []
@@ -33,12 +36,16 @@ def design_section(design: Design) -> dict[str, Any]:
         "n_scans": int(ends[-1]),
         "step": step,
         "n_hidden": len(nuisance) - len(shown),
-        "scale": _HEIGHT,
+        "scale": _REGRESSOR_SCALE,
     }
 
 
 def correlation_section(design: Design, first_scans: tuple[int, ...]) -> dict[str, Any] | None:
-    """Between task regressors, once the nuisance regressors are removed from them."""
+    """Gather the correlations between the task regressors, with the nuisance removed from them.
+
+    They make a table or, if there are many, a picture. A single regressor gives None. `first_scans`
+    has the first scan of each run that the fit scored.
+    """
     names = design.regressors
     if len(names) == 1:
         return None
@@ -50,17 +57,23 @@ def correlation_section(design: Design, first_scans: tuple[int, ...]) -> dict[st
     first, second = np.triu_indices(len(names), 1)
     pair = np.nan_to_num(np.abs(values[first, second]), nan=-1).argmax()
     strongest = names[first[pair]], names[second[pair]], values[first[pair], second[pair]]
-    shades = _CORRELATION.shades(values)
-    section = {"scale": _CORRELATION, "strongest": None if np.isnan(strongest[2]) else strongest}
+    shades = _CORRELATION_SCALE.shades(values)
+    section = {
+        "scale": _CORRELATION_SCALE,
+        "strongest": None if np.isnan(strongest[2]) else strongest,
+    }
     if len(names) > _MAX_IN_TABLE:
-        return section | {"picture": _CORRELATION.picture(shades), "labels": _labels(names)}
-    cells = [list(map(_cell, *row)) for row in zip(values, shades, strict=True)]
+        return section | {
+            "picture": _CORRELATION_SCALE.picture(shades),
+            "labels": _column_labels(names),
+        }
+    cells = [list(map(_correlation_cell, *row)) for row in zip(values, shades, strict=True)]
     return section | {"table": list(zip(names, cells, strict=True))}
 
 
-def _cell(value: float, shade: int) -> tuple[str, str]:
-    """Text and style."""
-    style = f"background:#{_CORRELATION.colours[shade].tobytes().hex()}"
+def _correlation_cell(value: float, shade: int) -> tuple[str, str]:
+    """Return the text and the CSS style of one cell in the table of correlations."""
+    style = f"background:#{_CORRELATION_SCALE.colours[shade].tobytes().hex()}"
     text = "n/a" if np.isnan(value) else f"{value:z.2f}"
     return text, style + (";color:white" if abs(value) > 0.6 else "")
 
@@ -68,16 +81,22 @@ def _cell(value: float, shade: int) -> tuple[str, str]:
 def matrix_panel(
     title: str, names: Sequence[str], blocks: list[Array], step: int
 ) -> dict[str, Any]:
-    """Of every `step` scans the one furthest from zero is drawn, so that no spike is lost."""
+    """Draw a design matrix from `blocks` of its rows, with each column scaled to its peak.
+
+    A row of pixels stands for `step` scans. It shows their value that is furthest from zero, so
+    that no spike is lost.
+    """
     matrix = np.vstack(blocks)
     peaks = np.abs(matrix).max(axis=0)
     groups = np.pad(matrix, ((0, -len(matrix) % step), (0, 0))).reshape(-1, step, len(names))
     rows = np.take_along_axis(groups, np.abs(groups).argmax(axis=1)[:, None], axis=1)[:, 0]
-    picture = _HEIGHT.picture(_HEIGHT.shades(rows / np.where(peaks > 0, peaks, 1)))
-    return {"title": title, "picture": picture, "labels": _labels(names)}
+    picture = _REGRESSOR_SCALE.picture(
+        _REGRESSOR_SCALE.shades(rows / np.where(peaks > 0, peaks, 1))
+    )
+    return {"title": title, "picture": picture, "labels": _column_labels(names)}
 
 
-def _labels(names: Sequence[str]) -> list[tuple[float, str]]:
-    """As many as fit, each with its place in percent."""
+def _column_labels(names: Sequence[str]) -> list[tuple[float, str]]:
+    """Choose as many column `names` as fit, each with its place in percent of the width."""
     chosen = range(0, len(names), ceil(len(names) / _MAX_LABELS))
     return [(100 * (index + 0.5) / len(names), names[index]) for index in chosen]

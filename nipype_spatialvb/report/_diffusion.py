@@ -8,57 +8,66 @@ from ..estimators.diffusion import portrait_of
 from ..records import Array, StoredFit
 from ._colours import MAGNITUDE, SIGNED, SIGNED_OVERLAY, ColourScale
 from ._grid import upright
-from ._mosaic import SIDES, Slicer
+from ._mosaic import SIDES, VolumePainter
 from ._noise_maps import SLICES
 from ._painters import Painter, Picture
 from ._plot import Line, Plot, plot
 from ._words import structure_name
 
 _MODES_OF_SLICE, _MODES_OF_SURFACE, _MAX_KERNELS = 6, 3, 3
-_MODE = (-2, 2, "eigenmode, over its RMS", (True, True))
-"""Its colour scale, which a few nearly isolated voxels must not set."""
+_MODE_SCALE = (-2, 2, "eigenmode, over its RMS", (True, True))
+"""The fixed colour scale of eigenmodes, which a few nearly isolated voxels would otherwise set."""
 
 
 def diffusion_section(stored: StoredFit, painter: Painter) -> dict[str, Any] | None:
-    """None unless the fit has such a prior, on a graph with edges."""
+    """Gather what diffusion.html.jinja shows of a diffusion prior's graph.
+
+    The result is None unless the fit has such a prior, on a graph with edges.
+    """
     fit, space = stored.fit, stored.bold.space
     if fit.method != "diffusion" or fit.settings["prior"] == "shrinkage":
         return None
     is_geodesic = fit.settings["prior"] == "geodesic"
     voxels = map(space.voxel_at, fit.settings.get("kernel_points", ())[:_MAX_KERNELS])
-    kernels = [_kernel(fit.maps["kernel"][n], voxel, painter) for n, voxel in enumerate(voxels)]
+    kernels = [
+        _kernel_picture(fit.maps["kernel"][n], voxel, painter) for n, voxel in enumerate(voxels)
+    ]
     if is_geodesic and "leastsquares" not in fit.maps:
         return {"has_graph": False, "kernels": kernels}
     part = _most_active_part(stored, painter)
-    count = _MODES_OF_SLICE if isinstance(painter, Slicer) else _MODES_OF_SURFACE
-    if not (portrait := portrait_of(fit, space, part, count)):
+    count = _MODES_OF_SLICE if isinstance(painter, VolumePainter) else _MODES_OF_SURFACE
+    if not (graph := portrait_of(fit, space, part, count)):
         return None
     scale = ColourScale(MAGNITUDE, 0, 1, "weight, over that of a Euclidean edge")
     section = {
         "has_graph": True,
         "kernels": kernels,
-        "weights": painter.mosaic(portrait.edge_weights, scale, SLICES) if is_geodesic else None,
-        "dispersion": portrait.dispersion,
-        "spectra": _spectra(
-            portrait.ranks, portrait.values, portrait.dispersion, fit.settings.get("eigenmodes")
+        "weights": painter.mosaic(graph.edge_weights, scale, SLICES) if is_geodesic else None,
+        "dispersion": graph.dispersion,
+        "spectra": _spectrum_plots(
+            graph.ranks, graph.values, graph.dispersion, fit.settings.get("eigenmodes")
         ),
-        "mode_values": portrait.mode_values.tolist(),
+        "mode_values": graph.mode_values.tolist(),
     }
-    if isinstance(painter, Slicer):
-        return section | _modes_of_slice(portrait.modes, part, painter)
-    scale = ColourScale(SIGNED_OVERLAY, *_MODE)
+    if isinstance(painter, VolumePainter):
+        return section | _modes_of_slice(graph.modes, part, painter)
+    scale = ColourScale(SIGNED_OVERLAY, *_MODE_SCALE)
     return section | {
-        "modes": [painter.mosaic(mode, scale, SLICES) for mode in portrait.modes],
+        "modes": [painter.mosaic(mode, scale, SLICES) for mode in graph.modes],
         "part": f"the {structure_name(str(space.structures()[part[0]])) or 'surface'}",
     }
 
 
 def _most_active_part(stored: StoredFit, painter: Painter) -> Array:
-    """A slice or a structure, since the modes of a whole brain would take longer than the fit."""
+    """Return the voxels of the slice or structure with the largest sum of squared effects.
+
+    Only parts over half the size of the largest count. Eigenmodes are drawn for this part alone,
+    since those of a whole brain would take longer than the fit.
+    """
     space = stored.bold.space
     if stored.fit.settings["slicewise"]:
         labels = space.grid("--slicewise").indices()[:, 2]
-    elif isinstance(painter, Slicer):
+    elif isinstance(painter, VolumePainter):
         labels = painter.grid.places[:, painter.grid.axis]
     else:
         labels = space.structures()
@@ -68,14 +77,21 @@ def _most_active_part(stored: StoredFit, painter: Painter) -> Array:
     return np.flatnonzero(labels == np.where(2 * sizes > sizes.max(), energies, -1).argmax())
 
 
-def _kernel(values: Array, voxel: int, painter: Painter) -> tuple[str, Picture]:
+def _kernel_picture(values: Array, voxel: int, painter: Painter) -> tuple[str, Picture]:
+    """Return the coordinates of `voxel` as text, and a picture of its kernel `values`, [N]."""
     shares = values / values.max()
     scale = ColourScale(MAGNITUDE, 0, 1, "kernel, over its peak")
     picture = painter.mosaic(np.where(shares > 0.01, shares, np.nan), scale, 1, [voxel])
-    return painter.grid.describe(voxel), picture
+    return painter.grid.format_position(voxel), picture
 
 
-def _spectra(ranks: Array, values: Array, dispersion: float, kept: float | None) -> list[Plot]:
+def _spectrum_plots(
+    ranks: Array, values: Array, dispersion: float, kept: float | None
+) -> list[Plot]:
+    """Plot the Laplacian's eigenvalues, and the prior variance of their modes, by rank.
+
+    `ranks` are shares of all modes. A line marks `kept`, the share that the prior used, if given.
+    """
     curves = {
         "eigenvalue of the Laplacian, λ": values,
         "prior variance of the mode, exp(-τλ)": np.exp(-dispersion * values),
@@ -94,9 +110,12 @@ def _spectra(ranks: Array, values: Array, dispersion: float, kept: float | None)
     ]
 
 
-def _modes_of_slice(modes: Array, part: Array, slicer: Slicer) -> dict[str, Any]:
-    """With no backdrop, since the slices of --slicewise may cross those of the other pictures."""
-    grid, scale = slicer.grid, ColourScale(SIGNED, *_MODE)
+def _modes_of_slice(modes: Array, part: Array, painter: VolumePainter) -> dict[str, Any]:
+    """Draw `modes`, [modes, N], on the one slice that holds the voxels `part`.
+
+    They get no backdrop, since the slices of --slicewise may cross those of the other pictures.
+    """
+    grid, scale = painter.grid, ColourScale(SIGNED, *_MODE_SCALE)
     places = grid.places[part]
     axis = int(np.flatnonzero(np.ptp(places, axis=0) == 0)[-1])
     plane = grid.numbers.take(places[0, axis], axis)

@@ -1,4 +1,4 @@
-"""The reports of analyses by evidence."""
+"""The reports of a comparison of models, a comparison of basis sets, and an ANOVA."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
@@ -13,12 +13,12 @@ from ..inference import ModelRow, Response, Winner
 from ..records import Array, BoldInfo, reasons_for_doubt
 from ._colours import FOUND, MAGNITUDE, PROBABILITY, ColourScale
 from ._html import render
-from ._methods import Methods, anova_methods, bases_methods, comparison_methods
+from ._methods import MethodsSection, anova_methods, bases_methods, comparison_methods
 from ._painters import Picture, painter_of
 from ._plot import COLOURS, Line, Plot, plot
 
 Responses = Mapping[str, Mapping[str, Response]]
-"""By basis set, then by condition."""
+"""The fitted responses of one region, by basis set and then by condition."""
 
 _SLICES, _MAX_POINTS = 12, 120
 _MAX_PLOTTED_REGIONS, _MAX_PICTURE_BYTES = 25, 6_000_000
@@ -27,55 +27,65 @@ _MAX_PLOTTED_REGIONS, _MAX_PICTURE_BYTES = 25, 6_000_000
 def render_comparison(
     comparison: Comparison, graph: str | None, orders: OrderMap | None = None
 ) -> str:
+    """Return the HTML report of a comparison of fitted models.
+
+    `graph` is the workflow's graph in DOT, or None to leave it out. `orders` adds the map of AR
+    orders, for a comparison of noise models.
+    """
     bold = next(iter(comparison.fits.values())).bold
     maps = dict(zip(comparison.fits, comparison.pseudo_probabilities(), strict=True))
     notes = [note for stored in comparison.fits.values() for note in stored.design.notes]
     shared = graph, bold, notes, comparison.warnings, comparison_methods(comparison, orders)
-    regions = _regions(comparison.rows, comparison.winners)
-    shown = _maps(bold, maps, 0.95)
+    regions = _region_sections(comparison.rows, comparison.winners)
+    shown = _map_sections(bold, maps, 0.95)
     if orders:
         scale = ColourScale(MAGNITUDE, 0, orders.highest, "AR order (lags)")
         shown |= {
             "orders": orders,
-            "order_map": shown["slicer"].mosaic(orders.values, scale, _SLICES),
+            "order_map": shown["painter"].mosaic(orders.values, scale, _SLICES),
         }
-    return _page("Model comparison", *shared, regions=regions, **shown)
+    return _render_page("Model comparison", *shared, regions=regions, **shown)
 
 
 def render_anova(result: Anova, graph: str | None) -> str:
-    pseudo = {name: expit(own) for name, own in result.maps.items()}
-    shown = _maps(result.bold, pseudo, 0.999, result.findings)
+    """Return the HTML report of an ANOVA. `graph` is the workflow's graph in DOT, if any."""
+    pseudo = {name: expit(log_odds) for name, log_odds in result.maps.items()}
+    shown = _map_sections(result.bold, pseudo, 0.999, result.findings)
     shown["terms"] = effect_terms(vars(result.options), bool(result.findings))
     shared = graph, result.bold, result.design.notes, result.warnings, anova_methods(result)
-    return _page("Bayesian ANOVA", *shared, effects=result.effects, **shown)
+    return _render_page("Bayesian ANOVA", *shared, effects=result.effects, **shown)
 
 
 def render_bases(result: BasisComparison, graph: str | None) -> str:
-    regions = _regions(result.models, result.winners)
+    """Return the HTML report of a comparison of basis sets. `graph` is the workflow's, in DOT."""
+    regions = _region_sections(result.models, result.winners)
     for region in regions:
         region["nested"] = [row for row in result.nested if row.region == region["winner"].region]
-    for region, own in zip(regions[:_MAX_PLOTTED_REGIONS], result.responses.values(), strict=False):
-        region["responses"] = _response_plots(own, result.bold.data_units)
-        region["n_conditions"] = len(next(iter(own.values())))
+    for region, by_set in zip(
+        regions[:_MAX_PLOTTED_REGIONS], result.responses.values(), strict=False
+    ):
+        region["responses"] = _response_plots(by_set, result.bold.data_units)
+        region["n_conditions"] = len(next(iter(by_set.values())))
     shared = graph, result.bold, result.design.notes, result.warnings, bases_methods(result)
-    return _page("Comparison of basis sets", *shared, regions=regions, has_responses=True)
+    return _render_page("Comparison of basis sets", *shared, regions=regions, has_responses=True)
 
 
-def _page(
+def _render_page(
     title: str,
     graph: str | None,
     bold: BoldInfo,
     notes: Sequence[str],
     warnings: list[str],
-    methods: Methods,
+    methods: MethodsSection,
     **sections: Any,
 ) -> str:
+    """Fill evidence.html.jinja. Whatever part is not among `sections` is left off the page."""
     absent = {
         "effects": (),
         "regions": (),
         "maps": (),
         "findings": (),
-        "slicer": None,
+        "painter": None,
         "orders": None,
         "has_responses": False,
     }
@@ -93,7 +103,8 @@ def _page(
     )
 
 
-def _regions(rows: Sequence[ModelRow], winners: Sequence[Winner]) -> list[dict[str, Any]]:
+def _region_sections(rows: Sequence[ModelRow], winners: Sequence[Winner]) -> list[dict[str, Any]]:
+    """Pair each region's `rows`, which must be consecutive, with its winner."""
     groups = [list(group) for _, group in groupby(rows, lambda row: row.region)]
     pairs = zip(groups, winners, strict=True)
     return [
@@ -101,41 +112,53 @@ def _regions(rows: Sequence[ModelRow], winners: Sequence[Winner]) -> list[dict[s
     ]
 
 
-def _maps(
+def _map_sections(
     bold: BoldInfo,
     maps: Mapping[str, Array],
     level: float,
     found: Mapping[str, Array] | None = None,
 ) -> dict[str, Any]:
-    """Pseudo-probabilities above `level`. What is `found` has first call on the room."""
+    """Draw each of the pseudo-probability `maps` above `level`, and any maps of findings.
+
+    The maps in `found` are drawn first, so that they are the last to be left out when the page is
+    full.
+    """
     if not maps:
         return {}
-    slicer = painter_of(bold)
+    painter = painter_of(bold)
 
     def picture(values: Array, shown: Array, scale: ColourScale) -> tuple[int, Picture | None]:
-        if not shown.any() or slicer.n_bytes >= _MAX_PICTURE_BYTES:
+        """Count the `shown` voxels, and draw them if there are any and the page has space."""
+        if not shown.any() or painter.n_bytes >= _MAX_PICTURE_BYTES:
             return int(shown.sum()), None
-        return int(shown.sum()), slicer.overview(np.where(shown, values, np.nan), scale, _SLICES)
+        return int(shown.sum()), painter.overview(np.where(shown, values, np.nan), scale, _SLICES)
 
     plain = ColourScale(FOUND, 0, 1, "found")
-    findings = [(k, *picture(v, v != 0, plain)) for k, v in (found or {}).items() if v.any()]
+    findings = [
+        (name, *picture(values, values != 0, plain))
+        for name, values in (found or {}).items()
+        if values.any()
+    ]
     scale = ColourScale(PROBABILITY, level, 1, "pseudo-probability")
-    sections = [(name, level, *picture(own, own > level, scale)) for name, own in maps.items()]
-    return {"findings": findings, "maps": sections, "slicer": slicer}
+    sections = [
+        (name, level, *picture(values, values > level, scale)) for name, values in maps.items()
+    ]
+    return {"findings": findings, "maps": sections, "painter": painter}
 
 
 def _response_plots(by_set: Responses, units: str) -> dict[str, Plot]:
-    """On one scale."""
+    """Plot each basis set's fitted responses, all on the same vertical scale."""
     lines = {name: list(_response_lines(by_condition)) for name, by_condition in by_set.items()}
-    heights = np.concatenate([line.y for own in lines.values() for line in own])
+    heights = np.concatenate([line.y for set_lines in lines.values() for line in set_lines])
     y_range = heights.min(), heights.max()
     return {
-        name: plot(own, "seconds from the onset", units, y_range=y_range)
-        for name, own in lines.items()
+        name: plot(set_lines, "seconds from the onset", units, y_range=y_range)
+        for name, set_lines in lines.items()
     }
 
 
 def _response_lines(by_condition: Mapping[str, Response]) -> Iterator[Line]:
+    """Yield each condition's 95 % band and mean response, for as many as there are colours."""
     for (name, response), colour in zip(by_condition.items(), COLOURS, strict=False):
         times, mean, sd = (part[:: 1 + len(part) // _MAX_POINTS] for part in response)
         outline = np.r_[mean - 1.96 * sd, (mean + 1.96 * sd)[::-1]]

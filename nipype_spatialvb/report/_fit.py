@@ -22,6 +22,7 @@ from ._painters import Painter, backdrop_warnings, painter_of
 from ._viewer import ViewerData
 
 MAX_BYTES = 9_700_000
+"""The size of a page, up to which the viewer's data are added."""
 _PEAKS, _FULL_TABLES = 25, 200
 _PER_REGRESSOR = {
     "spatial_precision": "Spatial precision",
@@ -38,16 +39,30 @@ def render_report(
     anatomy: Anatomy | None = None,
     read_series: _time_courses.SeriesReader | None = None,
 ) -> str:
-    """`graph` is that of the workflow, in DOT."""
-    space, slicer = stored.bold.space, painter_of(stored.bold, anatomy)
-    mask = slicer.mosaic(np.ones(space.n_voxels), ColourScale(REGION, 0, 1, "mask"), SLICES)
-    maps = list(noise_maps(stored, slicer))
-    diffusion = diffusion_section(stored, slicer)
-    viewer = ViewerData(slicer, MAX_BYTES)
+    """Return the HTML report of one fit and its contrasts.
+
+    Parameters
+    ----------
+    stored
+        The fit, with its design and what is known of its data.
+    results
+        The contrasts to show. They are taken one at a time, so a generator saves memory.
+    graph
+        The workflow's graph in DOT, or None to leave it out.
+    anatomy
+        An image to show the maps on, in place of the mean image.
+    read_series
+        Reads the prepared series of some voxels. Without it, data are not plotted against fit.
+    """
+    space, painter = stored.bold.space, painter_of(stored.bold, anatomy)
+    mask = painter.mosaic(np.ones(space.n_voxels), ColourScale(REGION, 0, 1, "mask"), SLICES)
+    maps = list(noise_maps(stored, painter))
+    diffusion = diffusion_section(stored, painter)
+    viewer = ViewerData(painter, MAX_BYTES)
     names, units = stored.design.regressors, stored.effect_units
     contrasts = [
         contrast_section(
-            result, names, units, slicer, viewer, _PEAKS if index < _FULL_TABLES else 1
+            result, names, units, painter, viewer, _PEAKS if index < _FULL_TABLES else 1
         )
         for index, result in enumerate(results)
     ]
@@ -61,17 +76,17 @@ def render_report(
         warnings=[
             *stored.warnings,
             *(text for contrast in contrasts for text in contrast["warnings"]),
-            *backdrop_warnings(slicer, space, anatomy),
+            *backdrop_warnings(painter, space, anatomy),
         ],
         doubts=reasons_for_doubt(stored.warnings),
         effect_meaning=effect_meaning(stored),
         anatomy=anatomy and anatomy.source,
-        slicer=slicer,
+        painter=painter,
         contrasts=contrasts,
         mask=mask,
         design=design_section(stored.design),
         correlations=correlation_section(stored.design, stored.fit.first_scans),
-        courses=read_series and _courses(stored, read_series, contrasts, slicer),
+        courses=read_series and _time_course_section(stored, read_series, contrasts, painter),
         max_scans=_time_courses.MAX_SCANS,
         maps=maps,
         diffusion=diffusion,
@@ -85,20 +100,28 @@ def render_report(
     return page(viewer=viewer.within(room))
 
 
-def _courses(
-    stored: StoredFit, read: _time_courses.SeriesReader, contrasts: list[Any], slicer: Painter
+def _time_course_section(
+    stored: StoredFit, read: _time_courses.SeriesReader, contrasts: list[Any], painter: Painter
 ) -> list[tuple[Any, ...]]:
+    """Plot data against fit at the strongest peaks of the `contrasts`' sections.
+
+    Each entry has the contrast's name, the cluster's number, the peak's position and site, and the
+    plot.
+    """
     if not (peaks := _time_courses.chosen_peaks(contrasts)):
         return []
     plots = _time_courses.time_course_plots(stored, read, [voxel for *_, voxel in peaks])
     return [
-        (name, cluster, slicer.grid.describe(voxel), slicer.grid.site(voxel), plot)
+        (name, cluster, painter.grid.format_position(voxel), painter.grid.format_site(voxel), plot)
         for (name, cluster, voxel), plot in zip(peaks, plots, strict=True)
     ]
 
 
 def _learnt_priors(stored: StoredFit) -> dict[str, list[float]]:
-    """A model per slice has too many to show."""
+    """Collect the hyperparameters that have one value per regressor, by their column's title.
+
+    A fit with a model per slice has too many to show, and gives none.
+    """
     values, shape = stored.fit.hyperparameters, (len(stored.design.regressors),)
     return {
         title: values[name].tolist()

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 def draw_dot(source: str, kind: str) -> bytes:
-    """`kind` is ``svg`` or ``png``."""
+    """Lay out the DOT graph `source`, and return a file of the `kind` ``svg`` or ``png``."""
     from pygraphviz import AGraph
 
     graph = AGraph(string=source)
@@ -18,7 +18,7 @@ def draw_dot(source: str, kind: str) -> bytes:
 
 @contextmanager
 def _without_stderr() -> Iterator[None]:
-    """The bundled Fontconfig complains of settings that are newer than itself."""
+    """Silence stderr, where the bundled Fontconfig complains of settings newer than itself."""
     saved = os.dup(2)
     try:
         with open(os.devnull, "wb") as nowhere:

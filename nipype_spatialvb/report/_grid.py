@@ -14,13 +14,22 @@ _HEAD_BRIGHTNESS = 0.4
 _SPACES = {1: "the scanner's space", 3: "Talairach space", 4: "MNI space"}
 
 
-class Grid:
-    """Axes are only flipped and swapped, so every pixel is one voxel. It is cut to the head."""
+class DisplayGrid:
+    """A volume's grid as pictures show it: turned to right, front and top, and cut to the head.
+
+    Axes are only flipped and swapped, so every pixel is one voxel. A "place" is three indices on
+    this grid, and a "voxel" is an index into a map. `low` and `high` are the first and last places
+    of the mask along each axis.
+    """
 
     def __init__(
         self, space: Volume, mean: Array, unknown_space: str, framing: Array | None = None
     ) -> None:
-        """`mean` is a volume. Grids with the same `framing`, a mask, are cut alike."""
+        """Turn and crop the grid of `space`, whose mean image is `mean`, [x, y, z].
+
+        `unknown_space` names the coordinates if the header does not. `framing` is a mask that
+        decides the crop in place of the space's own, so that several grids can be cut alike.
+        """
         turn = _nearest_axes(space.affine)
         numbers = space.to_volume(np.arange(space.n_voxels, dtype=np.int32), -1)
         numbers, mean = (orientations.apply_orientation(volume, turn) for volume in (numbers, mean))
@@ -47,11 +56,13 @@ class Grid:
         self.low, self.high = _bounds(self.numbers >= 0)
         flat = np.flatnonzero(self.low == self.high)
         self.axis = int(flat[-1]) if len(flat) else 2
-        """Across which still pictures are cut: axial, unless the mask is another single slice."""
+        """The axis across which pictures are cut: axial, unless the mask is another single slice.
+        """
         self.space_name = _SPACES.get(space.xform_code, unknown_space)
 
     @classmethod
-    def of(cls, bold: BoldInfo) -> "Grid":
+    def of(cls, bold: BoldInfo) -> "DisplayGrid":
+        """Build the grid of a fit's data, which must be a volume."""
         space = bold.space.grid("The report")
         mean = bold.mean_image.reshape(space.mask.shape, order="F")
         return cls(space, mean, "the space of the BOLD images")
@@ -63,33 +74,39 @@ class Grid:
         return float(np.degrees(np.arccos(min(cosines[cosines > 0].min(initial=1), 1))))
 
     def millimetres(self, place: Array) -> Array:
-        """To one decimal, with halves rounded up, as in the viewer."""
+        """Convert a place to mm, to one decimal and with halves rounded up, as the viewer does."""
         return np.asarray(np.floor(10 * affines.apply_affine(self.affine, place) + 0.5) / 10)
 
-    def locate(self, peaks: Sequence[Peak], voxels: Array) -> list[int]:
-        """Among `voxels`."""
+    def locate_peaks(self, peaks: Sequence[Peak], voxels: Array) -> list[int]:
+        """Return, for each of `peaks`, the nearest of `voxels`."""
         positions = affines.apply_affine(self.affine, self.places[voxels])
         offsets = (positions - [peak.x, peak.y, peak.z] for peak in peaks)
-        return [int(voxels[np.einsum("nk,nk->n", own, own).argmin()]) for own in offsets]
+        return [int(voxels[np.einsum("nk,nk->n", offset, offset).argmin()]) for offset in offsets]
 
     def middle_voxel(self) -> int:
+        """Return the analysed voxel that is nearest to the middle of the mask."""
         return int(np.abs(self.places - self.places.mean(axis=0)).sum(axis=1).argmin())
 
-    def describe(self, voxel: int) -> str:
+    def format_position(self, voxel: int) -> str:
+        """Write a voxel's coordinates in mm, such as ``-12, 30, 4.5``."""
         return ", ".join(f"{value:g}" for value in self.millimetres(self.places[voxel]))
 
-    def site(self, voxel: int) -> str:
-        """Its coordinates say all."""
+    def format_site(self, voxel: int) -> str:
+        """Return no text, since a volume has no structure or vertex to add to the coordinates."""
         return ""
 
 
 def upright(plane: Array) -> Array:
-    """From [across, up] to a picture's rows and columns."""
+    """Turn a plane from [across, up] to a picture's [rows, columns], with the top row first."""
     return plane.T[::-1]
 
 
 def _nearest_axes(affine: Array) -> Array:
-    """The header of a single slice may give its third axis no length, and so no direction."""
+    """Return nibabel's orientation array that turns a grid to right, front and top.
+
+    The header of a single slice may give its third axis no length, and so no direction. Such an
+    axis gets the direction that is left over.
+    """
     turn = orientations.io_orientation(affine)
     unused = [(axis, 1) for axis in range(3) if axis not in turn[:, 0]]
     turn[np.isnan(turn[:, 0])] = np.reshape(unused, (-1, 2))
@@ -97,5 +114,6 @@ def _nearest_axes(affine: Array) -> Array:
 
 
 def _bounds(inside: Array) -> tuple[Array, Array]:
+    """Return the first and the last index, along each axis, at which the 3-D mask is true."""
     spans = [np.flatnonzero(inside.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
     return np.array([span[0] for span in spans]), np.array([span[-1] for span in spans])

@@ -15,14 +15,14 @@ from ._colours import MAGNITUDE, ColourScale
 from ._contrast import contrast_section
 from ._design import matrix_panel
 from ._fit import MAX_BYTES
-from ._grid import Grid
+from ._grid import DisplayGrid
 from ._html import render
 from ._methods_group import group_methods
-from ._mosaic import Slicer
+from ._mosaic import VolumePainter
 from ._noise_maps import SLICES
 from ._painters import Painter, backdrop_warnings
 from ._subject_plots import subject_plots
-from ._surfaces import Surfaces
+from ._surfaces import SurfacePainter
 from ._viewer import ViewerData
 
 _PEAKS = 25
@@ -32,61 +32,75 @@ _UNKNOWN_SPACE = "the space of the maps"
 
 
 def render_group(
-    data: GroupData, found: GroupAnalysis, graph: str | None = None, anatomy: Anatomy | None = None
+    data: GroupData,
+    analysis: GroupAnalysis,
+    graph: str | None = None,
+    anatomy: Anatomy | None = None,
 ) -> str:
-    """`graph` is that of the workflow, in DOT."""
-    summary, design = group_summary(data, found), data.plan.design
-    slicer, wider = _painters(data, found.space, anatomy)
-    between = _spread_scale(found.between_sd, f"SD between subjects ({summary['effect_units']})")
-    viewer, contrasts = ViewerData(slicer, MAX_BYTES), []
+    """Return the HTML report of a group.
+
+    Parameters
+    ----------
+    data
+        The subjects' maps, and the plan by which they were read.
+    analysis
+        The group model that was fitted to them, with its contrasts.
+    graph
+        The workflow's graph in DOT, or None to leave it out.
+    anatomy
+        An image to show the maps on, in place of the subjects' mean image or their outline.
+    """
+    summary, design = group_summary(data, analysis), data.plan.design
+    painter, wider = _painters(data, analysis.space, anatomy)
+    between = _spread_scale(analysis.between_sd, f"SD between subjects ({summary['effect_units']})")
+    viewer, contrasts = ViewerData(painter, MAX_BYTES), []
     maps = {
-        "between": slicer.mosaic(found.between_sd, between, SLICES),
-        "coverage": wider.mosaic(found.coverage, ColourScale(MAGNITUDE, 0, 1, "share"), SLICES),
+        "between": painter.mosaic(analysis.between_sd, between, SLICES),
+        "coverage": wider.mosaic(analysis.coverage, ColourScale(MAGNITUDE, 0, 1, "share"), SLICES),
     }
-    for own, told in zip(found.contrasts, summary["contrasts"], strict=True):
-        section = contrast_section(
-            own.result, design.columns, told["effect_units"], slicer, viewer, _PEAKS
-        )
-        plots = subject_plots(data.plan, found, own)
-        contrasts.append(told | section | {"plots": plots, "n_plotted": len(plots)})
+    for contrast, contrast_summary in zip(analysis.contrasts, summary["contrasts"], strict=True):
+        units = contrast_summary["effect_units"]
+        section = contrast_section(contrast.result, design.columns, units, painter, viewer, _PEAKS)
+        plots = subject_plots(data.plan, analysis, contrast)
+        contrasts.append(contrast_summary | section | {"plots": plots, "n_plotted": len(plots)})
     page = partial(
         render,
         "group",
         graph,
-        found.space.noun,
+        analysis.space.noun,
         summary=summary,
-        warnings=[*summary["warnings"], *backdrop_warnings(slicer, found.space, anatomy)],
+        warnings=[*summary["warnings"], *backdrop_warnings(painter, analysis.space, anatomy)],
         anatomy=anatomy and anatomy.source,
-        slicer=slicer,
+        painter=painter,
         contrasts=contrasts,
         maps=maps,
         design=_design_section(data),
-        methods=group_methods(summary, found.space),
+        methods=group_methods(summary, analysis.space),
     )
     room = MAX_BYTES - len(page(viewer=None).encode(errors="replace"))
     return page(viewer=viewer.within(room))
 
 
 def _painters(data: GroupData, space: Space, anatomy: Anatomy | None) -> tuple[Painter, Painter]:
-    """Of the analysed `space`, and of all that any subject has."""
+    """Make two painters: for the analysed `space`, and for all voxels that any subject has."""
     if not isinstance(space, Volume):
-        surfaces = Surfaces(space, anatomy)
+        surfaces = SurfacePainter(space, anatomy)
         return surfaces, surfaces.widened(data.maps.space)
     covered = data.maps.space.grid("The report")
     under = _outline(covered) if data.mean_image is None else data.mean_image
     name = "the outline of the maps" if data.mean_image is None else "the subjects' mean image"
 
-    def slicer_of(own: Volume) -> Slicer:
-        grid = Grid(own, under, _UNKNOWN_SPACE, framing=covered.mask)
-        return Slicer(grid, Backdrop(grid, anatomy, name))
+    def volume_painter(volume: Volume) -> VolumePainter:
+        grid = DisplayGrid(volume, under, _UNKNOWN_SPACE, framing=covered.mask)
+        return VolumePainter(grid, Backdrop(grid, anatomy, name))
 
-    slicer, wider = slicer_of(space), slicer_of(covered)
-    wider.backdrops = slicer.backdrops  # their grids are cut alike
-    return slicer, wider
+    painter, wider = volume_painter(space), volume_painter(covered)
+    wider.backdrops = painter.backdrops  # their grids are cut alike
+    return painter, wider
 
 
 def _outline(space: Volume) -> Array:
-    """A bright rim around an even grey, so that no shading can pass for anatomy."""
+    """Make a backdrop from a mask: even grey with a bright rim, which cannot pass for anatomy."""
     margins = [(1, 1) if length > 1 else (0, 0) for length in space.mask.shape]
     depth = distance_transform_edt(np.pad(space.mask, margins), sampling=space.voxel_size)
     depth = depth[tuple(slice(low, -high or None) for low, high in margins)]
@@ -94,12 +108,13 @@ def _outline(space: Volume) -> Array:
 
 
 def _spread_scale(values: Array, label: str) -> ColourScale:
+    """Make a colour scale from 0 to the 99th percentile of `values`."""
     high = float(f"{np.percentile(values, 99):.2g}") or 1.0
     return ColourScale(MAGNITUDE, 0, high, label, (False, bool(values.max() > high)))
 
 
 def _design_section(data: GroupData) -> dict[str, Any]:
-    """A design of few columns stands in the table of subjects."""
+    """Show a group's design as columns in the table of subjects or, if wide, as a picture."""
     design = data.plan.design
     if len(design.columns) > _MAX_COLUMNS_IN_TABLE:
         return {"columns": (), "panel": matrix_panel("", design.columns, [design.matrix], 1)}

@@ -1,4 +1,4 @@
-"""Pages that hold all that they need."""
+"""Rendering the templates as pages that hold their own styles, scripts and pictures."""
 
 from base64 import b64encode
 from functools import cache, lru_cache, partial
@@ -11,20 +11,23 @@ import jinja2
 from .._errors import counted
 from ..console import closeness_statement, naming_statement
 from ..inference import format_share
-from ._digits import format_probability
 from ._graphviz import draw_dot
 from ._pictures import data_uri
+from ._rounding import format_probability
 from ._words import reworded, structure_name
 
 
 def render(template: str, graph: str | None, noun: str = "voxel", /, **values: Any) -> str:
-    """`graph` is that of the workflow, in DOT, and `noun` that of the space."""
+    """Fill ``<template>.html.jinja`` with `values`, and return the HTML.
+
+    `graph` is a graph in DOT to draw on the page, if any. `noun` is what the space calls a voxel.
+    """
     page = _environment(noun).get_template(f"{template}.html.jinja")
-    return page.render(values, graph=graph and _drawing(graph))
+    return page.render(values, graph=graph and _graph_picture(graph))
 
 
-class _Templates(jinja2.PackageLoader):
-    """They speak of voxels, and are reworded before any user's text goes into them."""
+class _RewordingLoader(jinja2.PackageLoader):
+    """Loads templates with their "voxel" reworded to `noun`, before a user's text enters them."""
 
     def __init__(self, noun: str) -> None:
         super().__init__(__package__, ".")
@@ -37,17 +40,18 @@ class _Templates(jinja2.PackageLoader):
 
 @cache
 def _environment(noun: str) -> jinja2.Environment:
+    """Set up Jinja with the styles, scripts and filters for a space whose voxels are `noun`s."""
     environment = jinja2.Environment(
         optimized=False,  # which takes longer than one page saves
-        loader=_Templates(noun),
+        loader=_RewordingLoader(noun),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     on_surface = noun != "voxel"
-    style = _joined("report.css", *["surface.css"] * on_surface)
-    script = _joined("viewer.js", "viewer_surface.js" if on_surface else "viewer_volume.js")
+    style = _read_assets("report.css", *["surface.css"] * on_surface)
+    script = _read_assets("viewer.js", "viewer_surface.js" if on_surface else "viewer_volume.js")
     # The page's policy lets no other script run, and nothing be fetched.
     digest = b64encode(sha256(script.encode()).digest()).decode()
     environment.globals.update(
@@ -65,10 +69,12 @@ def _environment(noun: str) -> jinja2.Environment:
     return environment
 
 
-def _joined(*names: str) -> str:
+def _read_assets(*names: str) -> str:
+    """Read these CSS or JavaScript files of the package, and join their text."""
     return "\n".join((files(__package__) / name).read_text("utf-8") for name in names)
 
 
 @lru_cache(maxsize=1)
-def _drawing(graph: str) -> str:
+def _graph_picture(graph: str) -> str:
+    """Draw a DOT graph as the data URI of an SVG picture."""
     return data_uri(draw_dot(graph, "svg"), "svg+xml")

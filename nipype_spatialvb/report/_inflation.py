@@ -1,4 +1,4 @@
-"""A folded sheet opened out, so that its sulci can be seen into."""
+"""Inflating or flattening a folded surface for display, so that its sulci can be seen into."""
 
 from typing import NamedTuple
 
@@ -10,36 +10,46 @@ from scipy.special import ive
 from ..geometry import Sheet
 from ..records import Array
 
-_INFLATING, _LEVELLING = 1 / 90, 1 / 900
-"""Steps of smoothing for each vertex, so that coarse and fine meshes open alike."""
-_LEVELLING_MM2 = 100
-"""Steps times the squared edge, for a patch, whose vertices do not tell how fine it is."""
+_INFLATION_STEPS, _BASELINE_STEPS = 1 / 90, 1 / 900
+"""Steps of smoothing per vertex of the mesh, so that coarse and fine meshes open alike.
+
+The first gives the inflated surface, and the second the baseline for the heights of folds.
+"""
+_BASELINE_MM2 = 100
+"""For a patch's baseline: steps times squared edge, since its vertex count tells no fineness."""
 _ROUNDING = 0.35
 _PATCH_BORDER = 6
-"""The squared border over the area: 2 pi for half a sphere, and 4 pi for a disc."""
+"""The squared border over the area, above which a sheet is a patch and is flattened.
+
+That ratio is 2 pi for half a sphere, and 4 pi for a disc.
+"""
 _LANDMARKS = 24
 
 
-class Opened(NamedTuple):
+class DisplaySheet(NamedTuple):
+    """A surface as it is drawn: inflated, or lying flat."""
+
     points: Array
-    """[V, 3]. A sheet that lies open has x across and y up, and no z."""
+    """The vertices' positions, [V, 3]. A flat sheet has x across, y up, and a z of 0."""
     triangles: Array
-    """Anticlockwise from outside."""
+    """The corners of each triangle, [F, 3], anticlockwise as seen from outside."""
     normals: Array
+    """The outward unit normal at each vertex, [V, 3]."""
     heights: Array
-    """[V], in mm: how far the given sheet stands out from its surroundings. Sulci are negative."""
+    """How far the folded sheet stood above its surroundings, in mm, [V]. Sulci are negative."""
     face_on: str = ""
-    """If it lies open, how it came to."""
+    """For a flat sheet, the words that say how it was laid flat; empty for an inflated one."""
 
 
-def opened(sheet: Sheet) -> Opened:
+def open_out(sheet: Sheet) -> DisplaySheet:
+    """Prepare a sheet for display: turn a plane face on, unfold a patch, or else inflate it."""
     points, triangles = sheet.coordinates.astype(float), sheet.triangles
     points -= points.mean(axis=0)
     spreads, axes = np.linalg.eigh(points.T @ points)
     if spreads[0] <= 1e-6 * spreads[2]:
-        flat, names = _face_on(points, axes[:, 0] * np.sign(max(axes[:, 0], key=abs)))
+        flat, names = _project_face_on(points, axes[:, 0] * np.sign(max(axes[:, 0], key=abs)))
         words = f"face on, {names[0]} to the right and {names[1]} upwards"
-        return _lying_open(flat, triangles, np.zeros(len(points)), words)
+        return _flat_sheet(flat, triangles, np.zeros(len(points)), words)
 
     ends = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     sides = sparse.csr_array((np.ones(triangles.size), ends), shape=(len(points),) * 2)
@@ -50,31 +60,39 @@ def opened(sheet: Sheet) -> Opened:
     is_patch = (lengths.data[is_border].sum() / 2) ** 2 > _PATCH_BORDER * sheet.areas.sum()
     if is_patch and connected_components(edges)[0] == 1:
         # It has no inside, so only the order of its triangles' corners tells which side is out.
-        steps = min(_LEVELLING_MM2 / sheet.spacing**2, len(points) * _INFLATING * 3)
-        heights = _heights(points, _smoothed(edges, points, np.array([steps]))[0], triangles)
-        seen, _ = _face_on(points, _face_normals(points, triangles).sum(axis=0))
-        return _lying_open(_unfolded(lengths.tocsr(), seen), triangles, heights, "unfolded")
+        steps = min(_BASELINE_MM2 / sheet.spacing**2, len(points) * _INFLATION_STEPS * 3)
+        heights = _fold_heights(
+            points, _smooth_points(edges, points, np.array([steps]))[0], triangles
+        )
+        seen, _ = _project_face_on(points, _face_normals(points, triangles).sum(axis=0))
+        return _flat_sheet(_unfold(lengths.tocsr(), seen), triangles, heights, "unfolded")
 
-    inflated, level = _smoothed(edges, points, len(points) * np.array([_INFLATING, _LEVELLING]))
-    triangles = _facing_out(inflated, triangles, is_consistent=sides.max() == 1)
-    inflated, heights = _plump(inflated, points), _heights(points, level, triangles)
-    return Opened(inflated, triangles, _normals(inflated, triangles), heights)
+    inflated, baseline = _smooth_points(
+        edges, points, len(points) * np.array([_INFLATION_STEPS, _BASELINE_STEPS])
+    )
+    triangles = _orient_outwards(inflated, triangles, is_consistent=sides.max() == 1)
+    inflated, heights = (
+        _restore_proportions(inflated, points),
+        _fold_heights(points, baseline, triangles),
+    )
+    return DisplaySheet(inflated, triangles, _vertex_normals(inflated, triangles), heights)
 
 
-def _heights(points: Array, level: Array, triangles: Array) -> Array:
-    heights = np.einsum("vk,vk->v", points - level, _normals(level, triangles))
+def _fold_heights(points: Array, baseline: Array, triangles: Array) -> Array:
+    """Measure how far `points` lie outside their smoothed `baseline`, about the median, [V]."""
+    heights = np.einsum("vk,vk->v", points - baseline, _vertex_normals(baseline, triangles))
     return np.asarray(heights - np.median(heights))
 
 
-def _smoothed(edges: sparse.csr_array, points: Array, steps: Array) -> Array:
-    """[steps, V, 3]: moved towards their neighbours' mean.
+def _smooth_points(edges: sparse.csr_array, points: Array, steps: Array) -> Array:
+    """Diffuse `points` towards their neighbours' mean for each number of `steps`: [steps, V, 3].
 
-    A Chebyshev series needs only a few times the root of the number of steps.
+    A Chebyshev series does so in only a few times the root of the number of steps.
     """
     linked = sparse.csr_array(edges + 1e-9 * sparse.eye_array(len(points)))
     mean = sparse.diags_array(1 / linked.sum(axis=1)) @ linked
     before, term = points, mean @ points
-    totals = [ive(0, own) * points for own in steps]
+    totals = [ive(0, count) * points for count in steps]
     for order in range(1, int(4.5 * np.sqrt(steps.max())) + 5):
         for total, weight in zip(totals, 2 * ive(order, steps), strict=True):
             if weight > 1e-7:
@@ -83,16 +101,23 @@ def _smoothed(edges: sparse.csr_array, points: Array, steps: Array) -> Array:
     return np.array(totals)
 
 
-def _plump(inflated: Array, points: Array) -> Array:
-    """Smoothing thins a hemisphere and sharpens its poles. This gives it back its proportions."""
+def _restore_proportions(inflated: Array, points: Array) -> Array:
+    """Round an `inflated` surface, and stretch it to the extent of the original `points`.
+
+    Smoothing alone thins a hemisphere and sharpens its poles.
+    """
     low, high = inflated.min(axis=0), inflated.max(axis=0)
     unit = (2 * inflated - low - high) / np.maximum(high - low, 1e-9)
     unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 0.2) ** _ROUNDING
     return np.asarray(unit * np.ptp(points, axis=0) / np.maximum(np.ptp(unit, axis=0), 1e-9))
 
 
-def _unfolded(lengths: sparse.csr_array, seen: Array) -> Array:
-    """[V, 2]: keeps distances along the sheet from a few vertices, and is turned like `seen`."""
+def _unfold(lengths: sparse.csr_array, seen: Array) -> Array:
+    """Flatten a patch by landmark multidimensional scaling, to [V, 2].
+
+    Distances from a few vertices, along edges of these `lengths`, are kept as well as they can be.
+    The result is turned to match the projection `seen`, [V, 2].
+    """
     chosen, rows = [int(seen[:, 0].argmin())], []
     for _ in range(min(_LANDMARKS, len(seen))):
         rows.append(dijkstra(lengths, indices=chosen[-1]))
@@ -107,8 +132,8 @@ def _unfolded(lengths: sparse.csr_array, seen: Array) -> Array:
     return np.asarray(flat @ left @ right)
 
 
-def _face_on(points: Array, normal: Array) -> tuple[Array, str]:
-    """[V, 2] as seen along `normal`, and the axes that are nearest to across and up."""
+def _project_face_on(points: Array, normal: Array) -> tuple[Array, str]:
+    """Project `points` along `normal`, to [V, 2], and name the axes nearest to across and up."""
     nearest = int(np.abs(normal).argmax())
     names = "xyz".replace("xyz"[nearest], "")
     normal = normal / np.linalg.norm(normal) if normal.any() else np.eye(3)[nearest]
@@ -120,27 +145,37 @@ def _face_on(points: Array, normal: Array) -> tuple[Array, str]:
     return points @ np.column_stack([across, up]), names
 
 
-def _lying_open(flat: Array, triangles: Array, heights: Array, words: str) -> Opened:
+def _flat_sheet(flat: Array, triangles: Array, heights: Array, words: str) -> DisplaySheet:
+    """Build a `DisplaySheet` from points in a plane, [V, 2], with all triangles facing up."""
     points = np.pad(flat, ((0, 0), (0, 1)))
-    triangles = _reversed(triangles, _face_normals(points, triangles)[:, 2] < 0)
-    return Opened(points, triangles, np.tile([0.0, 0, 1], (len(points), 1)), heights, words)
+    triangles = _flip_triangles(triangles, _face_normals(points, triangles)[:, 2] < 0)
+    return DisplaySheet(points, triangles, np.tile([0.0, 0, 1], (len(points), 1)), heights, words)
 
 
-def _facing_out(points: Array, triangles: Array, is_consistent: bool) -> Array:
+def _orient_outwards(points: Array, triangles: Array, is_consistent: bool) -> Array:
+    """Order the corners so that the triangles of a rounded surface face away from the origin.
+
+    If their order `is_consistent` already, they are flipped all together or not at all.
+    """
     outwards = np.einsum("fk,fk->f", _face_normals(points, triangles), points[triangles[:, 0]])
-    return _reversed(triangles, (outwards.sum() if is_consistent else outwards) < 0)
+    return _flip_triangles(triangles, (outwards.sum() if is_consistent else outwards) < 0)
 
 
-def _reversed(triangles: Array, flags: Array) -> Array:
+def _flip_triangles(triangles: Array, flags: Array) -> Array:
+    """Reverse the corners of the triangles where `flags`, [F] or a single one, is true."""
     return np.where(np.reshape(flags, (-1, 1)), triangles[:, ::-1], triangles)
 
 
 def _face_normals(points: Array, triangles: Array) -> Array:
+    """Return each triangle's normal, [F, 3], whose length is twice its area."""
     first, second, third = points[triangles.T]
     return np.cross(second - first, third - first)
 
 
-def _normals(points: Array, triangles: Array) -> Array:
+def _vertex_normals(points: Array, triangles: Array) -> Array:
+    """Return each vertex's unit normal, [V, 3]: the area-weighted mean of its triangles'."""
     faces = np.repeat(_face_normals(points, triangles), 3, axis=0)
-    sums = np.column_stack([np.bincount(triangles.ravel(), own, len(points)) for own in faces.T])
+    sums = np.column_stack(
+        [np.bincount(triangles.ravel(), component, len(points)) for component in faces.T]
+    )
     return np.asarray(sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-30))

@@ -11,7 +11,13 @@ from ..estimators import METHODS, PENNY_2007, REFERENCES
 from ..estimators.mcmc import TENG_2017
 from ..inference import FIRM, N_RESAMPLES
 from ..records import DONE, BoldInfo, Design, Status, StoredFit
-from ._methods_data import data_sentences, describe_basis, named, nuisance_sentences, task_sentences
+from ._methods_data import (
+    data_sentences,
+    describe_basis,
+    list_names,
+    nuisance_sentences,
+    task_sentences,
+)
 from ._methods_findings import contrast_sentences, effect_sentences
 from ._methods_model import model_sentences, outcome_sentences
 from ._words import rewording
@@ -45,21 +51,25 @@ _STUDY_QUESTIONS = {
 }
 
 
-class Methods(NamedTuple):
+class MethodsSection(NamedTuple):
+    """The text of a report's Methods section, and the full references that it cites."""
+
     paragraphs: list[str]
     references: list[str]
 
 
-def with_references(*paragraphs: Iterable[str]) -> Methods:
-    """From the sentences of each paragraph."""
+def with_references(*paragraphs: Iterable[str]) -> MethodsSection:
+    """Join the sentences of each of `paragraphs`, and list the references that they cite."""
     texts = [text for sentences in paragraphs if (text := " ".join(sentences))]
-    known = REFERENCES | {k: v for own in METHODS.values() for k, v in own.references.items()}
+    known = REFERENCES | {
+        short: full for method in METHODS.values() for short, full in method.references.items()
+    }
     cited = [known[short] for short in sorted(known) if any(short in text for text in texts)]
-    return Methods(texts, cited)
+    return MethodsSection(texts, cited)
 
 
-def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> Methods:
-    """`contrasts` are the summaries of those that are shown."""
+def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> MethodsSection:
+    """Write the methods of one fit. `contrasts` are the summaries of those that are shown."""
     sentences = [*data_sentences(stored.bold, stored.package_version), *_fit_sentences(stored)]
     sentences += outcome_sentences(stored.fit)
     if contrasts:
@@ -76,7 +86,7 @@ def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> Me
 
 
 def _scope_sentence(n_runs: int) -> str:
-    """What one subject's results are about, given that runs are fixed effects."""
+    """Say what one subject's results are about, given that runs are fixed effects."""
     if n_runs == 1:
         return "The results are about this run, and not about other runs, sessions or subjects."
     return (
@@ -86,6 +96,7 @@ def _scope_sentence(n_runs: int) -> str:
 
 
 def effect_meaning(stored: StoredFit) -> str:
+    """Word the units of a fit's effects, to follow "Effects are in"."""
     if stored.design.is_ready_made:
         return stored.effect_units
     is_modulated = any("_x_" in name for name in stored.design.regressors)
@@ -94,37 +105,46 @@ def effect_meaning(stored: StoredFit) -> str:
     return f"{stored.effect_units}, at the peak of the response to one event{per_unit}"
 
 
-def comparison_methods(comparison: Comparison, orders: OrderMap | None = None) -> Methods:
-    """What the models share is said once."""
+def comparison_methods(comparison: Comparison, orders: OrderMap | None = None) -> MethodsSection:
+    """Write the methods of a comparison: what the models share, and then how each differs."""
     first = next(iter(comparison.fits.values()))
     reword = rewording(first.bold.space)
-    own = {name: list(_fit_sentences(stored)) for name, stored in comparison.fits.items()}
-    shared = [text for text in _fit_sentences(first) if all(text in item for item in own.values())]
-    versions = joined(dict.fromkeys(item.package_version for item in comparison.fits.values()))
+    by_model = {name: list(_fit_sentences(stored)) for name, stored in comparison.fits.items()}
+    shared = [
+        text for text in _fit_sentences(first) if all(text in texts for texts in by_model.values())
+    ]
+    versions = joined(dict.fromkeys(stored.package_version for stored in comparison.fits.values()))
     priors = joined(f"{value:.3g}" for value in comparison.priors)
     sentences = [*data_sentences(first.bold, versions), *shared]
     sentences.append(_HELD_OUT if comparison.is_held_out else _EVIDENCE)
-    if any(METHODS[own.fit.method].evidence == "free energy" for own in comparison.fits.values()):
+    if any(
+        METHODS[stored.fit.method].evidence == "free energy" for stored in comparison.fits.values()
+    ):
         sentences.append(_FREE_ENERGY)
     sentences.append(
-        f"The {len(own)} models were equally probable beforehand."
+        f"The {len(by_model)} models were equally probable beforehand."
         if len(set(comparison.priors)) == 1
-        else f"The prior probabilities of {joined(own)} were {priors}."
+        else f"The prior probabilities of {joined(by_model)} were {priors}."
     )
     if any(row.kind == "summed contributions" for row in comparison.rows):
         sentences.append(reword("A region's figure is the sum of its voxels' contributions."))
     sentences += map(reword, [_RESAMPLED.format("cubes of voxels"), _PSEUDO])
     if orders:
         sentences.append(reword(_BY_AIC.format(orders.highest)))
-    if failed := [k for k, item in comparison.fits.items() if not item.fit.convergence.converged]:
+    if failed := [
+        name for name, stored in comparison.fits.items() if not stored.fit.convergence.converged
+    ]:
         sentences.append(f"The fitting of {joined(failed)} did NOT converge.")
-    rests = {name: [text for text in texts if text not in shared] for name, texts in own.items()}
+    rests = {
+        name: [text for text in texts if text not in shared] for name, texts in by_model.items()
+    }
     return with_references(
         sentences, *([f"{name}:", *rest] for name, rest in rests.items() if rest)
     )
 
 
-def anova_methods(result: Anova) -> Methods:
+def anova_methods(result: Anova) -> MethodsSection:
+    """Write the methods of an ANOVA, whether of maps or of regions."""
     bold, design, settings = result.bold, result.design, result.settings
     summary = None if result.maps else settings.region_summary
     factors, reword = design.settings["factors"], rewording(bold.space)
@@ -143,7 +163,8 @@ def anova_methods(result: Anova) -> Methods:
     )
 
 
-def bases_methods(result: BasisComparison) -> Methods:
+def bases_methods(result: BasisComparison) -> MethodsSection:
+    """Write the methods of a comparison of basis sets."""
     bold, first, settings = result.bold, result.design, result.settings
     sets = [
         describe_basis(name, *(tried[0].settings[f"basis_{key}"] for key in ("order", "length")))
@@ -164,13 +185,19 @@ def bases_methods(result: BasisComparison) -> Methods:
     )
 
 
-def study_methods(analysis: str, rows: Sequence[Status], has_findings: bool = False) -> Methods:
-    """Several commands may have filled the folder, so it says only what the rows record."""
+def study_methods(
+    analysis: str, rows: Sequence[Status], has_findings: bool = False
+) -> MethodsSection:
+    """Write the methods of a study's index, for the kind of `analysis` that it ran.
+
+    Several commands may have filled the folder, so this says only what the subjects' `rows` record.
+    """
     if not (done := [row for row in rows if row.status == DONE]):
         return with_references(["No subject is done yet."])
     subjects = counted(len({row.participant_id for row in done}), "subject")
+    tasks = list_names(dict.fromkeys(row.task for row in done))
     sentences = [
-        f"The preprocessed runs of {subjects} (task {named(dict.fromkeys(r.task for r in done))}) "
+        f"The preprocessed runs of {subjects} (task {tasks}) "
         "were analysed with nipype-spatialvb, each subject on its own and with no group model."
     ]
     methods = [row.method for row in done if row.method]
@@ -188,6 +215,7 @@ def study_methods(analysis: str, rows: Sequence[Status], has_findings: bool = Fa
 
 
 def _fit_sentences(stored: StoredFit) -> Iterator[str]:
+    """Yield the sentences on a fit's design, priors and noise model."""
     yield from task_sentences(stored.design)
     yield from nuisance_sentences(stored.design)
     reword = rewording(stored.bold.space)
@@ -199,6 +227,7 @@ def _fit_sentences(stored: StoredFit) -> Iterator[str]:
 
 
 def _has_neighbours(stored: StoredFit) -> bool:
+    """Tell whether any two voxels that were fitted together are neighbours."""
     parts = [space := stored.bold.space]
     if stored.fit.settings.get("slicewise"):
         parts = list(map(space.select, space.grid("--slicewise").slices().values()))
@@ -208,7 +237,10 @@ def _has_neighbours(stored: StoredFit) -> bool:
 def _evidence_sentences(
     design: Design, settings: Any, summary: str | None, bold: BoldInfo
 ) -> Iterator[str]:
-    """`summary` is what was fitted of each region, or None for the whole mask."""
+    """Yield the sentences on how the models of an ANOVA or of basis sets were fitted and scored.
+
+    `summary` is what was fitted of each region, or None for the whole mask.
+    """
     yield from nuisance_sentences(design)
     reword = rewording(bold.space)
     yield from map(reword, model_sentences(METHODS[settings.method], asdict(settings)))
@@ -223,8 +255,9 @@ def _evidence_sentences(
 
 
 def _threshold_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """Yield the sentences on how the uncorrected maps were thresholded and clustered."""
     probability = contrasts[0]["probability"]
-    if single := [item for item in contrasts if not item["multivariate"]]:
+    if single := [contrast for contrast in contrasts if not contrast["multivariate"]]:
         yield (
             "Uncorrected posterior probability maps show the voxels at which a contrast exceeds "
             f"{single[0]['effect_threshold']:g} with a probability above {probability}."

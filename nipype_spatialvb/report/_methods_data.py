@@ -30,10 +30,11 @@ _BASES = {
 
 
 def data_sentences(bold: BoldInfo, version: str) -> Iterator[str]:
+    """Yield the sentences on the runs, the mask and the scaling. `version` is the package's."""
     runs, space = bold.runs, bold.space
     trs = [run.tr for run in runs if run.tr and not run.is_uneven]
     scans = counted(sum(run.n_scans for run in runs), "scan")
-    timing = f", TR {_range(trs)} s" if len(trs) == len(runs) else ""
+    timing = f", TR {_format_range(trs)} s" if len(trs) == len(runs) else ""
     which = (
         f"One run ({scans}{timing}) was analysed"
         if len(runs) == 1
@@ -50,7 +51,7 @@ def data_sentences(bold: BoldInfo, version: str) -> Iterator[str]:
 
 
 def neighbour_sentences(space: Space) -> Iterator[str]:
-    """None for a volume."""
+    """Yield the sentences on which vertices or grayordinates are neighbours; none for a volume."""
     pieces = list(space.pieces.values()) if isinstance(space, Grayordinates) else [space]
     kinds = set(map(type, pieces))
     if Mesh in kinds:
@@ -67,6 +68,7 @@ def neighbour_sentences(space: Space) -> Iterator[str]:
 
 
 def task_sentences(design: Design) -> Iterator[str]:
+    """Yield the sentences on how the task regressors were made."""
     settings, regressors = design.settings, counted(len(design.regressors), "task regressor")
     shared = ", shared by the runs" if len(design.runs) > 1 else ""
     if design.is_ready_made:
@@ -85,35 +87,42 @@ def task_sentences(design: Design) -> Iterator[str]:
     if column := settings.get("amplitude_column"):
         events += f", scaled by {column}" + "," * (not settings.get("modulators"))
     if modulators := settings.get("modulators"):
-        events += f", with parametric modulation by {named(modulators)},"
+        events += f", with parametric modulation by {list_names(modulators)},"
     yield f"{events} were convolved with {basis}, giving {regressors}{shared}."
     if sampled := settings.get("sampled_seconds"):
-        yield f"The regressors were sampled {_range(sampled)} s after the start of each scan."
+        seconds = _format_range(sampled)
+        yield f"The regressors were sampled {seconds} s after the start of each scan."
     if len(design.regressors) > n_conditions:
-        yield _orthogonalization(design)
+        yield _orthogonalization_sentence(design)
 
 
 def nuisance_sentences(design: Design) -> Iterator[str]:
+    """Yield the sentence on the nuisance regressors: constant, drift and supplied columns."""
     cutoffs = design.settings.get("high_pass") or [0] * len(design.runs)
     given = [
         [name for name in run.nuisance_names if not (cutoff and re.fullmatch(r"drift_\d+", name))]
         for run, cutoff in zip(design.runs, cutoffs, strict=True)
     ]
     has_drift = [
-        len(own) < len(run.nuisance_names) for own, run in zip(given, design.runs, strict=True)
+        len(columns) < len(run.nuisance_names)
+        for columns, run in zip(given, design.runs, strict=True)
     ]
     parts = []
-    if all("constant" in own for own in given):
+    if all("constant" in columns for columns in given):
         parts.append("a constant")
-        given = [[name for name in own if name != "constant"] for own in given]
+        given = [[name for name in columns if name != "constant"] for columns in given]
     if any(has_drift):
         periods = [cutoff for cutoff, has in zip(cutoffs, has_drift, strict=True) if has]
         some = "" if all(has_drift) else f" (in {counted(sum(has_drift), 'run')})"
-        parts.append(f"discrete cosines for drift with periods above {_range(periods)} s{some}")
+        parts.append(
+            f"discrete cosines for drift with periods above {_format_range(periods)} s{some}"
+        )
     if any(given):
-        names = dict.fromkeys(name.removeprefix("confound_") for own in given for name in own)
-        count = _range(map(len, given))
-        parts.append(f"{count} supplied column{'s' * (count != '1')} ({named(names)})")
+        names = dict.fromkeys(
+            name.removeprefix("confound_") for columns in given for name in columns
+        )
+        count = _format_range(map(len, given))
+        parts.append(f"{count} supplied column{'s' * (count != '1')} ({list_names(names)})")
     if not parts:
         yield "There were no nuisance regressors."
     else:
@@ -124,30 +133,34 @@ def nuisance_sentences(design: Design) -> Iterator[str]:
 
 
 def describe_basis(name: str, order: int | None, length: float | None) -> str:
+    """Word the basis set `name`, with its `order` and its `length` in seconds if it has them."""
     if name in JOINED_BASES:
         canonical, flexible = JOINED_BASES[name]
         return f"{_BASES[canonical]}, together with {describe_basis(flexible, order, length)}"
     return _BASES[name].format(order=order, length=length)
 
 
-def named(names: Iterable[Any]) -> str:
+def list_names(names: Iterable[Any]) -> str:
+    """Join the first few `names` as in a sentence, and count the rest."""
     texts = list(map(str, names))
     more = [f"{len(texts) - _MAX_NAMED} more"] if len(texts) > _MAX_NAMED else []
     return joined(texts[:_MAX_NAMED] + more)
 
 
 def _acquisition_sentences(runs: Sequence[RunInfo]) -> Iterator[str]:
+    """Yield the sentences on sparse or unevenly timed scans, if any run has them."""
     if durations := [run.acquisition_time for run in runs if run.acquisition_time]:
         some = "" if len(durations) == len(runs) else f" in {counted(len(durations), 'run')}"
-        yield f"Acquisition was sparse{some}, and each scan took {_range(durations)} s."
+        yield f"Acquisition was sparse{some}, and each scan took {_format_range(durations)} s."
     if steps := [b - a for run in runs if run.is_uneven for a, b in pairwise(run.volume_times)]:
         yield (
-            f"The scans began {_range(round(step, 3) for step in steps)} s apart, and were "
+            f"The scans began {_format_range(round(step, 3) for step in steps)} s apart, and were "
             "modelled at those times; lags of the noise were counted in scans."
         )
 
 
-def _orthogonalization(design: Design) -> str:
+def _orthogonalization_sentence(design: Design) -> str:
+    """Say whether, and how, each condition's regressors were orthogonalised."""
     kind = design.settings["orthogonalization"]
     if kind == "none":
         return "They were not orthogonalised."
@@ -158,6 +171,7 @@ def _orthogonalization(design: Design) -> str:
     return f"Each condition's regressors were orthogonalised in order{unless}."
 
 
-def _range(values: Iterable[float]) -> str:
+def _format_range(values: Iterable[float]) -> str:
+    """Write `values` as ``lowest to highest``, or as one number if they all print alike."""
     texts = list(dict.fromkeys(f"{value:g}" for value in sorted(values)))
     return texts[0] if len(texts) == 1 else f"{texts[0]} to {texts[-1]}"

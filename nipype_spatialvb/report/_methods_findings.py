@@ -11,8 +11,12 @@ _NULL_IMAGES = "Null images were made from the residuals, with the {0}'s own spe
 def contrast_sentences(
     contrasts: Sequence[Mapping[str, Any]], null_images: str = _NULL_IMAGES.format("contrast")
 ) -> Iterator[str]:
-    """`contrasts` are summaries, which share their options."""
-    if calibrated := [own for own in contrasts if own["findings"]]:
+    """Yield the sentences on how the contrasts' findings and regional effects were made.
+
+    `contrasts` are summaries, which share their options. `null_images` is the sentence that says
+    where the null images came from.
+    """
+    if calibrated := [contrast for contrast in contrasts if contrast["findings"]]:
         yield from _claim_sentences(calibrated)
         findings = calibrated[0]["findings"]
         yield null_images
@@ -23,7 +27,7 @@ def contrast_sentences(
         )
     else:
         yield "No error rate was controlled."
-    if any(own["regions"] for own in contrasts):
+    if any(contrast["regions"] for contrast in contrasts):
         yield (
             "A region's effect is the mean of its unsmoothed estimates, with a 95 % interval that "
             "allows for the correlation between voxels, as measured in the residuals. Intervals "
@@ -32,7 +36,7 @@ def contrast_sentences(
 
 
 def effect_sentences(options: FindingOptions, in_regions: bool) -> Iterator[str]:
-    """Of an ANOVA."""
+    """Yield the sentences on how an ANOVA's effects were tested, in regions or by voxel."""
     yield "Effects were found by a test of the unsmoothed estimates of the full model."
     yield _NULL_IMAGES.format("effect")
     if not in_regions:
@@ -46,7 +50,8 @@ def effect_sentences(options: FindingOptions, in_regions: bool) -> Iterator[str]
 
 
 def _claim_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    if single := [own for own in contrasts if not own["multivariate"]]:
+    """Yield the sentences that say what a finding claims of its voxel."""
+    if single := [contrast for contrast in contrasts if not contrast["multivariate"]]:
         size = abs(single[0]["effect_threshold"])
         claim = {
             "both": f"is further than {size:g} from zero" if size else "is not zero",
@@ -59,6 +64,10 @@ def _claim_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
 
 
 def _calibration_sentences(noun: str, control: str, rate: float) -> Iterator[str]:
+    """Yield the sentences on how the threshold was set to `control` errors at this `rate`.
+
+    `noun` is what was tested: "contrast" or "effect".
+    """
     yield "Nothing was found unless a multi-scale test of the whole mask against them was passed."
     aim = {
         "fdr": f"the expected share of false voxels among the findings was at most {rate:g}",

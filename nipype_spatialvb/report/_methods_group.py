@@ -5,7 +5,7 @@ from typing import Any
 
 from .._errors import counted, joined
 from ..geometry import Space
-from ._methods import Methods, with_references
+from ._methods import MethodsSection, with_references
 from ._methods_data import neighbour_sentences
 from ._methods_findings import contrast_sentences
 from ._words import rewording
@@ -16,13 +16,19 @@ _SIGN_FLIPS = (
 )
 
 
-def group_methods(summary: Mapping[str, Any], space: Space) -> Methods:
+def group_methods(summary: Mapping[str, Any], space: Space) -> MethodsSection:
+    """Write the methods of a group, from its `summary` and the `space` that was analysed."""
     findings = contrast_sentences(summary["contrasts"], _SIGN_FLIPS)
-    data = [*_data(summary, space.noun), *neighbour_sentences(space), *_design(summary)]
-    return with_references([*data, *map(rewording(space), [*_model(summary), *findings])])
+    data = [
+        *_data_sentences(summary, space.noun),
+        *neighbour_sentences(space),
+        *_design_sentences(summary),
+    ]
+    return with_references([*data, *map(rewording(space), [*_model_sentences(summary), *findings])])
 
 
-def _data(summary: Mapping[str, Any], noun: str) -> Iterator[str]:
+def _data_sentences(summary: Mapping[str, Any], noun: str) -> Iterator[str]:
+    """Yield the sentences on the subjects' maps, how they were combined, and the voxels kept."""
     contrast, settings = summary["from_contrast"], summary["settings"]
     yield (
         f"The first-level estimates{f' of the contrast {contrast}' if contrast else ''} of "
@@ -42,7 +48,8 @@ def _data(summary: Mapping[str, Any], noun: str) -> Iterator[str]:
     )
 
 
-def _design(summary: Mapping[str, Any]) -> Iterator[str]:
+def _design_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the sentences on the group's design and its covariates."""
     design, settings = summary["design"], summary["settings"]
     if source := settings.get("stats_model"):
         yield f"A BIDS Stats Model ({source}) gave the columns {joined(design['columns'])}."
@@ -53,7 +60,7 @@ def _design(summary: Mapping[str, Any]) -> Iterator[str]:
     elif settings["design"]:
         yield f"The design had the columns {joined(design['columns'])}."
     elif groups := design["groups"]:
-        sizes = joined(f"{own}, n = {groups.count(own)}" for own in sorted(set(groups)))
+        sizes = joined(f"{group}, n = {groups.count(group)}" for group in sorted(set(groups)))
         yield f"The design had a mean for each level of {settings['between']} ({sizes})."
     else:
         yield "The design had one mean for all subjects."
@@ -62,7 +69,8 @@ def _design(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"In addition, {joined(covariates)} {verb}."
 
 
-def _model(summary: Mapping[str, Any]) -> Iterator[str]:
+def _model_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the sentences on the mixed-effects model and its spatial prior."""
     yield (
         "A mixed-effects model took each subject's own variance from the first level."
         if summary["has_variances"]

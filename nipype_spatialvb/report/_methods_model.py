@@ -15,6 +15,7 @@ _HYPERPRIORS = {
 
 
 def model_sentences(method: Method, settings: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the sentences on the `method`, and on its priors and noise model under `settings`."""
     yield method.words
     if prior := PRIORS.get(settings.get("prior", "")):
         learnt = "; its strength was learnt from the data" * prior.is_learnt
@@ -27,13 +28,14 @@ def model_sentences(method: Method, settings: Mapping[str, Any]) -> Iterator[str
         yield f"The first {counted(settings['conditioned_scans'], 'scan')} of a run went unscored."
     if used := hyperpriors_in_use(settings):
         each = (
-            f"scale {own.scale:g} and shape {own.shape:g} for {_HYPERPRIORS[name]}"
-            for name, own in used.items()
+            f"scale {gamma.scale:g} and shape {gamma.shape:g} for {_HYPERPRIORS[name]}"
+            for name, gamma in used.items()
         )
         yield f"The precisions had Gamma hyperpriors, with {'; '.join(each)}."
 
 
 def outcome_sentences(fit: Fit) -> Iterator[str]:
+    """Yield the sentence on how long the fit or the sampler ran, and whether it converged."""
     converged = fit.convergence.converged
     if sampling := fit.sampling:
         yield (

@@ -16,15 +16,18 @@ _MAX_LAGS = 3
 
 
 class NoiseMap(NamedTuple):
+    """One diagnostic map of a fit, as the page shows it."""
+
     title: str
     caption: str
     mosaic: Picture | None
     level: str | None = None
-    """In place of the picture, if the map is the same everywhere."""
+    """The map's value as text, in place of the picture, if it is the same everywhere."""
 
 
-def noise_maps(stored: StoredFit, slicer: Painter) -> Iterator[NoiseMap]:
-    for title, *texts, values in _maps(stored):
+def noise_maps(stored: StoredFit, painter: Painter) -> Iterator[NoiseMap]:
+    """Draw each of a fit's diagnostic maps that has any finite value."""
+    for title, *texts, values in _diagnostic_maps(stored):
         label, caption = map(rewording(stored.bold.space), texts)
         finite = values[np.isfinite(values)]
         if not len(finite):
@@ -33,10 +36,14 @@ def noise_maps(stored: StoredFit, slicer: Painter) -> Iterator[NoiseMap]:
             yield NoiseMap(title, caption, None, f"{label}: {finite[0]:.3g}")
         else:
             scale = ColourScale.spanning(MAGNITUDE, values, label)
-            yield NoiseMap(title, caption, slicer.mosaic(values, scale, SLICES))
+            yield NoiseMap(title, caption, painter.mosaic(values, scale, SLICES))
 
 
-def _maps(stored: StoredFit) -> Iterator[tuple[str, str, str, Array]]:
+def _diagnostic_maps(stored: StoredFit) -> Iterator[tuple[str, str, str, Array]]:
+    """Yield the title, scale label, caption and values [N] of each map to draw.
+
+    These are the noise's SD, the first AR coefficients, and the method's maps that have a title.
+    """
     fit = stored.fit
     n_runs, order, _ = fit.ar_coefficients.shape
     pooled = f" Averaged over the {n_runs} runs; the NIfTI maps have each." if n_runs > 1 else ""
@@ -48,6 +55,11 @@ def _maps(stored: StoredFit) -> Iterator[tuple[str, str, str, Array]]:
         caption += f" Only the NIfTI maps go on to lag {order}." if lag == _MAX_LAGS < order else ""
         values = fit.ar_coefficients[:, lag - 1].mean(axis=0)
         yield f"Autocorrelation, lag {lag}", "AR coefficient (no unit)", caption, values
-    for name, own in reversed(list(METHODS[fit.method].maps.items())):  # diagnostics come last
-        if own.title and name in fit.maps:
-            yield own.title, own.scale_label, own.caption, fit.maps[name].astype(float)
+    for name, declared in reversed(list(METHODS[fit.method].maps.items())):  # diagnostics come last
+        if declared.title and name in fit.maps:
+            yield (
+                declared.title,
+                declared.scale_label,
+                declared.caption,
+                fit.maps[name].astype(float),
+            )

@@ -8,9 +8,10 @@ import numpy as np
 from ..records import Array
 
 
-def packed(fields: Array) -> str:
-    """For each row of int32: its number of bytes, then all first bytes, all second bytes, ...
+def pack_integers(fields: Array) -> str:
+    """Compress `fields`, an int32 array [fields, values], into base64 text for viewer.js.
 
+    Each field is written as its bytes per value, then all first bytes, all second bytes, and so on.
     The sign goes to the lowest bit, so that small numbers have zeros in their higher bytes.
     """
     packer, parts = zlib.compressobj(strategy=zlib.Z_RLE), []

@@ -1,25 +1,27 @@
-"""Which kind of pictures a space gets."""
+"""The choice of painter for a space: slices of a volume, or views of a surface."""
 
 from ..geometry import Anatomy, Space, Volume
 from ..records import BoldInfo
 from ._backdrop import Backdrop, anatomy_warnings
-from ._grid import Grid
-from ._mosaic import Mosaic, Slicer
-from ._surfaces import Montage, Surfaces
+from ._grid import DisplayGrid
+from ._mosaic import VolumeMosaic, VolumePainter
+from ._surfaces import SurfaceMosaic, SurfacePainter
 
-Painter = Slicer | Surfaces
-Picture = Mosaic | Montage
+Painter = VolumePainter | SurfacePainter
+Picture = VolumeMosaic | SurfaceMosaic
 
 
 def painter_of(bold: BoldInfo, anatomy: Anatomy | None = None) -> Painter:
+    """Make the painter for the maps of these data, on the `anatomy` if one is given."""
     if not isinstance(bold.space, Volume):
-        return Surfaces(bold.space, anatomy)
-    grid = Grid.of(bold)
-    return Slicer(grid, Backdrop(grid, anatomy))
+        return SurfacePainter(bold.space, anatomy)
+    grid = DisplayGrid.of(bold)
+    return VolumePainter(grid, Backdrop(grid, anatomy))
 
 
 def backdrop_warnings(painter: Painter, space: Space, anatomy: Anatomy | None) -> list[str]:
-    if isinstance(painter, Slicer):
+    """Warn of an anatomy that covers too little of the mask, or that is not shown at all."""
+    if isinstance(painter, VolumePainter):
         return anatomy_warnings(space, anatomy)
     if painter.subcortex:
         return anatomy_warnings(painter.subcortex.volume, anatomy)

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 def render_model(
     model: "StatsModel", results: Sequence["NodeResults"], record: Mapping[str, Any]
 ) -> str:
+    """Return the HTML index of a model's results, with a section for each node in `results`.
+
+    `record` is what stats_model.json holds. The page shows its warnings and notes.
+    """
     from ..io.models import model_dot, node_facts
 
     sentences = [

@@ -1,4 +1,4 @@
-"""The index of a study."""
+"""The index page of a study, which lists each subject's status and findings."""
 
 import re
 from collections import Counter
@@ -16,26 +16,44 @@ _GROUP_SECTION = re.compile(r'<main>(<section id="group">.*?</section>)?', re.DO
 _UNCALIBRATED = "not calibrated, so only uncorrected maps"
 
 
-class Outcome(NamedTuple):
-    """Of one subject's contrast or effect."""
+class SubjectOutcome(NamedTuple):
+    """What was found for one contrast or ANOVA effect of one subject."""
 
     name: str
     terms: str
+    """The claim and its error rate, in words; empty if there was no test."""
     text: str
+    """The result, in words."""
     is_found: bool | None
-    """None if it could not be tested."""
+    """Whether anything was found, or None if it could not be tested."""
 
 
 def render_index(
     analysis: str, graph: str, rows: Sequence[Status], results: Mapping[str, Any]
 ) -> str:
-    """`results` has, by prefix, the summary of each subject that is done."""
-    outcomes = {prefix: list(_outcomes(own)) for prefix, own in results.items()}
-    tested = [own for each in outcomes.values() for own in each if own.is_found is not None]
-    found = Counter((own.name, own.terms) for own in tested if own.is_found)
+    """Return the HTML index of a study.
+
+    Parameters
+    ----------
+    analysis
+        The kind of analysis that the study ran, such as ``anova``.
+    graph
+        The workflow's graph, in DOT.
+    rows
+        The status of each subject, or of each session.
+    results
+        The summary of each subject that is done, by the prefix of its files.
+    """
+    outcomes = {prefix: list(_outcomes(result)) for prefix, result in results.items()}
+    tested = [
+        outcome for each in outcomes.values() for outcome in each if outcome.is_found is not None
+    ]
+    found = Counter((outcome.name, outcome.terms) for outcome in tested if outcome.is_found)
     # Several commands may have filled the folder, so only like claims are counted together.
-    claims = Counter((own.name, own.terms) for own in tested)
-    gaps = Counter(name for own in results.values() for name in own.get("skipped_contrasts", ()))
+    claims = Counter((outcome.name, outcome.terms) for outcome in tested)
+    gaps = Counter(
+        name for result in results.values() for name in result.get("skipped_contrasts", ())
+    )
     # With a row for each session, a count is not one of subjects.
     is_each_once = len({row.participant_id for row in rows}) == len(rows)
     return render(
@@ -53,27 +71,35 @@ def render_index(
 
 
 def with_group_links(index: str, pages: Iterable[GroupPage]) -> str:
-    """The index, which may be an earlier release's, with the group's results at its top."""
+    """Put links to the group's `pages` at the top of a study's `index`, replacing any there.
+
+    The index may be that of an earlier release.
+    """
     pages = list(pages)
     section = render("group_links", None, pages=pages, terms=finding_terms) if pages else ""
     return _GROUP_SECTION.sub(lambda _: f"<main>{section}", index, count=1)
 
 
-def _outcomes(result: Mapping[str, Any]) -> Iterator[Outcome]:
-    """A summary of an earlier release says nothing of findings."""
+def _outcomes(result: Mapping[str, Any]) -> Iterator[SubjectOutcome]:
+    """Yield the outcome of each contrast and effect in a subject's summary.
+
+    A summary from an earlier release says nothing of findings, and so counts as not calibrated.
+    """
     for contrast in result.get("contrasts", ()):
         if findings := contrast.get("findings"):
             count = findings["n_voxels"]
             text = counted(count, result.get("element", "voxel")) if count else "no findings"
-            yield Outcome(contrast["name"], finding_terms(contrast), text, bool(count))
+            yield SubjectOutcome(contrast["name"], finding_terms(contrast), text, bool(count))
         else:
-            yield Outcome(contrast["name"], "", _UNCALIBRATED, None)
+            yield SubjectOutcome(contrast["name"], "", _UNCALIBRATED, None)
     for name in result.get("skipped_contrasts", ()):
-        yield Outcome(name, "", "not estimated", None)
+        yield SubjectOutcome(name, "", "not estimated", None)
     for row in result.get("effects", ()):
         name = row["effect"] + ("" if row["region"] == WHOLE_MASK else f" in {row['region']}")
         if "found" in row:
             terms = effect_terms(result["settings"], row["region"] == WHOLE_MASK)
-            yield Outcome(name, terms, "found" if row["found"] else "not found", row["found"])
+            yield SubjectOutcome(
+                name, terms, "found" if row["found"] else "not found", row["found"]
+            )
         else:
-            yield Outcome(name, "", _UNCALIBRATED, None)
+            yield SubjectOutcome(name, "", _UNCALIBRATED, None)

@@ -1,4 +1,4 @@
-"""Data against fit, at the strongest peaks."""
+"""Plots of the data against the fitted response, at the contrasts' strongest peaks."""
 
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
@@ -13,14 +13,20 @@ MAX_SCANS = 2000
 _MAX_PLOTS, _PER_CONTRAST = 12, 2
 
 SeriesReader = Callable[[int, Sequence[int]], Array]
-"""From a run's number and some voxels to their prepared series, [scans, voxels]."""
+"""A function from a run's number and some voxels to their prepared series, [scans, voxels]."""
 
 
 def chosen_peaks(contrasts: Sequence[dict[str, Any]]) -> list[tuple[str, int, int]]:
-    """Contrast, cluster and voxel. Every contrast's strongest comes before any other's second."""
+    """Choose the peaks to plot, each as its contrast's name, its cluster and its voxel.
+
+    Every contrast gets its strongest peak before any gets its second.
+    """
     each = [
-        [(index, rank, voxel) for rank, voxel in enumerate(item["strongest"][:_PER_CONTRAST], 1)]
-        for index, item in enumerate(contrasts)
+        [
+            (index, rank, voxel)
+            for rank, voxel in enumerate(contrast["strongest"][:_PER_CONTRAST], 1)
+        ]
+        for index, contrast in enumerate(contrasts)
     ]
     in_turn = [peak for peaks in zip_longest(*each) for peak in peaks if peak]
     chosen = sorted(in_turn[:_MAX_PLOTS])
@@ -30,9 +36,10 @@ def chosen_peaks(contrasts: Sequence[dict[str, Any]]) -> list[tuple[str, int, in
 def data_and_fit(
     stored: StoredFit, read: SeriesReader, voxels: Sequence[int]
 ) -> tuple[Array, Array]:
-    """Each [scans, voxels], for the first `MAX_SCANS`.
+    """Return the data less their nuisance effects, and the fitted response to the task.
 
-    A fit holds no nuisance effects. They are found again from what the task leaves.
+    Both are [scans, voxels], for the first `MAX_SCANS`. A fit holds no nuisance effects, so they
+    are estimated again from what the task leaves.
     """
     data: list[Array] = []
     fitted = []
@@ -46,6 +53,7 @@ def data_and_fit(
 
 
 def time_course_plots(stored: StoredFit, read: SeriesReader, voxels: Sequence[int]) -> list[Plot]:
+    """Plot data against fit for each of `voxels`, with upright lines between the runs."""
     data, fitted = data_and_fit(stored, read, voxels)
     scans, ends = np.arange(len(data)), np.cumsum([run.n_scans for run in stored.design.runs])
     return [

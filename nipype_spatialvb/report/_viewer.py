@@ -1,4 +1,4 @@
-"""What viewer.js reads: the digits that it shows, as compressed whole numbers."""
+"""The data of the interactive viewer: the digits that it shows, as compressed whole numbers."""
 
 from base64 import b64encode
 from collections.abc import Sequence
@@ -8,16 +8,19 @@ import numpy as np
 
 from ..records import Array
 from ._colours import ColourScale
-from ._digits import round_effects
-from ._packing import packed
+from ._packing import pack_integers
 from ._painters import Painter
+from ._rounding import round_effects
 
 _BYTES_OF_SETTINGS = 7000
-"""Of one contrast: its colours, and the viewer's place in the page."""
+"""What a contrast's viewer adds to the page besides its maps: its colours and its markup."""
 
 
 class ViewerData:
-    """Gathers contrasts, and gives as much of them as there is room for."""
+    """Gathers the contrasts' maps for viewer.js, and gives as many as fit in the page.
+
+    Each contrast is packed twice: whole, and with only its findings and voxels above the threshold.
+    """
 
     def __init__(self, painter: Painter, most_bytes: int) -> None:
         self._grid, self._painter, self._most_bytes = painter.grid, painter, most_bytes
@@ -36,14 +39,28 @@ class ViewerData:
         scales: Sequence[ColourScale],
         start: int,
     ) -> None:
-        """Maps are [N], and `scales` those of the probability, the effect and the findings."""
+        """Pack one contrast's maps, each [N].
+
+        Parameters
+        ----------
+        effect, sd, row
+            The effect and SD of the contrast's largest row at each voxel, and that row's index.
+        probability, passed
+            The uncorrected PPM, and where it is above its threshold.
+        found
+            Where there are findings.
+        scales
+            The colour scales of the probability, the effect and the findings.
+        start
+            The voxel at which the cursor starts.
+        """
         shade = scales[0].shades(np.where(passed, probability, np.nan))
         finding = scales[2].shades(np.where(found, effect, np.nan))
         maps = shade, finding, np.rint(1000 * probability), row, *round_effects(effect, sd)
         fields = np.array([values[self._grid.order] for values in maps], dtype=np.int32)
         for packs, kept in ((self._whole, True), (self._passed, fields[:2].any(axis=0))):
-            has_room = sum(len(pack or "") for pack in packs) < self._most_bytes
-            packs.append(packed(fields * kept) if has_room else None)
+            is_within_budget = sum(len(pack or "") for pack in packs) < self._most_bytes
+            packs.append(pack_integers(fields * kept) if is_within_budget else None)
         self._settings.append(
             {
                 "start": self._grid.places[start].tolist(),
@@ -52,18 +69,21 @@ class ViewerData:
             }
         )
 
-    def within(self, room: int) -> dict[str, Any] | None:
-        """Each contrast first gets its findings and voxels above the threshold, then the rest."""
+    def within(self, spare_bytes: int) -> dict[str, Any] | None:
+        """Return the viewer's JSON data, within `spare_bytes`; None if no contrast fits.
+
+        Every contrast gets its findings and voxels above the threshold before any gets the rest.
+        """
         if not self._settings:
             return None
         scene, n_bytes = self._painter.for_viewer()
-        room -= n_bytes
+        spare_bytes -= n_bytes
         contrasts: list[Any] = [None] * len(self._settings)
         for is_whole, packs in ((False, self._passed), (True, self._whole)):
             for index, pack in enumerate(packs):
                 held = len(contrasts[index]["fields"]) if contrasts[index] else -_BYTES_OF_SETTINGS
-                if pack and len(pack) - held <= room:
-                    room -= len(pack) - held
+                if pack and len(pack) - held <= spare_bytes:
+                    spare_bytes -= len(pack) - held
                     contrasts[index] = self._settings[index] | {"fields": pack, "whole": is_whole}
         if not any(contrasts):
             return None

@@ -14,6 +14,7 @@ const [EFFECT_LAYER, FINDINGS_LAYER] = [1, 2];
 const bytesOf = (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
+// Decodes the text of `pack_integers` in _packing.py into fields of `length` whole numbers each.
 async function unpack(text, length) {
   const stream = new Blob([bytesOf(text)]).stream().pipeThrough(new DecompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
@@ -51,6 +52,7 @@ async function loadBackdrop() {
     pixels[4 * ((Math.floor(i / columns) * tileHeight + j) * width + (i % columns) * tileWidth + k)];
 }
 
+// Converts a place to x, y and z in mm, rounded as the tables round them.
 function millimetres(place) {
   return data.affine.map((row) => {
     const value = row[0] * place[0] + row[1] * place[1] + row[2] * place[2] + row[3];
@@ -58,6 +60,7 @@ function millimetres(place) {
   });
 }
 
+// Writes `whole` times ten to the `exponent`, with exactly the digits that `whole` has.
 function formatDigits(whole, exponent) {
   const value = Number(`${whole}e${exponent}`);
   if (exponent <= 0 && exponent >= -8) return value.toFixed(-exponent);
@@ -68,10 +71,12 @@ function formatProbability(thousandths) {
   return { 0: "< 0.001", 1000: "> 0.999" }[thousandths] ?? (thousandths / 1000).toFixed(3);
 }
 
+// Creates an element with these properties, and appends it to `parent`.
 function element(tag, parent, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
 }
 
+// One of a viewer's planes: a canvas with the slice through the cursor, and a slider.
 class View {
   constructor(viewer, plane) {
     Object.assign(this, plane, { viewer });
@@ -92,6 +97,7 @@ class View {
     this.listen();
   }
 
+  // Lets the pointer, the keys and the slider move the cursor.
   listen() {
     const { canvas, viewer, axis, across, up } = this;
     const point = (event) => {
@@ -118,6 +124,7 @@ class View {
     this.slider.oninput = () => viewer.move({ [axis]: this.slider.valueAsNumber });
   }
 
+  // Draws the backdrop, the map and the cross at the cursor.
   draw() {
     const { viewer, axis, across, up, canvas } = this;
     const { place } = viewer;
@@ -145,6 +152,7 @@ class View {
     this.title.textContent = `${"xyz"[axis]} = ${millimetres(place)[axis]} mm`;
   }
 
+  // Draws one layer over the canvas, asking `colourAt` for each sample's RGBA, or null for none.
   paint(context, samplesPerVoxel, colourAt) {
     const [width, height] = [this.across, this.up].map((axis) => shape[axis] * samplesPerVoxel[axis]);
     const image = new ImageData(width, height);
@@ -163,6 +171,7 @@ class View {
   }
 }
 
+// The viewer of one contrast: its planes, its cursor at `place`, and the readout of values there.
 class Viewer {
   constructor(root, contrast, fields, indexAt, greyAt) {
     Object.assign(this, { root, contrast, indexAt, greyAt, place: contrast.start });
@@ -173,7 +182,7 @@ class Viewer {
     this.move({});
   }
 
-  // `changes` has new indices by axis.
+  // Moves the cursor and redraws everything. `changes` has new indices by axis.
   move(changes) {
     this.place = this.place.map((old, axis) => clamp(changes[axis] ?? old, 0, shape[axis] - 1));
     this.layer = Number(this.root.querySelector("input:checked").value);
@@ -186,10 +195,12 @@ class Viewer {
     for (const row of peakRows(this.root)) row.classList.toggle("current", row.dataset.place === this.place.join());
   }
 
+  // Tells whether the page has this voxel's values. A full page keeps only those that passed.
   holds(index) {
     return index >= 0 && (this.contrast.whole || this.fields.shade[index] > 0 || this.fields.finding[index] > 0);
   }
 
+  // Gives the text of each cell of the readout, for the voxel at the cursor.
   readout() {
     const position = millimetres(this.place).join(", ");
     const index = this.indexAt(this.place);
@@ -205,6 +216,7 @@ class Viewer {
     };
   }
 
+  // Gives the RGBA of the chosen layer at a place, or null if there is nothing to draw.
   colourAt(place) {
     const index = this.indexAt(place);
     const colours = this.colours[this.layer];
@@ -218,11 +230,12 @@ class Viewer {
   }
 }
 
+// Finds the rows of the contrast's tables that can move the cursor to their peak.
 function peakRows(root) {
   return root.parentElement.querySelectorAll("tr[data-place]");
 }
 
-// A viewer unpacks its contrast only once it is needed.
+// Shows the viewer in `root` and links its tables. The contrast is unpacked only once it is needed.
 function attach(root, { count, indexAt }, greyAt) {
   const contrast = data.contrasts[root.dataset.contrast];
   let started;

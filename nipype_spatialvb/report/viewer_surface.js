@@ -4,12 +4,14 @@ const [UNANALYSED, OFF_SURFACE] = [-1, -2];
 const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 let sites, placeOf;
 
+// As `unpack`, for fields that were stored as the differences between successive values.
 async function unpackSteps(text, length) {
   const fields = await unpack(text, length);
   for (const values of fields) for (let at = 1; at < length; at++) values[at] += values[at - 1];
   return fields;
 }
 
+// Draws the cursor as a green ring with a black edge.
 function ring(context, x, y, radius) {
   for (const [strokeStyle, lineWidth] of [["black", radius / 2], ["#3cf08c", radius / 3]]) {
     Object.assign(context, { strokeStyle, lineWidth }).beginPath();
@@ -18,6 +20,7 @@ function ring(context, x, y, radius) {
   }
 }
 
+// One view of a hemisphere, on a canvas whose pixels each know their voxel's index.
 class Side {
   constructor(viewer, row, view) {
     Object.assign(this, view, { viewer });
@@ -37,30 +40,34 @@ class Side {
     };
   }
 
+  // Gives the index at a pixel, or UNANALYSED or OFF_SURFACE.
   at(x, y) {
     const isInside = x >= 0 && x < this.width && y >= 0 && y < this.height;
     return isInside ? this.indices[Math.floor(y) * this.width + Math.floor(x)] : OFF_SURFACE;
   }
 
+  // Gives the index under the pointer.
   under({ clientX, clientY }) {
     const box = this.canvas.getBoundingClientRect();
     return this.at((this.width * (clientX - box.left)) / box.width, (this.height * (clientY - box.top)) / box.height);
   }
 
+  // Gives the first other analysed index in this direction from the cursor, or OFF_SURFACE.
   next(across, down) {
     let [x, y] = this.cursor ?? [this.width / 2, this.height / 2];
     while (this.at(x, y) === this.viewer.index || this.at(x, y) === UNANALYSED) [x, y] = [x + across, y + down];
     return this.at(x, y);
   }
 
-  // On a fine mesh a vertex may have no pixel, so the nearest that has one stands in for it.
+  // Finds where this view shows a vertex, or gives null. On a fine mesh a vertex may have no pixel,
+  // so the nearest that has one stands in for it, at a squared `distance` in tenths of a mm.
   find(index) {
     const [structure, vertex, x, y, z] = sites;
     if (index < 0 || vertex[index] < 0) return null;
     let [least, pixels] = [20 ** 2, []];
-    this.indices.forEach((own, pixel) => {
-      if (own < 0 || structure[own] !== structure[index]) return;
-      const distance = (x[own] - x[index]) ** 2 + (y[own] - y[index]) ** 2 + (z[own] - z[index]) ** 2;
+    this.indices.forEach((shown, pixel) => {
+      if (shown < 0 || structure[shown] !== structure[index]) return;
+      const distance = (x[shown] - x[index]) ** 2 + (y[shown] - y[index]) ** 2 + (z[shown] - z[index]) ** 2;
       if (distance < least) [least, pixels] = [distance, []];
       if (distance === least) pixels.push(pixel);
     });
@@ -69,6 +76,7 @@ class Side {
     return { distance: least, at: [mean((pixel) => pixel % this.width), mean((pixel) => Math.floor(pixel / this.width))] };
   }
 
+  // Blends the chosen layer's colours with the surface's greys, into `this.image`.
   paint() {
     this.image = new ImageData(this.width, this.height);
     const bytes = this.image.data.fill(255);
@@ -88,7 +96,7 @@ class Side {
   }
 }
 
-// These two take the place of the volume's classes.
+// These two subclasses replace those of viewer.js, so that slices and cortex share one cursor.
 View = class extends View {
   listen() {
     super.listen();
@@ -118,7 +126,7 @@ View = class extends View {
 };
 
 Viewer = class extends Viewer {
-  // `changes` is a voxel's index in a list, or else new indices by axis in the slices.
+  // Moves the cursor. `changes` is a voxel's index in a list, or else new indices by axis in the slices.
   move(changes) {
     if (!this.sides) {
       this.sides = data.rows.flatMap((views) => {
@@ -140,14 +148,14 @@ Viewer = class extends Viewer {
     this.layer = Number(this.root.querySelector("input:checked").value);
     for (const view of this.views) view.draw();
     const found = this.sides.map((side) => side.find(this.index));
-    const least = Math.min(...found.map((own) => own?.distance ?? Infinity));
+    const least = Math.min(...found.map((match) => match?.distance ?? Infinity));
     this.sides.forEach((side, at) => side.draw(found[at]?.distance === least ? found[at].at : null));
     this.root.querySelectorAll(".colour-bar").forEach((bar, layer) => (bar.hidden = layer !== this.layer));
     for (const row of peakRows(this.root)) row.classList.toggle("current", Number(row.dataset.place) === this.index);
     this.show(this.index);
   }
 
-  // Off the surface, the readout goes back to the cursor.
+  // Fills the readout for the index that is pointed at or, off the surface, for the cursor.
   show(pointed) {
     const index = pointed === OFF_SURFACE ? this.index : pointed;
     const [structure, vertex, ...tenths] = sites.map((values) => values[index]);
@@ -160,6 +168,7 @@ Viewer = class extends Viewer {
     for (const cell of this.root.querySelectorAll("[data-value]")) cell.textContent = values[cell.dataset.value] ?? "";
   }
 
+  // Gives the volume's readout for this index, wherever the cursor is.
   valuesAt(index) {
     return super.readout.call(Object.create(this, { indexAt: { value: () => index } }));
   }

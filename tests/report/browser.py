@@ -47,7 +47,7 @@ def complaints(browser):
     """Console messages, and requests for anything but the page, since the last call."""
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
-    urls = [item["request"]["url"] for item in sent]
-    own = ("data:", browser.current_url.partition("#")[0])
+    urls = [sending["request"]["url"] for sending in sent]
+    allowed = ("data:", browser.current_url.partition("#")[0])
     messages = [entry["message"] for entry in browser.get_log("browser")]
-    return messages + [url for url in urls if not url.startswith(own)]
+    return messages + [url for url in urls if not url.startswith(allowed)]

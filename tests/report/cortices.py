@@ -74,20 +74,20 @@ def shown_in(figure):
     Places are shares of the picture, from its top left.
     """
     found = []
-    for own in figure.xpath(".//div[@class='side' or @class='tile'][.//img]"):
-        opaque = pixels_of(own.xpath(".//img/@src")[0])[..., 3] > 0
+    for picture in figure.xpath(".//div[@class='side' or @class='tile'][.//img]"):
+        opaque = pixels_of(picture.xpath(".//img/@src")[0])[..., 3] > 0
         centre = ((np.argwhere(opaque).mean(axis=0) + 0.5) / opaque.shape)[::-1]
         marks = {
             int(text_of(mark)): [
                 float(part.partition(":")[2][:-1]) / 100
                 for part in mark.get("style").split(";")[:2]
             ]
-            for mark in own.find_class("mark")
+            for mark in picture.find_class("mark")
         }
-        row = len(own.getparent().xpath("preceding-sibling::div"))
-        found.append((row, tuple(map(text_of, own.find_class("sides")[0])), centre, marks))
+        row = len(picture.getparent().xpath("preceding-sibling::div"))
+        found.append((row, tuple(map(text_of, picture.find_class("sides")[0])), centre, marks))
     return found
 
 
 def prose_of(page):
-    return " ".join(text_of(own) for own in page.xpath("//header | //main"))
+    return " ".join(text_of(part) for part in page.xpath("//header | //main"))

@@ -85,9 +85,9 @@ def test_a_colour_stands_for_the_value_that_its_bar_gives():
 @pytest.mark.parametrize("layout", ["LPI, anisotropic", "permuted", "oblique"])
 def test_the_anatomy_lies_under_the_maps_whatever_its_grid(layout):
     space = centred_space(LAYOUTS["LAS"])
-    own = centred_space(np.array(LAYOUTS[layout]) / 3, (60, 60, 60))
-    values = own.to_volume(0.01 + blob_at(own, [-9, 12, 3])[0])
-    anatomy = save_image("t1.nii.gz", values.astype(np.float32), own.affine)
+    fine = centred_space(np.array(LAYOUTS[layout]) / 3, (60, 60, 60))
+    values = fine.to_volume(0.01 + blob_at(fine, [-9, 12, 3])[0])
+    anatomy = save_image("t1.nii.gz", values.astype(np.float32), fine.affine)
     stored = made_up_fit(space, blob_at(space, [-9, 12, 3]))
     page = parse(write_report(stored, anatomy_image=anatomy))
     (used,) = page.xpath("//section//figure[2]//div[span[@class='mark']]//use/@href")

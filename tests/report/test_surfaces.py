@@ -71,18 +71,18 @@ def test_one_voxel_colours_its_own_view_and_side(point, labels, is_at_left, is_a
 )
 def test_a_voxel_at_the_rim_gets_a_view_that_faces_it(point, row, view):
     shown = shown_in(first_figure(page_of(SPACE, planted(SPACE, point)[0])))
-    assert [(own[0], own[1][1]) for own in shown if own[3]] == [(row, view)]
+    assert [(at, labels[1]) for at, labels, _, marks in shown if marks] == [(row, view)]
 
 
 def test_the_depth_of_a_sulcus_is_in_sight_and_dark():
     mesh = whole_mesh(hemisphere(-1), "CORTEX_LEFT")
     drawn = Hemisphere(0, mesh, mesh.mask)
     views = [drawn.view(name) for name in (*drawn.main_views, *drawn.extra_views)]
-    assert len(np.unique(np.concatenate([own.vertices.ravel() for own in views]))) == 1 + 1500
+    assert len(np.unique(np.concatenate([view.vertices.ravel() for view in views]))) == 1 + 1500
     # Seen from the side, the folded sheet has the fundus behind the front bank.
-    fundus, bank = (mesh.vertices[mesh.voxel_at(own)] for own in ((-40, 30, 0), (-62, 30, 0)))
+    fundus, bank = (mesh.vertices[mesh.voxel_at(xyz)] for xyz in ((-40, 30, 0), (-62, 30, 0)))
     lateral = views[0]
-    greys = [int(lateral.greys[lateral.vertices == own].mean()) for own in (fundus, bank)]
+    greys = [int(lateral.greys[lateral.vertices == vertex].mean()) for vertex in (fundus, bank)]
     assert greys[0] < greys[1] - 40
 
 
@@ -109,7 +109,7 @@ def test_the_table_gives_structure_vertex_and_size():
     position = hemisphere(1).coordinates[number]
     assert np.array(first[5].split(","), float) == pytest.approx(position, abs=0.051)
     assert second[:6] == ["2", "left thalamus", "1", "8 mm³", "", "-9, -10, 14"]
-    assert [list(own[3]) for own in shown_in(first_figure(page))] == [[1], [2]]
+    assert [list(marks) for *_, marks in shown_in(first_figure(page))] == [[1], [2]]
 
 
 def test_a_mesh_of_unknown_side_speaks_of_vertices_and_claims_no_side():
@@ -141,8 +141,8 @@ def test_a_flat_mesh_is_face_on_and_a_folded_patch_is_unfolded():
 def test_an_anatomy_backs_only_the_subcortex():
     values = np.random.default_rng(0).uniform(1, 2, (16, 14, 30)).astype(np.float32)
     anatomy = Anatomy("T1w.nii", values, AFFINE)
-    plain, backed = (page_of(SPACE, np.zeros(SPACE.n_voxels), own) for own in (None, anatomy))
-    for before, after in zip(*(own.xpath("//defs/*") for own in (plain, backed)), strict=True):
+    plain, backed = (page_of(SPACE, np.zeros(SPACE.n_voxels), under) for under in (None, anatomy))
+    for before, after in zip(*(page.xpath("//defs/*") for page in (plain, backed)), strict=True):
         assert (before.get("href") != after.get("href")) == after.get("id").startswith("slice")
     assert "covers only" not in prose_of(backed)
     cortex = grayordinates(["CORTEX_LEFT"], has_subcortex=False)
@@ -154,7 +154,7 @@ def test_each_structure_with_something_to_show_is_cut():
     space = grayordinates([])
     points = [(9, -26 + 4 * (k // 2), 20 + 8 * (k % 2)) for k in range(6)]
     page = page_of(space, planted(space, *points, (-9, -10, 22))[0])
-    levels = [own[1][1] for own in shown_in(first_figure(page))]
+    levels = [labels[1] for _, labels, *_ in shown_in(first_figure(page))]
     assert levels == ["z = 20 mm", "z = 22 mm", "z = 28 mm"]
     assert not re.findall("inflated|Hatched|hemisphere|of the mesh", prose_of(page))
 
@@ -169,7 +169,8 @@ def test_a_group_shows_its_findings_and_all_that_any_subject_covers():
     maps = GroupMaps(SPACE, effects, None, tuple(row.label for row in plan.observations))
     found = analysis.group(maps, plan.design, replace(plan.options, control="joint"))
     page = lxml.html.fromstring(render_group(GroupData(plan, maps, None, [], []), found))
-    assert "right lateral" in [own[1][1] for own in shown_in(first_figure(page)) if 1 in own[3]]
+    shown = shown_in(first_figure(page))
+    assert "right lateral" in [labels[1] for _, labels, _, marks in shown if 1 in marks]
     coverage, between = (
         shown_in(page.xpath(f"//h2[@id='{name}']/following::figure[1]")[0])[-1][2][0]
         for name in ("coverage", "between")
@@ -201,7 +202,7 @@ def test_the_viewer_reads_what_is_pointed_at_and_marks_a_rows_peak(browser):
     Path("report.html").write_text(html_of(SPACE, values), "utf-8")
     visit(browser, "report.html")
     viewer = open_viewer(browser)
-    canvases = {own.get_attribute("aria-label"): own for own in find(viewer, "canvas")[::-1]}
+    canvases = {view.get_attribute("aria-label"): view for view in find(viewer, "canvas")[::-1]}
 
     def voxel_in(shown):
         voxel = SPACE.distances_from(position_in(shown)).argmin()
