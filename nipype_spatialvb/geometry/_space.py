@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,9 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array
 from .._errors import InputError
-
-if TYPE_CHECKING:
-    from ._volume import Volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +156,10 @@ class Space(ABC):
         """The most voxels that one slice could hold."""
         return self.n_voxels
 
-    def grid(self, needed_by: str) -> "Volume":
-        """For code that works only on a regular grid. The error names it as `needed_by`."""
+    def grid(self, needed_by: str) -> Any:
+        """Return this space if it is a `Volume`, for code that works only on a regular grid.
+
+        Any other space raises an `InputError`, which names that code as `needed_by`. The result is
+        not annotated as a `Volume`, so that this module need not import its own subclass.
+        """
         raise InputError(f"{needed_by} needs voxels on a grid. Give a volume.")

@@ -63,7 +63,7 @@ class DisplayGrid:
     @classmethod
     def of(cls, bold: BoldInfo) -> "DisplayGrid":
         """Build the grid of a fit's data, which must be a volume."""
-        space = bold.space.grid("The report")
+        space: Volume = bold.space.grid("The report")
         mean = bold.mean_image.reshape(space.mask.shape, order="F")
         return cls(space, mean, "the space of the BOLD images")
 

@@ -86,7 +86,7 @@ def _painters(data: GroupData, space: Space, anatomy: Anatomy | None) -> tuple[P
     if not isinstance(space, Volume):
         surfaces = SurfacePainter(space, anatomy)
         return surfaces, surfaces.widened(data.maps.space)
-    covered = data.maps.space.grid("The report")
+    covered: Volume = data.maps.space.grid("The report")
     under = _outline(covered) if data.mean_image is None else data.mean_image
     name = "the outline of the maps" if data.mean_image is None else "the subjects' mean image"
 
