@@ -95,9 +95,7 @@ def render_report(
         max_traces=_convergence.MAX_TRACES,
         methods=fit_methods(stored, contrasts),
     )
-    # The viewer gets the room that all else leaves.
-    room = MAX_BYTES - len(page(viewer=None).encode(errors="replace"))
-    return page(viewer=viewer.within(room))
+    return viewer.render_into(page)
 
 
 def _time_course_section(

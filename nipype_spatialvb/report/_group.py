@@ -77,8 +77,7 @@ def render_group(
         design=_design_section(data),
         methods=group_methods(summary, analysis.space),
     )
-    room = MAX_BYTES - len(page(viewer=None).encode(errors="replace"))
-    return page(viewer=viewer.within(room))
+    return viewer.render_into(page)
 
 
 def _painters(data: GroupData, space: Space, anatomy: Anatomy | None) -> tuple[Painter, Painter]:

@@ -1,7 +1,7 @@
 """The data of the interactive viewer: the digits that it shows, as compressed whole numbers."""
 
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,12 @@ class ViewerData:
             }
         )
 
-    def within(self, spare_bytes: int) -> dict[str, Any] | None:
+    def render_into(self, page: Callable[..., str]) -> str:
+        """Return ``page(viewer=...)``, giving the viewer the bytes that all else leaves."""
+        spare_bytes = self._most_bytes - len(page(viewer=None).encode(errors="replace"))
+        return page(viewer=self._data_within(spare_bytes))
+
+    def _data_within(self, spare_bytes: int) -> dict[str, Any] | None:
         """Return the viewer's JSON data, within `spare_bytes`; None if no contrast fits.
 
         Every contrast gets its findings and voxels above the threshold before any gets the rest.
