@@ -19,7 +19,7 @@ from ._run import run_analysis
 from ._summary import print_fit
 
 if TYPE_CHECKING:
-    from ..simulation import Subject
+    from ..simulation import SimulatedSubject
 
 _N_SUBJECTS = 12
 
@@ -84,7 +84,7 @@ def _demo_study(options: dict[str, Any]) -> None:
     say("The truth: faces win at (-12, 0, 0) mm, houses at (12, 0, 0), and age has no effect.")
 
 
-def _compare(subject: "Subject", out: Path, in_report: bool) -> list[str]:
+def _compare(subject: "SimulatedSubject", out: Path, in_report: bool) -> list[str]:
     from ..io.files import write_bytes
     from ..io.store import load_stored_fit
     from ..report import Column, draw_comparison, with_comparison

@@ -2,6 +2,6 @@
 
 from ._contest import ACTIVE_EFFECT, KERNELS, hold_contest
 from ._study import write_example_study
-from ._subject import Subject, simulate_subject, write_subject
+from ._subject import SimulatedSubject, simulate_subject, write_subject
 
 __all__ = ["write_example_study"]

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..geometry import Volume
 from ..records import Array, StoredFit
 from ._images import FWHM_PER_SIGMA
-from ._subject import Subject
+from ._subject import SimulatedSubject
 
 KERNELS = (4, 6, 8, 10, 12)
 """The usual ones, as FWHM in mm."""
@@ -32,7 +32,7 @@ class Contest:
         return float(np.sqrt(squares.mean())), float(np.sqrt(squares[active].mean()))
 
 
-def hold_contest(subject: Subject, stored: StoredFit) -> Contest:
+def hold_contest(subject: SimulatedSubject, stored: StoredFit) -> Contest:
     """Least squares gets the fit's own voxels, scaling and design."""
     space, (run,) = stored.bold.space.grid("The demo"), stored.design.runs
     voxels = space.to_values(subject.space.to_volume(np.arange(subject.space.n_voxels)))

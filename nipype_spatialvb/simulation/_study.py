@@ -13,7 +13,7 @@ from ..io.images import write_map
 from ..io.tables import write_table
 from ..records import Array
 from ._images import ellipsoid_space, gaussian_blob
-from ._subject import Subject, simulate_subject
+from ._subject import SimulatedSubject, simulate_subject
 
 _SHAPE, _N_SCANS, _TR, _N_RUNS = (20, 24, 16), 120, 2.0, 2
 _CELLS = ("face_new", "face_old", "house_new", "house_old")
@@ -83,7 +83,7 @@ def _effects(space: Volume, rng: np.random.Generator | None = None) -> Array:
     return np.array([peak * blob for blob in blobs for peak in (3.0, 1.5)])
 
 
-def _write_events(path: Path, data: Subject) -> None:
+def _write_events(path: Path, data: SimulatedSubject) -> None:
     rows = [
         (onset, duration, condition.name, *condition.name.split("_"))
         for condition in data.events.conditions
@@ -93,7 +93,7 @@ def _write_events(path: Path, data: Subject) -> None:
     write_table(path, ("onset", "duration", "trial_type", "category", "novelty"), sorted(rows))
 
 
-def _write_preprocessed(stem: Path, data: Subject, rng: np.random.Generator) -> None:
+def _write_preprocessed(stem: Path, data: SimulatedSubject, rng: np.random.Generator) -> None:
     stem.parent.mkdir(parents=True, exist_ok=True)
     space, image = data.space, f"{stem}_space-MNI152NLin2009cAsym_desc"
     write_map(Path(f"{image}-preproc_bold.nii.gz"), space, data.series, tr=_TR)

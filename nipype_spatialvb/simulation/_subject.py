@@ -20,7 +20,7 @@ _BLOBS_PER_CONDITION = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class SimulatedSubject:
     space: Volume
     tr: float
     events: Events
@@ -62,7 +62,7 @@ def simulate_subject(
     effects: Array | None = None,
     noise_fwhm: float = 0.0,
     seed: int = 0,
-) -> Subject:
+) -> SimulatedSubject:
     """`effects`, or random blobs of `peak` percent, in AR(2) noise of about 1 % that varies."""
     rng = np.random.default_rng(seed)
     space, timing = ellipsoid_space(shape), Timing(n_scans, tr)
@@ -77,7 +77,9 @@ def simulate_subject(
     anatomy = np.tanh(smooth_field(space, 3, rng))
     drift = np.outer(np.cos(np.linspace(0, np.pi, n_scans)), 0.5 * smooth_field(space, 10, rng))
     percent = 100 + 12 * (anatomy - anatomy.mean()) + drift + regressors @ effects + noise
-    return Subject(space, tr, events, effects, (BASELINE / 100 * percent).astype(np.float32))
+    return SimulatedSubject(
+        space, tr, events, effects, (BASELINE / 100 * percent).astype(np.float32)
+    )
 
 
 def _random_blobs(space: Volume, rng: np.random.Generator) -> Array:
@@ -93,7 +95,7 @@ def _random_blobs(space: Volume, rng: np.random.Generator) -> Array:
     return np.asarray(np.max(blobs, axis=0))
 
 
-def write_subject(subject: Subject, folder: Path) -> SubjectFiles:
+def write_subject(subject: SimulatedSubject, folder: Path) -> SubjectFiles:
     folder.mkdir(parents=True, exist_ok=True)
     files = SubjectFiles(folder / "bold.nii.gz", folder / "events.tsv", folder / "mask.nii.gz")
     space = subject.space

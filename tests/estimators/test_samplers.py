@@ -9,10 +9,10 @@ from scipy.signal import lfilter
 
 from nipype_spatialvb import ConvergenceWarning, InputError
 from nipype_spatialvb.estimators.mcmc import GibbsSettings, SvaroSettings
+from nipype_spatialvb.estimators.mcmc._chain_sums import ChainSums
 from nipype_spatialvb.estimators.mcmc._estimate import estimate_mcmc
 from nipype_spatialvb.estimators.mcmc._mixing import BatchSums, diagnose
 from nipype_spatialvb.estimators.mcmc._orders import ising_warnings
-from nipype_spatialvb.estimators.mcmc._tally import Tally
 from nipype_spatialvb.estimators.vb import VBSettings
 from nipype_spatialvb.estimators.vb.variational._estimate import estimate_vb
 from nipype_spatialvb.geometry import Volume
@@ -230,16 +230,16 @@ def test_a_killed_run_resumes_to_the_same_result(kind, last_sweep):
 
 
 def test_memory_does_not_grow_with_the_sweeps(bands, monkeypatch):
-    held, pooled = [], Tally.pooled
+    held, pooled = [], ChainSums.pooled
 
-    def measuring(tallies):
+    def measuring(chain_sums):
         # Arrays alone: the interpreter enlarges tables of its own whenever it likes.
         arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
         held.append(sum(t.size for t in tracemalloc.take_snapshot().filter_traces([arrays]).traces))
-        return pooled(tallies)
+        return pooled(chain_sums)
 
     short(*bands[:3], SvaroSettings(max_iterations=20, chains=1))
-    monkeypatch.setattr(Tally, "pooled", measuring)
+    monkeypatch.setattr(ChainSums, "pooled", measuring)
     for sweeps in (100, 1000):
         tracemalloc.start()
         try:

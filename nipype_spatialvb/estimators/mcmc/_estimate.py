@@ -20,6 +20,7 @@ from ..vb import VBSettings
 from ..vb.variational import fit_graph, hyperprior_warnings
 from . import GibbsSettings, SvaroSettings
 from ._chain import Chain
+from ._chain_sums import ChainSums
 from ._field import SampledField
 from ._lpml import RunOrdinates, common_starts, late_start_warnings
 from ._mixing import diagnose
@@ -28,7 +29,6 @@ from ._relaxation import plan_visits
 from ._sampler import Sampler
 from ._selected_ar import SelectedAR
 from ._smooth_ar import SmoothAR
-from ._tally import Tally
 
 MAX_RHAT, MIN_ESS, MAX_PRECISION_RHAT, MAX_INCLUSION_GAP = 1.05, 100, 1.2, 0.2
 _START_SPREAD = (1.0, 3.0)
@@ -64,7 +64,7 @@ def estimate_mcmc(data: FitInput, settings: GibbsSettings | SvaroSettings) -> Fi
     sampler = Sampler(chains, ordinates, settings.max_iterations)
     sampler.run(progress, data.checkpoints)
 
-    means = Tally.pooled(sampler.tallies)
+    means = ChainSums.pooled(sampler.chain_sums)
     if not np.isfinite(means["covariance"]).all():
         raise FloatingPointError("The posterior is not finite: the sampler broke down.")
     found = {"spatial_precision": means["spatial_precision"]}
@@ -74,7 +74,7 @@ def estimate_mcmc(data: FitInput, settings: GibbsSettings | SvaroSettings) -> Fi
     elif order:
         found |= by_class(means["ar_precision"], means["ar_class_mean"], tissue)
     sampling, diagnostic_maps = _judge(sampler, ordinates, settings)
-    poor = _warn_unless_mixed(sampling, Tally.inclusion_gap(sampler.tallies))
+    poor = _warn_unless_mixed(sampling, ChainSums.inclusion_gap(sampler.chain_sums))
     cautions += late_start_warnings(sampling.lpml_first_scans, design, settings.conditioned_scans)
     return Fit(
         method="svaro" if isinstance(settings, SvaroSettings) else "mcmc",
@@ -138,12 +138,12 @@ def _judge(
 ) -> tuple[Sampling, dict[str, Array]]:
     maps = {"lpml": sampler.lpml_contributions()}
     rhat = ess = median_ess = precision_rhat = None
-    if of_effects := diagnose([tally.effects for tally in sampler.tallies]):
+    if of_effects := diagnose([sums.effects for sums in sampler.chain_sums]):
         maps |= {"rhat": of_effects[0].max(axis=0), "ess": of_effects[1].min(axis=0)}
         rhat = float(np.percentile(of_effects[0], 99))
         ess, median_ess = np.percentile(of_effects[1], [1, 50]).tolist()
     if PRIORS[settings.prior].is_learnt and (
-        of_precisions := diagnose([tally.log_precisions for tally in sampler.tallies])
+        of_precisions := diagnose([sums.log_precisions for sums in sampler.chain_sums])
     ):
         precision_rhat = float(of_precisions[0].max())
     return Sampling(

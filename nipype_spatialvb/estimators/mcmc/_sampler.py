@@ -9,8 +9,8 @@ from ...machine import side_by_side
 from ...records import Array
 from .._method import Checkpoints, Tell
 from ._chain import Chain
+from ._chain_sums import ChainSums
 from ._lpml import RunOrdinates
-from ._tally import Tally
 
 _MIN_THINNING, _LPML_DRAWS = 10, 200
 _TRACE_POINTS = 200
@@ -24,7 +24,7 @@ class Sampler:
         self._n_kept = n_sweeps - self._burn_in
         self._thinning = max(_MIN_THINNING, self._n_kept // _LPML_DRAWS)
         origin = chains[0].effects.images.copy()
-        self.tallies = [Tally(chain, origin, self._n_kept) for chain in chains]
+        self.chain_sums = [ChainSums(chain, origin, self._n_kept) for chain in chains]
         self.trace_step = -(-n_sweeps // _TRACE_POINTS)
         self.traces = np.zeros((-(-n_sweeps // self.trace_step), len(chains), len(origin)))
         self._done = 0
@@ -49,12 +49,12 @@ class Sampler:
     def _sweep(self) -> None:
         number = self._done
 
-        def advance(pair: tuple[Chain, Tally]) -> None:
+        def advance(pair: tuple[Chain, ChainSums]) -> None:
             pair[0].sweep(number)
             if number >= self._burn_in:
                 pair[1].add(number - self._burn_in)
 
-        side_by_side(advance, list(zip(self._chains, self.tallies, strict=True)))
+        side_by_side(advance, list(zip(self._chains, self.chain_sums, strict=True)))
         self._done += 1
         left = self._n_sweeps - self._done
         if left % self.trace_step == 0:
@@ -73,9 +73,9 @@ class Sampler:
             "traces": self.traces,
         }
         state |= {f"lpml{i}": run.log_sums for i, run in enumerate(self._ordinates)}
-        for i, (chain, tally) in enumerate(zip(self._chains, self.tallies, strict=True)):
+        for i, (chain, sums) in enumerate(zip(self._chains, self.chain_sums, strict=True)):
             state |= {f"chain{i}/{name}": values for name, values in chain.state().items()}
-            state |= {f"tally{i}/{name}": values for name, values in tally.state().items()}
+            state |= {f"tally{i}/{name}": values for name, values in sums.state().items()}
         return state
 
 

@@ -10,7 +10,7 @@ from ._chain import Chain
 from ._mixing import BatchSums
 
 
-class Tally:
+class ChainSums:
     def __init__(self, chain: Chain, origin: Array, n_draws: int) -> None:
         self._chain, self._origin, self._n_draws = chain, origin, n_draws
         self._sums = {name: np.zeros(draw.shape) for name, draw in chain.averaged().items()}
@@ -37,12 +37,12 @@ class Tally:
         self.log_precisions.add(number, np.log(field.precision))
 
     @staticmethod
-    def pooled(tallies: Sequence["Tally"]) -> dict[str, Array]:
+    def pooled(chain_sums: Sequence["ChainSums"]) -> dict[str, Array]:
         """Posterior means over all chains, with the ``mean`` and ``covariance`` of the effects."""
-        first = tallies[0]
+        first = chain_sums[0]
         means = {
-            name: np.sum([tally._sums[name] for tally in tallies], axis=0)
-            / (len(tallies) * first._n_draws)
+            name: np.sum([sums._sums[name] for sums in chain_sums], axis=0)
+            / (len(chain_sums) * first._n_draws)
             for name in first._sums
         }
         rows, columns = np.tril_indices(len(first._origin))
@@ -51,11 +51,11 @@ class Tally:
         return means
 
     @staticmethod
-    def inclusion_gap(tallies: Sequence["Tally"]) -> float:
+    def inclusion_gap(chain_sums: Sequence["ChainSums"]) -> float:
         """How far the chains differ on the share of voxels that have a lag, for the worst lag."""
-        if "inclusion" not in tallies[0]._sums:
+        if "inclusion" not in chain_sums[0]._sums:
             return 0.0
-        shares = [tally._sums["inclusion"].mean(axis=1) / tally._n_draws for tally in tallies]
+        shares = [sums._sums["inclusion"].mean(axis=1) / sums._n_draws for sums in chain_sums]
         return float(np.ptp(shares, axis=0).max())
 
 
