@@ -1,6 +1,10 @@
-"""One folder for each method. Each declares itself in its ``__init__``, and returns the same `Fit`.
+"""The methods that estimate a subject's effects, each in a folder of its own.
 
+A folder declares its methods in its ``__init__``, and every method turns a `FitInput` into a `Fit`.
 The declarations import no NumPy, so the command can list the methods and their options at once.
+
+In formulas there are N voxels, K task regressors and P autoregressive (AR) lags. A symmetric matrix
+at each voxel is packed: its lower triangle makes an array [K (K + 1) / 2, voxels].
 """
 
 from ._cost import MARGIN, MB, Cost, block_bytes

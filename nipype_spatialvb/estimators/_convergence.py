@@ -1,4 +1,4 @@
-"""Joining records of convergence, and the warning for a fit that stopped short."""
+"""Merge records of convergence, and warn of a fit that stopped before it converged."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,11 +10,15 @@ from ..records import Array, Convergence
 from ._settings import AscentSettings
 
 
-def worst_of(records: Sequence[Convergence]) -> Convergence:
-    """One record for independent parts of a fit."""
+def merge_convergence(records: Sequence[Convergence]) -> Convergence:
+    """Merge the records of a fit's independent parts, such as slices, into one.
+
+    Each iteration gets the largest of the parts' changes, and the sum of their free energies. The
+    whole has converged if every part has.
+    """
 
     def padded(traces: list[tuple[float, ...]]) -> Array:
-        """A part that has finished keeps its last value."""
+        """Stack the traces. A part that has finished keeps its last value."""
         length = max(map(len, traces))
         return np.array([trace + trace[-1:] * (length - len(trace)) for trace in traces])
 
@@ -30,6 +34,7 @@ def worst_of(records: Sequence[Convergence]) -> Convergence:
 def warn_unless_converged(
     stages: Sequence[Convergence], settings: AscentSettings
 ) -> tuple[str, ...]:
+    """Issue a `ConvergenceWarning` if any stage did not converge, and return its text, if any."""
     if all(stage.converged for stage in stages):
         return ()
     change = max(stage.changes[-1] for stage in stages)

@@ -1,4 +1,4 @@
-"""How much memory and time a fit needs, in a process of its own.
+"""Predict the memory and time that a fit needs, in a process of its own.
 
 Each method's coefficients are upper bounds, fitted to peaks at several numbers of voxels, scans,
 runs, regressors and lags. ``benchmarks/memory.py`` checks them at other sizes.
@@ -10,47 +10,65 @@ from typing import Any, NamedTuple
 from ..records import Size
 
 MB, MARGIN = 1e6, 1.25
-_COUNTED_SCANS, _MOST_STATISTICS = 200, 240 * MB
-"""More than these stay on disk, but for a sampler. A vb fit has two sets of statistics."""
-_REFERENCE = Size(n_voxels=60_000, scans=(350,), n_regressors=8, n_nuisance=11)
+"""The bytes in a megabyte, and the safety factor on the predicted memory of arrays."""
+_MAX_SCANS_IN_MEMORY, _MAX_STATISTICS_BYTES = 200, 240 * MB
+"""Scans and statistics beyond these limits stay on disk, except in a sampler. A vb fit has two sets
+of statistics."""
+_REFERENCE_SIZE = Size(n_voxels=60_000, scans=(350,), n_regressors=8, n_nuisance=11)
 
 
 class Cost(NamedTuple):
+    """The coefficients from which one method's peak memory and running time are predicted."""
+
     base_megabytes: float
-    """For libraries, and for compiling any kernel that the install did not build."""
+    """The memory for libraries, and for compiling any kernel that is not yet compiled."""
     weights: tuple[float, float, float, float, float, float]
-    """Of the terms in `_terms`."""
+    """The factor on each of the terms of `_bytes_per_voxel`."""
     seconds: float
-    """On one core, at the reference size; for a sampler, per sweep of a chain."""
+    """The time on one core at the reference size; for a sampler, that of one sweep of a chain."""
     is_sampler: bool = False
     """A sampler holds all runs at once, runs several chains, and can resume from a checkpoint."""
     extra: Callable[[Size, Mapping[str, Any]], tuple[float, float]] = lambda size, options: (0, 0)
-    """The bytes and seconds that the method's own options add."""
+    """A function of the size and the options that gives the bytes and seconds which they add."""
 
     def of(self, size: Size, options: Mapping[str, Any]) -> tuple[float, float]:
-        """Bytes, and seconds on one core."""
-        terms = self._terms(size, options["ar_order"])
-        per_voxel = self._weighted(terms)
-        complexity = max(per_voxel / self._weighted(self._terms(_REFERENCE, 3)), 1) ** 1.5
-        seconds = self.seconds * complexity * size.n_voxels / _REFERENCE.n_voxels
-        held = per_voxel * size.n_voxels
+        """Predict the peak memory in bytes, and the seconds on one core, of a fit of this `size`.
+
+        `options` holds the method's settings by name.
+        """
+        terms = self._bytes_per_voxel(size, options["ar_order"])
+        per_voxel = self._weighted_sum(terms)
+        complexity = (
+            max(per_voxel / self._weighted_sum(self._bytes_per_voxel(_REFERENCE_SIZE, 3)), 1) ** 1.5
+        )
+        seconds = self.seconds * complexity * size.n_voxels / _REFERENCE_SIZE.n_voxels
+        array_bytes = per_voxel * size.n_voxels
         if self.is_sampler:
-            held *= max(0.5 + options["chains"] / 4, 1)
+            array_bytes *= max(0.5 + options["chains"] / 4, 1)
             seconds *= options["chains"] * options["max_iterations"]
         else:
             statistics = 2 * terms[2] * size.n_voxels
             if not options.get("slicewise"):
-                statistics = min(statistics, _MOST_STATISTICS)
-            kept = (terms[0], min(terms[1], 4 * _COUNTED_SCANS), 0, *terms[3:])
-            held = self._weighted(kept) * size.n_voxels + statistics + block_bytes(size)
-        more_held, more_seconds = self.extra(size, options)
-        return self.base_megabytes * MB + MARGIN * (held + more_held), seconds + more_seconds
+                statistics = min(statistics, _MAX_STATISTICS_BYTES)
+            terms_in_memory = (terms[0], min(terms[1], 4 * _MAX_SCANS_IN_MEMORY), 0, *terms[3:])
+            array_bytes = (
+                self._weighted_sum(terms_in_memory) * size.n_voxels + statistics + block_bytes(size)
+            )
+        extra_bytes, extra_seconds = self.extra(size, options)
+        return self.base_megabytes * MB + MARGIN * (
+            array_bytes + extra_bytes
+        ), seconds + extra_seconds
 
-    def _weighted(self, terms: tuple[float, ...]) -> float:
+    def _weighted_sum(self, terms: tuple[float, ...]) -> float:
+        """Add up the terms of `_bytes_per_voxel`, each times this method's weight for it."""
         return sum(weight * term for weight, term in zip(self.weights, terms, strict=True))
 
-    def _terms(self, size: Size, ar_order: int) -> tuple[float, ...]:
-        """Bytes for each voxel."""
+    def _bytes_per_voxel(self, size: Size, ar_order: int) -> tuple[float, ...]:
+        """Return the bytes that one voxel takes in each kind of array.
+
+        The terms are: a constant, the time series, its lagged products with the design, its lagged
+        products with itself, the effects, and their covariance.
+        """
         k, lags, n_runs = size.n_regressors, ar_order + 1, len(size.scans)
         return (
             1,
@@ -63,7 +81,7 @@ class Cost(NamedTuple):
 
 
 def block_bytes(size: Size) -> float:
-    """For the blocks of scans on their way, and for the matrices of the design."""
+    """Predict the bytes taken by the blocks of scans being processed, and the design's matrices."""
     n_columns = size.n_regressors + size.n_nuisance
     return float(
         max(size.scans) * (20_000 + 160 * n_columns)

@@ -1,4 +1,4 @@
-"""What an estimator declares about itself, and what it is given to fit."""
+"""Define what an estimator declares about itself, and the input that it is given to fit."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,52 +16,69 @@ if TYPE_CHECKING:
     from ..geometry import Space
     from ..noise import RunStatistics
 
-Recorded = Mapping[str, Any]
-"""Settings by name, as a stored fit has them."""
+RecordedSettings = Mapping[str, Any]
+"""A method's settings by name, as a stored fit has them."""
 Tell = Callable[[str], object]
-"""Takes a message on how far a fit has got."""
+"""A callback that takes a message on how far a fit has got."""
 GAUSSIAN_POSTERIOR = "Each voxel's posterior was approximated by a Gaussian."
+"""The `Method.posterior_words` of a method that stores only a mean and a covariance."""
 
 
 PENNY_2005, PENNY_2007 = "Penny et al. 2005", "Penny et al. 2007"
+"""The short citations of the two papers that several methods share."""
 REFERENCES = {
     PENNY_2005: "Penny WD, Trujillo-Barreto NJ, Friston KJ (2005). Bayesian fMRI time series "
     "analysis with spatial priors. NeuroImage 24:350-362.",
     PENNY_2007: "Penny W, Flandin G, Trujillo-Barreto N (2007). Bayesian comparison of spatially "
     "regularised general linear models. Human Brain Mapping 28:275-293.",
 }
+"""The full reference for each of those citations."""
 
 
 class Checkpoints(Protocol):
+    """A place where a sampler saves its state, so that a killed job can resume."""
+
     def restore(self, state: Mapping[str, Array]) -> bool:
-        """Fill the arrays from the last checkpoint, if there is one."""
+        """Fill the arrays of `state` from the last checkpoint, and return whether there was one."""
 
-    def is_due(self) -> bool: ...
+    def is_due(self) -> bool:
+        """Return whether it is time to save another checkpoint."""
 
-    def save(self, state: Mapping[str, Array]) -> None: ...
+    def save(self, state: Mapping[str, Array]) -> None:
+        """Store the named arrays of `state` in place of the last checkpoint."""
 
 
 def silent(message: str) -> None:
-    """For when no one follows the progress."""
+    """Discard a progress message. This is the callback to give when no one follows a fit."""
 
 
 @dataclass(frozen=True, eq=False)
 class FitInput:
+    """The data and the design of one subject, as every estimator takes them."""
+
     series: Sequence["LargeArray"]
-    """[scans, N] for each run."""
+    """The time series of each run, [scans, voxels]."""
     design: Design
+    """The task and nuisance regressors of each run."""
     space: "Space"
+    """Where the voxels are, and which of them are neighbours."""
     tissue_labels: Array | None = None
-    """The class of each voxel, for the tissue AR prior."""
+    """The class of each voxel, [voxels], for the tissue AR prior."""
     progress: Tell = silent
+    """The callback for messages on how far the fit has got."""
     checkpoints: Checkpoints | None = None
     """Where a sampler may keep its state."""
     statistics: "list[RunStatistics] | None" = None
-    """For the variational methods: those of these series, design and settings, if known."""
+    """Each run's lagged cross-products for these series, design and settings, if they are known.
+    They save the variational methods from computing them again."""
 
 
-class OwnMap(NamedTuple):
-    """An entry of `Fit.maps`. It is written as a file and, if it has a title, drawn too."""
+class MethodMap(NamedTuple):
+    """The description of a map that a method adds to `Fit.maps`.
+
+    The map is written as a file. If it has a `title`, the report also draws it, with `scale_label`
+    on its colour scale and with the `caption`.
+    """
 
     description: str
     title: str = ""
@@ -69,8 +86,13 @@ class OwnMap(NamedTuple):
     caption: str = ""
 
 
-def usual_noise_words(settings: Recorded, variance: str = "a variance per voxel and run") -> str:
-    """The usual sentence on the noise, for the methods paragraph."""
+def usual_noise_words(
+    settings: RecordedSettings, variance: str = "a variance per voxel and run"
+) -> str:
+    """Describe the noise model of a fit with these settings, for the methods paragraph.
+
+    `variance` says which voxels and runs share a noise variance.
+    """
     if not (order := settings["ar_order"]):
         return f"The noise was taken to be white, with {variance}."
     if "ar_prior" not in settings:
@@ -86,13 +108,15 @@ class Method:
     """All that the command, the interfaces, the scheduler and the report know of an estimator."""
 
     name: str
+    """The value of ``--method`` that chooses it."""
     settings: type[Settings]
-    """Its fields are the options that the method honours. Any other is refused."""
+    """The class whose fields are the options that the method honours. Any other is refused."""
     function: str
-    """As ``module:name``, so that it is imported only for a fit. See `estimate`."""
+    """The function that fits, as ``module:name``, so that it is imported only for a fit."""
     cost: Cost
+    """The coefficients that predict its memory and time."""
     position: int = 100
-    """In lists of methods. The first is the default."""
+    """Its rank in lists of methods. The lowest is the default method."""
     without_priors: tuple[str, ...] = ()
     """Choices of its settings' ``prior`` that only a sibling method can take."""
     evidence: str = ""
@@ -101,17 +125,20 @@ class Method:
     """Whether its fit has `unsmoothed` estimates, from which contrasts get findings."""
     has_t: bool = False
     """Whether its fit has a `classical_covariance`, from which contrasts get a t map."""
-    maps: Mapping[str, OwnMap] = field(default_factory=dict)
+    maps: Mapping[str, MethodMap] = field(default_factory=dict)
+    """The description of each map that it can add to `Fit.maps`, by the map's name."""
     comparison_warnings: Callable[[Sequence[Fit]], list[str]] = lambda fits: []
-    """Doubts about comparing these fits of its own by their evidence."""
+    """A function that gives the warnings for comparing fits of this method by their evidence."""
 
     # For the methods paragraph.
     words: str
-    prior_words: Callable[[Recorded], Iterable[str]] = lambda settings: ()
-    """Sentences on its own options."""
-    noise_words: Callable[[Recorded], str] = usual_noise_words
+    """The sentences that say how the model was fitted."""
+    prior_words: Callable[[RecordedSettings], Iterable[str]] = lambda settings: ()
+    """A function that gives the sentences on the options that only this method has."""
+    noise_words: Callable[[RecordedSettings], str] = usual_noise_words
+    """A function that gives the sentence on the noise model."""
     posterior_words: str = ""
-    """How its posterior falls short of the model's."""
+    """The sentence on how its posterior falls short of the model's."""
     references: Mapping[str, str] = field(default_factory=dict)
     """Papers that only its words cite: each citation as it stands there, and in full."""
 
@@ -122,22 +149,32 @@ class Method:
     )
     """The main thing to know before believing its maps."""
     is_limit_grave: bool = False
+    """Whether the report shows `limit` as a warning, and not as an aside."""
     convergence_words: str = ""
+    """A sentence for the report's section on convergence."""
 
     @property
     def options(self) -> dict[str, Option]:
-        """By name. A method with a prior on the AR coefficients also takes tissue labels."""
+        """The options that the method honours, by name.
+
+        They include the tissue labels if it has a prior on the AR coefficients, and never
+        ``method``.
+        """
         tissues = [TissueOptions] * issubclass(self.settings, ARPrior)
-        found = {own.name: own for own in options_of(self.settings, *tissues)}
-        if prior := found.get("prior"):
+        by_name = {option.name: option for option in options_of(self.settings, *tissues)}
+        if prior := by_name.get("prior"):
             allowed = tuple(name for name in prior.choices if name not in self.without_priors)
-            found["prior"] = replace(prior, choices=allowed)
-        found.pop("method", None)
-        return found
+            by_name["prior"] = replace(prior, choices=allowed)
+        by_name.pop("method", None)
+        return by_name
 
     def estimate(self, data: FitInput, settings: Settings) -> Fit:
+        """Import the method's `function`, and fit `data` with it."""
         return resolve_name(self.function)(data, settings)
 
     def settings_from(self, values: Mapping[str, Any]) -> Settings:
-        """Where methods share their settings, the field ``method`` tells them apart."""
+        """Make and check this method's settings, from the values of options by name.
+
+        Where methods share a class of settings, its field ``method`` tells them apart.
+        """
         return self.settings.from_values({**values, "method": self.name})

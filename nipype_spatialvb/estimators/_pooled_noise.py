@@ -1,4 +1,7 @@
-"""Runs under one AR filter for all voxels, so that all share one whitened design."""
+"""Reduce a run to cross-products under one AR filter, which all its voxels share.
+
+All voxels then have the same whitened design, as the diffusion and sparse methods need.
+"""
 
 from dataclasses import dataclass
 
@@ -17,28 +20,32 @@ _NOTABLE_CORRELATION = 0.1
 
 @dataclass(frozen=True, eq=False)
 class PooledRun:
-    """Products of the whitened task regressors X and data y, less their nuisance parts."""
+    """A run's products of its whitened task regressors X and data y, less their nuisance parts."""
 
     ar: Array
+    """The coefficients of the filter, [lags]."""
     gram: Array
-    """X'X."""
+    """X'X, [regressors, regressors]."""
     cross: Array
-    """X'y, [K, N]."""
+    """X'y, [regressors, voxels]."""
     squares: Array
-    """y'y, [N]."""
+    """y'y, [voxels]."""
     degrees_of_freedom: int
-    """Scored scans less nuisance regressors."""
+    """The number of scored scans, less that of the nuisance regressors."""
     log_determinant: float
-    """log|C|, as in `noise._likelihood`."""
+    """log|C|, the term that integrating out the nuisance effects leaves (docs/method.md)."""
     unmodelled_correlation: float
+    """The noise's autocorrelation at lag 1 if it is modelled as white, and otherwise 0."""
 
     def residual_squares(self, effects: Array) -> Array:
+        """Return each voxel's sum of squared residuals, given `effects`, [regressors, voxels]."""
         fitted = np.einsum("kn,kn->n", effects, 2 * self.cross - self.gram @ effects)
-        # Below this the difference is rounding error.
+        # Below this floor, the difference is rounding error.
         return np.asarray(np.maximum(self.squares - fitted, 1e-14 * self.squares + 1e-100))
 
 
 def pool_run(part: RunPart, order: int) -> PooledRun:
+    """Fit one AR filter of this `order` to a run, whiten the run, and form its cross-products."""
     series, n_voxels = part.series, part.series.shape[1]
     ar = _pooled_filter(part, order)
     white_nuisance, lead = whiten(part.nuisance, ar), part.nuisance[:order]
@@ -67,10 +74,12 @@ def pool_run(part: RunPart, order: int) -> PooledRun:
 
 
 def ar_images(runs: list[PooledRun]) -> Array:
+    """Repeat each run's AR coefficients at every voxel, as [runs, lags, voxels]."""
     return np.array([np.outer(run.ar, np.ones(len(run.squares))) for run in runs])
 
 
 def correlation_warnings(runs: list[PooledRun]) -> tuple[str, ...]:
+    """Return a warning if a run was too short for its filter, or if white noise fits badly."""
     if unfiltered := [n for n, run in enumerate(runs, 1) if run.ar.size and not run.ar.any()]:
         return (
             f"Runs {unfiltered} have too few scans beyond their regressors to fit an AR filter, so "
@@ -86,7 +95,11 @@ def correlation_warnings(runs: list[PooledRun]) -> tuple[str, ...]:
 
 
 def _pooled_filter(part: RunPart, order: int) -> Array:
-    """By restricted maximum likelihood on a sample of voxels, each with its own noise level."""
+    """Estimate the AR coefficients, [lags], that all voxels of a run share.
+
+    This is restricted maximum likelihood on a sample of voxels, each with its own noise level. The
+    coefficients are zero if the run has too few scans to estimate them.
+    """
     ar = np.zeros(order)
     if not order:
         return ar

@@ -1,4 +1,7 @@
-"""Options that several methods share. A method's own settings inherit those that it honours."""
+"""Declare the options that several methods share.
+
+A method's settings inherit from the classes whose options it honours.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Options):
-    """What every method has. Settings are checked as they are made."""
+    """The options that every method has. They are checked when the settings are made."""
 
     ar_order: int = option(
         3, "Order of the noise's AR model; 0 for white noise.", within=FROM_ZERO, noun="AR order"
@@ -32,12 +35,12 @@ class Settings(Options):
         check_limit("--ar-order", self.ar_order, "lags", MAX_AR_ORDER, "Give a lower order")
 
     def check_against(self, space: "Space") -> None:
-        """Refuse an option that does not suit these voxels, before any scan is read."""
+        """Refuse an option that does not suit the voxels of `space`, before any scan is read."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class AscentSettings(Settings):
-    """For a method that iterates to an optimum."""
+    """The settings of a method that iterates to an optimum, and so has a tolerance."""
 
     tolerance: float = option(
         0.01,
@@ -48,7 +51,7 @@ class AscentSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class PooledNoiseSettings(AscentSettings):
-    """For a method in which all voxels of a run share one AR filter."""
+    """The settings of a method in which all voxels of a run share one AR filter."""
 
     ar_order: int = option_like(
         Settings,
@@ -60,6 +63,8 @@ class PooledNoiseSettings(AscentSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class EffectPrior(Options):
+    """The option that chooses the spatial prior on the task effects."""
+
     prior: str = option(
         "laplacian",
         "Spatial prior on the effects; matern needs joint.",
@@ -69,6 +74,8 @@ class EffectPrior(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class ARPrior(Options):
+    """The option that chooses the prior on the voxels' AR coefficients."""
+
     ar_prior: str = option(
         "ugl", "Prior on the voxels' AR coefficients.", choices=priors_for("noise"), noun="AR prior"
     )
@@ -76,11 +83,15 @@ class ARPrior(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Slicewise(Options):
+    """The option to fit each slice as a separate model."""
+
     slicewise: bool = option(False, "Fit one model per slice of the third axis, as the papers do.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ConditionedScans(Options):
+    """The option to leave leading scans unscored, so that fits of different AR orders compare."""
+
     conditioned_scans: int = option(
         0,
         "Leading scans that are not scored. To compare AR orders, give the highest of them.",
@@ -89,20 +100,26 @@ class ConditionedScans(Options):
     )
 
 
-def _hyperprior(scale: float, on: str) -> Any:
-    text = f"Scale and shape of the Gamma prior on {on}. Its mean is their product."
+def _hyperprior(scale: float, precision_words: str) -> Any:
+    """Declare an option for a Gamma hyperprior, whose default has this `scale` and shape 0.1."""
+    text = f"Scale and shape of the Gamma prior on {precision_words}. Its mean is their product."
     return option(GammaPrior(scale, 0.1), text)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hyperpriors(Options):
+    """The options for the Gamma priors on the precisions alpha, lambda and beta."""
+
     spatial_hyperprior: GammaPrior = _hyperprior(10.0, "the precision of each effect image")
     noise_hyperprior: GammaPrior = _hyperprior(10.0, "each voxel's noise precision")
     ar_hyperprior: GammaPrior = _hyperprior(10_000.0, "the precision of each AR image")
 
 
 def hyperpriors_in_use(settings: Mapping[str, Any]) -> dict[str, GammaPrior]:
-    """By option, from a fit's recorded settings: those whose precision the model has and learns."""
+    """Return the hyperpriors that had a part in a fit, by option, from its recorded `settings`.
+
+    A hyperprior has a part if the model has that precision and learns it.
+    """
 
     def is_learnt(key: str) -> bool:
         return key not in settings or PRIORS[settings[key]].is_learnt

@@ -1,4 +1,4 @@
-"""One model per slice of the third axis."""
+"""Fit a separate model to each slice of the third axis, and join the fits."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,22 +7,27 @@ import numpy as np
 
 from ..geometry import Space
 from ..records import Array, Evidence, Fit
-from ._convergence import worst_of
+from ._convergence import merge_convergence
 from ._method import Tell
 
 
 def fit_slices(fit_voxels: Callable[[Array], Fit], space: Space, progress: Tell) -> Fit:
-    """One fit, whose hyperparameters have a leading axis over slices."""
+    """Call `fit_voxels` with the indices of each slice's voxels, and join the fits into one.
+
+    Its hyperparameters have a leading axis over slices, and its settings hold only ``slices``,
+    their numbers.
+    """
     slices = space.grid("--slicewise").slices()
     members, fits = list(slices.values()), []
     for voxels in members:
         fits.append(fit_voxels(voxels))
         n_iterations = len(fits[-1].convergence.changes)
         progress(f"slice {len(fits)} of {len(members)}: {n_iterations} iterations")
-    return replace(_join(fits, members), settings={"slices": list(slices)})
+    return replace(_join_fits(fits, members), settings={"slices": list(slices)})
 
 
-def _join(fits: list[Fit], voxels: list[Array]) -> Fit:
+def _join_fits(fits: list[Fit], voxels: list[Array]) -> Fit:
+    """Join fits of disjoint sets of `voxels` into one, with the voxels in the mask's order."""
     order = np.argsort(np.concatenate(voxels))
 
     def join(parts: list[Array]) -> Array:
@@ -46,6 +51,6 @@ def _join(fits: list[Fit], voxels: list[Array]) -> Fit:
             for name in fits[0].hyperparameters
         },
         maps={name: join([fit.maps[name] for fit in fits]) for name in fits[0].maps},
-        convergence=worst_of([fit.convergence for fit in fits]),
+        convergence=merge_convergence([fit.convergence for fit in fits]),
         evidence=Evidence(join(contributions), errors) if evidences else None,
     )

@@ -1,6 +1,6 @@
-"""Data with a known truth, shared by the demo, the examples, the tests and the benchmarks."""
+"""Simulate data with a known truth, for the demo, the examples, the tests and the benchmarks."""
 
-from ._contest import ACTIVE_EFFECT, KERNELS, hold_contest
+from ._comparison import ACTIVE_EFFECT, KERNELS, hold_contest
 from ._study import write_example_study
 from ._subject import SimulatedSubject, simulate_subject, write_subject
 

@@ -1,4 +1,4 @@
-"""Noise that is autocorrelated in time and, if asked, smooth in space."""
+"""Simulate noise that is autocorrelated in time and, if asked, smooth in space."""
 
 import numpy as np
 from scipy import ndimage
@@ -13,9 +13,9 @@ _BURN_IN = 50
 def ar_noise(
     space: Volume, n_scans: int, coefficients: Array, rng: np.random.Generator, fwhm: float = 0.0
 ) -> Array:
-    """[scans, N] with innovations of unit variance.
+    """Simulate autoregressive noise, [scans, voxels], whose innovations have unit variance.
 
-    `coefficients` is [P] or [P, N]; `fwhm` is the innovations' smoothness in voxels.
+    `coefficients` is [lags] or [lags, voxels]; `fwhm` is the innovations' smoothness in voxels.
     """
     noise = np.empty((_BURN_IN + n_scans, space.n_voxels), dtype=np.float32)
     for scan in range(len(noise)):
@@ -29,7 +29,7 @@ def ar_noise(
 
 
 def smooth_field(space: Volume, fwhm: float, rng: np.random.Generator) -> Array:
-    """A stationary Gaussian image [N] with unit variance."""
+    """Draw a stationary Gaussian image, [voxels], with unit variance and this `fwhm` in voxels."""
 
     def blur(volume: Array) -> Array:
         return np.asarray(ndimage.gaussian_filter(volume, fwhm / FWHM_PER_SIGMA, mode="wrap"))

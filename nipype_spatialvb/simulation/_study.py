@@ -1,4 +1,4 @@
-"""A small study in the layouts of BIDS and fMRIPrep."""
+"""Write a small simulated study in the layouts of BIDS and fMRIPrep."""
 
 import os
 from pathlib import Path
@@ -51,52 +51,66 @@ def write_example_study(
 
 
 def _write_study(root: Path, n_subjects: int, varied: bool) -> None:
+    """Simulate every subject's runs, and write the whole study and its true contrast in `root`."""
     space, derived = ellipsoid_space(_SHAPE), root / "derivatives" / "fmriprep"
     derived.mkdir(parents=True)
     write_json(root / "dataset_description.json", _DESCRIPTION)
     write_json(root / "task-pictures_bold.json", {"RepetitionTime": _TR, "TaskName": "pictures"})
-    effects = _effects(space)
+    effects = _true_effects(space)
     write_map(derived.parent / _TRUTH, space, (effects[:2] - effects[2:]).mean(axis=0))
     for number in range(1, n_subjects + 1):
         rng = np.random.default_rng(number)
-        own = _effects(space, rng) if varied else effects * rng.uniform(0.8, 1.2)
+        subject_effects = _true_effects(space, rng) if varied else effects * rng.uniform(0.8, 1.2)
         for run in range(1, _N_RUNS + 1):
             seed = int(rng.integers(2**31))
-            data = simulate_subject(
-                shape=_SHAPE, n_scans=_N_SCANS, tr=_TR, conditions=_CELLS, effects=own, seed=seed
+            subject = simulate_subject(
+                shape=_SHAPE,
+                n_scans=_N_SCANS,
+                tr=_TR,
+                conditions=_CELLS,
+                effects=subject_effects,
+                seed=seed,
             )
             stem = f"sub-{number:02d}/func/sub-{number:02d}_task-pictures_run-{run}"
-            _write_events(root / f"{stem}_events.tsv", data)
-            _write_preprocessed(derived / stem, data, rng)
+            _write_events(root / f"{stem}_events.tsv", subject)
+            _write_preprocessed(derived / stem, subject, rng)
     if varied:
         ages = np.random.default_rng(0).integers(20, 60, n_subjects).tolist()
         rows = [(f"sub-{n:02d}", age, "ab"[n % 2]) for n, age in enumerate(ages, 1)]
         write_table(root / _PARTICIPANTS, ("participant_id", "age", "group"), rows)
 
 
-def _effects(space: Volume, rng: np.random.Generator | None = None) -> Array:
-    """With `rng`, those of one member of a population."""
+def _true_effects(space: Volume, rng: np.random.Generator | None = None) -> Array:
+    """Return the effects of the four conditions, [conditions, voxels], in percent.
+
+    With `rng`, the blobs are moved and scaled at random, as in one member of a population.
+    """
     centres, sizes = np.array([[-12.0, 0, 0], [12, 0, 0]]), np.ones(2)
     if rng:
         centres, sizes = rng.normal(centres, _SD_OF_PLACE_MM), rng.normal(sizes, _SD_OF_SIZE)
-    blobs = sizes[:, None] * [gaussian_blob(space.positions(), own, 12) for own in centres]
+    blobs = sizes[:, None] * [gaussian_blob(space.positions(), centre, 12) for centre in centres]
     return np.array([peak * blob for blob in blobs for peak in (3.0, 1.5)])
 
 
-def _write_events(path: Path, data: SimulatedSubject) -> None:
+def _write_events(path: Path, subject: SimulatedSubject) -> None:
+    """Write a run's BIDS events table, with a column for each of the two factors."""
     rows = [
         (onset, duration, condition.name, *condition.name.split("_"))
-        for condition in data.events.conditions
+        for condition in subject.events.conditions
         for onset, duration in np.column_stack([condition.onsets, condition.durations]).tolist()
     ]
     path.parent.mkdir(parents=True, exist_ok=True)
     write_table(path, ("onset", "duration", "trial_type", "category", "novelty"), sorted(rows))
 
 
-def _write_preprocessed(stem: Path, data: SimulatedSubject, rng: np.random.Generator) -> None:
+def _write_preprocessed(stem: Path, subject: SimulatedSubject, rng: np.random.Generator) -> None:
+    """Write a run's BOLD image, mask and confounds, under the names that fMRIPrep gives them.
+
+    The motion among the confounds is a random walk, which has no part in the data.
+    """
     stem.parent.mkdir(parents=True, exist_ok=True)
-    space, image = data.space, f"{stem}_space-MNI152NLin2009cAsym_desc"
-    write_map(Path(f"{image}-preproc_bold.nii.gz"), space, data.series, tr=_TR)
+    space, image = subject.space, f"{stem}_space-MNI152NLin2009cAsym_desc"
+    write_map(Path(f"{image}-preproc_bold.nii.gz"), space, subject.series, tr=_TR)
     write_map(Path(f"{image}-brain_mask.nii.gz"), space, np.ones(space.n_voxels), np.uint8)
     motion = np.cumsum(rng.normal(0, 0.01, (_N_SCANS, len(_MOTION))), axis=0).round(5)
     rows = np.column_stack([motion, np.arange(_N_SCANS) == 0]).tolist()

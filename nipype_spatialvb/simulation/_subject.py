@@ -1,4 +1,4 @@
-"""A whole subject with a known truth, and its files."""
+"""Simulate one run of a subject with known effects, and write it to files."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,16 +21,21 @@ _BLOBS_PER_CONDITION = 3
 
 @dataclass(frozen=True, eq=False)
 class SimulatedSubject:
+    """One simulated run, with the events and the true effects that made it."""
+
     space: Volume
     tr: float
+    """The repetition time, in seconds."""
     events: Events
     effects: Array
-    """[conditions, N], in percent of the global mean."""
+    """The true effects, [conditions, voxels], in percent of the global mean."""
     series: Array
-    """[scans, N]."""
+    """The BOLD data, [scans, voxels], whose global mean is about `BASELINE`."""
 
 
 class SubjectFiles(NamedTuple):
+    """The paths of a simulated subject's BOLD image, events table and brain mask."""
+
     bold: Path
     events: Path
     mask: Path
@@ -39,7 +44,10 @@ class SubjectFiles(NamedTuple):
 def random_events(
     names: tuple[str, ...], timing: Timing, rng: np.random.Generator, duration: float = 1.0
 ) -> Events:
-    """Equally many events of each condition, shuffled, with a few seconds between them."""
+    """Draw about equally many events of each named condition, shuffled, a few seconds apart.
+
+    Each lasts `duration` seconds.
+    """
     length = timing.n_scans * timing.tr
     slots = np.arange(4.0, length - duration - 8, 1.5 * duration + 5)
     onsets = np.round(slots + rng.uniform(0, 4, len(slots)), 2)
@@ -63,7 +71,25 @@ def simulate_subject(
     noise_fwhm: float = 0.0,
     seed: int = 0,
 ) -> SimulatedSubject:
-    """`effects`, or random blobs of `peak` percent, in AR(2) noise of about 1 % that varies."""
+    """Simulate one event-related run in an ellipsoidal brain of 3 mm voxels.
+
+    The data have drift, and AR(2) noise of about 1 % whose level and correlation vary over the
+    brain.
+
+    Parameters
+    ----------
+    shape
+        The size of the grid, in voxels.
+    tr
+        The repetition time, in seconds.
+    effects
+        The true effects, [conditions, voxels], in percent of the global mean. By default each
+        condition has three random blobs.
+    peak
+        The height of those random blobs, in percent.
+    noise_fwhm
+        The noise's smoothness in space, in voxels.
+    """
     rng = np.random.default_rng(seed)
     space, timing = ellipsoid_space(shape), Timing(n_scans, tr)
     events = random_events(conditions, timing, rng)
@@ -83,7 +109,10 @@ def simulate_subject(
 
 
 def _random_blobs(space: Volume, rng: np.random.Generator) -> Array:
-    """Each is 3 to 6 voxels wide, and is moved a quarter of the way to the middle of the brain."""
+    """Draw an image, [voxels], of three Gaussian blobs that peak at 1.
+
+    Each is 3 to 6 voxels wide, and is moved a quarter of the way to the middle of the brain.
+    """
     positions, voxel_mm = space.positions(), space.voxel_size[0]
     middle = positions.mean(axis=0)
     blobs = [
@@ -96,6 +125,10 @@ def _random_blobs(space: Volume, rng: np.random.Generator) -> Array:
 
 
 def write_subject(subject: SimulatedSubject, folder: Path) -> SubjectFiles:
+    """Write a subject's BOLD image, sidecar, events and mask in `folder`, and return their paths.
+
+    Each condition's true effect is written too, as ``truth-<condition>.nii.gz``.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     files = SubjectFiles(folder / "bold.nii.gz", folder / "events.tsv", folder / "mask.nii.gz")
     space = subject.space

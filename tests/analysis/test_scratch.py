@@ -36,7 +36,7 @@ def everything_is_large(monkeypatch):
         (_slabs, "BLOCK_BYTES", 0),
         (_slabs, "_FEWEST_VOXELS", 256),
         (_prepare, "_ROOM", 0),
-        (_estimate, "_ROOM", 0),
+        (_estimate, "_MAX_STATISTICS_BYTES", 0),
     ):
         monkeypatch.setattr(module, name, value)
 

@@ -47,12 +47,14 @@ def test_mixture_against_dense_algebra(with_echo):
     bands = mixture.Bands(values.T.copy(), pack(noise.T), room.T[:3].copy(), extra)
     mean, variance, fourth = mixture.posterior(bands, shared, weights)
     doubt = mixture.sign_doubt(bands, shared, weights, mean)
-    for n, (value, own) in enumerate(zip(values, noise, strict=True)):
+    for n, (value, voxel_noise) in enumerate(zip(values, noise, strict=True)):
         components = shared * np.outer(room[n], room[n]) + echoes[n]
-        shares = weights * [stats.multivariate_normal.pdf(value, cov=own + u) for u in components]
+        shares = weights * [
+            stats.multivariate_normal.pdf(value, cov=voxel_noise + u) for u in components
+        ]
         shares /= shares.sum()
-        gains = components @ np.linalg.inv(components + own)
-        means, variances = (gains @ value)[:, -1], (gains @ own)[:, -1, -1]
+        gains = components @ np.linalg.inv(components + voxel_noise)
+        means, variances = (gains @ value)[:, -1], (gains @ voxel_noise)[:, -1, -1]
         assert mean[n] == pytest.approx(shares @ means, abs=1e-4)
         assert variance[n] == pytest.approx(shares @ (variances + (means - mean[n]) ** 2), rel=1e-4)
         parts = [stats.norm(m - mean[n], v**0.5) for m, v in zip(means, variances, strict=True)]

@@ -9,7 +9,7 @@ from benchmarks.harrison import ERROR, PATCH, PRIORS, patch_scores
 from nipype_spatialvb import InputError
 from nipype_spatialvb.estimators.diffusion import DiffusionSettings, portrait_of
 from nipype_spatialvb.estimators.diffusion._estimate import estimate_diffusion
-from nipype_spatialvb.estimators.diffusion._portrait import spectrum_of
+from nipype_spatialvb.estimators.diffusion._graph_summary import spectrum_of
 from nipype_spatialvb.estimators.diffusion._spectrum import EXACT_LIMIT
 from nipype_spatialvb.estimators.diffusion._weights import weighted_laplacian
 from nipype_spatialvb.geometry import Volume

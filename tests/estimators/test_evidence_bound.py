@@ -52,7 +52,7 @@ class TwoVoxels:
 
     def best_bound(self, is_factorised):
         """Over the shape and the mean of a Gamma posterior for each precision."""
-        b, c = np.array([(own.scale, own.shape) for own in self.hyperpriors]).T
+        b, c = np.array([(hyperprior.scale, hyperprior.shape) for hyperprior in self.hyperpriors]).T
 
         def loss(parameters):
             shapes, means = np.exp(parameters).reshape(2, 3)

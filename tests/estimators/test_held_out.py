@@ -30,7 +30,7 @@ def fit(height, prior, task=TASK, **options):
 
 
 def compare(**fits):
-    return analysis.Comparison({name: own._stored for name, own in fits.items()}, {})
+    return analysis.Comparison({name: result._stored for name, result in fits.items()}, {})
 
 
 @pytest.fixture(scope="module")
@@ -56,9 +56,9 @@ def test_a_score_is_the_log_likelihood_that_the_other_run_gains():
     assert not _halves.splits_by_runs(design)  # its second run lacks a regressor
     series, design = series[::2], replace(design, runs=design.runs[::2])
     assert _halves.splits_by_runs(design)
-    runs, weights = [pool_run(own, 0) for own in ScoredScans(design, 0).cut(series)], [1, 0.3]
+    runs, weights = [pool_run(part, 0) for part in ScoredScans(design, 0).cut(series)], [1, 0.3]
     halves = _halves.halves_by_runs(runs, np.array(weights))
-    scores = _halves.held_out_scores(halves, lambda own: np.linalg.solve(own.gram, own.cross))
+    scores = _halves.held_out_scores(halves, lambda half: np.linalg.solve(half.gram, half.cross))
 
     bases = [linalg.null_space(run.nuisance.T).T for run in design.runs]
     x = [basis @ run.task for basis, run in zip(bases, design.runs, strict=True)]

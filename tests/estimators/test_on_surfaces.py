@@ -46,10 +46,10 @@ def test_a_flat_mesh_gives_nearly_the_fit_of_a_slice(method):
     volume = Volume.centred(np.ones((26, 24, 1), bool), 3.0)
     mesh = mesh_of(volume.positions(), lattice_triangles(26, 24))
     series = series_of(1.5 * blob(volume, [-15, 0, 0], 7) - blob(volume, [20, 18, 0], 5))
-    flat, own = (result_of(method, space, series).ppm for space in (volume, mesh))
-    differences = (own.effect - flat.effect) / np.sqrt(flat.variance)
+    flat, on_mesh = (result_of(method, space, series).ppm for space in (volume, mesh))
+    differences = (on_mesh.effect - flat.effect) / np.sqrt(flat.variance)
     assert np.sqrt(np.mean(differences**2)) < 0.15
-    assert np.median(own.variance / flat.variance) == pytest.approx(1, abs=0.1)
+    assert np.median(on_mesh.variance / flat.variance) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("method", NAMES)
@@ -79,7 +79,8 @@ def test_signal_on_one_bank_of_a_fold_stays_off_the_other(method):
 
 @pytest.mark.parametrize(
     ("method", "settings"),
-    [(name, {}) for name in NAMES] + [("vb", {"prior": own}) for own in ("gmrf", "loreta", "wgl")],
+    [(name, {}) for name in NAMES]
+    + [("vb", {"prior": prior}) for prior in ("gmrf", "loreta", "wgl")],
 )
 def test_a_closed_surface_is_smoothed(method, settings):
     mesh = ball(600)

@@ -28,7 +28,9 @@ def test_2005_the_laplacian_prior_gains_what_the_paper_reports():
 
 def test_2007_the_prior_that_made_the_ar_map_wins():
     profiles = penny2007.ar_maps()[1].values()
-    winners = [penny2007.best_ar_prior(own, 0, VBSettings.ar_hyperprior) for own in profiles]
+    winners = [
+        penny2007.best_ar_prior(profile, 0, VBSettings.ar_hyperprior) for profile in profiles
+    ]
     assert winners == [0, 1, 2, 3]
 
 

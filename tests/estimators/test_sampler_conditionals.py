@@ -72,8 +72,8 @@ class Geweke:
 
     def observe(self, effects, ar, precision):
         """The first two scans are fixed, since the likelihood is conditioned on them."""
-        for task, a, own in zip(self.tasks, ar, precision, strict=True):
-            errors = self.rng.normal(size=(len(task), N)) / np.sqrt(own)
+        for task, a, run_precision in zip(self.tasks, ar, precision, strict=True):
+            errors = self.rng.normal(size=(len(task), N)) / np.sqrt(run_precision)
             errors[:2] = 1 - task[:2] @ effects
             for t in range(2, len(task)):
                 errors[t] += a[0] * errors[t - 1] + a[1] * errors[t - 2]

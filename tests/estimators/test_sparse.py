@@ -58,11 +58,14 @@ def test_the_fit_is_a_fixed_point_of_the_updates(method, constants, shape, slice
     for n in range(len(w)):
         data_precision, classical, linear = np.zeros((2, 2)), 0, pulls[n] @ w / units
         for y, run, basis in zip(series, design.runs, bases, strict=True):
-            x, own = basis @ run.task, basis @ y[:, n]
-            squares = np.sum((own - x @ w[n]) ** 2)
-            noise = len(y) / (squares / 2) if as_printed else len(own) / squares
-            data_precision, linear = data_precision + noise * x.T @ x, linear + noise * x.T @ own
-            classical += len(own) / squares * x.T @ x
+            x, cleaned = basis @ run.task, basis @ y[:, n]
+            squares = np.sum((cleaned - x @ w[n]) ** 2)
+            noise = len(y) / (squares / 2) if as_printed else len(cleaned) / squares
+            data_precision, linear = (
+                data_precision + noise * x.T @ x,
+                linear + noise * x.T @ cleaned,
+            )
+            classical += len(cleaned) / squares * x.T @ x
         sparsity = shape_term / (w[n] ** 2 + 2e-8 * units)
         covariance = np.linalg.inv(data_precision + np.diag(pulls[n].sum() / units + sparsity))
         assert_allclose(w[n], covariance @ linear, atol=1e-5)

@@ -26,10 +26,11 @@ def test_svaro_is_nearly_as_good_as_knowing_the_noise_and_ar1_is_not():
         for kind, order in ((SvaroSettings, 4), (GibbsSettings, 1))
     )
 
-    x, y = (own[2:] - ar[0] * own[1:-1] - ar[1] * own[:-2] for own in (task, series))
+    x, y = (scans[2:] - ar[0] * scans[1:-1] - ar[1] * scans[:-2] for scans in (task, series))
     ideal = np.linalg.solve(prior + np.diag(np.sum(x * x, axis=0)), np.sum(x * y, axis=0))
     least, ours, theirs = (
-        np.mean((own - truth)[is_deep] ** 2) for own in (ideal, svaro.mean[0], fixed.mean[0])
+        np.mean((estimate - truth)[is_deep] ** 2)
+        for estimate in (ideal, svaro.mean[0], fixed.mean[0])
     )
     # In theory, ignoring the second lag multiplies a voxel's own variance by 4.6.
     assert ours < 1.15 * least < theirs / 1.5

@@ -1,18 +1,18 @@
-"""The default method: least squares with AR noise, and then the adaptive engine on each map."""
+"""Declare the default method: least squares with AR noise, then the adaptive engine per map."""
 
 from dataclasses import dataclass
 
 from .._cost import Cost
-from .._method import GAUSSIAN_POSTERIOR, Method, OwnMap
+from .._method import GAUSSIAN_POSTERIOR, Method, MethodMap
 from .._settings import ARPrior, AscentSettings
 
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveSettings(ARPrior, AscentSettings):
-    """The prior on the effects is learnt whole, so there is nothing of it to set."""
+    """The settings of the adaptive method. Its prior on the effects is learnt, with no option."""
 
 
-_SMOOTHNESS = OwnMap(
+_SMOOTHNESS = MethodMap(
     "at each voxel, the FWHM in mm of the Gaussian smoothing that would be as precise",
     "Local smoothness",
     "FWHM (mm)",

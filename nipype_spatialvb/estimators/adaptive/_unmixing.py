@@ -1,4 +1,4 @@
-"""Channels: combinations of the regressors that are treated one at a time.
+"""Choose the channels: the combinations of the effects that are smoothed one at a time.
 
 Each is a condition's own unbiased estimate where possible, for then nothing leaks between
 conditions. What is left is whitened, and rotated so that its effects overlap least.
@@ -12,21 +12,29 @@ from ...records import Array, Design, Fit
 from ...spatial.adaptive import AdaptiveEngine
 
 _LEAST_INDEPENDENCE = 0.2
-"""Eigenvalue of the noise correlation, below which some contrast is too much more precise than
-its terms to be estimated through them."""
+"""The smallest eigenvalue that the named effects' noise correlation may have. Below it, some
+contrast is too much more precise than its terms to be estimated through them."""
 _MAX_ROTATIONS = 200
 _MAX_VOXELS = 10_000
 
 
 def named_effects(design: Design, basis: Array, null: Array) -> Array:
-    """Rows over `basis` for the effects that users name, if the data can estimate them all."""
+    """Express the effects that users name as rows over the columns of `basis`, [effects, rank].
+
+    There are no rows unless the data can estimate them all. The rows of `null` span the
+    combinations of the regressors that they cannot estimate.
+    """
     rows = np.array(list(design.aliases.values())) if design.aliases else np.eye(len(basis))
     estimable = np.abs(rows @ null.T).max(initial=0) <= 1e-6 * np.abs(rows).max()
     return np.asarray(rows @ basis if estimable and rows.any(axis=1).all() else basis[:0])
 
 
 def find_channels(fit: Fit, named: Array, engine: AdaptiveEngine) -> tuple[Array, int]:
-    """Rows that combine the effects of `fit`, which has a flat prior; and how many are `named`."""
+    """Return the channels as rows over the effects of `fit`, and how many of them are `named`.
+
+    `fit` has a flat prior, and the rows make a square matrix. The `named` rows come first, scaled
+    to equal noise, unless their estimates are nearly collinear. The rest are whitened and rotated.
+    """
     level = fit.covariance[diagonal_entries(len(fit.mean))].mean(axis=0)
     noise = unpack(fit.covariance @ (1 / level)) / len(level)
     named = named / np.sqrt(np.diag(named @ noise @ named.T))[:, None]
@@ -46,7 +54,10 @@ def find_channels(fit: Fit, named: Array, engine: AdaptiveEngine) -> tuple[Array
 
 
 def _quartimax(points: Array) -> Array:
-    """The rotation, from the identity uphill, that puts the points nearest to the axes."""
+    """Find the rotation that puts `points`, [dimensions, points], nearest to the axes.
+
+    It climbs from the identity to a maximum of the sum of the coordinates' fourth powers.
+    """
     rotation = np.eye(len(points))
     for _ in range(_MAX_ROTATIONS):
         rotated = rotation @ points

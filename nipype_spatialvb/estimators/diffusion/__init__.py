@@ -1,4 +1,4 @@
-"""The diffusion priors of Harrison et al. 2008."""
+"""Declare the method with the diffusion priors of Harrison et al. 2008."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,13 +9,13 @@ from ..._errors import InputError, each
 from ...options import Point, Range, option
 from ...records import Array, Fit, Size
 from .._cost import Cost
-from .._method import Method, OwnMap, Recorded, usual_noise_words
+from .._method import Method, MethodMap, RecordedSettings, usual_noise_words
 from .._priors import priors_for
 from .._settings import ConditionedScans, PooledNoiseSettings, Slicewise
 
 if TYPE_CHECKING:
     from ...geometry import Space
-    from ._portrait import Portrait
+    from ._graph_summary import GraphSummary
 
 MAX_EIGENMODE_VOXELS = 8000
 _HARRISON = "Harrison et al. 2008"
@@ -23,6 +23,8 @@ _HARRISON = "Harrison et al. 2008"
 
 @dataclass(frozen=True, kw_only=True)
 class DiffusionSettings(ConditionedScans, Slicewise, PooledNoiseSettings):
+    """The settings of the diffusion method: its graph, eigenmodes and where to map its kernel."""
+
     prior: str = option(
         "geodesic",
         "Geodesic stops smoothing at edges, euclidean smooths evenly, and shrinkage not at all.",
@@ -49,13 +51,19 @@ class DiffusionSettings(ConditionedScans, Slicewise, PooledNoiseSettings):
         each(space.voxel_at, self.kernel_points)
 
 
-def portrait_of(fit: Fit, space: "Space", part: Array, n_modes: int) -> "Portrait | None":
-    from ._portrait import portray  # which loads Numba
+def portrait_of(fit: Fit, space: "Space", part: Array, n_modes: int) -> "GraphSummary | None":
+    """Compute the edge weights, eigenmodes and spectrum of a diffusion fit's graph, for the report.
 
-    return portray(fit, space, part, n_modes)
+    Up to `n_modes` modes are found on the voxels whose indices are in `part`. In a slicewise fit
+    those must lie in one slice. The result is None if that model's graph has no edges.
+    """
+    from ._graph_summary import summarise_graph  # slow to import
+
+    return summarise_graph(fit, space, part, n_modes)
 
 
-def _cost_of_eigenmodes(size: Size, options: Recorded) -> tuple[float, float]:
+def _cost_of_eigenmodes(size: Size, options: RecordedSettings) -> tuple[float, float]:
+    """Predict the bytes and seconds that the dense eigendecomposition of ``--eigenmodes`` adds."""
     if not options.get("eigenmodes"):
         return 0, 0
     largest = size.n_plane if options["slicewise"] else size.n_voxels
@@ -63,12 +71,14 @@ def _cost_of_eigenmodes(size: Size, options: Recorded) -> tuple[float, float]:
     return 4 * 8 * largest**2, 3 * size.n_voxels * largest**2 / 1e10
 
 
-def _prior_words(settings: Recorded) -> Iterator[str]:
+def _prior_words(settings: RecordedSettings) -> Iterator[str]:
+    """Yield the methods paragraph's sentence on the share of eigenmodes kept, if one was set."""
     if share := settings.get("eigenmodes"):
         yield f"The prior kept the smoothest {100 * share:g} % of the graph's eigenmodes."
 
 
 def _comparison_warnings(fits: Sequence[Fit]) -> list[str]:
+    """Return warnings for diffusion fits that differ in ways that their evidence cannot judge."""
     warnings = []
     if len({(len(fit.mean), fit.settings["slicewise"]) for fit in fits}) > 1:
         warnings.append(
@@ -92,9 +102,9 @@ DECLARED = [
         cost=Cost(320, (2030, 1, 0.4, 0.8, 38, 0.5), 14, extra=_cost_of_eigenmodes),
         evidence="exact",
         maps={
-            "kernel": OwnMap("the prior's local kernel; a volume per point"),
-            "heldout": OwnMap("each voxel's share of the score on held-out scans"),
-            "leastsquares": OwnMap("the effects that shaped a geodesic graph; a volume each"),
+            "kernel": MethodMap("the prior's local kernel; a volume per point"),
+            "heldout": MethodMap("each voxel's share of the score on held-out scans"),
+            "leastsquares": MethodMap("the effects that shaped a geodesic graph; a volume each"),
         },
         comparison_warnings=_comparison_warnings,
         words=f"The model was fitted as in {_HARRISON}, with the hyperparameters that maximise the "

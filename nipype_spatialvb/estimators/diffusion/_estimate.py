@@ -1,4 +1,7 @@
-"""From time series and a design to a Fit. docs/diffusion.md describes the method."""
+"""Fit a diffusion prior, from time series and a design. docs/diffusion.md describes the method.
+
+Equation numbers are those of Harrison et al. 2008.
+"""
 
 from dataclasses import asdict, replace
 from itertools import compress
@@ -17,46 +20,52 @@ from .._pooled_noise import PooledRun, ar_images, correlation_warnings, pool_run
 from .._scans import ScoredScans
 from .._slices import fit_slices
 from . import MAX_EIGENMODE_VOXELS, DiffusionSettings
-from ._evidence import Problem, Trial, maximise
+from ._evidence import EvidencePoint, EvidenceProblem, maximise
 from ._halves import (
-    Sums,
+    WeightedSums,
     halves_by_runs,
     halves_within_runs,
     held_out_scores,
-    of_voxels,
     pool_with_first_half,
+    select_voxels,
     splits_by_runs,
 )
-from ._spectrum import Eigenmodes, Polynomials, Spectrum, Unconnected
+from ._spectrum import ChebyshevSpectrum, EigenmodeSpectrum, Spectrum, UnconnectedSpectrum
 from ._weights import weighted_laplacian
 
 _NOTABLE_NOISE_RATIO, _FEWEST_RESELS = 1.5, 0.5
 
 
 def estimate_diffusion(data: FitInput, settings: DiffusionSettings) -> Fit:
+    """Fit the effects under the diffusion prior whose hyperparameters maximise the evidence.
+
+    The fit also has each voxel's score on held-out scans, if the scans can be split in two.
+    """
     design, space = data.design, data.space
     kernel_voxels = np.array(each(space.voxel_at, settings.kernel_points), int)
-    _check_size(space, settings)
+    _check_eigenmode_size(space, settings)
     scans = ScoredScans(design, settings.ar_order, settings.conditioned_scans)
-    runs, doubled = [], []
+    runs, split_runs = [], []
     for part in scans.cut(data.series):
         runs.append(pool_run(part, settings.ar_order))
         if not splits_by_runs(design):
-            doubled.append(pool_with_first_half(part, settings.ar_order))
+            split_runs.append(pool_with_first_half(part, settings.ar_order))
     impulses = np.equal.outer(kernel_voxels, np.arange(space.n_voxels)).astype(float)
 
     def fit_slice(voxels: Array) -> Fit:
-        own = of_voxels(runs, voxels), of_voxels(doubled, voxels)
-        return _fit_graph(*own, space.select(voxels), impulses[:, voxels], settings, silent)
+        slice_runs = select_voxels(runs, voxels), select_voxels(split_runs, voxels)
+        return _fit_graph(*slice_runs, space.select(voxels), impulses[:, voxels], settings, silent)
 
     if settings.slicewise:
         fit = fit_slices(fit_slice, space, data.progress)
     else:
-        fit = _fit_graph(runs, doubled, space, impulses, settings, data.progress)
-    cautions = correlation_warnings(runs) + _noise_warnings(runs, fit) + _empty_maps(fit, design)
+        fit = _fit_graph(runs, split_runs, space, impulses, settings, data.progress)
+    cautions = (
+        correlation_warnings(runs) + _noise_warnings(runs, fit) + _empty_map_warnings(fit, design)
+    )
     return replace(
         fit,
-        maps={name: own for name, own in fit.maps.items() if name != "heldout" or own.any()},
+        maps={name: image for name, image in fit.maps.items() if name != "heldout" or image.any()},
         first_scans=scans.first,
         settings=asdict(settings) | fit.settings,
         notes=scans.notes,
@@ -64,7 +73,8 @@ def estimate_diffusion(data: FitInput, settings: DiffusionSettings) -> Fit:
     )
 
 
-def _check_size(space: Space, settings: DiffusionSettings) -> None:
+def _check_eigenmode_size(space: Space, settings: DiffusionSettings) -> None:
+    """Raise `InputError` if eigenmodes are asked of a model with too many voxels for them."""
     size = space.n_voxels
     if settings.slicewise:
         size = max(map(len, space.grid("--slicewise").slices().values()))
@@ -77,23 +87,33 @@ def _check_size(space: Space, settings: DiffusionSettings) -> None:
 
 def _fit_graph(
     runs: list[PooledRun],
-    doubled: list[PooledRun],
+    split_runs: list[PooledRun],
     space: Space,
     impulses: Array,
     settings: DiffusionSettings,
     progress: Tell,
 ) -> Fit:
+    """Fit one model to the voxels of `space`, with its variances, evidence and held-out score.
+
+    `split_runs` come from `pool_with_first_half`, and are empty if the odd and even runs serve as
+    the halves. Each row of `impulses`, [points, voxels], marks a voxel at which to map the prior's
+    local kernel.
+    """
     weights = np.array([1 / _residual_variances(run).mean() for run in runs])
     maps = {"heldout": np.zeros(space.n_voxels)}
-    if halves := halves_within_runs(doubled, weights) if doubled else halves_by_runs(runs, weights):
+    if (
+        halves := halves_within_runs(split_runs, weights)
+        if split_runs
+        else halves_by_runs(runs, weights)
+    ):
         progress("scoring each half of the scans by a fit of the other")
         maps["heldout"] = held_out_scores(
-            halves, lambda own: _fit(own, space, settings, silent, rough=True)[0]
+            halves, lambda half: _fit_mean(half, space, settings, silent, rough=True)[0]
         )
-    gram, cross, squares, _ = sums = Sums.of(runs, weights)
+    gram, cross, squares, _ = sums = WeightedSums.of(runs, weights)
     if settings.prior == "geodesic":
         maps["leastsquares"] = least_squares_inverse(gram) @ cross
-    mean, spectrum, point, convergence = _fit(sums, space, settings, progress)
+    mean, spectrum, point, convergence = _fit_mean(sums, space, settings, progress)
     freedom = np.array([run.degrees_of_freedom for run in runs])
 
     progress("working out the variances")
@@ -117,48 +137,67 @@ def _fit_graph(
         convergence=convergence,
         evidence=Evidence(
             -(constant + diagonals[0] + misfit) / 2,
-            {f"diffusion-{crc32(point.logs.data):08x}": error / 2} if error else {},
+            {f"diffusion-{crc32(point.log_parameters.data):08x}": error / 2} if error else {},
         ),
         maps=maps,
     )
 
 
-def _fit(
-    sums: Sums, space: Space, settings: DiffusionSettings, progress: Tell, rough: bool = False
-) -> tuple[Array, Spectrum, Trial, Convergence]:
-    """The posterior mean, and how it was reached."""
-    spectrum = _spectrum(sums.gram, sums.cross, space, settings, rough)
+def _fit_mean(
+    sums: WeightedSums,
+    space: Space,
+    settings: DiffusionSettings,
+    progress: Tell,
+    rough: bool = False,
+) -> tuple[Array, Spectrum, EvidencePoint, Convergence]:
+    """Maximise the evidence for `sums`, and compute the posterior mean there (eq. A.8).
+
+    It returns the mean, [regressors, voxels], the graph's spectrum, the optimum and the record of
+    the search. `rough` uses fewer probes, for when only the mean is wanted.
+    """
+    spectrum = _choose_spectrum(sums.gram, sums.cross, space, settings, rough)
     squares, count = max(sums.squares.sum(), 1e-100), sums.degrees_of_freedom * space.n_voxels
-    point, convergence = maximise(Problem(spectrum, sums.gram, squares, count), settings, progress)
+    point, convergence = maximise(
+        EvidenceProblem(spectrum, sums.gram, squares, count), settings, progress
+    )
     mixing = point.to_regressors
     return mixing @ spectrum.apply(point.gains, mixing.T @ sums.cross), spectrum, point, convergence
 
 
-def _spectrum(
+def _choose_spectrum(
     gram: Array, cross: Array, space: Space, settings: DiffusionSettings, rough: bool
 ) -> Spectrum:
+    """Build the prior's graph, and represent its spectrum in the way that `settings` ask for.
+
+    A geodesic graph is shaped by the least-squares effects of `gram` (X'X) and `cross` (X'y).
+    """
     if settings.prior == "shrinkage" or space.n_voxels == 1:
-        return Unconnected(cross)
+        return UnconnectedSpectrum(cross)
     surface = least_squares_inverse(gram) @ cross if settings.prior == "geodesic" else None
     laplacian = weighted_laplacian(space, surface)
     if laplacian.diagonal().max() < 1e-100:
-        return Unconnected(cross)
+        return UnconnectedSpectrum(cross)
     if settings.eigenmodes is None:
-        return Polynomials(laplacian, cross, space, settings.seed, rough)
-    return Eigenmodes(laplacian, cross, max(round(settings.eigenmodes * space.n_voxels), 1))
+        return ChebyshevSpectrum(laplacian, cross, space, settings.seed, rough)
+    return EigenmodeSpectrum(laplacian, cross, max(round(settings.eigenmodes * space.n_voxels), 1))
 
 
-def _hyperparameters(point: Trial, spectrum: Spectrum, precisions: Array) -> dict[str, Array]:
+def _hyperparameters(
+    point: EvidencePoint, spectrum: Spectrum, precisions: Array
+) -> dict[str, Array]:
+    """Name the noise variances, dispersion tau, amplitudes eta and resels for a `Fit`."""
     return {
         "noise_variance": 1 / precisions,
-        "dispersion": np.array(np.exp(point.logs[-1]) if spectrum.longest_time else 0.0),
-        "amplitude": point.noise * np.exp(point.logs[:-1]),
+        "dispersion": np.array(
+            np.exp(point.log_parameters[-1]) if spectrum.max_dispersion else 0.0
+        ),
+        "amplitude": point.noise * np.exp(point.log_parameters[:-1]),
         "resels": point.resels,
     }
 
 
 def _residual_variances(run: PooledRun) -> Array:
-    """Of each voxel, by least squares on this run alone."""
+    """Estimate each voxel's noise variance, by least squares on this run alone."""
     inverse = least_squares_inverse(run.gram)
     freedom = run.degrees_of_freedom - round(np.sum(inverse * run.gram))
     if freedom < 1:
@@ -167,6 +206,7 @@ def _residual_variances(run: PooledRun) -> Array:
 
 
 def _noise_warnings(runs: list[PooledRun], fit: Fit) -> tuple[str, ...]:
+    """Return a warning if some voxels are much noisier than the model's one noise level."""
     relative = np.mean([_residual_variances(run) for run in runs] * fit.noise_precision, axis=0)
     ratio = np.sqrt(np.percentile(relative, 97.5))
     if ratio < _NOTABLE_NOISE_RATIO:
@@ -178,7 +218,8 @@ def _noise_warnings(runs: list[PooledRun], fit: Fit) -> tuple[str, ...]:
     )
 
 
-def _empty_maps(fit: Fit, design: Design) -> tuple[str, ...]:
+def _empty_map_warnings(fit: Fit, design: Design) -> tuple[str, ...]:
+    """Return a warning that names the regressors whose amplitude is about zero, if any."""
     empty = np.atleast_2d(fit.hyperparameters["resels"]) < _FEWEST_RESELS
     if not empty.any():
         return ()

@@ -1,4 +1,4 @@
-"""The marginal likelihood as a sum over a spectrum, and its maximum.
+"""Compute the log evidence as a sum over the spectrum of a Laplacian L, and maximise it.
 
 Regressor k has the prior covariance v r_k exp(-tau L), for a noise variance v. With R = diag(r),
 the eigenvectors of sqrt(R) X'X sqrt(R) turn the regressors into independent channels.
@@ -16,41 +16,66 @@ from ._spectrum import Spectrum
 
 _SIGNAL_TO_NOISE_RANGE = (1e-6, 1e14)
 _GRID_SIZE, _GRID_STEPS = 12, 20
-_SHORTEST_TIME = 1e-3
+_MIN_DISPERSION = 1e-3
 _WORTH_REFINING = 0.5
-"""Nats gained per e-fold of tau."""
+"""The gain, in nats per e-fold of tau, for which it is worth raising the limit on tau."""
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class EvidenceProblem:
+    """All that the evidence of a diffusion prior needs to know of the data and the graph."""
+
     spectrum: Spectrum
-    """With the powers of X'y."""
+    """The Laplacian's spectrum, with the powers of the images X'y."""
     gram: Array
+    """X'X, [regressors, regressors]."""
     squares: float
     """y'y, summed over the voxels."""
     n_observations: int
+    """The degrees of freedom of a voxel, times the number of voxels."""
 
 
-class Trial:
-    """The evidence at log r_1, ..., log r_K and log tau, with v at its best."""
+class EvidencePoint:
+    """The log evidence (Harrison et al. 2008, eq. A.1) and its gradient at one set of parameters.
 
-    def __init__(self, problem: Problem, logs: Array) -> None:
-        spectrum, self.logs = problem.spectrum, logs
-        roots, decays = np.exp(logs[:-1] / 2), np.exp(logs[-1]) * spectrum.nodes
+    Attributes
+    ----------
+    log_parameters
+        log r_1, ..., log r_K and log tau.
+    noise
+        The noise variance v that is best for those.
+    log_bayes_factor
+        The log evidence, less that of a model without effects.
+    gradient, standard_errors
+        Its derivatives by the `log_parameters`, and their rough standard errors.
+    to_regressors
+        The matrix that turns channels into regressors, [regressors, channels].
+    kernel
+        exp(-tau L) at the spectrum's nodes (eq. A.14).
+    signal_to_noise
+        The prior variance over that of the noise, [channels, nodes].
+    gains
+        The factors from X'y to the mean, and from v to the variance, [channels, nodes].
+    energies, resels
+        For each regressor, the squared length of its mean image in the prior's metric, and its
+        effective number of parameters. They are equal at the best r_k.
+    """
+
+    def __init__(self, problem: EvidenceProblem, log_parameters: Array) -> None:
+        spectrum, self.log_parameters = problem.spectrum, log_parameters
+        roots, decays = np.exp(log_parameters[:-1] / 2), np.exp(log_parameters[-1]) * spectrum.nodes
         values, vectors = np.linalg.eigh(problem.gram * np.outer(roots, roots))
         self.to_regressors = roots[:, None] * vectors
         self.kernel = np.exp(-decays)
         self.signal_to_noise = np.maximum(values, 0)[:, None] * self.kernel
         passed = 1 / (1 + self.signal_to_noise)
         self.gains = self.kernel * passed
-        """From X'y to the mean, and from v to the variance: [channels, nodes]."""
 
         powers = self.to_regressors.T @ spectrum.powers @ self.to_regressors
         explained = min(np.einsum("jq,qjj->", self.gains, powers) / problem.squares, 1 - 1e-14)
         self.noise = problem.squares * (1 - explained) / problem.n_observations
         complexity = np.log1p(self.signal_to_noise).sum(axis=0) @ spectrum.counts
-        self.gain = -(problem.n_observations * np.log1p(-explained) + complexity) / 2
-        """Over a model without effects."""
+        self.log_bayes_factor = -(problem.n_observations * np.log1p(-explained) + complexity) / 2
 
         weighted = powers * self.gains.T[:, :, None] * passed.T[:, None] / self.noise
         energies = np.einsum("qkj,kj->kq", vectors @ weighted, vectors)
@@ -63,56 +88,74 @@ class Trial:
 
 
 def maximise(
-    problem: Problem, settings: AscentSettings, progress: Tell
-) -> tuple[Trial, Convergence]:
+    problem: EvidenceProblem, settings: AscentSettings, progress: Tell
+) -> tuple[EvidencePoint, Convergence]:
+    """Find the amplitudes and the dispersion with the highest evidence, and record the search.
+
+    If tau ends at the limit of what the spectrum resolves, and the evidence is still rising, the
+    spectrum is refined and the search goes on.
+    """
     changes: list[float] = []
     point = _grid_search(problem)
     while True:
-        point = _climb(problem, point, settings, changes)
-        progress(f"dispersion {np.exp(point.logs[-1]):.3g} after {len(changes)} iterations")
-        is_held = point.logs[-1] > _bounds(problem)[-1, 1] - 1e-6
-        if not (is_held and point.gradient[-1] > _WORTH_REFINING and problem.spectrum.refine()):
+        point = _quasi_newton_search(problem, point, settings, changes)
+        progress(
+            f"dispersion {np.exp(point.log_parameters[-1]):.3g} after {len(changes)} iterations"
+        )
+        is_at_limit = point.log_parameters[-1] > _log_bounds(problem)[-1, 1] - 1e-6
+        if not (is_at_limit and point.gradient[-1] > _WORTH_REFINING and problem.spectrum.refine()):
             return point, Convergence(changes[-1] <= settings.tolerance, tuple(changes))
-        point = Trial(problem, point.logs)
+        point = EvidencePoint(problem, point.log_parameters)
 
 
-def _bounds(problem: Problem) -> Array:
+def _log_bounds(problem: EvidenceProblem) -> Array:
+    """Return the lower and upper bounds on log r_1, ..., log r_K and log tau, as [K + 1, 2]."""
     information = np.where(np.diag(problem.gram) > 0, np.diag(problem.gram), 1)
-    times = [_SHORTEST_TIME, max(problem.spectrum.longest_time, _SHORTEST_TIME)]
-    return np.log(np.vstack([np.outer(1 / information, _SIGNAL_TO_NOISE_RANGE), times]))
+    dispersions = [_MIN_DISPERSION, max(problem.spectrum.max_dispersion, _MIN_DISPERSION)]
+    return np.log(np.vstack([np.outer(1 / information, _SIGNAL_TO_NOISE_RANGE), dispersions]))
 
 
-def _grid_search(problem: Problem) -> Trial:
-    """The evidence has a false optimum where the amplitudes vanish, so it needs a good start."""
-    bounds, points = _bounds(problem), []
-    for log_time in np.unique(np.linspace(bounds[-1, 0], bounds[-1, 1], _GRID_SIZE)):
-        point = Trial(problem, np.append(bounds[:-1].mean(axis=1), log_time))
+def _grid_search(problem: EvidenceProblem) -> EvidencePoint:
+    """Return the best point on a grid of dispersions, with the amplitudes roughly fitted at each.
+
+    The evidence has a false optimum where the amplitudes vanish, so the search needs a good start.
+    """
+    bounds, points = _log_bounds(problem), []
+    for log_dispersion in np.unique(np.linspace(bounds[-1, 0], bounds[-1, 1], _GRID_SIZE)):
+        point = EvidencePoint(problem, np.append(bounds[:-1].mean(axis=1), log_dispersion))
         for _ in range(_GRID_STEPS):
             steps = np.log(np.maximum(point.energies, 1e-30) / np.maximum(point.resels, 1e-30))
-            point = Trial(problem, np.clip(point.logs + np.append(steps, 0), *bounds.T))
+            point = EvidencePoint(
+                problem, np.clip(point.log_parameters + np.append(steps, 0), *bounds.T)
+            )
         points.append(point)
-    return max(points, key=lambda point: point.gain)
+    return max(points, key=lambda point: point.log_bayes_factor)
 
 
-def _climb(problem: Problem, point: Trial, settings: AscentSettings, changes: list[float]) -> Trial:
-    """Adds to `changes` the step still due after each iteration, in standard errors."""
-    bounds, units = _bounds(problem), point.standard_errors
+def _quasi_newton_search(
+    problem: EvidenceProblem, point: EvidencePoint, settings: AscentSettings, changes: list[float]
+) -> EvidencePoint:
+    """Maximise the evidence from `point` by quasi-Newton steps within bounds, and return the end.
+
+    It appends to `changes` the step that is still due after each iteration, in standard errors.
+    """
+    bounds, units = _log_bounds(problem), point.standard_errors
 
     def loss(scaled: Array) -> tuple[float, Array]:
-        trial = Trial(problem, scaled * units)
-        return -trial.gain, -trial.gradient * units
+        trial = EvidencePoint(problem, scaled * units)
+        return -trial.log_bayes_factor, -trial.gradient * units
 
     def record(scaled: Array) -> None:
         nonlocal point
-        point = Trial(problem, scaled * units)
+        point = EvidencePoint(problem, scaled * units)
         errors = point.standard_errors
-        target = np.clip(point.logs + point.gradient * errors**2, *bounds.T)
-        changes.append(float(np.abs((target - point.logs) / errors).max()))
+        target = np.clip(point.log_parameters + point.gradient * errors**2, *bounds.T)
+        changes.append(float(np.abs((target - point.log_parameters) / errors).max()))
         # The parameters are correlated, so the optimum lies further off than each step says.
         if changes[-1] <= settings.tolerance / 10 or len(changes) >= settings.max_iterations:
             raise StopIteration
 
-    start = point.logs / units
+    start = point.log_parameters / units
     options = {"ftol": 0, "gtol": 0, "maxiter": settings.max_iterations}
     try:
         record(start)

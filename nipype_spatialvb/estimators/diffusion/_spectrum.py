@@ -1,4 +1,4 @@
-"""Functions of a graph Laplacian L, from its eigenmodes or from Chebyshev polynomials.
+"""Evaluate functions of a graph Laplacian L, from its eigenmodes or from Chebyshev polynomials.
 
 A function g is given by its values at the `nodes`. Either way tr g(L) is `counts` . g, and for
 images B, B g(L) B' is the sum of `powers` times g.
@@ -22,33 +22,41 @@ _FEWEST_PROBES, _FINAL_PROBES = 64, 512
 _SEARCH_BUDGET = 2**21
 """Voxels times probes in the search for the hyperparameters: a small graph can afford more."""
 _ROUGH_LIMIT, _ROUGH_BUDGET = 128, 2**16
-"""In place of the exact limit and that budget, where only a mean or a picture is wanted."""
+"""The exact limit and the search's budget where only a mean or a picture is wanted."""
 _FIRST_ORDER, _MAX_ORDER = 256, 1024
 _TERMS_AT_ONCE = 16
 
 
 class Spectrum(Protocol):
+    """A graph Laplacian L, reduced to what is needed to evaluate functions g(L) and traces."""
+
     nodes: Array
+    """The eigenvalues, or points in their range, at which a function is given."""
     counts: Array
+    """The number of modes that each node stands for, so that tr g(L) is `counts` . g."""
     powers: Array
-    """[nodes, K, K]."""
-    longest_time: float
+    """Each node's share of B B', [nodes, images, images], for the images B that were given.
+    """
+    max_dispersion: float
     """The largest tau for which the nodes resolve functions of exp(-tau L)."""
 
     def refine(self) -> bool:
-        """Raise `longest_time`, if that is possible."""
+        """Raise `max_dispersion` by adding nodes, and return whether that was possible."""
 
     def apply(self, functions: Array, images: Array) -> Array:
-        """Each row of `functions` to its row of `images`."""
+        """Return g(L) b, for each row g of `functions` and its row b of `images`."""
 
     def diagonals(self, functions: Array) -> tuple[Array, float]:
-        """Of non-negative functions, [functions, N]; and the standard error of the first's sum."""
+        """Return the diagonal of g(L), [functions, voxels], for each row g of `functions`.
+
+        They must not be negative. The second result is the standard error of the first one's trace.
+        """
 
 
-class Unconnected:
-    """L = 0."""
+class UnconnectedSpectrum:
+    """The `Spectrum` of a graph without edges, where L = 0 and the prior only shrinks."""
 
-    longest_time = 0.0
+    max_dispersion = 0.0
 
     def __init__(self, images: Array) -> None:
         self._n_voxels = images.shape[1]
@@ -65,15 +73,18 @@ class Unconnected:
         return np.repeat(functions, self._n_voxels, axis=1), 0.0
 
 
-class Eigenmodes:
-    """The smoothest modes only; every function is zero on the rest."""
+class EigenmodeSpectrum:
+    """A `Spectrum` of only the `n_modes` smoothest eigenmodes, which is the paper's form.
+
+    Every function is zero on the other modes.
+    """
 
     def __init__(self, laplacian: sparse.csr_array, images: Array, n_modes: int) -> None:
         values, self._modes = linalg.eigh(laplacian.toarray(), subset_by_index=(0, n_modes - 1))
         self.nodes, self.counts = np.maximum(values, 0), np.ones(n_modes)
         projections = self._modes.T @ images.T
         self.powers = projections[:, :, None] * projections[:, None]
-        self.longest_time = _longest_time(_MAX_ORDER, laplacian)
+        self.max_dispersion = _max_dispersion(_MAX_ORDER, laplacian)
 
     def refine(self) -> bool:
         return False
@@ -85,11 +96,12 @@ class Eigenmodes:
         return functions @ self._modes.T**2, 0.0
 
 
-class Polynomials:
-    """Interpolates at Chebyshev nodes. Traces and diagonals come from probes.
+class ChebyshevSpectrum:
+    """A `Spectrum` that interpolates at Chebyshev nodes, with traces and diagonals from probes.
 
     A probe has random signs on a coarse lattice of voxels, and zeros elsewhere. The probes together
-    cover the mask, so they are exact for a function that is narrower than the lattice.
+    cover the mask, so they are exact for a function that is narrower than the lattice. `rough` uses
+    fewer probes.
     """
 
     def __init__(
@@ -101,35 +113,37 @@ class Polynomials:
         rough: bool = False,
     ):
         self._laplacian, self._space = laplacian, space
-        self._top = 2 * float(laplacian.diagonal().max())
+        self._eigenvalue_bound = 2 * float(laplacian.diagonal().max())
         identity = sparse.eye_array(space.n_voxels, format="csr")
-        self._matrix = sparse.csr_array(identity - 2 / self._top * laplacian)
+        self._matrix = sparse.csr_array(identity - 2 / self._eigenvalue_bound * laplacian)
         self._operator = SpatialOperator(self._matrix)
         self._rng = np.random.default_rng(seed)
         self._is_exact = space.n_voxels <= (_ROUGH_LIMIT if rough else EXACT_LIMIT)
         count = min(max(_SEARCH_BUDGET // space.n_voxels, _FEWEST_PROBES), _FINAL_PROBES)
         if rough:
             count = min(max(_ROUGH_BUDGET // space.n_voxels, LANES), _ROUGH_LIMIT)
-        self._search = [ChebyshevSeries(self._matrix, z) for z in self._probes(count)]
+        self._probe_series = [ChebyshevSeries(self._matrix, z) for z in self._probes(count)]
         self._image_moments = self._moments_of(images)
         self._moments: list[Array] = []
-        self._resolve(_FIRST_ORDER)
+        self._set_order(_FIRST_ORDER)
 
     def refine(self) -> bool:
         if len(self.nodes) >= _MAX_ORDER:
             return False
-        self._resolve(2 * len(self.nodes))
+        self._set_order(2 * len(self.nodes))
         return True
 
     def apply(self, functions: Array, images: Array) -> Array:
-        coefficients, total = _coefficients(functions, 1e-12), np.zeros(images.shape)
-        for weights, term in zip(coefficients.T, self._terms(images), strict=False):
+        coefficients, total = _chebyshev_coefficients(functions, 1e-12), np.zeros(images.shape)
+        for weights, term in zip(coefficients.T, self._chebyshev_terms(images), strict=False):
             total += weights[:, None] * term
         return total
 
     def diagonals(self, functions: Array) -> tuple[Array, float]:
-        """As squares of the functions' roots, which cannot come out negative."""
-        coefficients = _coefficients(np.sqrt(functions), 1e-12 if self._is_exact else 1e-5)
+        """Estimate the diagonals as squares of the functions' roots, so that none is negative."""
+        coefficients = _chebyshev_coefficients(
+            np.sqrt(functions), 1e-12 if self._is_exact else 1e-5
+        )
         total, traces = np.zeros((len(functions), self._space.n_voxels)), []
         for probes in self._probes(_FINAL_PROBES):
             squares = self._squared_responses(coefficients, probes)
@@ -142,24 +156,28 @@ class Polynomials:
         differences = again[0].sum(axis=0, dtype=float) - traces[0]
         return total, float(np.sqrt(len(traces) * differences @ differences / 2))
 
-    def _resolve(self, order: int) -> None:
+    def _set_order(self, order: int) -> None:
+        """Extend the moments to `order` terms, and derive as many nodes, counts and powers."""
         while len(self._moments) < order:
             self._moments.append(next(self._image_moments))
-        traces = sum(series.up_to(order // 2)[:order].sum(axis=1) for series in self._search)
-        self.nodes = self._top * np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
+        traces = sum(series.up_to(order // 2)[:order].sum(axis=1) for series in self._probe_series)
+        self.nodes = (
+            self._eigenvalue_bound * np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
+        )
         self.counts = fft.dct(traces, 3) / order
         self.powers = fft.dct(np.array(self._moments), 3, axis=0) / order
-        self.longest_time = _longest_time(order, self._laplacian)
+        self.max_dispersion = _max_dispersion(order, self._laplacian)
 
-    def _terms(self, images: Array) -> Iterator[Array]:
+    def _chebyshev_terms(self, images: Array) -> Iterator[Array]:
+        """Yield T_k(M) applied to `images` for k = 0, 1, ..., where M is L mapped into [-1, 1]."""
         previous, current = images, self._operator.apply(images)
         while True:
             yield previous
             previous, current = current, 2 * self._operator.apply(current) - previous
 
     def _moments_of(self, images: Array) -> Iterator[Array]:
-        """B T_k B' for k = 0, 1, ..."""
-        terms = self._terms(images)
+        """Yield the Chebyshev moments B T_k(M) B' of the `images` B, for k = 0, 1, ..."""
+        terms = self._chebyshev_terms(images)
         previous, current = next(terms), next(terms)
         even, odd = previous @ previous.T, previous @ current.T
         while True:
@@ -168,6 +186,10 @@ class Polynomials:
             previous, current = current, next(terms)
 
     def _probes(self, count: int) -> Iterator[Array]:
+        """Yield probes that cover the mask, in batches of [voxels, LANES].
+
+        There are at most `count`, except that a small graph has one for each voxel.
+        """
         size = self._space.n_voxels
         colours = np.arange(size) if self._is_exact else self._space.scattered_groups(count)
         batch, lane = np.divmod(colours, LANES)
@@ -178,7 +200,10 @@ class Polynomials:
             yield probes
 
     def _squared_responses(self, coefficients: Array, probes: Array) -> Array:
-        """[functions, N, LANES]."""
+        """Apply each row of Chebyshev `coefficients` to the `probes`, and square the results.
+
+        They are [functions, voxels, LANES].
+        """
         series, size = ChebyshevSeries(self._matrix, probes), len(probes)
         terms = np.empty((_TERMS_AT_ONCE, size * LANES), probes.dtype)
         responses = np.zeros((len(coefficients), size * LANES), probes.dtype)
@@ -197,12 +222,19 @@ class Polynomials:
         return np.square(responses, out=responses).reshape(-1, size, LANES)
 
 
-def _longest_time(order: int, laplacian: sparse.csr_array) -> float:
-    """Such functions need an order of about 16 sqrt(tau times the largest eigenvalue)."""
+def _max_dispersion(order: int, laplacian: sparse.csr_array) -> float:
+    """Return the largest tau at which polynomials of this `order` resolve functions of exp(-tau L).
+
+    Such functions need an order of about 16 sqrt(tau times the largest eigenvalue).
+    """
     return (order / 16) ** 2 / (2 * float(laplacian.diagonal().max()))
 
 
-def _coefficients(functions: Array, tolerance: float) -> Array:
+def _chebyshev_coefficients(functions: Array, tolerance: float) -> Array:
+    """Turn `functions`, [functions, nodes], into the coefficients of Chebyshev series.
+
+    The series end where every later coefficient is below `tolerance` times its function's largest.
+    """
     coefficients = fft.dct(functions, 2) / functions.shape[1]
     coefficients[:, 0] /= 2
     sizes = np.abs(coefficients)

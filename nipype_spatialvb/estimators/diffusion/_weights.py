@@ -1,4 +1,4 @@
-"""The graph on which a prior diffuses."""
+"""Build the weighted graph on which a diffusion prior smooths."""
 
 from dataclasses import replace
 
@@ -14,38 +14,50 @@ _THINNEST = 0.15
 
 
 def weighted_laplacian(space: Space, images: Array | None) -> sparse.csr_array:
-    """Edges weigh exp(-ds^2), with ds one voxel, or the distance over the surface of `images`."""
+    """Return the Laplacian of the graph of neighbours whose edges weigh exp(-ds^2).
+
+    If `images` is None, ds is 1 and the graph is Euclidean. Otherwise it is geodesic: ds is the
+    distance over the surface of `images`, [regressors, voxels], so edges are weak where they are
+    steep.
+    """
     if isinstance(space, Volume):
-        rises = np.zeros((3, 1)) if images is None else _squared_rises(space, images)
+        rises = np.zeros((3, 1)) if images is None else _squared_rises_on_grid(space, images)
         return space.graph(np.exp(-1 - rises)).laplacian()
     graph = space.graph()
     edges = graph.adjacency.tocoo(copy=True)
-    edges.data *= np.exp(-1 - (0 if images is None else _rises_along(edges, space, images)))
+    edges.data *= np.exp(
+        -1 - (0 if images is None else _squared_rises_on_edges(edges, space, images))
+    )
     return replace(graph, adjacency=edges.tocsr()).laplacian()
 
 
 def _metric(images: Array) -> Array:
+    """Return the inverse of the images' covariance over voxels (Harrison et al. 2008, eq. A.17)."""
     return least_squares_inverse(np.atleast_2d(np.cov(images, bias=True)))
 
 
-def _squared_rises(grid: Volume, images: Array) -> Array:
-    """[3, N]: from each voxel to the next, in the metric of the images' covariance (eq. A.17).
+def _squared_rises_on_grid(grid: Volume, images: Array) -> Array:
+    """Return the images' squared rise, in their `_metric`, to the next voxel on each axis: [3, N].
 
     The slope is the mean of the central differences at the two ends. The plain difference along an
     edge would cut the graph wherever the noise happens to be rough.
     """
-    metric, own, rises = _metric(images), np.arange(grid.n_voxels), []
+    metric, voxels, rises = _metric(images), np.arange(grid.n_voxels), []
     for pair in zip(*grid.axis_neighbours(), strict=True):
-        after, before = (np.where(others < 0, own, others) for others in pair)
-        span = np.maximum((after != own).astype(int) + (before != own), 1)
+        after, before = (np.where(others < 0, voxels, others) for others in pair)
+        span = np.maximum((after != voxels).astype(int) + (before != voxels), 1)
         slopes = (images[:, after] - images[:, before]) / span
         slopes = (slopes + slopes[:, after]) / 2
         rises.append(np.einsum("kn,kn->n", slopes, metric @ slopes))
     return np.array(rises)
 
 
-def _rises_along(edges: sparse.coo_array, space: Space, images: Array) -> Array:
-    """The same for each edge without a grid. A voxel's slope is fitted to all its neighbours."""
+def _squared_rises_on_edges(edges: sparse.coo_array, space: Space, images: Array) -> Array:
+    """Return the images' squared rise, in their `_metric`, along each of the `edges`.
+
+    This serves a space without a grid. A voxel's gradient is fitted to all its neighbours, and an
+    edge takes the mean of those at its ends.
+    """
     positions = space.positions()
     steps = positions[edges.col] - positions[edges.row]
     where, shape = (edges.row, np.arange(edges.nnz)), (space.n_voxels, edges.nnz)

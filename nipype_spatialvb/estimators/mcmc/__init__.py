@@ -1,4 +1,7 @@
-"""The samplers of Teng, Nathoo and Johnson: GLM-AR by Gibbs, and SVARO."""
+"""Declare the samplers of Teng, Nathoo and Johnson: GLM-AR by Gibbs sampling, and SVARO.
+
+SVARO is the model with spatially varying autoregressive orders.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +11,7 @@ from math import isfinite
 from ..._errors import InputError, joined
 from ...options import FROM_ONE, option, option_like
 from .._cost import Cost
-from .._method import GAUSSIAN_POSTERIOR, PENNY_2005, Method, OwnMap, Recorded
+from .._method import GAUSSIAN_POSTERIOR, PENNY_2005, Method, MethodMap, RecordedSettings
 from .._settings import ARPrior, ConditionedScans, EffectPrior, Hyperpriors, Settings
 
 TENG_2017 = "Teng et al. 2017"
@@ -16,6 +19,8 @@ TENG_2017 = "Teng et al. 2017"
 
 @dataclass(frozen=True, kw_only=True)
 class SamplerSettings(ConditionedScans, EffectPrior, Hyperpriors, Settings):
+    """The settings that both samplers have: the priors, and the number and length of the chains."""
+
     max_iterations: int = option_like(
         Settings, "max_iterations", default=2000, help="Sweeps per chain, half of them burn-in."
     )
@@ -26,12 +31,12 @@ class SamplerSettings(ConditionedScans, EffectPrior, Hyperpriors, Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class GibbsSettings(ARPrior, SamplerSettings):
-    """For mcmc, which has one AR order."""
+    """The settings of mcmc, which has one AR order and a prior on the images of AR coefficients."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class SvaroSettings(SamplerSettings):
-    """For svaro, which chooses the lags voxel by voxel."""
+    """The settings of svaro, which chooses the lags voxel by voxel under an Ising prior."""
 
     ar_order: int = option_like(Settings, "ar_order", help="The highest lag to choose from.")
     ising_sparsity: Sequence[float] = option(
@@ -58,7 +63,8 @@ class SvaroSettings(SamplerSettings):
             )
 
 
-def _svaro_noise_words(settings: Recorded) -> str:
+def _svaro_noise_words(settings: RecordedSettings) -> str:
+    """Describe svaro's noise model and its Ising parameters, for the methods paragraph."""
     sparsity, smoothness = (
         joined(f"{value:g}" for value in settings[f"ising_{name}"])
         for name in ("sparsity", "smoothness")
@@ -70,15 +76,15 @@ def _svaro_noise_words(settings: Recorded) -> str:
 
 
 _MAPS = {
-    "lpml": OwnMap("each voxel's share of the LPML"),
-    "rhat": OwnMap(
+    "lpml": MethodMap("each voxel's share of the LPML"),
+    "rhat": MethodMap(
         "the largest split R-hat of a voxel's effects",
         "Mixing of the chains",
         "split R-hat (ratio)",
         "The worst of each voxel's effects.",
     ),
-    "ess": OwnMap("the smallest effective sample size of a voxel's effects"),
-    "aicorder": OwnMap(
+    "ess": MethodMap("the smallest effective sample size of a voxel's effects"),
+    "aicorder": MethodMap(
         "AR order of the least-squares residuals, by AIC",
         "Order of the noise, by AIC",
         "AR order (lags)",
@@ -87,13 +93,13 @@ _MAPS = {
     ),
 }
 _SVARO_MAPS = {
-    "arorder": OwnMap(
+    "arorder": MethodMap(
         "for svaro: the highest lag that is probably present",
         "Order of the noise",
         "AR order (lags)",
         "The highest lag whose posterior probability is above one half.",
     ),
-    "inclusion": OwnMap("for svaro: the probability of each lag"),
+    "inclusion": MethodMap("for svaro: the probability of each lag"),
 }
 _method = partial(
     Method,

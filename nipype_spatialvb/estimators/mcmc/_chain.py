@@ -1,4 +1,4 @@
-"""One Markov chain over all the unknowns."""
+"""Run one Markov chain over all the unknowns of the GLM with AR noise."""
 
 from functools import partial
 
@@ -17,6 +17,13 @@ from ._smooth_ar import SmoothAR
 
 
 class Chain:
+    """The current draw of one Markov chain, and the Gibbs sweep that renews it.
+
+    It holds the effects, the AR coefficients, each run's nuisance effects, and `noise_precision`,
+    [runs, voxels]. The rows of `null_space` span the combinations of the regressors that the data
+    cannot estimate.
+    """
+
     def __init__(
         self,
         runs: list[RunStatistics],
@@ -44,7 +51,10 @@ class Chain:
         self._ar_linear = np.empty_like(ar.coefficients)
 
     def state(self) -> dict[str, Array]:
-        """All that a sweep starts from, apart from `rng`. The arrays are live."""
+        """Return by name all that a sweep starts from, apart from `rng`.
+
+        The arrays are not copies, so filling them restores a checkpoint.
+        """
         return (
             {"noise_precision": self.noise_precision}
             | {f"nuisance{number}": run.nuisance for number, run in enumerate(self.runs)}
@@ -53,7 +63,7 @@ class Chain:
         )
 
     def averaged(self) -> dict[str, Array]:
-        """The draws, other than the effects, whose posterior means are reported."""
+        """Return by name the draws, other than the effects, whose posterior means are reported."""
         return self.ar.averaged() | {
             "spatial_precision": self.effects.precision,
             "noise_precision": self.noise_precision,
@@ -61,6 +71,10 @@ class Chain:
         }
 
     def sweep(self, number: int) -> None:
+        """Draw the noise precisions, AR coefficients, nuisance effects and task effects in turn.
+
+        `number` counts the sweeps, so that SVARO can alternate its two updates.
+        """
         likelihood, images, rng = self._likelihood, self.effects.images, self.rng
         for run, precision, linear in zip(
             self.runs, self._ar_precision, self._ar_linear, strict=True
@@ -73,7 +87,10 @@ class Chain:
         self.effects.draw(likelihood, rng)
 
     def _prepare_effects(self, seed: np.integer) -> None:
-        """With a generator of its own, since the AR coefficients are being drawn meanwhile."""
+        """Reset the effects' likelihood, and draw the normal numbers for the rest of a sweep.
+
+        It has a generator of its own, since the AR coefficients are being drawn meanwhile.
+        """
         rng = np.random.Generator(np.random.SFC64(seed))
         self._likelihood.precision[:], self._likelihood.linear[:] = self._floor, 0
         for run in self.runs:

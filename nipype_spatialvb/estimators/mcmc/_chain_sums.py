@@ -1,4 +1,4 @@
-"""What is kept of a chain: running sums, whose size does not depend on the number of sweeps."""
+"""Keep running sums of a chain's draws, whose size does not depend on the number of sweeps."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,12 @@ from ._mixing import BatchSums
 
 
 class ChainSums:
+    """The running sums of one chain's `n_draws` draws, for posterior moments and diagnostics.
+
+    The effects are summed as departures from `origin`, [regressors, voxels], which is the same for
+    all chains. `effects` and `log_precisions` are the batch sums from which mixing is judged.
+    """
+
     def __init__(self, chain: Chain, origin: Array, n_draws: int) -> None:
         self._chain, self._origin, self._n_draws = chain, origin, n_draws
         self._sums = {name: np.zeros(draw.shape) for name, draw in chain.averaged().items()}
@@ -20,6 +26,7 @@ class ChainSums:
         self.log_precisions = BatchSums(np.zeros(len(origin)), n_draws)
 
     def state(self) -> dict[str, Array]:
+        """Return by name the arrays that a checkpoint saves and fills. They are not copies."""
         return (
             self._sums
             | {f"effects/{name}": values for name, values in self.effects.state().items()}
@@ -27,6 +34,7 @@ class ChainSums:
         )
 
     def add(self, number: int) -> None:
+        """Add the chain's current draw. `number` counts the draws after the burn-in, from 0."""
         field, sums = self._chain.effects, self._sums
         for name, draw in self._chain.averaged().items():
             sums[name] += draw
@@ -38,7 +46,10 @@ class ChainSums:
 
     @staticmethod
     def pooled(chain_sums: Sequence["ChainSums"]) -> dict[str, Array]:
-        """Posterior means over all chains, with the ``mean`` and ``covariance`` of the effects."""
+        """Return the posterior means over all chains, by name.
+
+        The effects have a ``mean`` and a packed ``covariance``.
+        """
         first = chain_sums[0]
         means = {
             name: np.sum([sums._sums[name] for sums in chain_sums], axis=0)
@@ -52,7 +63,10 @@ class ChainSums:
 
     @staticmethod
     def inclusion_gap(chain_sums: Sequence["ChainSums"]) -> float:
-        """How far the chains differ on the share of voxels that have a lag, for the worst lag."""
+        """Return how far the chains differ on the share of voxels that have a lag, at worst.
+
+        It is 0 for a model that does not select lags.
+        """
         if "inclusion" not in chain_sums[0]._sums:
             return 0.0
         shares = [sums._sums["inclusion"].mean(axis=1) / sums._n_draws for sums in chain_sums]
@@ -61,6 +75,7 @@ class ChainSums:
 
 @kernel
 def _add_moments(mean: Array, covariance: Array, first: Array, second: Array) -> None:
+    """Add each voxel's `mean` to `first`, and its packed second moment about 0 to `second`."""
     for i in range(len(mean)):
         for n in range(mean.shape[1]):
             first[i, n] += mean[i, n]

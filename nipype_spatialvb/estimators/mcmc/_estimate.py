@@ -1,4 +1,4 @@
-"""From time series and a design to a Fit. docs/samplers.md describes the methods."""
+"""Fit mcmc or svaro, from time series and a design. docs/samplers.md describes the methods."""
 
 import warnings
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from ...design import null_space
 from ...noise import RunStatistics, least_squares, run_statistics
 from ...records import Array, Convergence, Fit, Sampling
 from ...spatial import GraphPriors
-from .._ar_groups import ar_groups, by_class, tissue_classes
+from .._ar_groups import ar_groups, ar_hyperparameters, tissue_classes
 from .._method import FitInput, silent
 from .._priors import PRIORS, build_prior
 from .._scans import ScoredScans
@@ -31,15 +31,20 @@ from ._selected_ar import SelectedAR
 from ._smooth_ar import SmoothAR
 
 MAX_RHAT, MIN_ESS, MAX_PRECISION_RHAT, MAX_INCLUSION_GAP = 1.05, 100, 1.2, 0.2
+"""The limits within which the chains count as converged."""
 _START_SPREAD = (1.0, 3.0)
 """Factors on vb's precisions, which are too low, from which the chains start."""
 
 
 def estimate_mcmc(data: FitInput, settings: GibbsSettings | SvaroSettings) -> Fit:
-    """The type of `settings` chooses the model."""
+    """Sample the posterior of the GLM with AR noise, and return its moments and diagnostics.
+
+    The type of `settings` chooses the model: one AR order, or SVARO. The chains start from a short
+    variational fit, and a warning says if they do not mix.
+    """
     design, progress = data.design, data.progress
-    rough, order = _start_settings(settings), settings.ar_order
-    classes, tissue = tissue_classes(data.tissue_labels, rough.ar_prior, order)
+    start_settings, order = _start_settings(settings), settings.ar_order
+    classes, tissue = tissue_classes(data.tissue_labels, start_settings.ar_prior, order)
     scans, graph = ScoredScans(design, order, settings.conditioned_scans), data.space.graph()
     cautions: tuple[str, ...] = ()
     if isinstance(settings, SvaroSettings):
@@ -58,8 +63,8 @@ def estimate_mcmc(data: FitInput, settings: GibbsSettings | SvaroSettings) -> Fi
     progress("finding a starting point")
     priors = GraphPriors(graph, settings.seed, normalised=False)
     null = null_space(design, scans.first)
-    start = fit_graph(runs, priors, null, tissue, rough, silent)
-    cautions += hyperprior_warnings(start, design, runs, rough)
+    start = fit_graph(runs, priors, null, tissue, start_settings, silent)
+    cautions += hyperprior_warnings(start, design, runs, start_settings)
     chains = list(_start_chains(start, runs, priors, null, tissue, settings))
     sampler = Sampler(chains, ordinates, settings.max_iterations)
     sampler.run(progress, data.checkpoints)
@@ -67,14 +72,14 @@ def estimate_mcmc(data: FitInput, settings: GibbsSettings | SvaroSettings) -> Fi
     means = ChainSums.pooled(sampler.chain_sums)
     if not np.isfinite(means["covariance"]).all():
         raise FloatingPointError("The posterior is not finite: the sampler broke down.")
-    found = {"spatial_precision": means["spatial_precision"]}
+    hyperparameters = {"spatial_precision": means["spatial_precision"]}
     if isinstance(settings, SvaroSettings):
         maps |= {"inclusion": means["inclusion"], "arorder": selected_order(means["inclusion"])}
-        found["slab_precision"] = means["slab_precision"]
+        hyperparameters["slab_precision"] = means["slab_precision"]
     elif order:
-        found |= by_class(means["ar_precision"], means["ar_class_mean"], tissue)
-    sampling, diagnostic_maps = _judge(sampler, ordinates, settings)
-    poor = _warn_unless_mixed(sampling, ChainSums.inclusion_gap(sampler.chain_sums))
+        hyperparameters |= ar_hyperparameters(means["ar_precision"], means["ar_class_mean"], tissue)
+    sampling, diagnostic_maps = _summarise_sampling(sampler, ordinates, settings)
+    mixing_warnings = _warn_unless_mixed(sampling, ChainSums.inclusion_gap(sampler.chain_sums))
     cautions += late_start_warnings(sampling.lpml_first_scans, design, settings.conditioned_scans)
     return Fit(
         method="svaro" if isinstance(settings, SvaroSettings) else "mcmc",
@@ -83,18 +88,19 @@ def estimate_mcmc(data: FitInput, settings: GibbsSettings | SvaroSettings) -> Fi
         noise_precision=means["noise_precision"],
         ar_coefficients=means["ar_coefficients"],
         first_scans=scans.first,
-        hyperparameters=found,
-        convergence=Convergence(not poor, ()),
+        hyperparameters=hyperparameters,
+        convergence=Convergence(not mixing_warnings, ()),
         evidence=None,
         maps=maps | diagnostic_maps,
         settings=asdict(settings) | ({"tissue_classes": classes} if classes else {}),
         notes=scans.notes,
-        warnings=poor + cautions,
+        warnings=mixing_warnings + cautions,
         sampling=sampling,
     )
 
 
 def _start_settings(settings: GibbsSettings | SvaroSettings) -> VBSettings:
+    """Return the settings of the two iterations of vb from which the chains start."""
     return VBSettings(
         prior=settings.prior,
         ar_order=settings.ar_order,
@@ -112,6 +118,10 @@ def _start_chains(
     tissue: Array | None,
     settings: GibbsSettings | SvaroSettings,
 ) -> Iterator[Chain]:
+    """Yield the chains, which begin at the fit `start` with its precisions scaled up at random.
+
+    SVARO's chains begin alternately with every lag absent and with every lag present.
+    """
     prior = build_prior(settings.prior, priors, least_squares(runs, len(start.mean)))
     visits, coefficients = plan_visits(prior.operator), start.ar_coefficients
     if isinstance(settings, GibbsSettings):
@@ -133,9 +143,13 @@ def _start_chains(
         yield Chain(runs, null, effects, ar, start.noise_precision, settings.noise_hyperprior, rng)
 
 
-def _judge(
+def _summarise_sampling(
     sampler: Sampler, ordinates: list[RunOrdinates], settings: GibbsSettings | SvaroSettings
 ) -> tuple[Sampling, dict[str, Array]]:
+    """Return the record of a finished run of `sampler`, and its maps of LPML, R-hat and ESS.
+
+    ESS is the effective sample size. The last two maps are missing if there were too few draws.
+    """
     maps = {"lpml": sampler.lpml_contributions()}
     rhat = ess = median_ess = precision_rhat = None
     if of_effects := diagnose([sums.effects for sums in sampler.chain_sums]):
@@ -161,6 +175,7 @@ def _judge(
 
 
 def _warn_unless_mixed(sampling: Sampling, inclusion_gap: float) -> tuple[str, ...]:
+    """Issue a `ConvergenceWarning` if a diagnostic breaks its limit, and return any such text."""
     faults = []
     if sampling.rhat is None or sampling.ess is None:
         faults.append("that is too few to judge them")

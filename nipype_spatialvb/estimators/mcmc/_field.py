@@ -1,4 +1,4 @@
-"""Draws of a set of images under one spatial prior, and of their precisions."""
+"""Draw a set of images under one spatial prior, and their precisions."""
 
 import numpy as np
 
@@ -7,16 +7,30 @@ from ...noise import Quadratic
 from ...options import GammaPrior
 from ...records import Array
 from ...spatial import SpatialPrior
-from ._relaxation import Relaxation, Schedule
+from ._relaxation import Relaxation, VisitSchedule
 
 _SLICE_WIDTH = 2.0
 
 
 class SampledField:
+    """The current draw of a set of images under one spatial prior, and of their precisions.
+
+    The images are the task effects, or one run's AR coefficients.
+
+    Attributes
+    ----------
+    images
+        The draw, [images, voxels].
+    precision, centre
+        Each image's precision, and its prior mean, which is 0 unless the prior learns it.
+    conditionals
+        The sampler of the images, which keeps the moments of each voxel's last conditional.
+    """
+
     def __init__(
         self,
         prior: SpatialPrior,
-        schedule: Schedule,
+        schedule: VisitSchedule,
         hyperprior: GammaPrior,
         images: Array,
         precision: Array,
@@ -32,9 +46,14 @@ class SampledField:
         self._ignores_level = bool(np.abs(response).max() < 1e-9)
 
     def state(self) -> dict[str, Array]:
+        """Return by name the arrays that a checkpoint saves and fills. They are not copies."""
         return {"images": self.images, "precision": self.precision, "centre": self.centre}
 
     def draw(self, likelihood: Quadratic, rng: np.random.Generator) -> None:
+        """Draw the images given their `likelihood`, and then any learnt means and precisions.
+
+        Each image is then rescaled together with its precision, which speeds the mixing.
+        """
         prior, hyperprior, images = self._prior, self._hyperprior, self.images
         linear, n_voxels = likelihood.linear, images.shape[1]
         if prior.learn_mean:
@@ -49,14 +68,14 @@ class SampledField:
         roughness = np.einsum("kn,kn->k", departures, prior.operator.apply(departures))
         draws = rng.standard_gamma(n_voxels / 2 + hyperprior.shape, len(images))
         self.precision[:] = draws / (roughness / 2 + 1 / hyperprior.scale)
-        # Stretching about the image's own mean leaves one of its dimensions alone.
+        # Rescaling about the image's own mean leaves one of its dimensions alone.
         power = 2 * hyperprior.shape + self._ignores_level
         terms = (likelihood.precision, likelihood.linear, power, hyperprior.scale)
-        _stretch(*terms, departures, images, self.precision, rng)
+        _rescale_images(*terms, departures, images, self.precision, rng)
 
 
 @kernel
-def _stretch(
+def _rescale_images(
     data_precision: Array,
     linear: Array,
     power: float,
@@ -66,33 +85,37 @@ def _stretch(
     precision: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Multiply each image's departures by a drawn factor s, and divide its precision by s^2.
+    """Multiply each image's `departures` by a drawn factor s, and divide its precision by s^2.
 
     Given its image, a precision is known to within sqrt(2 / N), so it would hardly move where the
     data say little. This is the same update with the image held in units of its prior SD.
+    `data_precision` and `linear` are the likelihood, and `scale` is that of the hyperprior.
     """
     size, n_voxels = images.shape
     for k in range(size):
-        own, slope, curvature = departures[k], 0.0, 0.0
+        departure, slope, curvature = departures[k], 0.0, 0.0
         diagonal = data_precision[entry(k, k)]
         for n in range(n_voxels):
-            slope += own[n] * linear[k, n]
-            curvature += own[n] * diagonal[n] * own[n]
+            slope += departure[n] * linear[k, n]
+            curvature += departure[n] * diagonal[n] * departure[n]
         for j in range(size):
             coupling = data_precision[entry(k, j)]
             for n in range(n_voxels):
-                slope -= own[n] * coupling[n] * images[j, n]
-        factor = _draw_factor(slope, curvature, power, precision[k] / scale, rng)
+                slope -= departure[n] * coupling[n] * images[j, n]
+        factor = _draw_scale_factor(slope, curvature, power, precision[k] / scale, rng)
         precision[k] /= factor**2
         for n in range(n_voxels):
-            images[k, n] += (factor - 1) * own[n]
+            images[k, n] += (factor - 1) * departure[n]
 
 
 @kernel
-def _draw_factor(
+def _draw_scale_factor(
     slope: float, curvature: float, power: float, rate: float, rng: np.random.Generator
 ) -> float:
-    """By slice sampling of log s, from 0."""
+    """Draw the factor s on an image, by one step of slice sampling of log s from 0.
+
+    With c = s - 1, the log density is slope c - curvature c^2 / 2 - power log s - rate / s^2.
+    """
     level = -rng.standard_exponential()
     low = -_SLICE_WIDTH * rng.random()
     high = low + _SLICE_WIDTH

@@ -1,4 +1,8 @@
-"""Updates of binary images under P(g) ~ exp(sum field_n g_n + coupling sum [g_n = g_m])."""
+"""Update a binary image g under an Ising model (Teng et al. 2017, eq. 8 and section 2.4).
+
+Its density is proportional to exp(sum field_n g_n + coupling sum [g_n = g_m]), where the second sum
+is over pairs of neighbours.
+"""
 
 import numpy as np
 
@@ -15,8 +19,12 @@ def gibbs_pass(
     state: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Each voxel in turn, given its neighbours. The graph is in compressed rows."""
-    thresholds = _logistic(len(state), rng)
+    """Redraw each voxel of the binary image `state` in turn, given its neighbours.
+
+    `starts` and `neighbours` are the graph in compressed rows. `field` is each voxel's log odds of
+    a 1, and `coupling` is the reward for agreeing with a neighbour.
+    """
+    thresholds = _logistic_draws(len(state), rng)
     for voxel in range(np.uint64(len(state))):
         balance = 0
         for edge in range(starts[voxel], starts[voxel + np.uint64(1)]):
@@ -33,7 +41,10 @@ def swendsen_wang_pass(
     state: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Bond like neighbours at random, then draw one value for each cluster."""
+    """Redraw the binary image `state` by clusters, with the same arguments as `gibbs_pass`.
+
+    Like neighbours are bonded at random, and then one value is drawn for each cluster.
+    """
     bond = 1 - np.exp(-coupling)
     parents, totals = np.arange(len(state)), field.copy()
     # The lists of pairs are filled without branching, since the outcomes cannot be predicted.
@@ -47,11 +58,11 @@ def swendsen_wang_pass(
         pairs[n_bonds, 0], pairs[n_bonds, 1] = pairs[pair, 0], pairs[pair, 1]
         n_bonds += rng.random() < bond
     for pair in range(n_bonds):
-        one, two = _root(parents, pairs[pair, 0]), _root(parents, pairs[pair, 1])
+        one, two = _find_root(parents, pairs[pair, 0]), _find_root(parents, pairs[pair, 1])
         if one != two:
             parents[max(one, two)] = min(one, two)
             totals[min(one, two)] += totals[max(one, two)]
-    thresholds = _logistic(len(state), rng)
+    thresholds = _logistic_draws(len(state), rng)
     # A parent comes before its children, so it has its value by then.
     for voxel in range(len(state)):
         state[voxel] = totals[voxel] > thresholds[voxel]
@@ -59,7 +70,8 @@ def swendsen_wang_pass(
 
 
 @kernel
-def _root(parents: Array, voxel: int) -> int:
+def _find_root(parents: Array, voxel: int) -> int:
+    """Return the root of the cluster of `voxel` in a union-find forest, and shorten the path."""
     while parents[voxel] != voxel:
         parents[voxel] = parents[parents[voxel]]
         voxel = parents[voxel]
@@ -67,8 +79,8 @@ def _root(parents: Array, voxel: int) -> int:
 
 
 @kernel
-def _logistic(size: int, rng: np.random.Generator) -> Array:
-    """Log odds exceed such a number with the probability that they stand for."""
+def _logistic_draws(size: int, rng: np.random.Generator) -> Array:
+    """Draw standard logistic numbers. Log odds exceed one with the probability they stand for."""
     values = rng.random(size)
     for index in range(size):
         values[index] = np.log(values[index] / (1 - values[index]))

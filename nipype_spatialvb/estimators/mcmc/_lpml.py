@@ -1,4 +1,4 @@
-"""The log pseudo-marginal likelihood: over scans and voxels, the sum of log CPO.
+"""Estimate the log pseudo-marginal likelihood (LPML): the sum of log CPO over scans and voxels.
 
 A scan's conditional predictive ordinate (CPO) is the harmonic mean of its likelihood over draws.
 """
@@ -17,13 +17,14 @@ _CHUNK = 128
 
 
 def common_starts(design: Design) -> tuple[int, ...]:
-    """Where each run's LPML starts whatever the AR order, so that the usual orders compare."""
+    """Return the scan at which each run's LPML starts for all usual AR orders, so they compare."""
     return tuple(
         first_scored_scan(run, min(_COMPARABLE_LAGS, run.n_scans // 4)) for run in design.runs
     )
 
 
 def late_start_warnings(starts: list[int], design: Design, conditioned: int) -> tuple[str, ...]:
+    """Return a warning if the LPML `starts` later than usual, unless scans were `conditioned`."""
     if conditioned or tuple(starts) == common_starts(design):
         return ()
     return (
@@ -33,6 +34,12 @@ def late_start_warnings(starts: list[int], design: Design, conditioned: int) -> 
 
 
 class RunOrdinates:
+    """The running sums from which the predictive ordinates of one run's scans are estimated.
+
+    The run's likelihood starts at scan `first_scan`, and its LPML at that or `common_start`,
+    whichever is later.
+    """
+
     def __init__(self, part: RunPart, first_scan: int, order: int, common_start: int) -> None:
         series, task, nuisance = part
         n_scans = first_scan - order + len(series)
@@ -45,9 +52,10 @@ class RunOrdinates:
             chunk -= nuisance @ (nuisance.T @ chunk)
             self._series[:, voxels] = chunk[used]
         self.log_sums = np.full((n_scans - self.first_scan, series.shape[1]), -np.inf, np.float32)
-        """Of the inverse likelihoods, apart from their factor sqrt(2 pi)."""
+        """The log of the summed inverse likelihoods, less log sqrt(2 pi), as [scans, voxels]."""
 
     def add(self, effects: Array, run: RunConditionals) -> None:
+        """Add each scan's inverse likelihood under one draw of `effects` and of the noise."""
         coefficients = np.vstack([run.recentred_nuisance(effects), effects])
         ar, precision = run.ar.astype(np.float32), run.precision.astype(np.float32)
 
@@ -57,13 +65,13 @@ class RunOrdinates:
                 errors = self._series[:, voxels] - self._regressors @ coefficients[:, voxels]
                 innovations = whiten(errors.astype(np.float32), ar[:, voxels])
                 terms = (precision[voxels] * innovations**2 - np.log(precision[voxels])) / 2
-                # As logaddexp, which is not vectorised.
+                # This is np.logaddexp, written out because that is not vectorised.
                 sums = self.log_sums[:, voxels]
                 sums[:] = np.maximum(sums, terms) + np.log(1 + np.exp(-np.abs(sums - terms)))
 
         over_strips(add_voxels, len(precision))
 
     def contributions(self, n_draws: int) -> Array:
-        """Each voxel's share of the LPML."""
+        """Return each voxel's share of the LPML, once `n_draws` draws have been added."""
         constant = np.log(n_draws) - np.log(2 * np.pi) / 2
         return np.asarray(len(self.log_sums) * constant - self.log_sums.sum(axis=0, dtype=float))

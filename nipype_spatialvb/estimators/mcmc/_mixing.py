@@ -1,4 +1,4 @@
-"""Split R-hat and effective sample size, from running sums."""
+"""Compute the split R-hat and the effective sample size of chains, from running sums."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,13 @@ _BATCHES_PER_HALF, _MIN_BATCH = 10, 5
 
 
 class BatchSums:
-    """One chain's draws, summed in two halves of equally many batches. Leftovers are ignored."""
+    """Running sums of one chain's draws, in two halves of equally many batches.
+
+    Draws that are left over after the last whole batch are ignored.
+    """
 
     def __init__(self, origin: Array, n_draws: int) -> None:
-        """`origin`, the same for all chains, keeps the sums of squares small."""
+        """Plan for `n_draws` draws. `origin`, the same for all chains, keeps the squares small."""
         self.n_batches = int(np.clip(n_draws // 2 // _MIN_BATCH, 1, _BATCHES_PER_HALF))
         self.length = n_draws // 2 // self.n_batches
         self._origin = origin
@@ -21,9 +24,11 @@ class BatchSums:
         self.batch, self.batch_squares = np.zeros((2, *origin.shape))
 
     def state(self) -> dict[str, Array]:
+        """Return by name the arrays that a checkpoint saves and fills. They are not copies."""
         return {name: getattr(self, name) for name in ("sums", "squares", "batch", "batch_squares")}
 
     def add(self, number: int, draw: Array) -> None:
+        """Add a `draw` to the sums. `number` counts the draws from 0."""
         if number >= 2 * self.n_batches * self.length:
             return
         half, departure = number // (self.n_batches * self.length), draw - self._origin
@@ -36,7 +41,10 @@ class BatchSums:
 
 
 def diagnose(chains: Sequence[BatchSums]) -> tuple[Array, Array] | None:
-    """Split R-hat and effective sample size of each quantity; None if there are too few draws."""
+    """Return the split R-hat and the effective sample size, by batch means, of each quantity.
+
+    Both have the shape of a draw. The result is None if there are too few draws.
+    """
     length, per_half = chains[0].length, chains[0].n_batches * chains[0].length
     if length < 2:
         return None

@@ -1,4 +1,4 @@
-"""Maps of AR order, and the paper's bounds on the Ising parameters."""
+"""Map each voxel's AR order, and check the Ising parameters against the bounds of Teng et al."""
 
 import numpy as np
 
@@ -16,12 +16,18 @@ _LAST_LOW_LAG, _FIRST_HIGH_LAG = 3, 9
 
 
 def selected_order(inclusion: Array) -> Array:
-    """The highest lag that is more likely present than not, from probabilities [P, N]."""
+    """Return each voxel's highest lag that is more likely present than not, or 0 if none is.
+
+    `inclusion` has the probabilities, [lags, voxels].
+    """
     return np.asarray(((inclusion > 0.5) * np.arange(1.0, len(inclusion) + 1)[:, None]).max(axis=0))
 
 
 def aic_order(runs: list[RunStatistics], n_regressors: int) -> Array:
-    """The best order for each voxel's least-squares residuals, all scored on the same scans."""
+    """Return the AR order with the lowest AIC for each voxel's least-squares residuals.
+
+    All orders up to that of `runs` are scored on the same scans, and summed over the runs.
+    """
     effects, order, n_voxels = least_squares(runs, n_regressors), runs[0].order, runs[0].n_voxels
     white = np.zeros((n_entries(order + 1), n_voxels))
     white[0] = 1
@@ -37,7 +43,11 @@ def aic_order(runs: list[RunStatistics], n_regressors: int) -> Array:
 
 
 def ising_warnings(settings: SvaroSettings, graph: Graph, n_scans: int) -> tuple[str, ...]:
-    """Teng et al., section 2.5, with the dimension of the mask in place of their 3."""
+    """Return warnings for lags whose Ising parameters break the paper's lower or upper bound.
+
+    The bounds are those of Teng et al. 2017, section 2.5 and eq. 14, with the dimension of the mask
+    in place of their 3. `n_scans` counts the scans of all runs.
+    """
     lags = np.arange(1, settings.ar_order + 1)
     sparsity = np.resize(settings.ising_sparsity, len(lags))
     coupling = np.resize(settings.ising_smoothness, len(lags)) * (graph.interior_degree // 2)

@@ -1,4 +1,4 @@
-"""Gibbs updates of images whose precision is Q = blockdiag(H_n) + D (x) diag(alpha).
+"""Draw images by Gibbs updates, where their precision is Q = blockdiag(H_n) + D (x) diag(alpha).
 
 Each voxel's effects are drawn together, given their neighbours. On smooth images that is a slow
 random walk, so each draw follows some passes that reflect every voxel about its conditional mean
@@ -28,54 +28,65 @@ from ...records import Array
 from ...simd import LANES, SHORT_LANES, get, get_short, put, put_short, read, splat, write
 from ...spatial import SpatialOperator
 
-_GROUP, _SMALLEST_SLAB = 4, 4096
+_GROUP_SIZE, _SMALLEST_SLAB = 4, 4096
 
 
-class Schedule(NamedTuple):
-    """The rows of D without their diagonal, in groups of four voxels that are not neighbours.
+class VisitSchedule(NamedTuple):
+    """The order in which a pass visits the voxels, with their rows of D less its diagonal.
 
-    Groups are filled up with a spare voxel, number N, and short rows with zeros.
+    The voxels come in groups of four that are not neighbours. Groups are filled up with a spare
+    voxel, number N, and short rows with zeros.
     """
 
     voxels: Array
-    turns: Array
+    """The voxels' indices, in the order of the visits."""
+    positions: Array
     """Each voxel's place in `voxels`."""
     neighbours: Array
-    """[groups, longest row, 4]."""
+    """The columns of each visited voxel's entries of D, [groups, longest row, 4]."""
     values: Array
+    """Those entries, in the same shape."""
     slabs: list[tuple[int, int]]
     """Ranges of groups. Only consecutive slabs touch, so threads can share every second one."""
 
 
-def plan_visits(operator: SpatialOperator) -> Schedule:
+def plan_visits(operator: SpatialOperator) -> VisitSchedule:
+    """Order the voxels for Gibbs passes under the prior `operator`: by slab, and then by colour.
+
+    Voxels of one colour are not neighbours, so they can be updated together.
+    """
     size = operator.n_voxels
     matrix = operator.factor if operator.power == 1 else operator.factor @ operator.factor
     matrix = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
     matrix.eliminate_zeros()
-    colours = _colour(matrix.indptr, matrix.indices)
+    colours = _colour_graph(matrix.indptr, matrix.indices)
     reach = np.abs(np.subtract(*matrix.nonzero())).max(initial=_SMALLEST_SLAB)
     parts, edges = [], [0]
     for slab in np.split(np.arange(size), range(reach, size, reach)):
         for colour in np.unique(colours[slab]):
             members = slab[colours[slab] == colour]
-            parts.append(np.append(members, np.full(-len(members) % _GROUP, size)))
-        edges.append(sum(map(len, parts)) // _GROUP)
+            parts.append(np.append(members, np.full(-len(members) % _GROUP_SIZE, size)))
+        edges.append(sum(map(len, parts)) // _GROUP_SIZE)
     voxels = np.concatenate(parts)
-    turns, lengths = np.argsort(voxels)[:size], np.diff(matrix.indptr)
-    group, member = np.divmod(np.repeat(turns, lengths), _GROUP)
+    positions, lengths = np.argsort(voxels)[:size], np.diff(matrix.indptr)
+    group, member = np.divmod(np.repeat(positions, lengths), _GROUP_SIZE)
     place = np.arange(matrix.nnz) - np.repeat(matrix.indptr[:-1], lengths)
-    shape = (len(voxels) // _GROUP, lengths.max(), _GROUP)
+    shape = (len(voxels) // _GROUP_SIZE, lengths.max(), _GROUP_SIZE)
     neighbours, values = np.full(shape, size, np.uint32), np.zeros(shape, np.float32)
     neighbours[group, place, member], values[group, place, member] = matrix.indices, matrix.data
-    visits = voxels.astype(np.uint32), turns.astype(np.uint32)
-    return Schedule(*visits, neighbours, values, list(pairwise(edges)))
+    visits = voxels.astype(np.uint32), positions.astype(np.uint32)
+    return VisitSchedule(*visits, neighbours, values, list(pairwise(edges)))
 
 
 class Relaxation:
-    """After `draw`, `mean` and `covariance` are those of each voxel's last conditional."""
+    """A sampler of `size` images under a spatial prior, by Gibbs passes with over-relaxation.
+
+    After `draw`, `mean`, [images, voxels], and the packed `covariance` are those of each voxel's
+    last conditional distribution. Up to `max_reflections` passes of reflection precede a draw.
+    """
 
     def __init__(
-        self, operator: SpatialOperator, schedule: Schedule, size: int, max_reflections: int
+        self, operator: SpatialOperator, schedule: VisitSchedule, size: int, max_reflections: int
     ) -> None:
         self._max_reflections = max_reflections
         self._operator, self._schedule = operator, schedule
@@ -89,7 +100,7 @@ class Relaxation:
         self._diagonals, self._has_normals = diagonal_entries(size), False
 
     def draw_normals(self, rng: np.random.Generator) -> None:
-        """The random numbers of the next `draw`, which otherwise gets them itself."""
+        """Draw the normal numbers of the next `draw` ahead of it. They overwrite `mean`."""
         fill_normal(self.mean, rng)
         self._has_normals = True
 
@@ -101,27 +112,41 @@ class Relaxation:
         images: Array,
         rng: np.random.Generator,
     ) -> None:
-        """Renew `images`, [K, N], in place."""
+        """Replace `images`, [images, voxels], by the next draw, in place.
+
+        The packed `data_precision` and `linear` are the likelihood's H_n and linear term.
+        `precision` is the prior's alpha for each image.
+        """
         if not self._has_normals:
             self.draw_normals(rng)
         self._has_normals = False
         target = linear - precision[:, None] * self._operator.apply(images)
-        inputs = (self._schedule.turns, data_precision, target, precision, self._diagonal, images)
+        inputs = (
+            self._schedule.positions,
+            data_precision,
+            target,
+            precision,
+            self._diagonal,
+            images,
+        )
         outputs = (self.mean, self.covariance, self._conditionals)
-        over_strips(_condition, images.shape[1], *inputs, *outputs)
+        over_strips(_prepare_conditionals, images.shape[1], *inputs, *outputs)
         n_reflections = self._n_reflections(data_precision, precision)
         for left in range(n_reflections, -1, -1):
             self._visit_all(reflect=left > 0)
-        over_voxels(_move, images.shape[1], self._changes, images, self.mean)
+        over_voxels(_apply_changes, images.shape[1], self._changes, images, self.mean)
 
     def _visit_all(self, reflect: bool) -> None:
+        """Make one pass over all voxels, which reflects them if `reflect`, and else draws them."""
         voxels, _, neighbours, values, slabs = self._schedule
         arguments = (voxels, neighbours, values, self._conditionals, len(self.mean), reflect)
         for apart in (slabs[::2], slabs[1::2]):
-            side_by_side(lambda slab: _relax(slab[0], slab[1], *arguments, self._changes), apart)
+            side_by_side(
+                lambda slab: _relax_groups(slab[0], slab[1], *arguments, self._changes), apart
+            )
 
     def _n_reflections(self, data_precision: Array, precision: Array) -> int:
-        """About as many as the smoothest image needs to swing across its distribution."""
+        """Choose about as many reflections as take the smoothest image across its distribution."""
         stride = max(data_precision.shape[1] // 64, 1)
         information = data_precision[self._diagonals, ::stride].mean(axis=1)
         stiffness = np.max(precision * self._typical_diagonal / np.maximum(information, 1e-300))
@@ -129,8 +154,8 @@ class Relaxation:
 
 
 @kernel
-def _colour(starts: Array, neighbours: Array) -> Array:
-    """Greedily, so that no two neighbours are alike."""
+def _colour_graph(starts: Array, neighbours: Array) -> Array:
+    """Colour a graph in compressed rows greedily, so that no two neighbours are alike."""
     colours = np.full(len(starts) - 1, -1)
     taken_near = np.full(len(starts), -1)
     for voxel in range(len(colours)):
@@ -144,10 +169,10 @@ def _colour(starts: Array, neighbours: Array) -> Array:
 
 
 @kernel
-def _condition(
+def _prepare_conditionals(
     start: int,
     stop: int,
-    turns: Array,
+    positions: Array,
     data_precision: Array,
     target: Array,
     precision: Array,
@@ -157,10 +182,14 @@ def _condition(
     covariance: Array,
     conditionals: Array,
 ) -> None:
-    """Give each visit K + 2 rows of `conditionals`, for every `SHORT_LANES` images.
+    """Work out the Gaussian conditional of each voxel in a range, in the form that a pass needs.
 
-    The first K turn the neighbours' pull into a shift of the mean. Then come the step to the mean
-    while no neighbour has moved, and the noise of the draw, which also replaces the `normals`.
+    Each visit gets K + 2 rows of `conditionals`, for every `SHORT_LANES` images. The first K turn
+    the neighbours' pull into a shift of the mean. Then come the step to the mean while no neighbour
+    has moved, and the noise of the draw, which also replaces the `normals`.
+
+    `target` is the likelihood's linear term less alpha D `images`, and `diagonal` is that of D.
+    `covariance` gets the conditional covariances, packed.
     """
     size = len(precision)
     root, residual = new_strip(len(covariance)), new_strip(size)
@@ -202,13 +231,13 @@ def _condition(
             put(rows, noise + i, spread)
             write(normals, i, first, spread)
         for lane in range(np.uint64(min(LANES, stop - first))):
-            offset = np.uint64(turns[np.uint64(first) + lane]) * stride
+            offset = np.uint64(positions[np.uint64(first) + lane]) * stride
             for row in range(np.uint64(len(rows))):
                 flat[offset + places[row]] = rows[row, lane]
 
 
 @kernel
-def _relax(
+def _relax_groups(
     start: int,
     stop: int,
     voxels: Array,
@@ -219,23 +248,27 @@ def _relax(
     reflect: bool,
     changes: Array,
 ) -> None:
-    """Here the lanes run over the images. A group's four sums hide each other's latency."""
+    """Reflect or draw each voxel of the groups from `start` to `stop`, given its neighbours.
+
+    It updates `changes`, the images' departures from the last draw. Here the vector lanes run over
+    the images. A group's four sums are independent, so they hide each other's latency.
+    """
     width = -(-size // SHORT_LANES)
     length, stride = len(changes) // width, width * (size + 2)
-    strip = np.zeros((_GROUP * width, SHORT_LANES), np.float32)
-    pulls, zero = strip.reshape(_GROUP, width * SHORT_LANES), get_short(strip, 0)
+    strip = np.zeros((_GROUP_SIZE * width, SHORT_LANES), np.float32)
+    pulls, zero = strip.reshape(_GROUP_SIZE, width * SHORT_LANES), get_short(strip, 0)
     for group in range(np.uint64(start), np.uint64(stop)):
         for part in range(width):
             a = b = c = d = zero
-            own = changes[part * length :]
+            part_changes = changes[part * length :]
             for edge in range(np.uint64(values.shape[1])):
-                a += values[group, edge, 0] * get_short(own, neighbours[group, edge, 0])
-                b += values[group, edge, 1] * get_short(own, neighbours[group, edge, 1])
-                c += values[group, edge, 2] * get_short(own, neighbours[group, edge, 2])
-                d += values[group, edge, 3] * get_short(own, neighbours[group, edge, 3])
+                a += values[group, edge, 0] * get_short(part_changes, neighbours[group, edge, 0])
+                b += values[group, edge, 1] * get_short(part_changes, neighbours[group, edge, 1])
+                c += values[group, edge, 2] * get_short(part_changes, neighbours[group, edge, 2])
+                d += values[group, edge, 3] * get_short(part_changes, neighbours[group, edge, 3])
             for member, pull in enumerate((a, b, c, d)):
                 put_short(strip, member * width + part, pull)
-        turn = np.int64(group) * _GROUP
+        turn = np.int64(group) * _GROUP_SIZE
         for part in range(width):
             a = b = c = d = zero
             row = turn * stride + part * (size + 2)
@@ -256,17 +289,20 @@ def _relax(
 
 
 @kernel
-def _move(start: int, stop: int, changes: Array, images: Array, noise: Array) -> None:
-    """Add the changes, and clear them. `noise` becomes the conditional mean."""
+def _apply_changes(start: int, stop: int, changes: Array, images: Array, noise: Array) -> None:
+    """Add `changes` to `images` for a range of voxels, and clear them for the next draw.
+
+    `noise` comes in as the noise of the draw, and leaves as the conditional mean.
+    """
     for k in range(len(images)):
-        own = changes[k // SHORT_LANES * (images.shape[1] + 1) :, k % SHORT_LANES]
+        image_changes = changes[k // SHORT_LANES * (images.shape[1] + 1) :, k % SHORT_LANES]
         for voxel in range(np.uint64(start), np.uint64(stop)):
-            images[k, voxel] += own[voxel]
+            images[k, voxel] += image_changes[voxel]
             noise[k, voxel] = images[k, voxel] - noise[k, voxel]
-            own[voxel] = 0
+            image_changes[voxel] = 0
 
 
 def _short_rows(n_rows: int) -> Array:
-    """Aligned zeros, [rows, SHORT_LANES], in single precision."""
+    """Allocate aligned zeros, [n_rows, SHORT_LANES], in single precision."""
     memory = new_strip(-(-n_rows * SHORT_LANES // (2 * LANES)))
     return memory.view(np.float32).reshape(-1, SHORT_LANES)[:n_rows]

@@ -18,6 +18,18 @@ _SECONDS_BETWEEN_MESSAGES = 10.0
 
 
 class Sampler:
+    """The driver of all chains, which sweeps them in step and accumulates their draws.
+
+    The first half of the `n_sweeps` is burn-in.
+
+    Attributes
+    ----------
+    chain_sums
+        The running sums of each chain's draws after the burn-in.
+    traces
+        The effects' spatial precisions at every `trace_step` sweeps, [steps, chains, regressors].
+    """
+
     def __init__(self, chains: list[Chain], ordinates: list[RunOrdinates], n_sweeps: int) -> None:
         self._chains, self._ordinates, self._n_sweeps = chains, ordinates, n_sweeps
         self._burn_in = n_sweeps // 2
@@ -30,23 +42,26 @@ class Sampler:
         self._done = 0
 
     def run(self, progress: Tell, checkpoints: Checkpoints | None) -> None:
+        """Make all the sweeps, resuming from a checkpoint if there is one, and saving new ones."""
         if checkpoints and checkpoints.restore(state := self._state()):
             self._done = int(state["done"])
             for chain, text in zip(self._chains, state["generators"], strict=True):
                 chain.rng.bit_generator.state = json.loads(text)
             progress(f"resuming from the checkpoint after sweep {self._done}")
-        clock = _Clock(self._n_sweeps, progress)
+        timer = _SweepTimer(self._n_sweeps, progress)
         while self._done < self._n_sweeps:
             self._sweep()
-            clock.tick(self._done)
+            timer.tick(self._done)
             if checkpoints and self._done < self._n_sweeps and checkpoints.is_due():
                 checkpoints.save(self._state())
 
     def lpml_contributions(self) -> Array:
+        """Return each voxel's share of the log pseudo-marginal likelihood, over all runs."""
         n_draws = len(self._chains) * -(-self._n_kept // self._thinning)
         return np.sum([run.contributions(n_draws) for run in self._ordinates], axis=0)
 
     def _sweep(self) -> None:
+        """Advance every chain by a sweep, and add its draw to the sums, traces and LPML as due."""
         number = self._done
 
         def advance(pair: tuple[Chain, ChainSums]) -> None:
@@ -66,6 +81,10 @@ class Sampler:
                     ordinates.add(chain.effects.images, run)
 
     def _state(self) -> dict[str, Array]:
+        """Return by name all the arrays of a checkpoint.
+
+        Filling them restores the sampler, but for ``done`` and ``generators``, which are copies.
+        """
         generators = [json.dumps(chain.rng.bit_generator.state) for chain in self._chains]
         state = {
             "done": np.array(self._done),
@@ -79,8 +98,8 @@ class Sampler:
         return state
 
 
-class _Clock:
-    """Tells the time left. The first sweep is not timed, since it may compile."""
+class _SweepTimer:
+    """A reporter of the time that is left. The first sweep is not timed, since it may compile."""
 
     def __init__(self, n_sweeps: int, progress: Tell) -> None:
         self._n_sweeps, self._progress = n_sweeps, progress
@@ -88,6 +107,7 @@ class _Clock:
         self._due = 0.0
 
     def tick(self, done: int) -> None:
+        """Note that `done` sweeps are over, and report the time left if a message is due."""
         now = time.monotonic()
         if self._first is None:
             self._first, self._due = (done, now), now + 1

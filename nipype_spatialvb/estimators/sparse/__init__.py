@@ -1,11 +1,11 @@
-"""SVGLM and SSGLM, of Oikonomou and Blekas."""
+"""Declare SVGLM and SSGLM, the spatial and sparse models of Oikonomou and Blekas."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...options import option
 from .._cost import Cost
-from .._method import Method, OwnMap, Recorded
+from .._method import Method, MethodMap, RecordedSettings
 from .._settings import PooledNoiseSettings, Slicewise
 
 _OIKONOMOU = "Oikonomou and Blekas"
@@ -13,6 +13,8 @@ _OIKONOMOU = "Oikonomou and Blekas"
 
 @dataclass(frozen=True, kw_only=True)
 class SparseSettings(Slicewise, PooledNoiseSettings):
+    """The settings of svglm and ssglm, which the field ``method`` tells apart."""
+
     method: str = option("svglm", "Only ssglm adds sparsity.", choices=("svglm", "ssglm"))
     constants: str = option(
         "stable",
@@ -23,7 +25,8 @@ class SparseSettings(Slicewise, PooledNoiseSettings):
     )
 
 
-def _prior_words(settings: Recorded) -> Iterator[str]:
+def _prior_words(settings: RecordedSettings) -> Iterator[str]:
+    """Yield the methods paragraph's sentences on the constants and updates that a fit used."""
     whose = "the paper's" if settings["constants"] == "paper" else "the package's unit-free"
     yield f"The hyperpriors had {whose} constants."
     if settings.get("updates") == "as printed":
@@ -32,7 +35,7 @@ def _prior_words(settings: Recorded) -> Iterator[str]:
         yield "The sparse prior was weaker than the paper's, and began from the smoothed effects."
 
 
-_COUPLING = OwnMap(
+_COUPLING = MethodMap(
     "how strongly each voxel is tied to its neighbours (the paper's beta); low at edges",
     "Coupling between neighbours",
     "coupling, β",

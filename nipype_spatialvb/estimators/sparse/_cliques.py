@@ -1,4 +1,4 @@
-"""The Gibbs prior's weights between neighbours, diagonal ones included (eqs. 7, 14 and 15)."""
+"""Learn the Gibbs prior's weights between neighbours (Oikonomou and Blekas, eqs. 7, 14 and 15)."""
 
 import numpy as np
 from scipy import sparse
@@ -11,14 +11,22 @@ from ...spatial import SpatialOperator
 
 
 class Cliques:
-    """The prior's precision is `operator`, with each voxel's row times its entry of `row_scales`.
+    """The weights that tie each voxel to its neighbours, diagonal ones included.
 
-    The objective weighs a pair by beta_n z_nk + beta_k z_kn. Eq. 13 prints beta_n (z_nk + z_kn),
-    which is symmetric only once beta_n is taken out of the row.
+    The prior's precision is `operator`, with each voxel's row times its entry of `row_scales`. The
+    objective weighs a pair by beta_n z_nk + beta_k z_kn. Eq. 13 prints beta_n (z_nk + z_kn), which
+    is symmetric only once beta_n is taken out of the row.
+
+    `beta` is each voxel's coupling, and `dimensions` is the number of axes that the neighbours
+    span.
     """
 
     def __init__(self, grid: Volume, slicewise: bool, weighted: bool, as_printed: bool) -> None:
-        """Unless `weighted`, every z is 1, and eq. 6 agrees with the objective."""
+        """Find the neighbours on `grid`. The weights have no values until the first `update`.
+
+        Unless `weighted`, every z is 1, and eq. 6 agrees with the objective. `as_printed` chooses
+        the weights of eq. 13 over those of the objective.
+        """
         neighbours, self.dimensions = grid.surroundings(within_slices=slicewise)
         present = neighbours >= 0
         starts = np.append(0, np.cumsum(present.sum(axis=1)))
@@ -26,22 +34,25 @@ class Cliques:
         pattern = sparse.csr_array((numbers, neighbours[present], starts), (len(neighbours),) * 2)
         pattern.sort_indices()
         pattern.data[:] = numbers
-        self._mirrors = pattern.T.tocsr().data.astype(np.uint32)
+        self._reverse_edges = pattern.T.tocsr().data.astype(np.uint32)
         self._pattern = pattern.indptr.astype(np.uint32), pattern.indices.astype(np.uint32)
         self.operator = SpatialOperator(pattern)
         self._weighted, self._z = weighted, np.ones(len(numbers))
         self.beta, ones = np.empty(len(neighbours)), np.ones(len(neighbours))
-        self.row_scales, self._in_operator = (
+        self.row_scales, self._beta_in_operator = (
             (self.beta, ones) if weighted and as_printed else (ones, self.beta)
         )
 
     def update(self, images: Array, rate: float) -> None:
-        """`rate` is the paper's b_beta; its other constants are 1."""
+        """Update beta, z and `operator` from the effects in `images`, [regressors, voxels].
+
+        `rate` is the paper's b_beta; its other constants are 1.
+        """
         by_voxel, size = np.ascontiguousarray(images.T), len(self.beta)
         state = (self.beta, self._z)
         over_voxels(_update_weights, size, *self._pattern, by_voxel, rate, self._weighted, *state)
-        filling = (self._in_operator, self._z, self.operator.factor.data)
-        over_voxels(_fill, size, *self._pattern, self._mirrors, *filling)
+        filling = (self._beta_in_operator, self._z, self.operator.factor.data)
+        over_voxels(_fill_precision, size, *self._pattern, self._reverse_edges, *filling)
         self.operator.refresh()
 
 
@@ -57,7 +68,11 @@ def _update_weights(
     beta: Array,
     z: Array,
 ) -> None:
-    """A voxel's row holds the voxel itself too, which stands for the shape c_beta = 1."""
+    """Update `beta` (eq. 7 or 14) and, if `weighted`, `z` (eq. 15), for a range of voxels.
+
+    `effects` is [voxels, regressors]. `starts` and `neighbours` are the graph in compressed rows. A
+    voxel's row holds the voxel itself too, which stands for the shape c_beta = 1.
+    """
     distances = np.empty(27)
     for voxel in range(np.uint64(start), np.uint64(stop)):
         first, count = starts[voxel], starts[voxel + np.uint64(1)] - starts[voxel]
@@ -75,23 +90,27 @@ def _update_weights(
 
 
 @kernel
-def _fill(
+def _fill_precision(
     start: int,
     stop: int,
     starts: Array,
     neighbours: Array,
-    mirrors: Array,
+    reverse_edges: Array,
     beta: Array,
     z: Array,
     out: Array,
 ) -> None:
+    """Write into `out` the rows of a Laplacian whose edges weigh beta_n z_nk + beta_k z_kn.
+
+    `reverse_edges` gives, for each entry (n, k) of the compressed rows, the place of (k, n).
+    """
     for voxel in range(np.uint64(start), np.uint64(stop)):
-        total, own = 0.0, starts[voxel]
+        total, diagonal = 0.0, starts[voxel]
         for edge in range(starts[voxel], starts[voxel + np.uint64(1)]):
             other = neighbours[edge]
             if other == voxel:
-                own = edge
+                diagonal = edge
             else:
-                out[edge] = -beta[voxel] * z[edge] - beta[other] * z[mirrors[edge]]
+                out[edge] = -beta[voxel] * z[edge] - beta[other] * z[reverse_edges[edge]]
                 total -= out[edge]
-        out[own] = total
+        out[diagonal] = total

@@ -1,4 +1,4 @@
-"""Variational Bayes (Penny et al. 2005, 2007): factorised over voxels as published, or joint."""
+"""Declare variational Bayes (Penny et al. 2005, 2007): factorised over voxels, or joint."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +25,8 @@ _JOINT_PRIORS = tuple(name for name in priors_for("joint") if name not in priors
 
 @dataclass(frozen=True, kw_only=True)
 class VBSettings(ConditionedScans, Slicewise, ARPrior, EffectPrior, Hyperpriors, AscentSettings):
+    """The settings of vb and joint, which the field ``method`` tells apart."""
+
     method: str = option(
         "vb",
         "The estimator: vb factorises the posterior over voxels, as published; joint does not.",
@@ -49,7 +51,7 @@ class VBSettings(ConditionedScans, Slicewise, ARPrior, EffectPrior, Hyperpriors,
 
 @dataclass(frozen=True, kw_only=True)
 class RegionSettings(VBSettings):
-    """For an ANOVA or a comparison of basis sets, which may fit each region on its own."""
+    """The settings of an ANOVA or a comparison of basis sets, which may fit each region alone."""
 
     ar_prior: str = option_like(
         ARPrior, "ar_prior", choices=tuple(name for name in priors_for("noise") if name != "tissue")
@@ -64,7 +66,7 @@ class RegionSettings(VBSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseOptions(Options):
-    """The models of a comparison of noise."""
+    """The options that list the AR orders and AR priors in a comparison of noise models."""
 
     ar_orders: Sequence[int] = option(
         (0, 1, 2, 3, 4, 5), "The orders to compare.", flag="--ar-order", within=FROM_ZERO
@@ -79,6 +81,8 @@ class NoiseOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class OrderMapOptions(Options):
+    """The options of the map of each voxel's best AR order by AIC."""
+
     aic_max_order: int = option(
         12,
         "The highest lag in the map of each voxel's AR order by AIC.",

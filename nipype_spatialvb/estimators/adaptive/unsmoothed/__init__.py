@@ -1,4 +1,7 @@
-"""The fit with no spatial prior. The adaptive method starts from it, and every method keeps it."""
+"""Fit with no spatial prior, and make null images from the residuals.
+
+The adaptive method starts from this fit, and every method keeps it.
+"""
 
 from ._flat import fit_flat, reparametrised
 from ._null_maps import Residuals

@@ -1,4 +1,4 @@
-"""Least squares with AR noise, and its residuals."""
+"""Fit least squares with AR noise, and keep its whitened residuals (docs/adaptive.md, 1)."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -36,11 +36,12 @@ def fit_flat(data: FitInput, settings: AdaptiveSettings) -> tuple[Fit, Unsmoothe
     reduced = reparametrised(design, basis)
     flat_settings = _flat_settings(settings, noise_level)
     flat = _fit_shared_effects(
-        replace(data, design=reduced, statistics=_combined(data, order, basis)), flat_settings
+        replace(data, design=reduced, statistics=_statistics_in_basis(data, order, basis)),
+        flat_settings,
     )
     parts = ScoredScans(reduced, order).cut(data.series)
     rounded = [
-        _innovations(part, flat.mean, ar)
+        _rounded_innovations(part, flat.mean, ar)
         for part, ar in zip(parts, flat.ar_coefficients, strict=True)
     ]
     return flat, Unsmoothed(
@@ -55,13 +56,14 @@ def fit_flat(data: FitInput, settings: AdaptiveSettings) -> tuple[Fit, Unsmoothe
 
 
 def _fit_shared_effects(data: FitInput, settings: VBSettings) -> Fit:
+    """Fit each run's noise, with separate effects where possible, and then the shared effects."""
     data = replace(data, statistics=data.statistics or reduce_runs(data, settings))
     separate_runs = _separate_runs(data, settings.ar_order)
     return fit_series(data, settings, with_evidence=False, separate_runs=separate_runs)
 
 
 def _separate_runs(data: FitInput, order: int) -> Iterator[tuple[int, RunStatistics]]:
-    """The index of each run that can be fitted alone, and its statistics for what it can estimate.
+    """Yield the index of each run that can be fitted alone, with statistics for its own effects.
 
     They are made one at a time, so that only one run's are ever held twice.
     """
@@ -77,23 +79,32 @@ def _separate_runs(data: FitInput, order: int) -> Iterator[tuple[int, RunStatist
             yield index, combined_statistics(run, part.task, part.nuisance, basis).banded()
 
 
-def _combined(data: FitInput, order: int, basis: Array) -> list[RunStatistics] | None:
+def _statistics_in_basis(data: FitInput, order: int, basis: Array) -> list[RunStatistics] | None:
+    """Convert the statistics that came with `data`, if any, to the regressors ``task @ basis``."""
     if not data.statistics:
         return None
     pairs = zip(data.statistics, ScoredScans(data.design, order).cut(data.series), strict=True)
-    return [combined_statistics(run, own.task, own.nuisance, basis).banded() for run, own in pairs]
+    return [
+        combined_statistics(run, part.task, part.nuisance, basis).banded() for run, part in pairs
+    ]
 
 
-def _innovations(part: RunPart, effects: Array, ar: Array) -> tuple[LargeArray, Array]:
-    """As whole numbers of each voxel's step. Rounding adds about 1e-4 to their variance."""
+def _rounded_innovations(part: RunPart, effects: Array, ar: Array) -> tuple[LargeArray, Array]:
+    """Return a run's whitened residuals as int8, [scored scans, voxels], and each voxel's step.
+
+    A residual is its whole number times the step. Rounding adds about 1e-4 to their variance.
+    `effects` is [regressors, voxels], and `ar` is [lags, voxels].
+    """
     series, task, nuisance = part
     out = set_aside((len(series) - len(ar), series.shape[1]), np.int8, is_by_column=True)
     steps = np.empty(series.shape[1])
     regressors, overlap = np.hstack([task, nuisance]), nuisance.T @ task
 
     def fill(voxels: slice, values: Array) -> None:
-        errors, own = values.astype(float, order="C"), effects[:, voxels]
-        errors -= regressors @ np.vstack([own, nuisance.T @ errors - overlap @ own])
+        errors, block_effects = values.astype(float, order="C"), effects[:, voxels]
+        errors -= regressors @ np.vstack(
+            [block_effects, nuisance.T @ errors - overlap @ block_effects]
+        )
         rounded = np.empty((len(out), errors.shape[1]), np.int8)
         _whiten_and_round(errors, np.ascontiguousarray(ar[:, voxels]), rounded, steps[voxels])
         out[:, voxels] = rounded
@@ -104,7 +115,10 @@ def _innovations(part: RunPart, effects: Array, ar: Array) -> tuple[LargeArray, 
 
 @kernel
 def _whiten_and_round(errors: Array, ar: Array, out: Array, steps: Array) -> None:
-    """It uses up `errors`, [scans, voxels]."""
+    """Whiten `errors`, [scans, voxels], in place by the filters `ar`, and round them into `out`.
+
+    `steps` gets each voxel's unit of rounding, which makes its largest magnitude 127.
+    """
     order, size = len(ar), np.uint64(len(steps))
     for n in range(size):
         steps[n] = 1e-300
@@ -127,11 +141,17 @@ def _whiten_and_round(errors: Array, ar: Array, out: Array, steps: Array) -> Non
 
 
 def _rough_noise_level(series: LargeArray) -> float:
+    """Return the median SD of a sample of voxels' scan-to-scan differences, or 1 if that is 0."""
     sample = take_columns(series, np.s_[:: max(series.shape[1] // 500, 1)])
     return float(np.median(np.diff(sample, axis=0).std(axis=0))) or 1.0
 
 
 def reparametrised(design: Design, basis: Array) -> Design:
+    """Return the design whose task regressors are the combinations in the columns of `basis`.
+
+    `basis` is [regressors, rank], and the new regressors are named by their numbers. If it is
+    empty, the data can estimate no effect, and this raises `InputError`.
+    """
     if not basis.size:
         raise InputError(
             f"{design.runs[0].source}: the nuisance regressors explain every task regressor. "
@@ -142,13 +162,19 @@ def reparametrised(design: Design, basis: Array) -> Design:
 
 
 def _flat_settings(settings: AdaptiveSettings, noise_level: float) -> VBSettings:
-    """The priors are vague in units of the noise, so the data's own units play no part."""
+    """Return the settings under which vb fits the effects with a flat prior.
+
+    The priors are vague in units of `noise_level`, so the data's own units play no part.
+    """
     hyperprior = GammaPrior(1000 / noise_level**2, 0.1)
     return VBSettings(prior="uninformative", noise_hyperprior=hyperprior, **asdict(settings))
 
 
 def _orthonormal_basis(design: Design, first_scans: tuple[int, ...], null: Array) -> Array:
-    """[K, rank]: combinations that are orthonormal over the scans, and close to the regressors."""
+    """Find estimable combinations of the regressors that are orthonormal over the scored scans.
+
+    They are [regressors, rank], and at full rank are as close to the regressors as they can be.
+    """
     task = cleaned_task(design, first_scans)
     lengths = np.linalg.norm(task, axis=0)
     lengths[lengths <= 1e-10 * lengths.max()] = np.inf

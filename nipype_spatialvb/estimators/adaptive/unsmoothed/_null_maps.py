@@ -1,4 +1,4 @@
-"""Images of pure noise, made from the data's own residuals.
+"""Make null images, which hold pure noise, from the data's own residuals (docs/adaptive.md, 3).
 
 They have the noise's real correlation in space, at the temporal frequencies that a regressor
 responds to. No model of that correlation is needed.
@@ -22,14 +22,21 @@ from ._run_bases import run_bases
 _N_MAPS = 3 * LANES
 _MAX_SHIFT = 2
 _SHARE_FOR_SHIFTS = 1 / 6
+"""The largest share of the degrees of freedom that shifted task regressors may take."""
 _BANDWIDTH = 3.0
 """The SD, in cosines, of the window on the estimator's spectrum. It spans about ten of them."""
 _MATCHING_ROUNDS = 5
-_PIECE_SCANS, _LEAST_FREEDOM = 2.0, 6
+_PIECE_SCANS, _MIN_DEGREES_OF_FREEDOM = 2.0, 6
+"""For `relabelled_maps`: the SD in scans of the smoothing that finds the gaps between trials, and
+the fewest pieces and degrees of freedom that will do."""
 
 
 class Residuals:
-    """The whitened residuals of all runs, with unit variance."""
+    """The whitened residuals of an unsmoothed fit, from which it makes null images of a contrast.
+
+    A null image is the projection of all runs' residuals, at unit variance, on a random time course
+    that is orthogonal to the design. `design` is the one that `unsmoothed` was fitted with.
+    """
 
     def __init__(self, unsmoothed: Unsmoothed, design: Design) -> None:
         self._runs, self._steps = unsmoothed.residuals, unsmoothed.steps
@@ -45,14 +52,14 @@ class Residuals:
             task = task - basis @ (basis.T @ task)
             tasks.append(task * np.sqrt(unsmoothed.typical_precision[number]))
             self._nuisance.append(basis)
-        self._edges = np.cumsum([len(run) for run in self._runs])[:-1]
+        self._run_boundaries = np.cumsum([len(run) for run in self._runs])[:-1]
         self._task = np.vstack(tasks)
         self._estimators = np.linalg.pinv(self._task)
         self._task_basis = linalg.orth(np.hstack([self._task, *self._shifted_tasks(tasks)]))
         self._null_task_basis = self._with_separate_tasks(design, tasks)
 
     def _with_separate_tasks(self, design: Design, tasks: list[Array]) -> Array:
-        """An orthonormal basis of `_task_basis` and of each run's task regressors taken alone.
+        """Return an orthonormal basis of `_task_basis` and of each run's task regressors alone.
 
         A run's departure from the shared effects lies along the latter, and is no noise. A run that
         is too short for separate effects adds nothing, because its noise includes its departure.
@@ -73,24 +80,34 @@ class Residuals:
         return np.hstack([separate, vectors[:, lengths > RANK_TOLERANCE]])
 
     def _shifted_tasks(self, tasks: list[Array]) -> Iterator[Array]:
-        """A response that is early, late or wide repeats with the task, and is no noise."""
+        """Yield the task regressors shifted by up to two scans each way, if scans can be spared.
+
+        A response that is early, late or wide repeats with the task, and must not count as noise.
+        """
         spare = len(self._task) - sum(basis.shape[1] for basis in self._nuisance)
         reach = min(_MAX_SHIFT, int(_SHARE_FOR_SHIFTS * spare / (2 * self._task.shape[1])))
         for shift in (*range(-reach, 0), *range(1, reach + 1)):
             yield self._without_nuisance([np.roll(task, shift, axis=0) for task in tasks])
 
     def _without_nuisance(self, parts: list[Array]) -> Array:
+        """Project each run's nuisance regressors out of its time courses, and stack the runs."""
         pairs = zip(parts, self._nuisance, strict=True)
         return np.vstack([part - basis @ (basis.T @ part) for part, basis in pairs])
 
     def null_maps(self, contrast: Array, rng: np.random.Generator) -> NullImages:
-        """Correlated as the error of `contrast` is, which is a row over the fit's basis."""
-        return self._maps(self._patterns(self._spectrum(contrast), rng))
+        """Draw null images that are correlated in space as the error of `contrast` is.
+
+        `contrast` is a row of weights over the columns of `Unsmoothed.basis`. The images are
+        [images, voxels], in standard errors.
+        """
+        return self._project(self._random_courses(self._cosine_powers(contrast), rng))
 
     def relabelled_maps(self, contrast: Array, rng: np.random.Generator) -> NullImages | None:
-        """From the contrast's own time course, with a random sign for each block or few events.
+        """Draw null images from the contrast's own time course, with its trials' signs flipped.
 
-        They hold all the variation from trial to trial. None if the trials are too few.
+        Each block, or each few events, gets a random sign, so the images hold all the variation
+        from trial to trial. `contrast` is as for `null_maps`. The result is None if the trials are
+        too few.
         """
         weights = self._estimators @ (contrast @ self._estimators)
         parts, n_pieces = [], 0
@@ -104,32 +121,37 @@ class Residuals:
             dealt[np.arange(len(course)), (n_pieces + pieces) % _N_MAPS] = signs[pieces] * course
             parts.append(whiten(dealt, ar))
             n_pieces += len(signs)
-        if n_pieces < _LEAST_FREEDOM:
+        if n_pieces < _MIN_DEGREES_OF_FREEDOM:
             return None
-        maps = self._maps(self._outside_design(parts, self._task_basis))
-        return maps if maps.degrees_of_freedom >= _LEAST_FREEDOM else None
+        maps = self._project(self._outside_design(parts, self._task_basis))
+        return maps if maps.degrees_of_freedom >= _MIN_DEGREES_OF_FREEDOM else None
 
-    def _maps(self, patterns: Array) -> NullImages:
+    def _project(self, courses: Array) -> NullImages:
+        """Project the residuals on the time `courses`, [scans, images], to make null images."""
         # Residuals understate the noise, since the AR filter was fitted to them. By Akaike's final
         # prediction error, each coefficient costs two parts in the number of scans.
-        excess = 1 + 2 * self._typical_ar.size / len(patterns)
-        parts = np.split((excess**0.5 * patterns).astype(np.float32), self._edges)
+        excess = 1 + 2 * self._typical_ar.size / len(courses)
+        parts = np.split((excess**0.5 * courses).astype(np.float32), self._run_boundaries)
         maps = np.empty((_N_MAPS, self._runs[0].shape[1]), np.float32)
 
         def project(run: int, voxels: slice, values: Array) -> None:
-            share = parts[run].T @ values.astype(np.float32)
-            share *= self._steps[run, voxels]
-            maps[:, voxels] = share + maps[:, voxels] if run else share
+            projection = parts[run].T @ values.astype(np.float32)
+            projection *= self._steps[run, voxels]
+            maps[:, voxels] = projection + maps[:, voxels] if run else projection
 
         for number, residuals in enumerate(self._runs):
             over_columns(partial(project, number), residuals)
-        return NullImages(maps, patterns.T @ patterns)
+        return NullImages(maps, courses.T @ courses)
 
-    def _spectrum(self, contrast: Array) -> Array:
-        """The power to give to each cosine of each run."""
+    def _cosine_powers(self, contrast: Array) -> Array:
+        """Return the power to give each cosine of each run, [scans], in the random time courses.
+
+        Once the design is projected out, they have the smoothed spectrum of the estimator of
+        `contrast`.
+        """
 
         def smoothed(power: Array) -> Array:
-            parts = np.split(power, self._edges)
+            parts = np.split(power, self._run_boundaries)
             return np.concatenate([ndimage.gaussian_filter1d(part, _BANDWIDTH) for part in parts])
 
         target = smoothed(self._in_cosines(contrast @ self._estimators) ** 2)
@@ -146,20 +168,30 @@ class Residuals:
         return power
 
     def _in_cosines(self, courses: Array) -> Array:
-        parts = np.split(courses, self._edges)
+        """Take the discrete cosine transform of each run's part of `courses`, along the scans."""
+        parts = np.split(courses, self._run_boundaries)
         return np.concatenate([fft.dct(part, norm="ortho", axis=0) for part in parts])
 
-    def _patterns(self, power: Array, rng: np.random.Generator) -> Array:
-        """Time courses [scans, maps] outside the design."""
+    def _random_courses(self, power: Array, rng: np.random.Generator) -> Array:
+        """Draw time courses, [scans, images], from cosines with this `power` and random signs.
+
+        The design is then projected out of them.
+        """
         # Dealing the cosines out by strength gives the maps about equal shares.
         cosines = np.zeros((len(power), _N_MAPS))
         order = np.argsort(-power, kind="stable")
         signs = rng.choice([-1, 1], len(power))
         cosines[order, np.arange(len(power)) % _N_MAPS] = signs * np.sqrt(power[order])
-        parts = [fft.idct(part, norm="ortho", axis=0) for part in np.split(cosines, self._edges)]
+        parts = [
+            fft.idct(part, norm="ortho", axis=0) for part in np.split(cosines, self._run_boundaries)
+        ]
         return self._outside_design(parts, self._null_task_basis)
 
     def _outside_design(self, parts: list[Array], task_basis: Array) -> Array:
-        patterns = self._without_nuisance(parts)
-        patterns -= task_basis @ (task_basis.T @ patterns)
-        return np.asarray(patterns / np.linalg.norm(patterns))
+        """Stack the runs' time courses, and project out the nuisance regressors and `task_basis`.
+
+        The result is scaled so that all its squares add up to 1.
+        """
+        courses = self._without_nuisance(parts)
+        courses -= task_basis @ (task_basis.T @ courses)
+        return np.asarray(courses / np.linalg.norm(courses))

@@ -1,4 +1,4 @@
-"""The task effects that each run can estimate without the other runs."""
+"""Find the task effects that each run can estimate without the other runs."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ of the combined effect is understated by a share of up to about 4 / f (Meier 195
 
 
 def run_bases(design: Design, first_scans: tuple[int, ...], ar_order: int) -> list[Array | None]:
-    """For each run, the combinations of the task regressors that it can estimate alone.
+    """Return, for each run, the combinations of the task regressors that it can estimate alone.
 
     The regressors of `design` must be orthogonal and equally long over all runs together, as those
     of the unsmoothed fit are. Each basis is [K, the run's rank], with orthonormal columns. It is

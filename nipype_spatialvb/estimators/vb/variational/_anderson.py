@@ -8,7 +8,7 @@ _MEMORY = 3
 
 
 class AndersonMixer:
-    """Combines the last few results of an iteration so that their steps nearly cancel.
+    """An accelerator that combines an iteration's last few results so that their steps cancel.
 
     It leaves the fixed point as it is. A step that is longer than the one before clears the
     history, so the iteration falls back on its plain form.
@@ -19,7 +19,7 @@ class AndersonMixer:
         self._steps: list[Array] = []
 
     def next_point(self, point: Array, result: Array) -> Array:
-        """Where to continue, given that the iteration took `point` to `result`."""
+        """Return the point to continue from, given that the iteration took `point` to `result`."""
         step = (result - point).ravel()
         is_growing = self._steps and step @ step > self._steps[-1] @ self._steps[-1]
         kept = slice(0) if is_growing else slice(-_MEMORY, None)

@@ -1,4 +1,4 @@
-"""From time series and a design to a Fit."""
+"""Fit vb or joint, from time series and a design, over the whole mask or slice by slice."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, replace
@@ -14,24 +14,25 @@ from ..._method import FitInput, silent
 from ..._scans import ScoredScans
 from ..._slices import fit_slices
 from .. import VBSettings
-from ._cautions import hyperprior_warnings
+from ._hyperprior_warnings import hyperprior_warnings
 from ._iterate import fit_graph
 
-_ROOM = 120e6
-"""Bytes for the statistics of all runs. Larger ones are set aside, and read at each iteration."""
+_MAX_STATISTICS_BYTES = 120e6
+"""The memory for all runs' statistics. Larger ones are set aside, and read at each iteration."""
 
 
 def estimate_vb(data: FitInput, settings: VBSettings) -> Fit:
-    """Fit the GLM with AR noise and spatial priors."""
+    """Fit the GLM with AR noise and spatial priors, and warn if the fit does not converge."""
     fit = fit_series(data, settings)
     return replace(fit, warnings=warn_unless_converged([fit.convergence], settings) + fit.warnings)
 
 
 def reduce_runs(data: FitInput, settings: VBSettings) -> list[RunStatistics]:
+    """Reduce each run's time series to the lagged cross-products that the updates work on."""
     scans = ScoredScans(data.design, settings.ar_order, settings.conditioned_scans)
-    room = inf if settings.slicewise else _ROOM / len(data.series)
+    max_bytes = inf if settings.slicewise else _MAX_STATISTICS_BYTES / len(data.series)
     parts = scans.cut(data.series)
-    return [run_statistics(*part, settings.ar_order, room).banded() for part in parts]
+    return [run_statistics(*part, settings.ar_order, max_bytes).banded() for part in parts]
 
 
 def fit_series(
@@ -40,9 +41,11 @@ def fit_series(
     with_evidence: bool = True,
     separate_runs: Iterable[tuple[int, RunStatistics]] = (),
 ) -> Fit:
-    """As `estimate_vb`, but it leaves a lack of convergence to the caller.
+    """Fit the GLM with AR noise and spatial priors, and leave the caller to check convergence.
 
-    `separate_runs` is passed to `fit_graph`. It serves a fit of the whole mask without evidence.
+    Unless `with_evidence`, the free energy is not computed, which saves the priors'
+    log-determinants. `separate_runs` is passed to `fit_graph`. It serves a fit of the whole mask
+    without evidence.
     """
     design, space = data.design, data.space
     classes, tissue = tissue_classes(data.tissue_labels, settings.ar_prior, settings.ar_order)

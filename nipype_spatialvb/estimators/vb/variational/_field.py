@@ -1,4 +1,4 @@
-"""The factors q(W) q(alpha) for a set of images under one spatial prior.
+"""Update the variational factors q(W) q(alpha) of a set of images under one spatial prior.
 
 The same updates serve the AR coefficients and their precisions beta.
 """
@@ -21,29 +21,49 @@ _MAX_PRECISION_STEPS = 10
 _MAX_LOG_STEP = 2.0
 _SLOPE_RANGE = (0.02, 2.0)
 _DROPPED = Spread(np.empty(0), None)
-"""For one that is about to be replaced: two at once would set the peak of memory."""
+"""An empty stand-in for a spread that will be replaced: two at once would set the peak memory."""
 
 
 @dataclass(frozen=True, eq=False)
-class _State:
-    """q(W) optimised for given precisions."""
+class _FieldState:
+    """The factor q(W) at its optimum for given precisions, with the sums that update those."""
 
     precision: Array
+    """The precisions alpha, [images]."""
     mean: Array
+    """The posterior means, [images, voxels]."""
     product: Array
     """D times the means."""
     spread: Spread
     centre: Array
+    """The prior mean of each image, which is 0 unless the prior learns it."""
     roughness: Array
     """w_k' D w_k for each image."""
     resels: Array
+    """For each image, the effective number of parameters that the data determine."""
     data_share: Array
     """Of each voxel's K degrees of freedom, those that the data take."""
     objective: float | None
     """The terms of the free energy that depend on this field, if they are known."""
 
 
-class Field:
+class VariationalField:
+    """The variational posterior of a set of images under one spatial prior, and their precisions.
+
+    The images are the task effects W with precisions alpha, or one run's AR coefficients with
+    precisions beta. They begin as `start`, [images, voxels]. The rows of `null_space` span any
+    combinations of them that the data cannot estimate.
+
+    Attributes
+    ----------
+    mean, spread
+        The posterior mean, [images, voxels], and its uncertainty.
+    precision, centre
+        Each image's expected precision, and its prior mean, which is 0 unless the prior learns it.
+    resels
+        Each image's effective number of parameters (Penny et al. 2005, eq. 17), after an `update`.
+    """
+
     def __init__(
         self,
         prior: SpatialPrior,
@@ -54,15 +74,17 @@ class Field:
         null_space: Array | None = None,
     ) -> None:
         self.prior = prior
-        self._method = choose_spread(prior, len(start), settings, null_space)
+        self._spread_method = choose_spread(prior, len(start), settings, null_space)
         self._hyperprior = hyperprior
         self._shape = prior.operator.n_voxels / 2 + hyperprior.shape
         self._slopes = np.ones(len(start))
         self.mean, self._product = start, prior.operator.apply(start)
         self.spread = Spread(np.zeros((n_entries(len(start)), start.shape[1])), None)
-        self._pending: Quadratic | None = None
+        self._pending_likelihood: Quadratic | None = None
         self.centre = start.mean(axis=1) * prior.learn_mean
-        roughness = np.einsum("kn,kn->k", *self._rough_pair(start, self._product, self.centre))
+        roughness = np.einsum(
+            "kn,kn->k", *self._roughness_factors(start, self._product, self.centre)
+        )
         self.precision: Array = self._shape / (roughness / 2 + 1 / hyperprior.scale)
         if prior.fixed_precision is not None:
             self.precision[:] = prior.fixed_precision
@@ -92,25 +114,29 @@ class Field:
         self.precision, self.resels = state.precision, state.resels
         self._product, self._data_share = state.product, state.data_share
         # Only a sampled posterior has work left, and needs its likelihood kept.
-        self._pending = likelihood if state.objective is None else None
+        self._pending_likelihood = likelihood if state.objective is None else None
         return float(change)
 
     @property
     def is_complete(self) -> bool:
-        return self._pending is None
+        """Whether the entropy is known. A sampled posterior first needs a call of `complete`."""
+        return self._pending_likelihood is None
 
     def complete(self, reported: bool) -> None:
-        """Work out the entropy and, if `reported`, the covariances."""
-        if self._pending is not None:
-            data_precision, self._pending = self._pending.precision, None
+        """Estimate a sampled posterior's entropy and, if `reported`, its final covariances."""
+        if self._pending_likelihood is not None:
+            data_precision, self._pending_likelihood = self._pending_likelihood.precision, None
             system = PosteriorSystem(data_precision, self.prior.operator, self.precision)
-            self.spread = self._method.complete(system, self.spread, reported)
+            self.spread = self._spread_method.complete(system, self.spread, reported)
             self.resels, self._data_share = block_traces(data_precision, self.spread.covariance)
 
     def divergence(self) -> Array:
-        """Each voxel's share of KL[q(W) q(alpha) || p(W, alpha)] (Penny et al. 2007, eq. 46)."""
+        """Return each voxel's share of KL[q(W) q(alpha) || p(W, alpha)].
+
+        This is Penny et al. 2007, eq. 46, plus an equal share of eq. 39.
+        """
         size, n_voxels = self.mean.shape
-        pair = self._rough_pair(self.mean, self._product, self.centre)
+        pair = self._roughness_factors(self.mean, self._product, self.centre)
         energy = self.precision @ np.multiply(*pair) - self._data_share
         if self.prior.fixed_precision is None:
             log_precision = gamma.expected_log(self._shape, self.precision).sum()
@@ -118,11 +144,11 @@ class Field:
         else:
             log_precision, shared = np.log(self.precision).sum(), 0.0
         shared -= size * self.prior.log_determinant / 2
-        own = energy - self.spread.log_determinants - log_precision
-        return np.asarray(own / 2 + shared / n_voxels)
+        per_voxel = energy - self.spread.log_determinants - log_precision
+        return np.asarray(per_voxel / 2 + shared / n_voxels)
 
-    def expected(self, likelihood: Quadratic) -> Array:
-        """The expected log-likelihood at each voxel."""
+    def expected_log_likelihood(self, likelihood: Quadratic) -> Array:
+        """Return the expectation of the log-`likelihood` under q(W), at each voxel."""
         fitted = block_product(likelihood.precision, self.mean) - 2 * likelihood.linear
         total = likelihood.constant + np.einsum("kn,kn->n", fitted, self.mean)
         total += block_traces(likelihood.precision, self.spread.covariance)[1]
@@ -130,8 +156,11 @@ class Field:
 
     def _solve(
         self, likelihood: Quadratic, precision: Array, start: Array, product: Array
-    ) -> _State:
-        """Penny et al. 2005, eq. 10, solved for all voxels at once."""
+    ) -> _FieldState:
+        """Optimise q(W) for this `precision`, at all voxels at once (Penny et al. 2005, eq. 10).
+
+        The solver begins at the means `start`, and `product` is D times those.
+        """
         operator, target = self.prior.operator, likelihood.linear
         # With a fixed precision the prior is D = I, as in every unsmoothed fit.
         coupled = self.prior.fixed_precision is None
@@ -141,7 +170,7 @@ class Field:
         if self.prior.learn_mean:
             centre = _best_centre(system.covariance, target, precision)
             target = target + (precision * centre)[:, None]
-        (mean, fit), spread = self._method.estimate(system, target, start, product)
+        (mean, fit), spread = self._spread_method.estimate(system, target, start, product)
         objective = None
         if spread.log_determinants is not None:
             objective = float(
@@ -151,18 +180,26 @@ class Field:
                 + np.sum(self._shape * np.log(precision) - precision / self._hyperprior.scale)
             )
         product = operator.apply(mean)
-        roughness = np.einsum("kn,kn->k", *self._rough_pair(mean, product, centre))
+        roughness = np.einsum("kn,kn->k", *self._roughness_factors(mean, product, centre))
         shares = block_traces(likelihood.precision, spread.covariance)
-        return _State(precision, mean, product, spread, centre, roughness, *shares, objective)
+        return _FieldState(precision, mean, product, spread, centre, roughness, *shares, objective)
 
-    def _rough_pair(self, images: Array, product: Array, centre: Array) -> tuple[Array, Array]:
-        """Two arrays whose product holds each voxel's row of w_k' D w_k."""
+    def _roughness_factors(
+        self, images: Array, product: Array, centre: Array
+    ) -> tuple[Array, Array]:
+        """Return two arrays whose product holds each voxel's term of w_k' D w_k.
+
+        `product` is D times `images`. A prior that learns its mean has D = I, about `centre`.
+        """
         if self.prior.learn_mean:
             images = product = images - centre[:, None]
         return images, product
 
-    def _imbalance(self, state: _State) -> Array:
-        """The step in log alpha by the resel form of eq. 13, which has the same fixed point."""
+    def _fixed_point_step(self, state: _FieldState) -> Array:
+        """Return the step in log alpha by the resel form of Penny et al. 2005, eq. 13.
+
+        That form has the same fixed point as the printed one.
+        """
         if self.prior.fixed_precision is not None:
             return np.zeros(len(state.precision))
         # Sampled resels can fall below zero.
@@ -171,16 +208,23 @@ class Field:
         )
         return np.asarray(np.log(wanted / state.precision))
 
-    def _next_step(self, state: _State) -> Array:
-        return np.clip(self._imbalance(state) / self._slopes, -_MAX_LOG_STEP, _MAX_LOG_STEP)
+    def _next_step(self, state: _FieldState) -> Array:
+        """Return the secant step in log alpha: the fixed-point step over its slope, clipped."""
+        return np.clip(self._fixed_point_step(state) / self._slopes, -_MAX_LOG_STEP, _MAX_LOG_STEP)
 
-    def _step_precision(self, likelihood: Quadratic, state: _State) -> _State:
-        """A secant step; if that lowers the free energy, the paper's update, which cannot."""
+    def _step_precision(self, likelihood: Quadratic, state: _FieldState) -> _FieldState:
+        """Take a secant step in log alpha, and return q(W) at the new precisions.
+
+        If that lowers the free energy, it takes the update of Penny et al. 2005, eq. 13, which
+        cannot. A sampled posterior has no free energy yet, so its step is always kept.
+        """
         step = self._next_step(state)
         trial = self._solve(likelihood, state.precision * np.exp(step), state.mean, state.product)
         # A precision that hardly moved says more about the others than about its own slope.
         moved = np.abs(step) > np.abs(step).max() / 10
-        slopes = (self._imbalance(state) - self._imbalance(trial))[moved] / step[moved]
+        slopes = (self._fixed_point_step(state) - self._fixed_point_step(trial))[moved] / step[
+            moved
+        ]
         self._slopes[moved] = np.clip(slopes, *_SLOPE_RANGE)
         if trial.objective is None or state.objective is None:
             return trial
@@ -194,7 +238,10 @@ class Field:
 
 
 def _best_centre(covariance: Array, linear: Array, precision: Array) -> Array:
-    """The class mean at which it equals the mean of the voxels' posterior means."""
+    """Solve for the prior mean of a tissue class, [images], that equals its voxels' average mean.
+
+    This is the fixed point of Penny et al. 2007, eq. 57.
+    """
     blocks = unpack(covariance)
     pull = blocks.mean(axis=-1) * precision
     unpulled = np.einsum("ijn,jn->i", blocks, linear) / linear.shape[1]

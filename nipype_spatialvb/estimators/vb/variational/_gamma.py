@@ -1,4 +1,4 @@
-"""Gamma posteriors over precisions, given by their shape and mean."""
+"""Compute the free energy's terms for Gamma posteriors, which are given by shape and mean."""
 
 import numpy as np
 from scipy.special import digamma, gammaln
@@ -8,11 +8,12 @@ from ....records import Array
 
 
 def expected_log(shape: float, mean: Array) -> Array:
+    """Return E[log x] for a Gamma variable x with this `shape` and `mean`."""
     return np.asarray(digamma(shape) + np.log(mean / shape))
 
 
 def divergence(shape: float, mean: Array, prior: GammaPrior) -> Array:
-    """Kullback-Leibler divergence of the posterior from the prior."""
+    """Return the KL divergence of a Gamma posterior from `prior` (Penny et al. 2007, eq. 38)."""
     return np.asarray(
         (shape - prior.shape) * digamma(shape)
         - gammaln(shape)

@@ -1,4 +1,4 @@
-"""Coordinate ascent on the free energy for the voxels of one graph."""
+"""Maximise the free energy by coordinate ascent, for the voxels of one graph."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,12 +11,12 @@ from ....noise import Quadratic, RunStatistics, effect_likelihood, least_squares
 from ....packed import pack
 from ....records import Array, Convergence, Evidence, Fit
 from ....spatial import UNINFORMATIVE_PRECISION, GraphPriors
-from ..._ar_groups import ar_groups, by_class
-from ..._convergence import worst_of
+from ..._ar_groups import ar_groups, ar_hyperparameters
+from ..._convergence import merge_convergence
 from ..._method import Tell
 from ..._priors import build_prior
 from .. import VBSettings
-from ._field import Field
+from ._field import VariationalField
 from ._matern_range import fit_range, matern_prior
 from ._run_noise import RunNoise
 from ._separate_noise import fit_noise_alone
@@ -31,13 +31,28 @@ def fit_graph(
     progress: Tell,
     separate_runs: Iterable[tuple[int, RunStatistics]] = (),
 ) -> Fit:
-    """`tissue` is [classes, N], true where a voxel belongs to a class.
+    """Fit one variational model to the voxels of a graph: the whole mask, or one slice.
 
-    The fit has an evidence if the priors are normalised.
+    Parameters
+    ----------
+    runs
+        Each run's lagged cross-products.
+    priors
+        The builder of priors on the graph. The fit has an evidence if they are normalised.
+    null_space
+        The combinations of the regressors that the data cannot estimate,
+        [combinations, regressors].
+    tissue
+        For the tissue AR prior: [classes, voxels], true where a voxel belongs to a class.
+    separate_runs
+        Pairs of a run's index and its statistics for the regressors that it can estimate alone.
+        That run's noise is fitted with separate effects, and then held fixed while the shared
+        effects are fitted. The noise of any other run is fitted together with the shared effects.
 
-    `separate_runs` gives the index of a run, and its statistics for regressors that it can estimate
-    alone. That run's noise is fitted with separate effects, and then held fixed while the shared
-    effects are fitted. The noise of any other run is fitted together with the shared effects.
+    Returns
+    -------
+    Fit
+        The posterior. The caller must fill in its `first_scans`, settings, notes and warnings.
     """
     start = least_squares(runs, null_space.shape[1])
     groups = ar_groups(priors, tissue, settings.ar_prior, settings.ar_order)
@@ -50,15 +65,17 @@ def fit_graph(
         settings = replace(settings, prior="shrinkage")  # a null model has no use for another
     learns_range = settings.prior == "matern"
     prior = matern_prior(priors) if learns_range else build_prior(settings.prior, priors, start)
-    effects = Field(prior, settings.spatial_hyperprior, start, settings, null_space=null_space)
-    ascent = _Ascent(effects, noises, null_space, priors.normalised)
+    effects = VariationalField(
+        prior, settings.spatial_hyperprior, start, settings, null_space=null_space
+    )
+    ascent = _CoordinateAscent(effects, noises, null_space, priors.normalised)
     ascent.run(settings, progress)
-    found = {}
+    learnt_range = {}
     if learns_range:
         kappa_squared, ascent.effects = fit_range(
             priors, ascent.likelihood(), start, settings, progress
         )
-        found["kappa_squared"] = np.array(kappa_squared)
+        learnt_range["kappa_squared"] = np.array(kappa_squared)
         ascent.run(settings, progress)
 
     effects = ascent.effects
@@ -75,15 +92,25 @@ def fit_graph(
         noise_precision=np.array([noise.precision for noise in noises]),
         ar_coefficients=np.array([noise.ar_mean for noise in noises]),
         first_scans=(settings.ar_order,) * len(runs),
-        hyperparameters=_hyperparameters(effects, noises, tissue) | found,
-        convergence=worst_of([*stages, ascent.convergence(settings)]),
+        hyperparameters=_hyperparameters(effects, noises, tissue) | learnt_range,
+        convergence=merge_convergence([*stages, ascent.convergence(settings)]),
         evidence=evidence if priors.normalised else None,
     )
 
 
-class _Ascent:
+class _CoordinateAscent:
+    """The loop that updates each run's noise and then the effects, and records its progress.
+
+    `changes` and `free_energies` have an entry for each iteration, the latter only where the
+    evidence is known by then. `contributions` is each voxel's share of the last free energy.
+    """
+
     def __init__(
-        self, effects: Field, noises: list[RunNoise], null_space: Array, has_evidence: bool
+        self,
+        effects: VariationalField,
+        noises: list[RunNoise],
+        null_space: Array,
+        has_evidence: bool,
     ) -> None:
         self.effects, self._noises, self._null_space = effects, noises, null_space
         self._has_evidence = has_evidence
@@ -91,10 +118,12 @@ class _Ascent:
         self.free_energies: list[float] = []
         self.contributions: Array = np.empty(0)
 
-    def fields(self) -> list[Field]:
+    def fields(self) -> list[VariationalField]:
+        """Return the field of the effects, and then those of all runs' AR coefficients."""
         return [self.effects, *(field for noise in self._noises for field in noise.fields)]
 
     def likelihood(self) -> Quadratic:
+        """Return the expected log-likelihood of the effects, under all runs' current noise."""
         noises, null = self._noises, self._null_space
         likelihood = effect_likelihood(
             [noise.run for noise in noises],
@@ -108,18 +137,20 @@ class _Ascent:
         return likelihood
 
     def free_energy(self, likelihood: Quadratic) -> Array:
-        """Each voxel's share."""
-        shares = self.effects.expected(likelihood) - self.effects.divergence()
+        """Return each voxel's share of the free energy (Penny et al. 2007, eqs. 14 and 15)."""
+        shares = self.effects.expected_log_likelihood(likelihood) - self.effects.divergence()
         shares += sum(noise.free_energy() for noise in self._noises)
         if not np.isfinite(shares).all():
             raise FloatingPointError("The free energy is not finite: the fit broke down.")
         return np.asarray(shares)
 
     def convergence(self, settings: VBSettings) -> Convergence:
+        """Return the record of the iterations so far, judged by the tolerance of `settings`."""
         converged = self.changes[-1] <= settings.tolerance
         return Convergence(converged, tuple(self.changes), tuple(self.free_energies))
 
     def run(self, settings: VBSettings, progress: Tell) -> None:
+        """Iterate until the largest change is within the tolerance, or the iterations run out."""
         change = np.inf
         for _ in range(settings.max_iterations):
             # There is no use in solving for one factor much more exactly than the others are known.
@@ -131,6 +162,7 @@ class _Ascent:
                 break
 
     def _iterate(self, accuracy: float) -> float:
+        """Update every factor that is not fixed once, and return the largest change."""
         effects = self.effects
         changes = [
             noise.update(effects.mean, effects.spread.covariance, accuracy)
@@ -150,17 +182,19 @@ class _Ascent:
 
 
 def _hyperparameters(
-    effects: Field, noises: list[RunNoise], tissue: Array | None
+    effects: VariationalField, noises: list[RunNoise], tissue: Array | None
 ) -> dict[str, Array]:
-    found = {"spatial_precision": effects.precision, "resels": effects.resels}
+    """Collect the learnt precisions, resels and tissue means under their names in a `Fit`."""
+    of_effects = {"spatial_precision": effects.precision, "resels": effects.resels}
     if not noises[0].fields:
-        return found
+        return of_effects
     precisions = np.array([[field.precision for field in noise.fields] for noise in noises])
     centres = np.array([[field.centre for field in noise.fields] for noise in noises])
-    return found | by_class(precisions, centres, tissue)
+    return of_effects | ar_hyperparameters(precisions, centres, tissue)
 
 
-def _error_terms(fields: list[Field]) -> dict[str, float]:
+def _error_terms(fields: list[VariationalField]) -> dict[str, float]:
+    """Return the standard error that each estimated log-determinant adds to the evidence."""
     terms: dict[str, float] = defaultdict(float)
     for field in fields:
         for key, error in field.prior.error_terms.items():

@@ -1,4 +1,4 @@
-"""One run's noise, estimated with task effects that belong to that run alone."""
+"""Estimate one run's noise with task effects that belong to that run alone."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ._anderson import AndersonMixer
 from ._run_noise import RunNoise
 
 _LARGEST_LAST_STEP = 0.01
-"""Whatever the tolerance: AR coefficients that stop further out leave the variances too small."""
+"""A cap on the tolerance: AR coefficients that stop further out leave the variances too small."""
 
 
 def fit_noise_alone(noise: RunNoise, run: RunStatistics, settings: VBSettings) -> Convergence:
@@ -41,7 +41,7 @@ def fit_noise_alone(noise: RunNoise, run: RunStatistics, settings: VBSettings) -
 
 
 def _flat_posterior(noise: RunNoise) -> tuple[Array, Array]:
-    """The mean and the packed covariance of the run's task effects, given its noise."""
+    """Return the mean and packed covariance of the run's effects, under a flat prior."""
     run, n_effects = noise.run, len(noise.run.task_gram)
     likelihood = effect_likelihood([run], [noise.moments], [noise.precision], n_effects)
     identity = independent_prior(run.n_voxels).operator

@@ -1,4 +1,4 @@
-"""A fit beside what it replaces, each judged against the simulation's truth."""
+"""Compare a fit with least squares, smoothed and unsmoothed, against a simulation's truth."""
 
 from dataclasses import dataclass
 
@@ -11,29 +11,39 @@ from ._images import FWHM_PER_SIGMA
 from ._subject import SimulatedSubject
 
 KERNELS = (4, 6, 8, 10, 12)
-"""The usual ones, as FWHM in mm."""
+"""The usual Gaussian smoothing kernels, as FWHM in mm."""
 ACTIVE_EFFECT = 0.25
+"""The true effect, in percent of the global mean, above which a voxel counts as active."""
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """All effects are [conditions, N], for the voxels of the fit."""
+class SmoothingComparison:
+    """The true effects of a simulated subject, and three estimates of them.
+
+    All are [conditions, voxels] for the voxels of the fit, in percent of the global mean.
+    """
 
     truth: Array
     unsmoothed: Array
+    """The least-squares estimates."""
     smoothed: Array
+    """The least-squares estimates, smoothed by `kernel`."""
     fitted: Array
+    """The posterior means of the fit."""
     kernel: int
-    """Of the `KERNELS`, the one with the least error: a choice that only the truth allows."""
+    """The FWHM among `KERNELS` with the least error: a choice that only the truth allows."""
 
     def errors(self, estimate: Array) -> tuple[float, float]:
-        """Root mean square, over all voxels and over those with a true effect."""
+        """Return the RMS error of `estimate` over all voxels, and over the truly active ones."""
         squares, active = (estimate - self.truth) ** 2, self.truth > ACTIVE_EFFECT
         return float(np.sqrt(squares.mean())), float(np.sqrt(squares[active].mean()))
 
 
-def hold_contest(subject: SimulatedSubject, stored: StoredFit) -> Contest:
-    """Least squares gets the fit's own voxels, scaling and design."""
+def hold_contest(subject: SimulatedSubject, stored: StoredFit) -> SmoothingComparison:
+    """Set the `stored` fit of a simulated `subject` beside the truth and beside least squares.
+
+    Least squares gets the fit's own voxels, scaling and design, and the best of the `KERNELS`.
+    """
     space, (run,) = stored.bold.space.grid("The demo"), stored.design.runs
     voxels = space.to_values(subject.space.to_volume(np.arange(subject.space.n_voxels)))
     conditions = [condition.name for condition in subject.events.conditions]
@@ -41,13 +51,16 @@ def hold_contest(subject: SimulatedSubject, stored: StoredFit) -> Contest:
     solver = np.linalg.pinv(np.hstack([run.task, run.nuisance]))[columns]
     unsmoothed = (solver @ subject.series)[:, voxels] * 100 / stored.bold.runs[0].global_mean
     truth = subject.effects[:, voxels]
-    smoothed = {kernel: _smooth(unsmoothed, space, kernel) for kernel in KERNELS}
+    smoothed = {kernel: _smooth_in_mask(unsmoothed, space, kernel) for kernel in KERNELS}
     best = min(KERNELS, key=lambda kernel: np.square(smoothed[kernel] - truth).sum())
-    return Contest(truth, unsmoothed, smoothed[best], stored.fit.mean[columns], best)
+    return SmoothingComparison(truth, unsmoothed, smoothed[best], stored.fit.mean[columns], best)
 
 
-def _smooth(effects: Array, space: Volume, fwhm: float) -> Array:
-    """Within the mask. Least squares is linear, so this is the same as smoothing the scans."""
+def _smooth_in_mask(effects: Array, space: Volume, fwhm: float) -> Array:
+    """Smooth each image of `effects` within the mask, by a Gaussian kernel of `fwhm` mm.
+
+    Least squares is linear, so this is the same as smoothing the scans.
+    """
 
     def blur(values: Array) -> Array:
         sigma = fwhm / FWHM_PER_SIGMA / space.voxel_size
