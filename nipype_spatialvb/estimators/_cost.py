@@ -38,9 +38,8 @@ class Cost(NamedTuple):
         """
         terms = self._bytes_per_voxel(size, options["ar_order"])
         per_voxel = self._weighted_sum(terms)
-        complexity = (
-            max(per_voxel / self._weighted_sum(self._bytes_per_voxel(_REFERENCE_SIZE, 3)), 1) ** 1.5
-        )
+        reference = self._weighted_sum(self._bytes_per_voxel(_REFERENCE_SIZE, 3))
+        complexity = max(per_voxel / reference, 1) ** 1.5
         seconds = self.seconds * complexity * size.n_voxels / _REFERENCE_SIZE.n_voxels
         array_bytes = per_voxel * size.n_voxels
         if self.is_sampler:
@@ -55,9 +54,8 @@ class Cost(NamedTuple):
                 self._weighted_sum(terms_in_memory) * size.n_voxels + statistics + block_bytes(size)
             )
         extra_bytes, extra_seconds = self.extra(size, options)
-        return self.base_megabytes * MB + MARGIN * (
-            array_bytes + extra_bytes
-        ), seconds + extra_seconds
+        peak_bytes = self.base_megabytes * MB + MARGIN * (array_bytes + extra_bytes)
+        return peak_bytes, seconds + extra_seconds
 
     def _weighted_sum(self, terms: tuple[float, ...]) -> float:
         """Add up the terms of `_bytes_per_voxel`, each times this method's weight for it."""

@@ -10,7 +10,7 @@ import numpy as np
 from ..blocks import over_columns, take_columns
 from ..design import RANK_TOLERANCE, orthogonalize
 from ..noise import filter_moments, residual_products, run_statistics, whiten
-from ..packed import multiplicity, unpack
+from ..packed import multiplicity, n_entries, unpack
 from ..records import Array
 from ._scans import RunPart
 
@@ -109,7 +109,7 @@ def _pooled_filter(part: RunPart, order: int) -> Array:
     run = run_statistics(sample, basis[:, :0], basis, order)
     if run.degrees_of_freedom <= order:
         return ar
-    no_effects, certain = np.empty((0, run.n_voxels)), np.zeros((order * (order + 1) // 2, 1))
+    no_effects, certain = np.empty((0, run.n_voxels)), np.zeros((n_entries(order), 1))
     for _ in range(_FILTER_STEPS):
         moments = filter_moments(ar[:, None], certain)
         fitted, uncertain = residual_products(

@@ -80,7 +80,7 @@ def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
         all(stage.converged for stage in stages), stages[0].changes + stages[1].changes
     )
     ar_hyperparameters = {
-        name: value for name, value in flat.hyperparameters.items() if name[:3] == "ar_"
+        name: value for name, value in flat.hyperparameters.items() if name.startswith("ar_")
     }
     return replace(
         flat,

@@ -101,11 +101,11 @@ def _fit_graph(
     """
     weights = np.array([1 / _residual_variances(run).mean() for run in runs])
     maps = {"heldout": np.zeros(space.n_voxels)}
-    if (
-        halves := halves_within_runs(split_runs, weights)
-        if split_runs
-        else halves_by_runs(runs, weights)
-    ):
+    if split_runs:
+        halves = halves_within_runs(split_runs, weights)
+    else:
+        halves = halves_by_runs(runs, weights)
+    if halves:
         progress("scoring each half of the scans by a fit of the other")
         maps["heldout"] = held_out_scores(
             halves, lambda half: _fit_mean(half, space, settings, silent, rough=True)[0]
