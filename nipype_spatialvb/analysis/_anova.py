@@ -32,31 +32,39 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class EffectRow:
-    """One row of ``effects.tsv``."""
+    """The evidence for one main effect or interaction in one region: a row of ``effects.tsv``."""
 
     region: str
     effect: str
     log_bayes_factor: float
+    """The log evidence of the full model less that of the model without the effect, in nats."""
     standard_error: float
+    """The numerical error of `log_bayes_factor`."""
     probability: float
+    """The posterior probability of the full model against that one, from even odds."""
     found: bool
-    """By the calibrated test; the Bayes factor plays no part in it."""
+    """Whether the calibrated test finds the effect. The Bayes factor plays no part in it."""
     p_value: float
+    """The p-value of the test that no voxel of the region has the effect."""
 
 
 @dataclass(frozen=True, eq=False)
 class Anova:
+    """The results of `anova`, with the design, settings and options that gave them."""
+
     bold: BoldInfo
     design: Design
     settings: RegionSettings
     models: list[ModelRow]
+    """A row for each region and model."""
     effects: list[EffectRow]
+    """A row for each region and effect."""
     maps: dict[str, Array]
-    """Each voxel's share of each effect's log Bayes factor. There are none for regions."""
+    """Each voxel's share of each effect's log Bayes factor, [N]. There are none for regions."""
     warnings: list[str]
     options: FindingOptions
     findings: dict[str, Array]
-    """Each effect's score where it is found, and 0 elsewhere. There are none for regions."""
+    """Each effect's score where it is found, and 0 elsewhere, [N]. There are none for regions."""
 
 
 def anova(
@@ -69,9 +77,24 @@ def anova(
     options: FindingOptions = FindingOptions(),  # noqa: B008 (it is frozen)
     progress: Tell = silent,
 ) -> Anova:
-    """Set the full model against the model without each effect, in `regions` or the whole mask.
+    """Test each main effect and interaction of a factorial design, by evidence and by findings.
 
-    `fits` can supply the whole-mask fits, the full model's first, if other jobs have made them.
+    The full model is set against the model without each effect, which adapts Penny, Flandin and
+    Trujillo-Barreto 2007. Each effect also gets the calibrated test of docs/findings.md.
+
+    Parameters
+    ----------
+    prepared, design
+        The data, and a design whose conditions are the cells of its factors.
+    settings
+        The method that fits the models, and how a region's voxels are summarised.
+    regions
+        Flags, [N], for each region by name. Each is fitted alone. With none, the whole mask is.
+    fits
+        If other jobs have made the whole-mask fits: a function for each model, the full one first,
+        which takes its design and returns its fit.
+    options
+        The error control of the calibrated test.
     """
     from ..inference.findings import Finder, SubjectSource
 
@@ -101,11 +124,13 @@ def anova(
         fitters[WHOLE_MASK] = fits or [fit_here] * len(models)
 
     warnings, evidences = [*bold.warnings, *design.warnings], {}
-    for region, own in fitters.items():
+    for region, model_fitters in fitters.items():
         # One fit at a time, of which only the evidence is kept, to save memory.
-        fitted = ((name, fit(models[name])) for name, fit in zip(models, own, strict=True))
+        fitted = (
+            (name, fit(models[name])) for name, fit in zip(models, model_fitters, strict=True)
+        )
         evidences[region] = evidences_of(fitted, region, warnings)
-    rows = [row for item in evidences.items() for row in model_rows(*item, summary=summary)]
+    rows = [row for pair in evidences.items() for row in model_rows(*pair, summary=summary)]
     found, maps, findings = [], {}, {}
     for region, by_model in evidences.items():
         part = parts.get(region)
@@ -115,9 +140,9 @@ def anova(
             unsmoothed_fit(FitInput(series, full_model, space), settings), full_model
         )
         finder = Finder(SubjectSource(raw, space), options, settings.seed)
-        test = partial(_test, finder, bool(part), progress)
+        test = partial(_test_effect, finder, bool(part), progress)
         results = two_at_a_time(
-            partial(test, _left_out(full_model, models[model_without(effect)], effect))
+            partial(test, _dropped_regressors(full_model, models[model_without(effect)], effect))
             for effect in effects
         )
         for effect, (is_found, p_value, scores) in zip(effects, results, strict=True):
@@ -131,10 +156,13 @@ def anova(
     return Anova(bold, design, settings, rows, found, maps, warnings, options, findings)
 
 
-def _test(
+def _test_effect(
     finder: "Finder", is_region: bool, progress: Tell, effect: Contrast
 ) -> tuple[bool, float, Array | None]:
-    """Whether it is found, its p-value and, for the whole mask, its scores where it is found."""
+    """Return whether `effect` is found, its p-value, and its scores at the found voxels.
+
+    A region has only the test of all its voxels together, and so None for its scores.
+    """
     progress(f"testing {effect.name}")
     if is_region:
         return finder.passes(p_value := finder.p_value(effect)), p_value, None
@@ -142,6 +170,7 @@ def _test(
     return bool(scores.any()), p_value, scores
 
 
-def _left_out(full: Design, reduced: Design, effect: str) -> Contrast:
+def _dropped_regressors(full: Design, reduced: Design, effect: str) -> Contrast:
+    """Return the contrast named `effect` with a row for each regressor that `reduced` lacks."""
     is_left_out = [name not in reduced.regressors for name in full.regressors]
     return Contrast(effect, np.eye(len(is_left_out))[is_left_out], multivariate=True)

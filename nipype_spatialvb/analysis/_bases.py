@@ -9,9 +9,9 @@ from ..design import Basis, Experiment
 from ..estimators import Settings, Tell, silent
 from ..estimators.vb import RegionSettings
 from ..inference import (
+    FittedResponse,
     NestedRow,
     ResampledRow,
-    Response,
     Winner,
     blocks_of_time,
     edges_of_bases,
@@ -28,32 +28,38 @@ from ._design import specify_design
 from ._estimate import check_enough_scans
 from ._regions import cut_regions
 
-_SEARCHED = [
+_SEARCHED_BASES = [
     Basis(name, order, length)
     for name in ("hanning", "fir")
     for length in (20.0, 32.0)
     for order in range(1, 11)
 ]
+"""The sizes of the Hanning and FIR sets that ``--search`` tries."""
 
 
 @dataclass(frozen=True, eq=False)
 class BasisComparison:
+    """The results of `compare_bases`: each basis set's evidence and responses in each region."""
+
     bold: BoldInfo
     settings: RegionSettings
     designs: dict[str, list[Design]]
     """For each basis set, all the sizes that were tried."""
     models: list[ResampledRow]
+    """A row for each region and basis set."""
     winners: list[Winner]
+    """The most probable set of each region."""
     chosen: dict[str, dict[str, Design]]
-    """By region and set: the size with the highest evidence."""
-    responses: dict[str, dict[str, dict[str, Response]]]
-    """By region, set and condition."""
+    """The design of the size with the highest evidence, by region and set."""
+    responses: dict[str, dict[str, dict[str, FittedResponse]]]
+    """The fitted response to one event, by region, set and condition."""
     warnings: list[str]
     nested: list[NestedRow] = field(default_factory=list)
+    """The comparisons of joined sets with their canonical parts."""
 
     @property
     def design(self) -> Design:
-        """One of them, for all that they share: conditions, nuisance regressors and notes."""
+        """The first of the designs, for what all share: conditions, confounds and notes."""
         return next(iter(self.designs.values()))[0]
 
 
@@ -65,11 +71,16 @@ def compare_bases(
     regions: Mapping[str, Array],
     progress: Tell = silent,
 ) -> BasisComparison:
-    """Fit every set to each region on its own. The experiment's own basis plays no part."""
+    """Fit each basis set to each region alone, and rank the sets by their evidence.
+
+    `options` names the sets, and says whether to search their sizes. The basis set of `experiment`
+    itself plays no part. `regions` has flags, [N], for each region by name. How firmly a set wins
+    is judged by resampling stretches of scans.
+    """
     if len(set(options.basis_sets)) < 2:
         raise InputError("There is one basis set, and nothing to compare it with. Add a --basis.")
     designs = {
-        name: list(_designs(name, options.search, experiment, settings))
+        name: list(_candidate_designs(name, options.search, experiment, settings))
         for name in options.basis_sets
     }
     result = BasisComparison(prepared.bold, settings, designs, [], [], {}, {}, [])
@@ -84,9 +95,12 @@ def compare_bases(
         result.responses[label] = {name: fitted_responses(*pair) for name, pair in best.items()}
         result.chosen[label] = {name: design for name, (_, design) in best.items()}
         rows = model_rows(label, evidences, summary=settings.region_summary)
-        # In time, since a region is seldom wide enough for independent blocks of voxels.
+        # Split in time, since a region is seldom wide enough for independent blocks of voxels.
         blocks = blocks_of_time(
-            ((fit, own, region.fit_input(own, settings).series) for fit, own in best.values()),
+            (
+                (fit, design, region.fit_input(design, settings).series)
+                for fit, design in best.values()
+            ),
             [timing.tr for timing in experiment.timings],
         )
         edges = edges_of_bases(designs, result.chosen[label], most_probable(rows).model)
@@ -97,17 +111,22 @@ def compare_bases(
     return result
 
 
-def _designs(
+def _candidate_designs(
     name: str, search: bool, experiment: Experiment, settings: Settings
 ) -> Iterator[Design]:
-    """The set as it comes, or the searched sizes for which there are enough scans."""
+    """Yield the designs to try for the basis set `name`.
+
+    That is its default size or, if it is searched, each size for which there are enough scans.
+    """
 
     def build(basis: Basis) -> Design:
         design = specify_design(replace(experiment, basis=basis, orthogonalization="none"))
         check_enough_scans(design, settings)
         return design
 
-    first, *others = [own for own in _SEARCHED if search and own.name == name] or [Basis(name)]
+    first, *others = [size for size in _SEARCHED_BASES if search and size.name == name] or [
+        Basis(name)
+    ]
     try:
         yield build(first)
     except InputError as error:

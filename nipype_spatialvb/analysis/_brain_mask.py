@@ -7,19 +7,25 @@ from ..records import Array
 
 _BRAIN_FRACTION = 0.5
 CANDIDATE_FRACTION = 0.25
-"""A generous guess at the brain, for when only the first scans have been read."""
+"""The fraction that gives a generous guess at the brain, when only the first scans are read."""
 _MIN_PIECE = 16
 
 
 def bright_voxels(mean_image: Array, fraction: float = _BRAIN_FRACTION) -> Array:
-    """Voxels above `fraction` of the head's mean; the head is all above 1/8 of the image's."""
+    """Flag the voxels of `mean_image` that are brighter than `fraction` of the head's mean.
+
+    The head is all that is brighter than an eighth of the whole image's mean.
+    """
     values = np.where(np.isfinite(mean_image), mean_image, 0)
     head = values[values > values.mean() / 8]
     return values > (fraction * head.mean() if len(head) else np.inf)
 
 
 def without_specks(inside: Array, whole: Space) -> Array:
-    """Drop small pieces that touch nothing else, but never the largest."""
+    """Return the mask `inside` without its small connected pieces, but never drop the largest.
+
+    `inside` has a flag for each voxel of `whole`.
+    """
     kept = inside.copy()
     if inside.any():
         pieces = whole.select(inside).connected_sets()

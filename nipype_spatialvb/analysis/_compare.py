@@ -1,4 +1,4 @@
-"""The compare stage: fits of the same data, by their evidence."""
+"""The compare stage: rank fits of the same data by their evidence."""
 
 from collections.abc import Mapping, Sequence
 
@@ -25,13 +25,27 @@ from ..inference import (
     most_probable,
     posterior_probability,
     resolve_contrasts,
-    unless_flattered,
+    withhold_unfair_winner,
 )
 from ..records import WHOLE_MASK, Array, CompareOptions, StoredFit
 
 
 class Comparison:
-    """Stored fits against each other: by region, by voxel, and averaged."""
+    """A comparison of stored fits by evidence: in the whole mask, in regions and at each voxel.
+
+    `fits` are keyed by the models' names, `regions` has flags [N] by name, and `priors` are the
+    models' prior probabilities, which are equal by default. Fits of different data are refused.
+
+    Attributes
+    ----------
+    rows
+        A row for each model in the whole mask, and then in each region, from the summed
+        contributions of its voxels.
+    winners
+        The most probable model of the whole mask, and then of each region.
+    priors
+        The prior probabilities, [models], scaled to add up to 1.
+    """
 
     def __init__(
         self,
@@ -41,45 +55,54 @@ class Comparison:
     ) -> None:
         self.warnings = check_comparable(fits)
         self.fits = fits
-        self.priors = _normalised(priors or [1.0] * len(fits), len(fits))
+        self.priors = _normalised_priors(priors or [1.0] * len(fits), len(fits))
         scores = held_out_scores(fits)
         self.is_held_out = scores is not None
         """Whether scores on held-out scans stand in for the evidence, throughout."""
         evidences = scores or {name: evidence_of(stored.fit) for name, stored in fits.items()}
-        self._contributions = np.array([item.contributions for item in evidences.values()])
+        self._contributions = np.array([evidence.contributions for evidence in evidences.values()])
         self.rows: list[ResampledRow] = []
         self.winners: list[Winner] = []
         space = next(iter(fits.values())).bold.space
-        self._add(model_rows(WHOLE_MASK, evidences, self.priors), space, slice(None))
+        self._add_region(model_rows(WHOLE_MASK, evidences, self.priors), space, slice(None))
         for name, inside in regions.items():
             rows = model_rows(name, evidences, self.priors, inside)
-            self._add(rows, space.select(inside), inside)
+            self._add_region(rows, space.select(inside), inside)
         self.warnings += error_warnings((row.region, row.model, row) for row in self.rows)
 
-    def _add(self, rows: list[ModelRow], space: Space, inside: Array | slice) -> None:
+    def _add_region(self, rows: list[ModelRow], space: Space, inside: Array | slice) -> None:
+        """Judge the `rows` of the voxels `inside`, and append them and their winner."""
         edges = edges_of_fits(self.fits, most_probable(rows).model)
         blocks = blocks_of_space(space, self._contributions[:, inside])
         resampled, winner = judge(rows, blocks, edges, self.priors)
         if self.is_held_out:
-            shares = (evidence_of(own.fit).contributions[inside] for own in self.fits.values())
-            resampled, winner = as_held_out(resampled, winner, [float(own.sum()) for own in shares])
+            shares = (
+                evidence_of(stored.fit).contributions[inside] for stored in self.fits.values()
+            )
+            resampled, winner = as_held_out(
+                resampled, winner, [float(part.sum()) for part in shares]
+            )
         else:
-            resampled, winner = unless_flattered(resampled, winner, self.fits)
+            resampled, winner = withhold_unfair_winner(resampled, winner, self.fits)
         self.rows += resampled
         self.winners.append(winner)
 
     def log_bayes_factors(self) -> Array:
-        """[models, N]: each voxel's contribution to a model, less the best of the others'."""
+        """Return each voxel's share of each log evidence less the best rival's, [models, N]."""
         values = self._contributions
         rivals = [np.delete(values, index, axis=0).max(axis=0) for index in range(len(values))]
         return np.asarray(values - rivals)
 
     def pseudo_probabilities(self) -> Array:
-        """[models, N]: Bayes' rule applied to each voxel's contributions."""
+        """Return the pseudo-PPMs, [models, N]: Bayes' rule on each voxel's share of evidence."""
         return np.asarray(softmax(self._contributions + np.log(self.priors)[:, None], axis=0))
 
     def average(self, specification: Specification, effect_threshold: float) -> tuple[str, PPM]:
-        """A contrast under the mixture of the models' posteriors, and its name."""
+        """Return a contrast's name, and its PPM under Bayesian model averaging.
+
+        The models' posteriors are mixed by their probabilities in the whole mask. The contrast must
+        have one row, and every model must have it.
+        """
         parts = []
         for name, stored in self.fits.items():
             try:
@@ -104,7 +127,8 @@ class Comparison:
         return contrast.name, PPM(effect, variance, mixed([p.probability for p in parts]), score)
 
 
-def _normalised(priors: Sequence[float], n_models: int) -> Array:
+def _normalised_priors(priors: Sequence[float], n_models: int) -> Array:
+    """Scale `priors` to add up to 1, and refuse them unless each model has a positive one."""
     values = np.array(priors, dtype=float)
     if len(values) != n_models or not (np.isfinite(values) & (values > 0)).all():
         raise InputError(
@@ -117,10 +141,14 @@ def _normalised(priors: Sequence[float], n_models: int) -> Array:
 def compare(
     fits: Mapping[str, StoredFit], regions: Mapping[str, Array], options: CompareOptions
 ) -> tuple[Comparison, dict[str, PPM]]:
-    """The models' probabilities, and each contrast averaged over the models."""
+    """Compare stored fits of the same data by their evidence, and average contrasts over them.
+
+    `fits` are keyed by the models' names, and `regions` has flags, [N], for each region by name.
+    The result is the comparison, and the averaged PPM of each of the options' contrasts by name.
+    """
     options.check()
     comparison = Comparison(fits, regions, options.prior_probabilities)
-    averages = [comparison.average(own, options.effect_threshold) for own in options.contrasts]
+    averages = [comparison.average(asked, options.effect_threshold) for asked in options.contrasts]
     if len({name.casefold() for name, _ in averages}) < len(averages):
         raise InputError("Two contrasts have the same name. Rename one.")
     return comparison, dict(averages)

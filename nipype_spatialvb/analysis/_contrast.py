@@ -35,22 +35,27 @@ _OLD_FIT = "This fit was stored by an earlier release, without its residuals."
 
 @dataclass(frozen=True, eq=False)
 class ContrastResult:
-    """All that is reported of one contrast."""
+    """All that is reported of one contrast: its maps, clusters, findings and regional means."""
 
     contrast: Contrast
     ppm: PPM
     peaks: list[Peak]
+    """The peaks of the uncorrected clusters, in which the PPM exceeds `probability`."""
     effect_threshold: float | None
-    """None for a multivariate contrast, which has none."""
+    """The size that an effect must exceed, or None for a multivariate contrast."""
     options: ContrastOptions
     raw: RawMaps | None
+    """The unsmoothed estimates, or None if the fit lacks them."""
     findings: Findings | None
-    """None if they cannot be calibrated."""
+    """The findings, or None if the fit cannot be calibrated."""
     finding_peaks: list[Peak]
+    """The peaks of the clusters of findings."""
     regions: list[RegionRow]
+    """The mean effect of each row in each region."""
     t: Array | None = None
+    """The t statistics, [rows, N], if the method has a t map."""
     uncalibrated: str | None = None
-    """Why there are no findings."""
+    """The reason for the user, if `findings` is None."""
     classical: ClassicalResult | None = None
     """The test of `raw` at each voxel alone, for comparison with the findings."""
     run_agreement: RunAgreement | None = None
@@ -58,24 +63,32 @@ class ContrastResult:
 
     @property
     def warnings(self) -> list[str]:
+        """The warning that the runs disagree, if they do."""
         agreement, contrast = self.run_agreement, self.contrast
         text = agreement.warning(contrast.name, len(contrast.weights)) if agreement else None
         return [text] if text else []
 
     @property
     def probability(self) -> float:
+        """The posterior probability above which voxels form the uncorrected clusters."""
         return self.options.probability
 
     @property
     def thresholded(self) -> Array:
+        """The PPM where it exceeds `probability`, and 0 elsewhere, [N]."""
         return np.where(self.ppm.probability > self.probability, self.ppm.probability, 0)
 
     @property
     def t_threshold(self) -> float:
+        """The threshold of the t map: that of the options, or else the paper's."""
         return self.options.t_threshold or PAPER_T_THRESHOLD
 
     def maps(self) -> dict[str, Array]:
-        """By their names in the files. A contrast of several rows has a map of effects for each."""
+        """Return the contrast's maps, by the names that follow ``stat-`` in their files.
+
+        Each is [N]. If the contrast has several rows, those of effects, variances, findings and t
+        are [rows, N].
+        """
         ppm, t = self.ppm, self.t
         rows = 0 if len(ppm.effect) == 1 else slice(None)
         maps = {"effect": ppm.effect[rows], "variance": ppm.variance[rows], "ppm": ppm.probability}
@@ -91,6 +104,7 @@ class ContrastResult:
         return maps
 
     def summary(self) -> dict[str, Any]:
+        """Return the contrast's settings and headline numbers, for its JSON summary."""
         return {
             "name": self.contrast.name,
             "weights": self.contrast.weights.tolist(),
@@ -100,7 +114,7 @@ class ContrastResult:
             "probability": self.probability,
             "n_voxels": int(np.count_nonzero(self.thresholded)),
             "n_clusters": self.peaks[-1].cluster if self.peaks else 0,
-            "findings": self._summary_of(self.findings) if self.findings else None,
+            "findings": self._summary_of_findings(self.findings) if self.findings else None,
             "uncalibrated": self.uncalibrated,
             "regions": list(map(asdict, self.regions)),
             "classical": self._summary_of_classical(self.classical) if self.classical else None,
@@ -111,9 +125,11 @@ class ContrastResult:
 
     @property
     def _direction(self) -> str:
+        """The sign that was sought, which is ``both`` for any multivariate contrast."""
         return "both" if self.contrast.multivariate else self.options.direction
 
     def _summary_of_classical(self, classical: ClassicalResult) -> dict[str, Any]:
+        """Return the summary's entry on the classical test: its settings and its count."""
         return {
             "procedure": "Benjamini-Hochberg",
             "error_rate": self.options.error_rate,
@@ -122,13 +138,18 @@ class ContrastResult:
         }
 
     def _summary_of_t(self, t: Array) -> dict[str, Any]:
+        """Return the summary's entry on the t map, given each voxel's highest `t`, [N]."""
         return {
             "threshold": self.t_threshold,
             "n_voxels": int(np.count_nonzero(t > self.t_threshold)),
             "largest": float(t.max()),
         }
 
-    def _summary_of(self, findings: Findings) -> dict[str, Any]:
+    def _summary_of_findings(self, findings: Findings) -> dict[str, Any]:
+        """Return the summary's entry on the findings: their error control and their counts.
+
+        A voxel of several rows counts as positive or negative by its largest effect.
+        """
         effects = self.ppm.effect[:, findings.found]
         signs = np.sign(effects[np.abs(effects).argmax(axis=0), np.arange(effects.shape[1])])
         return {
@@ -154,9 +175,20 @@ def contrast(
     regions: Mapping[str, Array] | None = None,
     known: Sequence[Findings] = (),
 ) -> Iterator[ContrastResult]:
-    """One contrast at a time, since a hundred of them would fill the memory.
+    """Yield the maps, clusters, findings and regional means of each contrast of a stored fit.
 
-    `known` are the findings of an earlier call with the same options, to save their time.
+    They come one at a time, since a hundred of them would fill the memory.
+
+    Parameters
+    ----------
+    stored
+        A fit by any method. Only a calibrated method gives findings.
+    options
+        The contrasts, their thresholds and their error control.
+    regions
+        Flags, [N], for each region whose mean effect is wanted, by name.
+    known
+        Each contrast's findings from an earlier call with the same options, to save their time.
     """
     options.check()
     fit, space = stored.fit, stored.bold.space
@@ -212,6 +244,7 @@ def contrast(
 
 
 def _why_uncalibrated(fit: Fit) -> str | None:
+    """Tell the user why `fit` can give no findings, or return None if it can."""
     if not METHODS[fit.method].is_calibrated:
         return (
             f"The {fit.method} method cannot be calibrated, so its maps have no known error rate. "
@@ -221,7 +254,10 @@ def _why_uncalibrated(fit: Fit) -> str | None:
 
 
 def check_contrasts(options: ContrastOptions, design: Design | None) -> None:
-    """Raise before the fit what `contrast` would raise after it."""
+    """Raise before the fit the errors in the options and contrasts that `contrast` would raise.
+
+    Without a `design`, only the options' values are checked.
+    """
     with Problems() as problems:
         with problems.noted():
             options.check()

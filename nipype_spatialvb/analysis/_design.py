@@ -13,7 +13,10 @@ from ..records import Design
 
 
 def specify_design(source: Experiment | Matrices | Modelled) -> Design:
-    """The task and nuisance regressors of every run."""
+    """Build the task and nuisance regressors of every run.
+
+    `source` holds events, ready matrices, or the variables of a BIDS Stats Model.
+    """
     if isinstance(source, Matrices):
         return design_from_matrices(source)
     if isinstance(source, Modelled):

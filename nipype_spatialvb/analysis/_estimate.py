@@ -24,16 +24,30 @@ def estimate(
     checkpoints: Checkpoints | None = None,
     unsmoothed: bool = True,
 ) -> StoredFit:
-    """The posterior, with all that contrasts, reports and comparisons will need.
+    """Fit `design` to the prepared data by `method`, and return the fit as it is stored.
 
-    A fit that serves only a comparison can do without its `unsmoothed` estimates.
+    Parameters
+    ----------
+    method, settings
+        An entry of `METHODS`, and an instance of its class of settings.
+    prepared, design
+        The data and the regressors, whose runs must have the same lengths.
+    tissues
+        The voxels' classes, for the ``tissue`` AR prior.
+    progress
+        A function that takes messages on the fit's progress.
+    checkpoints
+        Where a method that can resume keeps its state.
+    unsmoothed
+        Whether to add the estimates with no spatial prior, if the method does not make them itself.
+        A fit that serves only a comparison can do without them.
     """
     bold, labels = prepared.bold, tissues.labels if tissues else None
     check_match(bold, design)
     check_estimate(method, settings, None, Size.of(bold.space, bold.runs).with_design(design))
     data = FitInput(prepared.series, design, bold.space, labels, progress, checkpoints)
     raw = None
-    if unsmoothed and not method.is_calibrated:  # first, while the memory is free
+    if unsmoothed and not method.is_calibrated:  # done first, while the memory is free
         data = _with_statistics(data, settings)
         plain = FitInput(data.series, design, bold.space, statistics=data.statistics)
         raw = unsmoothed_fit(plain, settings)
@@ -45,7 +59,10 @@ def estimate(
 
 
 def _with_statistics(data: FitInput, settings: Settings) -> FitInput:
-    """If the unsmoothed fit can share the method's, which saves a pass over the scans."""
+    """Add the runs' cross-products to `data`, if the method and the unsmoothed fit can share them.
+
+    That saves a pass over the scans.
+    """
     if not isinstance(settings, VBSettings) or settings.conditioned_scans > settings.ar_order:
         return data
     from ..estimators.vb.variational import reduce_runs
@@ -54,7 +71,11 @@ def _with_statistics(data: FitInput, settings: Settings) -> FitInput:
 
 
 def unsmoothed_fit(data: FitInput, settings: Settings) -> Unsmoothed:
-    """Of the settings it takes only the AR order, and the noise model need not be exact."""
+    """Fit the effects with no spatial prior, and keep the residuals for null images.
+
+    Of `settings` it takes only the AR order. The tolerance is loose, since the noise model need not
+    be exact.
+    """
     from ..estimators.adaptive.unsmoothed import fit_flat  # slow to import
 
     return fit_flat(data, AdaptiveSettings(ar_order=settings.ar_order, tolerance=0.5))[1]
@@ -63,7 +84,10 @@ def unsmoothed_fit(data: FitInput, settings: Settings) -> Unsmoothed:
 def check_estimate(
     method: Method, settings: Settings, design: Design | None, size: Size | None
 ) -> None:
-    """Refuse a fit with too few scans or too little memory, so far as the arguments tell."""
+    """Refuse a fit whose `design` has too few scans, or whose `size` needs too much memory.
+
+    Either may be None, which skips its check.
+    """
     if design:
         check_enough_scans(design, settings)
     if size:
@@ -77,11 +101,13 @@ def check_estimate(
 
 
 def check_enough_scans(design: Design, settings: Settings) -> None:
+    """Refuse a design that leaves too few scored scans for the AR order in `settings`."""
     n_lags = max(settings.ar_order, getattr(settings, "conditioned_scans", 0))
     scored_scans(design, n_lags, settings.ar_order)
 
 
 def check_match(bold: BoldInfo, design: Design) -> None:
+    """Refuse a design whose runs do not have a row for each scan of the data's runs."""
     scans, rows = ([run.n_scans for run in runs] for runs in (bold.runs, design.runs))
     if scans != rows:
         raise InputError(

@@ -33,8 +33,11 @@ _CLOSE_FACTOR = 2
 
 @dataclass(frozen=True, eq=False)
 class GroupContrast:
+    """The result of one group contrast, with what each subject adds to its clusters."""
+
     result: ContrastResult
     clusters: "list[ClusterEffects]"
+    """The subjects' mean effects in the strongest clusters of findings."""
     least_p_value: float
     """The lowest error rate at which this many subjects could give a finding."""
 
@@ -50,7 +53,8 @@ class GroupContrast:
         return bool(rate / _CLOSE_FACTOR <= findings.p_value <= rate * _CLOSE_FACTOR)
 
     def summary(self) -> dict[str, Any]:
-        drivers = {own.cluster: list(own.drivers) for own in self.clusters if own.drivers}
+        """Return the contrast's summary as for one subject, with the group's own entries added."""
+        drivers = {found.cluster: list(found.drivers) for found in self.clusters if found.drivers}
         return self.result.summary() | {
             "least_p_value": self.least_p_value,
             "drivers": drivers,
@@ -60,23 +64,30 @@ class GroupContrast:
 
 @dataclass(frozen=True, eq=False)
 class GroupAnalysis:
+    """The results of `group`: each contrast's, and the diagnostics of the mixed model."""
+
     space: Space
     """The analysed voxels."""
     coverage: Array
     """The share of the maps that has each voxel, in the space that the maps came in."""
     between_sd: Array
-    """Over all groups; of a paired design, that of the first contrast."""
+    """The SD between subjects over all groups, [N]; in a paired design, of the first contrast."""
     group_sds: dict[str, float]
-    """Its median in each group, if there are groups."""
+    """Each group's median SD between subjects, by name, if there are groups."""
     is_paired: bool
+    """Whether subjects have several maps, so that contrasts are first formed within subjects."""
     subjects: "list[SubjectRow]"
+    """The coverage, noise and weight of each map."""
     contrasts: list[GroupContrast]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
 def check_group(design: GroupDesign, options: GroupOptions) -> list[Contrast]:
-    """Raise what `group` would raise without looking at a map."""
+    """Check a group's design and options without looking at a map, and return its contrasts.
+
+    One `InputError` reports all the faults that are found.
+    """
     with Problems() as problems:
         with problems.noted():
             options.check()
@@ -90,8 +101,8 @@ def check_group(design: GroupDesign, options: GroupOptions) -> list[Contrast]:
 
 
 def group_space(maps: GroupMaps, design: GroupDesign, options: GroupOptions) -> Space:
-    """The voxels that `group` will analyse, for which its regions are given."""
-    return _covered(maps, design, options).space
+    """Return the voxels that `group` will analyse, over which its regions must be given."""
+    return _analysable_maps(maps, design, options).space
 
 
 def group(
@@ -100,17 +111,23 @@ def group(
     options: GroupOptions,
     regions: Mapping[str, Array] | None = None,
 ) -> GroupAnalysis:
+    """Fit the mixed model to the subjects' maps, and make each contrast's maps and findings.
+
+    `design` has a row for each of the `maps`. `regions` has flags for each region by name, over the
+    voxels of `group_space`. docs/group-method.md gives the method.
+    """
     from ..inference.findings import Finder  # slow to import
     from ..inference.group import GroupEstimates, GroupSource, subject_rows
 
     contrasts, coverage = check_group(design, options), _coverage(maps)
-    maps = _covered(maps, design, options)
+    maps = _analysable_maps(maps, design, options)
     estimates = GroupEstimates(maps, design, options.subject_weights == "learnt")
     finder, first = Finder(GroupSource(estimates), options, options.seed), contrasts[0].weights[0]
     between, overall = estimates.between_variance(first), estimates.overall_variance(first)
     subjects = subject_rows(maps, estimates, first)
     results = [
-        _contrast(maps, design, estimates, finder, asked, options, regions) for asked in contrasts
+        _group_contrast(maps, design, estimates, finder, asked, options, regions)
+        for asked in contrasts
     ]
     medians = np.sqrt(np.median(between, axis=1)).tolist()
     return GroupAnalysis(
@@ -127,13 +144,14 @@ def group(
 
 
 def _check_design(design: GroupDesign) -> None:
+    """Refuse a design that leaves no residual freedom, or has a group of only one subject."""
     n, rank = len(design.matrix), np.linalg.matrix_rank(design.matrix)
     if n <= rank:
         raise InputError(
             f"{design.source}: {counted(n, 'map')} cannot give {counted(rank, 'effect')} and a "
             f"variance between subjects. Give at least {rank + 1} maps, or fewer columns."
         )
-    alone = [own for own in set(design.groups) if design.groups.count(own) < _FEWEST_IN_A_GROUP]
+    alone = [name for name in set(design.groups) if design.groups.count(name) < _FEWEST_IN_A_GROUP]
     if alone:
         raise InputError(
             f"{design.source}: there is only one subject in {listing(sorted(alone))}, so that "
@@ -142,13 +160,15 @@ def _check_design(design: GroupDesign) -> None:
 
 
 def _coverage(maps: GroupMaps) -> Array:
+    """Return the share of the maps that has each voxel, [N]."""
     return np.asarray(np.isfinite(maps.effects).mean(axis=0))
 
 
-def _covered(maps: GroupMaps, design: GroupDesign, options: GroupOptions) -> GroupMaps:
+def _analysable_maps(maps: GroupMaps, design: GroupDesign, options: GroupOptions) -> GroupMaps:
+    """Cut `maps` down to the voxels that enough of them have, and where the model can be fitted."""
     from ..inference.group import usable_voxels
 
-    rows = np.vstack([own.weights for own in check_group(design, options)])
+    rows = np.vstack([contrast.weights for contrast in check_group(design, options)])
     kept = _coverage(maps) >= options.min_coverage - 1e-9
     if not kept.any():
         raise InputError(
@@ -168,7 +188,7 @@ def _covered(maps: GroupMaps, design: GroupDesign, options: GroupOptions) -> Gro
     return replace(maps, space=space, effects=maps.effects[:, kept], variances=variances)
 
 
-def _contrast(
+def _group_contrast(
     maps: GroupMaps,
     design: GroupDesign,
     estimates: "GroupEstimates",
@@ -177,6 +197,7 @@ def _contrast(
     options: GroupOptions,
     regions: Mapping[str, Array] | None,
 ) -> GroupContrast:
+    """Make a group contrast's posterior, findings, clusters, regional means and classical test."""
     from ..inference.group import classical_test, cluster_effects
 
     weights, space = contrast.weights, maps.space
@@ -209,6 +230,10 @@ def _contrast(
 
 
 def _notes(maps: GroupMaps, coverage: Array, is_paired: bool) -> Iterator[str]:
+    """Yield notes on voxels that were left out or that some maps lack, and on a paired design.
+
+    `coverage` is that of the voxels before any were left out.
+    """
     noun = maps.space.noun
     if dropped := int(np.count_nonzero(coverage)) - maps.space.n_voxels:
         yield f"Left out {counted(dropped, noun)} that too few maps have, or that never vary."
@@ -224,15 +249,16 @@ def _notes(maps: GroupMaps, coverage: Array, is_paired: bool) -> Iterator[str]:
 def _warnings(
     subjects: "list[SubjectRow]", contrasts: list[GroupContrast], options: GroupOptions
 ) -> Iterator[str]:
-    for own in contrasts:
-        name = own.result.contrast.name
-        if own.least_p_value > options.error_rate:
+    """Yield warnings of too few subjects, of subjects who drive a cluster, and of outliers."""
+    for tested in contrasts:
+        name = tested.result.contrast.name
+        if tested.least_p_value > options.error_rate:
             yield (
                 f"{name}: there are too few subjects for a finding at an error rate of "
                 f"{options.error_rate:g}, whatever their maps show. The lowest rate that they "
-                f"can reach is {own.least_p_value:.3g}."
+                f"can reach is {tested.least_p_value:.3g}."
             )
-        for cluster in own.clusters:
+        for cluster in tested.clusters:
             if cluster.drivers:
                 yield (
                     f"{name}: cluster {cluster.cluster} loses over a third of its effect without "

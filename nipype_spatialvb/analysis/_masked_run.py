@@ -20,26 +20,35 @@ _SAMPLE_SIZE = 2000
 
 @dataclass(frozen=True, eq=False)
 class MaskedRun:
-    """`read` flags the voxels of the whole space that were kept. `mean_image` covers them all."""
+    """One run's unscaled scans at the voxels that were read, with their simple statistics."""
 
     series: LargeArray
-    """[scans, voxels that were read]."""
+    """The time series, [scans, voxels that were read], in single precision."""
     read: Array
+    """Flags over the whole space for the voxels that were read."""
     mean_image: Array
+    """The mean over the scans, at every voxel of the whole space."""
     low: Array
+    """The lowest value of each voxel that was read."""
     high: Array
-    """The extremes of each voxel that was read."""
+    """The highest value of each voxel that was read."""
     is_mostly_fluctuation: bool
     """Whether the SDs of a sample of those voxels outweigh their means."""
 
     def void_scans(self) -> Array:
-        """Those with no finite value."""
+        """Return the indices of the scans that have no finite value."""
         has_any = [np.isfinite(block).any(axis=1) for _, block in row_blocks(self.series)]
         return np.flatnonzero(~np.concatenate(has_any))
 
 
-def read_run(run: RunInfo, blocks: Iterable[Array], wanted: Array | None, room: float) -> MaskedRun:
-    """Without a mask, a generous one from the first scans nearly always saves a second pass."""
+def read_run(
+    run: RunInfo, blocks: Iterable[Array], wanted: Array | None, max_bytes: float
+) -> MaskedRun:
+    """Read a run's `blocks` of scans once, and keep the voxels that `wanted` flags.
+
+    If `wanted` is None, a generous mask is made from the first block, which nearly always saves a
+    second pass. A series of more than `max_bytes` goes to the scratch file, if there is one.
+    """
     n_scans, done = run.n_scans, 0
     total: Any = 0.0
     with np.errstate(invalid="ignore", over="ignore"):
@@ -51,7 +60,7 @@ def read_run(run: RunInfo, blocks: Iterable[Array], wanted: Array | None, room: 
             if not done:
                 read = bright_voxels(total, CANDIDATE_FRACTION) if wanted is None else wanted
                 columns = np.flatnonzero(read)
-                series = _allocate(run.source, (n_scans, len(columns)), room)
+                series = _allocate(run.source, (n_scans, len(columns)), max_bytes)
                 buffer = np.empty((0, len(columns)), np.float32)
                 low, high = (np.full(len(columns), end, np.float32) for end in (np.inf, -np.inf))
                 sample, squares = np.s_[:: max(len(columns) // _SAMPLE_SIZE, 1)], 0.0
@@ -59,9 +68,9 @@ def read_run(run: RunInfo, blocks: Iterable[Array], wanted: Array | None, room: 
             if isinstance(series, StoredArray):
                 if len(buffer) < len(block):
                     buffer = np.empty((len(block), len(columns)), np.float32)
-                series[rows] = scans = _take(block, columns, buffer[: len(block)])
+                series[rows] = scans = _copy_columns(block, columns, buffer[: len(block)])
             else:
-                scans = _take(block, columns, series[rows])
+                scans = _copy_columns(block, columns, series[rows])
             np.minimum(low, scans.min(axis=0), out=low)
             np.maximum(high, scans.max(axis=0), out=high)
             squares += np.square(scans[:, sample], dtype=float).sum(axis=0)
@@ -72,7 +81,8 @@ def read_run(run: RunInfo, blocks: Iterable[Array], wanted: Array | None, room: 
     return MaskedRun(series, read, mean_image, low, high, means[finite].sum() < sds[finite].sum())
 
 
-def _take(block: Array, columns: Array, out: Array) -> Array:
+def _copy_columns(block: Array, columns: Array, out: Array) -> Array:
+    """Copy these `columns` of `block` into `out`, converting their type, and return `out`."""
     if block.dtype == out.dtype:
         block.take(columns, axis=1, out=out, mode="clip")  # any other mode copies twice
     else:
@@ -80,9 +90,14 @@ def _take(block: Array, columns: Array, out: Array) -> Array:
     return out
 
 
-def _allocate(path: str, shape: tuple[int, int], room: float) -> LargeArray:
+def _allocate(path: str, shape: tuple[int, int], max_bytes: float) -> LargeArray:
+    """Make an empty float32 array for a run: in the scratch file if it exceeds `max_bytes`.
+
+    Without such a file it is made in memory, or refused if it cannot fit. `path` names the run in
+    that error.
+    """
     n_bytes = 4 * shape[0] * shape[1]
-    if n_bytes > room and has_scratch():
+    if n_bytes > max_bytes and has_scratch():
         return set_aside(shape, np.float32)
     what = f"{path}: holding {shape[0]:,} scans of {shape[1]:,} voxels"
     check_memory(n_bytes, what, "Use a smaller mask")
@@ -90,7 +105,11 @@ def _allocate(path: str, shape: tuple[int, int], room: float) -> LargeArray:
 
 
 class ScaledScans:
-    """Gives them once, in blocks. After that, `digest` and `levels` are known."""
+    """An iterable over one run's scans at the final `mask`, scaled, in blocks [scans, N].
+
+    It is meant to be read once. After that, `digest` and each scan's mean in `levels` are known.
+    `mask` has flags over the whole space, and `scaling` is ``global``, ``voxel`` or ``none``.
+    """
 
     def __init__(self, run: MaskedRun, mask: Array, scaling: str) -> None:
         means = run.mean_image[mask]
@@ -105,14 +124,19 @@ class ScaledScans:
 
     @property
     def digest(self) -> str:
+        """The SHA-256 of the scaled scans that have been yielded, in hexadecimal."""
         return self._hash.hexdigest()
 
     def changes_after(self, scans: Array) -> Array:
+        """Return the scaled change from each scan indexed by `scans` to the next, [scans, N]."""
         pairs = (np.asarray(self._series[scan : scan + 2])[:, self._columns] for scan in scans)
         return np.vstack([np.diff(pair * self._factor, axis=0) for pair in pairs])
 
     def __iter__(self) -> Iterator[Array]:
-        """Hashing releases the GIL, so it goes on while the caller uses a block."""
+        """Yield the scaled blocks, each of which is valid until the next is taken.
+
+        Hashing releases the GIL, so it goes on while the caller uses a block.
+        """
         buffers = None
         hashed: Future[None] | None = None
         with ThreadPoolExecutor(1) as hasher:
@@ -120,7 +144,7 @@ class ScaledScans:
                 buffers = buffers or cycle(np.empty((2, len(block), self.shape[1]), np.float32))
                 scaled = next(buffers)[: len(block)]
                 if block.shape != scaled.shape:
-                    block = _take(block, self._columns, scaled)
+                    block = _copy_columns(block, self._columns, scaled)
                 np.multiply(block, self._factor, out=scaled)
                 self.levels[rows] = scan_levels(scaled)
                 before, hashed = hashed, hasher.submit(self._hash.update, scaled.data)
@@ -128,8 +152,12 @@ class ScaledScans:
                 if before:
                     before.result()
 
-    def kept(self) -> LargeArray:
-        """Reuses the run's memory: row t of the result ends no later than row t of the input."""
+    def to_array(self) -> LargeArray:
+        """Return all the scaled scans as one array, [scans, N], in place of iterating.
+
+        A run in memory is overwritten. That is safe, since row t of the result ends no later than
+        row t of the input.
+        """
         if isinstance(self._series, StoredArray):
             out = set_aside(self.shape, np.float32)
         else:

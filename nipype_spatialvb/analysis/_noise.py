@@ -13,7 +13,10 @@ from ._estimate import estimate
 
 
 def noise_models(options: NoiseOptions) -> dict[str, dict[str, Any]]:
-    """Each model's name and own settings. White noise has no prior to vary, so it comes once."""
+    """Return the noise models to compare, by name, each with the settings that it changes.
+
+    There is one for each AR order and AR prior. White noise has no prior to vary, so it comes once.
+    """
     orders, priors = options.ar_orders, options.ar_priors
     for prior in priors:
         check_choice("AR prior", prior, priors_for("noise"))
@@ -23,7 +26,8 @@ def noise_models(options: NoiseOptions) -> dict[str, dict[str, Any]]:
             "There are not two noise models to compare. Give more orders, from 0 up (--ar-order), "
             "or more priors (--ar-prior)."
         )
-    # The same for any choice among the usual orders, so that adding one refits no other.
+    # All models score the same scans. These are the same for any choice among the usual orders,
+    # so that adding an order refits no other.
     shared = {"conditioned_scans": max(*NoiseOptions.ar_orders, *orders)}
     return {f"ar{n}-{prior}": {"ar_order": n, "ar_prior": prior, **shared} for n, prior in pairs}
 
@@ -35,10 +39,14 @@ def compare_noise(
     settings: VBSettings,
     tissues: Tissues | None = None,
 ) -> Comparison:
-    """Fit the models in turn. `init_noise_comparison_wf` gives each of them a job instead."""
+    """Fit each of the `noise_models` in turn, and compare them by evidence over the whole mask.
+
+    `settings` are those that the models share, and `tissues` serves the ``tissue`` AR prior.
+    `init_noise_comparison_wf` does the same with a job for each model.
+    """
     fits = {}
     for name, changes in noise_models(options).items():
-        own = replace(settings, **changes)
-        labels = tissues if own.ar_order and own.ar_prior == "tissue" else None
-        fits[name] = estimate(METHODS[own.method], own, prepared, design, tissues=labels)
+        varied = replace(settings, **changes)
+        labels = tissues if varied.ar_order and varied.ar_prior == "tissue" else None
+        fits[name] = estimate(METHODS[varied.method], varied, prepared, design, tissues=labels)
     return compare(fits, {}, CompareOptions())[0]

@@ -17,37 +17,44 @@ _SCANS_PER_LAG, _WHITE_VOXELS, _CHUNK = 4, 2000, 512
 
 @dataclass(frozen=True, eq=False)
 class OrderMap:
+    """The AR order that AIC chooses at each voxel, beside what it chooses in white noise."""
+
     values: Array
-    """[N]."""
+    """Each voxel's order, [N]."""
     white_shares: Array
-    """How often each order is chosen in white noise, under the same design."""
+    """How often each order from 0 up is chosen in white noise, under the same design."""
     noun: str
+    """What the space calls a voxel, such as ``vertex``."""
     is_cut_short: bool
     """Whether the scans allowed fewer lags than were asked for."""
 
     @property
     def highest(self) -> int:
+        """The highest order that was tried."""
         return len(self.white_shares) - 1
 
     @property
     def shares(self) -> Array:
+        """The share of the voxels that has each order, from 0 to `highest`."""
         return _shares(self.values, self.highest)
 
     @property
     def headline(self) -> str:
-        own, white = (
+        """Two sentences on how many voxels have orders above 0 and 3, and how many by chance."""
+        observed, white = (
             [f"{100 * each[order + 1 :].sum():.0f} %" for order in (0, 3) if order < self.highest]
             for each in (self.shares, self.white_shares)
         )
         limit = ", the most that the scans allow" * self.is_cut_short
-        high = "".join(f", and {share} above 3" for share in own[1:])
+        high = "".join(f", and {share} above 3" for share in observed[1:])
         return (
-            f"By AIC, with up to {counted(self.highest, 'lag')}{limit}, {own[0]} of "
+            f"By AIC, with up to {counted(self.highest, 'lag')}{limit}, {observed[0]} of "
             f"{plural(self.noun)} have an order above 0{high}. White noise would give "
             f"{joined(white)}."
         )
 
     def summary(self) -> dict[str, Any]:
+        """Return the shares of the orders and the headline, for a JSON summary."""
         return {
             "highest": self.highest,
             "shares": self.shares.tolist(),
@@ -57,7 +64,11 @@ class OrderMap:
 
 
 def map_orders(prepared: Prepared, design: Design, options: OrderMapOptions) -> OrderMap:
-    """Removing the design correlates the residuals, so white noise is put through the same."""
+    """Choose each voxel's AR order by AIC, from its least-squares residuals.
+
+    Removing the design correlates the residuals, so white noise is put through the same steps. The
+    highest order tried is that of `options`, unless the shortest run has too few scans for it.
+    """
     options.check()
     check_match(prepared.bold, design)
     bases = [nuisance_basis(run, 0) for run in design.runs]
@@ -74,7 +85,12 @@ def map_orders(prepared: Prepared, design: Design, options: OrderMapOptions) -> 
 def _best_orders(
     series: Sequence[Any], tasks: list[Array], bases: list[Array], highest: int
 ) -> Array:
-    """The runs share their task effects and their order, but not their AR coefficients."""
+    """Return the AR order, up to `highest`, whose AIC summed over the runs is lowest, [N].
+
+    Each run has its `series` [scans, N], an orthonormal basis of its nuisance regressors in
+    `bases`, and its task regressors less their nuisance part in `tasks`. The runs share their task
+    effects and their order, but not their AR coefficients.
+    """
     from ..noise import aic_by_order, lagged_products, least_squares_inverse  # slow to import
 
     def cleaned() -> Iterator[tuple[Array, slice, Array]]:
@@ -98,4 +114,5 @@ def _best_orders(
 
 
 def _shares(orders: Array, highest: int) -> Array:
+    """Return the share of `orders` that equals each order from 0 to `highest`."""
     return np.bincount(orders.astype(int), minlength=highest + 1) / len(orders)

@@ -25,39 +25,55 @@ from ._scan_checks import (
 
 _MAX_NEGATIVE_SHARE = 0.2
 _MIN_USABLE_SHARE = 0.5
-_ROOM = 120e6
-"""Bytes for the scans of all runs, until they are scaled. More than that is set aside."""
+_MAX_BYTES_IN_MEMORY = 120e6
+"""The bytes that the unscaled scans of all runs may take. More go to the scratch file."""
 _EMPTY_SHARE = 1e-3
-"""Of the brain's brightness. Resampling leaves such values beyond the field of view."""
+"""A voxel that stays under this share of the brain's brightness is empty.
+
+Resampling leaves such values beyond the field of view.
+"""
 
 
 def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
-    """Read the scans, keep the voxels that all runs can use, and scale them, as float32."""
+    """Read the scans, keep the voxels that all runs can use, and scale them, as float32.
+
+    If `opened` has no mask, one is found from the runs' mean images. `scaling` is ``global`` for
+    percent of each run's mean, ``voxel`` for percent of each voxel's, or ``none``.
+    """
     series: list[LargeArray] = []
-    return Prepared(_prepare(opened, scaling, lambda scans: series.append(scans.kept())), series)
+    return Prepared(
+        _prepare(opened, scaling, lambda scans: series.append(scans.to_array())), series
+    )
 
 
 def prepare_into(opened: OpenedRuns, scaling: str, take: TakeRun) -> BoldInfo:
-    """As `prepare`, but each run goes to `take`, and no large one need be in memory."""
+    """Prepare the runs as `prepare` does, but hand each to `take` instead of keeping it.
+
+    No large run then need be in memory. The result describes the prepared data.
+    """
     return _prepare(opened, scaling, lambda scans: take(scans.shape, scans))
 
 
 def _prepare(opened: OpenedRuns, scaling: str, use: Callable[[ScaledScans], object]) -> BoldInfo:
+    """Mask, check and scale the runs, pass each one's scans to `use`, and describe the result.
+
+    `use` must read all the scans, since their digest and their levels are known only then.
+    """
     paths, given, notes = [run.source for run in opened.runs], opened.mask, opened.notes
-    runs, room = [], _ROOM / len(paths)
+    runs, max_bytes = [], _MAX_BYTES_IN_MEMORY / len(paths)
     for described, reader in zip(opened.runs, opened.readers, strict=True):
-        runs.append(read_run(described, reader(), given, room))
+        runs.append(read_run(described, reader(), given, max_bytes))
         if given is None or scaling != "none":
             _check_baseline(described.source, runs[-1], given is None, opened.whole)
     if given is None:
         bright = np.all([bright_voxels(run.mean_image) for run in runs], axis=0)
         given = without_specks(bright, opened.whole)
         runs = [
-            read_run(described, reader(), bright, room) if (bright & ~run.read).any() else run
+            read_run(described, reader(), bright, max_bytes) if (bright & ~run.read).any() else run
             for described, reader, run in zip(opened.runs, opened.readers, runs, strict=True)
         ]
 
-    mask, dropped = _usable(paths, runs, given, scaling)
+    mask, dropped = _usable_mask(paths, runs, given, scaling)
     warnings, nouns = list(opened.warnings), plural(opened.whole.noun)
     if any(dropped.values()):
         causes = ", ".join(f"{count} {cause}" for cause, count in dropped.items() if count)
@@ -95,7 +111,10 @@ def _prepare(opened: OpenedRuns, scaling: str, use: Callable[[ScaledScans], obje
 
 
 def expected_size(opened: OpenedRuns) -> Size:
-    """Without reading the runs. If there is no mask, their first scans tell its size roughly."""
+    """Estimate the size of the analysis without reading the runs whole.
+
+    If there is no mask, the first scans of the first run tell its size roughly.
+    """
     size = Size.of(opened.outer_space, opened.runs)
     if opened.mask is not None:
         return replace(size, reading_bytes=opened.reading_bytes)
@@ -106,7 +125,11 @@ def expected_size(opened: OpenedRuns) -> Size:
 
 
 def _check_baseline(path: str, run: MaskedRun, automatic: bool, whole: Space) -> None:
-    """Raw BOLD has a mean far above its fluctuation; demeaned data do not."""
+    """Refuse a run without the positive baseline that scaling and the automatic mask need.
+
+    Raw BOLD has a mean far above its fluctuation, and demeaned data do not. `automatic` says that
+    the mask is still to be found.
+    """
     means = run.mean_image if automatic else run.mean_image[run.read]
     means = means[np.isfinite(means)]
     signed = -means[means < 0].sum() > _MAX_NEGATIVE_SHARE * np.abs(means).sum()
@@ -123,10 +146,14 @@ def _check_baseline(path: str, run: MaskedRun, automatic: bool, whole: Space) ->
         )
 
 
-def _usable(
+def _usable_mask(
     paths: Sequence[str], runs: list[MaskedRun], mask: Array, scaling: str
 ) -> tuple[Array, dict[str, int]]:
-    """A spatial prior would spread the damage of one bad voxel to its neighbours."""
+    """Return `mask` without the voxels that some run cannot use, and their counts by cause.
+
+    A spatial prior would spread the damage of one bad voxel to its neighbours. An `InputError` is
+    raised if no voxel is left.
+    """
     mask = mask.copy()
     dropped = {"not_finite": 0, "constant": 0, "not_positive": 0}
     for path, run in zip(paths, runs, strict=True):

@@ -15,14 +15,22 @@ from ..records import Array, Design, Fit, Prepared
 
 @dataclass(frozen=True, eq=False)
 class Region:
+    """The data of one region, to which models are fitted apart from the rest of the brain."""
+
     series: list[Array]
+    """Each run's time series, [scans, the region's voxels]."""
     space: Space
 
     def fit(self, design: Design, settings: RegionSettings) -> Fit:
+        """Fit `design` to this region alone, by the method that `settings` names."""
         return METHODS[settings.method].estimate(self.fit_input(design, settings), settings)
 
     def fit_input(self, design: Design, settings: RegionSettings) -> FitInput:
-        """All its voxels, or one time series that stands for them."""
+        """Return an estimator's input: all the voxels, or one time series that stands for them.
+
+        ``settings.region_summary`` chooses among the voxels, their mean and their first
+        eigenvariate.
+        """
         series, space, summary = self.series, self.space, settings.region_summary
         if summary != "voxels":
             weights = (
@@ -36,6 +44,10 @@ class Region:
         return FitInput(series, design, space)
 
     def _first_component(self, design: Design) -> Array:
+        """Return the voxels' weights in the first principal component, with a positive sum.
+
+        The nuisance regressors are removed from the series first.
+        """
         bases = [nuisance_basis(run, 0) for run in design.runs]
         cleaned = [y - z @ (z.T @ y) for y, z in zip(self.series, bases, strict=True)]
         weights = np.linalg.svd(np.vstack(cleaned), full_matrices=False)[2][0]
@@ -43,8 +55,13 @@ class Region:
 
 
 def cut_regions(prepared: Prepared, members: Mapping[str, Array]) -> dict[str, Region]:
-    """`members` has, for each region, a flag for every analysed voxel."""
-    regions = {name: Region([], prepared.bold.space.select(own)) for name, own in members.items()}
+    """Copy each region's time series out of the prepared data.
+
+    `members` has, for each region by name, a flag for every analysed voxel.
+    """
+    regions = {
+        name: Region([], prepared.bold.space.select(inside)) for name, inside in members.items()
+    }
     for values in prepared.series:
         for name, inside in members.items():
             regions[name].series.append(take_columns(values, inside))

@@ -16,13 +16,19 @@ _SETTLING_SCANS, _MIN_STEPS = 30, 5
 
 
 def brightness(means: Array) -> float:
-    """That of the brain, even if most of the voxels lie outside it."""
+    """Return the brain's brightness, as the 90th percentile of the voxels' finite `means`.
+
+    That serves even if most of the voxels lie outside the brain.
+    """
     finite = means[np.isfinite(means)]
     return float(np.percentile(finite, 90)) if len(finite) else 0.0
 
 
 def dark_mask_warnings(source: str, means: Array, scaling: str) -> list[str]:
-    """`means` are those of the analysed voxels."""
+    """Warn if many of the analysed voxels, whose unscaled `means` are given, are nearly dark.
+
+    `source` names the mask, and `scaling` decides what harm the warning describes.
+    """
     is_dark = means < _DARK_LEVEL * brightness(means)
     if is_dark.mean() < _MAX_DARK_SHARE:
         return []
@@ -39,6 +45,7 @@ def dark_mask_warnings(source: str, means: Array, scaling: str) -> list[str]:
 
 
 def repeat_warnings(runs: Sequence[RunInfo]) -> list[str]:
+    """Warn of each run whose data are the same as an earlier run's."""
     first = {run.digest: run for run in reversed(runs)}
     return [
         f"{run.source}: its data are those of {first[run.digest].source}. Counting them twice "
@@ -49,12 +56,16 @@ def repeat_warnings(runs: Sequence[RunInfo]) -> list[str]:
 
 
 def scan_levels(scans: Array) -> Array:
-    """The mean of each, over a sample of the voxels."""
+    """Return the mean of each of the `scans`, [scans, N], over a sample of the voxels."""
     return np.asarray(scans[:, :: max(scans.shape[1] // 500, 1)].mean(axis=1))
 
 
 def count_unsettled(levels: Array) -> int:
-    """`levels` are in percent. Such scans are brighter than any that follow soon after."""
+    """Count the scans at the start of a run that have not reached the steady state.
+
+    They are clearly brighter than any that follow soon after. `levels` has each scan's mean, in
+    percent.
+    """
     levels = levels[: 2 * _SETTLING_SCANS]
     later = levels[len(levels) // 2 :]
     margin = max(_MIN_BRIGHTENING, _MIN_STEPS * float(np.std(later)))
@@ -62,7 +73,10 @@ def count_unsettled(levels: Array) -> int:
 
 
 def unsettled_warnings(runs: Sequence[RunInfo], designs: Sequence[RunDesign]) -> list[str]:
-    """Unless the nuisance regressors can single out each of those scans."""
+    """Warn of runs that start before the steady state, unless their designs allow for that.
+
+    A design does if its nuisance regressors can single out each of those scans.
+    """
     return [
         f"{run.source}: its first {n} scans are much brighter than the rest, as before the steady "
         f"state, and may distort the fit. List scans 0 to {n - 1} among the --outliers, or add "
@@ -74,7 +88,7 @@ def unsettled_warnings(runs: Sequence[RunInfo], designs: Sequence[RunDesign]) ->
 
 
 def blank_scan_warnings(source: str, levels: Array) -> list[str]:
-    """`levels` are in percent."""
+    """Warn of scans whose mean, in `levels`, is under half that of the run's median scan."""
     if not len(blank := np.flatnonzero(levels < np.median(levels) / 2)):
         return []
     return [
@@ -84,7 +98,11 @@ def blank_scan_warnings(source: str, levels: Array) -> list[str]:
 
 
 def saturation_warnings(run: RunInfo, levels: Array) -> list[str]:
-    """`levels` are in percent. After a pause the magnetisation has recovered further."""
+    """Warn if, in an unevenly timed run, the scans that follow a long pause are brighter.
+
+    After a pause the magnetisation has recovered further. `levels` has each scan's mean, in
+    percent.
+    """
     if not run.is_uneven:
         return []
     pauses = np.diff(run.volume_times)
@@ -99,12 +117,16 @@ def saturation_warnings(run: RunInfo, levels: Array) -> list[str]:
 
 
 def scans_for_smoothness(n_scans: int) -> Array:
-    """Those whose changes to the next scan `smoothing_warnings` takes."""
+    """Choose a few evenly spread scans, whose changes to the next go to `smoothing_warnings`."""
     return np.linspace(0, n_scans - 2, _N_DIFFERENCES + 2).astype(int)[1:-1]
 
 
 def smoothing_warnings(source: str, changes: Array, lines: list[tuple[float, Array]]) -> list[str]:
-    """`lines` are those of `Space.straight_lines`. An axis with few of them tells nothing."""
+    """Warn if a run's noise is so smooth in space that the run seems to have been smoothed.
+
+    `changes` are differences between successive scans, [differences, N]. `lines` are those of
+    `Space.straight_lines`, and an axis with few of them is ignored.
+    """
     usable = [(step, rows) for step, rows in lines if rows.shape[1] >= _MIN_LINES]
     widths = np.array([_noise_width(changes, rows) for _, rows in usable])
     sizes = widths * [step for step, _ in usable]
@@ -117,7 +139,9 @@ def smoothing_warnings(source: str, changes: Array, lines: list[tuple[float, Arr
 
 
 def _noise_width(changes: Array, rows: Array) -> float:
-    """The FWHM in voxels along `rows` of three voxels, from the changes between scans.
+    """Estimate the noise's FWHM in voxels along one axis, from the `changes` between scans.
+
+    `rows` has the indices of lines of three neighbouring voxels, [3, lines].
 
     If neighbours correlate by r, Gaussian noise differs over two voxels by 1 + r + r^2 + r^3 times
     the variance that it does over one. Signal that is shared widely cancels from both.

@@ -10,12 +10,18 @@ from ..records import StoredFit, doubts_among
 
 
 def kind_of_voxel(space: Space) -> dict[str, str]:
-    """For a summary: what its counts of voxels count, unless it is of a volume."""
+    """Return a summary's ``element`` entry, which says what its counts of voxels count.
+
+    A volume needs none, and gets an empty dict.
+    """
     return {} if isinstance(space, Volume) else {"element": space.noun}
 
 
 def summarise(stored: StoredFit) -> dict[str, Any]:
-    """In JSON's own types, whether the fit was just made or loaded."""
+    """Return the contents of ``fit.json``: a fit's settings, decisions and headline numbers.
+
+    The values have JSON's own types, so they are the same whether the fit was just made or loaded.
+    """
     fit, bold = stored.fit, stored.bold
     summary = {
         "package_version": stored.package_version,

@@ -15,7 +15,7 @@ from ._contrasts import (
 )
 from ._edges import edges_of_bases, edges_of_fits
 from ._expression import parse_expression
-from ._fairness import as_held_out, held_out_scores, unless_flattered
+from ._fairness import as_held_out, held_out_scores, withhold_unfair_winner
 from ._firmness import FIRM, N_RESAMPLES, ResampledRow, Winner, format_share, judge, most_probable
 from ._models import (
     ModelRow,
@@ -29,7 +29,7 @@ from ._nested import NestedRow, nested_rows
 from ._ppm import PPM, posterior_probability, ppm_of_row, t_statistics
 from ._raw import RawEstimates, RawMaps, other_effects
 from ._regions import RegionRow, region_rows
-from ._responses import Response, fitted_responses
+from ._responses import FittedResponse, fitted_responses
 from ._run_agreement import RunAgreement, run_agreement
 from ._subject_test import SubjectTests
 from ._tokens import is_numeral

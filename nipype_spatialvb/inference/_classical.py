@@ -11,8 +11,10 @@ from ._tails import z_of_f, z_of_t
 
 
 class ClassicalResult(NamedTuple):
+    """The outcome of a classical test of one contrast at each voxel alone."""
+
     z: Array
-    """[N]: of the t test that the effect is zero or, for several rows, of the F test's p-value."""
+    """The z of the t test that the effect is zero or, for several rows, of the F test, [N]."""
     n_passed: int
     """How many voxels pass Benjamini and Hochberg's procedure."""
 
@@ -26,7 +28,11 @@ class TTest:
     freedom: Array | float
 
     def result(self, options: FindingOptions, effect_threshold: float) -> ClassicalResult:
-        """The z against zero, and the count of effects beyond the threshold in that direction."""
+        """Return the z map against zero, and how many voxels pass at the options' error rate.
+
+        The count is of effects further from zero than `effect_threshold`, in the options'
+        direction.
+        """
         z = z_of_t(self.effect / self.error, self.freedom)
         is_two_sided = options.direction == "both"
         is_negative = z < 0 if is_two_sided else options.direction == "negative"
@@ -48,26 +54,32 @@ class FTest:
     freedom: Array | float
 
     def result(self, options: FindingOptions, effect_threshold: float) -> ClassicalResult:
-        """As for our findings, neither a direction nor a threshold applies to this test."""
+        """Return the z map, and how many voxels pass at the options' error rate.
+
+        As for findings of several rows, neither a direction nor `effect_threshold` applies.
+        """
         z = z_of_f(self.f, self.n_rows, self.freedom)
         return ClassicalResult(z, benjamini_hochberg_count(ndtr(-z), options.error_rate))
 
 
 def benjamini_hochberg_count(p_values: Array, rate: float) -> int:
-    """The number of tests that Benjamini and Hochberg's (1995) step-up procedure rejects."""
+    """Count the tests that Benjamini and Hochberg's (1995) step-up procedure rejects."""
     candidates = np.sort(p_values[p_values <= rate])
     ranks = np.arange(1, len(candidates) + 1)
     return int(ranks[candidates <= rate * ranks / len(p_values)].max(initial=0))
 
 
 def squared_distances(effects: Array, covariances: Array) -> Array:
-    """Wald's statistic e' C^-1 e, for `effects` [rows, N] and `covariances` [N, rows, rows]."""
+    """Return Wald's statistic e' C^-1 e at each voxel, [N].
+
+    `effects` is [rows, N], and `covariances` is [N, rows, rows].
+    """
     weighted = np.linalg.solve(covariances, effects.T[..., None])[..., 0]
     return np.asarray(np.maximum(np.einsum("rn,nr->n", effects, weighted), 0))
 
 
 def welch_james(parts: Array, freedoms: Array) -> tuple[Array, Array]:
-    """The divisor that turns Wald's statistic into an F, and that F's denominator freedom.
+    """Return the divisor that turns Wald's statistic into an F, and its denominator freedom.
 
     The covariance of the contrast's rows is the sum of `parts`, [sources, N, rows, rows]. Each part
     rests on one estimated variance, which has `freedoms`, [sources, N]. With one source the F is

@@ -18,13 +18,17 @@ PEAK_SEPARATION_MM = 8.0
 
 @dataclass(frozen=True)
 class Peak:
-    """One row of the cluster table; effect and SD are None for a contrast of several rows.
+    """A local maximum of a cluster, as one row of the table of clusters or of findings.
 
-    A cluster on a surface has an area and no volume. A peak in a voxel has no vertex.
+    `x`, `y` and `z` are in mm. `probability`, `score`, `effect` and `sd` are the posterior's values
+    at the peak, and the last two are None for a contrast of several rows. The sizes are the whole
+    cluster's. A cluster on a surface has an area and no volume. A peak in a voxel has no vertex.
     """
 
     cluster: int
+    """The cluster's number, from 1 for the one with the highest score."""
     peak: int
+    """The peak's rank within its cluster, from 1."""
     n_voxels: int
     volume_mm3: float | None
     x: float
@@ -42,7 +46,10 @@ class Peak:
 
 
 def peak_columns(space: Space, of_findings: bool = False) -> list[str]:
-    """The fields of `Peak` that a table of findings, or of uncorrected clusters, has here."""
+    """List the fields of `Peak` that a table has in this kind of space.
+
+    A table `of_findings` has ``true_at_least``, which one of uncorrected clusters lacks.
+    """
     if isinstance(space, Volume):
         sizes = ["volume_mm3"]
     else:
@@ -53,39 +60,52 @@ def peak_columns(space: Space, of_findings: bool = False) -> list[str]:
 
 
 def peak_rows(peaks: list[Peak], space: Space, of_findings: bool = False) -> list[dict[str, Any]]:
+    """Turn `peaks` into the rows of a table, whose keys are those of `peak_columns`."""
     columns = peak_columns(space, of_findings)
     return [{name: getattr(peak, name) for name in columns} for peak in peaks]
 
 
 def find_peaks(ppm: PPM, space: Space, probability: float) -> list[Peak]:
-    """Clusters of neighbours above `probability`, strongest first, with their local maxima."""
-    return _peaks(np.flatnonzero(ppm.probability > probability), ppm, space)
+    """Return the peaks of the clusters in which the PPM exceeds `probability`, strongest first.
+
+    A cluster is a connected set of voxels. It has up to `MAX_PEAKS` local maxima, which are at
+    least `PEAK_SEPARATION_MM` apart. These clusters have no known error rate.
+    """
+    return _cluster_peaks(np.flatnonzero(ppm.probability > probability), ppm, space)
 
 
 def finding_peaks(
     findings: Findings, ppm: PPM, space: Space, threshold: float | None
 ) -> list[Peak]:
-    """Clusters of findings, each of one sign. `threshold` is None for a multivariate contrast.
+    """Return the peaks of the clusters of found voxels, with bounds on their true voxels.
 
-    A peak's score is how many SDs it is beyond the threshold, in its own direction.
+    `threshold` is the effect threshold, or None for a multivariate contrast. Given a threshold,
+    each cluster has one sign, and a peak's score is how many posterior SDs it lies beyond the
+    threshold in its own direction. The strongest cluster comes first.
     """
     if threshold is None:
-        return _peaks(np.flatnonzero(findings.found), ppm, space, findings)
+        return _cluster_peaks(np.flatnonzero(findings.found), ppm, space, findings)
     score = (np.abs(ppm.effect[0]) - abs(threshold)) / np.sqrt(ppm.variance[0])
-    either = replace(ppm, probability=ndtr(score), score=score)
+    two_sided = replace(ppm, probability=ndtr(score), score=score)
     clusters = [
         list(peaks)
         for side in (ppm.effect[0] > 0, ppm.effect[0] < 0)
         for _, peaks in groupby(
-            _peaks(np.flatnonzero(findings.found & side), either, space, findings),
+            _cluster_peaks(np.flatnonzero(findings.found & side), two_sided, space, findings),
             lambda peak: peak.cluster,
         )
     ]
     clusters.sort(key=lambda peaks: -peaks[0].score)
-    return [replace(own, cluster=n) for n, peaks in enumerate(clusters, 1) for own in peaks]
+    return [replace(peak, cluster=n) for n, peaks in enumerate(clusters, 1) for peak in peaks]
 
 
-def _peaks(voxels: Array, ppm: PPM, space: Space, findings: Findings | None = None) -> list[Peak]:
+def _cluster_peaks(
+    voxels: Array, ppm: PPM, space: Space, findings: Findings | None = None
+) -> list[Peak]:
+    """Group the indices `voxels` into connected clusters, and return their peaks by PPM score.
+
+    With `findings`, each peak also gets its cluster's `true_at_least`.
+    """
     if not len(voxels):
         return []
     above, order = space.select(voxels), np.argsort(-ppm.score[voxels], kind="stable")
@@ -102,7 +122,9 @@ def _peaks(voxels: Array, ppm: PPM, space: Space, findings: Findings | None = No
         bounds = true_at_least(findings.score[voxels], labels, findings.false_limits)
     single = len(ppm.effect) == 1
     peaks = []
-    for number, chosen in enumerate(_separated(np.flatnonzero(is_maximum), labels, positions), 1):
+    for number, chosen in enumerate(
+        _separated_maxima(np.flatnonzero(is_maximum), labels, positions), 1
+    ):
         for rank, index in enumerate(chosen, 1):
             voxel, size = voxels[index], int(sizes[labels[index]])
             x, y, z = (round(float(value), 2) for value in positions[index])
@@ -129,7 +151,11 @@ def _peaks(voxels: Array, ppm: PPM, space: Space, findings: Findings | None = No
     return peaks
 
 
-def _separated(maxima: Array, labels: Array, positions: Array) -> list[list[int]]:
+def _separated_maxima(maxima: Array, labels: Array, positions: Array) -> list[list[int]]:
+    """Choose each cluster's highest maxima that lie far enough apart, up to `MAX_PEAKS`.
+
+    `maxima` are indices into `labels` and `positions`, in order of falling score.
+    """
     by_cluster: dict[int, list[int]] = {}
     for index in maxima:
         chosen = by_cluster.setdefault(labels[index], [])

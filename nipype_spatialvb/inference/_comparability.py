@@ -1,4 +1,4 @@
-"""Whether the evidences of some fits can be compared."""
+"""Checks that the evidences of several fits can be compared."""
 
 from collections.abc import Iterable, Mapping
 
@@ -13,17 +13,23 @@ from ._models import ARBITRARY_CONSTANT
 
 
 def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
-    """Refuse fits of different data, and return warnings about doubtful comparisons."""
+    """Refuse fits whose evidences cannot be compared, and return warnings about the rest.
+
+    `fits` are keyed by the models' names. An `InputError` is raised if one has no evidence, or if
+    they differ in their voxels, scaling, data, scored scans or nuisance regressors. The warnings
+    are those of the data and the designs, and of whatever may bias the Bayes factors.
+    """
     for name, stored in fits.items():
         if stored.fit.evidence is None:
             hint = " Samplers are compared by the LPML in fit.json." * bool(stored.fit.sampling)
+            suitable = (method.name for method in METHODS.values() if method.evidence)
             raise InputError(
                 f"{name}: the {stored.fit.method} method has no evidence. Refit with --method "
-                f"{joined((own.name for own in METHODS.values() if own.evidence), 'or')}.{hint}"
+                f"{joined(suitable, 'or')}.{hint}"
             )
     (first_name, first), *others = fits.items()
     for name, other in others:
-        if difference := _difference(first, other):
+        if difference := _why_incomparable(first, other):
             raise InputError(f"{first_name} and {name} cannot be compared: {difference}.")
 
     said = (text for one in fits.values() for text in one.bold.warnings + one.design.warnings)
@@ -46,19 +52,20 @@ def check_comparable(fits: Mapping[str, StoredFit]) -> list[str]:
         )
     warnings += fairness_warnings(fits)
     for method in () if held_out_scores(fits) else METHODS.values():
-        own = [stored.fit for stored in fits.values() if stored.fit.method == method.name]
-        warnings += method.comparison_warnings(own)
+        method_fits = [stored.fit for stored in fits.values() if stored.fit.method == method.name]
+        warnings += method.comparison_warnings(method_fits)
     return warnings
 
 
 def differing_hyperpriors(fits: Iterable[StoredFit]) -> list[str]:
-    """The options on which the fits that use them disagree."""
+    """Return the names of the hyperprior options on which the fits that use them disagree."""
     used = [hyperpriors_in_use(stored.fit.settings) for stored in fits]
-    names = dict.fromkeys(name for own in used for name in own)
-    return [name for name in names if len({own[name] for own in used if name in own}) > 1]
+    names = dict.fromkeys(name for priors in used for name in priors)
+    return [name for name in names if len({priors[name] for priors in used if name in priors}) > 1]
 
 
-def _difference(first: StoredFit, other: StoredFit) -> str | None:
+def _why_incomparable(first: StoredFit, other: StoredFit) -> str | None:
+    """Say how two fits' data differ and how to mend that, or return None if they are the same."""
     a, b = first.bold, other.bold
     if not a.space.matches(b.space):
         counts = f"{a.space.n_voxels} and {b.space.n_voxels}"
@@ -91,7 +98,7 @@ def _difference(first: StoredFit, other: StoredFit) -> str | None:
 
 
 def _improper_images(stored: StoredFit) -> tuple[tuple[str, int], ...]:
-    """Which improper priors the fit has, and on how many images each."""
+    """List the improper priors that a fit has, each with the number of images that have it."""
     fit = stored.fit
     counts = {"prior": len(fit.mean), "ar_prior": fit.ar_coefficients.shape[1]}
     return tuple(

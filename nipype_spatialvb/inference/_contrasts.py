@@ -16,17 +16,20 @@ from ._expression import has_list, parse_expression, spell_weights
 from ._tokens import unknown_name
 
 Specification = str | Sequence[Any]
+"""A contrast as a user gives it: ``'NAME=expression'``, or one of Nipype's T or F tuples."""
 
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
+    """A named contrast, as weights on the K columns of a design."""
+
     name: str
     weights: Array
-    """Independent rows, [rows, K]."""
+    """The linearly independent rows of the contrast, [rows, K]."""
     multivariate: bool
-    """Asks whether any row differs from zero, not whether one effect exceeds a threshold."""
+    """Whether it asks if any row differs from zero, and not if one effect exceeds a threshold."""
     spelling: str | None = None
-    """With the names of the columns, if its weights came as a list."""
+    """The contrast written with the names of the columns, if its weights came as a list."""
 
 
 def resolve_contrasts(
@@ -34,7 +37,12 @@ def resolve_contrasts(
     design: Design,
     first_scans: tuple[int, ...] | None = None,
 ) -> list[Contrast]:
-    """Each is ``'NAME=expression'``, or a T or F tuple as for Nipype's EstimateContrast."""
+    """Turn users' contrasts into weights on the task regressors of one subject's `design`.
+
+    Each specification is ``'NAME=expression'``, or a T or F tuple as for Nipype's EstimateContrast.
+    `first_scans` has each run's first scored scan, which is 0 by default. One `InputError` reports
+    all the contrasts that are malformed, repeat a name or cannot be estimated.
+    """
     null, source = null_space(design, first_scans), design.runs[0].source
     try:
         return contrasts_over(
@@ -54,21 +62,34 @@ def contrasts_over(
     aliases: Mapping[str, Array] | None = None,
     n_runs: int = 1,
 ) -> list[Contrast]:
-    """As `resolve_contrasts`, for any named columns. Messages call their design `source`.
+    """Turn users' contrasts into weights on any K named columns, such as a group design's.
 
-    `null` has orthonormal rows: the combinations of columns that the data cannot estimate.
+    Parameters
+    ----------
+    specifications, columns
+        The contrasts, as for `resolve_contrasts`, and the names of the columns.
+    source
+        What error messages call the design.
+    null
+        Orthonormal rows, [n, K]: the combinations of columns that the data cannot estimate.
+    aliases
+        Further names that a contrast may use, each with its weights, [K].
+    n_runs
+        The number of run weights that a Nipype tuple must have, if it has any.
     """
-    others = {name: own for name, own in (aliases or {}).items() if name not in columns}
+    others = {name: weights for name, weights in (aliases or {}).items() if name not in columns}
     to_columns = np.vstack([np.eye(len(columns)), *others.values()])
     contrasts: list[Contrast] = []
 
     def add(specification: Specification) -> None:
-        with _blaming(specification, source):
-            rows = _weights(specification, columns, list(others), n_runs)
-            contrast = _contrast(specification, rows, to_columns)
-            if null is not None and (tangled := _tangled(contrast.weights, null, columns)):
+        with _errors_naming(specification, source):
+            rows = _weights_by_name(specification, columns, list(others), n_runs)
+            contrast = _checked_contrast(specification, rows, to_columns)
+            if null is not None and (
+                reason := _collinearity_clause(contrast.weights, null, columns)
+            ):
                 raise InputError(
-                    f"the data cannot estimate it, {tangled}. Remove or merge regressors, or "
+                    f"the data cannot estimate it, {reason}. Remove or merge regressors, or "
                     "change the contrast."
                 )
             if any(contrast.name.casefold() == other.name.casefold() for other in contrasts):
@@ -84,39 +105,42 @@ def contrasts_over(
 
 
 def contrast_name(specification: Specification) -> str:
+    """Return the name in a contrast's specification, without parsing its weights."""
     if isinstance(specification, str):
         return specification.partition("=")[0].strip()
     return str(specification[0]).strip() if len(specification) else ""
 
 
 def names_in(design: Design) -> list[str]:
-    """All that a contrast may use."""
+    """List the names that a contrast may use: the design's regressors, and then its aliases."""
     return list(dict.fromkeys([*design.regressors, *design.aliases]))
 
 
 def why_inestimable(
     specification: Specification, design: Design, elsewhere: Iterable[str]
 ) -> str | None:
-    """What one subject lacks for a contrast, in a study whose other subjects have `elsewhere`.
+    """Say why one subject of a study cannot estimate a contrast, or return None if it can.
 
-    It raises if the contrast is unclear among all these names, or goes by the order of columns.
+    `elsewhere` are the names in the other subjects' designs. An `InputError` is raised if the
+    contrast is invalid or ambiguous among all these names, or goes by the order of the columns.
     """
-    own, n_columns = names_in(design), len(design.regressors)
-    absent = [name for name in dict.fromkeys(elsewhere) if name not in own]
-    with _blaming(specification, design.runs[0].source):
-        others = [*own[n_columns:], *absent]
-        rows = _weights(specification, design.regressors, others, len(design.runs), False)
-        if lacking := list(compress(absent, np.abs(rows[:, len(own) :]).sum(axis=0))):
+    present, n_columns = names_in(design), len(design.regressors)
+    absent = [name for name in dict.fromkeys(elsewhere) if name not in present]
+    with _errors_naming(specification, design.runs[0].source):
+        others = [*present[n_columns:], *absent]
+        rows = _weights_by_name(specification, design.regressors, others, len(design.runs), False)
+        if lacking := list(compress(absent, np.abs(rows[:, len(present) :]).sum(axis=0))):
             return f"this subject's design has no {listing(lacking)}"
-        aliases = (design.aliases[name] for name in own[n_columns:])
+        aliases = (design.aliases[name] for name in present[n_columns:])
         to_columns = np.vstack([np.eye(n_columns), *aliases])
-        contrast = _contrast(specification, rows[:, : len(own)], to_columns)
-    tangled = _tangled(contrast.weights, null_space(design), design.regressors)
-    return f"this subject's data cannot estimate it, {tangled}" if tangled else None
+        contrast = _checked_contrast(specification, rows[:, : len(present)], to_columns)
+    reason = _collinearity_clause(contrast.weights, null_space(design), design.regressors)
+    return f"this subject's data cannot estimate it, {reason}" if reason else None
 
 
 @contextmanager
-def _blaming(specification: Specification, source: str) -> Iterator[None]:
+def _errors_naming(specification: Specification, source: str) -> Iterator[None]:
+    """Put the contrast and its design's `source` before the text of any `InputError` raised."""
     try:
         yield
     except InputError as error:
@@ -124,22 +148,25 @@ def _blaming(specification: Specification, source: str) -> Iterator[None]:
 
 
 def _expression(specification: str) -> str:
+    """Return what follows ``NAME=`` in a specification, or all of it if there is no ``=``."""
     return specification.split("=", 1)[-1]
 
 
 def _is_f_tuple(specification: Specification) -> bool:
+    """Tell whether a specification has Nipype's form ``(name, 'F', [T tuples])``."""
     return (
         not isinstance(specification, str) and len(specification) == 3 and specification[1] == "F"
     )
 
 
-def _weights(
+def _weights_by_name(
     specification: Specification,
     columns: Sequence[str],
     others: Sequence[str],
     n_runs: int,
     allows_lists: bool = True,
 ) -> Array:
+    """Read a specification as weights, [rows, names], on `columns` and then on `others`."""
     if isinstance(specification, str):
         return parse_expression(_expression(specification), columns, others, allows_lists)
     parts = specification[2] if _is_f_tuple(specification) else [specification]
@@ -147,7 +174,11 @@ def _weights(
     return np.array([_tuple_weights(part, names, n_runs) for part in parts]).reshape(-1, len(names))
 
 
-def _contrast(specification: Specification, by_name: Array, to_columns: Array) -> Contrast:
+def _checked_contrast(specification: Specification, by_name: Array, to_columns: Array) -> Contrast:
+    """Make a `Contrast` of independent rows, and refuse one without a name or usable weights.
+
+    `by_name` is [rows, names], and `to_columns` has each name's weights on the columns, [names, K].
+    """
     if not (name := contrast_name(specification)):
         raise InputError("it has no name. Write it as NAME=a - b.")
     if not np.isfinite(by_name).all():
@@ -159,10 +190,15 @@ def _contrast(specification: Specification, by_name: Array, to_columns: Array) -
 
 
 def _tuple_weights(part: Any, known: list[str], n_runs: int) -> Array:
+    """Read one of Nipype's T tuples as a weight for each of the `known` names.
+
+    Weights for the runs are accepted only if they are all equal and positive.
+    """
     try:
         _, kind, names, weights, *run_weights = part
         pairs = [
-            (_composed(name), float(weight)) for name, weight in zip(names, weights, strict=True)
+            (_normalised_name(name), float(weight))
+            for name, weight in zip(names, weights, strict=True)
         ]
         by_run = [float(weight) for weight in run_weights[0]] if run_weights else [1.0] * n_runs
     except (TypeError, ValueError):
@@ -185,11 +221,16 @@ def _tuple_weights(part: Any, known: list[str], n_runs: int) -> Array:
     return np.array(row)
 
 
-def _composed(name: object) -> str:
+def _normalised_name(name: object) -> str:
+    """Return `name` as text in Unicode's composed form (NFC), without surrounding spaces."""
     return unicodedata.normalize("NFC", str(name)).strip()
 
 
-def _tangled(weights: Array, null: Array, columns: Sequence[str]) -> str | None:
+def _collinearity_clause(weights: Array, null: Array, columns: Sequence[str]) -> str | None:
+    """Name the collinear columns that make `weights` inestimable, or return None if none do.
+
+    The result is a clause for a message. `null` is as for `contrasts_over`.
+    """
     unit_rows = weights / np.abs(weights).max(axis=1, keepdims=True)
     involved = np.abs(unit_rows @ null.T @ null).max(axis=0) > 1e-5
     if not involved.any():

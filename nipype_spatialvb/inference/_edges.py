@@ -1,4 +1,4 @@
-"""Whether a winner lies at the edge of the range tried, so that a better model may lie beyond."""
+"""Advice for when the best model is the most extreme one tried, so a better may lie beyond."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,78 +10,98 @@ from ..design import Basis, basis_of
 from ..records import BASES, CANONICAL_BASES, Design, StoredFit
 from ._comparability import differing_hyperpriors
 
-_ORDERED = {
-    # The noun, the flag, and the words for the two ends.
+_WORDING = {
+    # Each setting has its noun, its flag, and the words for the two ends of its range.
     "ar_order": ("AR order", "--ar-order", "lowest", "highest"),
     "basis_order": ("basis order", "--basis-order", "lowest", "highest"),
     "basis_length": ("window", "--basis-length", "shortest", "longest"),
 }
-_LEAST = {"ar_order": 0, "basis_order": 1}
-_OF_THE_MODEL = ("method", "prior", "slicewise", "eigenmodes")
+_LOWEST_POSSIBLE = {"ar_order": 0, "basis_order": 1}
+"""The lowest value that a setting can take, below which there is nothing to try."""
+_MODEL_SETTINGS = ("method", "prior", "slicewise", "eigenmodes")
+"""The settings in which two fits must agree to count as the same kind of model."""
 _EDGE = "The best model lies at the edge of the range tried:"
 
 
 def edges_of_fits(fits: Mapping[str, StoredFit], winner: str) -> list[str]:
-    """Only where one ordered setting varies, and some fit differs from the winner in that alone."""
+    """Return advice, in one sentence or none, if the fit `winner` is at the end of a range.
+
+    It is given only if exactly one ordered setting, such as the AR order, varies among `fits`, and
+    some fit differs from the winner in that alone.
+    """
     values = {name: _ordered_settings(stored) for name, stored in fits.items()}
-    varied = [key for key in values[winner] if len({own[key] for own in values.values()}) > 1]
+    varied = [
+        key for key in values[winner] if len({settings[key] for settings in values.values()}) > 1
+    ]
     if len(varied) != 1:
         return []
     (key,) = varied
-    value, tried = values[winner][key], [own[key] for own in values.values()]
-    others = (fits[name] for name, own in values.items() if own[key] != value)
+    value, tried = values[winner][key], [settings[key] for settings in values.values()]
+    others = (fits[name] for name, settings in values.items() if settings[key] != value)
     if None in tried or not any(_alike_but_for(key, fits[winner], other) for other in others):
         return []
     if key == "derivatives":
         return _edge_of_derivatives(value, tried)
-    if not (end := _end(key, value, tried)):
+    if not (end := _describe_extreme(key, value, tried)):
         return []
-    return [f"{_EDGE} {end}. Try beyond it with {_ORDERED[key][1]}."]
+    return [f"{_EDGE} {end}. Try beyond it with {_WORDING[key][1]}."]
 
 
 def edges_of_bases(
     designs: Mapping[str, Sequence[Design]], chosen: Mapping[str, Design], winner: str
 ) -> list[str]:
-    """`designs` has all the sizes of each set, and `chosen` the size that stood for it."""
+    """Return a sentence of advice for each way in which the best basis set is at an extreme.
+
+    `designs` has all the sizes that were tried of each set, `chosen` has the best size of each, and
+    `winner` names the best set. If its sizes were searched, its order and length are set against
+    those. Otherwise its number of functions is set against the other sets'.
+    """
     basis, sizes = basis_of(chosen[winner]), [basis_of(design) for design in designs[winner]]
     if len(sizes) > 1:
         # Scans may run out at another order for each length.
-        orders = [own.order for own in sizes if own.length == basis.length]
+        orders = [other.order for other in sizes if other.length == basis.length]
         ends = {
-            "basis_order": _end("basis_order", basis.order, orders),
-            "basis_length": _end("basis_length", basis.length, [own.length for own in sizes]),
+            "basis_order": _describe_extreme("basis_order", basis.order, orders),
+            "basis_length": _describe_extreme(
+                "basis_length", basis.length, [other.length for other in sizes]
+            ),
         }
         return [
-            f"{_EDGE} {end}. Go beyond it with {_ORDERED[key][1]} in spatialvb fit, then compare."
+            f"{_EDGE} {end}. Go beyond it with {_WORDING[key][1]} in spatialvb fit, then compare."
             for key, end in ends.items()
             if end
         ]
     size = len(basis.suffixes)
-    tried = [len(basis_of(design).suffixes) for own in designs.values() for design in own]
+    tried = [len(basis_of(design).suffixes) for fitted in designs.values() for design in fitted]
     untried = {name: len(Basis(name).suffixes) for name in BASES if name not in designs}
     if size == max(tried):
-        if larger := [name for name, own in untried.items() if own > size]:
+        if larger := [name for name, n in untried.items() if n > size]:
             remedy = f"Add {joined(larger, 'or')} with --basis"
         elif winner in ("fir", "hanning"):
             remedy = "Try other sizes with --search"
         else:
             remedy = "Try a higher --basis-order in spatialvb fit, then compare"
         return [f"{_EDGE} no set had more functions than its {size}. {remedy}."]
-    if size == min(tried) and (smaller := [name for name, own in untried.items() if own < size]):
+    if size == min(tried) and (smaller := [name for name, n in untried.items() if n < size]):
         remedy = f"Add {joined(smaller, 'or')} with --basis"
         return [f"{_EDGE} no set had fewer functions than its {size}. {remedy}."]
     return []
 
 
-def _end(key: str, value: Any, tried: Sequence[Any]) -> str | None:
-    noun, _, low, high = _ORDERED[key]
+def _describe_extreme(key: str, value: Any, tried: Sequence[Any]) -> str | None:
+    """Say that `value` of the setting `key` is the highest or lowest `tried`, or return None.
+
+    The lowest value does not count if the setting can go no lower.
+    """
+    noun, _, low, high = _WORDING[key]
     shown = f"its {noun}, {value:g}{' s' * (key == 'basis_length')}, is the"
     if value == max(tried):
         return f"{shown} {high}"
-    return f"{shown} {low}" if value == min(tried) > _LEAST.get(key, 0) else None
+    return f"{shown} {low}" if value == min(tried) > _LOWEST_POSSIBLE.get(key, 0) else None
 
 
 def _edge_of_derivatives(count: int, tried: Sequence[int]) -> list[str]:
+    """Suggest the next basis set, if `count` is the most or the fewest derivatives `tried`."""
     if count == max(tried):
         wider = (*CANONICAL_BASES, "hanning")[count + 1]
         return [f"{_EDGE} its basis set is the largest. Try --basis {wider}."]
@@ -91,6 +111,7 @@ def _edge_of_derivatives(count: int, tried: Sequence[int]) -> list[str]:
 
 
 def _ordered_settings(stored: StoredFit) -> dict[str, Any]:
+    """Return the fit's AR order and the sizes of its basis set, with None for what it lacks."""
     design = stored.design.settings
     basis = design.get("basis")
     return {
@@ -102,9 +123,10 @@ def _ordered_settings(stored: StoredFit) -> dict[str, Any]:
 
 
 def _alike_but_for(key: str, one: StoredFit, other: StoredFit) -> bool:
+    """Tell whether two fits have the same model, apart from the ordered setting `key`."""
     first, second = one.fit.settings, other.fit.settings
     # White noise has no AR prior, whatever its settings say.
-    names = _OF_THE_MODEL + ("ar_prior",) * bool(first["ar_order"] and second["ar_order"])
+    names = _MODEL_SETTINGS + ("ar_prior",) * bool(first["ar_order"] and second["ar_order"])
     if any(first.get(name) != second.get(name) for name in names):
         return False
     if differing_hyperpriors([one, other]):

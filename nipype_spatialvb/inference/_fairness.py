@@ -1,4 +1,4 @@
-"""Comparisons with a prior whose graph is made from the data, which flatters its evidence."""
+"""Fair comparisons for a prior that is made from the data, and so inflates its own evidence."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -13,28 +13,39 @@ from ._firmness import FIRM, ResampledRow, Winner
 
 @dataclass(frozen=True)
 class HeldOutRow(ResampledRow):
-    """Its probability, Bayes factor and resamples come from the last field, not the evidence."""
+    """A row of ``models.tsv`` for a comparison on held-out scans.
+
+    Its probability, Bayes factor and resamples come from `held_out_score`, not from the evidence.
+    """
 
     held_out_score: float
+    """The log-likelihood of the held-out scans, less that under no effects, in nats."""
 
 
-def flattered(fits: Mapping[str, StoredFit]) -> list[str]:
+def with_data_shaped_prior(fits: Mapping[str, StoredFit]) -> list[str]:
+    """Return the names of the fits whose prior is shaped by the data that it then scores."""
     priors = {name: stored.fit.settings["prior"] for name, stored in fits.items()}
     return [name for name, prior in priors.items() if PRIORS[prior].is_shaped_by_data]
 
 
 def held_out_scores(fits: Mapping[str, StoredFit]) -> dict[str, Evidence] | None:
-    """If the evidence is unfair to some fit, and all were scored on the same halves."""
+    """Return each fit's voxel-wise held-out score, if these should replace the evidences.
+
+    They should if some fit's prior is shaped by the data, and all fits have such scores, one task
+    design and one AR order, so that they were scored on the same halves. Otherwise it returns None.
+    """
     first = next(iter(fits.values()))
-    if flattered(fits) and all(
-        "heldout" in own.fit.maps and _differ_only_in_prior(first, own) for own in fits.values()
+    if with_data_shaped_prior(fits) and all(
+        "heldout" in stored.fit.maps and _differ_only_in_prior(first, stored)
+        for stored in fits.values()
     ):
-        return {name: Evidence(own.fit.maps["heldout"]) for name, own in fits.items()}
+        return {name: Evidence(stored.fit.maps["heldout"]) for name, stored in fits.items()}
     return None
 
 
 def fairness_warnings(fits: Mapping[str, StoredFit]) -> list[str]:
-    if not (names := flattered(fits)):
+    """Warn if some fit's prior is shaped by the data, and say how the fits can be ranked."""
+    if not (names := with_data_shaped_prior(fits)):
         return []
     flaw = (
         f"The prior of {joined(names)} is shaped by the data that it then scores, which flatters "
@@ -51,7 +62,11 @@ def fairness_warnings(fits: Mapping[str, StoredFit]) -> list[str]:
 def as_held_out(
     rows: list[ResampledRow], winner: Winner, log_evidences: list[float]
 ) -> tuple[list[ResampledRow], Winner]:
-    """Of rows and a winner that were made from held-out scores in place of the evidence."""
+    """Relabel the rows and the winner that were made from held-out scores, not from evidences.
+
+    Each row's score moves to `held_out_score`, and its entry of `log_evidences` takes that place.
+    No winner is named unless some model predicts clearly better than a map of zeros.
+    """
     scored: list[ResampledRow] = [
         HeldOutRow(
             **asdict(replace(row, log_evidence=evidence, kind="held-out scans")),
@@ -69,14 +84,17 @@ def as_held_out(
     return scored, replace(winner, headline=f"On held-out scans, {headline}")
 
 
-def unless_flattered(
+def withhold_unfair_winner(
     rows: list[ResampledRow], winner: Winner, fits: Mapping[str, StoredFit]
 ) -> tuple[list[ResampledRow], Winner]:
-    """A fit may win against a flattered one, or against its like, but not by being flattered."""
+    """Return `rows` and `winner`, but name no winner if its lead may come from its prior alone.
+
+    That is so if its prior is shaped by the data, unless all `fits` have the same prior and task.
+    """
     best = fits[winner.model]
-    if winner.model not in flattered(fits) or all(
-        own.fit.settings["prior"] == best.fit.settings["prior"] and _have_one_task(own, best)
-        for own in fits.values()
+    if winner.model not in with_data_shaped_prior(fits) or all(
+        stored.fit.settings["prior"] == best.fit.settings["prior"] and _have_same_task(stored, best)
+        for stored in fits.values()
     ):
         return rows, winner
     reason = (
@@ -89,6 +107,7 @@ def unless_flattered(
 def _without_winner(
     rows: list[ResampledRow], winner: Winner, reason: str
 ) -> tuple[list[ResampledRow], Winner]:
+    """Clear the shares of resamples, and make the headline say that for `reason` no model wins."""
     headline = f"No model can be named the winner. {reason}"
     return (
         [replace(row, resample_share=None) for row in rows],
@@ -97,10 +116,12 @@ def _without_winner(
 
 
 def _differ_only_in_prior(first: StoredFit, other: StoredFit) -> bool:
-    orders = {own.fit.settings["ar_order"] for own in (first, other)}
-    return len(orders) == 1 and _have_one_task(first, other)
+    """Tell whether two fits have the same AR order and the same task regressors."""
+    orders = {stored.fit.settings["ar_order"] for stored in (first, other)}
+    return len(orders) == 1 and _have_same_task(first, other)
 
 
-def _have_one_task(first: StoredFit, other: StoredFit) -> bool:
+def _have_same_task(first: StoredFit, other: StoredFit) -> bool:
+    """Tell whether two fits have the same task regressors in every run, to rounding."""
     pairs = zip(first.design.runs, other.design.runs, strict=True)
     return all(a.task.shape == b.task.shape and np.allclose(a.task, b.task) for a, b in pairs)

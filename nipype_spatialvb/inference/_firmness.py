@@ -1,4 +1,4 @@
-"""How firmly the most probable model wins, when blocks of the data are drawn again."""
+"""How firmly the most probable model wins, by a bootstrap over blocks of the data."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -7,41 +7,52 @@ from math import floor
 import numpy as np
 
 from ..records import Array
-from ._blocks import Blocks
+from ._blocks import EvidenceBlocks
 from ._models import ModelRow
 
-N_RESAMPLES, FEWEST_BLOCKS, FIRM = 10_000, 10, 0.99
+N_RESAMPLES, FEWEST_BLOCKS = 10_000, 10
+FIRM = 0.99
+"""A firm winner needs this probability, and must win this share of the resamples."""
 _SEED = 0
 _TIE = 1e-6
-"""In nats."""
+"""Log evidences that differ by no more than this many nats are tied."""
 
 
 @dataclass(frozen=True)
 class ResampledRow(ModelRow):
-    """One row of the ``models.tsv`` of bases, noise and compare."""
+    """A model's row with its share of the resamples, for the commands bases, noise and compare."""
 
     resample_share: float | None
-    """Of the resamples, those that this model wins. None where the blocks are too few."""
+    """The share of the resamples that this model wins, or None if the blocks are too few."""
     n_blocks: int
+    """The effective number of blocks that were resampled."""
 
 
 @dataclass(frozen=True)
 class Winner:
-    """A region's most probable model."""
+    """A region's most probable model, and the verdict on how firmly it wins."""
 
     region: str
     model: str
     resample_share: float | None
+    """The share of the resamples that it wins, or None if that cannot be told."""
     firm: bool | None
+    """Whether it wins firmly, or None if the blocks are too few to tell."""
     n_blocks: int
     blocks: str
+    """What the blocks are, as in ``cubes of 15 mm``."""
     headline: str
+    """The verdict in words, for the user."""
     edges: list[str]
     """A sentence for each way in which it lies at the edge of the range tried."""
 
 
-def resample_shares(blocks: Blocks, priors: Array | float = 1.0) -> Array | None:
-    """For each model, the share of the resamples that it wins."""
+def resample_shares(blocks: EvidenceBlocks, priors: Array | float = 1.0) -> Array | None:
+    """Return the share of bootstrap resamples of `blocks` that each model wins, [models].
+
+    `priors` are the models' prior probabilities. Tied models divide a win. The result is None if
+    there are fewer than `FEWEST_BLOCKS` blocks.
+    """
     if blocks.count < FEWEST_BLOCKS:
         return None
     n = len(blocks.sizes)
@@ -53,13 +64,19 @@ def resample_shares(blocks: Blocks, priors: Array | float = 1.0) -> Array | None
 
 
 def most_probable(rows: Sequence[ModelRow]) -> ModelRow:
+    """Return the row of the model with the highest posterior probability."""
     return max(rows, key=lambda row: row.probability)
 
 
 def judge(
-    rows: Sequence[ModelRow], blocks: Blocks, edges: list[str], priors: Array | float = 1.0
+    rows: Sequence[ModelRow], blocks: EvidenceBlocks, edges: list[str], priors: Array | float = 1.0
 ) -> tuple[list[ResampledRow], Winner]:
-    """One region's rows with their shares of the resamples, and what to say of the best."""
+    """Resample one region's `blocks`, and decide whether its most probable model wins firmly.
+
+    `rows`, `blocks` and the prior probabilities `priors` have the models in the same order. `edges`
+    is the advice on the range tried, which is passed on to the `Winner`. The result is the rows
+    with their shares of the resamples, and that winner.
+    """
     shares = resample_shares(blocks, priors)
     resampled = [
         ResampledRow(
@@ -73,24 +90,26 @@ def judge(
     firm, headline = _verdict(best, [row for row in resampled if row is not best], blocks)
     share = best.resample_share
     return resampled, Winner(
-        best.region, best.model, share, firm, blocks.count, blocks.words, headline, edges
+        best.region, best.model, share, firm, blocks.count, blocks.description, headline, edges
     )
 
 
 def format_share(share: float) -> str:
-    """Rounded down, so that 99 % and 100 % are never shown for less."""
+    """Format a share as a percentage, rounded down so that 99 % and 100 % never stand for less."""
     return "< 0.1 %" if 0 < share < 0.001 else f"{floor(1000 * share + 1e-6) / 10:g} %"
 
 
 def _verdict(
-    best: ResampledRow, rivals: list[ResampledRow], blocks: Blocks
+    best: ResampledRow, rivals: list[ResampledRow], blocks: EvidenceBlocks
 ) -> tuple[bool | None, str]:
+    """Return whether `best` wins firmly, or None if the blocks are too few, and the headline."""
     if best.resample_share is None:
         return None, (
             f"{best.model} is the most probable, but there are too few blocks to tell how firmly: "
-            f"it takes {FEWEST_BLOCKS} {blocks.words}, and there is room for {blocks.count}."
+            f"it takes {FEWEST_BLOCKS} {blocks.description}, and there is room for {blocks.count}."
         )
-    wins = f"in {format_share(best.resample_share)} of resamples of {blocks.count} {blocks.words}"
+    share = format_share(best.resample_share)
+    wins = f"in {share} of resamples of {blocks.count} {blocks.description}"
     if best.resample_share < FIRM:
         rival = max(rivals, key=lambda row: row.resample_share or 0)
         return False, (

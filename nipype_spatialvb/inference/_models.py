@@ -18,26 +18,32 @@ ARBITRARY_CONSTANT = (
     f"leaves an arbitrary constant of some nats in the Bayes factors. The {_PROPER} priors leave "
     "none."
 )
+"""The warning for models that differ in their number of images with an improper prior."""
 
 
 @dataclass(frozen=True)
 class ModelRow:
-    """One row of ``models.tsv``."""
+    """One model's evidence and posterior probability in one region: a row of ``models.tsv``."""
 
     region: str
     model: str
     log_evidence: float
     probability: float
     log_bayes_factor: float
-    """Against the model with the highest evidence in the region."""
+    """The log evidence less the highest in the region, in nats."""
     standard_error: float
-    """Of that, from estimated log-determinants."""
+    """The numerical error of `log_bayes_factor`, from estimated log-determinants."""
     n_voxels: int
     kind: str
-    """``evidence`` of a model of these voxels, or ``summed contributions`` of a larger one."""
+    """What `log_evidence` is, such as ``evidence`` or ``summed contributions``.
+
+    The first is that of a model of just these voxels, and the second their share of a larger
+    model's.
+    """
 
 
 def evidence_of(fit: Fit) -> Evidence:
+    """Return the evidence of `fit`, or raise an `InputError` if its method has none."""
     if fit.evidence is None:
         raise InputError(f"The {fit.method} method has no evidence.")
     return fit.evidence
@@ -46,7 +52,11 @@ def evidence_of(fit: Fit) -> Evidence:
 def evidences_of(
     fits: Iterable[tuple[str, Fit]], region: str, warnings: list[str]
 ) -> dict[str, Evidence]:
-    """Keeps no more of each fit than its evidence, and adds to `warnings` what it had to say."""
+    """Collect the evidence of each named fit, and append the fits' warnings to `warnings`.
+
+    No fit is kept, so `fits` may make them one at a time. `region` names the voxels in the
+    warnings. An improper prior adds a warning of its own.
+    """
     evidences, priors = {}, set()
     for name, fit in fits:
         evidences[name] = evidence_of(fit)
@@ -64,7 +74,19 @@ def model_rows(
     inside: Array | None = None,
     summary: str = "voxels",
 ) -> list[ModelRow]:
-    """With `inside`, from the contributions of those voxels."""
+    """Return each model's posterior probability and log Bayes factor in one region.
+
+    Parameters
+    ----------
+    region, evidences
+        The name of the region, and each model's evidence by its name.
+    priors
+        The models' prior probabilities, [models], up to a factor.
+    inside
+        Flags, [N], for the voxels whose contributions are summed. By default it is all of them.
+    summary
+        What was fitted: the region's ``voxels``, or their ``mean`` or ``eigenvariate``.
+    """
     models = list(evidences.values())
     kind = "evidence" if summary == "voxels" else f"evidence of the {summary}"
     if inside is None:
@@ -89,13 +111,20 @@ def model_rows(
 
 
 def bayes_factor_error(first: Evidence, second: Evidence) -> float:
-    """What the two share of an estimated log-determinant cancels."""
+    """Return the numerical standard error of the log Bayes factor between two models, in nats.
+
+    What the two share of an estimated log-determinant cancels.
+    """
     a, b = first.error_terms, second.error_terms
     return hypot(*(a.get(key, 0) - b.get(key, 0) for key in a | b))
 
 
 def error_warnings(rows: Iterable[tuple[str, str, Any]]) -> list[str]:
-    """For each region, name and row with a Bayes factor that rounding could reverse."""
+    """Warn of each log Bayes factor that lies within twice its numerical error of zero.
+
+    Each entry of `rows` is a region, the name of a model or an effect, and a record that has a
+    ``log_bayes_factor`` and a ``standard_error``.
+    """
     return [
         f"In {region}, the log Bayes factor of {name}, {row.log_bayes_factor:.1f}, is within "
         f"twice its numerical error of {row.standard_error:.1f}."

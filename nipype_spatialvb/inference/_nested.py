@@ -4,26 +4,33 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ..records import JOINED_BASES
-from ._blocks import Blocks
+from ._blocks import EvidenceBlocks
 from ._firmness import format_share, resample_shares
 from ._models import ModelRow
 
 
 @dataclass(frozen=True)
 class NestedRow:
+    """The comparison, in one region, of a canonical basis set with a joined set that holds it."""
+
     region: str
     model: str
+    """The canonical set."""
     within: str
     """The joined set that holds `model`."""
     log_bayes_factor: float
-    """Of the joined set against `model`."""
+    """The log evidence of the joined set less that of `model`, in nats."""
     resample_share: float | None
-    """Of the resamples, those in which the joined set beats `model`."""
+    """The share of resamples in which the joined set beats `model`; None with too few blocks."""
     headline: str
+    """The result in one sentence, for the user."""
 
 
-def nested_rows(rows: Sequence[ModelRow], blocks: Blocks) -> Iterator[NestedRow]:
-    """For each of one region's joined sets whose canonical part was fitted too."""
+def nested_rows(rows: Sequence[ModelRow], blocks: EvidenceBlocks) -> Iterator[NestedRow]:
+    """Compare each joined basis set with its canonical part, where both were fitted.
+
+    `rows` and `blocks` are those of one region, and have the sets in the same order.
+    """
     places = {row.model: index for index, row in enumerate(rows)}
     for joined, (canonical, flexible) in JOINED_BASES.items():
         if joined not in places or canonical not in places:

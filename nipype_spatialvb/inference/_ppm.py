@@ -12,17 +12,23 @@ from ._contrasts import Contrast
 
 @dataclass(frozen=True, eq=False)
 class PPM:
+    """A posterior probability map of a contrast, with the posterior that it comes from."""
+
     effect: Array
-    """[rows, N]."""
+    """The posterior mean of each row, [rows, N], in the units of the data."""
     variance: Array
-    """[rows, N]."""
+    """The posterior variance of each row, [rows, N]."""
     probability: Array
+    """The probability of an effect at each voxel, [N], as `posterior_probability` defines it."""
     score: Array
-    """Orders the voxels as `probability` does, but does not saturate."""
+    """A z or chi-squared, [N], which ranks the voxels as `probability` does but never saturates."""
 
 
 def t_statistics(fit: Fit, contrast: Contrast) -> Array | None:
-    """[rows, N]: the estimate over its least-squares standard error, if the method has that."""
+    """Return each row's estimate over its least-squares standard error, [rows, N].
+
+    The result is None unless the fit's method has a t map.
+    """
     if fit.classical_covariance is None:
         return None
     rows = contrast.weights
@@ -31,15 +37,20 @@ def t_statistics(fit: Fit, contrast: Contrast) -> Array | None:
 
 
 def ppm_of_row(effect: Array, variance: Array, effect_threshold: float) -> PPM:
+    """Return the map of P(effect > `effect_threshold`) under a normal posterior.
+
+    `effect` and `variance` are the posterior mean and variance of a contrast of one row, [1, N].
+    """
     score = (effect[0] - effect_threshold) / np.sqrt(variance[0])
     return PPM(effect, variance, ndtr(score), score)
 
 
 def posterior_probability(fit: Fit, contrast: Contrast, effect_threshold: float = 0.0) -> PPM:
-    """P(effect > threshold) for one row.
+    """Return the posterior probability map of `contrast`, from a fit's means and covariances.
 
-    For a multivariate contrast, the posterior mass of the largest credible ellipsoid
-    that excludes zero; no effect threshold applies.
+    For one row, the probability is that the effect exceeds `effect_threshold`, which is in the
+    units of the scaled data. For a multivariate contrast, it is the posterior mass of the largest
+    credible ellipsoid that excludes zero, and no threshold applies.
     """
     n_rows = len(contrast.weights)
     effect = contrast.weights @ fit.mean

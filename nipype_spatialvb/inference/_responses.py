@@ -11,16 +11,22 @@ from ..records import Array, Design, Fit
 _SECONDS_AFTER = 32.0
 
 
-class Response(NamedTuple):
+class FittedResponse(NamedTuple):
+    """A region's fitted response to one event, as curves over time in the units of the data."""
+
     times: Array
+    """The seconds since the event's onset."""
     mean: Array
-    """Over the region's voxels."""
+    """The posterior mean at each time, averaged over the region's voxels."""
     sd: Array
-    """Of a typical voxel. That of the mean is no larger, however the voxels covary."""
+    """A typical voxel's posterior SD. That of the mean is no larger, however the voxels covary."""
 
 
-def fitted_responses(fit: Fit, design: Design) -> dict[str, Response]:
-    """For each condition's median duration. The design must not be orthogonalised."""
+def fitted_responses(fit: Fit, design: Design) -> dict[str, FittedResponse]:
+    """Return each condition's fitted response to one event of its median duration.
+
+    `fit` is that of a region under `design`, which must not be orthogonalised.
+    """
     settings, responses = design.settings, {}
     basis = basis_of(design)
     tr = BINS_PER_SCAN * settings["time_step"][0] if "time_step" in settings else settings["tr"][0]
@@ -33,5 +39,5 @@ def fitted_responses(fit: Fit, design: Design) -> dict[str, Response]:
         curves = event_responses(onsets, durations, Timing(1, tr), basis, duration)[:, 0]
         weights = curves @ [regressors == name + suffix for suffix in basis.suffixes]
         variance = np.sum(weights @ covariance * weights, axis=1)
-        responses[name] = Response(times, weights @ mean, np.sqrt(variance))
+        responses[name] = FittedResponse(times, weights @ mean, np.sqrt(variance))
     return responses

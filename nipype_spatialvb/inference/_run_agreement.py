@@ -21,7 +21,10 @@ from ..noise import whiten
 from ..records import Array, Design, Fit, Unsmoothed
 
 WARNING_LEVEL = 0.01
-"""Stricter than the usual 0.05, because an analysis has many contrasts that could each warn."""
+"""The p-value up to which the user is warned that the runs differ.
+
+It is stricter than the usual 0.05, because an analysis has many contrasts that could each warn.
+"""
 _BANDWIDTH = 3.0
 """The SD, in cosines, of the window that smooths a spectrum. It spans about ten of them."""
 _MOST_LISTED_RUNS = 6
@@ -32,20 +35,21 @@ class RunAgreement:
     """The runs' mean effects in the set of found voxels where they differ most clearly."""
 
     p_value: float
-    """Of the test that the runs have equal effects, corrected for the number of sets."""
+    """The p-value of the test of equal effects in the runs, corrected for the number of sets."""
     row: int
     """The row of the contrast, counted from 1."""
     sign: str
-    """Of that row's effect in these voxels: ``positive`` or ``negative``."""
+    """The sign of that row's effect in these voxels: ``positive`` or ``negative``."""
     n_voxels: int
     runs: list[int]
     """The runs that can estimate the row alone, counted from 1."""
     effects: list[float]
     """The mean unsmoothed effect of each of these runs."""
     standard_errors: list[float]
+    """The standard error of each of `effects`."""
 
     def warning(self, contrast_name: str, n_rows: int = 1) -> str | None:
-        """What to tell the user if the runs disagree, and otherwise None."""
+        """Return the warning for the user if the runs disagree, and otherwise None."""
         if self.p_value > WARNING_LEVEL:
             return None
         pairs = list(zip(self.effects, self.runs, strict=True))
@@ -73,9 +77,9 @@ class _Departure(NamedTuple):
     run_index: int
     value: float
     variance: float
-    """Measured from the residuals."""
+    """The variance of `value`, as measured from the residuals."""
     degrees_of_freedom: float
-    """Of `variance`."""
+    """The degrees of freedom of `variance`."""
     weight: float
     """The precision that the noise model implies, up to a factor that all runs share."""
 
@@ -120,7 +124,9 @@ def run_agreement(fit: Fit, design: Design, weights: Array, signs: Array) -> Run
 def _departures(
     fit: Fit, unsmoothed: Unsmoothed, design: Design, rows: Array, found: Array, members: Array
 ) -> Iterator[dict[int, _Departure]]:
-    """For each run with scans to spare, its departure in each set whose row it can estimate.
+    """Yield each run's departures from the shared effect, by the index of the set of voxels.
+
+    A run with no scans to spare is skipped, and so is a set whose row the run cannot estimate.
 
     `rows` is [sets, rank], over the basis of `unsmoothed`. `members` is [sets, found voxels].
     """
@@ -158,7 +164,10 @@ def _departures(
 
 
 def _summed_residuals(unsmoothed: Unsmoothed, run_index: int, found: Array, shares: Array) -> Array:
-    """Sums [sets, scans] of one run's standardised residuals, weighted by [sets, found voxels]."""
+    """Return weighted sums over the found voxels of one run's standardised residuals.
+
+    `shares` has the weights, [sets, found voxels], and the result is [sets, scans].
+    """
     residuals, factors = (
         unsmoothed.residuals[run_index],
         shares * unsmoothed.steps[run_index, found],
@@ -171,7 +180,7 @@ def _summed_residuals(unsmoothed: Unsmoothed, run_index: int, found: Array, shar
 
 
 def _variance_of_estimate(estimator: Array, course: Array, span: Array) -> tuple[float, float]:
-    """The variance of ``estimator @ course``, and Satterthwaite's degrees of freedom for it.
+    """Return the variance of ``estimator @ course``, and its degrees of freedom (Satterthwaite).
 
     `span` is an orthonormal basis of the run's design. The noise's spectrum is the smoothed power
     of `course` outside that span, over the smoothed share of each cosine that lies outside it. The
@@ -193,7 +202,9 @@ def _variance_of_estimate(estimator: Array, course: Array, span: Array) -> tuple
 
 
 def _p_value_of_equality(departures: list[_Departure]) -> float:
-    """The weighted spread of the departures over its expectation, referred to an F distribution.
+    """Return the p-value of the test that the runs' departures are all equal.
+
+    Their weighted spread over its expectation is referred to an F distribution.
 
     Both degrees of freedom match the first two moments, which allows for unequal variances
     (Brunner, Dette and Munk 1997, Journal of the American Statistical Association 92:1494).

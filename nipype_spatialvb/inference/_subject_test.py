@@ -12,11 +12,15 @@ from ._contrasts import Contrast
 from ._raw import RawMaps
 
 _RANK_TOLERANCE = 1e-6
-"""The fit's basis gives every combination of the regressors the same length over all runs."""
+"""A run cannot estimate a direction that is shorter than this share of the longest.
+
+One tolerance serves, since the fit's basis gives every combination of the regressors the same
+length over all runs.
+"""
 
 
 class SubjectTests:
-    """Serves all the contrasts of one fit.
+    """The maker of classical t and F tests, for any contrast of one subject's unsmoothed fit.
 
     Each run has its own noise variance. Its degrees of freedom are the run's scored scans, less its
     nuisance regressors, task regressors and AR coefficients. The runs' freedoms are combined by
@@ -39,7 +43,10 @@ class SubjectTests:
         self._information = np.array(grams) * unsmoothed.typical_precision[:, None, None]
 
     def test(self, contrast: Contrast, maps: RawMaps) -> TTest | FTest:
-        """`maps` are the unsmoothed estimates of that contrast's rows."""
+        """Return the t test of `contrast` at each voxel, or its F test if it is multivariate.
+
+        `maps` are the unsmoothed estimates of that contrast's rows.
+        """
         rows = contrast.weights @ self._fit.basis
         solved = np.linalg.solve(self._information.sum(axis=0), rows.T)
         parts = solved.T @ self._information @ solved
@@ -49,6 +56,7 @@ class SubjectTests:
         return FTest(self._wald(rows, maps.effect) / divisor, len(rows), freedom)
 
     def _wald(self, rows: Array, effects: Array) -> Array:
+        """Return Wald's statistic, [N], for the `effects` [rows, N] of `rows` [rows, rank]."""
         to_rows, distances = transformation(rows), np.empty(effects.shape[1])
         for voxels, packed in column_blocks(self._fit.covariance, BLOCK):
             distances[voxels] = squared_distances(effects[:, voxels], unpack(to_rows @ packed).T)

@@ -11,7 +11,7 @@ _FRACTION_TERMS = 24
 
 
 def log_f_tail(f: Array, n_rows: int, freedom: Array | float) -> Array:
-    """The log of P(F > `f`), with `n_rows` and `freedom` degrees of freedom."""
+    """Return the log of P(F > `f`), with `n_rows` and `freedom` degrees of freedom."""
     f, freedom = np.broadcast_arrays(np.asarray(f, float), freedom)
     p_values = fdtrc(n_rows, freedom, f)
     logs = np.log(np.maximum(p_values, _SMALLEST_DIRECT_P))
@@ -22,12 +22,12 @@ def log_f_tail(f: Array, n_rows: int, freedom: Array | float) -> Array:
 
 
 def z_of_t(t: Array, freedom: Array | float) -> Array:
-    """The standard normal values that have the same tail probabilities and signs as `t`."""
+    """Return the standard normal values that have the same tail probabilities and signs as `t`."""
     return np.asarray(np.copysign(ndtri_exp(log_f_tail(t**2, 1, freedom) - np.log(2)), t))
 
 
 def z_of_f(f: Array, n_rows: int, freedom: Array | float) -> Array:
-    """The standard normal values that have the same upper tail probabilities as `f`.
+    """Return the standard normal values that have the same upper tail probabilities as `f`.
 
     A p-value that rounds to 1 gives about -8, so that the result is always finite.
     """
@@ -35,7 +35,10 @@ def z_of_f(f: Array, n_rows: int, freedom: Array | float) -> Array:
 
 
 def _log_incomplete_beta(a: Array, b: float, x: Array) -> Array:
-    """The log of the regularised I_x(a, b) for x far below the mean, by its continued fraction."""
+    """Return the log of the regularised incomplete beta function I_x(a, b).
+
+    It uses the continued fraction, and is meant for x far below the mean.
+    """
     fraction = np.ones_like(x)
     for m in range(_FRACTION_TERMS, 0, -1):
         even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))

@@ -24,13 +24,23 @@ _BARE_SUM = re.compile(rf"{_ENTRY}(?:\s*+{_SIGN}\s*+{_FRACTION})++(?=\s*+(?:[;)]
 
 
 class Token(NamedTuple):
+    """One lexical unit of a contrast's expression, with its text unless it is an operator."""
+
     kind: str
-    """An operator, ``name``, ``number``, ``list`` or ``end``; or one whose meaning is open: a
-    ``numeral`` is a name that looks like a number, and a ``series`` a list without brackets."""
+    """The operator itself, or ``name``, ``number``, ``list``, ``end``, ``numeral`` or ``series``.
+
+    The meaning of the last two is left to the parser: a numeral is a name that looks like a number,
+    and a series may be a list without brackets.
+    """
     text: str = ""
 
 
 def tokenize(text: str, known: Collection[str], finds_series: bool = True) -> list[Token]:
+    """Split an expression into tokens, the last of which is ``end``.
+
+    `known` are the names that it may use without quotes. With `finds_series`, numbers that could be
+    a list without brackets become one ``series`` token.
+    """
     names = sorted(known, key=len, reverse=True)
     tokens: list[Token] = []
     while text := text.lstrip():
@@ -63,21 +73,26 @@ def tokenize(text: str, known: Collection[str], finds_series: bool = True) -> li
 
 
 def unknown_name(name: str, known: Collection[str]) -> InputError:
+    """Make the error for a name that is no task regressor, which lists the `known` ones."""
     return InputError(f"{quoted(name)} is not a task regressor. Choose from {listing(known)}.")
 
 
 def is_numeral(name: str) -> bool:
-    """Whether a name could also be a weight."""
+    """Tell whether a name could also be read as a weight, as ``2`` or ``-1/2`` could."""
     return bool(_WEIGHT.fullmatch(name))
 
 
 def weights_in(text: str) -> list[str]:
-    """Of a list or a series, each with its sign."""
+    """Return the text of each weight in a list or a series, with its sign."""
     return list(_WEIGHT.findall(re.sub(rf"({_SIGN})\s+", r"\1", text.replace(_MINUS, "-"))))
 
 
 def _leading_series(text: str) -> str | None:
-    """``2 -1`` may be a list, and ``2 - 1`` is not. But nobody would name a condition twice."""
+    """Return the numbers at the start of `text` if they could be a list without brackets.
+
+    ``2 -1`` may be a list, and ``2 - 1`` is not. But ``1 - 1`` may be, since nobody would name a
+    condition twice.
+    """
     if match := _BARE_LIST.match(text):
         return match[0]
     if match := _BARE_SUM.match(text):
@@ -87,15 +102,21 @@ def _leading_series(text: str) -> str | None:
 
 
 def _ends_word(text: str, position: int) -> bool:
+    """Tell whether `text` ends at `position`, or has a space or an operator there."""
     return not _WORD.match(text, position, position + 1)
 
 
 def _starts_with_name(text: str, names: list[str]) -> list[str]:
+    """Return those of `names` with which `text` starts, as whole words."""
     return [name for name in names if text.startswith(name) and _ends_word(text, len(name))]
 
 
 def _leading_name(text: str, names: list[str], before: list[Token]) -> str | None:
-    """The longest name that `text` starts with, so that names may hold spaces and hyphens."""
+    """Return the longest name that `text` starts with, so names may hold spaces and hyphens.
+
+    `names` are in order of falling length, and `before` are the tokens so far. A name that is also
+    a sum or difference of names is refused.
+    """
     matches = [name for name in _starts_with_name(text, names) if _may_follow(before, name)]
     for shorter in matches[1:]:
         rest = text[len(shorter) :].lstrip()
@@ -108,7 +129,10 @@ def _leading_name(text: str, names: list[str], before: list[Token]) -> str | Non
 
 
 def _may_follow(before: list[Token], name: str) -> bool:
-    """A sign after a term is an operator, and a divisor is a number."""
+    """Tell whether `name` can be read as a name after the tokens `before`.
+
+    A sign after a term is an operator, and a divisor is a number.
+    """
     if before and before[-1].kind not in ("+", "-", "*", "/", "(", ";"):
         return name[0] not in _OPERATORS
     last = next((token.kind for token in reversed(before) if token.kind not in ("+", "-")), "")

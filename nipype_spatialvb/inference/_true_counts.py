@@ -6,7 +6,9 @@ from ..records import Array
 
 
 def true_at_least(scores: Array, labels: Array, false_limits: Array) -> Array:
-    """For each cluster, the largest over k of (its voxels above ``false_limits[k]``) - k, or 0.
+    """Return a lower bound on the number of true voxels in each cluster, [clusters].
+
+    The bound is the largest over k of (the cluster's voxels above ``false_limits[k]``) - k, or 0.
 
     `scores` and `labels` have one entry for each voxel, and labels count from 0. If at most k false
     voxels score above ``false_limits[k]`` for every k at once, then these bounds hold for all

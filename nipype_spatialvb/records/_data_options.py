@@ -20,10 +20,10 @@ from ..options import (
 
 CANONICAL_BASES = ("canonical", "canonical+time", "canonical+time+dispersion")
 FLEXIBLE_BASES = {"fourier": (5, 32.0), "hanning": (5, 32.0), "gamma": (3, 32.0), "fir": (10, 20.0)}
-"""Default order and length in seconds."""
+"""The default order, and the default length in seconds, of each flexible basis set."""
 BASES = (*CANONICAL_BASES, *FLEXIBLE_BASES)
 JOINED_BASES = {f"{a}+{b}": (a, b) for a in CANONICAL_BASES for b in FLEXIBLE_BASES}
-"""A canonical set with a flexible one beside it."""
+"""The names that join a canonical set to a flexible one, each with its two parts."""
 BASIS_NAMES = (*BASES, *JOINED_BASES)
 BASIS_HELP = (
     f"The sets are {', '.join(BASES)}; or a canonical set joined to a flexible one, as in "
@@ -38,7 +38,7 @@ _SHARE_OF_TR = Range(lambda share: 0 <= share <= 1, "Give a share of the TR, fro
 
 @dataclass(frozen=True, kw_only=True)
 class DataOptions(Options):
-    """One subject's runs, and how to mask and scale them."""
+    """The options that give one subject's runs, and say how to mask and scale them."""
 
     in_files: Sequence[RunInput] = _data(
         (),
@@ -98,7 +98,7 @@ class DataOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class EventOptions(Options):
-    """When things happened, and what else to model."""
+    """The options that give the events' timing, and the drift and confounds to model."""
 
     events_files: Sequence[TimingInput] = _design(
         (),
@@ -185,7 +185,10 @@ class EventOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class MatrixOptions(Options):
-    """The choices that an ANOVA and a comparison of basis sets make for themselves."""
+    """The options for a ready design matrix and for orthogonalisation.
+
+    They stand apart because an ANOVA and a comparison of basis sets make these choices themselves.
+    """
 
     design_files: Sequence[InputFile] = _design(
         (),
@@ -206,7 +209,7 @@ class MatrixOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class FactorOptions(Options):
-    """The cells of an ANOVA."""
+    """The options that assign the conditions to the cells of an ANOVA."""
 
     factors: list[str] = _design(
         (),
@@ -221,7 +224,7 @@ class FactorOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class DesignOptions(FactorOptions, MatrixOptions, EventOptions):
-    """All that a design is made from."""
+    """All the options from which a subject's design is made."""
 
     n_scans: Sequence[int] = _design((), "Length of the runs, without a prepared_file.", flag=None)
     bases: BasisInput = _design(
@@ -231,21 +234,26 @@ class DesignOptions(FactorOptions, MatrixOptions, EventOptions):
         None, "How a BIDS Stats Model makes the design of the events; a study sets it.", flag=None
     )
     given: frozenset[str] = frozenset()
-    """The options that were set. Some defaults give way to what a file asks for."""
+    """The names of the options that were set. Some defaults give way to what a file asks for."""
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> Self:
-        given = frozenset(item.name for item in options_of(cls) if item.name in values)
+        """Take these options from `values`, and note in `given` which of them were there."""
+        given = frozenset(declared.name for declared in options_of(cls) if declared.name in values)
         return replace(super().from_values(values), given=given)
 
 
 def _of_flexible_sets(index: int) -> str:
+    """List each flexible set's default order (`index` 0) or length (1), for the help text."""
     return ", ".join(f"{name} {sizes[index]:g}" for name, sizes in FLEXIBLE_BASES.items())
 
 
 @dataclass(frozen=True, kw_only=True)
 class BasisOptions(Options):
-    """The command and `fit` take `DesignOptions.bases` in these three parts."""
+    """The basis set's name, order and length, as the command and `fit` take them.
+
+    Together they stand for `DesignOptions.bases`.
+    """
 
     basis: str = _design(
         DesignOptions.bases,
@@ -265,12 +273,13 @@ class BasisOptions(Options):
 
 
 SUBJECT_OPTIONS = (DataOptions, EventOptions, MatrixOptions, BasisOptions)
-"""What ``spatialvb fit`` and `fit` take for the data and the design."""
+"""The groups of options that ``spatialvb fit`` and `fit` take for the data and the design."""
 
 
 SUBJECT_INPUTS = (
     *("bold_files", "events_files", "metadata", "brain_masks", "confounds_files"),
     "surface",
 )
+"""The workflow inputs that a study finds in the dataset for each subject."""
 FROM_THE_DATASET = (*SUBJECT_INPUTS, "design_files", "design_columns", "outlier_files")
-"""In a study the dataset gives each subject its inputs, so users cannot set these."""
+"""The inputs that users cannot set in a study, where the dataset gives each subject its own."""

@@ -8,42 +8,57 @@ from .._arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class RunDesign:
+    """The regressors of one run, with a row for each scan."""
+
     task: Array
-    """[scans, K]; zero for a regressor that this run lacks."""
+    """The K task regressors, [scans, K]. One that this run lacks is zero."""
     nuisance: Array
-    """[scans, M]."""
+    """The run's M nuisance regressors, such as its constant, drift and confounds, [scans, M]."""
     nuisance_names: tuple[str, ...]
     source: str = "design"
+    """What messages call this run's design, such as the file that it was made from."""
 
     @property
     def n_scans(self) -> int:
+        """The number of scans in the run, scored or not."""
         return len(self.task)
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Task regressors are shared by the runs; nuisance regressors belong to one run."""
+    """The design of a general linear model over one or more runs.
+
+    The runs share the effects of the K task regressors. Each nuisance regressor belongs to one run.
+    """
 
     regressors: tuple[str, ...]
+    """The names of the task regressors."""
     runs: tuple[RunDesign, ...]
     aliases: dict[str, Array] = field(default_factory=dict)
     """Names that a contrast may use besides the regressors, with their weights [K]."""
     settings: dict[str, Any] = field(default_factory=dict)
+    """How the design was made, such as its basis set. They are recorded in ``fit.json``."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     @property
     def is_ready_made(self) -> bool:
-        """Given as a matrix, and not built from events."""
+        """Whether the design was given as a matrix, and not built from events."""
         return "basis" not in self.settings and "stats_model" not in self.settings
 
     @property
     def naming_advice(self) -> str:
-        """Why conditions may be missing, for a message about a name that the design lacks."""
+        """The first warning or note that suggests ``--condition-column``, or an empty string.
+
+        It says why conditions may be missing, in a message about a name that the design lacks.
+        """
         said = (*self.warnings, *self.notes)
         return next((text for text in said if "--condition-column" in text), "")
 
 
 def in_cell(regressor: str, cell: str) -> str:
-    """Its name where a model gives some runs effects of their own."""
+    """Return the name of `regressor` in `cell`, a set of runs with effects of their own.
+
+    An empty `cell` leaves the name as it is.
+    """
     return f"{regressor} [{cell}]" if cell else regressor

@@ -7,10 +7,13 @@ from .._arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Modulator:
+    """A parametric modulator: a number for each event, with which the response may vary."""
+
     name: str
     values: Array
-    """One per event."""
+    """A value for each event of the condition, [events]."""
     order: int = 1
+    """The order of the polynomial in the values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +24,18 @@ class Condition:
     onsets: Array
     durations: Array
     amplitudes: Array
+    """The height of each event. Like `onsets` and `durations`, it is [events]."""
     modulators: tuple[Modulator, ...] = ()
     levels: tuple[str, ...] = ()
-    """Of each factor, if it is a cell of an ANOVA."""
+    """The level of each factor, if the condition is a cell of an ANOVA."""
 
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """The conditions of one run."""
+    """The conditions of one run, with the notes and warnings from reading them."""
 
     source: str
+    """The events' file, or whatever else names them in messages."""
     conditions: tuple[Condition, ...]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -48,4 +53,5 @@ class Columns:
 
     @property
     def n_rows(self) -> int | None:
+        """The length of the series, or None if there are none."""
         return next(map(len, self.series.values()), None)

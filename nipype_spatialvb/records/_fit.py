@@ -1,4 +1,4 @@
-"""What every estimator returns."""
+"""The fit that every estimator returns, its parts, and the findings that are made from it."""
 
 from dataclasses import dataclass, field
 from math import hypot
@@ -17,92 +17,110 @@ WHOLE_MASK = "whole-mask"
 
 @dataclass(frozen=True)
 class Convergence:
+    """Whether an iterative fit converged, and its course."""
+
     converged: bool
     changes: tuple[float, ...]
-    """Per iteration, the quantity that was compared with the tolerance."""
+    """For each iteration, the quantity that was compared with the tolerance."""
     free_energies: tuple[float, ...] = ()
+    """The course of the free energy in nats, if the method tracks it."""
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """How a sampler fared. The diagnostics are None where too few sweeps were kept."""
+    """The diagnostics of an MCMC fit. R-hat and ESS are None if too few sweeps were kept."""
 
     chains: int
     sweeps: int
-    """Per chain, burn-in included."""
+    """The number of sweeps of each chain, burn-in included."""
     rhat: float | None
     """The split R-hat that 99 % of the effects stay under."""
     ess: float | None
     """The effective sample size that 99 % of the effects reach."""
     median_ess: float | None
+    """The median of the effects' effective sample sizes."""
     precision_rhat: float | None
-    """The largest of the spatial precisions'."""
+    """The largest R-hat among the spatial precisions."""
     lpml: float
+    """The log pseudo marginal likelihood, by which samplers' models are compared."""
     lpml_first_scans: list[int]
     """Per run, the first scan that the LPML scores."""
     trace_step: int
+    """The number of sweeps between the entries of `traces`."""
     traces: list[list[list[float]]]
-    """Spatial precisions at that step up to the last sweep, [steps][chains][K]."""
+    """The spatial precisions at every `trace_step` up to the last sweep, [steps][chains][K]."""
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """A model's log evidence in nats, split among the voxels, and its numerical error."""
+
     contributions: Array
     """Each voxel's share of the log evidence, [N]."""
     error_terms: dict[str, float] = field(default_factory=dict)
-    """Standard error due to each estimated log-determinant.
+    """The standard error that is due to each estimated log-determinant.
 
     Fits on the same voxels that share a key share that error, so it cancels in a Bayes factor.
     """
 
     @property
     def total(self) -> float:
+        """The log evidence of the whole mask."""
         return float(self.contributions.sum())
 
     @property
     def standard_error(self) -> float:
+        """The numerical standard error of `total`, if its terms are independent."""
         return hypot(*self.error_terms.values())
 
 
 @dataclass(frozen=True, eq=False)
 class Unsmoothed:
-    """The estimates with no spatial prior, and the residuals that show how they err."""
+    """The estimates with no spatial prior, and the residuals from which their noise is measured."""
 
     basis: Array
-    """[K, rank]: the combinations of the regressors that the data can estimate."""
+    """The combinations of the regressors that the data can estimate, [K, rank].
+
+    In their terms, a contrast c is ``c @ basis``.
+    """
     mean: Array
-    """Of those combinations, [rank, N]."""
+    """The estimates of those combinations, [rank, N]."""
     covariance: "LargeArray"
-    """Packed, in single precision."""
+    """Their covariances as packed lower triangles, [rank (rank + 1) / 2, N], in float32."""
     residuals: tuple["LargeArray", ...]
-    """For each run, whitened and rounded to one byte, [scored scans, N]."""
+    """Each run's residuals, whitened and rounded to one byte, [scored scans, N]."""
     steps: Array
-    """[R, N]: the factors that give the residuals unit variance."""
+    """The factors that give each run's residuals unit variance, [R, N]."""
     typical_ar: Array
-    """[R, P]: the median voxel's AR coefficients."""
+    """The median voxel's AR coefficients in each run, [R, P]."""
     typical_precision: Array
-    """[R]: the median voxel's noise precision."""
+    """The median voxel's noise precision in each run, [R]."""
 
 
 def _no_limits() -> Array:
-    import numpy as np  # which --help must not wait for
+    """Return the empty array that is the default of `Findings.false_limits`."""
+    import numpy as np  # imported here so that --help does not wait for it
 
     return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """A contrast's own posterior, and where it is a claim with a known error rate."""
+    """The voxels at which a contrast's effect can be claimed at a known error rate.
+
+    It also holds the contrast's posterior, under an adaptive prior learnt for that contrast.
+    """
 
     effect: Array
-    """[rows, N]."""
+    """The posterior mean of each row, [rows, N]. Several rows are first decorrelated."""
     variance: Array
+    """The posterior variance of each of those rows, [rows, N]."""
     score: Array
-    """[N]: orders the voxels by the evidence for the claim."""
+    """A number that orders the voxels by the evidence for the claim, [N]."""
     found: Array
-    """[N] flags."""
+    """True at the voxels that are findings, [N]."""
     p_value: float
-    """Of the test that the claim holds nowhere in the mask."""
+    """The p-value of the test that the claim holds nowhere in the mask."""
     false_limits: Array = field(default_factory=_no_limits)
     """Falling limits on `score`, which may repeat or be infinite.
 
@@ -116,44 +134,53 @@ class Fit:
     """The posterior for K task regressors at N voxels, from R runs with AR(P) noise."""
 
     method: str
+    """The name of the method that made the fit."""
     mean: Array
-    """[K, N]."""
+    """The posterior means of the task effects, [K, N]."""
     covariance: Array
-    """Packed lower triangles, [K (K + 1) / 2, N]."""
+    """Each voxel's posterior covariance as a packed lower triangle, [K (K + 1) / 2, N]."""
     noise_precision: Array
-    """Of the innovations, [R, N]."""
+    """The precision of the AR innovations in each run, [R, N]."""
     ar_coefficients: Array
-    """[R, P, N]."""
+    """The AR coefficients of each run, [R, P, N]."""
     first_scans: tuple[int, ...]
     """Per run, the first scan that the likelihood scores."""
     hyperparameters: dict[str, Array]
+    """What the method learnt besides the maps, such as its priors' precisions, by name."""
     convergence: Convergence
     evidence: Evidence | None
+    """The log evidence, or None for a method that has none."""
     maps: dict[str, Array] = field(default_factory=dict)
     """Further images that the method gives, [..., N]."""
     settings: dict[str, Any] = field(default_factory=dict)
+    """The settings of the fit by name, as they are recorded in ``fit.json``."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     sampling: Sampling | None = None
+    """The sampler's diagnostics, or None if the method is no sampler."""
     classical_covariance: Array | None = None
-    """Packed; that of least squares, for a method that has a t map."""
+    """The packed covariances of least squares, for a method that has a t map."""
     unsmoothed: Unsmoothed | None = None
-    """None in a fit of format 1, and in one that serves only a comparison."""
+    """The estimates with no spatial prior, or None in a fit of format 1 or only for comparison."""
 
     @property
     def noise_maps(self) -> dict[str, Array]:
-        """With the runs along the first axis."""
+        """The innovations' SD as ``noisesd``, [R, N], and any AR coefficients as ``ar``."""
         coefficients = {"ar": self.ar_coefficients} if self.ar_coefficients.size else {}
         return {"noisesd": self.noise_precision**-0.5} | coefficients
 
     @property
     def n_iterations(self) -> int:
+        """The number of iterations or, for a sampler, of sweeps in each chain."""
         return self.sampling.sweeps if self.sampling else len(self.convergence.changes)
 
 
 @dataclass(frozen=True, eq=False)
 class StoredFit:
-    """A fit with all that contrasts, reports and comparisons need."""
+    """A fit with its design and the description of its data, as ``fit.npz`` holds them.
+
+    That is all that contrasts, reports and comparisons need.
+    """
 
     fit: Fit
     design: Design
@@ -162,18 +189,24 @@ class StoredFit:
 
     @property
     def seed(self) -> int:
-        """The seed that it was fitted with."""
+        """The seed that the fit was made with, or 0 if it has none."""
         return int(self.fit.settings.get("seed", 0))
 
     @property
     def effect_units(self) -> str:
-        """We scale only the regressors that we build."""
+        """The units of the effects, in words.
+
+        Regressors that we build are scaled. Those of a ready matrix are not, so their units count
+        too.
+        """
         return self.bold.data_units + ", per unit of each regressor" * self.design.is_ready_made
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """The notes on the data, the design and the fit, in that order."""
         return self.bold.notes + self.design.notes + self.fit.notes
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The warnings about the data, the design and the fit, in that order."""
         return self.bold.warnings + self.design.warnings + self.fit.warnings

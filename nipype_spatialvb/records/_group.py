@@ -1,4 +1,4 @@
-"""What goes into a group analysis."""
+"""The inputs of a group analysis: the subjects' maps, and the group's design."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,20 +15,27 @@ class GroupMaps:
 
     space: "Space"
     effects: Array
-    """[n, N] in single precision, and NaN where a subject lacks the voxel."""
+    """The estimates, [n, N], in single precision, and NaN where a subject lacks the voxel."""
     variances: Array | None
-    """Of those estimates, if they are known. Positive wherever there is an effect."""
+    """Their variances, [n, N], or None if unknown.
+
+    They are positive wherever there is an effect.
+    """
     labels: tuple[str, ...]
+    """The name of each map, for tables and messages."""
 
 
 @dataclass(frozen=True, eq=False)
 class GroupDesign:
+    """The design of a group analysis, with a row for each of the n maps."""
+
     columns: tuple[str, ...]
+    """The names of the matrix's columns, which contrasts use."""
     matrix: Array
-    """[n, columns]."""
+    """The design matrix, [n, columns]."""
     groups: tuple[str, ...] = ()
-    """Each subject's group, if the groups have variances of their own."""
+    """The group of each row, if the groups have variances of their own."""
     source: str = "the group's design"
-    """For messages."""
+    """What messages call the design."""
     subjects: tuple[str, ...] = ()
-    """Whose each row is, if that is known. Else a column for each subject may tell."""
+    """The subject of each row, if known. Otherwise a column for each subject may tell."""

@@ -9,7 +9,7 @@ from ._result_options import GroupOptions, RegionOptions, ReportOptions
 
 GROUP_SUMMARY = "group.json"
 GROUP_FOLDER = "group"
-"""Of a study's output folder."""
+"""The subfolder of a study's output that holds the group's results."""
 
 _data = partial(option, heading="Data")
 _design = partial(option, heading="Design")
@@ -17,6 +17,8 @@ _design = partial(option, heading="Design")
 
 @dataclass(frozen=True, kw_only=True)
 class GroupMapOptions(Options):
+    """The options that say which maps, variances and voxels a group analysis takes."""
+
     variance: Sequence[InputFile] = _data(
         (), "The variance of each map, such as FSL's varcope, in the maps' order."
     )
@@ -47,6 +49,8 @@ class GroupMapOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class GroupDesignOptions(Options):
+    """The options that make a group's design from a table of participants, or give it whole."""
+
     participants: InputFile | None = _design(
         None, "A table with a row for each subject, which is matched by its participant_id."
     )

@@ -19,6 +19,7 @@ from ..options import (
 from ._data_options import BASES, BASIS_HELP, BASIS_NAMES
 
 PAPER_T_THRESHOLD = 1.6
+"""The default threshold on the t maps of svglm and ssglm, which is that of their paper."""
 _contrast = partial(option, heading="Contrasts")
 _region = partial(option, heading="Regions")
 _model = partial(option, heading="Models to compare")
@@ -28,6 +29,8 @@ _ERROR_RATE = Range(lambda value: 0.001 <= value <= 0.25, "Give one from 0.001 t
 
 @dataclass(frozen=True, kw_only=True)
 class EffectOptions(Options):
+    """The options that name the contrasts, and the size that an effect must exceed."""
+
     contrasts: list[ContrastInput] = _contrast(
         (),
         "Contrasts to map, as in 'faces=face - house'. Rows separated by ; are tested together.",
@@ -41,6 +44,8 @@ class EffectOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class FindingOptions(Options):
+    """The options that set the error control of findings, and the sign that is sought."""
+
     control: str = _contrast(
         "fdr",
         "What the error rate bounds: the expected share of false voxels among the findings (fdr), "
@@ -55,6 +60,8 @@ class FindingOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class ContrastOptions(FindingOptions, EffectOptions):
+    """All the options for the maps, clusters and findings of one subject's contrasts."""
+
     effect_threshold: float = option_like(
         EffectOptions,
         "effect_threshold",
@@ -82,6 +89,8 @@ class ContrastOptions(FindingOptions, EffectOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class GroupOptions(ContrastOptions):
+    """The options for a group's contrasts, the coverage of its voxels and its subjects' weights."""
+
     t_threshold: None = field(default=None, init=False)  # no option, since a group has no t map
     contrasts: list[ContrastInput] = option_like(
         ContrastOptions,
@@ -111,6 +120,8 @@ class GroupOptions(ContrastOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class ReportOptions(Options):
+    """The options for how the HTML report draws its maps."""
+
     anatomy_image: InputFile | None = option(
         None,
         "An image in the space of the runs, on any grid, to draw the report's maps on. For a "
@@ -123,6 +134,8 @@ class ReportOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class RegionOptions(Options):
+    """The options that define regions of interest, from masks, atlases or spheres."""
+
     region_images: Sequence[InputFile] = _region(
         (), "A mask for each region or, with region labels, atlases.", flag="--region"
     )
@@ -139,6 +152,8 @@ class RegionOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class CompareOptions(EffectOptions):
+    """The options for comparing stored fits by their evidence, and for averaging over them."""
+
     contrasts: list[ContrastInput] = option_like(
         EffectOptions, "contrasts", help="Contrasts that all the models have, to average over them."
     )
@@ -155,6 +170,8 @@ class CompareOptions(EffectOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class BasisSearchOptions(Options):
+    """The options that say which basis sets to compare, and whether to search their sizes."""
+
     basis_sets: list[str] = _model(
         BASES,
         f"The basis sets to compare. {BASIS_HELP}",
@@ -170,6 +187,8 @@ class BasisSearchOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class TissueOptions(Options):
+    """The option that gives the classes of the ``tissue`` AR prior as an image of labels."""
+
     tissue_labels: InputFile | None = option(
         None, "An image of classes 1, 2, ..., for the tissue AR prior."
     )
@@ -177,6 +196,8 @@ class TissueOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class TissueMapOptions(TissueOptions):
+    """The options that give the tissue classes either as labels or as probability maps."""
+
     tissue_maps: Sequence[InputFile] = option(
         (), "In place of labels: a probability map of each class.", flag="--tissue-map"
     )

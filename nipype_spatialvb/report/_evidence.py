@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from ..analysis import Anova, BasisComparison, Comparison, OrderMap
 from ..console import effect_terms
-from ..inference import ModelRow, Response, Winner
+from ..inference import FittedResponse, ModelRow, Winner
 from ..records import Array, BoldInfo, reasons_for_doubt
 from ._colours import FOUND, MAGNITUDE, PROBABILITY, ColourScale
 from ._html import render
@@ -17,7 +17,7 @@ from ._methods import MethodsSection, anova_methods, bases_methods, comparison_m
 from ._painters import Picture, painter_of
 from ._plot import COLOURS, Line, Plot, plot
 
-Responses = Mapping[str, Mapping[str, Response]]
+Responses = Mapping[str, Mapping[str, FittedResponse]]
 """The fitted responses of one region, by basis set and then by condition."""
 
 _SLICES, _MAX_POINTS = 12, 120
@@ -157,7 +157,7 @@ def _response_plots(by_set: Responses, units: str) -> dict[str, Plot]:
     }
 
 
-def _response_lines(by_condition: Mapping[str, Response]) -> Iterator[Line]:
+def _response_lines(by_condition: Mapping[str, FittedResponse]) -> Iterator[Line]:
     """Yield each condition's 95 % band and mean response, for as many as there are colours."""
     for (name, response), colour in zip(by_condition.items(), COLOURS, strict=False):
         times, mean, sd = (part[:: 1 + len(part) // _MAX_POINTS] for part in response)

@@ -35,7 +35,7 @@ def everything_is_large(monkeypatch):
         (blocks, "_FEWEST_COLUMNS", 256),
         (_slabs, "BLOCK_BYTES", 0),
         (_slabs, "_FEWEST_VOXELS", 256),
-        (_prepare, "_ROOM", 0),
+        (_prepare, "_MAX_BYTES_IN_MEMORY", 0),
         (_estimate, "_MAX_STATISTICS_BYTES", 0),
     ):
         monkeypatch.setattr(module, name, value)
@@ -79,7 +79,9 @@ def test_a_stored_array_is_sliced_as_an_array_is(by_column):
             assert_array_equal(np.asarray(stored[key]), values[key])
         for columns in (np.s_[::7], values[0] > 0):
             assert_array_equal(take_columns(stored, columns), values[:, columns])
-        assert_array_equal(np.hstack([own.copy() for _, own in column_blocks(stored, 77)]), values)
+        assert_array_equal(
+            np.hstack([block.copy() for _, block in column_blocks(stored, 77)]), values
+        )
         with pytest.raises(TypeError):
             stored[::2]
 

@@ -41,12 +41,13 @@ def test_from_scans_to_clusters_without_a_grid(name, subject, design):
         (subject.space, subject.series),
         (Renumbered(subject.space, order), subject.series[:, order]),
     )
-    fits = [fit(name, prepared_in(*own), design) for own in inputs]
+    fits = [fit(name, prepared_in(*pair), design) for pair in inputs]
     asked = ContrastOptions(contrasts=["faces"], effect_threshold=0.3)
     (plain,), (moved,) = (analysis.contrast(stored, asked) for stored in fits)
     assert_allclose(moved.ppm.effect, plain.ppm.effect[:, order], atol=2e-3)
     places = [
-        [(p.x, p.y, p.z, p.n_voxels, p.volume_mm3) for p in own.peaks] for own in (plain, moved)
+        [(p.x, p.y, p.z, p.n_voxels, p.volume_mm3) for p in result.peaks]
+        for result in (plain, moved)
     ]
     assert places[0]
     assert places[0] == places[1]

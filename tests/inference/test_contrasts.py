@@ -157,7 +157,7 @@ def test_unclear_numbers_are_refused_with_a_spelling_of_each_reading(text, names
     with pytest.raises(InputError) as raised:
         resolve(f"x={text}", tuple(names))
     spellings = [line.strip().split("   ")[0] for line in str(raised.value).splitlines()[1:]]
-    assert_allclose([parse_expression(own, names)[0] for own in spellings], readings)
+    assert_allclose([parse_expression(spelling, names)[0] for spelling in spellings], readings)
 
 
 @pytest.mark.parametrize(

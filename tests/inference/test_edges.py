@@ -11,8 +11,8 @@ from nipype_spatialvb.records import BASES, Design, RunDesign
 
 
 def design(*basis, task=1.0):
-    own = Basis(*basis)
-    settings = {"basis": own.name, "basis_order": own.order, "basis_length": own.length}
+    built = Basis(*basis)
+    settings = {"basis": built.name, "basis_order": built.order, "basis_length": built.length}
     run = RunDesign(np.full((2, 1), task), np.ones((2, 1)), ("c",))
     return Design(("x",), (run,), settings=settings | {"durations": {"x": 1}})
 
@@ -66,7 +66,7 @@ def test_the_first_of_some_fits(fits, words):
 )
 def test_basis_sets(winner, sets, words):
     chosen = {name: design(name) for name in sets}
-    check(edges_of_bases({name: [own] for name, own in chosen.items()}, chosen, winner), words)
+    check(edges_of_bases({name: [best] for name, best in chosen.items()}, chosen, winner), words)
 
 
 @pytest.mark.parametrize(

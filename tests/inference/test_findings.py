@@ -90,11 +90,11 @@ def test_both_controls_find_the_truth_and_little_else():
 
 
 @pytest.mark.parametrize(
-    ("direction", "own", "other"), [("positive", UP, DOWN), ("negative", DOWN, UP)]
+    ("direction", "sought", "other"), [("positive", UP, DOWN), ("negative", DOWN, UP)]
 )
-def test_a_direction_finds_only_its_sign(direction, own, other):
+def test_a_direction_finds_only_its_sign(direction, sought, other):
     voxels = found(planted(0, 6.0 * UP - 6.0 * DOWN)[0], direction=direction)
-    assert voxels[own].mean() > 0.9
+    assert voxels[sought].mean() > 0.9
     assert not voxels[other].any()
 
 

@@ -18,7 +18,7 @@ from nipype_spatialvb.inference import (
     judge,
     model_rows,
 )
-from nipype_spatialvb.inference._blocks import Blocks
+from nipype_spatialvb.inference._blocks import EvidenceBlocks
 from nipype_spatialvb.records import Design, Evidence, RunDesign
 from tests.support.spaces import Renumbered
 
@@ -42,7 +42,7 @@ def judged(blocks, priors=1.0, errors=None):
 
 
 def with_lead(lead):
-    return Blocks(np.array([lead, 0 * lead]) - 1e6, np.ones(len(lead)), "blocks")
+    return EvidenceBlocks(np.array([lead, 0 * lead]) - 1e6, np.ones(len(lead)), "blocks")
 
 
 def two_fits(seed, shape, effects, n_scans=150, ar_order=0):
@@ -53,7 +53,7 @@ def two_fits(seed, shape, effects, n_scans=150, ar_order=0):
     for scan in range(1, n_scans * bool(ar_order)):
         series[scan] += 0.6 * series[scan - 1]
     series += 100 + (task @ effects)[:, None]
-    designs = [Design(("x",), (RunDesign(own[:, None], constant, ("c",)),)) for own in task.T]
+    designs = [Design(("x",), (RunDesign(column[:, None], constant, ("c",)),)) for column in task.T]
     settings, estimate = VBSettings(ar_order=ar_order), METHODS["vb"].estimate
     return [(estimate(FitInput([series], d, box(shape)), settings), d, [series]) for d in designs]
 
@@ -72,7 +72,7 @@ def test_the_share_is_that_of_the_normal_approximation():
 def test_equally_good_models_are_rarely_firm_on_smooth_noise(fwhm):
     rng, shape = np.random.default_rng(fwhm), (30, 30, 20)
     maps = (smooth_noise(rng, 2, shape, fwhm) for _ in range(100))
-    results = [judged(blocks_of_space(box(shape), own)) for own in maps]
+    results = [judged(blocks_of_space(box(shape), shares)) for shares in maps]
     assert sum(max(row.probability for row in rows) > 0.99 for rows, _ in results) > 90
     assert sum(winner.firm is False for _, winner in results) >= 90
 

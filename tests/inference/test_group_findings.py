@@ -39,7 +39,7 @@ def test_a_pattern_of_signs_gives_the_estimate_and_the_variance_of_a_refit():
     features = (fit.sign_flips().images * np.sqrt(fit.variance)).T[None].astype(np.float32)
     left_out = LeftOut(features, fit.sign_flips(), [(0, 0)], scales)
     draws = list(map(np.array, left_out.draws(32, None)))
-    means, variances = (np.hstack([own[part][0] for own in draws]).T for part in (0, 1))
+    means, variances = (np.hstack([draw[part][0] for draw in draws]).T for part in (0, 1))
 
     signs = np.linalg.lstsq(maps.effects.T / 5, means.T)[0].T
     assert len(np.unique(signs.round(), axis=0)) == 32
@@ -99,7 +99,7 @@ def test_what_the_groups_share_is_no_difference_between_them():
     signal = 5 * RIGHT + 2 * np.outer(np.arange(24) < 9, LEFT)
     samples = (group_maps(noise(24, seed) + signal, SHAPE) for seed in range(6))
     found = np.array(
-        [analysed(own, two_groups(9, 15), "d=a - b").result.findings.found for own in samples]
+        [analysed(maps, two_groups(9, 15), "d=a - b").result.findings.found for maps in samples]
     )
     assert found[:, LEFT].mean() > 0.95
     assert np.mean((found & ~LEFT).sum(axis=1) / found.sum(axis=1)) <= 0.05
@@ -109,7 +109,7 @@ def test_what_the_groups_share_is_no_difference_between_them():
 def test_a_contrast_of_several_rows_finds_any_of_them():
     groups, effects = np.repeat([0, 1, 2], 10), noise(30) + 2
     effects += 2 * np.outer(groups == 0, LEFT) + 2 * np.outer(groups == 2, RIGHT)
-    design = GroupDesign(tuple("abc"), np.eye(3)[groups], tuple("abc"[own] for own in groups))
+    design = GroupDesign(tuple("abc"), np.eye(3)[groups], tuple("abc"[index] for index in groups))
     result = analysed(group_maps(effects, SHAPE), design, "any=a - b; b - c").result
     check_found(result.findings.found, LEFT | RIGHT)
     means = [[row[inside].mean() for inside in (LEFT, RIGHT)] for row in result.ppm.effect]
@@ -151,14 +151,14 @@ def test_one_subjects_large_effect_is_no_finding_and_a_wild_map_is_named():
     options = GroupOptions(contrasts=["m=mean"])
     result = analysis.group(group_maps(effects, SHAPE), one_sample(14), options)
     check_found(result.contrasts[0].result.findings.found, LEFT)
-    assert [own.label for own in result.subjects if own.outlier] == ["sub-7"]
+    assert [row.label for row in result.subjects if row.outlier] == ["sub-7"]
     assert result.subjects[7].weight < 0.1
 
 
-@pytest.mark.parametrize(("own", "drivers"), [(5, ()), (7, ("sub-4",)), (-7, ())])
-def test_a_subject_drives_a_cluster_that_loses_a_third_without_it(own, drivers):
+@pytest.mark.parametrize(("tenth_effect", "drivers"), [(5, ()), (7, ("sub-4",)), (-7, ())])
+def test_a_subject_drives_a_cluster_that_loses_a_third_without_it(tenth_effect, drivers):
     """Nine subjects have 1, so the tenth must have 6 for the mean to be 1.5."""
-    sizes = np.where(np.arange(10) == 4, own, 1.0)
+    sizes = np.where(np.arange(10) == 4, tenth_effect, 1.0)
     maps = group_maps(0.01 * noise(10) + np.outer(sizes, LEFT), SHAPE)
     effect = maps.effects.mean(axis=0, keepdims=True)
     findings = Findings(effect, np.ones_like(effect), effect[0], LEFT, 0.01)

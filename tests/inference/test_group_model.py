@@ -17,7 +17,7 @@ SHAPE = (4, 3, 2)
 def dense_reml(values, known, matrix, groups, row):
     """The estimate and its variance at one voxel, by a search from several starts."""
     kept = np.isfinite(values)
-    values, known, matrix, groups = (own[kept] for own in (values, known, matrix, groups))
+    values, known, matrix, groups = (array[kept] for array in (values, known, matrix, groups))
 
     def solved(sds):
         inverse = np.linalg.inv(covariance := np.diag(known + sds[groups] ** 2))
@@ -30,7 +30,7 @@ def dense_reml(values, known, matrix, groups, row):
         optimize.minimize(lambda sds: solved(sds)[0], np.full(groups.max() + 1, start), tol=1e-8)
         for start in (0.1, 2)
     ]
-    return solved(min(searches, key=lambda own: own.fun).x)[1:]
+    return solved(min(searches, key=lambda search: search.fun).x)[1:]
 
 
 @pytest.mark.parametrize("has_variances", [True, False])
@@ -49,7 +49,7 @@ def test_raw_maps_are_those_of_dense_reml(has_variances, n_groups):
     result = analysed(maps, design, "c=a - 2 * x").result
     row = result.contrast.weights[0]
     pairs = zip(maps.effects.T.astype(float), known.T, strict=True)
-    effect, variance = np.transpose([dense_reml(*own, matrix, groups, row) for own in pairs])
+    effect, variance = np.transpose([dense_reml(*pair, matrix, groups, row) for pair in pairs])
     np.testing.assert_allclose(result.raw.effect[0], effect, atol=1e-4)
     np.testing.assert_allclose(result.raw.variance[0], variance, rtol=1e-3)
 
@@ -63,9 +63,9 @@ def test_without_variances_raw_maps_are_nilearns():
     expected = peer.compute_contrast("a - b", output_type="all")
 
     raw = analysed(maps, GroupDesign(tuple(table), table.to_numpy()), "d=a - b").result.raw
-    for own, name in zip(raw, ("effect_size", "effect_variance"), strict=True):
+    for ours, name in zip(raw, ("effect_size", "effect_variance"), strict=True):
         values = maps.space.to_values(expected[name].get_fdata())
-        np.testing.assert_allclose(own[0], values, rtol=1e-4, atol=1e-6)
+        np.testing.assert_allclose(ours[0], values, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize("has_constant", [False, True])
@@ -77,11 +77,11 @@ def test_a_column_for_each_subject_gives_the_paired_t_test(has_constant):
     matrix[:, 1] = 1 if has_constant else matrix[:, 1]
     design = GroupDesign(("later", *(f"s{number}" for number in range(9))), matrix)
 
-    own = analysed(maps, design, "d=later")
-    effect, variance = own.result.raw
+    paired = analysed(maps, design, "d=later")
+    effect, variance = paired.result.raw
     expected = stats.ttest_rel(maps.effects[9:], maps.effects[:9]).statistic
     np.testing.assert_allclose(effect[0] / np.sqrt(variance[0]), expected, atol=1e-4)
-    assert own.least_p_value == 2 / 2**9  # the pairs get the signs, and not the 18 maps
+    assert paired.least_p_value == 2 / 2**9  # the pairs get the signs, and not the 18 maps
 
 
 def test_columns_for_a_few_sites_are_not_taken_for_subjects():
@@ -106,7 +106,7 @@ def test_the_between_subject_sd_leaves_out_the_known_variances_and_borrows_from_
     maps = group_maps(rng.normal(size=known.shape) * np.sqrt(1 + sds**2), (10, 10, 10), known)
     result = analysis.group(maps, two_groups(10, 10), GroupOptions(contrasts=["d=a - b"]))
     assert result.group_sds == pytest.approx({"a": 2, "b": 1}, rel=0.06)
-    alone = np.mean([own.var(axis=0, ddof=1) for own in np.split(maps.effects, 2)], axis=0) - 1
+    alone = np.mean([half.var(axis=0, ddof=1) for half in np.split(maps.effects, 2)], axis=0) - 1
     assert np.std(result.between_sd**2) < 0.5 * np.std(alone)
 
 

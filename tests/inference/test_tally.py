@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from nipype_spatialvb.inference._true_counts import true_at_least
-from nipype_spatialvb.inference.findings._tally import Tally, counts_from, levels_of
+from nipype_spatialvb.inference.findings._tally import ThresholdTally, counts_from, levels_of
 
 N_NULL, N_TRUE = 900, 100
 
@@ -19,7 +19,7 @@ def scores_of(rng):
 def tally_of(scores, draws):
     levels = levels_of(scores)
     false, true = (np.array([counts_from(levels, draw[part]) for draw in draws]) for part in (0, 1))
-    return Tally(levels, counts_from(levels, scores), true, false)
+    return ThresholdTally(levels, counts_from(levels, scores), true, false)
 
 
 def test_the_joint_limit_is_sidaks_for_independent_scores():

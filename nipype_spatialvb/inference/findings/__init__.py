@@ -1,4 +1,7 @@
-"""Findings. They stand apart since they are slow to import, and most nodes can do without them."""
+"""Findings: the voxels at which an effect can be claimed with a known error rate.
+
+They have a package of their own because they are slow to import, and most nodes need none.
+"""
 
 from ._finder import Finder
 from ._source import Hypothesis, Source

@@ -17,7 +17,7 @@ from ...spatial.adaptive import AdaptiveEngine, NoisyImage, Scorer
 from .._contrasts import Contrast
 from ._mask_test import mask_p_value
 from ._source import Hypothesis, Source
-from ._tally import Tally, counts_from, levels_of
+from ._tally import ThresholdTally, counts_from, levels_of
 
 _STAND_IN_SCORE = 1.96
 """Voxels that score beyond this, the usual uncorrected limit, are true in the resampled images."""
@@ -29,11 +29,17 @@ class Calibration(NamedTuple):
     """A contrast's scores, and the errors to expect of each threshold on them."""
 
     score: Array
-    tally: Tally
+    """Each voxel's score, [N]. It is 0 where the voxel cannot be a finding."""
+    tally: ThresholdTally
 
 
 class Finder:
-    """Serves all the contrasts of one subject or one group. Each starts from the same seed."""
+    """The maker of findings for any contrast of one subject or one group.
+
+    It first tests the whole mask. If that passes, it scores the voxels, and sets the threshold from
+    resampled images whose truth is known. `source` gives the estimates and their noise, and
+    `options` the error control. Each contrast starts from the same `seed`.
+    """
 
     def __init__(self, source: Source, options: FindingOptions, seed: int = 0) -> None:
         self._source, self._options, self._seed = source, options, seed
@@ -41,7 +47,12 @@ class Finder:
     def find(
         self, contrast: Contrast, effect_threshold: float = 0.0, others: Sequence[Array] = ()
     ) -> Findings:
-        """`others` are from `other_effects`. Of several rows, the effects are decorrelated."""
+        """Return a contrast's posterior, and the voxels at which its effect can be claimed.
+
+        A finding is further from zero than `effect_threshold`, in the options' direction. Neither
+        applies to a multivariate contrast, whose posterior is that of its decorrelated rows.
+        `others` are as for `posterior_maps`.
+        """
         tasks: list[Callable[[], Any]] = [
             partial(self.p_value, contrast, effect_threshold),
             partial(self.posterior_maps, self._rows(contrast), others),
@@ -56,7 +67,11 @@ class Finder:
         return Findings(effect, variance, score, found, p_value, tally.false_limits(*asked))
 
     def scores_where_found(self, contrast: Contrast) -> tuple[Array, float]:
-        """Of a multivariate contrast, with the p-value. It is quicker than `find`."""
+        """Return the scores of the found voxels, [N] with 0 elsewhere, and the mask's p-value.
+
+        It is meant for a multivariate contrast, and is quicker than `find` as it makes no
+        posterior.
+        """
         if not self.passes(p_value := self.p_value(contrast)):
             return np.zeros(self._source.scales.n_voxels), p_value
         score, tally = self.calibrate(contrast)
@@ -64,20 +79,26 @@ class Finder:
         return score * (score > limit), p_value
 
     def p_value(self, contrast: Contrast, effect_threshold: float = 0.0) -> float:
-        """Of the test that no voxel has the effect that is sought. It uses no prior."""
+        """Return the p-value of the test that no voxel has the effect sought. It uses no prior."""
         hypotheses, rate = self._hypotheses(contrast, effect_threshold), self._options.error_rate
         p_value = mask_p_value(self._source, hypotheses, contrast.multivariate, rate, self._seed)
         return max(p_value, self.least_p_value(contrast))
 
     def least_p_value(self, contrast: Contrast) -> float:
+        """Return the lowest p-value that any data could give. Few subjects keep it well above 0."""
         n_sides = 1 + (contrast.multivariate or self._options.direction == "both")
         return min(n_sides * self._source.least_p_value(self._rows(contrast)), 1.0)
 
     def passes(self, p_value: float) -> bool:
+        """Tell whether the p-value of the whole mask is within the error rate."""
         return p_value <= self._options.error_rate
 
     def posterior_maps(self, rows: Array, others: Sequence[Array] = ()) -> tuple[Array, Array]:
-        """The means and the variances, [rows, N]. Each row is shrunk as an image of its own."""
+        """Return the posterior means and variances of `rows`, each as [rows, N].
+
+        Each row is shrunk as an image of its own, under the adaptive prior. `others` are maps from
+        `other_effects`, which make an effect more likely where they have one.
+        """
         means, variances = np.empty((2, len(rows), self._source.scales.n_voxels))
         for number, row in enumerate(rows):
             (estimate, error, nulls, _), rng = self._image(row, number)
@@ -100,7 +121,7 @@ class Finder:
         for number, hypothesis in enumerate(hypotheses):
             scorer = self._scorer(hypothesis, number)
             signed = scorer.scores()
-            # Smoothed estimates would have soft edges, near which the errors are too few.
+            # The stand-in is unsmoothed, since soft edges would make the errors near them too few.
             stand_ins.append(scorer.estimate * (np.abs(signed) > _STAND_IN_SCORE))
             sizes = np.abs(signed) if hypothesis.is_two_sided else signed
             if shown is not None and not contrast.multivariate:
@@ -112,31 +133,38 @@ class Finder:
         true, false = np.zeros((2, self._n_draws, len(levels)), np.int32)
         in_any_row = np.any(stand_ins, axis=0)
         for number, (hypothesis, stand_in) in enumerate(zip(hypotheses, stand_ins, strict=True)):
-            if len(hypotheses) > 1:  # to keep them all would take too much memory
+            if len(hypotheses) > 1:  # the scorers are remade, as keeping all takes too much memory
                 scorer = self._scorer(hypothesis, number)
             truth = in_any_row if contrast.multivariate else stand_in
             count = partial(_true_and_false, levels, hypothesis.is_two_sided, truth)
             draws = scorer.resampled(stand_in, len(true), hypothesis.is_two_sided, count)
             for draw, (n_true, n_false) in enumerate(draws):
-                # Several rows can find one voxel. Both of these err on the cautious side.
+                # Several rows can find one voxel, so to be cautious take the largest of their true
+                # counts and the sum of their false ones.
                 np.maximum(true[draw], n_true, out=true[draw])
                 false[draw] += n_false
-        return Calibration(score, Tally(levels, counts_from(levels, score), true, false))
+        return Calibration(score, ThresholdTally(levels, counts_from(levels, score), true, false))
 
     @property
     def _n_draws(self) -> int:
+        """The number of resampled images that set the threshold."""
         return max(_FEWEST_DRAWS, LANES * ceil(_FEWEST_BEYOND / self._options.error_rate / LANES))
 
     @cached_property
     def _engine(self) -> AdaptiveEngine:
+        """The adaptive engine for the source's voxels, which all contrasts share."""
         return AdaptiveEngine(self._source.scales)
 
     def _rows(self, contrast: Contrast) -> Array:
+        """Return the contrast's rows, [rows, K], decorrelated if it is multivariate."""
         weights = contrast.weights
         return self._source.decorrelated(weights) if contrast.multivariate else weights
 
     def _hypotheses(self, contrast: Contrast, effect_threshold: float) -> list[Hypothesis]:
-        """A voxel is a finding if any of them holds there."""
+        """List the claims to test: a two-sided one for each row, or one for each direction.
+
+        A voxel is a finding if any of them holds there.
+        """
         rows, direction = self._rows(contrast), self._options.direction
         if contrast.multivariate or (direction == "both" and not effect_threshold):
             return [Hypothesis(row, 0.0, is_two_sided=True) for row in rows]
@@ -144,11 +172,12 @@ class Finder:
         return [Hypothesis(sign * rows[0], abs(effect_threshold), False) for sign in signs]
 
     def _image(self, row: Array, number: int) -> tuple[NoisyImage, np.random.Generator]:
+        """Return the estimate of `row` with its noise, and the generator seeded for `number`."""
         rng = np.random.default_rng([self._seed, 0, number])
         return self._source.image(row, rng), rng
 
     def _scorer(self, hypothesis: Hypothesis, number: int) -> Scorer:
-        """Of the estimate's excess over the hypothesis's threshold."""
+        """Return the scorer of the estimate's excess over the hypothesis's threshold."""
         image, rng = self._image(hypothesis.row, number)
         excess = image.estimate - hypothesis.threshold
         return Scorer(self._engine, image._replace(estimate=excess), rng)
@@ -157,7 +186,9 @@ class Finder:
 def _true_and_false(
     levels: Array, is_two_sided: bool, truth: Array, voxels: Array, scores: Array
 ) -> tuple[Array, Array]:
-    """How many of a draw's true and false voxels reach each level.
+    """Count how many of a draw's true voxels, and how many of its false ones, reach each level.
+
+    `voxels` are the indices of those that were scored, and `scores` their signed scores.
 
     `truth` has each voxel's true effect or, where the sign does not matter, flags for an effect.
     """

@@ -10,20 +10,26 @@ from ...simd import LANES
 from ._source import Hypothesis, Source
 
 _EXPECTED_BEYOND = (6.4, 25.6, 102.4)
-"""Resamples above the critical value, at each stage. At a rate of 0.05 they are 128 to 2,048."""
+"""How many resamples are expected above the critical value, at each stage of the test.
+
+At a rate of 0.05, the stages then have 128, 512 and 2,048 resamples.
+"""
 _SETTLED = 0.002
 """A stage is the last if a p-value at the error rate would so seldom give its count."""
 _ROUNDING = 1e-4
-"""Of single precision. A resample that is the data again must count as a tie."""
+"""The rounding of single precision, within which a resample that repeats the data is a tie."""
 
 
 def mask_p_value(
     source: Source, hypotheses: list[Hypothesis], is_omnibus: bool, rate: float, seed: int
 ) -> float:
-    """The rank of the data's highest local average among those of resamples.
+    """Return the p-value of the test that none of the `hypotheses` holds at any voxel.
 
-    Resamples are added only while it is in doubt whether the p-value is within the `rate`. If
-    there are few different ones, all are taken, and the p-value has no Monte Carlo error.
+    It is the rank of the data's highest local average among those of resamples, over their number.
+    `is_omnibus` says that the hypotheses are the rows of a multivariate contrast.
+
+    Resamples are added only while it is in doubt whether the p-value is within the `rate`. If there
+    are few different ones, all are taken, and the p-value has no Monte Carlo error.
     """
     rows = np.array([hypothesis.row for hypothesis in hypotheses])
     counts = [LANES * ceil(round(expected / rate) / LANES) for expected in _EXPECTED_BEYOND]
@@ -37,4 +43,5 @@ def mask_p_value(
 
 
 def _rank_of_first(maxima: Array) -> int:
+    """Count the `maxima` that reach the first, which is the data's, including that one."""
     return int(np.count_nonzero(maxima >= maxima[0] - _ROUNDING))

@@ -1,4 +1,4 @@
-"""What the finder needs to know of one subject or of a group."""
+"""The interface through which the finder gets the estimates of one subject or of a group."""
 
 from typing import NamedTuple, Protocol
 
@@ -9,42 +9,49 @@ from ...spatial.adaptive import NoisyImage, Scales
 
 
 class Hypothesis(NamedTuple):
-    """That a row of a contrast, less `threshold`, is above zero or, if two-sided, is not zero."""
+    """The claim that a row's effect, less `threshold`, is positive or, if two-sided, not zero."""
 
     row: Array
+    """The weights of one row of a contrast, [K]."""
     threshold: float
     is_two_sided: bool
 
     def largest(self, extremes: Array) -> Array:
-        """For each of the images, the most unusual of its `extremes`, [images, 2, scales].
+        """Return each image's test statistic, [images]: the most unusual of its `extremes`.
 
-        Wide scales have fewer degrees of freedom, and their long tails would hide all that the
-        fine scales show. So each scale is standardised over the images, which treats them alike.
+        `extremes` is [images, 2, scales]: the largest local average of each image and of its
+        negative, which counts only if the claim is two-sided.
+
+        Wide scales have fewer degrees of freedom, and their long tails would hide all that the fine
+        scales show. So each scale is standardised over the images, which treats them alike.
         """
         sizes = np.arcsinh(extremes[:, : 1 + self.is_two_sided].max(axis=1), dtype=float)
         return np.asarray(((sizes - sizes.mean(axis=0)) / (sizes.std(axis=0) + 1e-6)).max(axis=1))
 
 
 class Source(Protocol):
-    """Unsmoothed estimates of any contrast, and a way to resample their errors."""
+    """A supplier of unsmoothed estimates of any contrast, and of resamples of their errors."""
 
     scales: Scales
+    """The local averages at several scales, over the analysed voxels."""
 
     def decorrelated(self, weights: Array) -> Array:
-        """Rows that test the same as `weights`, and have uncorrelated errors."""
+        """Return rows that test the same as `weights`, [rows, K], and have uncorrelated errors."""
 
-    def image(self, row: Array, rng: np.random.Generator) -> NoisyImage: ...
+    def image(self, row: Array, rng: np.random.Generator) -> NoisyImage:
+        """Return the unsmoothed estimate of `row`, [K], with its standard error and null images."""
 
     def mask_maxima(
         self, hypotheses: list[Hypothesis], is_omnibus: bool, count: int, seed: int
     ) -> Array:
-        """The most unusual local average in the mask, for the data and for resamples.
+        """Return the most unusual local average in the mask, for the data and for resamples.
 
-        It is [tests, count], with the data first. A finding must pass each of the tests.
+        The result is [tests, count], with the data first. A finding must pass each of the tests.
+        `is_omnibus` says that the hypotheses are the rows of a multivariate contrast.
         """
 
     def n_patterns(self, rows: Array) -> float:
-        """How many different resamples there are. It may be infinite."""
+        """Return how many different resamples there are for these `rows`. It may be infinite."""
 
     def least_p_value(self, rows: Array) -> float:
-        """The lowest p-value that any data could give to a one-sided hypothesis."""
+        """Return the lowest p-value that any data could give to a one-sided hypothesis."""

@@ -12,7 +12,7 @@ from ._source import Hypothesis
 
 
 class SubjectSource:
-    """The `Source` of one fit."""
+    """The `Source` of one subject's findings, whose noise comes from the fit's residuals."""
 
     def __init__(self, raw: RawEstimates, space: Space) -> None:
         self._raw, self.scales = raw, Scales(space)
@@ -26,7 +26,10 @@ class SubjectSource:
     def mask_maxima(
         self, hypotheses: list[Hypothesis], is_omnibus: bool, count: int, seed: int
     ) -> Array:
-        """An omnibus test must also stand out from trials that are given random signs."""
+        """Return the mask's test statistic for the data and for draws of noise, [tests, count].
+
+        An omnibus test has a second row: it must also stand out from trials that get random signs.
+        """
         maxima = np.full((1 + is_omnibus, count), -inf)
         for test_number, highest in enumerate(maxima):
             for number, hypothesis in enumerate(hypotheses):
@@ -44,13 +47,14 @@ class SubjectSource:
         return 0.0
 
     def _with_nulls(self, row: Array, nulls: NullImages) -> NoisyImage:
+        """Return the estimate of `row` and its standard error, together with these `nulls`."""
         (effect,), (variance,) = self._raw.maps(row[None])
         return NoisyImage(effect, np.sqrt(variance), nulls, self._raw.n_scans)
 
     def _extremes(
         self, hypothesis: Hypothesis, nulls: NullImages, count: int, rng: np.random.Generator
     ) -> Array:
-        """[count, 2, scales]: of the data, and then of draws."""
+        """Return the extreme local averages of the data and then of draws, [count, 2, scales]."""
         estimate, error, nulls, freedom = self._with_nulls(hypothesis.row, nulls)
         test, excess = ScaleTest(self.scales, error, nulls), estimate - hypothesis.threshold
         # A null image is part of the residuals that standardise it. To be treated alike, the

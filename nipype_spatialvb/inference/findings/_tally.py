@@ -8,12 +8,12 @@ import numpy as np
 from ...records import Array
 
 _LEVEL_RATIO = 1.002
-"""Between the numbers of voxels that successive levels find."""
+"""The ratio between the numbers of voxels that successive levels find."""
 _ONE_SIDED_95 = 1.645
 
 
 def levels_of(scores: Array) -> Array:
-    """The thresholds to choose from, falling: the positive `scores`, thinned if they are many."""
+    """Return the candidate thresholds, falling: the positive `scores`, thinned if they are many."""
     falling = -np.sort(-scores[scores > 0])
     steps = np.arange(np.log(len(falling) + 1) / np.log(_LEVEL_RATIO))
     ranks = np.minimum(np.r_[_LEVEL_RATIO**steps, len(falling)].astype(int), len(falling))
@@ -21,24 +21,27 @@ def levels_of(scores: Array) -> Array:
 
 
 def counts_from(levels: Array, scores: Array) -> Array:
-    """How many of the `scores` reach each level."""
+    """Count how many of the `scores` reach each of the `levels`."""
     return np.asarray(len(scores) - np.searchsorted(np.sort(scores), levels))
 
 
-class Tally(NamedTuple):
-    """What each threshold would find, in the data and in draws whose truth is known."""
+class ThresholdTally(NamedTuple):
+    """The voxels that each of L thresholds would find, in the data and in draws of known truth."""
 
     levels: Array
-    """[L], falling."""
+    """The candidate thresholds on the score, [L], falling."""
     found: Array
-    """[L]: in the data."""
+    """How many of the data's voxels reach each level, [L]."""
     true: Array
-    """[draws, L]."""
+    """How many true voxels of each draw reach each level, [draws, L]."""
     false: Array
-    """[draws, L]."""
+    """How many false voxels of each draw reach each level, [draws, L]."""
 
     def limit(self, control: str, rate: float) -> float:
-        """The voxels that score above this are the findings."""
+        """Return the score above which voxels are findings, or infinity if none can be.
+
+        `control` is ``fdr`` or ``joint``, and `rate` is the error rate.
+        """
         # A set that is wholly true at a rate also has at most that false share.
         n_levels = self._levels_without_error(rate)
         if control == "fdr":
@@ -46,11 +49,13 @@ class Tally(NamedTuple):
         return float(self._limits[n_levels])
 
     def false_limits(self, control: str, rate: float) -> Array:
-        """For every k at once, at most k false voxels score above entry k, but for the `rate`.
+        """Return limits on the score, such that at most k false voxels score above entry k.
+
+        That holds for every k at once, with a probability of 1 less the `rate`.
 
         The limits are set for k = 0, 3, 15, 63 and so on. Each is the same order statistic of the
-        draws, and that is the most lenient one at which few enough draws break any limit. A draw
-        is judged by the limits that the other draws set, as the data are.
+        draws, and that is the most lenient one at which few enough draws break any limit. A draw is
+        judged by the limits that the other draws set, as the data are.
         """
         limit, allowed = self.limit(control, rate), self._allowed_draws(rate)
         if control == "joint":
@@ -66,21 +71,25 @@ class Tally(NamedTuple):
 
     @property
     def _limits(self) -> Array:
-        """Entry n is passed by the first n levels alone."""
+        """The limits just below the levels, [L + 1]. Only the first n levels exceed entry n."""
         return np.r_[np.inf, np.nextafter(self.levels, 0)]
 
     def _allowed_draws(self, rate: float) -> int:
-        """How many draws may err. The data count as one more, as in a permutation test."""
+        """Return how many draws may err. The data count as one more, as in a permutation test."""
         return floor(rate * (len(self.false) + 1)) - 1
 
     def _levels_with_at_most(self, n_false: int) -> Array:
+        """Count, for each draw, the levels that at most `n_false` false voxels reach."""
         return np.asarray(np.count_nonzero(self.false <= n_false, axis=1))
 
     def _levels_without_error(self, rate: float) -> int:
+        """Count the levels at which the share of draws with a false voxel is within `rate`."""
         return int(np.sort(self._levels_with_at_most(0))[self._allowed_draws(rate)])
 
     def _levels_within_share(self, rate: float) -> int:
-        """The false voxels must be within the rate of a draw's findings, and also of the data's.
+        """Count the levels down to the lowest whose mean share of false voxels is within `rate`.
+
+        The false voxels must be within the rate of a draw's findings, and also of the data's.
 
         Each share is taken at its upper confidence limit, so that Monte Carlo error adds no errors.
         """

@@ -8,7 +8,7 @@ from ...records import Array, GroupDesign
 from .._classical import FTest, TTest, squared_distances, welch_james
 from .._contrasts import Contrast
 from ._estimates import GroupEstimates
-from ._model import Model, subjects_of
+from ._model import GroupModel, subjects_of
 
 _LEAST_FREEDOM = 1e-3
 _SINGULAR = 1e-10
@@ -16,23 +16,26 @@ _VOXELS_AT_ONCE = 4096
 
 
 class _RowsFit(NamedTuple):
-    """Some rows of a contrast, by weighted least squares in one model."""
+    """The weighted least-squares estimates and F statistic of some rows of a contrast."""
 
     effects: Array
-    """[rows, N]."""
+    """The estimates of the rows, [rows, N]."""
     errors: Array
     """Their standard errors, [rows, N]."""
     f: Array
+    """The F statistic of all the rows together, [N]."""
     freedom: Array
-    """Of the denominator, from the subjects that have each voxel, [N]."""
+    """The denominator's degrees of freedom, from the subjects that have each voxel, [N]."""
     influences: Array
-    """[n, N]: each observation's part in the first row's error, as its residual estimates it."""
+    """Each observation's part in the first row's error, as its residual estimates it, [n, N]."""
 
 
 def classical_test(
     estimates: GroupEstimates, design: GroupDesign, contrast: Contrast
 ) -> TTest | FTest:
-    """Without variances of the maps, these are the textbook tests.
+    """Return the classical t or F test of a group's contrast, at each voxel alone.
+
+    Without variances of the maps, these are the textbook tests.
 
     One row gives Student's t, or Welch's where groups have their own variances. Several rows give
     the F test, Welch's ANOVA or, if subjects have several maps each, Hotelling's T-squared.
@@ -47,12 +50,14 @@ def classical_test(
 
 
 def _fit_rows(estimates: GroupEstimates, rows: Array) -> _RowsFit:
+    """Estimate and test `rows` at all voxels, in the model of the first of them."""
     model, weights = estimates.model(rows[0]), estimates.raw_weights(rows[0])
     fits = [_fit_part(part, rows, weights[:, voxels]) for voxels, part in model.parts()]
     return _RowsFit(*(np.concatenate(pieces, axis=-1) for pieces in zip(*fits, strict=True)))
 
 
-def _fit_part(model: Model, rows: Array, weights: Array) -> _RowsFit:
+def _fit_part(model: GroupModel, rows: Array, weights: Array) -> _RowsFit:
+    """Estimate and test `rows` at the voxels of `model`, with the precisions `weights`, [n, N]."""
     rows, values = rows @ model.to_basis, np.nan_to_num(model.effects)
     inverse = np.linalg.inv(model.gram(weights))
     coefficients = np.einsum("npq,qn->pn", inverse, model.basis.T @ (weights * values))
@@ -76,10 +81,11 @@ def _fit_part(model: Model, rows: Array, weights: Array) -> _RowsFit:
 
 
 def _hotelling(estimates: GroupEstimates, subjects: Array, rows: Array) -> FTest:
-    """Each row has a model of its own, and the subjects' residuals show how the rows covary.
+    """Return Hotelling's T-squared test of `rows` as an F, for subjects with several maps.
 
-    It is exact for one sample of complete subjects. F is 0 where the subjects are too few to
-    estimate the rows' correlations.
+    `subjects` is [subjects, maps], from `subjects_of`. Each row has a model of its own, and the
+    subjects' residuals show how the rows covary. The test is exact for one sample of complete
+    subjects. F is 0 where the subjects are too few to estimate the rows' correlations.
     """
     n_rows, n_voxels = len(rows), estimates.space.n_voxels
     t_values, freedoms = np.empty((2, n_rows, n_voxels))

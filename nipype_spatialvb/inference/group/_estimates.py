@@ -8,24 +8,33 @@ import numpy as np
 from ...records import Array, GroupDesign, GroupMaps
 from ...spatial.adaptive import NullImages, Scales
 from .._raw import RawMaps, decorrelated_rows
-from ._between import Between, moderated, precisions, restricted_likelihood, variance_under_null
-from ._model import Model, subject_model, subjects_of, whole_model
-from ._weighted import Weighted
+from ._between import (
+    BetweenVariance,
+    moderated_variance,
+    precisions,
+    reml_variance,
+    variance_under_null,
+)
+from ._model import GroupModel, subject_model, subjects_of, whole_model
+from ._weighted import WeightedFit
 
 _NOISE_STEPS = 8
-"""Of the diffusion that parts a residual map into its smooth and its fine part."""
+"""The steps of the diffusion that parts a residual map into its smooth and its fine part."""
 _FEWEST_VOXELS_FOR_WEIGHTS = 100
-"""With fewer, the error of a subject's measured noise would be over a tenth."""
+"""With fewer voxels, the error of a subject's measured noise would be over a tenth."""
 _MEASURED_VOXELS = 4000
 
 
-class _Fitted(NamedTuple):
-    model: Model
-    between: Between
-    moderated: Array
+class _FittedModel(NamedTuple):
+    """A model with its variance between subjects, both by REML and moderated, [groups, N]."""
+
+    model: GroupModel
+    between: BetweenVariance
+    moderated_variance: Array
 
 
-def _model_of(maps: GroupMaps, design: GroupDesign, row: Array) -> Model:
+def _model_of(maps: GroupMaps, design: GroupDesign, row: Array) -> GroupModel:
+    """Build the model that estimates `row`: of all maps, or of one value for each subject."""
     subjects = subjects_of(design)
     if subjects is None:
         return whole_model(maps, design)
@@ -33,16 +42,24 @@ def _model_of(maps: GroupMaps, design: GroupDesign, row: Array) -> Model:
 
 
 def usable_voxels(maps: GroupMaps, design: GroupDesign, rows: Array) -> Array:
+    """Flag the voxels, [N], at which the models of all `rows`, [rows, columns], can be fitted.
+
+    The maps that have such a voxel determine every coefficient and every group's variance.
+    """
     rows = rows[:1] if subjects_of(design) is None else rows
     return np.asarray(np.all([_model_of(maps, design, row).usable() for row in rows], axis=0))
 
 
-def _group_medians(values: Array, model: Model) -> Array:
-    return np.array([np.median(values[own > 0]) for own in model.membership])[model.groups]
+def _group_medians(values: Array, model: GroupModel) -> Array:
+    """Give each observation the median of `values`, [n], over its variance group."""
+    return np.array([np.median(values[flags > 0]) for flags in model.membership])[model.groups]
 
 
-def _typical_sizes(images: Iterable[Array], model: Model) -> Array:
-    """The median absolute value of each observation's image, at the voxels that it has."""
+def _typical_sizes(images: Iterable[Array], model: GroupModel) -> Array:
+    """Return the median absolute value of each observation's image at the voxels it has, [n].
+
+    An image that is empty or zero gets the median of all the sizes.
+    """
     step = max(model.effects.shape[1] // _MEASURED_VOXELS, 1)
     sizes = np.zeros(len(model.effects))
     for number, (image, effect) in enumerate(zip(images, model.effects, strict=True)):
@@ -51,13 +68,25 @@ def _typical_sizes(images: Iterable[Array], model: Model) -> Array:
     return np.where(sizes > 1e-6, sizes, max(np.median(sizes), 1e-6))
 
 
-def _factors(noise: Array) -> Array:
-    """On the weights, [n, 1]. The least noisy quarter count alike, lest one outweigh the rest."""
+def _weight_factors(noise: Array) -> Array:
+    """Turn each observation's `noise`, [n], into a factor on its weight, [n, 1].
+
+    It goes as one over the noise squared. The least noisy quarter count alike, lest one outweigh
+    the rest.
+    """
     variances = np.maximum(noise, np.quantile(noise, 0.25)) ** 2
     return np.asarray((variances.mean() / variances)[:, None])
 
 
 class GroupEstimates:
+    """A group's mixed model, which gives unsmoothed estimates and null images of any contrast.
+
+    Each `row` is one row of a contrast, as weights on the design's columns. If subjects have
+    several maps, `is_paired` is true and each row has a model of its own. With `learns_weights`, a
+    subject whose whole map is noisy counts for less in `pooled` and `under_null`, unless the mask
+    is small. There are n observations and N voxels.
+    """
+
     def __init__(self, maps: GroupMaps, design: GroupDesign, learns_weights: bool) -> None:
         self._maps, self._design = maps, design
         self._learns_weights = learns_weights and maps.space.n_voxels >= _FEWEST_VOXELS_FOR_WEIGHTS
@@ -65,71 +94,80 @@ class GroupEstimates:
         # by precision would then be biased, and the wide ones significantly so.
         self.space, self.scales = maps.space, Scales(maps.space, by_precision=False)
         self.is_paired = subjects_of(design) is not None
-        self._fits: dict[bytes, _Fitted] = {}
+        self._fits: dict[bytes, _FittedModel] = {}
 
-    def model(self, row: Array) -> Model:
+    def model(self, row: Array) -> GroupModel:
+        """Return the linear model in which `row` is estimated."""
         return self._fitted(row).model
 
     def between_variance(self, row: Array) -> Array:
-        """[groups, N], moderated by the neighbours'."""
-        return self._fitted(row).moderated
+        """Return each group's variance between subjects, [groups, N], moderated by neighbours."""
+        return self._fitted(row).moderated_variance
 
     def overall_variance(self, row: Array) -> Array:
-        """[N]: the mean of that over the subjects."""
+        """Return the mean of `between_variance` over the observations, [N]."""
         model, _, between = self._fitted(row)
         return np.asarray(model.membership.mean(axis=1) @ between)
 
     def maps(self, weights: Iterable[Array]) -> RawMaps:
-        """Of each voxel alone."""
-        fits = map(self._alone, weights)
-        return RawMaps(*np.array([[own.effect, own.variance] for own in fits]).swapaxes(0, 1))
+        """Return the estimates and variances of the rows of `weights`, from each voxel alone."""
+        fits = map(self._raw_fit, weights)
+        return RawMaps(*np.array([[fit.effect, fit.variance] for fit in fits]).swapaxes(0, 1))
 
     def raw_weights(self, row: Array) -> Array:
-        """[n, N]: the observations' precisions in `maps`, and 0 where one is missing."""
+        """Return the observations' precisions in `maps`, [n, N], with 0 where one is missing."""
         model, between, _ = self._fitted(row)
         return precisions(model, between.variance)
 
     def null_images(self, row: Array, rng: np.random.Generator) -> NullImages:
-        """Of `maps`."""
-        return self._alone(row).null_images()
+        """Return the observations' residual maps, as null images for `row`'s estimate in `maps`."""
+        return self._raw_fit(row).null_images()
 
-    def pooled(self, row: Array) -> Weighted:
-        """With what the neighbours and the whole mask tell of each subject's noise."""
+    def pooled(self, row: Array) -> WeightedFit:
+        """Fit `row` with weights from the moderated variance and any learnt noise of subjects.
+
+        The posterior and the scores of the findings start from this estimate.
+        """
         model, _, between = self._fitted(row)
         weights = precisions(model, between)
         if self._learns_weights:
-            noise = self._fine_noise(Weighted(model, row, weights).residuals, model)
-            weights *= _factors(noise / _group_medians(noise, model))
-        return Weighted(model, row, weights.astype(np.float32))
+            noise = self._fine_noise(WeightedFit(model, row, weights).residuals, model)
+            weights *= _weight_factors(noise / _group_medians(noise, model))
+        return WeightedFit(model, row, weights.astype(np.float32))
 
-    def under_null(self, row: Array, effect: float = 0.0) -> Weighted:
-        """With weights that random signs would not change, if `row` had that `effect` everywhere.
+    def under_null(self, row: Array, effect: float = 0.0) -> WeightedFit:
+        """Fit `row` for the sign-flip test of the hypothesis that it has `effect` everywhere.
 
-        A small group's own variance at a voxel would, so here the groups differ by one factor.
+        The weights are such that random signs would not change them.
+
+        They would change a small group's own variance at a voxel, so here the groups differ by one
+        factor over the whole mask.
         """
         model, n_groups = self.model(row), len(self.model(row).membership)
-        residuals = Weighted(model, row, 1.0 * np.isfinite(model.effects)).residuals_from(effect)
+        residuals = WeightedFit(model, row, 1.0 * np.isfinite(model.effects)).residuals_from(effect)
         variance = variance_under_null(model, residuals, self.scales)
         weights = precisions(model, variance.repeat(n_groups, axis=0))
         if self._learns_weights or n_groups > 1:
-            noise = self._fine_noise(Weighted(model, row, weights).residuals_from(effect), model)
-            weights *= _factors(noise if self._learns_weights else _group_medians(noise, model))
-        return Weighted(model, row, weights.astype(np.float32))
+            noise = self._fine_noise(WeightedFit(model, row, weights).residuals_from(effect), model)
+            weights *= _weight_factors(
+                noise if self._learns_weights else _group_medians(noise, model)
+            )
+        return WeightedFit(model, row, weights.astype(np.float32))
 
     def subject_noise(self, row: Array) -> Array:
-        """The size of each observation's smoothed residuals, beside its group's median one."""
+        """Return the size of each observation's smoothed residuals over its group's median, [n]."""
         model, _, between = self._fitted(row)
-        residuals = Weighted(model, row, precisions(model, between)).residuals
+        residuals = WeightedFit(model, row, precisions(model, between)).residuals
         noise = _typical_sizes(map(self._smoothed, residuals), model)
         return np.asarray(noise / _group_medians(noise, model))
 
     def decorrelated(self, weights: Array) -> Array:
-        """For the errors of equally noisy subjects."""
+        """Return rows that test what `weights` do, uncorrelated if the maps are equally noisy."""
         shares = weights @ np.linalg.pinv(self._design.matrix)
         return decorrelated_rows(weights, shares @ shares.T)
 
-    def _fine_noise(self, residuals: Array, model: Model) -> Array:
-        """The size of each observation's residuals, less their smooth part.
+    def _fine_noise(self, residuals: Array, model: GroupModel) -> Array:
+        """Return the typical size of each observation's residuals less their smooth part, [n].
 
         That part is a few chance numbers, such as a map's offset. Weights that followed them would
         favour the subjects who happen to agree, and so hide much of the estimate's error.
@@ -137,16 +175,19 @@ class GroupEstimates:
         return _typical_sizes((image - self._smoothed(image) for image in residuals), model)
 
     def _smoothed(self, image: Array) -> Array:
+        """Return the smooth part of one residual map, [N]."""
         return np.asarray(self.scales.diffuse(image[None].astype(float), _NOISE_STEPS)[0])
 
-    def _alone(self, row: Array) -> Weighted:
-        return Weighted(self.model(row), row, self.raw_weights(row))
+    def _raw_fit(self, row: Array) -> WeightedFit:
+        """Fit `row` with the weights that each voxel's own REML variance gives."""
+        return WeightedFit(self.model(row), row, self.raw_weights(row))
 
-    def _fitted(self, row: Array) -> _Fitted:
+    def _fitted(self, row: Array) -> _FittedModel:
+        """Return the model of `row` with its variances. Only the latest one is cached."""
         key = row.tobytes() if self.is_paired else b""
         if (fitted := self._fits.get(key)) is None:
             model = _model_of(self._maps, self._design, row)
-            between = restricted_likelihood(model)
-            fitted = _Fitted(model, between, moderated(model, between, self.scales))
+            between = reml_variance(model)
+            fitted = _FittedModel(model, between, moderated_variance(model, between, self.scales))
             self._fits = {key: fitted}
         return fitted

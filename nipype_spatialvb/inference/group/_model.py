@@ -14,60 +14,70 @@ _FEWEST_SUBJECTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """n independent observations at N voxels, and a design of full rank."""
+class GroupModel:
+    """A linear model of n independent observations at N voxels, with a design of full rank p.
+
+    An observation is one map or, if subjects have several maps, one subject's combination of them.
+    """
 
     effects: Array
+    """The observations, [n, N], with NaN where one is missing."""
     variances: Array | None
+    """Their first-level variances, [n, N], or None if they are not known."""
     basis: Array
-    """[n, p], with orthonormal columns."""
+    """Orthonormal columns that span the design, [n, p]."""
     to_basis: Array
-    """[the design's columns, p]: a row of a contrast is ``row @ to_basis`` in the basis."""
+    """The change of basis, [the design's columns, p]: a contrast's row is ``row @ to_basis``."""
     groups: Array
-    """[n]: the number of each observation's variance."""
+    """The index of each observation's variance group, [n]."""
     members: Array
-    """[n, maps]: the weights with which the maps make the observations."""
+    """The weights with which the maps make the observations, [n, maps]."""
 
     @property
     def membership(self) -> Array:
-        """[groups, n]."""
+        """A matrix, [groups, n], that is 1 where an observation is in a variance group, else 0."""
         return np.asarray(np.unique(self.groups)[:, None] == self.groups, float)
 
-    def select(self, voxels: Array | slice) -> "Model":
+    def select(self, voxels: Array | slice) -> "GroupModel":
+        """Return the same model at only these `voxels`."""
         variances = None if self.variances is None else self.variances[:, voxels]
         return replace(self, effects=self.effects[:, voxels], variances=variances)
 
-    def parts(self) -> Iterator[tuple[slice, "Model"]]:
-        """A few voxels at a time, so that the memory does not grow with the design."""
+    def parts(self) -> Iterator[tuple[slice, "GroupModel"]]:
+        """Yield slices of the voxels, each with its model, so that the memory stays bounded."""
         size = max(_VALUES_AT_ONCE // max(len(self.basis), self.basis.shape[1] ** 2), 64)
         for first in range(0, self.effects.shape[1], size):
             yield (voxels := slice(first, first + size)), self.select(voxels)
 
     def gram(self, weights: Array) -> Array:
-        """X' W X at each voxel, [N, p, p], for `weights` [n, N]."""
+        """Return X' W X at each voxel, [N, p, p], for the basis X and the `weights` [n, N]."""
         p = self.basis.shape[1]
         return np.asarray((weights.T @ self._products).reshape(-1, p, p))
 
     def quadratic(self, matrices: Array) -> Array:
-        """x' M x for each row x of the basis and each voxel's M, [n, N]."""
+        """Return x' M x, [n, N], for each row x of the basis and each M in `matrices` [N, p, p]."""
         return np.asarray(self._products @ matrices.reshape(len(matrices), -1).T)
 
     def null_freedom(self, row: Array) -> int:
-        """Of the observations that bear on `row`, in the model in which it is zero."""
+        """Return the residual degrees of freedom of the model in which `row` is zero.
+
+        Only the observations that bear on `row` count.
+        """
         used = self._bearing_on(row)
         return len(used) - int(np.linalg.matrix_rank(used, _TINY)) + 1
 
     @property
     def _products(self) -> Array:
-        """[n, p * p]: each row of the basis times itself."""
+        """The outer product of each row of the basis with itself, flattened, [n, p * p]."""
         return (self.basis[:, :, None] * self.basis[:, None]).reshape(len(self.basis), -1)
 
     def _bearing_on(self, row: Array) -> Array:
+        """Return the rows of the basis whose observations have a share in the estimate of `row`."""
         shares = np.abs(self.basis @ (row @ self.to_basis))
         return np.asarray(self.basis[shares > _TINY * shares.max()])
 
     def usable(self) -> Array:
-        """The voxels whose observations settle every coefficient and every variance."""
+        """Flag the voxels, [N], whose observations determine every coefficient and variance."""
         flags = np.empty(self.effects.shape[1], bool)
         for voxels, part in self.parts():
             present = np.isfinite(part.effects).astype(float)
@@ -86,15 +96,20 @@ class Model:
 
 
 def subjects_of(design: GroupDesign) -> Array | None:
-    """[subjects, maps], if some subject has several."""
-    if not design.subjects:  # a few small groups would look like that
+    """Return which maps each subject has, as ones in [subjects, maps], if some have several.
+
+    Otherwise the result is None. If the design names no subjects, its columns may show them.
+    """
+    if not design.subjects:  # with groups, a few small ones could be mistaken for subjects
         return None if design.groups else subjects_in(design.matrix)
     members = np.asarray(np.unique(design.subjects)[:, None] == np.array(design.subjects), float)
     return members if len(members) < len(design.subjects) else None
 
 
 def subjects_in(matrix: Array) -> Array | None:
-    """[subjects, maps], if the design has a column for each subject, as a paired one does.
+    """Find the subjects in a design that has a column for each, as a paired one does.
+
+    The result is [subjects, maps] as for `subjects_of`, or None if the design is not of that kind.
 
     One subject may go without, where a constant stands in. Columns for a few large sites do not
     count: there must be at least as many subjects as any of them has maps.
@@ -112,33 +127,45 @@ def subjects_in(matrix: Array) -> Array | None:
     return members if np.allclose(spanned, members.T, atol=1e-6) else None
 
 
-def whole_model(maps: GroupMaps, design: GroupDesign) -> Model:
-    return _model(maps.effects, maps.variances, design.matrix, design, np.eye(len(design.matrix)))
+def whole_model(maps: GroupMaps, design: GroupDesign) -> GroupModel:
+    """Build the model in which each map is one observation."""
+    return _build_model(
+        maps.effects, maps.variances, design.matrix, design, np.eye(len(design.matrix))
+    )
 
 
-def subject_model(maps: GroupMaps, design: GroupDesign, subjects: Array, row: Array) -> Model:
-    """One value for each subject: its own share of the contrast, such as a difference."""
+def subject_model(maps: GroupMaps, design: GroupDesign, subjects: Array, row: Array) -> GroupModel:
+    """Build the model in which each subject gives one observation: its own share of `row`.
+
+    That may be a paired difference, say. `subjects` is [subjects, maps], from `subjects_of`. A
+    subject with no share in `row` is left out.
+    """
     shares = row @ np.linalg.pinv(design.matrix)
     members = subjects * np.where(np.abs(shares) > _TINY * np.abs(shares).max(), shares, 0)
     members = members[members.any(axis=1)]
     members /= np.linalg.norm(members, axis=1, keepdims=True)
 
     def combined(weights: Array, values: Array) -> Array:
-        return np.array([own[own != 0] @ values[own != 0] for own in weights], np.float32)
+        return np.array([mix[mix != 0] @ values[mix != 0] for mix in weights], np.float32)
 
     variances = None if maps.variances is None else combined(members**2, maps.variances)
     matrix = members @ design.matrix
     matrix[np.abs(matrix) < _TINY * np.abs(design.matrix).max(axis=0)] = 0
-    return _model(combined(members, maps.effects), variances, matrix, design, members)
+    return _build_model(combined(members, maps.effects), variances, matrix, design, members)
 
 
-def _model(
+def _build_model(
     effects: Array, variances: Array | None, matrix: Array, design: GroupDesign, members: Array
-) -> Model:
+) -> GroupModel:
+    """Build a model on an orthonormal basis of the independent columns of `matrix`.
+
+    `members` is [n, maps]. Each observation joins the variance group of the map that weighs most in
+    it.
+    """
     kept = independent_columns(matrix)
     basis, triangle = np.linalg.qr(matrix[:, kept])
     to_basis = np.zeros((matrix.shape[1], len(kept)))
     to_basis[kept] = np.linalg.inv(triangle)
     names = np.array(design.groups or [""] * members.shape[1])
     groups = np.unique(names[np.abs(members).argmax(axis=1)], return_inverse=True)[1]
-    return Model(effects, variances, basis, to_basis, groups, members)
+    return GroupModel(effects, variances, basis, to_basis, groups, members)

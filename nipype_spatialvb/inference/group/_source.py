@@ -10,7 +10,7 @@ from ._estimates import GroupEstimates
 
 
 class GroupSource:
-    """The `Source` of a group's findings."""
+    """The `Source` of a group's findings, whose noise comes from the subjects' residual maps."""
 
     def __init__(self, estimates: GroupEstimates) -> None:
         self._estimates, self.scales = estimates, estimates.scales
@@ -26,7 +26,10 @@ class GroupSource:
     def mask_maxima(
         self, hypotheses: list[Hypothesis], is_omnibus: bool, count: int, seed: int
     ) -> Array:
-        """All hypotheses get the same patterns of signs, of which the first is the data."""
+        """Return the mask's test statistic under `count` patterns of signs, [1, count].
+
+        All hypotheses get the same patterns, of which the first is the data.
+        """
         highest = np.full(count, -np.inf)
         for hypothesis in hypotheses:
             fit = self._estimates.under_null(hypothesis.row, hypothesis.threshold)
@@ -42,7 +45,7 @@ class GroupSource:
         return 1 << max(len(self._estimates.model(row).basis) for row in rows)
 
     def least_p_value(self, rows: Array) -> float:
-        """Each residual degree of freedom of the null model has two signs."""
+        """Return 1 / 2^d, as each of the null model's d degrees of freedom has two signs."""
         return float(2.0 ** -min(self._estimates.model(row).null_freedom(row) for row in rows))
 
 

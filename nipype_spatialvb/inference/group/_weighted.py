@@ -4,19 +4,27 @@ import numpy as np
 
 from ...records import Array
 from ...spatial.adaptive import NullImages, SignFlips
-from ._model import Model
+from ._model import GroupModel
 
 _TYPICAL_VOXELS = 4000
 _LEAST_FREEDOM = 1e-3
 
 
-class Weighted:
-    """Has an `effect` and its `variance`, [N], if the `weights` are the observations' precisions.
+class WeightedFit:
+    """The weighted least-squares fit of one row of a contrast, at each voxel.
 
-    Its null images hold the noise as it is, whether the weights are right or not.
+    `weights` is [n, N], with 0 where an observation is missing. The null images hold the noise as
+    it is, whether the weights are right or not.
+
+    Attributes
+    ----------
+    effect, variance
+        The estimate, [N], and the variance that it has if the weights are the true precisions.
+    residuals
+        The residuals, [n, N], whitened and corrected for leverage.
     """
 
-    def __init__(self, model: Model, row: Array, weights: Array) -> None:
+    def __init__(self, model: GroupModel, row: Array, weights: Array) -> None:
         self._model, self._row, self._weights = model, row @ model.to_basis, weights
         self.effect, self.variance = np.empty((2, weights.shape[1]))
         arrays = np.empty((4, *weights.shape), np.float32)
@@ -24,7 +32,8 @@ class Weighted:
         for voxels, part in model.parts():
             self._fit(voxels, part)
 
-    def _fit(self, voxels: slice, part: Model) -> None:
+    def _fit(self, voxels: slice, part: GroupModel) -> None:
+        """Fill in the estimates and the residuals at `voxels`, whose model is `part`."""
         weights, values = self._weights[:, voxels].astype(float), np.nan_to_num(part.effects)
         inverse = np.linalg.inv(part.gram(weights))
         coefficients = np.einsum("npq,qn->pn", inverse, part.basis.T @ (weights * values))
@@ -39,23 +48,30 @@ class Weighted:
         self._along[:, voxels] = np.sqrt(weights) * direction / variance
 
     def residuals_from(self, effect: Array | float) -> Array:
-        """[n, N] in SDs: what is left by the model in which this row has that `effect`."""
+        """Return the residuals in SDs, [n, N], of the model that fixes this row at `effect`."""
         return np.asarray(self._whitened + self._along * (self.effect - effect).astype(np.float32))
 
     @property
     def typical_weights(self) -> Array:
-        """[n], up to a factor."""
+        """Each observation's median weight over the voxels, [n], relative to the mean weight."""
         some = slice(None, None, max(len(self.effect) // _TYPICAL_VOXELS, 1))
         relative = self._weights[:, some] / self._weights[:, some].mean(axis=0)
-        return np.array([np.median(own[own > 0]) if own.any() else 1.0 for own in relative])
+        return np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in relative])
 
     def null_images(self) -> NullImages:
+        """Return each observation's part in the estimate's error, in standard errors.
+
+        Their products add up to the robust ("sandwich") covariance.
+        """
         basis, shares = self._typical_design(self.typical_weights)
         overlap = shares[:, None] * (np.eye(len(basis)) - basis @ basis.T) * shares
         return NullImages(self._errors, overlap / np.trace(overlap))
 
     def sign_flips(self, effect: Array | float = 0.0) -> SignFlips:
-        """Of the data less that `effect`, scaled so that all voxels have the typical weights."""
+        """Return what the sign-flip test needs, for the hypothesis that the row has `effect`.
+
+        The residuals of that null model are scaled so that all voxels have the typical weights.
+        """
         typical = self.typical_weights
         basis, shares = self._typical_design(typical)
         variance = self._row @ np.linalg.solve(self._model.gram(typical[:, None])[0], self._row)
@@ -66,7 +82,11 @@ class Weighted:
         return SignFlips(images, basis, shares)
 
     def _typical_design(self, typical: Array) -> tuple[Array, Array]:
-        """The whitened basis with the tested direction first, and each residual's factor."""
+        """Return the design as whitened by the weights `typical`, and a factor for each residual.
+
+        The design is an orthonormal basis, [n, p], with the tested direction first. The factors,
+        [n], turn whitened residuals into parts of the estimate's error.
+        """
         basis, triangle = np.linalg.qr(np.sqrt(typical)[:, None] * self._model.basis)
         tested = np.linalg.solve(triangle.T, self._row)
         turn = np.linalg.qr(tested[:, None], mode="complete")[0]
