@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
+from .._errors import joined
 from ..blocks import column_blocks
 from ..design import RANK_TOLERANCE, nuisance_basis
 from ..machine import BLOCK
@@ -58,7 +59,7 @@ class RunAgreement:
             lowest, highest = parts[np.argmin(self.effects)], parts[np.argmax(self.effects)]
             effects = f"ranges over {len(parts)} runs from {lowest} to {highest}"
         else:
-            effects = f"is {', '.join(parts[:-1])} and {parts[-1]}"
+            effects = f"is {joined(parts)}"
         p_value = "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:.2g}"
         voxels = "found voxel" if self.n_voxels == 1 else f"{self.n_voxels:,} found voxels"
         effect = f"row {self.row}" if n_rows > 1 else "the effect"
