@@ -1,4 +1,7 @@
-"""Regressors from events, confounds and drift."""
+"""Builds a `Design` from events, a model's variables or ready matrices, and checks its rank.
+
+Times are in seconds. In shapes, K counts the task regressors.
+"""
 
 from ._basis import Basis
 from ._build import Experiment, basis_of, design_from_events

@@ -17,7 +17,10 @@ _TOLERANCE = 1e-10
 
 
 def with_banded_drift(nuisance: Array) -> Array:
-    """The same span: the discrete cosines among the columns, recombined, and then the others."""
+    """Return a basis for `nuisance`, [scans, columns], with its discrete cosines recombined.
+
+    The other columns follow them unchanged. With few cosines, `nuisance` is returned as it is.
+    """
     if nuisance.shape[1] < _FEWEST_COSINES:
         return nuisance
     units = nuisance / np.linalg.norm(nuisance, axis=0)
@@ -37,7 +40,7 @@ def with_banded_drift(nuisance: Array) -> Array:
 
 
 def _lanczos(diagonal: Array, start: Array) -> Array:
-    """The rotation that makes a diagonal matrix tridiagonal, and begins with `start`."""
+    """Return the rotation that makes a diagonal matrix tridiagonal, with `start` along column 0."""
     from scipy.linalg import hessenberg
 
     bordered = np.diag(np.append(0, diagonal))

@@ -11,13 +11,26 @@ from ..records import BASES, BASIS_NAMES, CANONICAL_BASES, FLEXIBLE_BASES, JOINE
 from ._rank import orthogonalize
 
 CANONICAL_LENGTH = 32.0
+"""The length of the canonical response, in seconds."""
 _MAX_ORDER = 100
 _MAX_LENGTH = 300.0
 
 
 @dataclass(frozen=True)
 class Basis:
-    """`order` and `length` (seconds) belong to a flexible set or part, and default per set."""
+    """A set of functions whose weighted sum models the haemodynamic response.
+
+    Attributes
+    ----------
+    name
+        A canonical set, a flexible set, or one of each joined by a plus sign.
+    order
+        The number of functions in a gamma or FIR set, or of frequencies in a Fourier or Hanning
+        set.
+    length
+        The window of a flexible set, in seconds. Each set has a default for this and for `order`,
+        and a canonical set takes neither.
+    """
 
     name: str = BASES[0]
     order: int | None = None
@@ -33,7 +46,7 @@ class Basis:
                     "fourier, hanning, gamma or fir."
                 )
             return
-        order, length = self._size
+        order, length = self._order_and_length
         if not (1 <= order <= _MAX_ORDER and 0 < length <= _MAX_LENGTH):
             raise InputError(
                 f"The basis has order {order} and length {length:g} s. Give an order from 1 to "
@@ -44,11 +57,12 @@ class Basis:
 
     @property
     def is_canonical(self) -> bool:
+        """Whether the set is just the canonical response, with or without its derivatives."""
         return self.name in CANONICAL_BASES
 
     @property
     def parts(self) -> tuple["Basis", ...]:
-        """Of a joined set, the canonical and the flexible one. Any other has none."""
+        """The canonical and the flexible part of a joined set. Any other set has no parts."""
         if self.name not in JOINED_BASES:
             return ()
         canonical, flexible = JOINED_BASES[self.name]
@@ -56,22 +70,31 @@ class Basis:
 
     @property
     def suffixes(self) -> list[str]:
-        """What each function adds to a condition's name."""
+        """What each function adds to a condition's name, to make the name of its regressor."""
         if parts := self.parts:
             return [suffix for part in parts for suffix in part.suffixes]
         if self.is_canonical:
             return ["", "_derivative", "_dispersion"][: CANONICAL_BASES.index(self.name) + 1]
-        count = self._size[0] if self.name in ("gamma", "fir") else 2 * self._size[0] + 1
+        count = (
+            self._order_and_length[0]
+            if self.name in ("gamma", "fir")
+            else 2 * self._order_and_length[0] + 1
+        )
         return [f"_{self.name}{number + 1}" for number in range(count)]
 
     def functions(self, step: float) -> Array:
-        """Columns sampled every `step` seconds from the onset, orthogonal within each part."""
+        """Sample the set every `step` seconds from the onset, as [samples, functions].
+
+        The columns are orthogonal, except between the parts of a joined set.
+        """
         if sets := [part.functions(step) for part in self.parts]:
             longest = max(map(len, sets))
-            return np.hstack([np.pad(own, ((0, longest - len(own)), (0, 0))) for own in sets])
+            return np.hstack(
+                [np.pad(columns, ((0, longest - len(columns)), (0, 0))) for columns in sets]
+            )
         if self.is_canonical:
             return orthogonalize(_informed_set(step)[:, : len(self.suffixes)])
-        order, length = self._size
+        order, length = self._order_and_length
         if length < order * step:
             raise InputError(
                 f"A basis of order {order} over {length:g} s is finer than the model's time step "
@@ -89,7 +112,8 @@ class Basis:
         return orthogonalize(np.column_stack([window, *(window * wave for wave in waves)]))
 
     @property
-    def _size(self) -> tuple[int, float]:
+    def _order_and_length(self) -> tuple[int, float]:
+        """The order and the length of the flexible set or part, with the defaults filled in."""
         order, length = FLEXIBLE_BASES[self.name.rpartition("+")[2]]
         return (
             order if self.order is None else self.order,
@@ -98,7 +122,7 @@ class Basis:
 
 
 def _informed_set(step: float) -> Array:
-    """The canonical response, and its finite differences in onset and in width."""
+    """Sample the canonical response and its finite differences in onset and width, [samples, 3]."""
     times = times_until(CANONICAL_LENGTH, step)
 
     def response(delay: float = 0, dispersion: float = 1) -> Array:
@@ -114,9 +138,11 @@ def _informed_set(step: float) -> Array:
 
 
 def times_until(length: float, step: float) -> Array:
+    """Return the multiples of `step` from 0 up to and including `length`."""
     return step * np.arange(floor(length / step + 1e-9) + 1)
 
 
 def gamma_density(times: Array, shape: float, scale: float = 1) -> Array:
+    """Return the density of a Gamma distribution at `times`. A time below 0 counts as 0."""
     scaled = np.maximum(times / scale, np.finfo(float).tiny)
     return np.asarray(np.exp((shape - 1) * np.log(scaled) - scaled - lgamma(shape)) / scale)

@@ -21,7 +21,32 @@ from ._spellings import spelling_warnings, with_numbers_alike
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Events, and how to turn them into regressors. Every sequence has an item for each run."""
+    """The events of some runs, and how to turn them into regressors.
+
+    Attributes
+    ----------
+    events, timings
+        Each run's events, and when its scans were taken.
+    basis
+        The functions with which the events are convolved.
+    orthogonalization
+        What is orthogonalised within a condition: "all" of its columns, only the "basis" functions
+        of each stimulus, or "none".
+    high_pass
+        Each run's cut-off period in seconds, or 0 for no drift. If empty, all get the default.
+    confounds
+        Each run's tables of confounds, if there are any.
+    factors
+        For an ANOVA, the names of the factors.
+    cells
+        For an ANOVA, each condition's level of each factor. These conditions are scaled alike.
+    cells_source
+        Where the cells were read, for messages.
+    settings
+        What was read and how, to be recorded with the design.
+    notes, warnings
+        Messages from the reading, which the design passes on.
+    """
 
     events: Sequence[Events]
     timings: Sequence[Timing]
@@ -31,16 +56,19 @@ class Experiment:
     confounds: Sequence[Sequence[Columns]] = ()
     factors: Sequence[str] = ()
     cells: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """For an ANOVA: each condition's level of each factor. These conditions are scaled alike."""
     cells_source: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
-    """What was read and how, to be recorded with the design."""
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 
 
 def design_from_events(source: Experiment) -> Design:
-    """Convolve the events with the basis set, and add each run's drift and confounds."""
+    """Convolve the events with the basis set, and add each run's drift and confounds.
+
+    Conditions are matched between runs by name. Each is scaled so that an event of its median
+    duration peaks at 1, before any orthogonalisation. It raises an InputError if the events cannot
+    make a design, and records lesser faults as the design's warnings.
+    """
     events, timings, basis = with_numbers_alike(source.events), source.timings, source.basis
     cutoffs = list(source.high_pass or [DesignOptions.high_pass_filter_cutoff] * len(events))
     units = source.settings.get("timing_units", DesignOptions.timing_units)
@@ -55,7 +83,7 @@ def design_from_events(source: Experiment) -> Design:
         for run in events
         if run.unorthogonalized
     ]
-    parts = _all_conditions(events, source)
+    parts = _regressors_by_condition(events, source)
     warnings += [text for part in parts for text in part.warnings]
     regressors = tuple(name for part in parts for name in part.names)
     if dropped := [name for part in parts for name in part.dropped]:
@@ -90,14 +118,15 @@ def design_from_events(source: Experiment) -> Design:
         "sampled_fraction_of_tr": [timing.reference for timing in timings],
     }
     warnings += collinearity_warnings(Design(regressors, tuple(runs)))
-    said = (
-        tuple(dict.fromkeys(own))
-        for own in ([*source.notes, *notes], [*source.warnings, *warnings])
+    messages = (
+        tuple(dict.fromkeys(texts))
+        for texts in ([*source.notes, *notes], [*source.warnings, *warnings])
     )
-    return Design(regressors, tuple(runs), dict(aliases), settings | source.settings, *said)
+    return Design(regressors, tuple(runs), dict(aliases), settings | source.settings, *messages)
 
 
 def duration_notes(medians: Iterable[float]) -> list[str]:
+    """Return a note if the conditions' median durations differ, since that affects contrasts."""
     if len(durations := sorted(set(medians))) < 2:
         return []
     return [
@@ -107,16 +136,19 @@ def duration_notes(medians: Iterable[float]) -> list[str]:
 
 
 def basis_of(design: Design) -> Basis:
-    """That of a design made by `design_from_events`."""
+    """Return the basis set of a `design` that `design_from_events` made."""
     settings = design.settings
     return Basis(settings["basis"], settings["basis_order"], settings["basis_length"])
 
 
-def _all_conditions(events: Sequence[Events], source: Experiment) -> list[ConditionRegressors]:
+def _regressors_by_condition(
+    events: Sequence[Events], source: Experiment
+) -> list[ConditionRegressors]:
+    """Build each condition's regressors, in order of appearance. Refuse it if all are zero."""
     timings, basis = source.timings, source.basis
     by_name = [{condition.name: condition for condition in run.conditions} for run in events]
     layouts = {c.name: c.modulators for run in events for c in run.conditions}
-    n_stimuli = sum(1 + sum(item.order for item in own) for own in layouts.values())
+    n_stimuli = sum(1 + sum(modulator.order for modulator in layout) for layout in layouts.values())
     check_width(events[0].source, n_stimuli * len(basis.suffixes))
     untouched = {name for run in events for name in run.unorthogonalized}
     parts = []
@@ -124,9 +156,9 @@ def _all_conditions(events: Sequence[Events], source: Experiment) -> list[Condit
         runs = [run.get(name) for run in by_name]
         peers = source.cells if name in source.cells else [name]
         duration = median_duration([run.get(peer) for run in by_name for peer in peers])
-        own = "none" if name in untouched else source.orthogonalization
+        orthogonalization = "none" if name in untouched else source.orthogonalization
         try:
-            parts.append(condition_regressors(runs, timings, basis, own, duration))
+            parts.append(condition_regressors(runs, timings, basis, orthogonalization, duration))
         except InputError as error:
             sources = [run.source for run, has in zip(events, runs, strict=True) if has]
             raise InputError(f"{', '.join(dict.fromkeys(sources))}: {error}") from None
@@ -140,11 +172,13 @@ def _all_conditions(events: Sequence[Events], source: Experiment) -> list[Condit
 
 
 def check_width(source: str, n_regressors: int) -> None:
+    """Refuse a design with more task regressors than the limit, in a message about `source`."""
     remedy = "Use fewer conditions, modulators or basis functions"
     check_limit(source, n_regressors, "task regressors", MAX_REGRESSORS, remedy)
 
 
 def _check_distinct(names: list[str], run: RunDesign) -> None:
+    """Refuse a run in which two of the regressors' `names` are the same."""
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
             f"{run.source}: two regressors would be called {listing(repeated)}. "
@@ -153,6 +187,7 @@ def _check_distinct(names: list[str], run: RunDesign) -> None:
 
 
 def collinearity_warnings(design: Design) -> list[str]:
+    """Return a warning that names the collinear task regressors, if there are any."""
     involved = np.abs(null_space(design)).max(axis=0, initial=0) > 1e-6
     if not involved.any():
         return []

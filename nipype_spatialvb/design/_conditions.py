@@ -14,18 +14,22 @@ from ._rank import orthogonalize
 
 _MAX_MODULATOR_ORDER = 6
 _EVENTS_AT_ONCE = 64
-_TELLING_CORRELATION = 0.3
+_WARNING_CORRELATION = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class ConditionRegressors:
+    """The task regressors of one condition and its modulators, over all runs."""
+
     condition: str
     names: list[str]
+    """The name of each of the `columns`."""
     columns: Array
     """[scans of all runs, regressors]."""
     aliases: dict[str, Array]
+    """For a flexible set: the weights on the columns that give a stimulus's canonical amplitude."""
     duration: float
-    """Of the event whose response peaks at 1."""
+    """The duration in seconds of the event whose response peaks at 1."""
     dropped: list[str]
     """Regressors that were zero, or combinations of those before them."""
     warnings: list[str]
@@ -38,9 +42,11 @@ def condition_regressors(
     orthogonalization: str,
     duration: float,
 ) -> ConditionRegressors:
-    """`runs` holds None where the condition is absent.
+    """Convolve one condition and its modulators with each function of `basis`.
 
-    Scaling and orthogonalisation span the runs, so an effect means the same in each.
+    `runs` holds the condition's events in each run, or None where it is absent. An event that lasts
+    `duration` seconds peaks at 1, and `orthogonalization` is as in `Experiment`. Scaling and
+    orthogonalisation span the runs, so an effect means the same in each.
     """
     present = [run for run in runs if run]
     labels, heights = _stimuli(present, centre=orthogonalization == "all")
@@ -75,7 +81,11 @@ def condition_regressors(
 
 
 def _stimuli(runs: list[Condition], centre: bool) -> tuple[list[str], Array]:
-    """Names and event heights [events, stimuli]: the condition, then its modulators' powers."""
+    """Return the names and the heights, [events, stimuli], of the condition's stimuli.
+
+    The stimuli are the condition itself, and then each power of each modulator. With `centre` they
+    are orthogonalised in that order, before the events' amplitudes scale them.
+    """
     name = runs[0].name
     layouts = {tuple((m.name, m.order) for m in run.modulators) for run in runs}
     if len(layouts) > 1:
@@ -101,7 +111,10 @@ def _stimuli(runs: list[Condition], centre: bool) -> tuple[list[str], Array]:
 
 
 def _impulse_warnings(runs: Sequence[Condition], step: float) -> list[str]:
-    """An impulse fills one time bin, and so counts for little beside an event that lasts."""
+    """Warn if a condition mixes events of no duration with events that last.
+
+    An impulse fills one time bin of `step` seconds, and so counts for little beside the others.
+    """
     durations = np.concatenate([run.durations for run in runs])
     lasting = durations[durations > 0]
     if len(lasting) in (0, len(durations)) or (usual := float(np.median(lasting))) < 2 * step:
@@ -115,20 +128,21 @@ def _impulse_warnings(runs: Sequence[Condition], step: float) -> list[str]:
 
 
 def _order_warnings(runs: Sequence[Condition]) -> list[str]:
-    """For a condition whose modulators are orthogonalised in order."""
+    """Warn of correlated modulators, for a condition in which they are orthogonalised in order."""
     names = [modulator.name for modulator in runs[0].modulators]
     values = [np.concatenate([run.modulators[n].values for run in runs]) for n in range(len(names))]
-    varying = [(name, own) for name, own in zip(names, values, strict=True) if np.ptp(own)]
+    varying = [(name, column) for name, column in zip(names, values, strict=True) if np.ptp(column)]
     return [
         f"The modulators {first!r} and {second!r} of {runs[0].name!r} correlate by {r:.2f}, and as "
         f"in SPM12 the first takes all that they share. For the effect of {first!r} apart from "
         f"{second!r}, give --orthogonalization basis."
         for (first, a), (second, b) in combinations(varying, 2)
-        if abs(r := np.corrcoef(a, b)[0, 1]) >= _TELLING_CORRELATION
+        if abs(r := np.corrcoef(a, b)[0, 1]) >= _WARNING_CORRELATION
     ]
 
 
 def median_duration(runs: Sequence[Condition | None]) -> float:
+    """Return the median duration in seconds of all events in `runs`, skipping any None."""
     return float(np.median(np.concatenate([run.durations for run in runs if run])))
 
 
@@ -139,17 +153,21 @@ def _convolve(
     basis: Basis,
     duration: float,
 ) -> Array:
+    """Sum the events' responses, as [scans of all runs, stimuli x functions].
+
+    `heights`, [events of all runs, stimuli], scales each event. One of `duration` peaks at 1.
+    """
     blocks = []
     for run, timing in zip(runs, timings, strict=True):
         block = np.zeros((timing.n_scans, heights.shape[1], len(basis.suffixes)))
         if run:
-            own, heights = np.vsplit(heights, [len(run.onsets)])
-            for first in range(0, len(own), _EVENTS_AT_ONCE):
+            run_heights, heights = np.vsplit(heights, [len(run.onsets)])
+            for first in range(0, len(run_heights), _EVENTS_AT_ONCE):
                 some = slice(first, first + _EVENTS_AT_ONCE)
                 each = event_responses(
                     run.onsets[some], run.durations[some], timing, basis, duration
                 )
-                block += np.einsum("es,etf->tsf", own[some], each)
+                block += np.einsum("es,etf->tsf", run_heights[some], each)
         blocks.append(block.reshape(timing.n_scans, -1))
     return np.vstack(blocks)
 
@@ -157,18 +175,20 @@ def _convolve(
 def _canonical_amplitude(
     columns: Array, canonical: Array, owner: Array, index: int, timings: Sequence[Timing]
 ) -> Array:
-    """Weights that read the amplitude of the canonical shape off a flexible set's fit.
+    """Return weights on `columns` that read a canonical amplitude off a flexible set's fit.
 
-    They give exactly 1 for the set's best copy of a unit canonical response.
+    `owner` gives each column's stimulus, and `index` is the stimulus that is wanted. `canonical`,
+    [scans, stimuli], has the canonical regressors. The weights give exactly 1 for the set's best
+    copy of a unit canonical response.
     """
     edges = np.cumsum([timing.n_scans for timing in timings])[:-1]
 
     def centred(matrix: Array) -> Array:
         return np.concatenate([run - run.mean(axis=0) for run in np.split(matrix, edges)])
 
-    own, target = centred(columns[:, owner == index]), centred(canonical[:, index])
-    overlap = own.T @ target
-    explained = overlap @ np.linalg.lstsq(own, target)[0]
+    of_stimulus, target = centred(columns[:, owner == index]), centred(canonical[:, index])
+    overlap = of_stimulus.T @ target
+    explained = overlap @ np.linalg.lstsq(of_stimulus, target)[0]
     weights = np.zeros(len(owner))
     if explained > 0:
         weights[owner == index] = overlap / explained

@@ -10,12 +10,17 @@ from ._basis import Basis
 BINS_PER_SCAN = 16
 _SAMPLED_BIN = 7
 DEFAULT_REFERENCE = _SAMPLED_BIN / BINS_PER_SCAN
+"""When a scan counts as taken by default, as a share of the TR: SPM12's eighth bin of 16."""
 _EXACT_STEP = 0.02
+"""The time bin of a model at exact times, in seconds."""
 
 
 class Timing(NamedTuple):
+    """How many scans a run has, and when each was taken."""
+
     n_scans: int
     tr: float
+    """The repetition time, in seconds."""
     reference: float = DEFAULT_REFERENCE
     """When each scan counts as taken, as a share of the TR."""
     starts: tuple[float, ...] = ()
@@ -30,6 +35,7 @@ class Timing(NamedTuple):
 
     @property
     def scan_starts(self) -> Array:
+        """The time in seconds at which each scan starts, [scans]."""
         return np.array(self.starts) if self.starts else self.tr * np.arange(self.n_scans)
 
     @property
@@ -40,15 +46,16 @@ class Timing(NamedTuple):
 
 
 UNKNOWN_TIMING = Timing(0, 1.0)
-"""Of a run that could not be opened. Its tables are still read, for their own faults."""
+"""Stands in for a run that could not be opened, so that its tables can still be checked."""
 
 
 def event_responses(
     onsets: Array, durations: Array, timing: Timing, basis: Basis, unit_duration: float
 ) -> Array:
-    """Each event's response at each scan, [events, scans, functions].
+    """Return each event's response at each scan, [events, scans, functions of `basis`].
 
-    Every function is scaled so that an event lasting `unit_duration` peaks at 1.
+    `onsets` and `durations`, [events], are in seconds. Every function is scaled so that an event
+    lasting `unit_duration` seconds peaks at 1.
     """
     step = timing.step
     functions = basis.functions(step)
@@ -75,6 +82,6 @@ def event_responses(
 
 
 def _to_bins(seconds: Array, step: float) -> Array:
-    """Round, with halves away from zero."""
+    """Convert `seconds` to whole time bins of `step` seconds, rounding halves away from zero."""
     bins = np.clip(seconds / step, -1e15, 1e15)
     return np.asarray(np.trunc(bins + np.copysign(0.5, bins)), dtype=np.int64)

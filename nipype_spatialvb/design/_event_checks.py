@@ -8,17 +8,21 @@ from ._convolution import Timing
 from ._rank import check_magnitude
 
 _FAR_PAST_END = 1.2
+"""An onset beyond so many times the run's length is refused."""
 _EARLY_END = 0.5
-_LEAST_TELLING_TR = 1.25
-"""Below it, scan numbers look too much like seconds."""
+"""Events that all end within this share of the run get a warning."""
+_LEAST_DISTINCT_TR = 1.25
+"""Below this TR in seconds, scan numbers look too much like seconds to be told from them."""
 _RESPONSE_SECONDS = 32
 _IDLE_SHARE, _IDLE_SECONDS = 0.25, 60
+"""A run may idle at its start or its end for this share of its length, or so many seconds."""
 
 
 def check_events(events: Events, timing: Timing, units: str = "secs") -> list[str]:
-    """Refuse onsets that cannot fit the run, and return warnings about doubtful ones.
+    """Refuse `events` that cannot fit their run, and return warnings about doubtful ones.
 
-    `units` are those in which the events were read.
+    It raises an InputError for times far past the run's end, and for heights outside the limits.
+    `units` are those in which the events were read, and only shape the advice.
     """
     if not events.conditions:
         return [f"{events.source}: there are no events, so this run adds nothing to the effects."]
@@ -33,7 +37,11 @@ def check_events(events: Events, timing: Timing, units: str = "secs") -> list[st
             "(--tr), that the file belongs to this run, and that its times are in seconds; for "
             "milliseconds or scans, give --timing-units."
         )
-    too_long = [own for own in events.conditions if own.durations.sum() > _FAR_PAST_END * length]
+    too_long = [
+        condition
+        for condition in events.conditions
+        if condition.durations.sum() > _FAR_PAST_END * length
+    ]
     warnings, doubts = [], []
     if late := np.count_nonzero(onsets >= length):
         too_late = f"{late} events start too late to count; {run}."
@@ -50,7 +58,7 @@ def check_events(events: Events, timing: Timing, units: str = "secs") -> list[st
             f"{early} events end too long before the first scan to count. Check that the onsets in "
             "--events are measured from it."
         )
-    like_scans = timing.tr > _LEAST_TELLING_TR and 0.7 < ends.max() / timing.n_scans <= 1
+    like_scans = timing.tr > _LEAST_DISTINCT_TR and 0.7 < ends.max() / timing.n_scans <= 1
     if len(onsets) > 2:
         idle = max(_IDLE_SHARE * length, _IDLE_SECONDS, 2 * _longest_rest(onsets, ends))
         if like_scans or ends.max() < max(_EARLY_END * length, length - idle):
@@ -65,7 +73,10 @@ def check_events(events: Events, timing: Timing, units: str = "secs") -> list[st
                 "in --events are measured from the first scan."
             )
     for condition in events.conditions:
-        for values in (condition.amplitudes, *(item.values for item in condition.modulators)):
+        for values in (
+            condition.amplitudes,
+            *(modulator.values for modulator in condition.modulators),
+        ):
             check_magnitude(events.source, condition.name, values)
         if condition in too_long:
             doubts.append(
@@ -82,5 +93,6 @@ def check_events(events: Events, timing: Timing, units: str = "secs") -> list[st
 
 
 def _longest_rest(onsets: Array, ends: Array) -> float:
+    """Return the longest gap between events, in which none is going on."""
     order = np.argsort(onsets)
     return float((onsets[order][1:] - np.maximum.accumulate(ends[order])[:-1]).max())

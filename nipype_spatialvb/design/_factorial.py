@@ -14,12 +14,18 @@ from ._build import Experiment, basis_of
 from ._rank import cleaned_task, null_space
 
 AVERAGE, FULL_MODEL = "average", "full"
+"""The names of the effect that averages all cells, and of the model that has every effect."""
 MAX_FACTORS = 5
 _LEAST_AVERAGE = 0.35
+"""The average's regressors get a warning if they are this short, relative to the other effects'."""
 
 
 def effect_names(factors: Sequence[str]) -> dict[str, tuple[int, ...]]:
-    """Each effect, with the positions of its factors."""
+    """Map the name of each effect of an ANOVA to the positions of its factors in `factors`.
+
+    The effects are the average, which has no factor, the main effects, and the interactions, whose
+    names join their factors' with an X.
+    """
     if not 1 <= len(factors) <= MAX_FACTORS:
         raise InputError(
             f"There are {len(factors)} factors. Give 1 to {MAX_FACTORS} with --factor."
@@ -33,11 +39,16 @@ def effect_names(factors: Sequence[str]) -> dict[str, tuple[int, ...]]:
 
 
 def model_without(effect: str) -> str:
+    """Return the name of the model that has every effect but this one."""
     return f"without-{effect}"
 
 
 def with_factors(design: Design, experiment: Experiment) -> Design:
-    """Record which levels each condition has, once they are seen to fill every cell."""
+    """Return `design` with the factors and cells of `experiment` recorded in its settings.
+
+    It raises an InputError unless each factor has two or more distinct levels, every cell has
+    events, and the full model can be estimated.
+    """
     factors, cells, source = experiment.factors, experiment.cells, experiment.cells_source
     present = {name: cells[name] for name in sorted(cells) if name in design.settings["durations"]}
     levels = [sorted({cell[i] for cell in present.values()}) for i in range(len(factors))]
@@ -82,7 +93,10 @@ def with_factors(design: Design, experiment: Experiment) -> Design:
 
 
 def _rest_warnings(full: Design) -> tuple[str, ...]:
-    """Without rest, the cells add up to little more than a constant."""
+    """Warn if the `full` model can hardly estimate the average effect.
+
+    Without rest, the cells add up to little more than a constant.
+    """
     lengths = np.linalg.norm(cleaned_task(full, (0,) * len(full.runs)), axis=0)
     names = np.array(full.regressors, dtype=str)
     average = np.char.startswith(names, f"effect {AVERAGE} 1")
@@ -96,7 +110,11 @@ def _rest_warnings(full: Design) -> tuple[str, ...]:
 
 
 def anova_model(design: Design, without: str | None) -> Design:
-    """Recode the cells as effects. Conditions that are in no cell stay as they are."""
+    """Recode the cells of a `design` from `with_factors` as the effects of an ANOVA.
+
+    The effect named by `without` is left out, and None gives the full model. Conditions that are in
+    no cell stay as they are.
+    """
     settings = design.settings
     if "factors" not in settings:
         raise InputError(
@@ -111,7 +129,7 @@ def anova_model(design: Design, without: str | None) -> Design:
     in_cells = np.any(list(picks.values()), axis=(0, 1))
     columns = dict(zip(regressors[~in_cells], np.eye(len(regressors))[~in_cells], strict=True))
     for effect, group in effect_names(settings["factors"]).items():
-        for number, codes in enumerate(_codes(list(settings["cells"].values()), group), 1):
+        for number, codes in enumerate(_effect_codes(list(settings["cells"].values()), group), 1):
             for suffix in suffixes if effect != without else ():
                 columns[f"effect {effect} {number}{suffix}"] = codes @ picks[suffix]
     recoding = np.reshape(list(columns.values()), (len(columns), len(regressors))).T
@@ -119,8 +137,11 @@ def anova_model(design: Design, without: str | None) -> Design:
     return replace(design, regressors=tuple(columns), runs=runs, aliases={})
 
 
-def _codes(cells: list[Sequence[str]], group: tuple[int, ...]) -> Array:
-    """[contrasts, conditions]: products of Helmert contrasts, which are +-1 for two levels."""
+def _effect_codes(cells: list[Sequence[str]], group: tuple[int, ...]) -> Array:
+    """Return the codes, [contrasts, cells], of the effect whose factors are at the places `group`.
+
+    They are products of Helmert contrasts, which are +-1 for two levels.
+    """
     parts = []
     for position in group:
         levels, which = np.unique([cell[position] for cell in cells], return_inverse=True)

@@ -17,28 +17,46 @@ from ._nuisance import check_rows, nuisance_regressors
 from ._spellings import spelling_warnings
 
 _PLATEAU_SECONDS = 60.0
+"""An event of this duration is long enough for its response to level off."""
 
 
 class Convolved(NamedTuple):
-    """Events under one function of a basis set."""
+    """A variable that is some events, convolved with one function of a basis set."""
 
     events: Condition
     basis: Basis
     function: int
+    """The index of that function in `basis`."""
 
 
 @dataclass(frozen=True, eq=False)
 class ModelledRun:
+    """The variables that a BIDS Stats Model puts into the design of one run."""
+
     source: str
+    """Names the run in messages."""
     task: Mapping[str, Convolved | Array]
-    """An array has a value for each scan."""
+    """The task variables by name: events that are to be convolved, or an array, [scans]."""
     confounds: Columns
+    """The nuisance variables, apart from the constant and the drift."""
     cell: str = ""
-    """Runs share their effects if they have the same."""
+    """Runs share their task effects if they have the same cell."""
 
 
 @dataclass(frozen=True, eq=False)
 class Modelled:
+    """The runs of one fit, as a BIDS Stats Model describes them.
+
+    Attributes
+    ----------
+    runs, timings
+        Each run's variables, and when its scans were taken.
+    high_pass
+        The cut-off period of all runs in seconds, or 0 for no drift.
+    settings, notes, warnings
+        What was read, and messages from the reading, to be recorded with the design.
+    """
+
     runs: Sequence[ModelledRun]
     timings: Sequence[Timing]
     high_pass: float
@@ -48,12 +66,18 @@ class Modelled:
 
 
 def design_from_model(source: Modelled) -> Design:
-    """Each variable is convolved and scaled as a condition of `design_from_events` is."""
+    """Build a design with a task regressor for each variable in each cell of runs.
+
+    Each variable is convolved and scaled as a condition of `design_from_events` is. Regressors that
+    are zero are dropped, and each run gets a constant, drift and its confounds.
+    """
     runs, timings = source.runs, source.timings
     notes, warnings = list(source.notes), list(source.warnings)
     for run, timing in zip(runs, timings, strict=True):
-        found = (own for own in run.task.values() if isinstance(own, Convolved))
-        if conditions := tuple({own.events.name: own.events for own in found}.values()):
+        found = (variable for variable in run.task.values() if isinstance(variable, Convolved))
+        if conditions := tuple(
+            {variable.events.name: variable.events for variable in found}.values()
+        ):
             warnings += check_events(Events(run.source, conditions), timing)
     warnings += spelling_warnings([run.source for run in runs], [run.task for run in runs])
     names = list(dict.fromkeys(name for run in runs for name in run.task))
@@ -62,11 +86,11 @@ def design_from_model(source: Modelled) -> Design:
     lengths = [timing.n_scans for timing in timings]
     cells = np.repeat([run.cell for run in runs], lengths)
     for name in names:
-        column, duration = _column(name, source, warnings)
+        column, duration = _variable_column(name, source, warnings)
         durations |= {} if duration is None else {name: duration}
         for cell in dict.fromkeys(run.cell for run in runs if name in run.task):
-            if (own := column * (cells == cell)).any():
-                columns[in_cell(name, cell)] = own
+            if (in_this_cell := column * (cells == cell)).any():
+                columns[in_cell(name, cell)] = in_this_cell
             else:
                 dropped.append(in_cell(name, cell))
     if not columns:
@@ -78,9 +102,9 @@ def design_from_model(source: Modelled) -> Design:
     notes += duration_notes(durations.values())
     tasks, built = np.vsplit(np.column_stack([*columns.values()]), np.cumsum(lengths)[:-1]), []
     for run, task, timing in zip(runs, tasks, timings, strict=True):
-        others, nuisance, said = nuisance_regressors(timing, source.high_pass, [run.confounds])
+        others, nuisance, remarks = nuisance_regressors(timing, source.high_pass, [run.confounds])
         built.append(RunDesign(task, nuisance, others, run.source))
-        notes += said
+        notes += remarks
     settings = source.settings | {
         "durations": durations,
         "high_pass": [source.high_pass] * len(runs),
@@ -91,25 +115,36 @@ def design_from_model(source: Modelled) -> Design:
     return replace(design, warnings=tuple(dict.fromkeys(warnings)))
 
 
-def sampled_response(own: Convolved, timing: Timing) -> Array:
-    """At each scan, on the scale of pybids, on which a long event of height 1 reaches about 1."""
-    events, step = own.events, timing.step
-    each = event_responses(events.onsets, events.durations, timing, own.basis, _PLATEAU_SECONDS)
-    peaks = np.abs(own.basis.functions(step).cumsum(axis=0)).max(axis=0)
-    return np.asarray(events.amplitudes @ each[:, :, own.function] * peaks[own.function])
+def sampled_response(variable: Convolved, timing: Timing) -> Array:
+    """Return the value of a convolved `variable` at each scan, [scans].
+
+    It is on the scale of pybids, on which a long event of height 1 reaches about 1.
+    """
+    events, step = variable.events, timing.step
+    each = event_responses(
+        events.onsets, events.durations, timing, variable.basis, _PLATEAU_SECONDS
+    )
+    peaks = np.abs(variable.basis.functions(step).cumsum(axis=0)).max(axis=0)
+    return np.asarray(events.amplitudes @ each[:, :, variable.function] * peaks[variable.function])
 
 
-def _column(name: str, source: Modelled, warnings: list[str]) -> tuple[Array, float | None]:
-    """Over all runs, with the duration of the event whose response peaks at 1."""
+def _variable_column(
+    name: str, source: Modelled, warnings: list[str]
+) -> tuple[Array, float | None]:
+    """Return the regressor of the variable `name`, [scans of all runs], and add to `warnings`.
+
+    With it comes the duration of the event whose response peaks at 1. That is None unless the
+    regressor is non-zero and was convolved with the first function of its basis set.
+    """
     parts = [run.task.get(name) for run in source.runs]
-    convolved = [own for own in parts if isinstance(own, Convolved)]
+    convolved = [part for part in parts if isinstance(part, Convolved)]
     if not convolved:
         blocks = []
-        for run, own, timing in zip(source.runs, parts, source.timings, strict=True):
-            blocks.append(np.zeros(timing.n_scans) if own is None else np.asarray(own))
+        for run, part, timing in zip(source.runs, parts, source.timings, strict=True):
+            blocks.append(np.zeros(timing.n_scans) if part is None else np.asarray(part))
             check_rows(Columns(run.source, {name: blocks[-1]}), timing.n_scans)
         return np.concatenate(blocks), None
-    events = [own.events if isinstance(own, Convolved) else None for own in parts]
+    events = [part.events if isinstance(part, Convolved) else None for part in parts]
     (first, basis, function), duration = convolved[0], median_duration(events)
     built = condition_regressors(events, source.timings, basis, "basis", duration)
     warnings += built.warnings

@@ -12,11 +12,16 @@ from ._rank import orthogonalize
 # The peak's and the undershoot's gamma shapes, the undershoot's size, and the dispersion.
 _SHAPES = {"spm": (6, 16, 1 / 6, 1.0), "glover": (6, 12 / 0.9, 0.35, 0.9)}
 _SHIFT, _WIDENING = 0.1, 0.01
+"""The steps of the finite differences in onset, in seconds, and in dispersion."""
 
 
 @dataclass(frozen=True)
 class DoubleGamma(Basis):
-    """As pybids has them: its dispersion alters a gamma's shape, and leaves its scale at 1 s."""
+    """A response that is a difference of two Gamma densities, with derivatives as pybids has them.
+
+    `shape` is "spm" or "glover", and `name` is the canonical set that says which derivatives there
+    are. The dispersion alters a Gamma's shape, and leaves its scale at 1 s.
+    """
 
     shape: str = "spm"
 
@@ -36,7 +41,7 @@ class DoubleGamma(Basis):
 
 @dataclass(frozen=True)
 class Delays(Basis):
-    """A box of one scan at each delay, which counts scans."""
+    """A finite impulse response set, with a box of one scan at each of `delays`, given in scans."""
 
     delays: tuple[int, ...] = (0,)
 
@@ -45,5 +50,6 @@ class Delays(Basis):
         return [f"_{delay}" for delay in self.delays]
 
     def functions(self, step: float) -> Array:
+        """Return the boxes, [samples, delays], at 16 samples to a scan whatever `step` is."""
         boxes = np.eye(max(self.delays) + 1)[:, self.delays]
         return np.repeat(boxes, BINS_PER_SCAN, axis=0)

@@ -22,15 +22,20 @@ _USUAL_CONFOUND = re.compile(
 
 
 def is_nuisance(name: str) -> bool:
+    """Say whether a column's `name` marks it as a constant, a drift term or a confound."""
     return _NUISANCE.match(name) is not None
 
 
 def is_usual_confound(name: str) -> bool:
+    """Say whether `name` is one that fMRIPrep or Nipype gives to a confound."""
     return _USUAL_CONFOUND.fullmatch(name) is not None
 
 
 def cosine_drift(timing: Timing, cutoff: float) -> Array:
-    """Cosines with periods above `cutoff` seconds, at the scans' times; none if it is 0."""
+    """Return the cosines with periods above `cutoff` seconds at the scans' times, [scans, any].
+
+    There are none if `cutoff` is 0. For irregular scans it returns an orthonormal basis for them.
+    """
     n_scans = timing.n_scans
     count = floor(2 * n_scans * timing.tr / cutoff) if cutoff else 0
     check_limit("--high-pass", count, "drift regressors", MAX_NUISANCE, "Give a longer period")
@@ -38,16 +43,20 @@ def cosine_drift(timing: Timing, cutoff: float) -> Array:
     places = np.arange(n_scans) if timing.is_regular else (starts - starts[0]) / timing.tr
     angles = np.outer(2 * places + 1, np.arange(1, count + 1)) * np.pi / (2 * n_scans)
     cosines = np.asarray(np.sqrt(2 / n_scans) * np.cos(angles))
-    return cosines if timing.is_regular else _spanning(cosines)
+    return cosines if timing.is_regular else _orthonormal_span(cosines)
 
 
-def _spanning(cosines: Array) -> Array:
-    """Orthonormal columns with their span. Across a long pause, cosines are nearly collinear."""
+def _orthonormal_span(cosines: Array) -> Array:
+    """Return an orthonormal basis for the centred `cosines`, without its negligible directions.
+
+    Across a long pause, cosines are nearly collinear.
+    """
     vectors, sizes, _ = np.linalg.svd(cosines - cosines.mean(axis=0), full_matrices=False)
     return np.asarray(vectors[:, sizes > 1e-6])
 
 
 def check_rows(table: Columns, n_scans: int) -> None:
+    """Refuse a `table` unless each column has `n_scans` values, of a size within the limits."""
     for name, values in table.series.items():
         check_magnitude(table.source, name, values)
         if len(values) != n_scans:
@@ -62,7 +71,11 @@ def check_rows(table: Columns, n_scans: int) -> None:
 def nuisance_regressors(
     timing: Timing, cutoff: float, confounds: Sequence[Columns]
 ) -> tuple[tuple[str, ...], Array, list[str]]:
-    """Names, columns and notes; confounds that add nothing are dropped."""
+    """Build a run's constant, its drift for a `cutoff` period in seconds, and centred confounds.
+
+    It returns their names, their columns, [scans, regressors], and notes. Confounds that are
+    constant or collinear are dropped.
+    """
     if not (cutoff == 0 or cutoff > 2 * timing.tr):
         raise InputError(
             f"A high-pass cut-off of {cutoff:g} s would remove all of the signal. Give "

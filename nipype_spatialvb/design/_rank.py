@@ -7,14 +7,21 @@ from ..limits import MAGNITUDES
 from ..records import Array, Design, RunDesign
 from ._banded_drift import with_banded_drift
 
-# Relative to a column's own length. Tables are often written with six or seven digits.
 RANK_TOLERANCE = 1e-6
+"""A column is dependent if the others leave no more than this share of its length.
+
+Tables are often written with six or seven digits.
+"""
 _MIN_DEGREES_OF_FREEDOM = 2
 _LEAST_SCORED_LENGTH = 1e-7
-"""The likelihood squares it, and then nears the rounding error."""
+"""The least length in the scored scans of a nuisance direction whose whole length is 1.
+
+The likelihood squares it, and then nears the rounding error.
+"""
 
 
 def check_magnitude(source: str, name: str, values: Array) -> None:
+    """Refuse `values` whose largest size is outside the limits, unless all are zero."""
     largest = np.abs(values).max(initial=0)
     if largest and not MAGNITUDES[0] <= largest <= MAGNITUDES[1]:
         raise InputError(
@@ -24,12 +31,15 @@ def check_magnitude(source: str, name: str, values: Array) -> None:
 
 
 def independent_columns(matrix: Array) -> list[int]:
-    """The columns that are not combinations of those before them."""
+    """Return the indices of the columns that are not combinations of those before them."""
     return np.flatnonzero(orthogonalize(matrix).any(axis=0)).tolist()
 
 
 def orthogonalize(matrix: Array) -> Array:
-    """Gram-Schmidt in column order, without normalising; a dependent column becomes zero."""
+    """Return `matrix` with each column made orthogonal to those before it, by Gram-Schmidt.
+
+    The columns are not normalised, and a dependent one becomes zero.
+    """
     result = np.zeros(matrix.shape)
     units, rank = np.empty(matrix.T.shape), 0
     for index, column in enumerate(np.ascontiguousarray(matrix.T)):
@@ -44,19 +54,23 @@ def orthogonalize(matrix: Array) -> Array:
 
 
 def scored_scans(design: Design, n_lags: int, ar_order: int) -> tuple[int, ...]:
-    """Each run's first scored scan; refuses a design that leaves too few."""
+    """Return the index of each run's first scan that the likelihood scores.
+
+    At least `n_lags` scans before it serve only as lags. It raises an InputError if the design
+    leaves too little to estimate AR noise of `ar_order`.
+    """
     first_scans = tuple(first_scored_scan(run, n_lags) for run in design.runs)
     _check_enough_scans(design, first_scans, ar_order)
     for run, first in zip(design.runs, first_scans, strict=True):
-        _check_lags_are_tied(run, first, ar_order)
+        _check_lags_are_estimable(run, first, ar_order)
     return first_scans
 
 
 def first_scored_scan(run: RunDesign, n_lags: int) -> int:
-    """The first scan after `n_lags` scans that can serve as lags.
+    """Return the index of the first scan that follows `n_lags` scans which can serve as lags.
 
-    A regressor confined to those scans, as for non-steady-state volumes, would reach the
-    likelihood only through the AR coefficients, and cannot be estimated if they are zero.
+    A regressor confined to those scans, as for non-steady-state volumes, would reach the likelihood
+    only through the AR coefficients, and cannot be estimated if they are zero.
     """
     first = n_lags
     while first < run.n_scans and _rank(run.nuisance[first - n_lags :]) > _rank(
@@ -67,6 +81,7 @@ def first_scored_scan(run: RunDesign, n_lags: int) -> int:
 
 
 def _check_enough_scans(design: Design, first_scans: tuple[int, ...], ar_order: int) -> None:
+    """Refuse a design that leaves too few degrees of freedom, in any run or over all of them."""
     spare = 0
     for run, first in zip(design.runs, first_scans, strict=True):
         n_nuisance = _rank(run.nuisance)
@@ -86,8 +101,11 @@ def _check_enough_scans(design: Design, first_scans: tuple[int, ...], ar_order: 
         )
 
 
-def _check_lags_are_tied(run: RunDesign, first: int, ar_order: int) -> None:
-    """Very many cosines can make any shape in the scans that serve as lags, and none after."""
+def _check_lags_are_estimable(run: RunDesign, first: int, ar_order: int) -> None:
+    """Refuse a run in which a combination of nuisance regressors is all but confined to the lags.
+
+    Very many cosines can make any shape in the scans that serve as lags, and none after.
+    """
     used = run.nuisance[first - ar_order :]
     whole, scored = (np.linalg.norm(part, axis=0) for part in (used, used[ar_order:]))
     used = used[:, scored > 1e-5 * whole]  # a spike among the lags does no harm
@@ -104,13 +122,20 @@ def _check_lags_are_tied(run: RunDesign, first: int, ar_order: int) -> None:
 
 
 def nuisance_basis(run: RunDesign, first_scan: int, n_lags: int = 0) -> Array:
-    """Orthonormal columns over the scans from `first_scan` and the `n_lags` before them."""
+    """Return an orthonormal basis, [scans, any], for a run's nuisance regressors.
+
+    It covers the scans from `first_scan` and the `n_lags` before them. Regressors that are
+    dependent from `first_scan` on are left out.
+    """
     kept = independent_columns(run.nuisance[first_scan:])
     return np.linalg.qr(with_banded_drift(run.nuisance[:, kept])[first_scan - n_lags :])[0]
 
 
 def cleaned_task(design: Design, first_scans: tuple[int, ...]) -> Array:
-    """The task regressors of all scored scans, less what the nuisance regressors explain."""
+    """Return the task regressors less what the nuisance regressors explain, [scored scans, K].
+
+    The runs are stacked, each from its entry of `first_scans`.
+    """
     parts = []
     for run, first in zip(design.runs, first_scans, strict=True):
         task, basis = run.task[first:], nuisance_basis(run, first)
@@ -119,7 +144,11 @@ def cleaned_task(design: Design, first_scans: tuple[int, ...]) -> Array:
 
 
 def null_space(design: Design, first_scans: tuple[int, ...] | None = None) -> Array:
-    """Orthonormal rows [n, K]: combinations of task effects that leave no trace in the data."""
+    """Return orthonormal rows, [any, K], that span the task effects which cannot be estimated.
+
+    Those combinations leave no trace in the scans from each run's entry of `first_scans`, or by
+    default in any scan.
+    """
     first_scans = first_scans or (0,) * len(design.runs)
     raw = [run.task[first:] for run, first in zip(design.runs, first_scans, strict=True)]
     lengths = np.linalg.norm(np.vstack(raw), axis=0)
@@ -130,4 +159,5 @@ def null_space(design: Design, first_scans: tuple[int, ...] | None = None) -> Ar
 
 
 def _rank(matrix: Array) -> int:
+    """Count the independent columns of `matrix`."""
     return len(independent_columns(matrix))

@@ -18,12 +18,24 @@ from ._spellings import spelling_warnings
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """A ready design for each run."""
+    """A ready design matrix for each run, and what is to be added to it.
+
+    Attributes
+    ----------
+    tables, n_scans
+        Each run's named columns, and the number of scans that they must cover.
+    high_pass
+        Each run's cut-off period in seconds. If given, each run gets a constant, drift and its
+        `confounds`.
+    timings, confounds
+        When each run's scans were taken, and its tables of confounds. Only `high_pass` uses them.
+    warnings, settings
+        Messages from the reading, and what was read, to be recorded with the design.
+    """
 
     tables: Sequence[Columns]
     n_scans: Sequence[int]
     high_pass: Sequence[float] = ()
-    """If given, each run gets a constant, drift and its `confounds`. That takes the `timings`."""
     timings: Sequence[Timing] = ()
     warnings: Sequence[str] = ()
     confounds: Sequence[Sequence[Columns]] = ()
@@ -31,7 +43,11 @@ class Matrices:
 
 
 def design_from_matrices(source: Matrices) -> Design:
-    """Use each table as it stands; task columns are matched between runs by name."""
+    """Build a design from ready tables, whose columns are neither convolved nor scaled.
+
+    `is_nuisance` tells the nuisance columns by their names, and those that are zero or collinear
+    are dropped. The others are task regressors, which are matched between runs by name.
+    """
     matrices, lengths, settings = source.tables, source.n_scans, dict(source.settings)
     if source.high_pass:
         settings["high_pass"] = list(source.high_pass)
@@ -48,7 +64,7 @@ def design_from_matrices(source: Matrices) -> Design:
     check_width(matrices[0].source, len(regressors))
     each(check_rows, matrices, lengths)
     present = [[name for name in regressors if name in table.series] for table in matrices]
-    warnings = [*source.warnings, *spelling_warnings([own.source for own in matrices], present)]
+    warnings = [*source.warnings, *spelling_warnings([table.source for table in matrices], present)]
     warnings += _baseline_warnings(matrices, regressors) + _confound_warnings(matrices, regressors)
     runs, notes = [], [note for table in matrices for note in table.notes]
     for table, length in zip(matrices, lengths, strict=True):
@@ -73,7 +89,11 @@ def design_from_matrices(source: Matrices) -> Design:
 
 
 def _baseline_warnings(matrices: Sequence[Columns], regressors: Sequence[str]) -> list[str]:
-    """SPM12 gives a single run's constant the spatial prior, so that may be meant."""
+    """Warn of constant columns that count as task regressors.
+
+    SPM12 gives a single run's constant the spatial prior, so that may be meant. One run therefore
+    gets a warning only for a column named intercept.
+    """
     return [
         f"{table.source}: the constant column {name!r} counts as a task regressor, smoothed and "
         "shared by the runs. If it is the baseline, call it constant."
@@ -85,7 +105,10 @@ def _baseline_warnings(matrices: Sequence[Columns], regressors: Sequence[str]) -
 
 
 def _confound_warnings(matrices: Sequence[Columns], regressors: Sequence[str]) -> list[str]:
-    """nilearn's designs keep fMRIPrep's names, and it fits each run apart."""
+    """Warn of task regressors that several runs share, and that are named like confounds.
+
+    nilearn's designs keep fMRIPrep's names, and it fits each run apart.
+    """
     shared = [
         name
         for name in filter(is_usual_confound, regressors)
@@ -100,7 +123,10 @@ def _confound_warnings(matrices: Sequence[Columns], regressors: Sequence[str]) -
 
 
 def _scale_warnings(runs: Sequence[RunDesign]) -> list[str]:
-    """nilearn's regressor for brief events peaks near 0.01, so a response of 1 % reads as 100."""
+    """Warn if the task regressors' ranges are all far below 1, or all far above it.
+
+    nilearn's regressor for brief events peaks near 0.01, so a response of 1 % reads as 100.
+    """
     spans = np.ptp(np.vstack([run.task for run in runs]), axis=0)
     spans = spans[spans > 0]
     if not len(spans) or (spans.max() >= 0.1 and spans.min() <= 10):
@@ -116,6 +142,7 @@ def _scale_warnings(runs: Sequence[RunDesign]) -> list[str]:
 def _with_nuisance(
     table: Columns, timing: Timing, cutoff: float, confounds: Sequence[Columns]
 ) -> Columns:
+    """Return `table` with a constant, drift and the `confounds` added as columns."""
     check_rows(table, timing.n_scans)
     names, columns, notes = nuisance_regressors(timing, cutoff, confounds)
     series = table.series | dict(zip(names, columns.T, strict=True))
