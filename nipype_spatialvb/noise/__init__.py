@@ -1,4 +1,9 @@
-"""Sufficient statistics of the GLM with autoregressive noise."""
+"""Sufficient statistics of the GLM with autoregressive (AR) noise, and likelihoods from them.
+
+In shapes there are N voxels, K task regressors and P lags. "Pairs" are the (P + 1)(P + 2) / 2 pairs
+of lags i >= j from 0 to P, in the order of a packed matrix. Z stands for a run's nuisance
+regressors, X for its task regressors, U for [Z, X] with J columns, and y for a voxel's series.
+"""
 
 from ._conditionals import RunConditionals
 from ._likelihood import (

@@ -19,7 +19,24 @@ from ._statistics import DesignProducts, RunStatistics
 
 
 class RunConditionals:
-    """Holds the current draws of one run, and renews them in place."""
+    """Holds one run's current draws in a Gibbs sampler, and draws them anew in place.
+
+    Parameters
+    ----------
+    run
+        The run's statistics, in memory and not `banded`.
+    hyperprior
+        The Gamma prior of the noise precision.
+    ar
+        [P, N]: the AR coefficients, which the caller draws.
+    precision
+        [N]: the noise precisions.
+
+    Attributes
+    ----------
+    nuisance
+        [nuisance regressors, N]: the nuisance effects, less their least-squares values.
+    """
 
     def __init__(
         self, run: RunStatistics, hyperprior: GammaPrior, ar: Array, precision: Array
@@ -34,9 +51,10 @@ class RunConditionals:
         self._fit_weights = np.ascontiguousarray(against_lag_zero * repeats)
 
     def draw_nuisance(self, effects: Array, out: Quadratic) -> None:
-        """From the standard normal numbers that the caller has put into `nuisance`.
+        """Draw `nuisance` given the task `effects`, [K, N].
 
-        Then add this run's likelihood of the task effects to `out`, without its constant.
+        The caller must first fill `nuisance` with standard normal numbers. This run's likelihood of
+        the task effects, given the new draw, is then added to `out`, without its constant.
         """
         run = self.run
         state = (effects, self.nuisance, self.ar, self.precision[None])
@@ -44,7 +62,10 @@ class RunConditionals:
         over_strips(_draw_nuisance, run.n_voxels, *arguments)
 
     def draw_precision(self, effects: Array, out: Quadratic, rng: np.random.Generator) -> None:
-        """Then put the likelihood of the AR coefficients into `out`, without its constant."""
+        """Draw the noise `precision` given the task `effects`, [K, N].
+
+        The likelihood of the AR coefficients then overwrites `out`, without its constant.
+        """
         run = self.run
         rng.standard_gamma(self._shape, out=self.precision)
         state = (effects, self.nuisance, self.ar, self.precision[None])
@@ -52,9 +73,10 @@ class RunConditionals:
         over_strips(_draw_precision, run.n_voxels, *arguments, out.precision, out.linear)
 
     def recentred_nuisance(self, effects: Array) -> Array:
-        """The draw as it would be, were its prior centred on the first P scans' own data.
+        """Return `nuisance` as it would be, were its prior centred on the first P scans' own data.
 
         Least squares has seen every scan, so `nuisance` itself would flatter a prediction.
+        `effects`, [K, N], are the task effects.
         """
         run, size = self.run, len(self.nuisance)
         if not (run.order and size):
@@ -68,7 +90,10 @@ class RunConditionals:
 
 @kernel
 def _filter_products(ar: Array, first: int, weights: Array) -> None:
-    """f f', for f = (1, -a)."""
+    """Write f f', packed, into `weights`, [pairs, LANES], for the voxels from `first`.
+
+    f = (1, -a) is the whitening filter of the coefficients a in `ar`, [P, N].
+    """
     put(weights, 0, splat(1.0))
     for i in range(len(ar)):
         coefficient, row = read(ar, i, first), entry(i + 1, 0)
@@ -79,7 +104,10 @@ def _filter_products(ar: Array, first: int, weights: Array) -> None:
 
 @kernel
 def _back_substitute(system: Array, first: int, solution: Array, out: Array) -> None:
-    """Solve an eliminated strip whose last row is the target, into a strip and into `out`."""
+    """Finish solving an eliminated strip, `system`, whose last row is the right-hand side.
+
+    The result is written into `solution`, [size, LANES], and into `out`, [size, N], from `first`.
+    """
     size = len(out)
     for j in range(size - 1, -1, -1):
         value = get(system, entry(size, 0) + j)
@@ -102,6 +130,12 @@ def _draw_nuisance(
     out_precision: Array,
     out_linear: Array,
 ) -> None:
+    """Do the work of `RunConditionals.draw_nuisance` for a range of voxels.
+
+    It turns the normal numbers in `nuisance`, [nuisance regressors, N], into the draw, and adds to
+    `out_precision`, [entries, N], and `out_linear`, [K, N]. It only reads `effects`, [K, N], `ar`,
+    [P, N], and `precision`, [1, N].
+    """
     size, columns = design.n_nuisance, design.columns
     cross, last = entry(size + len(columns), 0), entry(size, 0)
     gram, weights = new_strip(cross + size + len(columns) + 1), new_strip(len(design.lags))
@@ -121,19 +155,27 @@ def _draw_nuisance(
             put(system, last + j, target)
         put(system, last + size, splat(0.0))
         eliminate(system, size + 1, size, scratch)
-        own = read(precision, 0, first)
+        noise_precision = read(precision, 0, first)
         for j in range(size):
-            spread = sqrt(get(system, entry(j, j)) / own)
-            put(system, last + j, get(system, last + j) + spread * read(nuisance, j, first))
+            scaled_sd = sqrt(get(system, entry(j, j)) / noise_precision)
+            put(system, last + j, get(system, last + j) + scaled_sd * read(nuisance, j, first))
         _back_substitute(system, first, scratch, nuisance)
 
         for k in range(len(columns)):
             target, row = get(gram, cross + size + k), entry(size + k, 0)
             for j in range(size):
                 target -= get(gram, row + j) * get(scratch, j)
-            write(out_linear, columns[k], first, read(out_linear, columns[k], first) + own * target)
+            write(
+                out_linear,
+                columns[k],
+                first,
+                read(out_linear, columns[k], first) + noise_precision * target,
+            )
             for j in range(k + 1):
-                place, term = entry(columns[k], columns[j]), own * get(gram, row + size + j)
+                place, term = (
+                    entry(columns[k], columns[j]),
+                    noise_precision * get(gram, row + size + j),
+                )
                 write(out_precision, place, first, read(out_precision, place, first) + term)
 
 
@@ -141,7 +183,10 @@ def _draw_nuisance(
 def _solve_nuisance(
     start: int, stop: int, design: DesignProducts, data: DataProducts, ar: Array, targets: Array
 ) -> None:
-    """Multiply `targets` by the inverse of each voxel's C."""
+    """Multiply `targets`, [nuisance regressors, N], by the inverse of each voxel's C, in place.
+
+    C is Z'Z whitened by `ar`, [P, N], plus the unwhitened Z'Z of the first P scans.
+    """
     size, last = design.n_nuisance, len(design.lead_gram)
     gram = new_strip(entry(size + len(design.columns) + 1, 0))
     weights, scratch = new_strip(len(design.lags)), new_strip(max(size, 2 * len(ar)))
@@ -158,7 +203,7 @@ def _solve_nuisance(
 
 
 @kernel
-def _lagged_products(
+def _lagged_residual_products(
     data: DataProducts,
     first: int,
     lagged: Array,
@@ -167,7 +212,13 @@ def _lagged_products(
     fits: Array,
     out: Array,
 ) -> None:
-    """Sums of e(t - i) e(t - j) over the scored scans, packed. `edge_fit` becomes residuals."""
+    """Write the residuals' sums e(t - i) e(t - j) over the scored scans into `out`, [pairs, LANES].
+
+    For the voxels from `first`, `coefficients`, [J, LANES], are the effects of U, `lagged` is from
+    `lagged_cross`, and `fits`, [P + 1, LANES], has the fitted series' products of each lag with lag
+    0. `edge_fit`, [2 P, LANES], comes as the fit at the edge scans, and is left as the residuals
+    there.
+    """
     order, size = len(fits) - 1, len(coefficients)
     for lag in range(order + 1):
         cross, half = splat(0.0), 0.5 if lag else 1.0
@@ -204,7 +255,13 @@ def _draw_precision(
     out_precision: Array,
     out_linear: Array,
 ) -> None:
-    """`precision` comes in as Gamma numbers of unit scale."""
+    """Do the work of `RunConditionals.draw_precision` for a range of voxels.
+
+    It turns the Gamma numbers of unit scale in `precision`, [1, N], into the draw, and overwrites
+    `out_precision`, [P (P + 1) / 2, N], and `out_linear`, [P, N]. `rate` is the hyperprior's.
+    `fit_weights`, [P + 1, entries of J x J], turns the effects' packed outer product into the
+    fitted series' products of each lag with lag 0.
+    """
     order, size, n_pairs = len(ar), design.edge_rows.shape[1], len(design.lags)
     coefficients, outer = new_strip(size), new_strip(entry(size, 0))
     edge_fit, fits = new_strip(2 * order), new_strip(order + 1)
@@ -222,7 +279,7 @@ def _draw_precision(
         combine(fit_weights, outer, len(outer), fits)
         lagged_cross(design, data, first, lagged, edge_fit)
         combine(design.edge_rows, coefficients, size, edge_fit)
-        _lagged_products(data, first, lagged, coefficients, edge_fit, fits, products)
+        _lagged_residual_products(data, first, lagged, coefficients, edge_fit, fits, products)
 
         _filter_products(ar, first, weights)
         half_squares = splat(0.0)
@@ -233,10 +290,10 @@ def _draw_precision(
                     half_squares += share * get(weights, place) * get(products, place)
                 if i < len(nuisance):
                     half_squares += share * design.lead_gram[place] * get(outer, place)
-        own = read(precision, 0, first) / (half_squares + rate)
-        write(precision, 0, first, own)
+        drawn = read(precision, 0, first) / (half_squares + rate)
+        write(precision, 0, first, drawn)
         for i in range(order):
             row = entry(i + 1, 0)
-            write(out_linear, i, first, own * get(products, row))
+            write(out_linear, i, first, drawn * get(products, row))
             for j in range(i + 1):
-                write(out_precision, entry(i, 0) + j, first, own * get(products, row + j + 1))
+                write(out_precision, entry(i, 0) + j, first, drawn * get(products, row + j + 1))

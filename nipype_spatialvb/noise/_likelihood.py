@@ -36,17 +36,23 @@ class Quadratic:
     """A log-likelihood -(x' precision x - 2 linear' x + constant) / 2 at each voxel."""
 
     precision: Array
-    """Packed, [K (K + 1) / 2, N]."""
+    """[K (K + 1) / 2, N]: packed, for an x of K entries."""
     linear: Array
+    """[K, N]."""
     constant: Array
+    """[N]."""
 
     def select(self, voxels: Array) -> "Quadratic":
+        """Return the likelihood of the voxels that have these indices."""
         parts = (self.precision, self.linear, self.constant)
         return Quadratic(*(part.take(voxels, axis=-1) for part in parts))
 
 
 def filter_moments(ar_mean: Array, ar_covariance: Array) -> Array:
-    """E[f f'], packed, for AR coefficients with this mean [P, N] and packed covariance."""
+    """Return E[f f'], [pairs, N], for each voxel's whitening filter f = (1, -a).
+
+    The AR coefficients a have the mean `ar_mean`, [P, N], and the packed `ar_covariance`.
+    """
     whitener = np.vstack([np.ones(ar_mean.shape[1]), -ar_mean])
     rows, columns = np.tril_indices(len(whitener))
     moments = whitener[rows] * whitener[columns]
@@ -57,12 +63,26 @@ def filter_moments(ar_mean: Array, ar_covariance: Array) -> Array:
 def effect_likelihood(
     runs: list[RunStatistics], moments: list[Array], noise_precisions: list[Array], size: int
 ) -> Quadratic:
-    """The likelihood of `size` task effects; its constant includes log|C|."""
+    """Return the expected log-likelihood of the task effects, summed over the runs.
+
+    The nuisance effects are integrated out, so its constant includes log|C|.
+
+    Parameters
+    ----------
+    runs
+        Each run's statistics.
+    moments
+        Each run's `filter_moments`, [pairs, N].
+    noise_precisions
+        Each run's expected noise precision, [N].
+    size
+        K, the number of task regressors in the model.
+    """
     total = np.zeros((n_entries(size + 1), runs[0].n_voxels))
     for run, moment, precision in zip(runs, moments, noise_precisions, strict=True):
         for voxels, data in run.slabs():
-            *given, share = _of_slab(voxels, moment, precision[None], total)
-            over_voxels(_add_run, share.shape[1], run.design, data, *given, size, share)
+            *given, share = _slab_columns(voxels, moment, precision[None], total)
+            over_voxels(_add_run_likelihood, share.shape[1], run.design, data, *given, size, share)
             total[:, voxels] = share
     return Quadratic(total[: n_entries(size)], total[n_entries(size) : -1], total[-1])
 
@@ -70,18 +90,29 @@ def effect_likelihood(
 def residual_products(
     run: RunStatistics, moments: Array, mean: Array, covariance: Array
 ) -> tuple[Array, Array]:
-    """Expected lagged products of the residuals, each packed as [pairs, N].
+    """Return the expected lagged products of one run's residuals, in two parts.
 
-    The first is for nuisance effects at their conditional mean. The second is what their
-    uncertainty adds, times the noise precision.
+    Parameters
+    ----------
+    moments
+        [pairs, N], from `filter_moments`.
+    mean, covariance
+        The task effects' posterior: [K, N], and packed as [entries, N].
+
+    Returns
+    -------
+    fitted
+        [pairs, N]: the products with the nuisance effects at their conditional mean.
+    uncertain
+        [pairs, N]: what the uncertainty of those effects adds, times the noise precision.
     """
     fitted, uncertain = np.empty_like(moments), np.empty_like(moments)
     design = run.design
     # Folding in the multiplicities turns the trace of a product into a dot product.
     weights = np.ascontiguousarray(design.gram.T * design.repeats)
     for voxels, data in run.slabs():
-        parts = _of_slab(voxels, moments, mean, covariance, fitted, uncertain)
-        over_voxels(_residual_products, parts[0].shape[1], design, data, weights, *parts)
+        parts = _slab_columns(voxels, moments, mean, covariance, fitted, uncertain)
+        over_voxels(_fill_residual_products, parts[0].shape[1], design, data, weights, *parts)
         fitted[:, voxels], uncertain[:, voxels] = parts[-2:]
     repeats = multiplicity(run.order + 1)[:, None]
     fitted /= repeats
@@ -89,13 +120,16 @@ def residual_products(
     return fitted, uncertain
 
 
-def _of_slab(voxels: slice, *arrays: Array) -> list[Array]:
-    """As the kernels take them. Nothing is copied if the slab has all the voxels."""
-    return [np.ascontiguousarray(own[:, voxels]) for own in arrays]
+def _slab_columns(voxels: slice, *arrays: Array) -> list[Array]:
+    """Return each array's columns for a slab, contiguous. A slab of all voxels needs no copy."""
+    return [np.ascontiguousarray(array[:, voxels]) for array in arrays]
 
 
 def ar_likelihood(products: Array, order: int) -> Quadratic:
-    """The likelihood of the AR coefficients, from residual products times noise precision."""
+    """Return the expected log-likelihood of the `order` AR coefficients at each voxel.
+
+    `products`, [pairs, N], are the residuals' expected lagged products times the noise precision.
+    """
     rows, columns = np.tril_indices(order + 1)
     return Quadratic(products[columns > 0], products[(columns == 0) & (rows > 0)], products[0])
 
@@ -104,7 +138,11 @@ def ar_likelihood(products: Array, order: int) -> Quadratic:
 def lagged_cross(
     design: DesignProducts, data: DataProducts, first: int, out: Array, edges: Array
 ) -> None:
-    """Fill a strip with all (P + 1) J products of U with the data; `edges` is 2 P spare rows."""
+    """Write all lagged products of U with the voxels from `first` into `out`, [(P + 1) J, LANES].
+
+    Those that are not stored are rebuilt from the edge scans. `edges`, [2 P, LANES], is
+    overwritten.
+    """
     for row in range(len(data.edges)):
         put(edges, row, read(data.edges, row, first))
     combine(design.from_edges, edges, len(data.edges), out)
@@ -122,9 +160,10 @@ def whitened_gram(
     lagged: Array,
     excess: Array,
 ) -> None:
-    """Fill the strip `gram` for [Z, X, y]; `weights` is E[f f'], and `excess` 2 P spare rows.
+    """Write the whitened Gram matrix of [Z, X, y] for the voxels from `first` into `gram`.
 
-    It also fills `lagged`, as `lagged_cross` does.
+    `gram` is a strip in the layout of `design.envelope`, and `weights`, [pairs, LANES], is E[f f'].
+    It also fills `lagged`, as `lagged_cross` does, and overwrites `excess`, [2 P, LANES].
     """
     n_edges, size = design.edge_rows.shape
     lagged_cross(design, data, first, lagged, excess)
@@ -157,8 +196,13 @@ def whitened_gram(
 
 
 @kernel
-def _factor(design: DesignProducts, gram: Array, information: Array, scratch: Array) -> None:
-    """Eliminate Z from a whitened Gram matrix, and factor C into `information`."""
+def _eliminate_nuisance(
+    design: DesignProducts, gram: Array, information: Array, scratch: Array
+) -> None:
+    """Eliminate Z from the whitened strip `gram` in place, and write C's factor into `information`.
+
+    `scratch` needs a row for each nuisance regressor.
+    """
     for row in range(len(information)):
         put(information, row, get(gram, row) + design.lead_gram[row])
     envelope, n_nuisance = design.envelope, design.n_nuisance
@@ -167,7 +211,7 @@ def _factor(design: DesignProducts, gram: Array, information: Array, scratch: Ar
 
 
 @kernel
-def _add_run(
+def _add_run_likelihood(
     start: int,
     stop: int,
     design: DesignProducts,
@@ -177,6 +221,11 @@ def _add_run(
     n_regressors: int,
     total: Array,
 ) -> None:
+    """Add one run's likelihood of the task effects to `total`, for a range of voxels.
+
+    `total` is a packed matrix of `n_regressors` + 1 rows at each voxel, whose last row holds the
+    linear term and the constant. `moments` is [pairs, N], and `noise_precision` is [1, N].
+    """
     n_nuisance, n_task, constant = design.n_nuisance, len(design.columns), len(total) - 1
     offsets = design.envelope.offsets
     pivots = offsets[:n_nuisance] + np.arange(n_nuisance)
@@ -186,7 +235,7 @@ def _add_run(
     for first in range(start, stop, LANES):
         load(moments, first, weights)
         whitened_gram(design, data, weights, first, gram, lagged, excess)
-        _factor(design, gram, information, scratch)
+        _eliminate_nuisance(design, gram, information, scratch)
         precision = read(noise_precision, 0, first)
         for i in range(n_task + 1):
             row = design.columns[i] if i < n_task else n_regressors
@@ -202,7 +251,11 @@ def _add_run(
 def _task_moments(
     design: DesignProducts, mean: Array, covariance: Array, first: int, out: Array
 ) -> None:
-    """E[t t'] for t = (-w, 1), into the trailing block of a strip over [Z, X, y]."""
+    """Write E[t t'] for t = (-w, 1) into the trailing block of `out`, a strip over [Z, X, y].
+
+    The task effects w have this `mean`, [K, N], and packed `covariance`; it reads them from
+    `first`.
+    """
     columns, rows = design.columns, design.envelope.offsets[design.n_nuisance :]
     for i in range(len(columns)):
         mean_i = read(mean, columns[i], first)
@@ -215,7 +268,7 @@ def _task_moments(
 
 
 @kernel
-def _residual_products(
+def _fill_residual_products(
     start: int,
     stop: int,
     design: DesignProducts,
@@ -227,6 +280,11 @@ def _residual_products(
     fitted: Array,
     uncertain: Array,
 ) -> None:
+    """Write `fitted` and `uncertain`, [pairs, N], of `residual_products` for a range of voxels.
+
+    Each pair of two different lags comes out doubled. `trace_weights`, [pairs, entries of J x J],
+    is the design's Gram matrices with each entry times its multiplicity.
+    """
     n_edges, size = design.edge_rows.shape
     n_nuisance, n_pairs, terms = design.n_nuisance, len(moments), design.edge_terms
     envelope, cross_row = design.envelope, len(design.gram)
@@ -238,7 +296,7 @@ def _residual_products(
     for first in range(start, stop, LANES):
         load(moments, first, weights)
         whitened_gram(design, data, weights, first, gram, lagged, edge_fit)
-        _factor(design, gram, information, scratch)
+        _eliminate_nuisance(design, gram, information, scratch)
         substitute_within(envelope, information, n_nuisance, n_nuisance, 1.0, joint)
         combine(trace_weights, joint, len(information), traces)
         for pair in range(n_pairs):

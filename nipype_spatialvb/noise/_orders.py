@@ -7,14 +7,21 @@ from ..records import Array
 
 
 def lagged_products(residuals: Array, highest: int) -> Array:
-    """[N, lags, lags] from [scans, N], summed over the scans after the first `highest`."""
+    """Sum the products of `residuals`, [scans, N], at each two lags from 0 to `highest`.
+
+    The result is [N, highest + 1, highest + 1]. The sums leave out the first `highest` scans, so
+    that every order is scored on the same ones.
+    """
     rows = np.ascontiguousarray(residuals.T)
     delayed = sliding_window_view(rows, len(residuals) - highest, axis=1)[:, ::-1]
     return np.asarray(np.einsum("nit,njt->nij", delayed, delayed))
 
 
 def aic_by_order(products: Array, n_scans: int) -> Array:
-    """[orders from 0, N], less a constant, from the `products` of `n_scans` scored scans."""
+    """Return the criterion of each order from 0, [orders, N], up to a constant. Lower is better.
+
+    `products`, [N, orders, orders], is as `lagged_products` gives it, over `n_scans` scored scans.
+    """
     lags = np.arange(products.shape[-1])
     lag_zero_last = np.roll(lags, -1)
     matrices = products[:, lag_zero_last][:, :, lag_zero_last]

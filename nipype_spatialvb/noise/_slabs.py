@@ -12,47 +12,55 @@ from ..packed import n_entries
 from ..records import Array
 
 _FEWEST_VOXELS = 4 * BLOCK
-"""So that threads can share a slab."""
+"""A full slab has at least so many voxels, so that threads can share it."""
 
 
 class DataProducts(NamedTuple):
+    """The lagged products of a run that involve the voxels' series y."""
+
     cross: Array
     """U'y summed over zero-padded series, for each lag i - j: the `kept_rows` of [(P + 1) J, N].
 
     With `edges` this holds the same as the products of all pairs, in less memory.
     """
     edges: Array
-    """y at its first and last P scans, [2 P, N]."""
+    """[2 P, N]: y at its first and last P scans."""
     squares: Array
-    """[pairs, N]."""
+    """[pairs, N]: the lagged products of y with itself, over the scored scans."""
 
     @classmethod
-    def within(cls, rows: Array, order: int) -> "DataProducts":
+    def from_rows(cls, rows: Array, order: int) -> "DataProducts":
+        """Return views of the three fields in `rows`, where they are stacked in order."""
         first = len(rows) - cls.height(0, order)
         return cls(rows[:first], rows[first : first + 2 * order], rows[first + 2 * order :])
 
     @staticmethod
-    def height(n_kept: int, order: int) -> int:
+    def n_rows(n_kept: int, order: int) -> int:
+        """Count the rows of the three fields together, if `cross` has `n_kept`."""
         return n_kept + 2 * order + n_entries(order + 1)
 
 
-def slab_ranges(height: int, n_voxels: int) -> list[slice]:
-    step = max(BLOCK_BYTES // (8 * height) // BLOCK * BLOCK, _FEWEST_VOXELS)
+def slab_ranges(n_rows: int, n_voxels: int) -> list[slice]:
+    """Divide the voxels into slabs that take about `BLOCK_BYTES`, at `n_rows` doubles a voxel."""
+    step = max(BLOCK_BYTES // (8 * n_rows) // BLOCK * BLOCK, _FEWEST_VOXELS)
     return [slice(first, min(first + step, n_voxels)) for first in range(0, n_voxels, step)]
 
 
 class Slabs:
-    """Products that take the memory of one slab, however many scans and runs there are."""
+    """A run's `DataProducts`, set aside so that only one slab of voxels is in memory at a time.
+
+    Each of `slabs` is a range of voxels with their rows, as `DataProducts.from_rows` takes them for
+    the AR `order`.
+    """
 
     def __init__(self, slabs: Iterable[tuple[slice, Array]], order: int) -> None:
-        """Each slab's rows are as `DataProducts.within` takes them."""
         self._order = order
         self._slabs = [(voxels, copy_aside(rows, float)) for voxels, rows in slabs]
         self.n_voxels = int(self._slabs[-1][0].stop)
 
     def __iter__(self) -> Iterator[tuple[slice, DataProducts]]:
-        """Each is valid until the next is taken."""
+        """Yield each slab's voxels and products, which are valid until the next is taken."""
         buffer = np.empty(prod(self._slabs[0][1].shape))
         for voxels, slab in self._slabs:
             rows = slab.read_into(buffer) if isinstance(slab, StoredArray) else slab
-            yield voxels, DataProducts.within(rows, self._order)
+            yield voxels, DataProducts.from_rows(rows, self._order)

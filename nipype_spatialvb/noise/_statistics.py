@@ -20,20 +20,22 @@ from ..records import Array
 from ._slabs import DataProducts, Slabs, slab_ranges
 
 _FEWEST_SCANS = 250
+"""A shorter run stores all its products with the data, and rebuilds none from the edge scans."""
 _ROUNDING = 1e-13
-"""Of products of orthonormal columns."""
+"""The rounding error in products of orthonormal columns."""
 
 
 class DesignProducts(NamedTuple):
-    """The part that all voxels share. J counts the columns of U."""
+    """The lagged products of a run that all voxels share. J counts the columns of U."""
 
     n_nuisance: int
+    """The number of columns in Z."""
     columns: Array
     """Which of the model's task regressors this run has."""
     envelope: Envelope
-    """Of matrices over [Z, X, y]. Only entries in the columns of Z may be left out."""
+    """Which entries of a matrix over [Z, X, y] are stored. Only those in Z's columns may not be."""
     gram: Array
-    """[entries of J x J, pairs]."""
+    """[entries of J x J, pairs]: the lagged products of U with itself."""
     lead_gram: Array
     """The entries of Z'Z over the first P scans."""
     repeats: Array
@@ -43,7 +45,10 @@ class DesignProducts(NamedTuple):
     edge_rows: Array
     """U at its first and last P scans, [2 P, J]."""
     edge_terms: Array
-    """Rows (pair, edge row of U, edge row of y), by U's: what zero-padded sums count too much."""
+    """Rows (pair, edge row of U, edge row of y): the terms that zero-padded sums have in excess.
+
+    They are sorted by the edge row of U.
+    """
     kept_rows: Array
     """Which products of U with the data are stored. In a long run, few are."""
     from_edges: Array
@@ -52,9 +57,14 @@ class DesignProducts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RunStatistics:
+    """All that the GLM with AR noise needs to know of one run."""
+
     design: DesignProducts
+    """The products that all voxels share."""
     products: DataProducts | Slabs
+    """The products with each voxel's series, in memory or set aside."""
     order: int
+    """P, the order of the AR model."""
     degrees_of_freedom: int
     """Scored scans less nuisance regressors."""
     task_gram: Array
@@ -62,25 +72,32 @@ class RunStatistics:
 
     @property
     def n_voxels(self) -> int:
-        own = self.products
-        return own.n_voxels if isinstance(own, Slabs) else int(own.squares.shape[1])
+        """The number of voxels, N."""
+        products = self.products
+        return products.n_voxels if isinstance(products, Slabs) else int(products.squares.shape[1])
 
     @property
     def data(self) -> DataProducts:
+        """The products of all voxels at once. It raises a TypeError if they were set aside."""
         if isinstance(self.products, Slabs):
             raise TypeError("These statistics come only in slabs.")
         return self.products
 
     def slabs(self) -> Iterable[tuple[slice, DataProducts]]:
-        own = self.products
-        return own if isinstance(own, Slabs) else [(slice(0, self.n_voxels), own)]
+        """Return ranges of voxels with their products. Products in memory make a single range."""
+        products = self.products
+        return products if isinstance(products, Slabs) else [(slice(0, self.n_voxels), products)]
 
     def select(self, voxels: Array) -> "RunStatistics":
+        """Return the statistics of the voxels that have these indices. They must be in memory."""
         parts = (part.take(voxels, axis=1) for part in self.data)
         return replace(self, products=DataProducts(*parts))
 
     def banded(self) -> "RunStatistics":
-        """Without the leading zeros of its matrices, for `_likelihood`. The samplers need them."""
+        """Return the statistics without the zeros that lead the rows of their Gram matrices.
+
+        That makes the likelihoods quicker. `RunConditionals` needs the whole matrices.
+        """
         design, n_lead = self.design, len(self.design.lead_gram)
         sizes = np.abs(design.gram).max(axis=1)
         sizes[:n_lead] += np.abs(design.lead_gram)
@@ -100,20 +117,30 @@ class RunStatistics:
 
 
 def run_statistics(
-    series: LargeArray, task: Array, nuisance: Array, order: int, room: float = np.inf
+    series: LargeArray, task: Array, nuisance: Array, order: int, max_bytes: float = np.inf
 ) -> RunStatistics:
-    """Reduce `series` [T, N]; the first `order` scans serve only as lags.
+    """Reduce one run to its lagged cross-products.
 
-    `nuisance` must be orthonormal, which fixes the height of its flat prior. Products that take
-    more than `room` bytes are set aside, if there is scratch space.
+    Parameters
+    ----------
+    series
+        [scans, N]. The first `order` scans serve only as lags.
+    task
+        [scans, K]. A column of zeros is a regressor that this run lacks.
+    nuisance
+        [scans, any]. It must be orthonormal, which fixes the height of its flat prior.
+    order
+        P, the order of the AR model.
+    max_bytes
+        Products that take more are set aside in slabs, if there is scratch space.
     """
     n_scans, n_voxels = series.shape
-    design, filters, task_gram = _plan(task, nuisance, order)
+    design, filters, task_gram = _reduce_design(task, nuisance, order)
     edge_scans = _edge_scans(n_scans, order)
     repeats, (pairs, firsts, seconds) = multiplicity(order + 1)[:, None], design.edge_terms.T
     to_pairs = 1.0 * (pairs == np.arange(len(repeats))[:, None])
 
-    def reduce(data: DataProducts, voxels: slice, values: Array) -> None:
+    def fill_products(data: DataProducts, voxels: slice, values: Array) -> None:
         chunk = values.astype(float)
         chunk -= nuisance @ (nuisance.T @ chunk)
         data.cross[:, voxels] = filters @ chunk
@@ -123,24 +150,29 @@ def run_statistics(
         data.squares[:, voxels] = np.array(sums)[design.lags] * repeats - excess
 
     def rows_for(voxels: slice) -> Array:
-        rows = np.empty((height, voxels.stop - voxels.start))
-        over_columns(partial(reduce, DataProducts.within(rows, order)), series[:, voxels])
+        rows = np.empty((n_rows, voxels.stop - voxels.start))
+        over_columns(partial(fill_products, DataProducts.from_rows(rows, order)), series[:, voxels])
         return rows
 
-    height = DataProducts.height(len(filters), order)
+    n_rows = DataProducts.n_rows(len(filters), order)
     products: DataProducts | Slabs
-    if 8 * height * n_voxels > room and has_scratch():
-        products = Slabs(((own, rows_for(own)) for own in slab_ranges(height, n_voxels)), order)
+    if 8 * n_rows * n_voxels > max_bytes and has_scratch():
+        products = Slabs(
+            ((voxels, rows_for(voxels)) for voxels in slab_ranges(n_rows, n_voxels)), order
+        )
     else:
-        products = DataProducts.within(rows_for(slice(0, n_voxels)), order)
+        products = DataProducts.from_rows(rows_for(slice(0, n_voxels)), order)
     return RunStatistics(design, products, order, n_scans - order - nuisance.shape[1], task_gram)
 
 
 def combined_statistics(
     run: RunStatistics, task: Array, nuisance: Array, weights: Array
 ) -> RunStatistics:
-    """Those of the regressors ``task @ weights``, from those of `task` and without the series."""
-    old, (new, _, task_gram) = run.design, _plan(task @ weights, nuisance, run.order)
+    """Return the statistics of the regressors ``task @ weights``, without reading the series.
+
+    `run` was made from `task`, [scans, K], and `nuisance`. `weights` is [K, new regressors].
+    """
+    old, (new, _, task_gram) = run.design, _reduce_design(task @ weights, nuisance, run.order)
     to_new = block_diag(np.eye(old.n_nuisance), weights[np.ix_(old.columns, new.columns)].T)
     lags, places = np.divmod(new.kept_rows, len(to_new))
     of_all = np.zeros((len(places), run.order + 1, to_new.shape[1]))
@@ -156,18 +188,25 @@ def combined_statistics(
 
     products: DataProducts | Slabs
     if isinstance(run.products, Slabs):
-        products = Slabs(((own, np.vstack(combined(data))) for own, data in run.slabs()), run.order)
+        products = Slabs(
+            ((voxels, np.vstack(combined(data))) for voxels, data in run.slabs()), run.order
+        )
     else:
         products = combined(run.products)
     return replace(run, design=new, products=products, task_gram=task_gram)
 
 
 def _edge_scans(n_scans: int, order: int) -> Array:
+    """Return the indices of the first `order` scans and of the last `order`."""
     return np.r_[:order, n_scans - order : n_scans]
 
 
-def _plan(task: Array, nuisance: Array, order: int) -> tuple[DesignProducts, Array, Array]:
-    """The design's products, the filters that give the kept rows, and the `task_gram`."""
+def _reduce_design(task: Array, nuisance: Array, order: int) -> tuple[DesignProducts, Array, Array]:
+    """Work out all of a run's statistics that need no data.
+
+    It returns the design's products, the filters [kept rows, scans] that turn a series into
+    `DataProducts.cross`, and `RunStatistics.task_gram`.
+    """
     n_scans, columns = len(task), np.flatnonzero(task.any(axis=0))
     # Under a flat prior this projection changes nothing but the size of the numbers.
     task = task[:, columns] - nuisance @ (nuisance.T @ task[:, columns])
@@ -187,9 +226,11 @@ def _plan(task: Array, nuisance: Array, order: int) -> tuple[DesignProducts, Arr
 
 
 def _spanned_filters(filters: Array, nuisance: Array, edge_scans: Array) -> tuple[Array, Array]:
-    """Which columns lie in the span of Z but for the edge scans, as a shifted cosine does.
+    """Find the columns of `filters` that lie in the span of Z but for the edge scans.
 
-    Their products with a series that is free of Z need only its edges; also the weights on those.
+    A shifted cosine does. The product of such a column with a series that is free of Z needs only
+    the series' edges. It returns a mask of those columns, and the weights on the edges,
+    [columns, 2 P].
     """
     if len(filters) < _FEWEST_SCANS:
         return np.zeros(filters.shape[1], bool), np.zeros((filters.shape[1], len(edge_scans)))
@@ -201,7 +242,7 @@ def _spanned_filters(filters: Array, nuisance: Array, edge_scans: Array) -> tupl
 
 
 def least_squares(runs: list[RunStatistics], n_regressors: int) -> Array:
-    """Ordinary least-squares task effects over all runs, [K, N]."""
+    """Return the ordinary least-squares task effects over all `runs`, [n_regressors, N]."""
     gram = np.zeros((n_regressors, n_regressors))
     cross = np.zeros((n_regressors, runs[0].n_voxels))
     for run in runs:
@@ -215,7 +256,7 @@ def least_squares(runs: list[RunStatistics], n_regressors: int) -> Array:
 
 
 def least_squares_inverse(gram: Array, negligible: float = 0.0) -> Array:
-    """A generalised inverse that does not depend on the regressors' units.
+    """Return a generalised inverse of `gram`, [K, K], on which the regressors' units do not bear.
 
     It leaves out a regressor whose length is at most `negligible` times the longest's.
     """
@@ -234,6 +275,7 @@ def _design_products(
     kept_rows: Array,
     from_edges: Array,
 ) -> DesignProducts:
+    """Form the lagged products of `regressors`, which is U, and gather the record's fields."""
     n_scans = len(regressors)
     delayed = [regressors[order - lag : n_scans - lag] for lag in range(order + 1)]
     later, earlier = np.tril_indices(order + 1)
@@ -262,7 +304,10 @@ def _design_products(
 
 
 def whiten(values: Array, coefficients: Array) -> Array:
-    """[scans, columns] to [scans - P, columns], for coefficients [P] or [P, columns]."""
+    """Apply the AR whitening filter to `values`, [scans, columns], giving [scans - P, columns].
+
+    `coefficients` is [P], or [P, columns] if each column has a filter of its own.
+    """
     order = len(coefficients)
     out = values[order:].copy()
     for lag, coefficient in enumerate(coefficients, 1):

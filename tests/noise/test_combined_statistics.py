@@ -21,7 +21,7 @@ def test_they_are_the_sums_over_the_scans(n_scans, order):
 
     found = run.design.from_edges @ run.data.edges
     found[run.design.kept_rows] = run.data.cross
-    y, x = (own - nuisance @ (nuisance.T @ own) for own in (series, task @ weights))
+    y, x = (columns - nuisance @ (nuisance.T @ columns) for columns in (series, task @ weights))
     u = np.c_[nuisance, x]
     lagged = [u[k:].T @ y[:-k] + u[:-k].T @ y[k:] for k in range(1, order + 1)]
     assert_allclose(found, np.vstack([u.T @ y, *lagged]), atol=1e-9)
