@@ -1,4 +1,9 @@
-"""Gaussian priors on a graph of voxels, and their solvers."""
+"""Gaussian priors on a graph of voxels, and solvers for the posteriors that they give.
+
+There are K images of N voxels. Image k has the prior precision alpha_k D, and the likelihood gives
+voxel n a K x K precision H_n. The posterior precision is then Q = blockdiag(H_n) + D (x)
+diag(alpha). The H_n and the voxels' covariances are packed, as [entries, N].
+"""
 
 from ._banded import BandedInverse
 from ._chebyshev import ChebyshevSeries

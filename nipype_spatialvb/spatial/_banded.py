@@ -12,7 +12,10 @@ _MIN_BLOCK = 32
 
 
 class BandedInverse:
-    """Orders the voxels so that Q = blockdiag(H_n) + D (x) diag(alpha) is block tridiagonal."""
+    """Finds the diagonal blocks of inv(Q) exactly, for Q = blockdiag(H_n) + D (x) diag(alpha).
+
+    It orders the voxels so that Q is block tridiagonal. `operator` is D.
+    """
 
     def __init__(self, operator: SpatialOperator) -> None:
         factor = operator.factor
@@ -23,11 +26,14 @@ class BandedInverse:
         self._width = min(max(reach, _MIN_BLOCK), operator.n_voxels)
 
     def cost(self, n_images: int) -> int:
-        """In proportion to the arithmetic of `invert`."""
+        """Return a number in proportion to the arithmetic that `invert` needs for `n_images`."""
         return len(self._order) * self._width**2 * n_images**3
 
     def invert(self, data_precision: Array, precision: Array) -> tuple[Array, float]:
-        """The packed diagonal blocks of inv(Q), and log|inv(Q)|."""
+        """Return each voxel's packed posterior covariance, [entries, N], and log|inv(Q)|.
+
+        `data_precision`, [entries, N], holds the packed H_n, and `precision`, [K], is alpha.
+        """
         size, n_voxels, alpha = len(precision), len(self._order), np.diag(precision)
         prior = self._factor if self._power == 1 else self._factor @ self._factor
         data = unpack(data_precision).T[self._order]
@@ -54,6 +60,6 @@ class BandedInverse:
 
 
 def _voxel_blocks(matrix: Array, size: int) -> Array:
-    """A writable view of the diagonal blocks, [voxels, size, size]."""
+    """Return a writable view of the diagonal blocks of `matrix`, [voxels, size, size]."""
     count = len(matrix) // size
     return np.asarray(np.einsum("ninj->nij", matrix.reshape(count, size, count, size)))

@@ -1,7 +1,8 @@
 """The compiled passes over batches of images.
 
 An image is [N, WIDTH] in single precision, with one right-hand side in each lane. Several images
-come as [K N, WIDTH]. Numbers that differ between the lanes come as [1, WIDTH].
+come as [K N, WIDTH]. Numbers that differ between the lanes come as [1, WIDTH]. A kernel that takes
+`start` and `stop` works on that range of voxels.
 """
 
 from typing import NamedTuple
@@ -16,17 +17,18 @@ from ..simd import LANES, SHORT_LANES, add_lanes, get, get_short, put_short, sqr
 WIDTH = SHORT_LANES
 
 
-class Rows(NamedTuple):
-    """A sparse matrix, row by row."""
+class SparseRows(NamedTuple):
+    """A sparse matrix in compressed sparse row (CSR) form, as the kernels take it."""
 
     starts: Array
+    """[rows + 1]: where each row's entries start in `columns` and `values`."""
     columns: Array
     values: Array
 
 
 @kernel
-def multiply(rows: Rows, diagonal: Array, image: Array, out: Array) -> None:
-    """out = (rows + diagonal) image."""
+def multiply_sparse(rows: SparseRows, diagonal: Array, image: Array, out: Array) -> None:
+    """Write (`rows` + diag(`diagonal`)) times `image` into `out`. `diagonal` is [N]."""
     starts, columns, values = rows
     position = np.uint64(0)
     for n in range(np.uint64(len(out))):
@@ -38,8 +40,8 @@ def multiply(rows: Rows, diagonal: Array, image: Array, out: Array) -> None:
 
 
 @kernel
-def series(
-    rows: Rows,
+def apply_chebyshev(
+    rows: SparseRows,
     scale: Array,
     diagonal: Array,
     coefficients: Array,
@@ -48,7 +50,12 @@ def series(
     out: Array,
     spare: Array,
 ) -> None:
-    """out = sum of c_k T_k(M) (weights image), for M = scale (rows + diagonal), by Clenshaw."""
+    """Write a Chebyshev series of a sparse matrix M, times a weighted `image`, into `out`.
+
+    That is the sum of c_k T_k(M) (`weights` `image`) by Clenshaw's recurrence, where c is
+    `coefficients` and M = `scale` (`rows` + `diagonal`). `scale`, `diagonal` and `weights` are [N],
+    and act as diagonal matrices. The image `spare` is overwritten.
+    """
     starts, columns, values = rows
     degree, size = len(coefficients) - 1, np.uint64(len(out))
     current, previous = (spare, out) if degree % 2 else (out, spare)
@@ -70,32 +77,41 @@ def series(
 
 
 @kernel
-def rescale(weights: Array, image: Array) -> None:
+def scale_voxels(weights: Array, image: Array) -> None:
+    """Multiply each voxel of `image` by its entry of `weights`, [N], in place."""
     for n in range(np.uint64(len(image))):
         put_short(image, n, weights[n] * get_short(image, n))
 
 
 @kernel
-def blend(keep: Array, image: Array, take: Array, other: Array, sums: Array) -> None:
-    """image = keep image + take other, with the sums of its squares by block."""
-    own, added = get_short(keep, 0), get_short(take, 0)
+def scale_and_add(keep: Array, image: Array, take: Array, other: Array, sums: Array) -> None:
+    """Replace `image` by `keep` times `image` plus `take` times `other`.
+
+    `keep` and `take` are [1, WIDTH]. The new image's sum of squares in each block of voxels is
+    written into `sums`, [blocks, WIDTH].
+    """
+    kept, added = get_short(keep, 0), get_short(take, 0)
     for block in range(0, len(image), BLOCK):
-        squares = np.float32(0) * own
+        squares = np.float32(0) * kept
         for n in range(block, min(block + BLOCK, len(image))):
-            total = own * get_short(image, n) + added * get_short(other, n)
+            total = kept * get_short(image, n) + added * get_short(other, n)
             put_short(image, n, total)
             squares += total * total
         put_short(sums, block // BLOCK, squares)
 
 
 @kernel
-def add_blocks(
+def add_block_products(
     start: int, stop: int, matrices: Array, images: Array, out: Array, sums: Array
 ) -> None:
-    """Add packed `matrices`, [N, entries], times `images` to `out`; sum `out` times `images`."""
+    """Add each voxel's packed matrix times its values in `images` to `out`, [K N, WIDTH].
+
+    `matrices` is [N, entries]. The inner product of the new `out` with `images` in each block of
+    voxels is written into `sums`, [blocks, WIDTH].
+    """
     n_voxels = len(matrices)
     size = len(images) // n_voxels
-    own, totals = np.empty((size, WIDTH), np.float32), np.empty((size, WIDTH), np.float32)
+    at_voxel, totals = np.empty((size, WIDTH), np.float32), np.empty((size, WIDTH), np.float32)
     for block in range(start, stop, BLOCK):
         curvature = get_short(np.zeros((1, WIDTH), np.float32), 0)
         for n in range(np.uint64(block), np.uint64(min(block + BLOCK, stop))):
@@ -104,37 +120,40 @@ def add_blocks(
                 row = i * n_voxels + np.int64(n)
                 value, total = get_short(images, row), get_short(out, row)
                 for j in range(i):
-                    total += matrices[n, place] * get_short(own, j)
+                    total += matrices[n, place] * get_short(at_voxel, j)
                     put_short(totals, j, get_short(totals, j) + matrices[n, place] * value)
                     place += np.uint64(1)
-                put_short(own, i, value)
+                put_short(at_voxel, i, value)
                 put_short(totals, i, total + matrices[n, place] * value)
                 place += np.uint64(1)
             for i in range(size):
                 put_short(out, i * n_voxels + np.int64(n), get_short(totals, i))
-                curvature += get_short(totals, i) * get_short(own, i)
+                curvature += get_short(totals, i) * get_short(at_voxel, i)
         put_short(sums, block // BLOCK, curvature)
 
 
 @kernel
-def mix(start: int, stop: int, matrix: Array, images: Array) -> None:
-    """Replace the images by their combinations in the rows of `matrix`."""
+def combine_images(start: int, stop: int, matrix: Array, images: Array) -> None:
+    """Replace `images`, [K N, WIDTH], by their combinations in the rows of `matrix`, [K, K]."""
     size = len(matrix)
     n_voxels = len(images) // size
-    own = np.empty((size, WIDTH), np.float32)
+    at_voxel = np.empty((size, WIDTH), np.float32)
     for n in range(start, stop):
         for j in range(size):
-            put_short(own, j, get_short(images, j * n_voxels + n))
+            put_short(at_voxel, j, get_short(images, j * n_voxels + n))
         for i in range(np.uint64(size)):
-            total = matrix[i, 0] * get_short(own, 0)
+            total = matrix[i, 0] * get_short(at_voxel, 0)
             for j in range(np.uint64(1), np.uint64(size)):
-                total += matrix[i, j] * get_short(own, j)
+                total += matrix[i, j] * get_short(at_voxel, j)
             put_short(images, np.int64(i) * n_voxels + n, total)
 
 
 @kernel
-def factor_blocks(start: int, stop: int, matrices: Array, size: int, roots: Array) -> None:
-    """The Cholesky factors of packed `matrices`."""
+def cholesky_blocks(start: int, stop: int, matrices: Array, size: int, roots: Array) -> None:
+    """Write the lower Cholesky factors of packed `matrices` into `roots`, both [entries, N].
+
+    Each matrix has `size` rows.
+    """
     strip, scratch = new_strip(len(matrices)), new_strip(size)
     for first in range(start, stop, LANES):
         load(matrices, first, strip)
@@ -147,17 +166,23 @@ def factor_blocks(start: int, stop: int, matrices: Array, size: int, roots: Arra
 
 
 @kernel
-def perturb(
+def draw_targets(
     start: int,
     stop: int,
     data_roots: Array,
-    prior_root: Rows,
+    prior_root: SparseRows,
     prior_scales: Array,
     signs: Array,
     picks: Array,
     out: Array,
 ) -> None:
-    """Each root times random signs. `picks` chooses rows of `signs`: first N for the data."""
+    """Write random right-hand sides whose covariance is Q into `out`, [K N, WIDTH].
+
+    Each is a root of the data's precision times random signs, plus the same for the prior.
+    `data_roots`, [entries, N], are the Cholesky factors of the H_n. `prior_root` is G, with D = G
+    G', and `prior_scales`, [K], are the roots of alpha. `picks`, [K, N + columns of G], chooses
+    rows of `signs`, [256, WIDTH]: the first N for the data, and the others for the prior.
+    """
     n_voxels = data_roots.shape[1]
     starts, columns, values = prior_root
     for block in range(start, stop, BLOCK):
@@ -175,7 +200,7 @@ def perturb(
 
 
 @kernel
-def add_excess(
+def add_conditional_means(
     start: int,
     stop: int,
     covariance: Array,
@@ -186,18 +211,28 @@ def add_excess(
     weights: Array,
     total: Array,
 ) -> None:
-    """Add weighted squares of the voxels' means given their neighbours. `products` is D samples."""
+    """Add the outer products of each voxel's mean given its neighbours to `total`, [entries, N].
+
+    Each lane of `samples`, [K N, WIDTH], gives one such mean, which counts by its entry of
+    `weights`, [1, WIDTH]. `products` is D times `samples`, and `diagonal`, [N], is that of D.
+    `covariance`, [entries, N], holds the inverses of Q's diagonal blocks, and `precision` is alpha.
+    """
     size, n_voxels = len(precision), len(diagonal)
-    pulls, means = np.empty((size, WIDTH), np.float32), np.empty((size, WIDTH), np.float32)
+    from_neighbours, means = (
+        np.empty((size, WIDTH), np.float32),
+        np.empty((size, WIDTH), np.float32),
+    )
     for n in range(np.uint64(start), np.uint64(stop)):
         for k in range(size):
             row = k * n_voxels + np.int64(n)
-            pull = get_short(products, row) - diagonal[n] * get_short(samples, row)
-            put_short(pulls, k, precision[k] * pull)
+            neighbours = get_short(products, row) - diagonal[n] * get_short(samples, row)
+            put_short(from_neighbours, k, precision[k] * neighbours)
         for i in range(size):
             mean = np.float32(0) * get_short(weights, 0)
             for j in range(size):
-                mean += np.float32(covariance[np.uint64(entry(i, j)), n]) * get_short(pulls, j)
+                mean += np.float32(covariance[np.uint64(entry(i, j)), n]) * get_short(
+                    from_neighbours, j
+                )
             put_short(means, i, mean)
             mean *= get_short(weights, 0)
             for j in range(i + 1):

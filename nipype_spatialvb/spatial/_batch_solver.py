@@ -13,46 +13,59 @@ import numpy as np
 from ..machine import BLOCK, count_blocks, over_voxels, side_by_side
 from ..packed import diagonal_entries, pack, unpack
 from ..records import Array
-from ._batch_kernels import WIDTH, add_blocks, blend, mix
+from ._batch_kernels import WIDTH, add_block_products, combine_images, scale_and_add
 from ._control_variates import ControlVariates
 from ._preconditioner import BatchOperator, InverseRoot, new_images
-from ._solver import log_form
+from ._solver import log_quadratic_form
 
 SIGNS = 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32) - 1
-"""A random byte picks a sign for each lane."""
+"""[256, WIDTH]: all patterns of signs, so that a random byte picks a sign for each lane."""
 _MAX_STEPS, _LEAST_REDUCTION = 2000, 1e-5
-_DAMPING = 1e-3
+_NULL_SPACE_RIDGE = 1e-3
 _ONES = np.ones((1, WIDTH), np.float32)
 
 
-class _History(NamedTuple):
+class _SolverHistory(NamedTuple):
+    """The course of conjugate gradients in each lane, as Lanczos quadrature needs it."""
+
     steps: Array
-    """[steps, WIDTH]. A lane that has finished has zeros."""
+    """[steps, WIDTH]: the step lengths. A lane that has finished has zeros."""
     energies: Array
-    """Of the residuals, [steps + 1, WIDTH]."""
+    """[steps + 1, WIDTH]: the squared norms of the residuals."""
 
 
 class BatchSystem:
+    """The posterior precision Q, prepared for solves of WIDTH right-hand sides at a time.
+
+    Parameters
+    ----------
+    data_precision
+        [entries, N]: the packed H_n.
+    operator
+        The prior's matrix D.
+    precision
+        [K]: alpha.
+    null_space
+        [any, K]: combinations of the images that the data say nothing of. They get a little more
+        precision, since under a singular prior their vast constant images would drown the rest in
+        rounding and sampling error. In the basis V that leaves all that is estimable as it is.
+    """
+
     def __init__(
         self,
         data_precision: Array,
         operator: BatchOperator,
         precision: Array,
-        damped: Array | None = None,
+        null_space: Array | None = None,
     ) -> None:
-        """`damped` has rows that the data say nothing of, which get a little more precision.
-
-        Under a singular prior their vast constant images would drown the rest in rounding and
-        sampling error. In the basis V that leaves all that is estimable as it is.
-        """
         self._operator, self._precision = operator, precision
         size, n_voxels = len(precision), data_precision.shape[1]
         self._basis = basis = _decoupling_basis(data_precision, precision)
         self._blocks = np.empty(data_precision.shape[::-1], np.float32)
         damping = np.zeros((len(data_precision), 1))
-        if damped is not None and len(damped):
-            span = np.linalg.qr(np.linalg.solve(basis, damped.T))[0]
-            damping[:, 0] = _DAMPING * (1 + 1 / precision.min()) * pack(span @ span.T)
+        if null_space is not None and len(null_space):
+            span = np.linalg.qr(np.linalg.solve(basis, null_space.T))[0]
+            damping[:, 0] = _NULL_SPACE_RIDGE * (1 + 1 / precision.min()) * pack(span @ span.T)
         diagonals = np.empty((size, n_voxels), np.float32)
 
         def transform(start: int, stop: int) -> None:
@@ -69,26 +82,27 @@ class BatchSystem:
         self._sums = np.zeros((size, count_blocks(n_voxels), WIDTH), np.float32)
 
     def solve(self, targets: Array, images: Array, reduction: float, is_warm: bool) -> None:
-        """Shrink each lane's residual by `reduction`, using up `targets`.
+        """Solve Q w = `targets` into `images`, until each lane's residual shrinks by `reduction`.
 
-        The solutions go into `images`, which are also the start if it `is_warm`.
+        Both are [K, N, WIDTH], and `targets` is overwritten. If `is_warm`, the solver starts from
+        `images`, and otherwise from zero.
         """
         product = self._product
-        _mix(self._basis.T, targets)
+        _change_basis(self._basis.T, targets)
         if is_warm:
-            _mix(np.linalg.inv(self._basis), images)
-            self._each(lambda k: self._operator.apply(images[k], product[k]))
-            self._add_data(images)
+            _change_basis(np.linalg.inv(self._basis), images)
+            self._for_each_image(lambda k: self._operator.apply(images[k], product[k]))
+            self._add_data_term(images)
             np.subtract(targets, product, out=product)
         else:
             images[:], product[:] = 0, targets
-        self._each(lambda k: self._roots[k].transposed_times(product[k], targets[k]))
-        reduction *= min(root.visibility for root in self._roots)
+        self._for_each_image(lambda k: self._roots[k].transposed_times(product[k], targets[k]))
+        reduction *= min(root.reduction_factor for root in self._roots)
         self._conjugate_gradients(targets, images, max(reduction, _LEAST_REDUCTION))
-        _mix(self._basis, images)
+        _change_basis(self._basis, images)
 
     def log_determinant(self, n_probes: int, rng: np.random.Generator) -> tuple[float, float]:
-        """log|Q| and its standard error, by Lanczos quadrature on random signs."""
+        """Estimate log|Q| and its standard error, by Lanczos quadrature on random signs."""
         batches = [self._probe(rng) for _ in range(0, n_probes, WIDTH)]
         logs, errors = (np.hstack(parts) for parts in zip(*batches, strict=True))
         controls = ControlVariates(errors)
@@ -96,6 +110,7 @@ class BatchSystem:
         return controls.mean(logs) + of_basis, controls.standard_error(logs)
 
     def _probe(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Estimate log|V'Q V| once in each lane, [WIDTH], with two control variates, [2, WIDTH]."""
         signs = new_images(*self._product.shape[:2])
         for image in signs:
             SIGNS.take(rng.integers(0, 256, len(image), np.uint8), axis=0, out=image, mode="clip")
@@ -104,30 +119,36 @@ class BatchSystem:
         def of_root(k: int) -> None:
             logs[k], errors[k] = self._roots[k].log_determinant(signs[k])
 
-        self._each(of_root)
+        self._for_each_image(of_root)
         steps, energies = self._conjugate_gradients(signs, None, 1e-3)
-        rest = np.array(list(map(log_form, steps.T, energies.T)))
+        rest = np.array(list(map(log_quadratic_form, steps.T, energies.T)))
         return rest - 2 * logs.sum(axis=0), errors.sum(axis=0)
 
     def _conjugate_gradients(
         self, residual: Array, solution: Array | None, reduction: float
-    ) -> _History:
-        """`residual` has been multiplied by C'. It is used up, and `solution` is added to."""
+    ) -> _SolverHistory:
+        """Iterate until every lane's `residual` has shrunk by `reduction`.
+
+        `residual`, [K, N, WIDTH], has been multiplied by C', and is overwritten. The steps are
+        added to `solution`, if there is one.
+        """
         direction, product, sums = self._direction, self._product, self._sums
 
-        def turn(k: int) -> None:
+        def update_direction(k: int) -> None:
             self._roots[k].times(residual[k], product[k] if steps else direction[k])
             if steps:
-                blend(momentum, direction[k], _ONES, product[k], sums[k])
+                scale_and_add(momentum, direction[k], _ONES, product[k], sums[k])
             self._operator.apply(direction[k], product[k])
 
-        def advance(k: int) -> None:
+        def take_step(k: int) -> None:
             if solution is not None:
-                blend(_ONES, solution[k], step, direction[k], sums[k])
+                scale_and_add(_ONES, solution[k], step, direction[k], sums[k])
             self._roots[k].transposed_times(product[k], change := new_images(len(product[k])))
-            blend(_ONES, residual[k], -step, change, sums[k])
+            scale_and_add(_ONES, residual[k], -step, change, sums[k])
 
-        self._each(lambda k: blend(_ONES, residual[k], 0 * _ONES, residual[k], sums[k]))
+        self._for_each_image(
+            lambda k: scale_and_add(_ONES, residual[k], 0 * _ONES, residual[k], sums[k])
+        )
         steps: list[Array] = []
         energies = [sums.sum(axis=(0, 1), dtype=float)]
         # In units of posterior variance, so the floor is far below any usable tolerance.
@@ -138,28 +159,32 @@ class BatchSystem:
                 break
             if steps:
                 momentum = _ratios(energies[-1], energies[-2], is_open)
-            self._each(turn)
-            curvature = self._add_data(direction)
+            self._for_each_image(update_direction)
+            curvature = self._add_data_term(direction)
             step = _ratios(energies[-1], curvature, is_open & (curvature > 0))
             if not step.any():
                 break
-            self._each(advance)
+            self._for_each_image(take_step)
             steps.append(step[0])
             energies.append(sums.sum(axis=(0, 1), dtype=float))
-        return _History(np.array(steps, float).reshape(-1, WIDTH), np.array(energies))
+        return _SolverHistory(np.array(steps, float).reshape(-1, WIDTH), np.array(energies))
 
-    def _add_data(self, images: Array) -> Array:
-        """Turn the product from D images into Q images. Returns images' Q images, by lane."""
+    def _add_data_term(self, images: Array) -> Array:
+        """Turn `_product` from D `images` into Q `images`; return `images`' Q `images`, [WIDTH]."""
         flat = (array.reshape(-1, WIDTH) for array in (images, self._product))
-        over_voxels(add_blocks, len(self._blocks), self._blocks, *flat, self._sums[0])
+        over_voxels(add_block_products, len(self._blocks), self._blocks, *flat, self._sums[0])
         return np.asarray(self._sums[0].sum(axis=0, dtype=float))
 
-    def _each(self, work: Callable[[int], object]) -> None:
+    def _for_each_image(self, work: Callable[[int], object]) -> None:
+        """Call `work` with the index of each of the K images, sharing the calls among threads."""
         side_by_side(work, range(len(self._roots)))
 
 
 def _decoupling_basis(data_precision: Array, precision: Array) -> Array:
-    """Its columns are in order of their data precision, and so of the work that they need."""
+    """Return the basis V, [K, K], in which alpha is the identity and the typical H_n is diagonal.
+
+    Its columns are in order of their data precision, and so of the work that they need.
+    """
     scale = precision**-0.5
     sample = data_precision[:, :: 1 + data_precision.shape[1] // 999]
     levels = scale**2 @ sample[diagonal_entries(len(scale))]
@@ -167,10 +192,12 @@ def _decoupling_basis(data_precision: Array, precision: Array) -> Array:
     return np.asarray(scale[:, None] * np.linalg.eigh(typical)[1])
 
 
-def _mix(matrix: Array, images: Array) -> None:
+def _change_basis(matrix: Array, images: Array) -> None:
+    """Replace `images`, [K, N, WIDTH], by `matrix`, [K, K], times them."""
     single = matrix.astype(np.float32, order="C")
-    over_voxels(mix, images.shape[1], single, images.reshape(-1, WIDTH))
+    over_voxels(combine_images, images.shape[1], single, images.reshape(-1, WIDTH))
 
 
 def _ratios(above: Array, below: Array, wanted: Array) -> Array:
+    """Return `above` over `below` as [1, WIDTH], with 0 in the lanes that are not `wanted`."""
     return np.divide(above, below, out=np.zeros(WIDTH), where=wanted)[None].astype(np.float32)

@@ -10,7 +10,20 @@ from ..simd import LANES, get, put, splat
 
 
 class ChebyshevSeries:
-    """T_k(A) z for probes z, [N, LANES], which it uses up. A's spectrum must lie in [-1, 1]."""
+    """Applies Chebyshev polynomials T_k(A) of rising order to probes z, and keeps z' T_k(A) z.
+
+    Parameters
+    ----------
+    matrix
+        A, [N, N] and symmetric. Its spectrum must lie in [-1, 1].
+    probes
+        [N, LANES]. The array is overwritten.
+
+    Attributes
+    ----------
+    current
+        [N, LANES]: T_k(A) z, at the order that has been reached.
+    """
 
     def __init__(self, matrix: sparse.csr_array, probes: Array) -> None:
         starts, columns = (part.astype(np.uint32) for part in (matrix.indptr, matrix.indices))
@@ -23,21 +36,26 @@ class ChebyshevSeries:
         size, kind, first = len(self.current), self.current.dtype.type, len(self._moments) == 1
         sums = np.zeros((count_blocks(size), 2, LANES), kind)
         factor = kind(1 if first else 2)
-        over_voxels(_recur, size, *self._arrays, factor, self.current, self._previous, sums)
+        over_voxels(
+            _chebyshev_step, size, *self._arrays, factor, self.current, self._previous, sums
+        )
         self._previous, self.current = self.current, self._previous
         mixed, square = sums.sum(axis=0, dtype=float)
         self._moments.append(mixed if first else 2 * mixed - self._moments[1])
         self._moments.append(2 * square - self._moments[0])
 
     def up_to(self, steps: int) -> Array:
-        """z' T_k(A) z for each probe; every product with A yields two more orders."""
+        """Advance to at least the order `steps`, and return the moments z' T_k(A) z, [k, LANES].
+
+        Every product with A yields two more moments, so k runs from 0 to twice the order reached.
+        """
         while len(self._moments) <= 2 * steps:
             self.advance()
         return np.array(self._moments)
 
 
 @kernel
-def _recur(
+def _chebyshev_step(
     start: int,
     stop: int,
     row_starts: Array,
@@ -48,7 +66,11 @@ def _recur(
     previous: Array,
     sums: Array,
 ) -> None:
-    """previous <- factor A current - previous, with its products with `current` and itself."""
+    """Replace `previous` by `factor` A `current` - `previous`, for a range of voxels.
+
+    Both are [N, LANES], and `row_starts`, `columns` and `values` are A in CSR form. The result's
+    inner products with `current` and with itself are written into `sums`, [blocks, 2, LANES].
+    """
     zero = splat(values.dtype.type(0))
     for first in range(start, stop, BLOCK):
         mixed = square = zero

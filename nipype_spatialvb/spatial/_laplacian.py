@@ -5,7 +5,7 @@ from scipy import sparse
 
 
 def incidence(laplacian: sparse.csr_array) -> sparse.csr_array:
-    """[N, edges], which times its transpose gives the Laplacian."""
+    """Return the weighted incidence matrix G, [N, edges], for which G G' is the `laplacian`."""
     edges = sparse.triu(laplacian, k=1, format="coo")
     roots, numbers = np.sqrt(-edges.data), np.arange(edges.nnz)
     where = np.append(edges.row, edges.col), np.tile(numbers, 2)

@@ -13,6 +13,7 @@ from ._control_variates import ControlVariates
 from ._laplacian import unit_diagonal
 
 EXACT_LIMIT = 6000
+"""A connected piece of up to so many voxels is factored exactly."""
 _PROBES = LANES
 _FIRST_STEPS = 16
 _MAX_STEPS = 1024
@@ -20,6 +21,8 @@ _MAX_STEPS = 1024
 
 @dataclass(frozen=True)
 class LogDeterminant:
+    """A log-determinant, with a standard error that is 0 if the value is exact."""
+
     value: float
     standard_error: float = 0.0
 
@@ -31,10 +34,11 @@ def log_determinant(
     rng: np.random.Generator,
     exact_limit: int = EXACT_LIMIT,
 ) -> LogDeterminant:
-    """Sum of the logs of the non-zero eigenvalues of a diagonally dominant matrix.
+    """Sum the logs of the non-zero eigenvalues of a diagonally dominant `matrix`, [N, N].
 
-    `singular` says that each connected piece has the constants as its null space. That is
-    handled by the matrix-tree theorem, never by a threshold on eigenvalues.
+    `singular` says that each connected piece has the constants as its null space. That is handled
+    by the matrix-tree theorem, never by a threshold on eigenvalues. Pieces of more than
+    `exact_limit` voxels are estimated from random probes, which `rng` draws.
     """
     _, piece = connected_components(matrix, directed=False)
     sizes = np.bincount(piece)
@@ -53,22 +57,26 @@ def log_determinant(
         value += np.log(np.abs(factor.U.diagonal())).sum()
     for label in np.flatnonzero(sizes > exact_limit):
         inside = piece == label
-        estimate = _estimate(matrix if inside.all() else matrix[inside][:, inside], singular, rng)
+        estimate = _stochastic_log_determinant(
+            matrix if inside.all() else matrix[inside][:, inside], singular, rng
+        )
         value += estimate.value
         variance += estimate.standard_error**2
     return LogDeterminant(float(value), float(np.sqrt(variance)))
 
 
 def normalisation_shift(laplacian: sparse.csr_array) -> float:
-    """How the log pseudo-determinant changes when a Laplacian is scaled to a unit diagonal."""
+    """Return how a Laplacian's log pseudo-determinant changes when its diagonal is scaled to 1."""
     _, piece = connected_components(laplacian, directed=False)
     degrees = laplacian.diagonal()
     mean_degrees = np.bincount(piece, degrees) / np.bincount(piece)
     return float(np.log(mean_degrees[mean_degrees > 0]).sum() - np.log(degrees[degrees > 0]).sum())
 
 
-def _estimate(matrix: sparse.csr_array, singular: bool, rng: np.random.Generator) -> LogDeterminant:
-    """For one connected piece; if it is singular, with one voxel grounded.
+def _stochastic_log_determinant(
+    matrix: sparse.csr_array, singular: bool, rng: np.random.Generator
+) -> LogDeterminant:
+    """Estimate the log-determinant of one connected piece; if `singular`, less one row and column.
 
     Scaled to a unit diagonal the matrix is I - A, and log(1 - x) = -log 2 - 2 sum T_k(x) / k.
     Random signs z estimate the trace of each Chebyshev polynomial T_k(A).

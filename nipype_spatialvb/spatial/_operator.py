@@ -8,19 +8,29 @@ from ..machine import BLOCK, over_voxels
 from ..records import Array
 from ..simd import LANES, get, read, splat, write
 
-_SMALL, _SCATTERED = 1000, 0.5
-"""A mesh's entries lie on no diagonals: above so many pieces for each, plain rows are faster."""
+_FEW_VOXELS, _MAX_PIECES_PER_ENTRY = 1000, 0.5
+"""Above both limits, as in a mesh, entries lie on no diagonals, and plain rows are faster."""
 
 
 class SpatialOperator:
-    """D = `factor` to the `power` 1 or 2. A square is never formed: two sparse passes are less."""
+    """Multiplies images by the sparse symmetric matrix D, which is `factor` to the `power` 1 or 2.
+
+    A square is never formed, since two passes with `factor`, [N, N], cost less.
+
+    Attributes
+    ----------
+    diagonal
+        [N]: the diagonal of D.
+    """
 
     def __init__(self, factor: sparse.csr_array, power: int = 1) -> None:
         factor.sum_duplicates()  # or SciPy may later reorder the entries in place
         self.factor = factor
         self.power = power
         self.n_voxels = int(factor.shape[0])
-        self._is_irregular = self.n_voxels > _SMALL and _pieces_per_entry(factor) > _SCATTERED
+        self._is_irregular = (
+            self.n_voxels > _FEW_VOXELS and _pieces_per_entry(factor) > _MAX_PIECES_PER_ENTRY
+        )
         if self._is_irregular:
             self._starts, self._columns = (
                 factor.indptr.astype(np.uint32),
@@ -42,10 +52,10 @@ class SpatialOperator:
         self._values = {values.dtype: values, np.dtype(np.float32): values.astype(np.float32)}
 
     def apply(self, images: Array) -> Array:
-        """D times each row of `images`, [K, N], in single or double precision."""
+        """Return D times each row of `images`, [K, N], in their single or double precision."""
         arrays = (self._starts, self._columns, self._values[images.dtype])
         images = np.ascontiguousarray(images)
-        multiply = _multiply_rows if self._is_irregular else _multiply
+        multiply = _multiply_rows if self._is_irregular else _multiply_pieces
         for _ in range(self.power):
             product = np.empty_like(images)
             over_voxels(multiply, self.n_voxels, *arrays, images, product)
@@ -54,16 +64,17 @@ class SpatialOperator:
 
 
 def _pieces_per_entry(matrix: sparse.csr_array) -> float:
-    """Judged from one group of rows in 17."""
+    """Estimate how many diagonal pieces `matrix` needs per entry, from one group of rows in 17."""
     sample = matrix[np.flatnonzero(np.arange(matrix.shape[0]) // LANES % 17 == 0)]
     return len(_diagonal_pieces(sample)[1]) / max(sample.nnz, 1)
 
 
 def _diagonal_pieces(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
-    """Each group of LANES rows as pieces of the diagonals that cross it.
+    """Cut each group of LANES rows into pieces of the diagonals that cross it.
 
-    Along a line of voxels the neighbours lie on lines too, so a few pieces hold them all.
-    Returns where each group's pieces start, and each piece's first column, and each entry's place.
+    Along a line of voxels the neighbours lie on lines too, so a few pieces hold them all. It
+    returns where each group's pieces start, each piece's first column, and each entry's index in a
+    flattened [pieces, LANES].
     """
     entries, size = matrix.tocoo(), matrix.shape[1]
     group, lane = np.divmod(entries.row.astype(np.int64), LANES)
@@ -74,10 +85,14 @@ def _diagonal_pieces(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _multiply(
+def _multiply_pieces(
     start: int, stop: int, starts: Array, columns: Array, values: Array, images: Array, out: Array
 ) -> None:
-    # Four images share each piece; a last group of two or three repeats its last image.
+    """Write a sparse matrix times each of `images` into `out`, both [K, N], for a range of voxels.
+
+    `starts` and `columns` are from `_diagonal_pieces`, and `values` is [pieces, LANES].
+    """
+    # Four images share each piece. A last group of two or three repeats its last image.
     zero, last = splat(values.dtype.type(0)), len(images) - 1
     for block in range(start, stop, BLOCK):
         if len(images) % 4 == 1:
@@ -106,7 +121,8 @@ def _multiply(
 def _multiply_rows(
     start: int, stop: int, starts: Array, columns: Array, values: Array, images: Array, out: Array
 ) -> None:
-    # As in `_multiply`, four images share each entry.
+    """Do as `_multiply_pieces` does, for `starts`, `columns` and `values` in CSR form."""
+    # As in `_multiply_pieces`, four images share each entry.
     zero, last = values.dtype.type(0), len(images) - 1
     for block in range(start, stop, BLOCK):
         if len(images) % 4 == 1:

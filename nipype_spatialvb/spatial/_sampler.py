@@ -9,17 +9,32 @@ from scipy import sparse
 from ..machine import over_voxels, side_by_side
 from ..packed import diagonal_entries
 from ..records import Array
-from ._batch_kernels import WIDTH, Rows, add_excess, factor_blocks, perturb
+from ._batch_kernels import WIDTH, SparseRows, add_conditional_means, cholesky_blocks, draw_targets
 from ._batch_solver import SIGNS, BatchSystem
 from ._operator import SpatialOperator
-from ._preconditioner import BatchOperator, new_images, rows_of
+from ._preconditioner import BatchOperator, new_images, sparse_rows
 from ._solver import PosteriorSystem
 
 _COLD_REDUCTION = 3e-3
+"""A solve that starts from zero shrinks its residual by this factor."""
 
 
 class PosteriorSampler:
-    """Its random signs are the same at every call, so its results vary smoothly with Q."""
+    """Estimates the voxels' covariances under a joint posterior, from Rao-Blackwellised samples.
+
+    Its random signs are the same at every call, so its results vary smoothly with Q.
+
+    Parameters
+    ----------
+    operator
+        The prior's matrix D.
+    root
+        G, [N, any], with D = G G'.
+    seed
+        Sets the random signs.
+    null_space
+        [any, K]: combinations of the images that the data say nothing of.
+    """
 
     def __init__(
         self,
@@ -28,27 +43,34 @@ class PosteriorSampler:
         seed: int,
         null_space: Array | None = None,
     ) -> None:
-        """`root` times its transpose is D. The data say nothing of the rows of `null_space`."""
         self._null_space = null_space
         self._operator, self._seed = BatchOperator(operator), seed
         self._diagonal = operator.diagonal.astype(np.float32)
-        self._root, self._n_signs = rows_of(sparse.csr_array(root)), sum(root.shape)
+        self._root, self._n_signs = sparse_rows(sparse.csr_array(root)), sum(root.shape)
         self._kept: list[Array] = []
 
     def follow(
         self, system: PosteriorSystem, residual: Array, n_samples: int, reduction: float
     ) -> tuple[Array, Array]:
-        """The solution for `residual`, and covariances from at least `n_samples` samples.
+        """Solve Q w = `residual` and update the samples, for one iteration of a fit.
 
-        The samples start from those of the last call. The solution takes the first one's lane.
+        The samples start from those of the last call, and their residuals shrink by `reduction`; a
+        first call solves them from zero. The solution takes the first sample's lane.
+
+        Returns
+        -------
+        solution
+            [K, N], as `residual` is. The next call overwrites it.
+        covariance
+            [entries, N]: each voxel's packed covariance, from at least `n_samples` samples.
         """
         n_batches, is_warm = n_samples // WIDTH + 1, bool(self._kept)
         if not is_warm:
             self._kept = list(new_images(n_batches, *residual.shape))
-        draws = self._start(system)
+        draws = self._new_samples(system)
         for number, samples in enumerate(self._kept):
             weights = np.full(WIDTH, 1 / (WIDTH * n_batches - 1))
-            targets = draws.targets(self._picks(number, len(residual)))
+            targets = draws.targets(self._sign_picks(number, len(residual)))
             if number == 0:
                 targets[..., 0], samples[..., 0], weights[0] = residual, 0, 0
             draws.batch.solve(targets, samples, reduction if is_warm else _COLD_REDUCTION, is_warm)
@@ -56,18 +78,21 @@ class PosteriorSampler:
         return self._kept[0][..., 0], draws.covariance
 
     def covariance(self, system: PosteriorSystem, n_samples: int) -> Array:
-        """From at least `n_samples` samples."""
+        """Return the packed covariances, [entries, N], from at least `n_samples` samples.
+
+        They are solved from zero, and the samples that earlier iterations kept are dropped.
+        """
         self._kept = []
         n_batches, size = -(-n_samples // WIDTH), len(system.precision)
-        draws, samples = self._start(system), new_images(size, len(self._diagonal))
+        draws, samples = self._new_samples(system), new_images(size, len(self._diagonal))
         for number in range(n_batches):
-            targets = draws.targets(self._picks(number, size))
+            targets = draws.targets(self._sign_picks(number, size))
             draws.batch.solve(targets, samples, _COLD_REDUCTION, is_warm=False)
             draws.add(samples, np.full(WIDTH, 1 / (WIDTH * n_batches)))
         return draws.covariance
 
     def log_determinant(self, system: PosteriorSystem, n_probes: int) -> tuple[float, float]:
-        """log|Q| and its standard error.
+        """Estimate log|Q| and its standard error from `n_probes` probes, by the better of two ways.
 
         The batches are quicker and more exact where the prior is strong. Where it is weak, most of
         Q lies in the voxels' own blocks, which `system` takes exactly.
@@ -77,30 +102,40 @@ class PosteriorSampler:
         estimates = [batch.log_determinant(n_probes, rng)]
         variances = system.covariance[diagonal_entries(len(system.precision))]
         prior_shares = system.precision[:, None] * self._diagonal * variances
-        if n_probes * estimates[0][1] ** 2 > _rough_variance(prior_shares):
+        if n_probes * estimates[0][1] ** 2 > _rough_probe_variance(prior_shares):
             estimates.append(system.log_determinant(n_probes, rng))
         return min(estimates, key=lambda estimate: estimate[1])
 
-    def _start(self, system: PosteriorSystem) -> "_Draws":
+    def _new_samples(self, system: PosteriorSystem) -> "_CovarianceSamples":
+        """Prepare to sample from the posterior whose precision is `system`."""
         batch = BatchSystem(
             system.data_precision, self._operator, system.precision, self._null_space
         )
-        return _Draws(system, batch, self._operator, self._root, self._diagonal)
+        return _CovarianceSamples(system, batch, self._operator, self._root, self._diagonal)
 
-    def _picks(self, number: int, size: int) -> Array:
+    def _sign_picks(self, number: int, size: int) -> Array:
+        """Return the fixed random bytes that pick the signs of `size` images in batch `number`."""
         rng = np.random.default_rng([self._seed, number + 1])
         return rng.integers(0, 256, (size, self._n_signs), np.uint8)
 
 
-class _Draws:
-    """The work on one Q."""
+class _CovarianceSamples:
+    """Draws right-hand sides for one Q, and gathers their solutions into the voxels' covariances.
+
+    Attributes
+    ----------
+    batch
+        Solves for those right-hand sides.
+    covariance
+        [entries, N]. It starts as the factorised posterior's, and `add` raises it.
+    """
 
     def __init__(
         self,
         system: PosteriorSystem,
         batch: BatchSystem,
         operator: BatchOperator,
-        root: Rows,
+        root: SparseRows,
         diagonal: Array,
     ) -> None:
         self._system, self._operator, self._root, self._diagonal = system, operator, root, diagonal
@@ -108,23 +143,30 @@ class _Draws:
         size, n_voxels = len(system.precision), len(diagonal)
         self.batch = batch
         self._data_roots = np.empty(system.data_precision.shape, np.float32)
-        over_voxels(factor_blocks, n_voxels, system.data_precision, size, self._data_roots)
+        over_voxels(cholesky_blocks, n_voxels, system.data_precision, size, self._data_roots)
         self._images = new_images(size, n_voxels)
         self.covariance = system.covariance.copy()
 
     def targets(self, picks: Array) -> Array:
-        """With covariance Q. They last until the next call of either method."""
+        """Return right-hand sides with covariance Q, [K, N, WIDTH], for the signs in `picks`.
+
+        The next call of either method overwrites them.
+        """
         roots = (self._data_roots, self._root, np.sqrt(self._precision))
         flat = self._images.reshape(-1, WIDTH)
-        over_voxels(perturb, len(self._diagonal), *roots, SIGNS, picks, flat)
+        over_voxels(draw_targets, len(self._diagonal), *roots, SIGNS, picks, flat)
         return self._images
 
     def add(self, samples: Array, weights: Array) -> None:
-        """What a factorisation leaves out is the spread of a voxel's mean given its neighbours."""
+        """Add a batch of `samples`, [K, N, WIDTH], to `covariance`, with `weights`, [WIDTH].
+
+        What a factorised posterior leaves out is the variance of a voxel's mean given its
+        neighbours.
+        """
         products = self._images
         side_by_side(lambda k: self._operator.apply(samples[k], products[k]), range(len(samples)))
         over_voxels(
-            add_excess,
+            add_conditional_means,
             len(self._diagonal),
             *(self._system.covariance, self._precision, self._diagonal),
             *(samples.reshape(-1, WIDTH), products.reshape(-1, WIDTH)),
@@ -132,6 +174,10 @@ class _Draws:
         )
 
 
-def _rough_variance(prior_shares: Array) -> float:
-    """Of one probe of `PosteriorSystem.log_determinant`. It is a low guess, fitted to brains."""
+def _rough_probe_variance(prior_shares: Array) -> float:
+    """Guess the variance of one probe of `PosteriorSystem.log_determinant`.
+
+    `prior_shares`, [K, N], is the prior's precision at each voxel times the factorised variance.
+    The guess is low, and was fitted to brains.
+    """
     return float(0.2 * np.sum(prior_shares**8))

@@ -18,13 +18,13 @@ from ..simd import LANES
 from ._control_variates import ControlVariates
 from ._operator import SpatialOperator
 from ._solver_kernels import (
-    advance,
-    couple,
+    apply_whitened,
     find_residual,
     invert_blocks,
     multiply_blocks,
+    take_step,
     trace_blocks,
-    turn,
+    update_direction,
     whiten,
 )
 
@@ -32,16 +32,36 @@ _MAX_STEPS = 5000
 
 
 class Solution(NamedTuple):
+    """An approximate solution w of Q w = b."""
+
     images: Array
+    """[K, N]: w."""
     objective: float
     """b'w - w'Qw / 2, which the exact solution maximises."""
 
 
 class PosteriorSystem:
-    """Q for packed data precisions H_n and one spatial precision alpha per image.
+    """The posterior precision Q = blockdiag(H_n) + D (x) diag(alpha) of K images, with a solver.
 
-    `covariance` holds the inverses of Q's diagonal blocks: the factorised posterior's
-    covariances (Penny et al. 2005, eq. 10).
+    Parameters
+    ----------
+    data_precision
+        [entries, N]: the packed H_n.
+    operator
+        The prior's matrix D.
+    precision
+        [K]: alpha, the spatial precision of each image.
+    coupled
+        It may be false only if D is diagonal. Then `covariance` alone solves the system, and
+        `log_determinant` is not available.
+
+    Attributes
+    ----------
+    covariance
+        [entries, N]: the inverses of Q's diagonal blocks, which are the factorised posterior's
+        covariances (Penny et al. 2005, eq. 10).
+    log_determinants
+        [N]: the log-determinant of each voxel's covariance.
     """
 
     def __init__(
@@ -51,7 +71,6 @@ class PosteriorSystem:
         precision: Array,
         coupled: bool = True,
     ) -> None:
-        """Unless it is `coupled`, D must be diagonal. Then `covariance` alone solves it."""
         self._is_coupled = coupled
         self.data_precision = data_precision
         self._operator = operator
@@ -59,7 +78,6 @@ class PosteriorSystem:
         self._roots = np.empty((len(data_precision) * coupled, operator.n_voxels), np.float32)
         self.covariance = np.empty_like(data_precision)
         self.log_determinants = np.empty(operator.n_voxels)
-        """Of each voxel's covariance."""
         over_voxels(
             invert_blocks,
             operator.n_voxels,
@@ -70,9 +88,10 @@ class PosteriorSystem:
     def solve(
         self, target: Array, start: Array, reduction: float, product: Array | None = None
     ) -> Solution:
-        """Improve `start` until its residual has shrunk by `reduction`, which is 1e-4 or more.
+        """Solve Q w = `target` from `start`, both [K, N], by conjugate gradients.
 
-        `product` is D times `start`, if that is at hand.
+        It ends when the residual has shrunk by `reduction`, which is 1e-4 or more. `product` is D
+        times `start`, if that is at hand.
         """
         residual, objective = self.residual(target, start, product)
         if not self._is_coupled:
@@ -84,7 +103,10 @@ class PosteriorSystem:
         return Solution(start + correction, objective + float(steps @ energies[:-1] / 2))
 
     def residual(self, target: Array, images: Array, product: Array | None) -> tuple[Array, float]:
-        """b - Q w, rounded to single precision; and the objective at w."""
+        """Return `target` - Q `images`, [K, N] in single precision, and `Solution.objective` there.
+
+        `product` is D times `images`, if that is at hand.
+        """
         n_voxels = self._operator.n_voxels
         target, images = (np.ascontiguousarray(part, float) for part in (target, images))
         product = self._operator.apply(images) if product is None else product
@@ -94,19 +116,22 @@ class PosteriorSystem:
         return out, float(sums.sum() / 2)
 
     def log_determinant(self, n_probes: int, rng: np.random.Generator) -> tuple[float, float]:
-        """log|Q| and its standard error, by Lanczos quadrature on random signs."""
+        """Estimate log|Q| and its standard error, by Lanczos quadrature on random signs."""
         shape = (len(self.precision), self._operator.n_voxels)
         logs, traces = np.empty(n_probes), np.empty((1, n_probes))
         for probe in range(n_probes):
             signs = rng.integers(0, 2, shape, np.int8).astype(np.float32) * 2 - 1
             _, steps, energies = self._conjugate_gradients(signs, 1e-3)
-            logs[probe] = log_form(steps, energies)
+            logs[probe] = log_quadratic_form(steps, energies)
             traces[0, probe] = energies[0] * (1 / steps[0] - 1)  # its mean is zero
         controls = ControlVariates(traces)
         return controls.mean(logs) - self.log_determinants.sum(), controls.standard_error(logs)
 
     def _conjugate_gradients(self, residual: Array, reduction: float) -> tuple[Array, Array, Array]:
-        """Uses up a whitened target; returns the images, step lengths and residual energies."""
+        """Solve for a whitened `residual`, [K, N], which is overwritten.
+
+        It returns the unwhitened solution, the step lengths, and the residuals' squared norms.
+        """
         n_voxels, roots = self._operator.n_voxels, self._roots
         sums = np.zeros((count_blocks(n_voxels), LANES), np.float32)
         weights = (
@@ -120,40 +145,47 @@ class PosteriorSystem:
             return float(sums.sum(dtype=float))
 
         steps: list[float] = []
-        energies = [summed(advance, np.float32(0), direction, images, solution, residual)]
+        energies = [summed(take_step, np.float32(0), direction, images, solution, residual)]
         # In units of posterior variance, so the floor is far below any usable tolerance.
         goal = max(reduction**2 * energies[0], 1e-24 * residual.size)
         while energies[-1] > goal and len(steps) < _MAX_STEPS:
             momentum = np.float32(energies[-1] / energies[-2] if steps else 0)
-            over_voxels(turn, n_voxels, roots, momentum, residual, direction, images)
+            over_voxels(update_direction, n_voxels, roots, momentum, residual, direction, images)
             product = self._operator.apply(images)
-            curvature = summed(couple, roots, *weights, images, direction, product)
+            curvature = summed(apply_whitened, roots, *weights, images, direction, product)
             if not curvature > 0:
                 break
             steps.append(energies[-1] / curvature)
             step = np.float32(steps[-1])
-            energies.append(summed(advance, step, direction, product, solution, residual))
-        over_voxels(turn, n_voxels, roots, np.float32(0), solution, direction, images)
+            energies.append(summed(take_step, step, direction, product, solution, residual))
+        over_voxels(update_direction, n_voxels, roots, np.float32(0), solution, direction, images)
         return images, np.array(steps), np.array(energies)
 
 
 def block_product(matrices: Array, images: Array) -> Array:
-    """Each voxel's packed symmetric matrix times its column of `images`."""
+    """Multiply each voxel's packed matrix, [entries, N], by its column of `images`, [K, N]."""
     out = np.empty(images.shape)
     over_voxels(multiply_blocks, len(out.T), matrices, np.ascontiguousarray(images, float), out)
     return out
 
 
 def block_traces(left: Array, right: Array) -> tuple[Array, Array]:
-    """Of the voxels' products of packed matrices: the summed diagonal, and each one's trace."""
+    """Sum the diagonals of the voxels' products of two packed matrices, each [entries, N].
+
+    It returns the sums over the voxels, [K], and each voxel's trace, [N].
+    """
     size, n_voxels = isqrt(2 * len(left)), left.shape[1]
     sums, traces = np.zeros((count_blocks(n_voxels), size, LANES)), np.zeros(n_voxels)
     over_voxels(trace_blocks, n_voxels, left, right, sums.reshape(-1, LANES), traces[None])
     return sums.sum(axis=(0, 2)), traces
 
 
-def log_form(steps: Array, energies: Array) -> float:
-    """z' log(A) z, from the course of conjugate gradients on A x = z. A step of 0 is the end."""
+def log_quadratic_form(steps: Array, energies: Array) -> float:
+    """Estimate z' log(A) z by Lanczos quadrature, from conjugate gradients on A x = z.
+
+    `steps` are the step lengths, in which a 0 marks the end, and `energies` are the squared norms
+    of the residuals.
+    """
     steps = steps[: np.argmin(np.append(steps, 0) > 0)]
     momenta = energies[1 : len(steps)] / energies[: len(steps) - 1]
     diagonal = 1 / steps + np.append(0, momenta / steps[:-1])

@@ -1,4 +1,9 @@
-"""The compiled passes of the solver. T is the lower triangle in `roots`."""
+"""The compiled passes of `PosteriorSystem`. Each works on the voxels from `start` to `stop`.
+
+Images are [K, N], and packed matrices are [entries, N]. `roots` holds each voxel's lower triangle
+T, for which T'T is the inverse of its diagonal block of Q. `precision`, [K], is alpha, and
+`diagonal`, [1, N], is that of D.
+"""
 
 import numpy as np
 
@@ -19,6 +24,7 @@ from ..simd import LANES, get, put, read, splat, write
 
 @kernel
 def multiply_blocks(start: int, stop: int, matrices: Array, images: Array, out: Array) -> None:
+    """Write each voxel's packed matrix times its column of `images` into `out`, [K, N]."""
     for block in range(start, stop, BLOCK):
         for i in range(len(images)):
             for first in range(block, min(block + BLOCK, stop), LANES):
@@ -39,6 +45,11 @@ def invert_blocks(
     covariance: Array,
     log_determinants: Array,
 ) -> None:
+    """Invert each voxel's diagonal block of Q, which is H_n + D_nn diag(alpha).
+
+    It writes the inverses into `covariance`, their log-determinants into `log_determinants`,
+    [1, N], and T into `roots`, unless that has no rows.
+    """
     size = len(precision)
     strip, scratch = new_strip(len(covariance)), new_strip(max(size, 1))
     corners = np.empty(size, np.int64)
@@ -68,7 +79,10 @@ def invert_blocks(
 
 @kernel
 def trace_blocks(start: int, stop: int, left: Array, right: Array, sums: Array, out: Array) -> None:
-    """Of the product of packed matrices: each voxel's trace, and the diagonal summed by block."""
+    """Add the trace of each voxel's product of packed `left` and `right` to `out`, [1, N].
+
+    The products' diagonals are added to `sums`, [blocks K, LANES], by block of voxels.
+    """
     size = len(sums) // -(-out.shape[1] // BLOCK)
     for block in range(start, stop, BLOCK):
         for i in range(size):
@@ -96,7 +110,10 @@ def find_residual(
     out: Array,
     sums: Array,
 ) -> None:
-    """out = target - Q images, for `product` = D images; and sum (target + out) images."""
+    """Write `target` - Q `images` into `out`, given `product`, which is D `images`.
+
+    The inner product of `target` + `out` with `images` is written into `sums`, [blocks, LANES].
+    """
     for block in range(start, stop, BLOCK):
         objective = splat(0.0)
         for i in range(len(images)):
@@ -123,7 +140,7 @@ def whiten(start: int, stop: int, roots: Array, images: Array) -> None:
 
 
 @kernel
-def turn(
+def update_direction(
     start: int,
     stop: int,
     roots: Array,
@@ -132,20 +149,20 @@ def turn(
     direction: Array,
     images: Array,
 ) -> None:
-    """Renew `direction`, and set images = T' direction."""
+    """Replace `direction` by `residual` + `momentum` `direction`; write T' of it into `images`."""
     for block in range(start, stop, BLOCK):
         for j in range(len(images) - 1, -1, -1):
             for first in range(block, min(block + BLOCK, stop), LANES):
-                turned = read(residual, j, first) + momentum * read(direction, j, first)
-                write(direction, j, first, turned)
-                total = read(roots, entry(j, j), first) * turned
+                updated = read(residual, j, first) + momentum * read(direction, j, first)
+                write(direction, j, first, updated)
+                total = read(roots, entry(j, j), first) * updated
                 for i in range(j + 1, len(images)):
                     total += read(roots, entry(i, j), first) * read(direction, i, first)
                 write(images, j, first, total)
 
 
 @kernel
-def couple(
+def apply_whitened(
     start: int,
     stop: int,
     roots: Array,
@@ -156,13 +173,16 @@ def couple(
     product: Array,
     sums: Array,
 ) -> None:
-    """Turn `product` from D images into T Q T' direction, and sum its product with `direction`."""
+    """Turn `product` from D `images` into T Q T' `direction`, where `images` is T' `direction`.
+
+    The result's inner product with `direction` is written into `sums`, [blocks, LANES].
+    """
     for block in range(start, stop, BLOCK):
         end, curvature = min(block + BLOCK, stop), splat(np.float32(0))
         for k in range(len(images)):
             for first in range(block, end, LANES):
-                own = read(diagonal, 0, first) * read(images, k, first)
-                write(product, k, first, precision[k] * (read(product, k, first) - own))
+                on_diagonal = read(diagonal, 0, first) * read(images, k, first)
+                write(product, k, first, precision[k] * (read(product, k, first) - on_diagonal))
         for i in range(len(images) - 1, -1, -1):
             for first in range(block, end, LANES):
                 total = along = read(direction, i, first)
@@ -174,7 +194,7 @@ def couple(
 
 
 @kernel
-def advance(
+def take_step(
     start: int,
     stop: int,
     step: float,
@@ -184,7 +204,10 @@ def advance(
     residual: Array,
     sums: Array,
 ) -> None:
-    """Move along `direction`, and sum the squares of the new residual."""
+    """Add `step` times `direction` to `solution`, and take `step` times `product` from `residual`.
+
+    The new residual's sum of squares is written into `sums`, [blocks, LANES].
+    """
     for block in range(start, stop, BLOCK):
         energy = splat(np.float32(0))
         for k in range(len(solution)):

@@ -46,7 +46,7 @@ def test_mixture_against_dense_algebra(with_echo):
     extra = pack(echoes.T)[None] if with_echo else None
     bands = mixture.Bands(values.T.copy(), pack(noise.T), room.T[:3].copy(), extra)
     mean, variance, fourth = mixture.posterior(bands, shared, weights)
-    doubt = mixture.sign_doubt(bands, shared, weights, mean)
+    doubt = mixture.false_sign_probability(bands, shared, weights, mean)
     for n, (value, voxel_noise) in enumerate(zip(values, noise, strict=True)):
         components = shared * np.outer(room[n], room[n]) + echoes[n]
         shares = weights * [
@@ -70,7 +70,7 @@ def test_a_component_that_is_ruled_out_adds_no_doubt_and_no_tail(effect):
     shared, weights = np.array([0, effect**2])[:, None, None] * np.diag([0, 0, 0, 1.0]), [1, 1e-5]
     mean, variance, fourth = mixture.posterior(bands, shared, np.array(weights))
     assert fourth == pytest.approx(3 * variance**2, rel=1e-4)
-    assert mixture.sign_doubt(bands, shared, np.array(weights), mean) < 1e-30
+    assert mixture.false_sign_probability(bands, shared, np.array(weights), mean) < 1e-30
 
 
 def test_weights_against_a_general_optimiser():

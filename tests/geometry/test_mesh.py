@@ -41,8 +41,8 @@ def test_diffusion_goes_as_many_mm_along_long_edges_as_along_short_ones():
 
 def test_a_fold_takes_no_room_from_the_scales_but_a_mask_does():
     mesh = fold(30, 41)
-    assert_allclose(Scales(mesh).room, 1, atol=1e-3)
-    assert Scales(mesh.select(mesh.distances_from([30, 0, 0]) < 4)).room[-1].max() < 0.3
+    assert_allclose(Scales(mesh).boundary_factors, 1, atol=1e-3)
+    assert Scales(mesh.select(mesh.distances_from([30, 0, 0]) < 4)).boundary_factors[-1].max() < 0.3
 
 
 def test_an_irregular_matrix_is_applied_as_scipy_does():

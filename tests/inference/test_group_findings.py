@@ -9,7 +9,7 @@ from nipype_spatialvb.inference import Contrast, finding_peaks, ppm_of_row
 from nipype_spatialvb.inference.findings import Finder
 from nipype_spatialvb.inference.group import GroupEstimates, GroupSource, cluster_effects
 from nipype_spatialvb.records import FindingOptions, Findings, GroupDesign, GroupOptions
-from nipype_spatialvb.spatial.adaptive._left_out import LeftOut
+from nipype_spatialvb.spatial.adaptive._left_out import LeaveOneOutDraws
 
 from ..support.groups import analysed, group_maps, one_sample, two_groups
 
@@ -37,7 +37,7 @@ def test_a_pattern_of_signs_gives_the_estimate_and_the_variance_of_a_refit():
     estimates = GroupEstimates(maps, one_sample(5), learns_weights=False)
     fit, scales = estimates.under_null(np.ones(1)), estimates.scales
     features = (fit.sign_flips().images * np.sqrt(fit.variance)).T[None].astype(np.float32)
-    left_out = LeftOut(features, fit.sign_flips(), [(0, 0)], scales)
+    left_out = LeaveOneOutDraws(features, fit.sign_flips(), [(0, 0)], scales)
     draws = list(map(np.array, left_out.draws(32, None)))
     means, variances = (np.hstack([draw[part][0] for draw in draws]).T for part in (0, 1))
 

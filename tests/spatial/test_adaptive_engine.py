@@ -38,7 +38,7 @@ def test_a_blob_is_recovered_with_intervals_that_hold_it(n_null):
 def test_smooth_noise_is_not_taken_for_signal_unless_the_null_images_are_rough():
     estimate, error, null = noisy(0, 48, fwhm=3)
     rough = np.random.default_rng(1).normal(size=null.shape)
-    matched, misled = (posterior(SPACE, estimate, error, own) for own in (null, rough))
+    matched, misled = (posterior(SPACE, estimate, error, images) for images in (null, rough))
     assert np.abs(matched.mean / np.sqrt(matched.variance)).max() < 3.1
     assert np.std(misled.mean) > 0.5 * np.std(estimate) > 2 * np.std(matched.mean)
 
@@ -53,6 +53,6 @@ def test_residuals_serve_with_their_degrees_of_freedom():
 def test_the_order_of_the_voxels_does_not_matter():
     images, order = noisy(TRUTH, 20), np.random.default_rng(0).permutation(SPACE.n_voxels)
     plain = posterior(SPACE, *images)
-    moved = posterior(Renumbered(SPACE, order), *(own[..., order] for own in images))
+    moved = posterior(Renumbered(SPACE, order), *(array[..., order] for array in images))
     assert_allclose(moved.mean, plain.mean[order], atol=1e-3)
     assert_allclose(moved.variance, plain.variance[order], rtol=1e-2)

@@ -17,11 +17,15 @@ from nipype_spatialvb.spatial.adaptive import (
     ScaleTest,
     Scorer,
 )
-from nipype_spatialvb.spatial.adaptive._dense import _best_blend
-from nipype_spatialvb.spatial.adaptive._left_out import LeftOut
+from nipype_spatialvb.spatial.adaptive._left_out import LeaveOneOutDraws
 from nipype_spatialvb.spatial.adaptive._normal import normal_cdf
-from nipype_spatialvb.spatial.adaptive._nulls import Mixtures
-from nipype_spatialvb.spatial.adaptive._scales import FROM_APART, POOLING_STEPS, from_pooled
+from nipype_spatialvb.spatial.adaptive._nulls import NullMixtures
+from nipype_spatialvb.spatial.adaptive._scales import (
+    FEATURES_TO_BANDS,
+    POOLING_STEPS,
+    band_noise_from_pooled,
+)
+from nipype_spatialvb.spatial.adaptive._stein_blend import _best_blend
 from nipype_spatialvb.spatial.adaptive._weights import fit_weights, quick_weights
 
 SPACE = ellipsoid_space((16, 16, 12))
@@ -41,7 +45,9 @@ def test_leaving_a_draw_out_equals_projecting_it_from_the_time_courses():
     pairs = [(0, 0), (1, 0), (1, 1)]
     features = (residuals @ courses).astype(np.float32)
     drawn, noise = next(
-        LeftOut(features, NullImages(None, courses.T @ courses), pairs, SCALES).draws(16, rng)
+        LeaveOneOutDraws(features, NullImages(None, courses.T @ courses), pairs, SCALES).draws(
+            16, rng
+        )
     )
     for lane in (0, 15):
         direction = np.linalg.lstsq(residuals[0], drawn[0, :, lane])[0]
@@ -74,9 +80,9 @@ def test_the_noise_of_the_bands_against_dense_algebra():
     roots, error = rng.normal(size=(3, 4, 6)), rng.uniform(0.5, 2, 5)
     products, voxels, columns = roots @ roots.swapaxes(1, 2), np.array([4, 1]), np.array([0, 2])
     pooled = np.ascontiguousarray(pack(products.T), np.float32)
-    found = from_pooled(pooled, columns, voxels, error, np.ones((3, 5)))
+    found = band_noise_from_pooled(pooled, columns, voxels, error, np.ones((3, 5)))
     for number, (voxel, column) in enumerate(zip(voxels, columns, strict=True)):
-        to_bands = FROM_APART * [error[voxel], 1, 1, 1]
+        to_bands = FEATURES_TO_BANDS * [error[voxel], 1, 1, 1]
         assert_allclose(found[:, number], pack(to_bands @ products[column] @ to_bands.T), atol=0.01)
 
 
@@ -128,7 +134,7 @@ def test_a_draw_that_is_the_data_scores_as_the_data_do():
 
     class Nothing(NullImages):
         def mixtures(self, count, rng):
-            yield Mixtures(np.zeros((48, LANES)), np.zeros((48, LANES)), np.ones(LANES))
+            yield NullMixtures(np.zeros((48, LANES)), np.zeros((48, LANES)), np.ones(LANES))
 
     def as_image(voxels, scores):
         return np.bincount(voxels, scores, N)

@@ -47,7 +47,7 @@ def test_means_covariances_and_determinant_match_dense_algebra(name, precision):
     assert np.abs(errors).max() < 4 * (2 / 200) ** 0.5
 
     batch = BatchSystem(system.data_precision, BatchOperator(prior.operator), system.precision)
-    estimates = [own.log_determinant(32, np.random.default_rng(0)) for own in (system, batch)]
+    estimates = [solver.log_determinant(32, np.random.default_rng(0)) for solver in (system, batch)]
     estimates.append(sampler.log_determinant(system, 32))
     for value, error in estimates:
         assert abs(value - np.linalg.slogdet(dense)[1]) < 4 * error + 0.02 < 25

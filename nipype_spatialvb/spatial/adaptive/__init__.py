@@ -1,7 +1,8 @@
 """The adaptive engine: from a noisy image, and images of its noise, to a posterior.
 
 It knows nothing of scans or designs, so any unbiased map in any `Space` can be given to it.
-docs/adaptive.md derives the method.
+docs/adaptive.md derives the method, and docs/findings.md the tests and scores. In shapes, N counts
+voxels and n counts null images.
 """
 
 from ._nulls import NoisyImage, NullImages, SignFlips

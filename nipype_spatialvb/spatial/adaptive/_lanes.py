@@ -1,4 +1,4 @@
-"""Many images at once, as [N, LANES] in single precision: one vector for each voxel."""
+"""Batches of LANES images, stored as [N, LANES] in single precision, and their diffusion."""
 
 from math import prod
 
@@ -12,28 +12,33 @@ from ...simd import CACHE_LINE, LANES, get, prefetch, put, splat
 
 
 def new_lanes(*shape: int) -> Array:
-    """[*shape, LANES], aligned so that each voxel takes one cache line."""
+    """Allocate an empty [*shape, LANES] array, aligned so that each voxel takes one cache line."""
     size = prod(shape) * LANES
     memory = np.empty(size + CACHE_LINE // 4, np.float32)
     return memory[-memory.ctypes.data % CACHE_LINE // 4 :][:size].reshape(*shape, LANES)
 
 
 class LaneDiffusion:
+    """Diffuses a batch of LANES images at once. `step` is the [N, N] matrix of one step."""
+
     def __init__(self, step: sparse.csr_array) -> None:
         starts, columns = step.indptr.astype(np.uint32), step.indices.astype(np.uint32)
         reach = np.abs(step.indices - np.repeat(np.arange(step.shape[0]), np.diff(step.indptr)))
         self._matrix = starts, columns, step.data.astype(np.float32), int(reach.max(initial=0)) + 32
 
     def apply(self, images: Array, steps: int, out: Array, spare: Array) -> None:
-        """If the steps are even in number, `out` may be `images`."""
+        """Write `images`, diffused by so many `steps`, into `out`. `spare` is overwritten.
+
+        All three are [N, LANES]. If `steps` is even, `out` may be `images`.
+        """
         for left in range(steps, 0, -1):
             target = out if left % 2 else spare
-            over_voxels(_step, len(spare), *self._matrix, images, target)
+            over_voxels(_diffuse_once, len(spare), *self._matrix, images, target)
             images = target
 
 
 @kernel
-def _step(
+def _diffuse_once(
     start: int,
     stop: int,
     starts: Array,
@@ -43,6 +48,11 @@ def _step(
     images: Array,
     out: Array,
 ) -> None:
+    """Write one step of diffusion of `images` into the rows `start` to `stop` of `out`.
+
+    Both are [N, LANES]. `starts`, `columns` and `rates` are the step's matrix in CSR form, and the
+    row that is `ahead` of the current one is prefetched.
+    """
     for row in range(np.uint64(start), np.uint64(stop)):
         # A processor cannot foresee a mesh's neighbours, but they all lie within a band.
         prefetch(images, np.int64(row) + ahead, 0)

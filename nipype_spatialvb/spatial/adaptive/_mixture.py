@@ -1,4 +1,9 @@
-"""Bayes' rule at each voxel, for bands with Gaussian noise under a mixture of Gaussians."""
+"""Bayes' rule at each voxel, for bands with Gaussian noise under a mixture of Gaussians.
+
+This is step 5 of docs/adaptive.md. `components` are the prior's covariances U, [M, 4, 4]. The
+mixture has a *term* for each component; or, with E cross-channel covariances, E M terms, in which
+the component varies fastest. `weights` has an entry for each term.
+"""
 
 from typing import NamedTuple
 
@@ -11,8 +16,10 @@ from ...records import Array
 from ...simd import LANES, get, put, read, splat, sqrt, write
 from ._normal import normal_cdf
 
-_NIL = 0.01
+_ZERO_TOLERANCE = 0.01
+"""An effect under this share of the posterior mean counts as zero."""
 _ENTRIES = 10
+"""The number of entries in a packed 4 x 4 matrix."""
 _TO_BITS = -0.5 / np.log(2)
 _LEAST_BITS = np.float32(-43)
 _LEAST = np.float32(2.0**_LEAST_BITS)
@@ -20,105 +27,129 @@ _LEAST = np.float32(2.0**_LEAST_BITS)
 
 
 class Bands(NamedTuple):
+    """The observed bands of N voxels, with all else in the model that varies between voxels."""
+
     values: Array
-    """[4, N]."""
+    """[4, N]: the three differences between successive scales, and the estimate itself."""
     noise: Array
-    """Packed covariance, [10, N]."""
-    room: Array
-    """[3, N]: factors on the first three bands of every component."""
-    echoes: Array | None = None
-    """E covariances [E, 10, N], each of which in turn is added to every component."""
+    """[10, N]: the packed covariance V of the noise in `values`."""
+    boundary_factors: Array
+    """[3, N]: factors on every component's first three bands, from `Scales.boundary_factors`."""
+    cross_channel: Array | None = None
+    """[E, 10, N]: packed covariances from other channels, each added to every component in turn."""
 
     def select(self, voxels: Array) -> "Bands":
-        echoes = None if self.echoes is None else self.echoes.take(voxels, axis=-1)
-        values, noise, room = (part.take(voxels, axis=-1) for part in self[:3])
-        return Bands(values, noise, room, echoes)
+        """Return the bands of the voxels that have these indices."""
+        cross_channel = (
+            None if self.cross_channel is None else self.cross_channel.take(voxels, axis=-1)
+        )
+        values, noise, factors = (part.take(voxels, axis=-1) for part in self[:3])
+        return Bands(values, noise, factors, cross_channel)
 
 
-class _Problem(NamedTuple):
-    """As the kernels take it. The mixture has `size` terms: each component with each echo."""
+class _MixtureInputs(NamedTuple):
+    """The fields of `Bands` and the prior's components, as contiguous arrays for the kernels."""
 
     values: Array
     noise: Array
-    room: Array
-    echoes: Array
+    boundary_factors: Array
+    cross_channel: Array
+    """[10 E, N]. If there are none, it is [10, 0], which reads as zeros."""
     components: Array
+    """[M, 10], packed."""
     size: int
+    """The number of terms in the mixture."""
 
 
 def likelihoods(bands: Bands, components: Array) -> Array:
-    """[components, N], each voxel's up to a factor."""
-    problem = _problem(bands, components)
-    out = np.empty((problem.size, bands.values.shape[1]), np.float32)
-    over_strips(_tabulate, out.shape[1], problem, out)
+    """Return the likelihood of each term at each voxel, [terms, N], up to a factor per voxel."""
+    inputs = _kernel_inputs(bands, components)
+    out = np.empty((inputs.size, bands.values.shape[1]), np.float32)
+    over_strips(_fill_likelihoods, out.shape[1], inputs, out)
     return out
 
 
 def posterior(bands: Bands, components: Array, weights: Array) -> Array:
-    """Mean, variance and fourth central moment of the last true band, the voxel's effect."""
+    """Return the posterior mean, variance and fourth central moment of the effect, [3, N].
+
+    The effect is the last of a voxel's true bands.
+    """
     moments = np.empty((3, bands.values.shape[1]))
-    arguments = _problem(bands, components), weights.astype(np.float32), moments
-    over_strips(_mix, moments.shape[1], *arguments)
+    arguments = _kernel_inputs(bands, components), weights.astype(np.float32), moments
+    over_strips(_fill_moments, moments.shape[1], *arguments)
     return moments
 
 
-def sign_doubt(bands: Bands, components: Array, weights: Array, mean: Array) -> Array:
-    """The posterior probability that the effect is nil, or on the other side of 0 from `mean`."""
-    doubt = np.empty((1, len(mean)))
+def false_sign_probability(bands: Bands, components: Array, weights: Array, mean: Array) -> Array:
+    """Return the posterior probability, [N], that the effect is 0 or lacks the sign of `mean`."""
+    false_sign = np.empty((1, len(mean)))
     # Some components have an effect of exactly zero, which rounding must not split.
-    sides = np.array([np.sign(mean), _NIL * np.abs(mean)], np.float32)
-    arguments = _problem(bands, components), weights.astype(np.float32), sides, doubt
-    over_strips(_doubt, len(mean), *arguments)
-    return np.asarray(doubt[0])
+    sides = np.array([np.sign(mean), _ZERO_TOLERANCE * np.abs(mean)], np.float32)
+    arguments = _kernel_inputs(bands, components), weights.astype(np.float32), sides, false_sign
+    over_strips(_fill_false_sign, len(mean), *arguments)
+    return np.asarray(false_sign[0])
 
 
-def _problem(bands: Bands, components: Array) -> _Problem:
+def _kernel_inputs(bands: Bands, components: Array) -> _MixtureInputs:
+    """Lay out the bands and the components as the kernels take them."""
     # Rows without columns read as zeros.
-    echoes = np.empty((1, _ENTRIES, 0)) if bands.echoes is None else bands.echoes
-    rows = echoes.reshape(len(echoes) * _ENTRIES, echoes.shape[2])
-    arrays = bands.values, bands.noise, bands.room, rows, pack(components.T).T
-    values, noise, room, rows, packed = (np.ascontiguousarray(own, float) for own in arrays)
-    return _Problem(values, noise, room, rows, packed, len(echoes) * len(components))
+    cross_channel = (
+        np.empty((1, _ENTRIES, 0)) if bands.cross_channel is None else bands.cross_channel
+    )
+    rows = cross_channel.reshape(len(cross_channel) * _ENTRIES, cross_channel.shape[2])
+    arrays = bands.values, bands.noise, bands.boundary_factors, rows, pack(components.T).T
+    values, noise, factors, rows, packed = (np.ascontiguousarray(part, float) for part in arrays)
+    return _MixtureInputs(
+        values, noise, factors, rows, packed, len(cross_channel) * len(components)
+    )
 
 
 @kernel
 def _new_terms(size: int) -> Array:
-    """Four aligned strips of `size` rows in single precision, one after the other."""
+    """Allocate the aligned [4 `size`, LANES] array of singles that `_evaluate_terms` fills."""
     return new_strip(2 * size).view(np.float32).reshape(4 * size, LANES)
 
 
 @kernel
-def _tabulate(start: int, stop: int, problem: _Problem, out: Array) -> None:
-    terms = _new_terms(problem.size)
+def _fill_likelihoods(start: int, stop: int, inputs: _MixtureInputs, out: Array) -> None:
+    """Write the terms' relative likelihoods for a range of voxels into `out`, [terms, N]."""
+    terms = _new_terms(inputs.size)
     for first in range(start, stop, LANES):
-        _condition(problem, first, terms)
+        _evaluate_terms(inputs, first, terms)
         for row in range(len(out)):
             write(out, row, first, get(terms, row))
 
 
 @kernel
-def _doubt(
-    start: int, stop: int, problem: _Problem, weights: Array, sides: Array, out: Array
+def _fill_false_sign(
+    start: int, stop: int, inputs: _MixtureInputs, weights: Array, sides: Array, out: Array
 ) -> None:
-    size, terms = problem.size, _new_terms(problem.size)
+    """Write the probability of a false sign for a range of voxels into `out`, [1, N].
+
+    `sides`, [2, N], holds the sign that is claimed, and the size up to which an effect counts as 0.
+    """
+    size, terms = inputs.size, _new_terms(inputs.size)
     for first in range(start, stop, LANES):
-        _condition(problem, first, terms)
-        sign, nil = read(sides, 0, first), read(sides, 1, first)
-        total = doubt = splat(np.float32(0))
+        _evaluate_terms(inputs, first, terms)
+        sign, tolerance = read(sides, 0, first), read(sides, 1, first)
+        total = false_sign = splat(np.float32(0))
         for m in range(size):
             share = weights[m] * get(terms, m)
             sd = sqrt(at_least(get(terms, 2 * size + m), splat(np.float32(1e-30))))
-            doubt += share * normal_cdf((nil - sign * get(terms, size + m)) / sd)
+            false_sign += share * normal_cdf((tolerance - sign * get(terms, size + m)) / sd)
             total += share
-        write(out, 0, first, doubt / total)
+        write(out, 0, first, false_sign / total)
 
 
 @kernel
-def _mix(start: int, stop: int, problem: _Problem, weights: Array, out: Array) -> None:
-    size, zero = problem.size, splat(np.float32(0))
+def _fill_moments(
+    start: int, stop: int, inputs: _MixtureInputs, weights: Array, out: Array
+) -> None:
+    """Write the effect's posterior moments for a range of voxels into `out`, [3, N]."""
+    size, zero = inputs.size, splat(np.float32(0))
     terms = _new_terms(size)
     for first in range(start, stop, LANES):
-        _condition(problem, first, terms)
+        _evaluate_terms(inputs, first, terms)
         total = mean = second = fourth = zero
         for m in range(size):
             share = weights[m] * get(terms, m)
@@ -127,32 +158,35 @@ def _mix(start: int, stop: int, problem: _Problem, weights: Array, out: Array) -
             mean += share * get(terms, size + m)
         mean = mean / total
         for m in range(size):
-            offset, own = get(terms, size + m) - mean, get(terms, 2 * size + m)
+            offset, variance = get(terms, size + m) - mean, get(terms, 2 * size + m)
             square = offset * offset
-            second += get(terms, m) * (square + own)
-            fourth += get(terms, m) * (square * square + own * (6 * square + 3 * own))
+            second += get(terms, m) * (square + variance)
+            fourth += get(terms, m) * (square * square + variance * (6 * square + 3 * variance))
         write(out, 0, first, mean)
         write(out, 1, first, second / total)
         write(out, 2, first, fourth / total)
 
 
 @kernel
-def _condition(problem: _Problem, first: int, terms: Array) -> None:
-    """For the voxels from `first`: each term's likelihood, then the means, then the variances.
+def _evaluate_terms(inputs: _MixtureInputs, first: int, terms: Array) -> None:
+    """Work out each term's likelihood and posterior for the LANES voxels from `first`.
+
+    It writes `terms`, [4 size, LANES], in four parts: the relative likelihoods, the effect's
+    posterior means, its posterior variances, and scratch.
 
     The total covariance s is factored as L D L', written out to stay in registers. The effect is
     the last band less its noise, whose covariance with the bands is v.
     """
-    values, noise, room, echoes, components, size = problem
+    values, noise, factors, cross_channel, components, size = inputs
     f0, f1 = read(values, 0, first), read(values, 1, first)
     f2, f3 = read(values, 2, first), read(values, 3, first)
     v0, v1 = read(noise, 6, first), read(noise, 7, first)
     v2, v3 = read(noise, 8, first), read(noise, 9, first)
-    r0, r1, r2 = read(room, 0, first), read(room, 1, first), read(room, 2, first)
+    r0, r1, r2 = read(factors, 0, first), read(factors, 1, first), read(factors, 2, first)
     fixed, highest, m = new_strip(_ENTRIES), splat(np.float32(-np.inf)), 0
-    for echo in range(0, len(echoes), _ENTRIES):
+    for offset in range(0, len(cross_channel), _ENTRIES):
         for row in range(_ENTRIES):
-            put(fixed, row, read(noise, row, first) + read(echoes, echo + row, first))
+            put(fixed, row, read(noise, row, first) + read(cross_channel, offset + row, first))
         for c in range(np.uint64(len(components))):
             s00 = get(fixed, 0) + components[c, 0] * (r0 * r0)
             s10 = get(fixed, 1) + components[c, 1] * (r1 * r0)

@@ -1,4 +1,4 @@
-"""Images of pure noise, and the mixes of them that stand in for the error of the data."""
+"""Images of pure noise, and the random mixtures of them that stand in for the data's error."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,61 +9,74 @@ from ...records import Array
 from ...simd import LANES
 
 
-class Mixtures(NamedTuple):
-    """A batch of draws. Each is one of the `mixes` of the images, [n, LANES]."""
+class NullMixtures(NamedTuple):
+    """The weights with which n null images are mixed into a batch of LANES draws."""
 
     mixes: Array
-    halves: Array
-    """Each mix's product with its half, taken both ways round, is removed from the noise."""
+    """[n, LANES]: each draw is the sum of the images under one column of weights."""
+    downdates: Array
+    """[n, LANES]: the weights of a second sum h, which leaves the draw d out of a covariance.
+
+    The covariance of the features i and j loses d_i h_j + h_i d_j.
+    """
     remaining: Array
-    """[LANES]: the share of the noise that is then left."""
+    """[LANES]: the share of the noise variance that is expected to remain after that."""
 
 
 class NullImages(NamedTuple):
+    """Images that hold no effect, and are correlated in space as an estimate's error is."""
+
     images: Array
     """[n, N], in standard errors. Their squares add up to about 1 at each voxel."""
     overlap: Array
-    """[n, n], with trace 1: the covariance that they would have if the noise were as modelled."""
+    """[n, n], with trace 1: the covariance between the images, if the noise were as modelled."""
 
     @property
     def degrees_of_freedom(self) -> float:
+        """The effective number of independent images, by Satterthwaite's approximation."""
         return float(1 / np.square(self.overlap).sum())
 
-    def mixtures(self, count: int, rng: np.random.Generator) -> Iterator[Mixtures]:
+    def mixtures(self, count: int, rng: np.random.Generator) -> Iterator[NullMixtures]:
+        """Yield Gaussian weights for `count` draws in batches. Each draw has unit variance."""
         for _ in range(0, count, LANES):
             mixes = rng.normal(size=(len(self.overlap), LANES))
             mixes /= np.sqrt(np.einsum("mj,mj->j", mixes, self.overlap @ mixes))
             covariances = self.overlap @ mixes
             shares = np.square(covariances).sum(axis=0)
-            halves = covariances - shares / 2 * mixes
-            yield Mixtures(mixes, halves, 1 - shares)
+            downdates = covariances - shares / 2 * mixes
+            yield NullMixtures(mixes, downdates, 1 - shares)
 
 
 class NoisyImage(NamedTuple):
-    """An unbiased and unsmoothed estimate of an effect at each voxel, and how it errs."""
+    """An unbiased and unsmoothed estimate of an effect at each voxel, with a model of its error."""
 
     estimate: Array
+    """[N], in the effect's units."""
     standard_error: Array
+    """[N], in the same units."""
     nulls: NullImages
+    """Images that are correlated in space as the estimate's error is."""
     error_freedom: float
     """The degrees of freedom of the standard error, which is itself an estimate."""
 
 
 class SignFlips(NamedTuple):
-    """Independent observations, tested along a direction whose entries get random signs.
+    """The null distribution of a test in which n independent observations get random signs.
 
-    The first draw is the data as they are. If there are few observations, the draws are all the
-    patterns of signs in turn, each followed by its opposite.
+    The signs go to the entries of the tested direction. The first draw is the data as they are. If
+    there are few observations, the draws are all the patterns of signs in turn, each followed by
+    its opposite.
     """
 
     images: Array
-    """[n, N]: the whitened residuals of the null model, each times its share."""
+    """[n, N]: the whitened residuals of the null model, each times its entry of `shares`."""
     basis: Array
     """[n, p], orthonormal: the whitened design, with the tested direction first."""
     shares: Array
     """[n]: times the residuals of the full model, their squares add up to the variance."""
 
-    def mixtures(self, count: int, rng: np.random.Generator) -> Iterator[Mixtures]:
+    def mixtures(self, count: int, rng: np.random.Generator) -> Iterator[NullMixtures]:
+        """Yield the weights for `count` patterns of signs, in batches of LANES."""
         tested, others, shares = self.basis[:, :1], self.basis[:, 1:], self.shares[:, None]
         n, whole = len(tested), np.sum(shares**2 * (1 - np.square(others).sum(axis=1))[:, None])
         for first in range(0, count, LANES):
@@ -74,14 +87,14 @@ class SignFlips(NamedTuple):
             else:
                 flipped = rng.integers(2, size=(n, LANES)) * (numbers > 0)
             # The residuals hold nothing of the null model, so a direction must be clear of it too.
-            # Otherwise the draws would be tamer than the data.
+            # Otherwise the draws would vary less than the data.
             directions = (1 - 2 * flipped) * tested
             directions -= others @ (others.T @ directions)
             lengths = np.linalg.norm(directions, axis=0)
             directions = np.where(lengths > 1e-6, directions / np.maximum(lengths, 1e-6), tested)
             taken = np.square(shares * directions).sum(axis=0)
             mixes = directions / shares
-            yield Mixtures(mixes, shares * directions - taken / 2 * mixes, whole - taken)
+            yield NullMixtures(mixes, shares * directions - taken / 2 * mixes, whole - taken)
 
 
 Nulls = NullImages | SignFlips

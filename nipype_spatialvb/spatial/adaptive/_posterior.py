@@ -1,4 +1,4 @@
-"""The engine, and the posterior that it gives for one image."""
+"""The adaptive engine, and the posterior that it gives for one image."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -9,33 +9,43 @@ from scipy.special import ndtri
 
 from ...packed import diagonal_entries, pack, transform
 from ...records import Array, Convergence
-from ._dense import dense_shift
-from ._mixture import Bands, likelihoods, posterior, sign_doubt
-from ._scales import STEPS, TO_SCALES, Averager, Scales, band_noise
-from ._shapes import Shapes
+from ._mixture import Bands, false_sign_probability, likelihoods, posterior
+from ._scales import BANDS_TO_SCALES, STEPS, LocalAverager, Scales, band_noise
+from ._shapes import PriorShapes
+from ._stein_blend import blend_shift
 from ._weights import fit_weights
 
 _PSEUDO_VOXELS = 128
-"""Spread evenly over the components, so that the data never rule out a shape."""
+"""Imaginary voxels, spread evenly over the components so that the data never rule out a shape."""
 _MAX_FITTED_VOXELS = 16_384
-_ECHO_VOXELS = 16_384
-"""At a time, since their echoes take much memory."""
-_FEW_VOXELS = 32
-"""A mask of this size is too small to teach much, and gets half a flat prior."""
-_ECHO_SIZES, _LEAK_SIZES = np.array([[0, 0.2, 0.8], [0.25, 0.5, 1]])
-"""How large a copy of other images' effects this one may hold; one that leaks surely holds some."""
+"""The prior's weights are learnt from a random sample of at most so many voxels."""
+_SECOND_PASS_VOXELS = 16_384
+"""The second pass takes so many voxels at a time, since their covariances need much memory."""
+_HALF_FLAT_VOXELS = 32
+"""In a mask of this size, too small to learn much from, the unsmoothed posterior has weight 1/2."""
+_COPY_SIZES, _ROTATED_COPY_SIZES = np.array([[0, 0.2, 0.8], [0.25, 0.5, 1]])
+"""The sizes at which a channel may hold a copy of the others. A rotated one always holds some."""
 _FAINTEST_SOURCE = 0.125
-_WEAKEST_CLAIM, _STRONGEST_CLAIM = ndtri([0.9, 0.9999])
-"""Signs are matched between these; the matching fades out above."""
+"""The second pass skips a voxel unless the norm of the other channels' bands is above this."""
+_LEAST_MATCHED_Z, _MOST_MATCHED_Z = ndtri([0.9, 0.9999])
+"""The Gaussian matches the mixture's sign probability between these z, and less so above them."""
 
 
 class AdaptiveEngine:
-    """Learns how much to smooth each part of an image. It serves many images of one space."""
+    """Learns how much to smooth each part of an image. It serves many images of one space.
+
+    Parameters
+    ----------
+    scales
+        The local averages of that space.
+    tolerance, max_iterations
+        The fit of the prior's weights ends when no log weight moves by more than `tolerance`, or
+        after `max_iterations` Newton steps.
+    """
 
     def __init__(self, scales: Scales, tolerance: float = 0.01, max_iterations: int = 200) -> None:
-        """`tolerance` and `max_iterations` end the fit of the prior's weights."""
         self.scales = scales
-        self.shapes = Shapes(self.scales.rates)
+        self.shapes = PriorShapes(self.scales.rates)
         self.tolerance, self.max_iterations = tolerance, max_iterations
 
     def posterior(
@@ -46,11 +56,19 @@ class AdaptiveEngine:
         rng: np.random.Generator,
         degrees_of_freedom: float | None = None,
     ) -> "Posterior":
-        """The true effect at each voxel, given an unbiased and unsmoothed `estimate` of it, [N].
+        """Learn a prior from an image, and return the posterior of the true effect at each voxel.
 
-        `null_images`, [n, N], hold no effect, and are correlated in space as the estimate's error
-        is. Each is in units of the standard error; or, as with standardised residuals, their
-        squares add up to about `degrees_of_freedom` at each voxel.
+        Parameters
+        ----------
+        estimate, standard_error
+            [N]: an unbiased and unsmoothed estimate of the effect, and its standard error.
+        null_images
+            [n, N]. They hold no effect, and are correlated in space as the estimate's error is.
+        rng
+            Chooses the voxels from which the prior is learnt.
+        degrees_of_freedom
+            What the squares of `null_images` add up to at each voxel, roughly, as with standardised
+            residuals. The default, n, suits images that are each in units of the standard error.
         """
         return self.planned(estimate, standard_error, null_images, rng, degrees_of_freedom)()
 
@@ -62,12 +80,18 @@ class AdaptiveEngine:
         rng: np.random.Generator,
         degrees_of_freedom: float | None = None,
     ) -> Callable[[], "Posterior"]:
-        """As `posterior`, with the random numbers drawn now and the work left for any thread."""
-        fitted = _sample(len(estimate), _MAX_FITTED_VOXELS, rng)
+        """Return a function that does the work of `posterior`, with the same arguments.
+
+        The random numbers are drawn now, so any thread can call it later with the same result.
+        """
+        fitted = _sample_indices(len(estimate), _MAX_FITTED_VOXELS, rng)
 
         def work() -> Posterior:
             unit = np.median(unscaled := np.asarray(standard_error, float))
-            scaled, averager = np.asarray(estimate, float) / unit, Averager(scales, unscaled / unit)
+            scaled, averager = (
+                np.asarray(estimate, float) / unit,
+                LocalAverager(scales, unscaled / unit),
+            )
             noise = band_noise(null_images, freedom, averager, scales).astype(np.float32)
             return Posterior(self, scaled, unit, noise, averager, fitted, rng)
 
@@ -75,12 +99,27 @@ class AdaptiveEngine:
         return work
 
     def lightly_smoothed(self, images: Array) -> Array:
-        """[n, N] at the first of the engine's scales."""
+        """Return `images`, [n, N], averaged at the narrowest scale that smooths at all."""
         return self.scales.diffuse(images, STEPS[1])
 
 
 class Posterior:
-    """Has a `mean` and a `variance`, [N]. Inside, values are in median standard errors."""
+    """The posterior of one image's true effect, as a Gaussian at each voxel.
+
+    `AdaptiveEngine` makes it. `estimate`, [N], and the packed covariance of its bands' `noise`,
+    [10, N], come in multiples of `unit`, the median standard error. The prior is learnt from the
+    voxels whose indices are in `fitted`.
+
+    Attributes
+    ----------
+    weights
+        The learnt weight of each of the prior's components. The first is that of no effect.
+    echo_weights
+        [3]: the learnt weight of each size at which other channels are copied into this one. They
+        are NaN unless the second pass has run.
+    records
+        How each fit of weights converged.
+    """
 
     def __init__(
         self,
@@ -88,72 +127,101 @@ class Posterior:
         estimate: Array,
         unit: float,
         noise: Array,
-        averager: Averager,
+        averager: LocalAverager,
         fitted: Array,
         rng: np.random.Generator,
     ) -> None:
-        """The prior is learnt from the `fitted` voxels."""
         self._engine, self._unit, self._averager, self._rng = engine, unit, averager, rng
-        self._bands = Bands(averager.bands(estimate), noise, engine.scales.room)
+        self._bands = Bands(averager.bands(estimate), noise, engine.scales.boundary_factors)
         self._components = engine.shapes.components(np.abs(estimate).max() / 2, ratio=2)
-        self._flat_share = 1 / (1 + (len(estimate) / _FEW_VOXELS) ** 3)
+        self._flat_share = 1 / (1 + (len(estimate) / _HALF_FLAT_VOXELS) ** 3)
         self.records: list[Convergence] = []
         self.weights = self._fit_weights(self._bands.select(fitted), len(estimate), None)
-        self.echo_weights = np.full(len(_ECHO_SIZES), np.nan)
-        self._mean, self._variance, self._spread = self._posterior(self._bands, self.weights)
-        self._shift = dense_shift(self._bands, self._mean, self._spread)
+        self.echo_weights = np.full(len(_COPY_SIZES), np.nan)
+        self._mean, self._variance, self._mixture_variance = self._moments(
+            self._bands, self.weights
+        )
+        self._shift = blend_shift(self._bands, self._mean, self._mixture_variance)
 
     @property
     def mean(self) -> Array:
+        """The posterior mean, [N], in the units of the estimate."""
         return np.asarray((self._mean + self._shift) * self._unit)
 
     @property
     def variance(self) -> Array:
-        """At least the square of the dense shift, so that the shift alone makes no effect sure."""
+        """The posterior variance, [N], in the squared units of the estimate.
+
+        It is raised to the square of the blend's shift, though not past the unsmoothed variance, so
+        that the shift alone makes no effect sure.
+        """
         shifted = np.minimum(self._shift**2, self._bands.noise[-1])
         return np.asarray(np.maximum(self._variance, shifted) * self._unit**2)
 
     def source(self, effect: Array | None = None) -> Array:
-        """For `allowance`: the bands of its mean, or of another `effect` in standard errors."""
+        """Return the bands, [4, N], that another channel's second pass takes from this one.
+
+        They are those of the mixture's mean, or else of `effect`, [N] in standard errors.
+        """
         return self._averager.bands(self._mean if effect is None else effect).astype(np.float32)
 
     def allowance(self, others: list[Array], may_leak: bool) -> Callable[[], None]:
-        """Work that makes an effect more likely where the `others`, each a `source`, have one.
+        """Return a function that runs the second pass, which updates this posterior in place.
 
-        With `may_leak`, this image is a blend that is known to hold some of theirs.
+        That pass makes an effect more likely where other channels have one. Its random numbers are
+        drawn now, so any thread can run it.
+
+        Parameters
+        ----------
+        others
+            The other channels' bands, each [4, N], from `source`.
+        may_leak
+            Whether this image is a rotated channel, which is known to hold some of the others.
         """
         strength = reduce(np.add, (np.einsum("bn,bn->n", other, other) for other in others))
         voxels = np.flatnonzero(strength > _FAINTEST_SOURCE**2)
         if not len(voxels):
             return lambda: None
-        fitted = _sample(len(voxels), _MAX_FITTED_VOXELS // len(_ECHO_SIZES), self._rng)
-        sizes = _LEAK_SIZES if may_leak else _ECHO_SIZES
-        return partial(self._add_echoes, others, sizes, voxels, fitted)
+        fitted = _sample_indices(len(voxels), _MAX_FITTED_VOXELS // len(_COPY_SIZES), self._rng)
+        sizes = _ROTATED_COPY_SIZES if may_leak else _COPY_SIZES
+        return partial(self._second_pass, others, sizes, voxels, fitted)
 
-    def _add_echoes(self, others: list[Array], sizes: Array, voxels: Array, fitted: Array) -> None:
+    def _second_pass(self, others: list[Array], sizes: Array, voxels: Array, fitted: Array) -> None:
+        """Update the posterior at `voxels`, under a prior that adds a copy of the `others`.
+
+        The weights of the copy's `sizes` are learnt from ``voxels[fitted]``.
+        """
+
         def bands_at(part: Array) -> Bands:
-            # In full precision, or a strong echo would not be positive definite.
+            # In doubles, or the covariance from a strong source would not be positive definite.
             sources = (other.take(part, axis=1).astype(float) for other in others)
-            profile = pack(reduce(iadd, (own[:, None] * own for own in sources)))
-            return self._bands.select(part)._replace(echoes=sizes[:, None, None] ** 2 * profile)
+            profile = pack(reduce(iadd, (bands[:, None] * bands for bands in sources)))
+            return self._bands.select(part)._replace(
+                cross_channel=sizes[:, None, None] ** 2 * profile
+            )
 
         self.echo_weights = self._fit_weights(bands_at(voxels[fitted]), len(voxels), self.weights)
         weights = np.kron(self.echo_weights, self.weights)
-        for first in range(0, len(voxels), _ECHO_VOXELS):
-            part = voxels[first : first + _ECHO_VOXELS]
-            found = self._posterior(bands_at(part), weights)
-            self._mean[part], self._variance[part], self._spread[part] = found
-        self._shift = dense_shift(self._bands, self._mean, self._spread)
+        for first in range(0, len(voxels), _SECOND_PASS_VOXELS):
+            part = voxels[first : first + _SECOND_PASS_VOXELS]
+            found = self._moments(bands_at(part), weights)
+            self._mean[part], self._variance[part], self._mixture_variance[part] = found
+        self._shift = blend_shift(self._bands, self._mean, self._mixture_variance)
 
     def smoothness(self) -> Array:
-        """FWHM in mm of the Gaussian that would make the estimate as precise."""
-        levels = np.log(transform(TO_SCALES, self._bands.noise)[diagonal_entries(len(STEPS))])
-        passed = (levels[:-1] - np.log(self._spread)) / np.maximum(-np.diff(levels, axis=0), 1e-6)
+        """Return the FWHM in mm, [N], of the Gaussian kernel that would be as precise as this."""
+        levels = np.log(transform(BANDS_TO_SCALES, self._bands.noise)[diagonal_entries(len(STEPS))])
+        passed = (levels[:-1] - np.log(self._mixture_variance)) / np.maximum(
+            -np.diff(levels, axis=0), 1e-6
+        )
         steps = np.diff(self._engine.scales.widths, axis=0).reshape(len(passed), -1)
         return np.asarray((steps * np.minimum.accumulate(np.clip(passed, 0, 1))).sum(axis=0))
 
     def _fit_weights(self, sample: Bands, n_voxels: int, known: Array | None) -> Array:
-        """Of the components or, if those are `known`, of the echoes; from some of the voxels."""
+        """Learn the components' weights or, if those are `known`, the weights of the copy's sizes.
+
+        The `sample` stands for `n_voxels` voxels. The fit's convergence is added to `records`.
+        """
         n_fitted = sample.values.shape[1]
         table = likelihoods(sample, self._components)
         if known is not None:
@@ -164,30 +232,36 @@ class Posterior:
         self.records.append(record)
         return weights
 
-    def _posterior(self, bands: Bands, weights: Array) -> tuple[Array, Array, Array]:
-        """The mean, the variance to report, and the mixture's own variance."""
-        mean, spread, fourth = posterior(bands, self._components, weights)
+    def _moments(self, bands: Bands, weights: Array) -> tuple[Array, Array, Array]:
+        """Return the mean, the stored Gaussian's variance and the mixture's variance, each [N]."""
+        mean, variance, fourth = posterior(bands, self._components, weights)
         flat, shrinkage, unsmoothed = self._flat_share, bands.values[-1] - mean, bands.noise[-1]
-        spread += flat * (unsmoothed - spread + (1 - flat) * shrinkage**2)
+        variance += flat * (unsmoothed - variance + (1 - flat) * shrinkage**2)
         mean += flat * shrinkage
 
         # The mixture has heavier tails than the Gaussian that is stored, so that is widened.
         wanted = np.sqrt(fourth / 3)
-        claims = np.flatnonzero(mean**2 > _WEAKEST_CLAIM**2 * spread)
-        doubt = sign_doubt(bands.select(claims), self._components, weights, mean[claims])
-        wanted[claims] = np.maximum(wanted[claims], _matched(mean[claims], doubt))
-        return mean, np.maximum(spread, np.minimum(wanted, unsmoothed)), spread
+        confident = np.flatnonzero(mean**2 > _LEAST_MATCHED_Z**2 * variance)
+        false_sign = false_sign_probability(
+            bands.select(confident), self._components, weights, mean[confident]
+        )
+        wanted[confident] = np.maximum(
+            wanted[confident], _sign_matched_variance(mean[confident], false_sign)
+        )
+        return mean, np.maximum(variance, np.minimum(wanted, unsmoothed)), variance
 
 
-def _sample(size: int, limit: int, rng: np.random.Generator) -> Array:
+def _sample_indices(size: int, limit: int, rng: np.random.Generator) -> Array:
+    """Choose at most `limit` of the indices below `size` at random, and sort them."""
     return np.sort(rng.permutation(size)[:limit])
 
 
-def _matched(mean: Array, doubt: Array) -> Array:
-    """The variance at which a Gaussian is as unsure of the sign as the mixture.
+def _sign_matched_variance(mean: Array, false_sign: Array) -> Array:
+    """Return the variance at which a Gaussian is as unsure of the sign as the mixture.
 
-    At the edge of an active region the posterior has two modes, and the Gaussian with its
-    moments would turn a probability of 0.93 into 0.999.
+    `false_sign` is the mixture's probability that the sign of `mean` is wrong. At the edge of an
+    active region the posterior has two modes, and the Gaussian with its moments would turn a
+    probability of 0.93 into 0.999.
     """
-    score = np.maximum(-ndtri(np.clip(doubt, 0, 0.5)), _WEAKEST_CLAIM)
-    return np.asarray((mean / (score + 4 * np.maximum(score - _STRONGEST_CLAIM, 0))) ** 2)
+    score = np.maximum(-ndtri(np.clip(false_sign, 0, 0.5)), _LEAST_MATCHED_Z)
+    return np.asarray((mean / (score + 4 * np.maximum(score - _MOST_MATCHED_Z, 0))) ** 2)

@@ -5,41 +5,55 @@ import numpy as np
 from ...compute import at_least, kernel
 from ...records import Array
 from ...simd import LANES, get, put, splat, sqrt
-from ._left_out import LeftOut
+from ._left_out import LeaveOneOutDraws
 from ._nulls import Nulls
-from ._scales import STEPS, Averager, Scales
+from ._scales import STEPS, LocalAverager, Scales
 
 _LEAST_VARIANCE = np.float32(1e-12)
 
 
 class ScaleTest:
-    """Finds the extremes of an image: its largest local averages, in SDs that `nulls` measure.
+    """Finds the largest standardised local averages of an image, and of draws of its noise.
 
-    Extremes are [2, scales]: the largest value in the mask, and the largest of the opposite image.
+    These are the statistics of the test of the whole mask, step 1 of docs/findings.md. An image's
+    *extremes* are [2, scales]: at each scale, the largest z in the mask, and the largest -z.
+
+    Parameters
+    ----------
+    scales
+        The local averages of the image's space.
+    standard_error
+        [N], of the estimate that is to be tested.
+    nulls
+        They measure the SD of each local average, and are mixed to make the draws.
     """
 
     def __init__(self, scales: Scales, standard_error: Array, nulls: Nulls) -> None:
         self._scales, self._unit = scales, np.median(standard_error)
         self._error = standard_error / self._unit
-        self._averager = Averager(scales, self._error)
+        self._averager = LocalAverager(scales, self._error)
         pairs = [(scale, scale) for scale in range(len(STEPS))]
-        self._nulls = LeftOut(self._levels(nulls.images), nulls, pairs, scales)
+        self._nulls = LeaveOneOutDraws(self._levels(nulls.images), nulls, pairs, scales)
 
     def extremes(self, estimate: Array) -> Array:
+        """Return the extremes, [2, scales], of `estimate`, [N]."""
         levels = self._averager.levels(estimate / self._unit)
         levels[0] /= self._error
         z = levels / np.sqrt(np.maximum(self._nulls.pooled, _LEAST_VARIANCE))
         return np.array([z.max(axis=1), -z.min(axis=1)])
 
     def null_extremes(self, count: int, rng: np.random.Generator) -> Array:
-        """[count, 2, scales], of draws without an effect. `count` is a multiple of LANES."""
+        """Return the extremes, [count, 2, scales], of `count` draws without an effect.
+
+        `count` must be a multiple of LANES.
+        """
         batches = np.empty((count // LANES, 2, len(STEPS), LANES), np.float32)
         for batch, (levels, noise) in zip(batches, self._nulls.draws(count, rng), strict=True):
-            _extremes(levels, noise, *batch)
+            _fill_extremes(levels, noise, *batch)
         return np.moveaxis(batches, -1, 1).reshape(count, 2, -1)
 
     def skewness(self, influences: Array) -> Array:
-        """[scales]: the third cumulant of a local average over its SD, at a typical voxel.
+        """Estimate the third cumulant of a local average over its SD at a typical voxel, [scales].
 
         `influences`, [n, N] in standard errors, are independent observations' signed parts of the
         error. Their cubes skew the average, and their covariance with its estimated variance skews
@@ -56,13 +70,20 @@ class ScaleTest:
         return cumulants
 
     def _levels(self, images: Array) -> Array:
+        """Return the local averages, [scales, N, n], of `images`, [n, N] in standard errors."""
         levels = self._averager.levels_of_many(images, self._error)
-        levels[0] = images.T  # neighbours pool it, so it is in standard errors
+        # The finest scale stays in standard errors, so that neighbours can pool its variance.
+        levels[0] = images.T
         return levels
 
 
 @kernel
-def _extremes(levels: Array, noise: Array, positive: Array, negative: Array) -> None:
+def _fill_extremes(levels: Array, noise: Array, positive: Array, negative: Array) -> None:
+    """Write each draw's largest z into `positive`, and its largest -z into `negative`.
+
+    Those are [scales, LANES]. `levels` are the draws' local averages and `noise` their variances,
+    both [scales, N, LANES].
+    """
     for scale in range(len(levels)):
         level, variance = levels[scale], noise[scale]
         highest = opposite = splat(np.float32(-np.inf))

@@ -1,6 +1,8 @@
 """An image at four scales: as it is, and after three amounts of diffusion within the mask.
 
-Its bands are the three differences between successive scales, and last the image itself.
+Its *levels* are its local averages at those scales. Its *bands* are the three differences between
+successive scales, and last the image itself. Its *features* are the same three differences, and
+last the widest scale. See steps 2 and 3 of docs/adaptive.md.
 """
 
 from collections.abc import Iterator
@@ -19,22 +21,28 @@ from .._operator import SpatialOperator
 from ._lanes import LaneDiffusion, new_lanes
 
 STEPS = (0, 2, 8, 32)
-"""Of diffusion; in a volume, Gaussians of 0, 1.7, 3.3 and 6.7 voxels FWHM."""
-TO_SCALES = np.column_stack([-np.tri(4, 3, -1), np.ones(4)])
-"""Takes the bands to the scales."""
-# Summed over the axes. It keeps a step's eigenvalues above -1/2.
+"""Each scale's steps of diffusion. In a volume they give FWHMs of 0, 1.7, 3.3 and 6.7 voxels."""
+BANDS_TO_SCALES = np.column_stack([-np.tri(4, 3, -1), np.ones(4)])
+"""[4, 4]: turns an image's bands into its levels."""
 _TOTAL_RATE = 3 / 8
+"""The rate of diffusion, summed over the axes. It keeps a step's eigenvalues above -1/2."""
 POOLING_STEPS = 4
 """Neighbours pool their estimates of the noise by so many steps of diffusion, an even number."""
 _NUGGET = 1e-4
+"""This share of the estimate's noise variance is added to that of each difference."""
 _MAX_WEIGHT = 100.0
-FROM_APART = np.linalg.inv(np.vstack([np.eye(4)[:-1], TO_SCALES[-1]]))
-"""Takes the three differences and the widest scale to the bands."""
+"""No voxel counts in an average for more than so many voxels of median precision."""
+FEATURES_TO_BANDS = np.linalg.inv(np.vstack([np.eye(4)[:-1], BANDS_TO_SCALES[-1]]))
+"""[4, 4]: turns an image's features into its bands."""
 
 
 class Scales:
+    """Smooths the images of one `space` to each of the four scales, by diffusion in the mask.
+
+    With `by_precision`, a `LocalAverager` weights each voxel by its precision.
+    """
+
     def __init__(self, space: Space, by_precision: bool = True) -> None:
-        """With `by_precision`, a voxel counts in a local average by its precision."""
         self.by_precision = by_precision
         diffusion = space.diffusion(_TOTAL_RATE)
         self.n_voxels, self.rates = space.n_voxels, diffusion.rates
@@ -44,28 +52,34 @@ class Scales:
         step = sparse.csr_array(sparse.eye_array(space.n_voxels) - diffusion.graph.laplacian())
         self._step = SpatialOperator(step)
         self.in_lanes = LaneDiffusion(step)
-        self.room: Array = self._room(diffusion)
-        """[3, N]: how much of each difference the mask has room for; 0 at an isolated voxel."""
+        self.boundary_factors: Array = self._find_boundary_factors(diffusion)
+        """[3, N]: how far each difference survives the mask's boundary; 0 at an isolated voxel."""
 
     def diffuse(self, images: Array, steps: int) -> Array:
+        """Return `images`, [n, N], after so many `steps` of diffusion."""
         for _ in range(steps):
             images = self._step.apply(images)
         return images
 
     def levels(self, images: Array) -> Iterator[Array]:
+        """Yield `images`, [n, N], at each of the four scales, from the finest to the widest."""
         for steps in np.diff(STEPS, prepend=0).tolist():
             images = self.diffuse(images, steps)
             yield images
 
     def pool(self, images: Array) -> Array:
+        """Average estimates of the noise, [n, N], over each voxel's near neighbours."""
         return self.diffuse(images, POOLING_STEPS)
 
     def pool_in_lanes(self, images: Array, spare: Array) -> None:
-        """[N, LANES], in place."""
+        """Apply `pool` in place to a batch of `images`, [N, LANES]. `spare` is overwritten."""
         self.in_lanes.apply(images, POOLING_STEPS, images, spare)
 
-    def _room(self, diffusion: Diffusion) -> Array:
-        """From how far diffusion gets, beside how far it would get without a boundary."""
+    def _find_boundary_factors(self, diffusion: Diffusion) -> Array:
+        """Compare how far diffusion spreads a point with how far it would without a boundary.
+
+        The result, [3, N], is the root of the ratio of the variances gained from scale to scale.
+        """
         positions = diffusion.coordinates
         moments = np.vstack([positions, np.square(positions).sum(axis=0)])
         spreads = [level[-1] - np.square(level[:-1]).sum(axis=0) for level in self.levels(moments)]
@@ -73,27 +87,29 @@ class Scales:
         return np.ascontiguousarray(np.sqrt(np.clip(np.diff(spreads, axis=0) / unbounded, 0, 1)))
 
 
-class Averager:
-    """The local averages of images that share one map of standard errors."""
+class LocalAverager:
+    """Takes the weighted local averages of images that share one map of standard errors.
+
+    `error`, [N], is that standard error, in units of its median.
+    """
 
     def __init__(self, scales: Scales, error: Array) -> None:
-        """`error` is the standard error, in units of its median."""
         self._scales, self.error = scales, error
         weights = np.minimum(error**-2, _MAX_WEIGHT) if scales.by_precision else np.ones_like(error)
         self._weights = weights
         self._totals = np.vstack(list(scales.levels(weights[None])))
 
     def levels(self, image: Array) -> Array:
-        """[scales, N]."""
+        """Return the local averages, [scales, N], of `image`, [N]."""
         return np.vstack(list(self._scales.levels(image[None] * self._weights))) / self._totals
 
     def bands(self, image: Array) -> Array:
-        """[bands, N]."""
+        """Return the bands, [4, N], of `image`, [N]."""
         levels = self.levels(image)
         return np.vstack([levels[:-1] - levels[1:], image])
 
     def levels_of_many(self, images: Array, factor: Array) -> Array:
-        """[scales, N, n], of `images` [n, N], each multiplied by `factor`."""
+        """Return the local averages, [scales, N, n], of `images`, [n, N], times `factor`, [N]."""
         out = np.empty((len(STEPS), len(factor), len(images)), np.float32)
         inverses = (1 / self._totals).astype(np.float32)[..., None]
         for first, levels in zip(count(0, LANES), self._weighted_levels(images, factor)):
@@ -102,7 +118,7 @@ class Averager:
         return out
 
     def band_products(self, images: Array, factor: Array) -> Array:
-        """The bands' packed products, summed over `images` [n, N], each multiplied by `factor`."""
+        """Sum the bands' packed products, [10, N], over `images`, [n, N], times `factor`, [N]."""
         products = np.zeros((n_entries(len(STEPS)), len(factor)))
         inverses = (1 / self._totals).astype(np.float32)
         for levels in self._weighted_levels(images, factor):
@@ -110,12 +126,15 @@ class Averager:
         return products
 
     def _weighted_levels(self, images: Array, factor: Array) -> Iterator[Array]:
-        """One batch after another, each in the same [scales, N, LANES]."""
+        """Yield the weighted images' diffused sums, in batches that reuse one [scales, N, LANES].
+
+        Dividing them by the diffused weights gives the local averages.
+        """
         levels, spare = new_lanes(len(STEPS), len(factor)), new_lanes(len(factor))
         weights = (factor * self._weights).astype(np.float32)
 
         def load(start: int, stop: int, batch: Array) -> None:
-            """A block at a time, since turning the batch on its side must stay in the cache."""
+            """Transpose `batch` into the finest level, in blocks that stay in the cache."""
             for first in range(start, stop, BLOCK):
                 some = slice(first, first + BLOCK)
                 levels[0, some, : len(batch)] = (batch[:, some] * weights[some]).T
@@ -130,9 +149,13 @@ class Averager:
 
 @kernel
 def _add_band_products(start: int, stop: int, levels: Array, inverses: Array, out: Array) -> None:
-    own, near, middle, far = levels[0], levels[1], levels[2], levels[3]
+    """Add the packed products of a batch's bands to `out`, [10, N], for a range of voxels.
+
+    `levels`, [scales, N, LANES], times `inverses`, [scales, N], are the batch's local averages.
+    """
+    finest, near, middle, far = levels[0], levels[1], levels[2], levels[3]
     for n in range(np.uint64(start), np.uint64(stop)):
-        a, b = get(own, n) * inverses[0, n], get(near, n) * inverses[1, n]
+        a, b = get(finest, n) * inverses[0, n], get(near, n) * inverses[1, n]
         c, d = get(middle, n) * inverses[2, n], get(far, n) * inverses[3, n]
         bands, entry = (a - b, b - c, c - d, a), 0
         for i in range(4):
@@ -141,32 +164,46 @@ def _add_band_products(start: int, stop: int, levels: Array, inverses: Array, ou
                 entry += 1
 
 
-def band_noise(null_images: Array, unit: float, averager: Averager, scales: Scales) -> Array:
-    """The packed covariance of the noise in the bands, at each voxel.
+def band_noise(
+    null_images: Array, freedom: float, averager: LocalAverager, scales: Scales
+) -> Array:
+    """Estimate the packed covariance V, [10, N], of the noise in each voxel's bands.
 
-    The squares of the null images add up to `unit`.
+    The squares of the `null_images`, [n, N], add up to about `freedom` at each voxel.
     """
     error = averager.error
-    noise = averager.band_products(null_images, error / np.sqrt(unit))
-    # Neighbours pool their estimates. With the widest scale in place of the image itself,
-    # only the first band depends on a voxel's own noise level, and that is kept apart.
-    apart = transform(np.linalg.inv(FROM_APART), noise) / _own_share(error)
+    noise = averager.band_products(null_images, error / np.sqrt(freedom))
+    # Neighbours pool their estimates. Of the features, only the first depends on the voxel's
+    # own noise level, which is divided out for the pooling.
+    of_features = transform(np.linalg.inv(FEATURES_TO_BANDS), noise) / _error_factors(error)
     voxels = np.arange(len(error))
-    return from_pooled(scales.pool(apart).astype(np.float32), voxels, voxels, error, scales.room)
+    return band_noise_from_pooled(
+        scales.pool(of_features).astype(np.float32), voxels, voxels, error, scales.boundary_factors
+    )
 
 
-def from_pooled(pooled: Array, columns: Array, voxels: Array, error: Array, room: Array) -> Array:
-    """The bands' packed covariance at some `voxels`, from those `columns` of the pooled sums."""
+def band_noise_from_pooled(
+    pooled: Array, columns: Array, voxels: Array, error: Array, boundary_factors: Array
+) -> Array:
+    """Return the bands' packed noise covariance, [10, len(voxels)], from that of the features.
+
+    `pooled`, [10, any], has the features' covariances with the first feature in standard errors,
+    and `columns` says where each of the `voxels` is in it. `error`, [N], and `boundary_factors`,
+    [3, N], cover all voxels.
+    """
     noise = np.empty((len(pooled), len(voxels)))
-    _fill_band_noise(pooled, columns, voxels, error, room, noise)
+    _fill_band_noise(pooled, columns, voxels, error, boundary_factors, noise)
     return noise
 
 
 @kernel
 def _fill_band_noise(
-    pooled: Array, columns: Array, voxels: Array, error: Array, room: Array, out: Array
+    pooled: Array, columns: Array, voxels: Array, error: Array, boundary_factors: Array, out: Array
 ) -> None:
-    """The last band is the sum of the three differences (a, b, c) and the widest scale (d)."""
+    """Write the result of `band_noise_from_pooled` into `out`, [10, len(voxels)].
+
+    The last band is the sum of the three differences (a, b, c) and the widest scale (d).
+    """
     for m in range(len(voxels)):
         n, column = voxels[m], columns[m]
         aa, ba = pooled[0, column] * error[n] ** 2, pooled[1, column] * error[n]
@@ -177,12 +214,13 @@ def _fill_band_noise(
         total = with_a + with_b + with_c + da + db + dc + dd
         out[1, m], out[3, m], out[4, m] = ba, ca, cb
         out[6, m], out[7, m], out[8, m], out[9, m] = with_a, with_b, with_c, total
-        # Where the mask is cramped the bands repeat each other, in ways that no component foresees.
+        # Where the mask is narrow the bands repeat each other, in ways that no component foresees.
         for band, variance in enumerate((aa, bb, cc)):
-            cramped = (1 - room[band, n] ** 2) ** 4
-            out[entry(band, band), m] = variance + (_NUGGET + cramped) * total
+            inflation = (1 - boundary_factors[band, n] ** 2) ** 4
+            out[entry(band, band), m] = variance + (_NUGGET + inflation) * total
 
 
-def _own_share(error: Array) -> Array:
+def _error_factors(error: Array) -> Array:
+    """Return the factors, [10, N], on packed products if the first feature is scaled by `error`."""
     rows, columns = np.tril_indices(len(STEPS))
     return np.array([np.ones_like(error), error, error * error])[(rows == 0) * 1 + (columns == 0)]

@@ -10,18 +10,18 @@ from ...machine import over_voxels, side_by_side
 from ...records import Array
 from ...simd import LANES, get, put, splat, sqrt
 from ._lanes import new_lanes
-from ._left_out import LeftOut
+from ._left_out import LeaveOneOutDraws
 from ._mixture import Bands, likelihoods, posterior
 from ._nulls import NoisyImage
 from ._posterior import AdaptiveEngine
-from ._scales import FROM_APART, STEPS, Averager, from_pooled
+from ._scales import FEATURES_TO_BANDS, STEPS, LocalAverager, band_noise_from_pooled
 from ._weights import quick_weights
 
-_CANDIDATE = 1.96
+_CANDIDATE_Z = 1.96
 """A voxel is scored only if some local average is significant at 0.05, uncorrected."""
 _SAMPLED_IN_DATA, _SAMPLED_IN_DRAW = 16_384, 1024
 """About how many voxels the prior is learnt from. The draws are many, and must be quick."""
-_MOST_FAVOURED = 5.0
+_MAX_IMPORTANCE_Z = 5.0
 """Voxels are sampled by their squared z up to this z, lest strong ones crowd out the others."""
 _AMPLITUDE_RATIO = 3
 """A score needs a less fine grid of amplitudes than an estimate does."""
@@ -32,43 +32,50 @@ _PAIRS = [(i, j) for i in range(len(STEPS)) for j in range(i + 1)]
 Result = TypeVar("Result")
 
 
-class _Batch(NamedTuple):
-    """LANES images, as the three differences between scales and the widest scale."""
+class _ImageBatch(NamedTuple):
+    """A batch of LANES images, with what is needed to score them."""
 
     features: Array
-    """[4, N, LANES]."""
+    """[4, N, LANES]: the three differences between scales, and the widest scale."""
     noise: Array
-    """Their pooled products in the null images, [10, N, LANES]."""
-    strength: Array
+    """[10, N, LANES]: the features' packed noise covariance, with the first in standard errors."""
+    max_abs_z: Array
     """[N, LANES]: the largest size of the four local averages, in SDs."""
-    positive: Array
-    """The same, of the positive ones alone."""
+    max_z: Array
+    """[N, LANES]: the same among the positive averages, or 0 if there is none."""
 
 
 class Scorer:
-    """A score is the posterior mean over the posterior SD, under a prior learnt from that image.
+    """Scores each voxel of an `image`, and of resampled images whose true effect is known.
 
-    Each resampled image learns its own prior. The data's prior has adapted to the data's noise, so
-    with it the draws would score lower than the data do where there is no effect.
+    A score is the posterior mean over the posterior SD, under a prior learnt from that image (steps
+    2 and 3 of docs/findings.md). Each resampled image learns its own prior. The data's prior has
+    adapted to the data's noise, so with it the draws would score lower than the data do where there
+    is no effect.
+
+    Attributes
+    ----------
+    estimate
+        [N]: the unsmoothed estimate of `image`.
     """
 
     def __init__(self, engine: AdaptiveEngine, image: NoisyImage, rng: np.random.Generator) -> None:
-        self._room, self._rng = engine.scales.room, rng
+        self._boundary_factors, self._rng = engine.scales.boundary_factors, rng
         self._unit = np.median(image.standard_error)
         self.estimate, self._error = image.estimate, image.standard_error / self._unit
-        self._averager = Averager(engine.scales, self._error)
+        self._averager = LocalAverager(engine.scales, self._error)
         largest = np.abs(image.estimate).max() / self._unit
         self._components = engine.shapes.components(largest / 2, _AMPLITUDE_RATIO)
         self._freedom = np.float32(image.error_freedom)
-        self._lots = rng.random(len(self._error), np.float32)
+        self._uniforms = rng.random(len(self._error), np.float32)
         features = self._averager.levels_of_many(image.nulls.images, self._error)
         for scale in range(len(STEPS) - 1):
             features[scale] -= features[scale + 1]
         features[0] /= self._error[:, None]
-        self._nulls = LeftOut(features, image.nulls, _PAIRS, engine.scales)
+        self._nulls = LeaveOneOutDraws(features, image.nulls, _PAIRS, engine.scales)
 
     def scores(self) -> Array:
-        """[N], of the data. They have the sign of the effect."""
+        """Return the data's scores, [N], with the effect's sign, and 0 where none is scored."""
         n_voxels = len(self._error)
         features, noise = new_lanes(len(STEPS), n_voxels), new_lanes(len(_PAIRS), n_voxels)
         features[:], noise[:] = 0, self._nulls.pooled[..., None]
@@ -85,10 +92,11 @@ class Scorer:
         is_two_sided: bool,
         summarise: Callable[[Array, Array], Result],
     ) -> Iterator[Result]:
-        """Score `count` images, each of which is `effect` plus a draw of the noise.
+        """Score `count` images, each of which is `effect`, [N], plus a draw of the noise.
 
-        For each, it yields what `summarise` makes of the scored voxels and of their scores. Unless
-        `is_two_sided`, voxels at which no local average is positive are skipped, to save time.
+        For each, it yields what `summarise` makes of the scored voxels' indices and of their
+        scores. `count` is rounded up to a multiple of LANES. Unless `is_two_sided`, voxels at which
+        no local average is positive are skipped, to save time.
         """
         added, error = self._features_of(effect), self._error.astype(np.float32)
         results: dict[int, Result] = {}
@@ -103,37 +111,44 @@ class Scorer:
             yield from (results[lane] for lane in range(LANES))
 
     def _features_of(self, image: Array) -> Array:
-        features = np.linalg.solve(FROM_APART, self._averager.bands(image / self._unit))
+        """Return the features, [4, N] in median standard errors, of `image`, [N]."""
+        features = np.linalg.solve(FEATURES_TO_BANDS, self._averager.bands(image / self._unit))
         return np.ascontiguousarray(features, np.float32)
 
-    def _with_effect(self, features: Array, noise: Array, effect: Array) -> _Batch:
-        strengths, error = new_lanes(2, len(self._error)), self._error.astype(np.float32)
-        over_voxels(_add_effect, len(error), effect, error, features, noise, *strengths)
-        return _Batch(features, noise, *strengths)
+    def _with_effect(self, features: Array, noise: Array, effect: Array) -> _ImageBatch:
+        """Add the features of an `effect`, [4, N], to those of each lane, in place."""
+        maxima, error = new_lanes(2, len(self._error)), self._error.astype(np.float32)
+        over_voxels(_add_effect, len(error), effect, error, features, noise, *maxima)
+        return _ImageBatch(features, noise, *maxima)
 
     def _score(
-        self, batch: _Batch, lane: int, sample_size: int, is_two_sided: bool = True
+        self, batch: _ImageBatch, lane: int, sample_size: int, is_two_sided: bool = True
     ) -> tuple[Array, Array]:
-        strength = batch.strength[:, lane].copy()
-        voxels = np.flatnonzero(strength > _CANDIDATE)
+        """Return the indices and the scores of the voxels that are worth scoring in one `lane`.
+
+        The prior is learnt from an importance sample of about `sample_size` voxels.
+        """
+        max_abs_z = batch.max_abs_z[:, lane].copy()
+        voxels = np.flatnonzero(max_abs_z > _CANDIDATE_Z)
         if not is_two_sided:
-            voxels = voxels[batch.positive[voxels, lane] > 0]
+            voxels = voxels[batch.max_z[voxels, lane] > 0]
         if not len(voxels):
             return voxels, np.zeros(0)
-        favour = np.clip(strength, 1, _MOST_FAVOURED) ** 2
-        chances = np.minimum(favour * (sample_size / favour.sum()), 1)
-        sample = np.flatnonzero(self._lots < chances)
+        importance = np.clip(max_abs_z, 1, _MAX_IMPORTANCE_Z) ** 2
+        chances = np.minimum(importance * (sample_size / importance.sum()), 1)
+        sample = np.flatnonzero(self._uniforms < chances)
         table = likelihoods(self._bands(batch, lane, sample), self._components)
         weights = quick_weights(table, 1 / chances[sample], _PSEUDO_VOXELS / len(table))
         mean, variance, _ = posterior(self._bands(batch, lane, voxels), self._components, weights)
         return voxels, mean / np.sqrt(np.maximum(variance, 1e-12))
 
-    def _bands(self, batch: _Batch, lane: int, voxels: Array) -> Bands:
+    def _bands(self, batch: _ImageBatch, lane: int, voxels: Array) -> Bands:
+        """Return the bands of the image in one `lane`, at the `voxels` that have these indices."""
         columns = voxels * LANES + lane
         features, pooled = (part.reshape(len(part), -1) for part in batch[:2])
-        noise = from_pooled(pooled, columns, voxels, self._error, self._room)
-        values = FROM_APART @ features.take(columns, axis=1)
-        return Bands(values, noise, self._room.take(voxels, axis=1))
+        noise = band_noise_from_pooled(pooled, columns, voxels, self._error, self._boundary_factors)
+        values = FEATURES_TO_BANDS @ features.take(columns, axis=1)
+        return Bands(values, noise, self._boundary_factors.take(voxels, axis=1))
 
 
 @kernel
@@ -142,8 +157,9 @@ def _studentise(
 ) -> None:
     """Take each draw out of its voxel's standard error, which gives it the tails of Student's t.
 
-    That error scales the noise of the first feature, which comes in standard errors, and leaves in
-    the units of the others.
+    For a range of voxels, it rescales the first feature's entries of `noise`, [10, N, LANES]. The
+    standard `error`, [N], has `freedom` degrees of freedom. It also converts the first of the
+    `features`, [4, N, LANES], from standard errors to the units of the others.
     """
     for n in range(np.uint64(start), np.uint64(stop)):
         near = get(features[1], n) + get(features[2], n) + get(features[3], n)
@@ -163,12 +179,14 @@ def _add_effect(
     error: Array,
     features: Array,
     noise: Array,
-    strength: Array,
-    positive: Array,
+    max_abs_z: Array,
+    max_z: Array,
 ) -> None:
-    """Add `effect` to the draws, and fill `strength` and `positive`, as in `_Batch`.
+    """Add `effect`, [4, N], to the draws' `features`, [4, N, LANES], for a range of voxels.
 
-    A local average is the sum of the features from its own scale on.
+    It also writes `max_abs_z` and `max_z`, [N, LANES], as `_ImageBatch` defines them, from `noise`,
+    [10, N, LANES], and the standard `error`, [N]. A local average is the sum of the features from
+    its own scale on.
     """
     for n in range(np.uint64(start), np.uint64(stop)):
         level = variance = highest = opposite = splat(np.float32(0))
@@ -182,5 +200,5 @@ def _add_effect(
             level += feature
             z = level / sqrt(at_least(variance, splat(np.float32(1e-12))))
             highest, opposite = at_least(z, highest), at_least(0.0 - z, opposite)
-        put(positive, n, highest)
-        put(strength, n, at_least(highest, opposite))
+        put(max_z, n, highest)
+        put(max_abs_z, n, at_least(highest, opposite))

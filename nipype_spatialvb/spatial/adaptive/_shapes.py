@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...records import Array
-from ._scales import STEPS, TO_SCALES
+from ._scales import BANDS_TO_SCALES, STEPS
 
 # Lengths are in voxels, or in their root harmonic mean square where the axes differ.
 _FIELD_LENGTHS = (2.0, 6.0)
@@ -20,6 +20,7 @@ _BALL_RADII = (1.0, 2.0, 4.0)
 _DISTANCES_OUTSIDE = (0, 1.5, 4.0)
 """They bound a ball's zones: its inside, its nearest neighbours, and the voxels beyond them."""
 _BLOB_SIGMAS, _BLOB_HEIGHTS = (1.2, 2.4), (1, 0.5, 0.1, 0.005)
+"""The widths of the Gaussian blobs, and the heights that bound their top, flank and skirt."""
 _TEXTURE = 0.1
 """Real objects are irregular, so this share of their variance is added as the finest field."""
 _GRID_SIDE = 32
@@ -29,9 +30,13 @@ _SMALLEST_AMPLITUDE, _LEAST_TOP_AMPLITUDE = 0.5, 4.0
 _MOST_AMPLITUDES = 12
 
 
-class Shapes:
+class PriorShapes:
+    """The 17 shapes of the prior, each a 4 x 4 covariance of bands (docs/adaptive.md, step 4).
+
+    `rates` are those of the space's diffusion, one for each axis.
+    """
+
     def __init__(self, rates: Array) -> None:
-        """`rates` are those of the diffusion, one per axis."""
         self._spacing = np.sqrt(rates.mean() / rates)
         offsets = np.indices((_GRID_SIDE,) * len(rates)) - _GRID_SIDE // 2
         self._positions = offsets.T * self._spacing
@@ -40,28 +45,29 @@ class Shapes:
         self._filters = np.array([(1 - waves @ rates) ** steps for steps in STEPS])
         self._filters[:-1] -= self._filters[1:].copy()
         self._filters[-1] = 1
-        fields = [self._field(length) for length in _FIELD_LENGTHS]
-        objects = (_textured(zone, fields[0]) for zone in self._zones())
+        fields = [self._field_covariance(length) for length in _FIELD_LENGTHS]
+        objects = (_zone_covariance(zone, fields[0]) for zone in self._zones())
         self._shapes = np.array([*fields, *objects])
 
     def components(self, largest: float, ratio: float) -> Array:
-        """[components, bands, bands]: silence, then each shape at amplitudes up to `largest`.
+        """Return the prior's covariances, [M, 4, 4]: zero, then every shape at each amplitude.
 
-        Each amplitude is `ratio` times the one before, or more if that would make too many.
+        The amplitudes reach at least `largest`, in median standard errors. Each is `ratio` times
+        the one before, or more if that would make too many.
         """
         steps = ceil(log(max(largest, _LEAST_TOP_AMPLITUDE) / _SMALLEST_AMPLITUDE, ratio))
         powers = np.linspace(0, steps, min(steps + 1, _MOST_AMPLITUDES))
         scaled = [(_SMALLEST_AMPLITUDE * ratio**power) ** 2 * self._shapes for power in powers]
         return np.concatenate([np.zeros_like(self._shapes[:1]), *scaled])
 
-    def _field(self, length: float) -> Array:
-        """A stationary field of unit variance, with a Matern spectrum."""
+    def _field_covariance(self, length: float) -> Array:
+        """Return the bands' covariance in a stationary Matern field of unit variance."""
         spectrum = (1 + self._curvature.ravel() * length**2 / 2) ** -2.0
         filters = self._filters.reshape(len(STEPS), -1)
         return np.asarray((filters * spectrum / spectrum.sum()) @ filters.T)
 
     def _zones(self) -> Iterator[Array]:
-        """The bands of an object of height 1, over each zone of voxels in or around it."""
+        """Yield the bands, [4, voxels], of each zone in or around a ball or blob of height 1."""
         radius = np.linalg.norm(self._positions, axis=-1)
         for limit in _BALL_RADII:
             bands = self._bands(radius <= limit)
@@ -74,13 +80,14 @@ class Shapes:
                 yield bands[:, (blob <= high) & (blob > low)]
 
     def _bands(self, image: Array) -> Array:
+        """Return the bands, [4, *grid], of an `image` on the periodic grid."""
         spectra = self._filters * fft.fftn(image.astype(float))
         return np.asarray(fft.ifftn(spectra, axes=range(1, spectra.ndim)).real)
 
 
-def _textured(zone: Array, texture: Array) -> Array:
-    """The second moments of a zone's bands, with some of that field's added."""
+def _zone_covariance(zone: Array, texture: Array) -> Array:
+    """Return the second moments of a `zone`'s bands, plus some of the covariance `texture`."""
     moments = zone @ zone.T / max(zone.shape[1], 1)
-    size = np.diag(TO_SCALES @ moments @ TO_SCALES.T).max()
+    size = np.diag(BANDS_TO_SCALES @ moments @ BANDS_TO_SCALES.T).max()
     # Halfway to unit size, so that one grid of amplitudes suits centres and outskirts.
     return np.asarray((moments + _TEXTURE * moments[-1, -1] * texture) / np.sqrt(size or 1))

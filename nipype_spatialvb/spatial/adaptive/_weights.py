@@ -1,4 +1,4 @@
-"""How common each component is: the maximum of a concave penalised likelihood."""
+"""The weights of the prior's components, which maximise a concave penalised likelihood."""
 
 import numpy as np
 
@@ -7,19 +7,22 @@ from ...machine import BLOCK, count_blocks, over_voxels
 from ...records import Array, Convergence
 
 _EM_STEPS = 10
-_TO_BOUNDARY = 0.95
+_MAX_DECREASE = 0.95
+"""A step takes away at most this share of a weight or of its slack."""
 _RARE_BLOCKS, _COMMON_BLOCKS, _SAMPLED_STEPS = 3, 2, 20
+"""The blocks of voxels that are sampled for the curvature, and the steps that use that sample."""
 
 
 def fit_weights(
     likelihoods: Array, pseudo_count: float, tolerance: float, max_iterations: int
 ) -> tuple[Array, Convergence]:
-    """Maximise sum_n log(w' L_n) + pseudo_count sum_m log w_m over weights w that sum to 1.
+    """Fit the mixture's weights, [M], to `likelihoods` L, [M, N], and say how the fit converged.
 
-    The penalty is a log barrier, so primal-dual Newton steps need about ten iterations where
-    EM needs thousands. They end when no log weight moves by more than `tolerance`.
+    They sum to 1, and maximise sum_n log(w' L_n) + `pseudo_count` sum_m log w_m. The penalty is a
+    log barrier, so primal-dual Newton steps need about ten iterations where EM needs thousands.
+    They end when no log weight moves by more than `tolerance`, or after `max_iterations`.
     """
-    likelihoods, stand_for = _sampled_for_curvature(likelihoods)
+    likelihoods, block_weights = _sampled_for_curvature(likelihoods)
     size, n_voxels = likelihoods.shape
     total = n_voxels + size * pseudo_count
     weights = np.full(size, 1 / size)
@@ -30,8 +33,8 @@ def fit_weights(
     changes: list[float] = []
     while len(changes) < max_iterations and (not changes or changes[-1] > tolerance):
         if len(changes) == _SAMPLED_STEPS:
-            stand_for[:] = 1
-        counts, curvature = _derivatives(likelihoods, weights, stand_for)
+            block_weights[:] = 1
+        counts, curvature = _derivatives(likelihoods, weights, block_weights)
         # Both steps are relative: weights * (1 + step).
         products = weights * slack
         step = np.linalg.solve(
@@ -39,15 +42,16 @@ def fit_weights(
         )
         slack_step = pseudo_count / products - 1 - step
         changes.append(float(np.abs(step).max()))
-        weights = weights * (1 + _feasible(step))
-        slack = slack * (1 + _feasible(slack_step))
+        weights = weights * (1 + _feasible_step(step))
+        slack = slack * (1 + _feasible_step(slack_step))
     return weights / weights.sum(), Convergence(changes[-1] <= tolerance, tuple(changes))
 
 
 def quick_weights(likelihoods: Array, multiples: Array, pseudo_count: float) -> Array:
-    """A few EM steps towards the same maximum, from a start at which nine voxels in ten are silent.
+    """Approximate the weights of `fit_weights`, [M], by a few EM steps.
 
-    `likelihoods` is [components, sampled voxels], and each of those stands for `multiples` voxels.
+    They start with 0.9 on the first component, that of no effect. `likelihoods` is
+    [M, sampled voxels], and `multiples` says how many voxels each of those stands for.
     """
     size = len(likelihoods)
     weights = np.full(size, 0.1 / (size - 1), np.float32)
@@ -60,39 +64,46 @@ def quick_weights(likelihoods: Array, multiples: Array, pseudo_count: float) -> 
 
 
 def _sampled_for_curvature(likelihoods: Array) -> tuple[Array, Array]:
-    """The voxels in another order, and how many blocks of them each block stands for.
+    """Reorder the voxels, and return their likelihoods with each block's weight in the curvature.
 
-    The curvature costs most, but only guides the steps and does not move the maximum. It takes
-    the voxels that suit the first component least, which is silence, and a sample of the others.
+    The curvature costs most, but only guides the steps and does not move the maximum. It takes the
+    voxels that least suit the first component, that of no effect, and a sample of the others. The
+    remaining blocks have the weight 0.
     """
     n_voxels = likelihoods.shape[1]
-    stand_for = np.ones(count_blocks(n_voxels))
-    if len(stand_for) < 2 * (_RARE_BLOCKS + _COMMON_BLOCKS):
-        return np.ascontiguousarray(likelihoods), stand_for
+    block_weights = np.ones(count_blocks(n_voxels))
+    if len(block_weights) < 2 * (_RARE_BLOCKS + _COMMON_BLOCKS):
+        return np.ascontiguousarray(likelihoods), block_weights
     order = np.argsort(likelihoods[0] / likelihoods.max(axis=0), kind="stable")
     rare, common = np.split(order, [_RARE_BLOCKS * BLOCK])
     chosen = np.linspace(0, len(common) - 1, _COMMON_BLOCKS * BLOCK).astype(int)
-    stand_for[_RARE_BLOCKS:] = 0
-    stand_for[_RARE_BLOCKS:][:_COMMON_BLOCKS] = len(common) / len(chosen)
+    block_weights[_RARE_BLOCKS:] = 0
+    block_weights[_RARE_BLOCKS:][:_COMMON_BLOCKS] = len(common) / len(chosen)
     parts = rare, common[chosen], np.delete(common, chosen)
-    return likelihoods.take(np.concatenate([np.sort(own) for own in parts]), axis=1), stand_for
+    return likelihoods.take(
+        np.concatenate([np.sort(part) for part in parts]), axis=1
+    ), block_weights
 
 
-def _feasible(step: Array) -> Array:
-    return step * (_TO_BOUNDARY / max(-step.min(), _TO_BOUNDARY))
+def _feasible_step(step: Array) -> Array:
+    """Shorten a relative `step` as far as is needed for every value to stay positive."""
+    return step * (_MAX_DECREASE / max(-step.min(), _MAX_DECREASE))
 
 
-def _derivatives(likelihoods: Array, weights: Array, stand_for: Array) -> tuple[Array, Array]:
-    """Sums over voxels of each component's posterior probability, and of their products."""
+def _derivatives(likelihoods: Array, weights: Array, block_weights: Array) -> tuple[Array, Array]:
+    """Sum the components' posterior probabilities, [M], and their products, [M, M], over voxels.
+
+    These give the gradient and the curvature. Only the products are weighted by `block_weights`.
+    """
     size, n_voxels = likelihoods.shape
     counts = np.empty((count_blocks(n_voxels), size))
-    products = np.zeros((np.count_nonzero(stand_for), size, size), np.float32)
+    products = np.zeros((np.count_nonzero(block_weights), size, size), np.float32)
 
     def add(start: int, stop: int) -> None:
         for first in range(start, stop, BLOCK):
             shares = np.empty((size, min(BLOCK, stop - first)), np.float32)
-            _share_out(likelihoods, weights, first, shares, counts[first // BLOCK])
-            if share := float(stand_for[first // BLOCK]):
+            _fill_responsibilities(likelihoods, weights, first, shares, counts[first // BLOCK])
+            if share := float(block_weights[first // BLOCK]):
                 products[first // BLOCK] = share * (shares @ shares.T)
 
     over_voxels(add, n_voxels)
@@ -100,10 +111,14 @@ def _derivatives(likelihoods: Array, weights: Array, stand_for: Array) -> tuple[
 
 
 @kernel
-def _share_out(
+def _fill_responsibilities(
     likelihoods: Array, weights: Array, first: int, shares: Array, counts: Array
 ) -> None:
-    """The posterior probabilities at the voxels from `first`, and their sums in full precision."""
+    """Write the components' posterior probabilities into `shares`, [M, voxels from `first`].
+
+    Their sums over those voxels go into `counts`, [M], in double precision. `likelihoods` is
+    [M, N].
+    """
     totals = np.zeros(shares.shape[1])
     for m in range(len(weights)):
         row = likelihoods[m, first:]
