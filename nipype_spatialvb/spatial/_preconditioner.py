@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from scipy import fft, sparse
 
 from ..records import Array
-from ..simd import CACHE_LINE
+from ._aligned import empty_aligned
 from ._batch_kernels import WIDTH, SparseRows, apply_chebyshev, multiply_sparse, scale_voxels
 from ._operator import SpatialOperator
 
@@ -25,9 +25,7 @@ _LOG_NODES, _LOG_ERROR = 4096, 0.01
 
 def new_images(*shape: int) -> Array:
     """Allocate an empty [*shape, WIDTH] array, aligned so that no voxel straddles cache lines."""
-    size = WIDTH * int(np.prod(shape))
-    memory = np.empty(size + CACHE_LINE // 4, np.float32)
-    return memory[-memory.ctypes.data % CACHE_LINE // 4 :][:size].reshape(*shape, WIDTH)
+    return empty_aligned(*shape, WIDTH)
 
 
 def sparse_rows(matrix: sparse.csr_array) -> SparseRows:

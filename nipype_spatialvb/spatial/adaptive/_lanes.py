@@ -1,21 +1,18 @@
 """Batches of LANES images, stored as [N, LANES] in single precision, and their diffusion."""
 
-from math import prod
-
 import numpy as np
 from scipy import sparse
 
 from ...compute import kernel
 from ...machine import over_voxels
 from ...records import Array
-from ...simd import CACHE_LINE, LANES, get, prefetch, put, splat
+from ...simd import LANES, get, prefetch, put, splat
+from .._aligned import empty_aligned
 
 
 def new_lanes(*shape: int) -> Array:
     """Allocate an empty [*shape, LANES] array, aligned so that each voxel takes one cache line."""
-    size = prod(shape) * LANES
-    memory = np.empty(size + CACHE_LINE // 4, np.float32)
-    return memory[-memory.ctypes.data % CACHE_LINE // 4 :][:size].reshape(*shape, LANES)
+    return empty_aligned(*shape, LANES)
 
 
 class LaneDiffusion:
