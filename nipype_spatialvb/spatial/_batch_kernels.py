@@ -218,21 +218,16 @@ def add_conditional_means(
     `covariance`, [entries, N], holds the inverses of Q's diagonal blocks, and `precision` is alpha.
     """
     size, n_voxels = len(precision), len(diagonal)
-    from_neighbours, means = (
-        np.empty((size, WIDTH), np.float32),
-        np.empty((size, WIDTH), np.float32),
-    )
+    links, means = np.empty((size, WIDTH), np.float32), np.empty((size, WIDTH), np.float32)
     for n in range(np.uint64(start), np.uint64(stop)):
         for k in range(size):
             row = k * n_voxels + np.int64(n)
-            neighbours = get_short(products, row) - diagonal[n] * get_short(samples, row)
-            put_short(from_neighbours, k, precision[k] * neighbours)
+            link = get_short(products, row) - diagonal[n] * get_short(samples, row)
+            put_short(links, k, precision[k] * link)
         for i in range(size):
             mean = np.float32(0) * get_short(weights, 0)
             for j in range(size):
-                mean += np.float32(covariance[np.uint64(entry(i, j)), n]) * get_short(
-                    from_neighbours, j
-                )
+                mean += np.float32(covariance[np.uint64(entry(i, j)), n]) * get_short(links, j)
             put_short(means, i, mean)
             mean *= get_short(weights, 0)
             for j in range(i + 1):

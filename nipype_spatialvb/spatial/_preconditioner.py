@@ -50,10 +50,8 @@ class BatchOperator:
     def __init__(self, operator: SpatialOperator) -> None:
         factor, self.power = operator.factor, operator.power
         self.off_diagonal = sparse.csr_array(factor - sparse.diags_array(factor.diagonal()))
-        self.rows, self.diagonal = (
-            sparse_rows(self.off_diagonal),
-            factor.diagonal().astype(np.float32),
-        )
+        self.rows = sparse_rows(self.off_diagonal)
+        self.diagonal = factor.diagonal().astype(np.float32)
         self.radii = abs(self.off_diagonal).sum(axis=1).astype(np.float32)
         self.eigenvalue_floor = max(float((self.diagonal - self.radii).min()), 0.0)
         """No eigenvalue of F is lower, by Gershgorin's theorem."""

@@ -88,10 +88,8 @@ class AdaptiveEngine:
 
         def work() -> Posterior:
             unit = np.median(unscaled := np.asarray(standard_error, float))
-            scaled, averager = (
-                np.asarray(estimate, float) / unit,
-                LocalAverager(scales, unscaled / unit),
-            )
+            scaled = np.asarray(estimate, float) / unit
+            averager = LocalAverager(scales, unscaled / unit)
             noise = band_noise(null_images, freedom, averager, scales).astype(np.float32)
             return Posterior(self, scaled, unit, noise, averager, fitted, rng)
 
