@@ -31,7 +31,7 @@ class DataProducts(NamedTuple):
     @classmethod
     def from_rows(cls, rows: Array, order: int) -> "DataProducts":
         """Return views of the three fields in `rows`, where they are stacked in order."""
-        first = len(rows) - cls.height(0, order)
+        first = len(rows) - cls.n_rows(0, order)
         return cls(rows[:first], rows[first : first + 2 * order], rows[first + 2 * order :])
 
     @staticmethod
