@@ -4,6 +4,7 @@ import io
 import re
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from markdown_it import MarkdownIt
@@ -22,24 +23,41 @@ _DEMO = "$(BIN)/spatialvb demo $(if $(STUDY),--study) --out demo"
 _RECIPES = {"demo": _DEMO, "demo STUDY=1": _DEMO, "test": "$(PYTEST) -m 'not slow'"}
 
 
-def examples_in(page):
-    """(language, text) of every block of code, less Sphinx's directives."""
+class Example(NamedTuple):
+    """One block of code on a page. `section` is the second-level heading above it, or ""."""
+
+    page: str
+    section: str
+    language: str
+    text: str
+
+
+def examples_in(page, *sections):
+    """List a page's blocks of code, less Sphinx's directives, in `sections` if any are named."""
+    if page in _ILLUSTRATED:
+        return []
+    examples, section = [], ""
     tokens = MarkdownIt().parse(PAGES[page].read_text(encoding="utf-8"))
-    blocks = [token for token in tokens if token.type in ("fence", "code_block")]
-    found = [(block.info, block.content) for block in blocks if not block.info.startswith("{")]
-    return [] if page in _ILLUSTRATED else found
+    for position, token in enumerate(tokens):
+        if token.type == "heading_open" and token.tag == "h2":
+            section = tokens[position + 1].content
+        elif token.type in ("fence", "code_block") and not token.info.startswith("{"):
+            examples.append(Example(page, section, token.info, token.content))
+    return [example for example in examples if not sections or example.section in sections]
 
 
-def run_examples(page, names, more=()):
-    """Python runs in `names`. Returns what each ``spatialvb`` command printed.
+def run_examples(examples, names, more=()):
+    """Run `examples` in order, and return what each ``spatialvb`` command printed.
 
-    Each such command also gets the words in `more`, which must change nothing but the cost.
+    Python runs in the namespace `names`.
+    Each command also gets the words in `more`, which must change nothing but the cost.
     Each line of a ``text`` block must be among those that the block above it printed last.
     """
     printed, last = [], ""
-    for text in (text for language, text in examples_in(page) if language == "json"):
-        Path("model.json").write_text(text)
-    for language, text in examples_in(page):
+    for example in examples:
+        if example.language == "json":
+            Path("model.json").write_text(example.text)
+    for page, _, language, text in examples:
         if language == "python":
             with redirect_stdout(io.StringIO()) as stream:
                 exec(text, names)

@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 from matplotlib.figure import Figure
 
-from tests.docs.examples import ROOT, run_examples
+from tests.docs.examples import ROOT, examples_in, run_examples
 from tests.support.files import load_map
 
 TR, SHIFT_IN_SCANS = 2.5, 2
@@ -83,7 +83,7 @@ def main():
     data = Path(sys.argv[1]).absolute()
     with TemporaryDirectory() as scratch, chdir(scratch):
         Path("haxby").symlink_to(data)
-        run_examples("haxby.md", names := {})
+        run_examples(examples_in("haxby.md"), names := {})
         draw_pictures(names, ROOT / "docs/figures")
 
 

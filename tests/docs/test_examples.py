@@ -24,9 +24,11 @@ EFFECT = "contrast-faces_stat-effect_statmap.nii.gz"
 TESTED = set()
 
 
-def examples_of(page):
-    TESTED.add(page)
-    return pytest.mark.parametrize("page", [page])
+def examples_of(page, *sections):
+    """Give a test the `examples` of a page or of its `sections`, and count them as tested."""
+    examples = examples_in(page, *sections)
+    TESTED.update(examples)
+    return pytest.mark.parametrize("examples", [examples], ids=[page])
 
 
 def likeness(values, truth="truth.nii.gz"):
@@ -51,16 +53,16 @@ def replace_the_study(n_subjects):
 
 
 def test_no_example_goes_untested():
-    assert {page for page in PAGES if examples_in(page)} == TESTED
+    assert {example for page in PAGES for example in examples_in(page)} == TESTED
 
 
 @examples_of("README.md")
-def test_the_readme_takes_the_demos_study_to_a_group_finding(page):
+def test_the_readme_takes_the_demos_study_to_a_group_finding(examples):
     shutil.rmtree("raw")
     shutil.rmtree("fmriprep")
     write_example_study("raw", n_subjects=12, varied=True)
     Path("raw/derivatives/fmriprep").rename("fmriprep")
-    run_examples(page, {}, more=["--no-report", "--plugin", "Linear"])
+    run_examples(examples, {}, more=["--no-report", "--plugin", "Linear"])
     truth = load_map("raw/derivatives/truth-face_minus_house.nii.gz")
     found = load_map("results/group/contrast-mean_stat-findings_statmap.nii.gz")
     assert (found * truth > 0)[np.abs(truth) > 0.5].all()
@@ -70,12 +72,12 @@ def test_the_readme_takes_the_demos_study_to_a_group_finding(page):
 
 @pytest.mark.slow
 @examples_of("haxby.md")
-def test_the_worked_example_shows_what_its_text_says(page, real_data):
+def test_the_worked_example_shows_what_its_text_says(examples, real_data):
     pytest.importorskip("matplotlib")
     from tests.docs.haxby import STATMAP, block_averages, draw_pictures
 
     Path("haxby").symlink_to(real_data / "haxby")
-    run_examples(page, names := {})
+    run_examples(examples, names := {})
     signal, moved, supplied = block_averages(names["runs"])
     assert np.corrcoef(signal, moved)[0, 1] > 0.9 > 0.5 > np.corrcoef(signal, supplied)[0, 1]
     joint = load_map(STATMAP.format("joint/", "findings"))
@@ -88,7 +90,7 @@ def test_the_worked_example_shows_what_its_text_says(page, real_data):
 
 
 @examples_of("switching.md")
-def test_the_files_of_spm_fsl_and_nilearn_give_one_answer(page):
+def test_the_files_of_spm_fsl_and_nilearn_give_one_answer(examples):
     image, rows = nib.load("run1.nii.gz"), rows_of("run1.tsv")
     motion = np.random.default_rng(0).normal(0, 0.01, (120, 6))
     for bold, parameters in (("wrbold.nii", "rp_bold.txt"), ("bold_mcf.nii.gz", "bold_mcf.par")):
@@ -101,7 +103,7 @@ def test_the_files_of_spm_fsl_and_nilearn_give_one_answer(page):
             cells[key][number] = value
     savemat("conditions.mat", cells)
     shutil.copytree("run1_timing", ".", dirs_exist_ok=True)
-    run_examples(page, {}, more=["--no-report"])
+    run_examples(examples, {}, more=["--no-report"])
     spm, fsl = (load_map(f"from_{name}/{EFFECT}") for name in ("spm", "fsl"))
     assert likeness(spm) > 0.9
     assert_allclose(spm, fsl, atol=1e-3)
@@ -109,8 +111,8 @@ def test_the_files_of_spm_fsl_and_nilearn_give_one_answer(page):
 
 
 @examples_of("python.md")
-def test_files_and_arrays_give_what_was_planted(page):
-    run_examples(page, names := {})
+def test_files_and_arrays_give_what_was_planted(examples):
+    run_examples(examples, names := {})
     peak, effect = names["peak"], names["effect"]
     centre = -12 if peak["effect"] > 0 else 12
     assert np.linalg.norm([peak["x"] - centre, peak["y"], peak["z"]]) < 5
@@ -122,29 +124,29 @@ def test_files_and_arrays_give_what_was_planted(page):
 
 
 @examples_of("command.md")
-def test_a_stored_fit_gives_the_opposite_contrast(page):
-    run_examples(page, {}, more=["--no-report"])
+def test_a_stored_fit_gives_the_opposite_contrast(examples):
+    run_examples(examples, {}, more=["--no-report"])
     houses = load_map("results/houses/contrast-houses_stat-findings_statmap.nii.gz")
     assert houses.min() == 0
     assert houses[load_map("truth.nii.gz") < -1].all()
 
 
 @examples_of("surfaces.md")
-def test_a_cifti_run_is_fitted_on_its_meshes(page):
+def test_a_cifti_run_is_fitted_on_its_meshes(examples):
     surfaces.saved(surfaces.dtseries(), "bold.dtseries.nii")
     rows = "".join(f"{onset}\t12\ttap\n" for onset in surfaces.ONSETS)
     Path("events.tsv").write_text(f"onset\tduration\ttrial_type\n{rows}")
     for side in "LR":
         surfaces.saved(surfaces.mesh(side), f"{side}.midthickness.surf.gii")
-    run_examples(page, {}, more=["--no-report"])
+    run_examples(examples, {}, more=["--no-report"])
     (found,) = surfaces.values_of("results/contrast-tapping_stat-findings_statmap.dscalar.nii")
     assert (found[surfaces.truth(surfaces.brain_models())] > 1).all()
 
 
 @examples_of("tutorial.md")
-def test_the_tutorial_fits_once_and_takes_new_contrasts(page):
+def test_the_tutorial_fits_once_and_takes_new_contrasts(examples):
     names = {}
-    _, first, second = run_examples(page, names)
+    _, first, second = run_examples(examples, names)
     assert "Fitting" in first
     assert "Fitting" not in second
     faces, houses = (load_map(f"demo/simulated/truth-{n}.nii.gz") for n in ("faces", "houses"))
@@ -156,20 +158,19 @@ def test_the_tutorial_fits_once_and_takes_new_contrasts(page):
 
 
 @examples_of("install.md")
-def test_installing_names_this_package(page):
-    assert run_examples(page, {}) == []
-    assert any(text.endswith(" nipype-spatialvb\n") for _, text in examples_in(page))
+def test_installing_names_this_package(examples):
+    assert run_examples(examples, {}) == []
+    assert any(example.text.endswith(" nipype-spatialvb\n") for example in examples)
 
 
 @examples_of("nipype.md")
-def test_the_workflow_and_the_new_side_of_the_diff(page, tmp_path):
+def test_the_workflow_and_the_new_side_of_the_diff(examples, tmp_path):
     motion = tmp_path / "rp_bold.txt"
     np.savetxt(motion, np.random.default_rng(0).normal(size=(120, 6)))
     bold, events = tmp_path / "run1.nii.gz", tmp_path / "run1.tsv"
     given = {"realigned_files": str(bold), "realignment_parameters": str(motion)}
     timing = {"input_units": "secs", "time_repetition": 2, "high_pass_filter_cutoff": 128}
     names = vars(interfaces) | {
-        "Node": Node,
         "pipeline": Workflow("pipeline", base_dir=tmp_path),
         "realign": Node(IdentityInterface(list(given), **given), "realign"),
         "model": Node(SpecifySPMModel(bids_event_file=events, **timing), "model"),
@@ -178,7 +179,7 @@ def test_the_workflow_and_the_new_side_of_the_diff(page, tmp_path):
         "contrasts": [("faces", "T", ["face", "house"], [1, -1])],
         "tr": 2,
     }
-    run_examples(page, names)
+    run_examples(examples, names)
     names["pipeline"].run()
     faces = load_map(f"results/{EFFECT}")
     assert likeness(faces) > 0.9
@@ -188,10 +189,10 @@ def test_the_workflow_and_the_new_side_of_the_diff(page, tmp_path):
 
 
 @pytest.mark.slow
-@examples_of("studies.md")
-def test_a_study_goes_through_both_levels(page):
+@examples_of("studies.md", "", "The group level", "From Python")
+def test_a_study_goes_through_both_levels(examples):
     replace_the_study(n_subjects=6)
-    run_examples(page, {})
+    run_examples(examples, {})
     mean = "contrast-mean_stat-raweffect_statmap.nii.gz"
     assert likeness(load_map(f"study/group/{mean}")) > 0.9
     assert_allclose(
@@ -200,33 +201,33 @@ def test_a_study_goes_through_both_levels(page):
     assert "<b>difference</b>: no findings" in Path("results/index.html").read_text()
 
 
-@examples_of("models.md")
-def test_a_model_file_goes_through_its_nodes(page):
+@examples_of("studies.md", "BIDS Stats Models")
+def test_a_model_file_goes_through_its_nodes(examples):
     replace_the_study(n_subjects=3)
-    run_examples(page, {}, more=["--no-report", "--plugin", "Linear"])
+    run_examples(examples, {}, more=["--no-report", "--plugin", "Linear"])
     effect = "results/node-group/from-faces/contrast-faces_stat-raweffect_statmap.nii.gz"
     assert likeness(load_map(effect)) > 0.85
 
 
 @examples_of("group.md")
-def test_a_group_of_contrast_images(page):
+def test_a_group_of_contrast_images(examples):
     save_cohort()
-    run_examples(page, {})
+    run_examples(examples, {})
     for folder, name in (("group", "mean"), ("difference", "difference"), ("with_age", "mean")):
         found = load_map(f"{folder}/contrast-{name}_stat-findings_statmap.nii.gz")
         assert found[PEAK] == pytest.approx(2, abs=0.6)
 
 
 @examples_of("running.md")
-def test_the_cluster_example_plans_its_jobs(page):
-    (plan,) = run_examples(page, {})
+def test_the_cluster_example_plans_its_jobs(examples):
+    (plan,) = run_examples(examples, {})
     assert "SLURM" in plan
     assert "estimate" in plan
 
 
-@examples_of("anova.md")
-def test_the_anova_finds_the_category(page):
-    run_examples(page, {})
+@examples_of("evidence.md", "ANOVA")
+def test_the_anova_finds_the_category(examples):
+    run_examples(examples, {})
     ppm, truth = load_map("maps/effect-category_stat-ppm_statmap.nii.gz"), load_map("truth.nii.gz")
     assert np.median(ppm[np.abs(truth) > 1.5]) > 0.99 > np.median(ppm[np.abs(truth) < 0.1])
     assert load_map("maps/effect-category_stat-findings_statmap.nii.gz")[np.abs(truth) > 1.5].all()
@@ -234,71 +235,65 @@ def test_the_anova_finds_the_category(page):
     assert found["average"] == found["category"] == "true"
 
 
-@examples_of("bases.md")
-def test_the_true_basis_wins(page):
-    run_examples(page, {})
+@examples_of("evidence.md", "Basis sets")
+def test_the_true_basis_wins(examples):
+    run_examples(examples, {})
     assert best_model("bases") == "canonical"
     assert {"time", "mean", "sd"} < set(rows_of("bases/responses.tsv")[0])
     assert best_model("nested") == "canonical+time+dispersion"
 
 
-@examples_of("evidence.md")
-def test_the_derivative_is_not_needed(page):
-    run_examples(page, {})
-    assert best_model("derivative") == "canonical"
-
-
-@examples_of("noise.md")
-def test_the_true_order_wins_and_random_tissues_lose(page):
-    run_examples(page, {})
+@examples_of("evidence.md", "Noise models")
+def test_the_true_order_wins_and_random_tissues_lose(examples):
+    run_examples(examples, {})
     assert best_model("orders") == best_model("priors") == "ar2-ugl"
     assert [row["model"] for row in rows_of("priors/models.tsv")] == ["ar2-ugl", "ar2-tissue"]
 
 
-@examples_of("compare.md")
-def test_the_spatial_prior_wins(page):
-    run_examples(page, {})
+@examples_of("evidence.md", "Any fits")
+def test_the_spatial_prior_wins(examples):
+    run_examples(examples, {})
     assert best_model("comparison") == "smooth"
     assert likeness(load_map(f"comparison/{EFFECT}")) > 0.9
 
 
-@examples_of("diffusion.md")
-def test_both_diffusion_priors_are_compared(page):
-    run_examples(page, {})
+@examples_of("method.md", "Diffusion priors")
+def test_both_diffusion_priors_are_compared(examples):
+    run_examples(examples, {})
     for row in rows_of("comparison/models.tsv"):
         summary = load_summary(row["model"])
         assert summary["settings"]["prior"] == row["model"]
         assert float(row["log_evidence"]) == pytest.approx(summary["log_evidence"])
 
 
-@examples_of("sparse.md")
-def test_the_thresholded_t_map_lies_on_the_faces(page):
-    run_examples(page, {})
+@examples_of("method.md", "SVGLM and SSGLM")
+def test_the_thresholded_t_map_lies_on_the_faces(examples):
+    run_examples(examples, {})
     kept, truth = load_map("sparse/contrast-faces_stat-tthresholded_statmap.nii.gz"), "truth.nii.gz"
     assert kept.any()
     assert (load_map(truth)[kept > 0] > 0).all()
 
 
-@examples_of("samplers.md")
-def test_svaro_keeps_the_true_lags(page):
+@examples_of("method.md", "The samplers")
+def test_svaro_keeps_the_true_lags(examples):
     nib.load("bold.nii.gz").slicer[:6, :, 1:2].to_filename("bold.nii.gz")  # 4,000 sweeps are slow
-    run_examples(page, {})
+    run_examples(examples, {})
     shares = load_map("svaro/stat-inclusion_statmap.nii.gz").mean(axis=(0, 1, 2))
     assert shares[0] > 0.6 > 0.3 > shares[2:].max()
 
 
 @examples_of("inputs.md")
-def test_fsl_and_afni_timing_give_the_same_effects(page):
-    run_examples(page, {})
+def test_fsl_and_afni_timing_give_the_same_effects(examples):
+    run_examples(examples, {})
     fsl, afni = (load_fit(n).contrast("face - house").effect.get_fdata() for n in ("fsl", "afni"))
     assert likeness(fsl) > 0.95
     assert_allclose(fsl, afni, atol=1e-5)
 
 
 @examples_of("outputs.md")
-def test_numpy_alone_reads_a_stored_fit(page):
+def test_numpy_alone_reads_a_stored_fit(examples):
     options = "--events run1.tsv --method vb --contrast faces=face --no-report --out results"
     spatialvb("fit", "run1.nii.gz", *options.split())
     names = {}
-    run_examples(page, names)
+    run_examples(examples, names)
     assert_allclose(names["volume"], load_map(f"results/{EFFECT}"), atol=1e-5)

@@ -13,7 +13,7 @@ LOCAL = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "buil[dt]", "d
 
 
 def installing_lines(page):
-    lines = [line for _, text in examples_in(page) for line in text.splitlines()]
+    lines = [line for example in examples_in(page) for line in example.text.splitlines()]
     return [line for line in lines if line.startswith(INSTALLING)]
 
 
