@@ -1,4 +1,4 @@
-"""Fit a diffusion prior, from time series and a design. docs/diffusion.md describes the method.
+"""Fit a diffusion prior, from time series and a design. docs/method.md describes the method.
 
 Equation numbers are those of Harrison et al. 2008.
 """

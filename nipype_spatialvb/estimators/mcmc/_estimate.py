@@ -1,4 +1,4 @@
-"""Fit mcmc or svaro, from time series and a design. docs/samplers.md describes the methods."""
+"""Fit mcmc or svaro, from time series and a design. docs/method.md describes the methods."""
 
 import warnings
 from collections.abc import Iterator

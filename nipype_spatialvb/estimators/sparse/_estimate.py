@@ -1,4 +1,4 @@
-"""Fit SVGLM or SSGLM, from time series and a design. docs/sparse.md describes the methods.
+"""Fit SVGLM or SSGLM, from time series and a design. docs/method.md describes the methods.
 
 Equation numbers are those of Oikonomou and Blekas.
 """

@@ -1,4 +1,4 @@
-"""The group level: a mixed model, and findings from sign flips. docs/group-method.md derives it."""
+"""The group level: a mixed model, and findings from sign flips. docs/findings.md derives it."""
 
 from ._classical import classical_test
 from ._estimates import GroupEstimates, usable_voxels
