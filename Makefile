@@ -43,9 +43,8 @@ lint: $(INSTALLED)
 docs: $(INSTALLED)
 	$(BIN)/sphinx-build -W --keep-going -b html docs build/docs
 
-# Only those that are out of date. Any that fails is compiled when it is first used.
 kernels: $(INSTALLED)
-	-$(BIN)/python -m nipype_spatialvb.compute
+	$(BIN)/python -m nipype_spatialvb.compute
 
 # For example: make wheel-check OPTIONS='--python python3.13 --source git'
 wheel-check: $(INSTALLED)

@@ -6,7 +6,14 @@ from importlib import import_module
 from nipype_spatialvb.machine import start_no_blas_threads, tune_process
 
 OF_SCIPY = ("fft", "linalg", "ndimage", "sparse.csgraph", "special")
-LIBRARIES = ("click", "nibabel", "nipype", "networkx", *(f"scipy.{name}" for name in OF_SCIPY))
+LIBRARIES = (
+    "click",
+    "nibabel",
+    "nipype",
+    "networkx",
+    "numba",
+    *(f"scipy.{name}" for name in OF_SCIPY),
+)
 
 
 def main() -> None:

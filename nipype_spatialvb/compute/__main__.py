@@ -1,13 +1,13 @@
-"""``python -m nipype_spatialvb.compute`` builds the kernels that are missing or out of date."""
+"""``python -m nipype_spatialvb.compute`` compiles every kernel ahead of its first use."""
 
-import gc
 import sys
 
-from ._build import build
+from ._cache_folder import save_snapshot
+from ._catalogue import kernel_sets
+from ._compiling import compile_sets
 
 if __name__ == "__main__":
-    gc.set_threshold(100_000)  # the compiler makes millions of objects
-    if faults := build():
-        sys.exit(
-            "\n".join(["These kernels are left to be compiled when they are first used:", *faults])
-        )
+    if (folder := compile_sets(list(kernel_sets()))) is None:
+        sys.exit(1)
+    # Whoever installs the package for others, or builds a container's image, compiles for them too.
+    print(f"The compiled code is in {save_snapshot(folder)}")

@@ -13,14 +13,20 @@ from ._kernel import kernel
 
 
 class Envelope(NamedTuple):
-    """Entry (i, j), for starts[i] <= j <= i, is the strip's row offsets[i] + j."""
+    """Where a strip stores each entry of a symmetric matrix that has zeros left of `starts`.
+
+    Entry (i, j), for ``starts[i] <= j <= i``, is the strip's row ``offsets[i] + j``.
+    """
 
     starts: Array
     offsets: Array
 
 
 def envelope_from(starts: Array) -> Envelope:
-    """With all starts at 0, the entries are those of a packed matrix."""
+    """Lay out a matrix whose row i has its first nonzero entry in the column ``starts[i]``.
+
+    With all starts at 0, the layout is that of a packed lower triangle.
+    """
     rows = np.arange(len(starts))
     return Envelope(starts, np.cumsum(rows + 1 - starts) - 1 - rows)
 
@@ -29,28 +35,29 @@ def envelope_from(starts: Array) -> Envelope:
 def eliminate_within(
     envelope: Envelope, strip: Array, size: int, n_pivots: int, scratch: Array
 ) -> None:
-    """As `lanes.eliminate`."""
+    """Factor the first `n_pivots` columns as `eliminate` does, for matrices in an `envelope`."""
     starts, offsets = envelope
     for i in range(size):
-        own = offsets[i]
+        offset = offsets[i]
         for j in range(starts[i], i + 1):
-            value, other = get(strip, own + j), offsets[j]
+            value, pivot_offset = get(strip, offset + j), offsets[j]
             for p in range(max(starts[i], starts[j]), min(j, n_pivots)):
-                value -= get(scratch, p) * get(strip, other + p)
+                value -= get(scratch, p) * get(strip, pivot_offset + p)
             if j < min(i, n_pivots):
                 put(scratch, j, value)
-                value *= get(strip, other + j)
+                value *= get(strip, pivot_offset + j)
             elif j < n_pivots:
                 value = 1.0 / value
-            put(strip, own + j, value)
+            put(strip, offset + j, value)
 
 
 @kernel
 def substitute_within(
     envelope: Envelope, factor: Array, size: int, n_pivots: int, spread: float, moments: Array
 ) -> None:
-    """Fill the leading columns of `moments` from the rest, by Takahashi's recursion.
+    """Fill the first `n_pivots` columns of `moments` from the rest, by Takahashi's recursion.
 
+    `factor` is a strip after `eliminate_within`, and `moments` a strip in the same envelope.
     The result is E[v v'] where the leading entries of L' v are independent, with mean zero and
     variance `spread` / D. With every column a pivot and a spread of 1, that is the inverse.
     """
@@ -64,11 +71,11 @@ def substitute_within(
                 count += np.uint64(1)
         corner = spread * get(factor, offsets[z] + z)
         for a in range(count):
-            j, own, value = below[a, 0], below[a, 1], splat(0.0)
+            j, offset, value = below[a, 0], below[a, 1], splat(0.0)
             for b in range(a):
-                value -= get(factor, below[b, 1] + z) * get(moments, own + below[b, 0])
+                value -= get(factor, below[b, 1] + z) * get(moments, offset + below[b, 0])
             for b in range(a, count):
                 value -= get(factor, below[b, 1] + z) * get(moments, below[b, 1] + j)
-            put(moments, own + z, value)
-            corner -= get(factor, own + z) * value
+            put(moments, offset + z, value)
+            corner -= get(factor, offset + z) * value
         put(moments, offsets[z] + z, corner)

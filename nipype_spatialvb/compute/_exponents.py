@@ -11,7 +11,7 @@ _SERIES = tuple(log(2) ** power / factorial(power) for power in range(6, -1, -1)
 
 @kernel
 def exp2(vector: Any) -> Any:
-    """2^x in single precision, for x from -126 to 127."""
+    """Return 2^x for each lane x of a vector of singles, where x is from -126 to 127."""
     whole, power = nearest_power(vector)
     rest = vector - whole
     total = _SERIES[0] * rest + _SERIES[1]

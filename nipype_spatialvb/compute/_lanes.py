@@ -1,4 +1,8 @@
-"""Compiled steps on a strip: packed matrices [entries, LANES], one voxel per lane."""
+"""Compiled linear algebra on the small matrices of `LANES` voxels at once.
+
+A strip is an array [rows, LANES] with one voxel in each lane. Where it holds a symmetric matrix,
+each row is an entry of the packed lower triangle.
+"""
 
 import numpy as np
 
@@ -9,14 +13,14 @@ from ._kernel import kernel
 
 @kernel
 def entry(row: int, column: int) -> int:
-    """Position of a matrix element in the packed lower triangle."""
+    """Give the position of a symmetric matrix's element in its packed lower triangle."""
     high = max(row, column)
     return (high * (high + 1) >> 1) + min(row, column)
 
 
 @kernel
 def new_strip(n_rows: int) -> Array:
-    """Zeros, aligned so that no vector straddles two cache lines."""
+    """Make a strip [n_rows, LANES] of zeros, aligned so that no vector straddles cache lines."""
     memory = np.zeros(n_rows * LANES + CACHE_LINE // 8)
     offset = -np.int64(memory.ctypes.data) % CACHE_LINE // 8
     return memory[offset : offset + n_rows * LANES].reshape(n_rows, LANES)
@@ -24,21 +28,24 @@ def new_strip(n_rows: int) -> Array:
 
 @kernel
 def load(source: Array, first: int, strip: Array) -> None:
-    """Copy the voxels from `first` of every row of `source` into the strip."""
+    """Copy `LANES` voxels of `source` [rows, voxels], from the voxel `first` on, into `strip`."""
     for row in range(len(source)):
         put(strip, row, read(source, row, first))
 
 
 @kernel
 def fetch_next(source: Array, first: int) -> None:
-    """Ask for the following strip: a processor foresees only a few rows by itself."""
+    """Have the CPU fetch the voxels of `source` [rows, voxels] that follow the strip at `first`.
+
+    By itself, a CPU foresees the reads of only a few rows.
+    """
     for row in range(len(source)):
         prefetch(source, row, first + LANES)
 
 
 @kernel
 def combine(weights: Array, rows: Array, count: int, out: Array) -> None:
-    """out[i] = sum over j < count of weights[i, j] rows[j]."""
+    """Set the strip `out` to ``weights[:, :count] @ rows[:count]``, where `rows` is a strip."""
     # Two sums share each load; more would not fit into the registers of AVX2.
     for i in range(0, len(weights), 2):
         a, b = np.uint64(i), np.uint64(min(i + 1, len(weights) - 1))
@@ -53,9 +60,10 @@ def combine(weights: Array, rows: Array, count: int, out: Array) -> None:
 
 @kernel
 def eliminate(strip: Array, size: int, n_pivots: int, scratch: Array) -> None:
-    """Factor the leading columns as L D L' in place; `scratch` needs a row for each.
+    """Factor the first `n_pivots` columns of the `size` x `size` matrices in `strip` as L D L'.
 
-    They come to hold L, with 1 / D on the diagonal; the rest becomes the Schur complement.
+    Those columns come to hold L, with 1 / D on the diagonal, and the rest of the strip becomes the
+    Schur complement. `scratch` is a strip with a row for each pivot.
     """
     for i in range(size):
         for j in range(i + 1):
@@ -72,7 +80,10 @@ def eliminate(strip: Array, size: int, n_pivots: int, scratch: Array) -> None:
 
 @kernel
 def log_inverse_determinant(factor: Array, pivots: Array, out: Array) -> None:
-    """-log|D| of an eliminated strip that has it in the rows `pivots`, into row 0 of `out`."""
+    """Set ``out[0]`` to the log-determinant of the inverse of each matrix that has been factored.
+
+    `factor` is a strip after `eliminate`, and `pivots` are its rows that hold 1 / D.
+    """
     for lane in range(LANES):
         total, product = 0.0, 1.0
         for i in range(len(pivots)):
@@ -85,7 +96,10 @@ def log_inverse_determinant(factor: Array, pivots: Array, out: Array) -> None:
 
 @kernel
 def invert_root(factor: Array, size: int) -> None:
-    """Turn a fully eliminated strip into the lower triangle T for which T'T is its inverse."""
+    """Turn the L D L' of matrices A, in place, into the lower triangles T with T'T = A^-1.
+
+    `factor` is a strip of `size` x `size` matrices after `eliminate`, with every column a pivot.
+    """
     for i in range(size):
         for j in range(i):
             value = 0.0 - get(factor, entry(i, j))

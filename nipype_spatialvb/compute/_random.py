@@ -8,7 +8,7 @@ from ._kernel import kernel
 
 @kernel
 def fill_normal(out: Array, rng: np.random.Generator) -> None:
-    """The same numbers as NumPy's, a little sooner."""
+    """Fill the contiguous array `out` with the numbers of ``rng.standard_normal``, but faster."""
     flat = out.reshape(out.size)
     for index in range(len(flat)):
         flat[index] = rng.standard_normal()

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def default_variable(name: str, value: str) -> Iterator[None]:
-    """Inside the block, the variable has this value unless it had one."""
+    """Give the environment variable `name` this `value` during the block, unless it has one."""
     was_set = name in os.environ
     os.environ.setdefault(name, value)
     try:

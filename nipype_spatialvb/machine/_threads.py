@@ -26,6 +26,7 @@ _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", de
 
 
 def count_blocks(n_voxels: int) -> int:
+    """Count the blocks of `BLOCK` voxels that cover `n_voxels`."""
     return -(-n_voxels // BLOCK)
 
 
@@ -48,13 +49,17 @@ def over_voxels(work: Callable[..., object], n_voxels: int, *arguments: object) 
 
 
 def over_strips(work: Callable[..., object], n_voxels: int, *arguments: object) -> None:
-    """As `over_voxels`, in finer shares, for work that is heavy and sums nothing over voxels."""
+    """Call `work` as `over_voxels` does, but on ranges of whole strips of `STRIP` voxels.
+
+    The finer shares suit work that is heavy and sums nothing over voxels.
+    """
     _share(work, n_voxels, STRIP, arguments)
 
 
 def _share(
     work: Callable[..., object], n_voxels: int, grain: int, arguments: tuple[object, ...]
 ) -> None:
+    """Call `work` on one range of voxels in each thread, cutting at multiples of `grain`."""
     team, count = _team.get(), -(-n_voxels // grain)
     if team is None or (shares := min(team[1], count // 2)) < 2:
         work(0, n_voxels, *arguments)
@@ -104,9 +109,10 @@ def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
 
 
 def two_at_a_time(tasks: Iterable[Callable[[], Item]]) -> list[Item]:
-    """Their results in order. Tasks are taken in turn, so making them may draw random numbers.
+    """Run the `tasks` on two threads, and return their results in order.
 
-    Whole tasks keep two cores busier than shared kernels do. More would multiply the memory.
+    The iterable is advanced by one thread at a time, so it may draw random numbers. Whole tasks
+    keep two cores busier than shared kernels do, and more at once would multiply the memory.
     """
     pending, turn, results = enumerate(tasks), Lock(), {}
 
