@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from .._errors import InputError
 from ..design import FULL_MODEL, anova_model, effect_names, model_without
-from ..estimators import METHODS, FitInput, Tell, silent
+from ..estimators import METHODS, FitInput, ProgressCallback, ignore_progress
 from ..estimators.vb import RegionSettings
 from ..inference import (
     Contrast,
@@ -75,7 +75,7 @@ def anova(
     *,
     fits: Sequence[Callable[[Design], Fit]] = (),
     options: FindingOptions = FindingOptions(),  # noqa: B008 (it is frozen)
-    progress: Tell = silent,
+    progress: ProgressCallback = ignore_progress,
 ) -> Anova:
     """Test each main effect and interaction of a factorial design, by evidence and by findings.
 
@@ -157,7 +157,7 @@ def anova(
 
 
 def _test_effect(
-    finder: "Finder", is_region: bool, progress: Tell, effect: Contrast
+    finder: "Finder", is_region: bool, progress: ProgressCallback, effect: Contrast
 ) -> tuple[bool, float, Array | None]:
     """Return whether `effect` is found, its p-value, and its scores at the found voxels.
 

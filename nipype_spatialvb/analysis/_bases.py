@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from .._errors import InputError
 from ..design import Basis, Experiment
-from ..estimators import Settings, Tell, silent
+from ..estimators import ProgressCallback, Settings, ignore_progress
 from ..estimators.vb import RegionSettings
 from ..inference import (
     FittedResponse,
@@ -18,7 +18,7 @@ from ..inference import (
     evidence_of,
     evidences_of,
     fitted_responses,
-    judge,
+    judge_winner,
     model_rows,
     most_probable,
     nested_rows,
@@ -69,7 +69,7 @@ def compare_bases(
     options: BasisSearchOptions,
     settings: RegionSettings,
     regions: Mapping[str, Array],
-    progress: Tell = silent,
+    progress: ProgressCallback = ignore_progress,
 ) -> BasisComparison:
     """Fit each basis set to each region alone, and rank the sets by their evidence.
 
@@ -104,7 +104,7 @@ def compare_bases(
             [timing.tr for timing in experiment.timings],
         )
         edges = edges_of_bases(designs, result.chosen[label], most_probable(rows).model)
-        resampled, winner = judge(rows, blocks, edges)
+        resampled, winner = judge_winner(rows, blocks, edges)
         result.models.extend(resampled)
         result.winners.append(winner)
         result.nested.extend(nested_rows(rows, blocks))

@@ -20,7 +20,7 @@ from ..inference import (
     error_warnings,
     evidence_of,
     held_out_scores,
-    judge,
+    judge_winner,
     model_rows,
     most_probable,
     posterior_probability,
@@ -74,7 +74,7 @@ class Comparison:
         """Judge the `rows` of the voxels `inside`, and append them and their winner."""
         edges = edges_of_fits(self.fits, most_probable(rows).model)
         blocks = blocks_of_space(space, self._contributions[:, inside])
-        resampled, winner = judge(rows, blocks, edges, self.priors)
+        resampled, winner = judge_winner(rows, blocks, edges, self.priors)
         if self.is_held_out:
             shares = (
                 evidence_of(stored.fit).contributions[inside] for stored in self.fits.values()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from .._errors import InputError
 from .._version import __version__
 from ..design import scored_scans
-from ..estimators import Checkpoints, FitInput, Method, Settings, Tell, silent
+from ..estimators import Checkpoints, FitInput, Method, ProgressCallback, Settings, ignore_progress
 from ..estimators.adaptive import AdaptiveSettings
 from ..estimators.vb import VBSettings
 from ..machine import check_memory
@@ -20,7 +20,7 @@ def estimate(
     design: Design,
     *,
     tissues: Tissues | None = None,
-    progress: Tell = silent,
+    progress: ProgressCallback = ignore_progress,
     checkpoints: Checkpoints | None = None,
     unsmoothed: bool = True,
 ) -> StoredFit:
@@ -93,7 +93,7 @@ def check_estimate(
     if size:
         # The peak is over a third of the estimate, so this refuses only what cannot succeed.
         check_memory(
-            method.cost.of(size, vars(settings))[0] / 3,
+            method.cost.predict(size, vars(settings))[0] / 3,
             f"A fit by {method.name} of {size.n_voxels:,} voxels, {sum(size.scans):,} scans, "
             f"{size.n_regressors} regressors and AR({settings.ar_order}) noise",
             "Use a smaller mask or model",

@@ -9,7 +9,7 @@ from ..geometry import Space, Volume
 from ..records import StoredFit, doubts_among
 
 
-def kind_of_voxel(space: Space) -> dict[str, str]:
+def element_entry(space: Space) -> dict[str, str]:
     """Return a summary's ``element`` entry, which says what its counts of voxels count.
 
     A volume needs none, and gets an empty dict.
@@ -29,7 +29,7 @@ def summarise(stored: StoredFit) -> dict[str, Any]:
         "converged": fit.convergence.converged,
         "n_iterations": fit.n_iterations,
         "n_voxels": bold.space.n_voxels,
-        **kind_of_voxel(bold.space),
+        **element_entry(bold.space),
         "log_evidence": fit.evidence.total if fit.evidence else None,
         "log_evidence_standard_error": fit.evidence.standard_error if fit.evidence else None,
         **({"held_out_score": float(fit.maps["heldout"].sum())} if "heldout" in fit.maps else {}),

@@ -12,7 +12,14 @@ import numpy as np
 from .. import analysis
 from .._errors import ConvergenceWarning, InputError, Problems
 from ..console import WORKING, Progress, error_stream
-from ..estimators import DEFAULT_METHOD, METHODS, Method, Tell, check_honoured, silent
+from ..estimators import (
+    DEFAULT_METHOD,
+    METHODS,
+    Method,
+    ProgressCallback,
+    check_honoured,
+    ignore_progress,
+)
 from ..io import workflow_inputs
 from ..io.experiment import check_fit, preview_subject
 from ..io.images import ImageSources, read_tissues
@@ -95,7 +102,9 @@ def fit(
     return result
 
 
-def _fit(method: Method, values: dict[str, Any], cautions: list[str], tell: Tell) -> FitResult:
+def _fit(
+    method: Method, values: dict[str, Any], cautions: list[str], tell: ProgressCallback
+) -> FitResult:
     """The stages that the first-level workflow has as nodes."""
     data = DataOptions.from_values(values)
     with Problems() as problems:
@@ -161,10 +170,10 @@ def _is_timed(values: dict[str, Any], runs: list[Any]) -> bool:
 
 
 @contextmanager
-def _progress(verbose: bool) -> Iterator[Tell]:
+def _progress(verbose: bool) -> Iterator[ProgressCallback]:
     """A function that shows a message as the command would, or does nothing."""
     if not verbose:
-        yield silent
+        yield ignore_progress
         return
     progress = Progress(error_stream())
     with progress.ticking():

@@ -217,7 +217,7 @@ class FitResult:
         The other keywords are those of `contrast`. A loaded fit holds no scans, so its report does
         not show data against fit.
         """
-        from ..report import render_report
+        from ..report import render_fit
 
         asked = contrast_options(
             listed_contrasts(contrasts),
@@ -235,7 +235,7 @@ class FitResult:
             regions = regions_of(self._stored.bold.space, region, sphere, atlas)
             results, series = analysis.contrast(self._stored, asked, regions), self._series
             read = (lambda run, voxels: series[run][:, voxels].astype(float)) if series else None
-            return write_page(target, render_report(self._stored, results, None, anatomy, read))
+            return write_page(target, render_fit(self._stored, results, None, anatomy, read))
 
     def __repr__(self) -> str:
         bold = self._stored.bold

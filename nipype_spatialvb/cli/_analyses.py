@@ -5,9 +5,9 @@ from typing import Any
 from .._errors import InputError
 from ..estimators import (
     DEFAULT_METHOD,
-    able_methods,
     check_honoured,
     check_t_threshold,
+    methods_honouring,
     refused_flags,
 )
 from ..estimators.vb import NoiseOptions
@@ -46,7 +46,7 @@ def check_anatomy(options: dict[str, Any]) -> None:
 def choose_method(method: str | None, options: dict[str, Any]) -> str:
     """`method` if it honours the `options` that are set; without one, the first that does."""
     if method is None:
-        method = next(iter(able_methods(options)), DEFAULT_METHOD)
+        method = next(iter(methods_honouring(options)), DEFAULT_METHOD)
         if method != DEFAULT_METHOD:
             refused = refused_flags(DEFAULT_METHOD, options)
             note(f"Using --method {method}, since {DEFAULT_METHOD} has no {refused}.")

@@ -87,27 +87,27 @@ def _demo_study(options: dict[str, Any]) -> None:
 def _compare(subject: "SimulatedSubject", out: Path, in_report: bool) -> list[str]:
     from ..io.files import write_bytes
     from ..io.store import load_stored_fit
-    from ..report import Column, draw_comparison, with_comparison
-    from ..simulation import ACTIVE_EFFECT, KERNELS, hold_contest
+    from ..report import DemoColumn, draw_comparison, with_comparison
+    from ..simulation import ACTIVE_EFFECT, SMOOTHING_FWHMS_MM, compare_with_smoothing
 
     stored = load_stored_fit(out / "fit.npz")
-    contest = hold_contest(subject, stored)
+    contest = compare_with_smoothing(subject, stored)
     estimates = {
         ("Unsmoothed", "least squares"): contest.unsmoothed,
         ("Smoothed", f"least squares, {contest.kernel} mm FWHM"): contest.smoothed,
         ("spatialvb", f"{stored.fit.method}, on unsmoothed data"): contest.fitted,
     }
     columns = [
-        Column("Truth", "simulated", contest.truth, ["RMS error, whole brain", "where active"])
+        DemoColumn("Truth", "simulated", contest.truth, ["RMS error, whole brain", "where active"])
     ]
     columns += [
-        Column(*titles, effects, [f"{error:.3f}" for error in contest.errors(effects)])
+        DemoColumn(*titles, effects, [f"{error:.3f}" for error in contest.errors(effects)])
         for titles, effects in estimates.items()
     ]
     footnote = (
         f"Errors are over all slices and both conditions; active is a true effect above "
-        f"{ACTIVE_EFFECT} %. Of kernels from {KERNELS[0]} to {KERNELS[-1]} mm, this one has the "
-        "least whole-brain error."
+        f"{ACTIVE_EFFECT} %. Of kernels from {SMOOTHING_FWHMS_MM[0]} to {SMOOTHING_FWHMS_MM[-1]} "
+        "mm, this one has the least whole-brain error."
     )
     names = [condition.name for condition in subject.events.conditions]
     picture = draw_comparison(stored.bold, names, columns, footnote)

@@ -8,7 +8,7 @@ from ._build import Experiment, basis_of, design_from_events
 from ._convolution import BINS_PER_SCAN, DEFAULT_REFERENCE, UNKNOWN_TIMING, Timing, event_responses
 from ._event_checks import check_events
 from ._factorial import FULL_MODEL, anova_model, effect_names, model_without, with_factors
-from ._from_model import Convolved, Modelled, ModelledRun, design_from_model, sampled_response
+from ._from_model import Convolved, ModelledRun, ModelledRuns, design_from_model, sampled_response
 from ._named_responses import Delays, DoubleGamma
 from ._nuisance import check_rows, is_nuisance, is_usual_confound
 from ._rank import (
@@ -21,5 +21,5 @@ from ._rank import (
     orthogonalize,
     scored_scans,
 )
-from ._ready_made import Matrices, design_from_matrices
+from ._ready_made import ReadyMatrices, design_from_matrices
 from ._spellings import spelling_warnings

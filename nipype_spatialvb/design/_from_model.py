@@ -44,7 +44,7 @@ class ModelledRun:
 
 
 @dataclass(frozen=True, eq=False)
-class Modelled:
+class ModelledRuns:
     """The runs of one fit, as a BIDS Stats Model describes them.
 
     Attributes
@@ -65,7 +65,7 @@ class Modelled:
     warnings: Sequence[str] = ()
 
 
-def design_from_model(source: Modelled) -> Design:
+def design_from_model(source: ModelledRuns) -> Design:
     """Build a design with a task regressor for each variable in each cell of runs.
 
     Each variable is convolved and scaled as a condition of `design_from_events` is. Regressors that
@@ -129,7 +129,7 @@ def sampled_response(variable: Convolved, timing: Timing) -> Array:
 
 
 def _variable_column(
-    name: str, source: Modelled, warnings: list[str]
+    name: str, source: ModelledRuns, warnings: list[str]
 ) -> tuple[Array, float | None]:
     """Return the regressor of the variable `name`, [scans of all runs], and add to `warnings`.
 

@@ -17,7 +17,7 @@ from ._spellings import spelling_warnings
 
 
 @dataclass(frozen=True, eq=False)
-class Matrices:
+class ReadyMatrices:
     """A ready design matrix for each run, and what is to be added to it.
 
     Attributes
@@ -42,7 +42,7 @@ class Matrices:
     settings: dict[str, Any] = field(default_factory=dict)
 
 
-def design_from_matrices(source: Matrices) -> Design:
+def design_from_matrices(source: ReadyMatrices) -> Design:
     """Build a design from ready tables, whose columns are neither convolved nor scaled.
 
     `is_nuisance` tells the nuisance columns by their names, and those that are zero or collinear

@@ -7,16 +7,24 @@ In formulas there are N voxels, K task regressors and P autoregressive (AR) lags
 at each voxel is packed: its lower triangle makes an array [K (K + 1) / 2, voxels].
 """
 
-from ._cost import MARGIN, MB, Cost, block_bytes
-from ._method import PENNY_2007, REFERENCES, Checkpoints, FitInput, Method, Tell, silent
+from ._cost import MB, MEMORY_MARGIN, Cost, block_bytes
+from ._method import (
+    PENNY_2007,
+    REFERENCES,
+    Checkpoints,
+    FitInput,
+    Method,
+    ProgressCallback,
+    ignore_progress,
+)
 from ._priors import PRIORS, priors_for
 from ._registry import (
     DEFAULT_METHOD,
     METHODS,
-    able_methods,
     check_honoured,
     check_t_threshold,
     method_options,
+    methods_honouring,
     refused_flags,
 )
 from ._settings import Settings, hyperpriors_in_use

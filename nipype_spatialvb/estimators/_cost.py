@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..records import Size
 
-MB, MARGIN = 1e6, 1.25
+MB, MEMORY_MARGIN = 1e6, 1.25
 """The bytes in a megabyte, and the safety factor on the predicted memory of arrays."""
 _MAX_SCANS_IN_MEMORY, _MAX_STATISTICS_BYTES = 200, 240 * MB
 """Scans and statistics beyond these limits stay on disk, except in a sampler. A vb fit has two sets
@@ -31,7 +31,7 @@ class Cost(NamedTuple):
     extra: Callable[[Size, Mapping[str, Any]], tuple[float, float]] = lambda size, options: (0, 0)
     """A function of the size and the options that gives the bytes and seconds which they add."""
 
-    def of(self, size: Size, options: Mapping[str, Any]) -> tuple[float, float]:
+    def predict(self, size: Size, options: Mapping[str, Any]) -> tuple[float, float]:
         """Predict the peak memory in bytes, and the seconds on one core, of a fit of this `size`.
 
         `options` holds the method's settings by name.
@@ -54,7 +54,7 @@ class Cost(NamedTuple):
                 self._weighted_sum(terms_in_memory) * size.n_voxels + statistics + block_bytes(size)
             )
         extra_bytes, extra_seconds = self.extra(size, options)
-        peak_bytes = self.base_megabytes * MB + MARGIN * (array_bytes + extra_bytes)
+        peak_bytes = self.base_megabytes * MB + MEMORY_MARGIN * (array_bytes + extra_bytes)
         return peak_bytes, seconds + extra_seconds
 
     def _weighted_sum(self, terms: tuple[float, ...]) -> float:

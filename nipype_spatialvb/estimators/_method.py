@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 RecordedSettings = Mapping[str, Any]
 """A method's settings by name, as a stored fit has them."""
-Tell = Callable[[str], object]
+ProgressCallback = Callable[[str], object]
 """A callback that takes a message on how far a fit has got."""
 GAUSSIAN_POSTERIOR = "Each voxel's posterior was approximated by a Gaussian."
 """The `Method.posterior_words` of a method that stores only a mean and a covariance."""
@@ -48,7 +48,7 @@ class Checkpoints(Protocol):
         """Store the named arrays of `state` in place of the last checkpoint."""
 
 
-def silent(message: str) -> None:
+def ignore_progress(message: str) -> None:
     """Discard a progress message. This is the callback to give when no one follows a fit."""
 
 
@@ -64,7 +64,7 @@ class FitInput:
     """Where the voxels are, and which of them are neighbours."""
     tissue_labels: Array | None = None
     """The class of each voxel, [voxels], for the tissue AR prior."""
-    progress: Tell = silent
+    progress: ProgressCallback = ignore_progress
     """The callback for messages on how far the fit has got."""
     checkpoints: Checkpoints | None = None
     """Where a sampler may keep its state."""

@@ -47,17 +47,17 @@ PRIORS = {
     "ugl": Prior(
         "an unweighted graph-Laplacian prior",
         _ANY_IMAGE,
-        lambda graph_priors, _: graph_priors.free(1),
+        lambda graph_priors, _: graph_priors.free_boundary(1),
     ),
     "gmrf": Prior(
         "a Gaussian Markov random field prior",
         _ANY_IMAGE,
-        lambda graph_priors, _: graph_priors.with_unit_diagonal(graph_priors.free(1)),
+        lambda graph_priors, _: graph_priors.with_unit_diagonal(graph_priors.free_boundary(1)),
     ),
     "loreta": Prior(
         "a LORETA (squared graph-Laplacian) prior",
         _ANY_IMAGE,
-        lambda graph_priors, _: graph_priors.free(2),
+        lambda graph_priors, _: graph_priors.free_boundary(2),
     ),
     "wgl": Prior(
         "a graph-Laplacian prior, weighted by the least-squares effects",

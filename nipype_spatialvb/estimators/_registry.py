@@ -85,7 +85,7 @@ def check_honoured(method: str, values: Mapping[str, Any]) -> None:
     """
     if not (refused := refused_flags(method, values)):
         return
-    able = able_methods(values)
+    able = methods_honouring(values)
     remedy = f", or give --method {' or '.join(able)}" if able else ""
     if "--prior" in refused and (prior := METHODS[method].options.get("prior")):
         remedy += f". Its priors are {listing(prior.choices)}"
@@ -101,7 +101,7 @@ def check_t_threshold(method: str, threshold: float | None) -> None:
         )
 
 
-def able_methods(values: Mapping[str, Any]) -> list[str]:
+def methods_honouring(values: Mapping[str, Any]) -> list[str]:
     """Return the names of the methods that honour all the options that are set in `values`."""
     return [name for name in METHODS if not refused_flags(name, values)]
 

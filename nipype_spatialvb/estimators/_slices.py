@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geometry import Space
+from ..geometry import Space, require_volume
 from ..records import Array, Evidence, Fit
 from ._convergence import merge_convergence
-from ._method import Tell
+from ._method import ProgressCallback
 
 
-def fit_slices(fit_voxels: Callable[[Array], Fit], space: Space, progress: Tell) -> Fit:
+def fit_slices(fit_voxels: Callable[[Array], Fit], space: Space, progress: ProgressCallback) -> Fit:
     """Call `fit_voxels` with the indices of each slice's voxels, and join the fits into one.
 
     Its hyperparameters have a leading axis over slices, and its settings hold only ``slices``,
     their numbers.
     """
-    slices = space.grid("--slicewise").slices()
+    slices = require_volume(space, "--slicewise").slices()
     members, fits = list(slices.values()), []
     for voxels in members:
         fits.append(fit_voxels(voxels))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import interfaces
 from .._errors import InputError
-from ..estimators import MARGIN, MB, METHODS, Cost, Settings, block_bytes
+from ..estimators import MB, MEMORY_MARGIN, METHODS, Cost, Settings, block_bytes
 from ..interfaces import Estimator
 from ..io.images import open_image
 from ..limits import MAX_GRID_VOXELS
@@ -78,7 +78,7 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
 
 
 def _of_fit(cost: Cost, size: Size, options: Mapping[str, Any]) -> Needs:
-    held, seconds = cost.of(size, options)
+    held, seconds = cost.predict(size, options)
     share = _SLOWER_SAMPLER / _SLOWER_MACHINE if cost.is_sampler else 1
     return Needs(held, minutes_for(seconds * share))
 
@@ -87,7 +87,7 @@ def _of_regions(size: Size, options: Mapping[str, Any]) -> Needs:
     """A region's scans are all in memory. Its size is only guessed."""
     region = replace(size, n_voxels=min(size.n_voxels, _region_voxels(options)))
     fit = _of_fit(METHODS[options["method"]].cost, region, options)
-    extra = 20 * MB + MARGIN * 4 * region.n_voxels * (sum(size.scans) + max(size.scans))
+    extra = 20 * MB + MEMORY_MARGIN * 4 * region.n_voxels * (sum(size.scans) + max(size.scans))
     return Needs(fit.bytes + extra, fit.minutes * (4 if options.get("search") else 2))
 
 

@@ -119,7 +119,7 @@ class Study(Analysis):
         self._record(set(), self._refused)
 
     def _record(self, done: set[str | None], failures: list[Failure]) -> None:
-        from ..report import render_index, with_group_links
+        from ..report import render_study_index, with_group_links
 
         causes = {failure.subject: failure.cause for failure in reversed(failures)}
         analysis, graph = self.request.analysis, self.drawing or to_dot(flat_graph(self))
@@ -137,7 +137,7 @@ class Study(Analysis):
             self.request,
             self.statuses,
             lambda *rows: with_group_links(
-                render_index(analysis, graph, *rows), group_pages(self.output_dir)
+                render_study_index(analysis, graph, *rows), group_pages(self.output_dir)
             ),
         )
 

@@ -5,4 +5,4 @@ from ._grayordinates import Grayordinates
 from ._mesh import Mesh
 from ._sheet import Sheet
 from ._space import Diffusion, Graph, Space
-from ._volume import Volume
+from ._volume import Volume, require_volume

@@ -10,7 +10,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array
-from .._errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,11 +154,3 @@ class Space(ABC):
     def slice_capacity(self) -> int:
         """The most voxels that one slice could hold."""
         return self.n_voxels
-
-    def grid(self, needed_by: str) -> Any:
-        """Return this space if it is a `Volume`, for code that works only on a regular grid.
-
-        Any other space raises an `InputError`, which names that code as `needed_by`. The result is
-        not annotated as a `Volume`, so that this module need not import its own subclass.
-        """
-        raise InputError(f"{needed_by} needs voxels on a grid. Give a volume.")

@@ -124,9 +124,6 @@ class Volume(Space):
     def slice_capacity(self) -> int:
         return int(self.mask[..., 0].size)
 
-    def grid(self, needed_by: str) -> "Volume":
-        return self
-
     # What only a grid can offer.
 
     @property
@@ -215,3 +212,13 @@ class Volume(Space):
         number = np.full(indices.max(axis=0) + 2, -1, dtype=np.int32)
         number[tuple(indices.T)] = np.arange(len(indices))
         return np.stack([number[tuple((indices + step).T)] for step in steps])
+
+
+def require_volume(space: Space, needed_by: str) -> Volume:
+    """Return `space` if it is a `Volume`, for code that works only on a regular grid.
+
+    Any other space raises an `InputError`, which names that code as `needed_by`.
+    """
+    if not isinstance(space, Volume):
+        raise InputError(f"{needed_by} needs voxels on a grid. Give a volume.")
+    return space

@@ -16,7 +16,15 @@ from ._contrasts import (
 from ._edges import edges_of_bases, edges_of_fits
 from ._expression import parse_expression
 from ._fairness import as_held_out, held_out_scores, withhold_unfair_winner
-from ._firmness import FIRM, N_RESAMPLES, ResampledRow, Winner, format_share, judge, most_probable
+from ._firmness import (
+    FIRM,
+    N_RESAMPLES,
+    ResampledRow,
+    Winner,
+    format_share,
+    judge_winner,
+    most_probable,
+)
 from ._models import (
     ModelRow,
     bayes_factor_error,

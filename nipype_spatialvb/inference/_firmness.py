@@ -68,7 +68,7 @@ def most_probable(rows: Sequence[ModelRow]) -> ModelRow:
     return max(rows, key=lambda row: row.probability)
 
 
-def judge(
+def judge_winner(
     rows: Sequence[ModelRow], blocks: EvidenceBlocks, edges: list[str], priors: Array | float = 1.0
 ) -> tuple[list[ResampledRow], Winner]:
     """Resample one region's `blocks`, and decide whether its most probable model wins firmly.

@@ -11,7 +11,7 @@ from ..packed import diagonal_entries, transformation, unpack
 from ..records import Array, Design, Fit, Unsmoothed
 
 if TYPE_CHECKING:
-    from ..estimators.adaptive.unsmoothed import Residuals
+    from ..estimators.adaptive.unsmoothed import NullImageMaker
     from ..spatial.adaptive import NullImages
 
 
@@ -89,11 +89,11 @@ class RawEstimates:
         return decorrelated_rows(weights, noise)
 
     @cached_property
-    def _residuals(self) -> "Residuals":
+    def _residuals(self) -> "NullImageMaker":
         """The maker of null images, which is built on first use."""
-        from ..estimators.adaptive.unsmoothed import Residuals  # slow to import
+        from ..estimators.adaptive.unsmoothed import NullImageMaker  # slow to import
 
-        return Residuals(self._fit, self._design)
+        return NullImageMaker(self._fit, self._design)
 
 
 def other_effects(fit: Fit, raw: RawEstimates, weights: Array) -> list[Array]:

@@ -108,7 +108,7 @@ class BayesianANOVA(Interface):
             effects=list(map(asdict, result.effects)),
             found_voxels={name: int(count_nonzero(own)) for name, own in result.findings.items()},
             runs=[run.recorded() for run in bold.runs],
-            **analysis.kind_of_voxel(space),
+            **analysis.element_entry(space),
             notes=bold.notes + design.notes,
             warnings=result.warnings,
         )

@@ -9,7 +9,7 @@ from nipype.interfaces.base import File
 
 from .. import analysis
 from .._errors import InputError
-from ..design import Experiment, Matrices
+from ..design import Experiment, ReadyMatrices
 from ..estimators.vb import RegionSettings
 from ..io.experiment import Preview, read_experiment
 from ..io.store import load_prepared
@@ -53,7 +53,7 @@ class CompareBases(Interface):
         prepared = load_prepared(Path(inputs["prepared_file"]))
         bold, regions = prepared.bold, regions_in(prepared.bold.space, inputs, needs_one=True)
         experiment = read_experiment(DesignOptions.from_values(inputs), bold.runs)
-        if isinstance(experiment, Matrices):
+        if isinstance(experiment, ReadyMatrices):
             raise InputError(
                 f"{experiment.tables[0].source}: it has only regressors, to which no basis set "
                 "applies. Give conditions."

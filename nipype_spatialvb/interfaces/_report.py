@@ -50,7 +50,7 @@ class WriteReport(Interface):
             read_anatomy(name, preview.space)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        from ..report import render_report
+        from ..report import render_fit
 
         logger.info("Drawing the report")
         stored = load_stored_fit(Path(inputs["fit_file"]), whole=False)
@@ -67,5 +67,5 @@ class WriteReport(Interface):
         results = analysis.contrast(stored, options, regions_in(stored.bold.space, inputs), known)
         warnings = (*gap_warnings(inputs.get("skipped_contrasts", {})), *stored.design.warnings)
         shown = replace(stored, design=replace(stored.design, warnings=warnings))
-        page = render_report(shown, results, inputs.get("workflow_graph"), anatomy, read_series)
+        page = render_fit(shown, results, inputs.get("workflow_graph"), anatomy, read_series)
         return {"report_file": write_page(folder / "report.html", page)}

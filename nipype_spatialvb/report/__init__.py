@@ -1,9 +1,9 @@
 """The self-contained HTML pages that show results, and the pictures in them."""
 
-from ._demo import Column, draw_comparison, with_comparison
+from ._demo import DemoColumn, draw_comparison, with_comparison
 from ._evidence import render_anova, render_bases, render_comparison
-from ._fit import render_report
+from ._fit import render_fit
 from ._graphviz import draw_dot
 from ._group import render_group
 from ._stats_model import render_model
-from ._study import render_index, with_group_links
+from ._study import render_study_index, with_group_links

@@ -22,7 +22,7 @@ _SECTION = """</header>
 </section>"""
 
 
-class Column(NamedTuple):
+class DemoColumn(NamedTuple):
     """One column of the demo's picture: the true effects, or one estimate of them."""
 
     title: str
@@ -34,7 +34,7 @@ class Column(NamedTuple):
 
 
 def draw_comparison(
-    bold: BoldInfo, conditions: Sequence[str], columns: Sequence[Column], footnote: str
+    bold: BoldInfo, conditions: Sequence[str], columns: Sequence[DemoColumn], footnote: str
 ) -> bytes:
     """Draw the `columns` side by side, with a row for each condition, and return a PNG file.
 

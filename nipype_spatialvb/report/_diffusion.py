@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators.diffusion import portrait_of
+from ..estimators.diffusion import graph_summary_of
+from ..geometry import require_volume
 from ..records import Array, StoredFit
 from ._colours import MAGNITUDE, SIGNED, SIGNED_OVERLAY, ColourScale
 from ._grid import upright
@@ -36,7 +37,7 @@ def diffusion_section(stored: StoredFit, painter: Painter) -> dict[str, Any] | N
         return {"has_graph": False, "kernels": kernels}
     part = _most_active_part(stored, painter)
     count = _MODES_OF_SLICE if isinstance(painter, VolumePainter) else _MODES_OF_SURFACE
-    if not (graph := portrait_of(fit, space, part, count)):
+    if not (graph := graph_summary_of(fit, space, part, count)):
         return None
     scale = ColourScale(MAGNITUDE, 0, 1, "weight, over that of a Euclidean edge")
     section = {
@@ -66,7 +67,7 @@ def _most_active_part(stored: StoredFit, painter: Painter) -> Array:
     """
     space = stored.bold.space
     if stored.fit.settings["slicewise"]:
-        labels = space.grid("--slicewise").indices()[:, 2]
+        labels = require_volume(space, "--slicewise").indices()[:, 2]
     elif isinstance(painter, VolumePainter):
         labels = painter.grid.places[:, painter.grid.axis]
     else:

@@ -32,7 +32,7 @@ _PER_REGRESSOR = {
 }
 
 
-def render_report(
+def render_fit(
     stored: StoredFit,
     results: Iterable[ContrastResult],
     graph: str | None = None,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from nibabel import affines, orientations
 
-from ..geometry import Volume
+from ..geometry import Volume, require_volume
 from ..inference import Peak
 from ..records import Array, BoldInfo
 
@@ -63,7 +63,7 @@ class DisplayGrid:
     @classmethod
     def of(cls, bold: BoldInfo) -> "DisplayGrid":
         """Build the grid of a fit's data, which must be a volume."""
-        space: Volume = bold.space.grid("The report")
+        space = require_volume(bold.space, "The report")
         mean = bold.mean_image.reshape(space.mask.shape, order="F")
         return cls(space, mean, "the space of the BOLD images")
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from ..analysis import GroupAnalysis
-from ..geometry import Anatomy, Space, Volume
+from ..geometry import Anatomy, Space, Volume, require_volume
 from ..io.group import GroupData, group_summary
 from ..records import Array
 from ._backdrop import Backdrop
@@ -85,7 +85,7 @@ def _painters(data: GroupData, space: Space, anatomy: Anatomy | None) -> tuple[P
     if not isinstance(space, Volume):
         surfaces = SurfacePainter(space, anatomy)
         return surfaces, surfaces.widened(data.maps.space)
-    covered: Volume = data.maps.space.grid("The report")
+    covered = require_volume(data.maps.space, "The report")
     under = _outline(covered) if data.mean_image is None else data.mean_image
     name = "the outline of the maps" if data.mean_image is None else "the subjects' mean image"
 

@@ -9,6 +9,7 @@ from .._version import __version__
 from ..analysis import Anova, BasisComparison, Comparison, OrderMap
 from ..estimators import METHODS, PENNY_2007, REFERENCES
 from ..estimators.mcmc import TENG_2017
+from ..geometry import require_volume
 from ..inference import FIRM, N_RESAMPLES
 from ..records import DONE, BoldInfo, Design, Status, StoredFit
 from ._methods_data import (
@@ -230,7 +231,7 @@ def _has_neighbours(stored: StoredFit) -> bool:
     """Tell whether any two voxels that were fitted together are neighbours."""
     parts = [space := stored.bold.space]
     if stored.fit.settings.get("slicewise"):
-        parts = list(map(space.select, space.grid("--slicewise").slices().values()))
+        parts = list(map(space.select, require_volume(space, "--slicewise").slices().values()))
     return any(part.graph().adjacency.nnz for part in parts)
 
 

@@ -28,7 +28,7 @@ class SubjectOutcome(NamedTuple):
     """Whether anything was found, or None if it could not be tested."""
 
 
-def render_index(
+def render_study_index(
     analysis: str, graph: str, rows: Sequence[Status], results: Mapping[str, Any]
 ) -> str:
     """Return the HTML index of a study.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..geometry import Volume
+from ..geometry import Volume, require_volume
 from ..records import Array, StoredFit
 from ._images import FWHM_PER_SIGMA
 from ._subject import SimulatedSubject
 
-KERNELS = (4, 6, 8, 10, 12)
+SMOOTHING_FWHMS_MM = (4, 6, 8, 10, 12)
 """The usual Gaussian smoothing kernels, as FWHM in mm."""
 ACTIVE_EFFECT = 0.25
 """The true effect, in percent of the global mean, above which a voxel counts as active."""
@@ -31,7 +31,7 @@ class SmoothingComparison:
     fitted: Array
     """The posterior means of the fit."""
     kernel: int
-    """The FWHM among `KERNELS` with the least error: a choice that only the truth allows."""
+    """The FWHM among `SMOOTHING_FWHMS_MM` with the least error, which only the truth can tell."""
 
     def errors(self, estimate: Array) -> tuple[float, float]:
         """Return the RMS error of `estimate` over all voxels, and over the truly active ones."""
@@ -39,20 +39,20 @@ class SmoothingComparison:
         return float(np.sqrt(squares.mean())), float(np.sqrt(squares[active].mean()))
 
 
-def hold_contest(subject: SimulatedSubject, stored: StoredFit) -> SmoothingComparison:
+def compare_with_smoothing(subject: SimulatedSubject, stored: StoredFit) -> SmoothingComparison:
     """Set the `stored` fit of a simulated `subject` beside the truth and beside least squares.
 
-    Least squares gets the fit's own voxels, scaling and design, and the best of the `KERNELS`.
+    Least squares gets the fit's own voxels, scaling and design, and its best kernel.
     """
-    space, (run,) = stored.bold.space.grid("The demo"), stored.design.runs
+    space, (run,) = require_volume(stored.bold.space, "The demo"), stored.design.runs
     voxels = space.to_values(subject.space.to_volume(np.arange(subject.space.n_voxels)))
     conditions = [condition.name for condition in subject.events.conditions]
     columns = [stored.design.regressors.index(name) for name in conditions]
     solver = np.linalg.pinv(np.hstack([run.task, run.nuisance]))[columns]
     unsmoothed = (solver @ subject.series)[:, voxels] * 100 / stored.bold.runs[0].global_mean
     truth = subject.effects[:, voxels]
-    smoothed = {kernel: _smooth_in_mask(unsmoothed, space, kernel) for kernel in KERNELS}
-    best = min(KERNELS, key=lambda kernel: np.square(smoothed[kernel] - truth).sum())
+    smoothed = {kernel: _smooth_in_mask(unsmoothed, space, kernel) for kernel in SMOOTHING_FWHMS_MM}
+    best = min(SMOOTHING_FWHMS_MM, key=lambda kernel: np.square(smoothed[kernel] - truth).sum())
     return SmoothingComparison(truth, unsmoothed, smoothed[best], stored.fit.mean[columns], best)
 
 

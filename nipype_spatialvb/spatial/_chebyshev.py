@@ -44,7 +44,7 @@ class ChebyshevSeries:
         self._moments.append(mixed if first else 2 * mixed - self._moments[1])
         self._moments.append(2 * square - self._moments[0])
 
-    def up_to(self, steps: int) -> Array:
+    def moments_up_to(self, steps: int) -> Array:
         """Advance to at least the order `steps`, and return the moments z' T_k(A) z, [k, LANES].
 
         Every product with A yields two more moments, so k runs from 0 to twice the order reached.

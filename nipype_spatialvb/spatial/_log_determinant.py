@@ -96,10 +96,10 @@ def _stochastic_log_determinant(
     # The first two moments have known means, so regressing on them removes most of the variance.
     squares = np.square(walk.data, dtype=float).sum()
     known = np.array([0, 2 * squares - size]) - singular
-    controls = ControlVariates(series.up_to(1)[1:3] - known[:, None])
+    controls = ControlVariates(series.moments_up_to(1)[1:3] - known[:, None])
     steps = _FIRST_STEPS
     while True:
-        moments = series.up_to(steps)
+        moments = series.moments_up_to(steps)
         terms = -2 * moments[1:] / np.arange(1, len(moments))[:, None]
         samples = terms.sum(axis=0) - np.log(2) * moments[0]
         error = controls.standard_error(samples)

@@ -107,7 +107,7 @@ class GraphPriors:
         fixed = UNINFORMATIVE_PRECISION if vague else None
         return independent_prior(self.graph.n_voxels, fixed_precision=fixed)
 
-    def free(self, power: int) -> SpatialPrior:
+    def free_boundary(self, power: int) -> SpatialPrior:
         """Build the prior whose D is the Laplacian with a free boundary, to the `power` 1 or 2."""
         return self.from_factor("free", self.graph.laplacian(), power)
 

@@ -49,7 +49,7 @@ class PosteriorSampler:
         self._root, self._n_signs = sparse_rows(sparse.csr_array(root)), sum(root.shape)
         self._kept: list[Array] = []
 
-    def follow(
+    def solve_and_sample(
         self, system: PosteriorSystem, residual: Array, n_samples: int, reduction: float
     ) -> tuple[Array, Array]:
         """Solve Q w = `residual` and update the samples, for one iteration of a fit.

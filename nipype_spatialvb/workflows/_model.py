@@ -10,7 +10,7 @@ import networkx as nx
 
 from .._errors import InputError
 from ..console import PUBLISH
-from ..estimators import DEFAULT_METHOD, able_methods, check_honoured, method_options
+from ..estimators import DEFAULT_METHOD, check_honoured, method_options, methods_honouring
 from ..execution import Analysis, Group, NodeStudy, logger
 from ..io import models
 from ..io.files import check_writable, node_label
@@ -193,7 +193,7 @@ class ModelStudy(Analysis):
 
     def _study(self, node: models.ModelNode, levels: models.SubjectLevels) -> NodeStudy:
         values, folder = self._options_for(node), models.node_folder(self.output_dir, node)
-        method = values.pop("method", None) or next(iter(able_methods(values)), DEFAULT_METHOD)
+        method = values.pop("method", None) or next(iter(methods_honouring(values)), DEFAULT_METHOD)
         try:
             check_honoured(method, values)
         except InputError as error:

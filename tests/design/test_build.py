@@ -6,7 +6,7 @@ from nipype_spatialvb import InputError
 from nipype_spatialvb.design import (
     Basis,
     Experiment,
-    Matrices,
+    ReadyMatrices,
     Timing,
     design_from_events,
     design_from_matrices,
@@ -78,7 +78,7 @@ def test_ready_matrix_is_used_as_it_stands():
     columns = dict(
         zip(["a", "drift_1", "b"], np.random.default_rng(0).random((3, 20)), strict=True)
     )
-    design = design_from_matrices(Matrices([Columns("design.tsv", columns)], [20]))
+    design = design_from_matrices(ReadyMatrices([Columns("design.tsv", columns)], [20]))
     assert_array_equal(design.runs[0].task.T, [columns["a"], columns["b"]])
     assert_array_equal(design.runs[0].nuisance.T, [columns["drift_1"]])
     assert "no constant" in design.warnings[0]

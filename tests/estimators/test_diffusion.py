@@ -7,7 +7,7 @@ from scipy import linalg, optimize, stats
 
 from benchmarks.harrison import ERROR, PATCH, PRIORS, patch_scores
 from nipype_spatialvb import InputError
-from nipype_spatialvb.estimators.diffusion import DiffusionSettings, portrait_of
+from nipype_spatialvb.estimators.diffusion import DiffusionSettings, graph_summary_of
 from nipype_spatialvb.estimators.diffusion._estimate import estimate_diffusion
 from nipype_spatialvb.estimators.diffusion._graph_summary import spectrum_of
 from nipype_spatialvb.estimators.diffusion._spectrum import EXACT_LIMIT
@@ -237,7 +237,7 @@ def test_the_pictured_modes_and_spectrum_are_those_of_the_fitted_graph():
     indices = ragged_indices((18, 16, 2), keep=0.95)
     series, design = random_problem(indices, lengths=(24,), n_task=1)
     result, upper = fit(series, design, indices, slicewise=True), np.flatnonzero(indices[:, 2])
-    portrait = portrait_of(result, space_of(indices), upper, 4)
+    portrait = graph_summary_of(result, space_of(indices), upper, 4)
     image = DenseModel(series, design, [np.zeros(0)]).least_squares(np.ones(1))[:, upper]
     laplacian, plain = dense_laplacian(indices[upper], image), dense_laplacian(indices[upper])
     values, modes = linalg.eigh(laplacian)

@@ -8,7 +8,7 @@ from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_event
 from nipype_spatialvb.estimators import METHODS
 from nipype_spatialvb.geometry import Volume
 from nipype_spatialvb.records import BoldInfo, Condition, ContrastOptions, Events, Prepared, RunInfo
-from nipype_spatialvb.report import render_report
+from nipype_spatialvb.report import render_fit
 
 from ..support.meshes import ball, fold, lattice_triangles, mesh_of
 
@@ -93,6 +93,6 @@ def test_the_report_draws_a_diffusion_priors_graph_on_a_mesh():
     positions = Volume.centred(np.ones((12, 10, 1), bool), 3.0).positions()
     mesh = mesh_of(positions, lattice_triangles(12, 10))
     stored = stored_fit("diffusion", mesh, series_of(3.0 * (positions[:, 0] > 0)))
-    page = render_report(stored, [])
+    page = render_fit(stored, [])
     assert page.count('aria-label="Edge weights"') == 1
     assert page.count('aria-label="Eigenmode"') == 3

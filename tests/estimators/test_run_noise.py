@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from nipype_spatialvb.estimators import FitInput
 from nipype_spatialvb.estimators.adaptive import AdaptiveSettings
-from nipype_spatialvb.estimators.adaptive.unsmoothed import Residuals, fit_flat
+from nipype_spatialvb.estimators.adaptive.unsmoothed import NullImageMaker, fit_flat
 from nipype_spatialvb.estimators.vb import VBSettings
 from nipype_spatialvb.estimators.vb.variational import reduce_runs
 from nipype_spatialvb.records import Design
@@ -86,7 +86,7 @@ def test_null_images_hold_no_departure_between_runs_and_relabelled_images_do():
         for noise, run in zip(white, data.design.runs, strict=True)
     ]
     fit = fit_flat(replace(data, series=departing), AdaptiveSettings(ar_order=0))[1]
-    residuals = Residuals(fit, data.design)
+    residuals = NullImageMaker(fit, data.design)
     power = np.square(residuals.null_maps(row, rng).images).sum(axis=0)
     assert power.mean() == pytest.approx(1, abs=0.15)
     assert np.square(residuals.relabelled_maps(row, rng).images).sum(axis=0).mean() > 5

@@ -15,7 +15,7 @@ from nipype_spatialvb.inference import (
     blocks_of_space,
     blocks_of_time,
     format_share,
-    judge,
+    judge_winner,
     model_rows,
 )
 from nipype_spatialvb.inference._blocks import EvidenceBlocks
@@ -38,7 +38,7 @@ def smooth_noise(rng, count, shape, fwhm):
 
 def judged(blocks, priors=1.0, errors=None):
     evidences = {"a": Evidence(blocks.shares[0], errors or {}), "b": Evidence(blocks.shares[1])}
-    return judge(model_rows("region", evidences, priors), blocks, [], priors)
+    return judge_winner(model_rows("region", evidences, priors), blocks, [], priors)
 
 
 def with_lead(lead):

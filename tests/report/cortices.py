@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull, Delaunay
 from nipype_spatialvb import analysis
 from nipype_spatialvb.geometry import Grayordinates, Sheet, Volume
 from nipype_spatialvb.records import ContrastOptions
-from nipype_spatialvb.report import render_report
+from nipype_spatialvb.report import render_fit
 
 from .fits import made_up_fit, pixels_of, text_of
 
@@ -61,7 +61,7 @@ def html_of(space, values, anatomy=None, name="c"):
     stored = made_up_fit(Volume(np.ones((space.n_voxels, 1, 1), bool), np.eye(4)), values[None])
     stored = replace(stored, bold=replace(stored.bold, space=space))
     results = analysis.contrast(stored, ContrastOptions(contrasts=[f"{name}=r0"]))
-    return render_report(stored, results, anatomy=anatomy)
+    return render_fit(stored, results, anatomy=anatomy)
 
 
 def page_of(*arguments, **keywords):

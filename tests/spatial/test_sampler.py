@@ -38,7 +38,9 @@ def test_means_covariances_and_determinant_match_dense_algebra(name, precision):
     inverse, target = np.linalg.inv(dense), np.random.default_rng(1).normal(size=shape)
     mean = np.zeros(shape[::-1])
     for _ in range(4):
-        mean += sampler.follow(system, system.residual(target.T, mean, None)[0], 4, 0.01)[0]
+        mean += sampler.solve_and_sample(system, system.residual(target.T, mean, None)[0], 4, 0.01)[
+            0
+        ]
     sd = np.sqrt(np.diag(inverse))
     assert np.abs((mean.T.ravel() - inverse @ target.ravel()) / sd).max() < 1e-4
 

@@ -16,7 +16,7 @@ from .._convergence import merge_convergence, warn_unless_converged
 from .._method import FitInput
 from . import AdaptiveSettings
 from ._unmixing import find_channels, named_effects
-from .unsmoothed import Residuals, fit_flat
+from .unsmoothed import NullImageMaker, fit_flat
 
 _KEPT_CORRELATION = 0.7
 """The share of their noise's correlation that two fully smoothed channels' errors keep."""
@@ -36,7 +36,7 @@ def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
     flat_input = replace(data, progress=lambda text: progress(f"noise model, {text}"))
     flat, unsmoothed = fit_flat(flat_input, settings)
     basis, null = unsmoothed.basis, null_space(design, flat.first_scans)
-    residuals = Residuals(unsmoothed, design)
+    residuals = NullImageMaker(unsmoothed, design)
 
     engine = AdaptiveEngine(Scales(data.space), settings.tolerance, settings.max_iterations)
     channels, n_named = find_channels(flat, named_effects(design, basis, null), engine)
@@ -50,7 +50,7 @@ def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
         """Yield the work of smoothing each channel, with its random numbers already drawn."""
         for number, (row, error) in enumerate(zip(channels, standard_errors, strict=True), 1):
             progress(f"image {number} of {len(channels)}")
-            yield engine.planned(
+            yield engine.plan_posterior(
                 row @ flat.mean, error, residuals.null_maps(row, rng).images, rng, 1
             )
 
@@ -61,7 +61,9 @@ def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
     to_regressors = basis @ np.linalg.inv(channels)
     stages = (
         flat.convergence,
-        merge_convergence([record for posterior in posteriors for record in posterior.records]),
+        merge_convergence(
+            [record for posterior in posteriors for record in posterior.convergences]
+        ),
     )
     narrowest = np.min([posterior.smoothness() for posterior in posteriors], axis=0, keepdims=True)
     mean, weights = (
@@ -102,9 +104,11 @@ def _share_between_channels(posteriors: list[Posterior], n_named: int) -> None:
 
     The channels after the first `n_named` are rotated ones, which always hold some of the others.
     """
-    sources = two_at_a_time(posterior.source for posterior in posteriors)
+    sources = two_at_a_time(posterior.source_bands for posterior in posteriors)
     two_at_a_time(
-        posterior.allowance(sources[:number] + sources[number + 1 :], may_leak=number >= n_named)
+        posterior.plan_second_pass(
+            sources[:number] + sources[number + 1 :], may_leak=number >= n_named
+        )
         for number, posterior in enumerate(posteriors)
     )
 
@@ -141,7 +145,7 @@ def _mixture_weights(posteriors: list[Posterior]) -> dict[str, Array]:
     """Collect each channel's learnt weights: of silence, and of each size of the others' copy."""
     return {
         "silent_weight": np.array([posterior.weights[0] for posterior in posteriors]),
-        "echo_weights": np.array([posterior.echo_weights for posterior in posteriors]),
+        "echo_weights": np.array([posterior.copy_weights for posterior in posteriors]),
     }
 
 

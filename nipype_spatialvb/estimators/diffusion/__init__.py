@@ -51,7 +51,7 @@ class DiffusionSettings(ConditionedScans, Slicewise, PooledNoiseSettings):
         each(space.voxel_at, self.kernel_points)
 
 
-def portrait_of(fit: Fit, space: "Space", part: Array, n_modes: int) -> "GraphSummary | None":
+def graph_summary_of(fit: Fit, space: "Space", part: Array, n_modes: int) -> "GraphSummary | None":
     """Compute the edge weights, eigenmodes and spectrum of a diffusion fit's graph, for the report.
 
     Up to `n_modes` modes are found on the voxels whose indices are in `part`. In a slicewise fit

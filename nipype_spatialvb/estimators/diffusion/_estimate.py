@@ -10,12 +10,12 @@ from zlib import crc32
 import numpy as np
 
 from ..._errors import InputError, each, listing
-from ...geometry import Space
+from ...geometry import Space, require_volume
 from ...noise import least_squares_inverse
 from ...packed import pack
 from ...records import Array, Convergence, Design, Evidence, Fit
 from .._convergence import warn_unless_converged
-from .._method import FitInput, Tell, silent
+from .._method import FitInput, ProgressCallback, ignore_progress
 from .._pooled_noise import PooledRun, ar_images, correlation_warnings, pool_run
 from .._scans import ScoredScans
 from .._slices import fit_slices
@@ -54,7 +54,9 @@ def estimate_diffusion(data: FitInput, settings: DiffusionSettings) -> Fit:
 
     def fit_slice(voxels: Array) -> Fit:
         slice_runs = select_voxels(runs, voxels), select_voxels(split_runs, voxels)
-        return _fit_graph(*slice_runs, space.select(voxels), impulses[:, voxels], settings, silent)
+        return _fit_graph(
+            *slice_runs, space.select(voxels), impulses[:, voxels], settings, ignore_progress
+        )
 
     if settings.slicewise:
         fit = fit_slices(fit_slice, space, data.progress)
@@ -77,7 +79,7 @@ def _check_eigenmode_size(space: Space, settings: DiffusionSettings) -> None:
     """Raise `InputError` if eigenmodes are asked of a model with too many voxels for them."""
     size = space.n_voxels
     if settings.slicewise:
-        size = max(map(len, space.grid("--slicewise").slices().values()))
+        size = max(map(len, require_volume(space, "--slicewise").slices().values()))
     if settings.eigenmodes is not None and size > MAX_EIGENMODE_VOXELS:
         raise InputError(
             f"One model has {size} voxels, and eigenmodes are for up to {MAX_EIGENMODE_VOXELS}. "
@@ -91,7 +93,7 @@ def _fit_graph(
     space: Space,
     impulses: Array,
     settings: DiffusionSettings,
-    progress: Tell,
+    progress: ProgressCallback,
 ) -> Fit:
     """Fit one model to the voxels of `space`, with its variances, evidence and held-out score.
 
@@ -108,7 +110,7 @@ def _fit_graph(
     if halves:
         progress("scoring each half of the scans by a fit of the other")
         maps["heldout"] = held_out_scores(
-            halves, lambda half: _fit_mean(half, space, settings, silent, rough=True)[0]
+            halves, lambda half: _fit_mean(half, space, settings, ignore_progress, rough=True)[0]
         )
     gram, cross, squares, _ = sums = WeightedSums.of(runs, weights)
     if settings.prior == "geodesic":
@@ -147,7 +149,7 @@ def _fit_mean(
     sums: WeightedSums,
     space: Space,
     settings: DiffusionSettings,
-    progress: Tell,
+    progress: ProgressCallback,
     rough: bool = False,
 ) -> tuple[Array, Spectrum, EvidencePoint, Convergence]:
     """Maximise the evidence for `sums`, and compute the posterior mean there (eq. A.8).

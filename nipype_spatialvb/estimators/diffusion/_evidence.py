@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...records import Array, Convergence
-from .._method import Tell
+from .._method import ProgressCallback
 from .._settings import AscentSettings
 from ._spectrum import Spectrum
 
@@ -88,7 +88,7 @@ class EvidencePoint:
 
 
 def maximise(
-    problem: EvidenceProblem, settings: AscentSettings, progress: Tell
+    problem: EvidenceProblem, settings: AscentSettings, progress: ProgressCallback
 ) -> tuple[EvidencePoint, Convergence]:
     """Find the amplitudes and the dispersion with the highest evidence, and record the search.
 

@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigsh
 
-from ...geometry import Graph, Space
+from ...geometry import Graph, Space, require_volume
 from ...records import Array, Fit
 from ._spectrum import ChebyshevSpectrum
 from ._weights import weighted_laplacian
@@ -42,7 +42,7 @@ def summarise_graph(fit: Fit, space: Space, part: Array, n_modes: int) -> GraphS
     """
     models = [np.arange(space.n_voxels)]
     if fit.settings["slicewise"]:
-        models = list(space.grid("--slicewise").slices().values())
+        models = list(require_volume(space, "--slicewise").slices().values())
     images, weights = fit.maps.get("leastsquares"), np.full(space.n_voxels, np.nan)
     for voxels, dispersion in zip(models, fit.hyperparameters["dispersion"].ravel(), strict=True):
         model_space = space.select(voxels)

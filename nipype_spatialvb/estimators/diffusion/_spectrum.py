@@ -160,7 +160,9 @@ class ChebyshevSpectrum:
         """Extend the moments to `order` terms, and derive as many nodes, counts and powers."""
         while len(self._moments) < order:
             self._moments.append(next(self._image_moments))
-        traces = sum(series.up_to(order // 2)[:order].sum(axis=1) for series in self._probe_series)
+        traces = sum(
+            series.moments_up_to(order // 2)[:order].sum(axis=1) for series in self._probe_series
+        )
         self.nodes = (
             self._eigenvalue_bound * np.sin(np.pi * (np.arange(order) + 0.5) / (2 * order)) ** 2
         )

@@ -12,7 +12,7 @@ from ...noise import RunStatistics, least_squares, run_statistics
 from ...records import Array, Convergence, Fit, Sampling
 from ...spatial import GraphPriors
 from .._ar_groups import ar_groups, ar_hyperparameters, tissue_classes
-from .._method import FitInput, silent
+from .._method import FitInput, ignore_progress
 from .._priors import PRIORS, build_prior
 from .._scans import ScoredScans
 from .._settings import Hyperpriors
@@ -63,7 +63,7 @@ def estimate_mcmc(data: FitInput, settings: GibbsSettings | SvaroSettings) -> Fi
     progress("finding a starting point")
     priors = GraphPriors(graph, settings.seed, normalised=False)
     null = null_space(design, scans.first)
-    start = fit_graph(runs, priors, null, tissue, start_settings, silent)
+    start = fit_graph(runs, priors, null, tissue, start_settings, ignore_progress)
     cautions += hyperprior_warnings(start, design, runs, start_settings)
     chains = list(_start_chains(start, runs, priors, null, tissue, settings))
     sampler = Sampler(chains, ordinates, settings.max_iterations)

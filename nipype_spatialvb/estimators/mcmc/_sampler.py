@@ -7,7 +7,7 @@ import numpy as np
 
 from ...machine import side_by_side
 from ...records import Array
-from .._method import Checkpoints, Tell
+from .._method import Checkpoints, ProgressCallback
 from ._chain import Chain
 from ._chain_sums import ChainSums
 from ._lpml import RunOrdinates
@@ -41,7 +41,7 @@ class Sampler:
         self.traces = np.zeros((-(-n_sweeps // self.trace_step), len(chains), len(origin)))
         self._done = 0
 
-    def run(self, progress: Tell, checkpoints: Checkpoints | None) -> None:
+    def run(self, progress: ProgressCallback, checkpoints: Checkpoints | None) -> None:
         """Make all the sweeps, resuming from a checkpoint if there is one, and saving new ones."""
         if checkpoints and checkpoints.restore(state := self._state()):
             self._done = int(state["done"])
@@ -101,7 +101,7 @@ class Sampler:
 class _SweepTimer:
     """A reporter of the time that is left. The first sweep is not timed, since it may compile."""
 
-    def __init__(self, n_sweeps: int, progress: Tell) -> None:
+    def __init__(self, n_sweeps: int, progress: ProgressCallback) -> None:
         self._n_sweeps, self._progress = n_sweeps, progress
         self._first: tuple[int, float] | None = None
         self._due = 0.0

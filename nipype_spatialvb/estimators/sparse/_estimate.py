@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._errors import listing
 from ...design import null_space
+from ...geometry import require_volume
 from ...packed import diagonal_entries, pack
 from ...records import Array, Convergence, Design, Fit
 from ...spatial import UNINFORMATIVE_PRECISION, PosteriorSystem, block_product, independent_prior
@@ -42,7 +43,7 @@ def estimate_sparse(data: FitInput, settings: SparseSettings) -> Fit:
     SSGLM (eq. 16), the effects of all voxels together (eq. 6 or 13), and the noise (eq. 8). With
     the stable constants, SSGLM first smooths without its sparsity.
     """
-    design, grid = data.design, data.space.grid(f"The {settings.method} method")
+    design, grid = data.design, require_volume(data.space, f"The {settings.method} method")
     scans = ScoredScans(design, settings.ar_order)
     runs = [pool_run(part, settings.ar_order) for part in scans.cut(data.series)]
     n_scans = np.subtract([run.n_scans for run in design.runs], scans.first)

@@ -104,7 +104,9 @@ class Finder:
             (estimate, error, nulls, _), rng = self._image(row, number)
             posterior = self._engine.posterior(estimate, error, nulls.images, rng, 1)
             if others:
-                posterior.allowance(list(map(posterior.source, others)), may_leak=False)()
+                posterior.plan_second_pass(
+                    list(map(posterior.source_bands, others)), may_leak=False
+                )()
             means[number], variances[number] = posterior.mean, posterior.variance
         return means, variances
 

@@ -11,8 +11,8 @@ from ..._errors import InputError, Problems, each, listing
 from ...design import (
     UNKNOWN_TIMING,
     Experiment,
-    Matrices,
-    Modelled,
+    ModelledRuns,
+    ReadyMatrices,
     Timing,
     check_events,
     check_rows,
@@ -32,7 +32,7 @@ from ._sources import confounds_per_run, outliers_per_run, read_events_of_runs
 
 def read_experiment(
     options: DesignOptions, runs: Sequence[RunInfo] = ()
-) -> Experiment | Matrices | Modelled:
+) -> Experiment | ReadyMatrices | ModelledRuns:
     """Without `runs`, their lengths come from n_scans or from session_info's scans."""
     _check_one_source(options)
     if options.design_files:
@@ -74,7 +74,7 @@ def _check_one_source(options: DesignOptions) -> None:
         raise InputError("--design-columns is given without a matrix. Add --design.")
 
 
-def _modelled(options: DesignOptions, runs: Sequence[RunInfo]) -> Modelled:
+def _modelled(options: DesignOptions, runs: Sequence[RunInfo]) -> ModelledRuns:
     from ..models import modelled_runs
 
     assert options.stats_model

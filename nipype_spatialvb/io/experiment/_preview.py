@@ -8,7 +8,7 @@ from ... import analysis
 from ..._errors import Problems
 from ...estimators import Method, Settings
 from ...estimators.sparse import SparseSettings
-from ...geometry import Space
+from ...geometry import Space, require_volume
 from ...records import DataOptions, Design, DesignOptions, OpenedRuns, Size
 from ..images import group_runs, open_runs, read_tissues
 from ._experiment import check_files_alone, read_experiment
@@ -52,9 +52,9 @@ def preview_subject(data: DataOptions, options: DesignOptions, problems: Problem
 def check_grid(settings: Settings, space: Space) -> None:
     """Refuse, on a surface, what needs voxels on a grid."""
     if isinstance(settings, SparseSettings):
-        space.grid(f"The {settings.method} method")
+        require_volume(space, f"The {settings.method} method")
     if getattr(settings, "slicewise", False):
-        space.grid("--slicewise")
+        require_volume(space, "--slicewise")
 
 
 def check_fit(method: Method, values: Mapping[str, Any], preview: Preview) -> None:

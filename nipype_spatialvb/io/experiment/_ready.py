@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..._errors import InputError, each
-from ...design import Matrices
+from ...design import ReadyMatrices
 from ...options import options_of
 from ...records import DesignOptions, RunInfo, doubt
 from ..files import as_source, one_per_run, order_warnings, tables_per_run
@@ -27,7 +27,7 @@ def read_matrices(options: DesignOptions) -> list[Matrix]:
     return matrices
 
 
-def matrices_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> Matrices:
+def matrices_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> ReadyMatrices:
     matrices = read_matrices(options)
     tables, stated = [matrix.columns for matrix in matrices], matrices[0].run_lengths
     own = stated if stated and len(tables) == 1 else [table.n_rows or 0 for table in tables]
@@ -53,4 +53,4 @@ def matrices_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> Matrice
     ]
     cutoff = options.high_pass_filter_cutoff * ("high_pass_filter_cutoff" in options.given)
     timings = drift_timings(options, runs or bare_runs(lengths)) if cutoff else []
-    return Matrices(tables, lengths, [cutoff] * len(timings), timings, warnings)
+    return ReadyMatrices(tables, lengths, [cutoff] * len(timings), timings, warnings)

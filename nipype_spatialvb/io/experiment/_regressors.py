@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._errors import InputError, listing
-from ...design import Basis, Experiment, Matrices, is_nuisance, is_usual_confound
+from ...design import Basis, Experiment, ReadyMatrices, is_nuisance, is_usual_confound
 from ...records import Array, Columns
 
 _UNNAMED = re.compile(r"R\d+")
 """What SpecifySparseModel calls the regressors that came with its conditions."""
 
 
-def regressors_as_task(experiment: Experiment, run_means: Sequence[Array]) -> Matrices:
+def regressors_as_task(experiment: Experiment, run_means: Sequence[Array]) -> ReadyMatrices:
     """Each run's first table of confounds holds the session's regressors.
 
     Any that equals one of the `run_means` is a confound.
@@ -51,7 +51,7 @@ def regressors_as_task(experiment: Experiment, run_means: Sequence[Array]) -> Ma
     kept = ("tr", "timing_format", "confounds", "confound_columns", "outliers")
     settings = {name: experiment.settings[name] for name in kept}
     settings["confound_columns"] = [own for own in settings["confound_columns"] if own not in task]
-    return Matrices(
+    return ReadyMatrices(
         tables=[part(table, True) for table in given],
         n_scans=[timing.n_scans for timing in experiment.timings],
         high_pass=experiment.high_pass,

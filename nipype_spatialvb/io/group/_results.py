@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._errors import InputError, listing
 from ..._version import __version__
-from ...analysis import GroupAnalysis, GroupContrast, kind_of_voxel
+from ...analysis import GroupAnalysis, GroupContrast, element_entry
 from ...inference import RegionRow
 from ...records import GROUP_SUMMARY
 from ..files import contrast_prefix, write_json
@@ -41,7 +41,7 @@ def group_summary(data: GroupData, found: GroupAnalysis) -> dict[str, Any]:
         "n_subjects": plan.n_subjects,
         "n_maps": len(plan.maps),
         "n_voxels": found.space.n_voxels,
-        **kind_of_voxel(found.space),
+        **element_entry(found.space),
         "from_contrast": plan.from_contrast,
         "effect_units": plan.units,
         "has_variances": data.maps.variances is not None,

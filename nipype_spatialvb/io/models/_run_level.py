@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import InputError, each, listing
-from ...design import Convolved, Modelled, ModelledRun, Timing, check_rows, spelling_warnings
+from ...design import Convolved, ModelledRun, ModelledRuns, Timing, check_rows, spelling_warnings
 from ...records import Array, Columns
 from ..confounds import may_be_absent
 from ..tables import Table, read_table
@@ -56,7 +56,7 @@ def modelled_runs(
     events: Sequence[str],
     confounds: Sequence[str],
     timings: Sequence[Timing],
-) -> Modelled:
+) -> ModelledRuns:
     source = recipe["place"].partition(", node ")[0]
     node, stated, others = (
         read_node(recipe["node"], source),
@@ -85,7 +85,7 @@ def modelled_runs(
         "confound_columns": list(dict.fromkeys(k for run in ordered for k in run.confounds.series)),
     }
     notes += [note for own in tables for table in own.both for note in table.notes]
-    return Modelled(ordered, timings, node.high_pass, settings, notes)
+    return ModelledRuns(ordered, timings, node.high_pass, settings, notes)
 
 
 def predictors(

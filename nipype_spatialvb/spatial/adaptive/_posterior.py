@@ -70,9 +70,9 @@ class AdaptiveEngine:
             What the squares of `null_images` add up to at each voxel, roughly, as with standardised
             residuals. The default, n, suits images that are each in units of the standard error.
         """
-        return self.planned(estimate, standard_error, null_images, rng, degrees_of_freedom)()
+        return self.plan_posterior(estimate, standard_error, null_images, rng, degrees_of_freedom)()
 
-    def planned(
+    def plan_posterior(
         self,
         estimate: Array,
         standard_error: Array,
@@ -112,10 +112,10 @@ class Posterior:
     ----------
     weights
         The learnt weight of each of the prior's components. The first is that of no effect.
-    echo_weights
+    copy_weights
         [3]: the learnt weight of each size at which other channels are copied into this one. They
         are NaN unless the second pass has run.
-    records
+    convergences
         How each fit of weights converged.
     """
 
@@ -133,9 +133,9 @@ class Posterior:
         self._bands = Bands(averager.bands(estimate), noise, engine.scales.boundary_factors)
         self._components = engine.shapes.components(np.abs(estimate).max() / 2, ratio=2)
         self._flat_share = 1 / (1 + (len(estimate) / _HALF_FLAT_VOXELS) ** 3)
-        self.records: list[Convergence] = []
+        self.convergences: list[Convergence] = []
         self.weights = self._fit_weights(self._bands.select(fitted), len(estimate), None)
-        self.echo_weights = np.full(len(_COPY_SIZES), np.nan)
+        self.copy_weights = np.full(len(_COPY_SIZES), np.nan)
         self._mean, self._variance, self._mixture_variance = self._moments(
             self._bands, self.weights
         )
@@ -156,14 +156,14 @@ class Posterior:
         shifted = np.minimum(self._shift**2, self._bands.noise[-1])
         return np.asarray(np.maximum(self._variance, shifted) * self._unit**2)
 
-    def source(self, effect: Array | None = None) -> Array:
+    def source_bands(self, effect: Array | None = None) -> Array:
         """Return the bands, [4, N], that another channel's second pass takes from this one.
 
         They are those of the mixture's mean, or else of `effect`, [N] in standard errors.
         """
         return self._averager.bands(self._mean if effect is None else effect).astype(np.float32)
 
-    def allowance(self, others: list[Array], may_leak: bool) -> Callable[[], None]:
+    def plan_second_pass(self, others: list[Array], may_leak: bool) -> Callable[[], None]:
         """Return a function that runs the second pass, which updates this posterior in place.
 
         That pass makes an effect more likely where other channels have one. Its random numbers are
@@ -172,7 +172,7 @@ class Posterior:
         Parameters
         ----------
         others
-            The other channels' bands, each [4, N], from `source`.
+            The other channels' bands, each [4, N], from `source_bands`.
         may_leak
             Whether this image is a rotated channel, which is known to hold some of the others.
         """
@@ -198,8 +198,8 @@ class Posterior:
                 cross_channel=sizes[:, None, None] ** 2 * profile
             )
 
-        self.echo_weights = self._fit_weights(bands_at(voxels[fitted]), len(voxels), self.weights)
-        weights = np.kron(self.echo_weights, self.weights)
+        self.copy_weights = self._fit_weights(bands_at(voxels[fitted]), len(voxels), self.weights)
+        weights = np.kron(self.copy_weights, self.weights)
         for first in range(0, len(voxels), _SECOND_PASS_VOXELS):
             part = voxels[first : first + _SECOND_PASS_VOXELS]
             found = self._moments(bands_at(part), weights)
@@ -218,7 +218,7 @@ class Posterior:
     def _fit_weights(self, sample: Bands, n_voxels: int, known: Array | None) -> Array:
         """Learn the components' weights or, if those are `known`, the weights of the copy's sizes.
 
-        The `sample` stands for `n_voxels` voxels. The fit's convergence is added to `records`.
+        The `sample` stands for `n_voxels` voxels. The fit's convergence is added to `convergences`.
         """
         n_fitted = sample.values.shape[1]
         table = likelihoods(sample, self._components)
@@ -227,7 +227,7 @@ class Posterior:
         pseudo_count = _PSEUDO_VOXELS / len(table) * n_fitted / n_voxels
         engine = self._engine
         weights, record = fit_weights(table, pseudo_count, engine.tolerance, engine.max_iterations)
-        self.records.append(record)
+        self.convergences.append(record)
         return weights
 
     def _moments(self, bands: Bands, weights: Array) -> tuple[Array, Array, Array]:

@@ -31,7 +31,7 @@ _PIECE_SCANS, _MIN_DEGREES_OF_FREEDOM = 2.0, 6
 the fewest pieces and degrees of freedom that will do."""
 
 
-class Residuals:
+class NullImageMaker:
     """The whitened residuals of an unsmoothed fit, from which it makes null images of a contrast.
 
     A null image is the projection of all runs' residuals, at unit variance, on a random time course

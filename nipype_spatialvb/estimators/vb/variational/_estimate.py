@@ -10,7 +10,7 @@ from ....records import Array, Fit
 from ....spatial import GraphPriors
 from ..._ar_groups import tissue_classes
 from ..._convergence import warn_unless_converged
-from ..._method import FitInput, silent
+from ..._method import FitInput, ignore_progress
 from ..._scans import ScoredScans
 from ..._slices import fit_slices
 from .. import VBSettings
@@ -58,7 +58,7 @@ def fit_series(
         part = [run.select(voxels) for run in runs]
         priors = GraphPriors(space.select(voxels).graph(), settings.seed, normalised=with_evidence)
         labels = None if tissue is None else tissue[:, voxels]
-        return fit_graph(part, priors, null, labels, settings, silent)
+        return fit_graph(part, priors, null, labels, settings, ignore_progress)
 
     if settings.slicewise:
         fit = fit_slices(fit_slice, space, data.progress)

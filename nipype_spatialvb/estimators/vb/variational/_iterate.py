@@ -13,7 +13,7 @@ from ....records import Array, Convergence, Evidence, Fit
 from ....spatial import UNINFORMATIVE_PRECISION, GraphPriors
 from ..._ar_groups import ar_groups, ar_hyperparameters
 from ..._convergence import merge_convergence
-from ..._method import Tell
+from ..._method import ProgressCallback
 from ..._priors import build_prior
 from .. import VBSettings
 from ._field import VariationalField
@@ -28,7 +28,7 @@ def fit_graph(
     null_space: Array,
     tissue: Array | None,
     settings: VBSettings,
-    progress: Tell,
+    progress: ProgressCallback,
     separate_runs: Iterable[tuple[int, RunStatistics]] = (),
 ) -> Fit:
     """Fit one variational model to the voxels of a graph: the whole mask, or one slice.
@@ -149,7 +149,7 @@ class _CoordinateAscent:
         converged = self.changes[-1] <= settings.tolerance
         return Convergence(converged, tuple(self.changes), tuple(self.free_energies))
 
-    def run(self, settings: VBSettings, progress: Tell) -> None:
+    def run(self, settings: VBSettings, progress: ProgressCallback) -> None:
         """Iterate until the largest change is within the tolerance, or the iterations run out."""
         change = np.inf
         for _ in range(settings.max_iterations):

@@ -5,7 +5,7 @@ import numpy as np
 from ....noise import Quadratic
 from ....records import Array
 from ....spatial import GraphPriors, SpatialPrior
-from ..._method import Tell
+from ..._method import ProgressCallback
 from .. import VBSettings
 from ._field import VariationalField
 
@@ -27,7 +27,7 @@ def fit_range(
     likelihood: Quadratic,
     start: Array,
     settings: VBSettings,
-    progress: Tell,
+    progress: ProgressCallback,
 ) -> tuple[float, VariationalField]:
     """Return the kappa^2 with the highest free energy, and the posterior of the effects under it.
 

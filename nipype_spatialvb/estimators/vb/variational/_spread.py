@@ -107,7 +107,7 @@ class SampledSpread:
         self, system: PosteriorSystem, target: Array, start: Array, product: Array
     ) -> tuple[Solution, Spread]:
         residual, _ = system.residual(target, start, product)
-        correction, covariance = self._sampler.follow(
+        correction, covariance = self._sampler.solve_and_sample(
             system, residual, self._n_traced, _RESIDUAL_REDUCTION
         )
         return Solution(start + correction, np.nan), Spread(covariance, None)
