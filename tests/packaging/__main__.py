@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from . import ROOT
 from .archives import build_and_check
 from .container import Container
-from .runs import check_auditory_fit, check_compiling, check_demo
+from .runs import check_auditory_fit, check_cache, check_compiling_ahead, check_demo
 
 
 def lowest_versions():
@@ -51,11 +51,12 @@ def main():
         folder = Path(name)
         container = Container(install(options.python, options.source, folder), folder)
         check_demo(container)
+        check_cache(container)
+        check_compiling_ahead(container)
         if data := os.environ.get("SPATIALVB_TEST_DATA"):
             check_auditory_fit(container, ROOT / data / "auditory")
         else:
             print("SPATIALVB_TEST_DATA is not set, so the auditory run is skipped")
-        check_compiling(container)
     print(f"The install works: {options.source}, for {options.python}")
 
 

@@ -49,9 +49,9 @@ class Container:
             print(reason)
             self._prefix = []
 
-    def spatialvb(self, *arguments, **variables):
-        """Gives what the command wrote to stderr."""
-        done = self._call([self.venv / "bin/spatialvb", *arguments], variables)
+    def run(self, program, *arguments, **variables):
+        """Run one of the install's programs, and return what it wrote to stderr."""
+        done = self._call([self.venv / "bin" / program, *arguments], variables)
         assert not done.returncode, done.stdout + done.stderr
         attempts = self.scratch / "attempts"
         assert not attempts.exists(), attempts.read_text()

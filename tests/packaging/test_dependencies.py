@@ -14,5 +14,8 @@ def test_exactly_what_is_imported_is_declared():
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module)
     outside = {name.partition(".")[0] for name in imported} - sys.stdlib_module_names
-    distributions = {{"PIL": "pillow"}.get(name, name) for name in outside - {"nipype_spatialvb"}}
+    distributions = {
+        {"PIL": "pillow"}.get(name, name).replace("_", "-")
+        for name in outside - {"nipype_spatialvb"}
+    }
     assert distributions == {pin.partition("==")[0] for pin in lowest_versions()}
