@@ -3,157 +3,158 @@
 For a change that should alter no result:
 
     git worktree add ../before COMMIT
-    python benchmarks/same_outputs.py ../before . SCRATCH_FOLDER
+    python benchmarks/same_outputs.py ../before . SCRATCH_FOLDER [--only PATTERN]
 
 The first checkout's results stay in the scratch folder, and serve the next comparison too.
-SPATIALVB_TEST_DATA adds the auditory run and Haxby's twelve runs to the demo's subject.
+SPATIALVB_TEST_DATA adds the auditory run and Haxby's twelve runs to the simulated data.
+
+Each file that is not identical gets a line with its largest relative difference. The exit status
+is 1 if any differs by more than rounding, or if a command fails.
 """
 
 import argparse
-import html
-import json
 import os
 import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 
-METHODS = ("adaptive", "vb", "joint", "diffusion", "svglm", "ssglm", "mcmc", "svaro")
-VARIANTS = (
-    "--method vb --prior wgl --ar-prior gmrf --slicewise --basis canonical+time --scaling voxel",
-    "--method vb --prior loreta --ar-order 1 --conditioned-scans 4 --high-pass 90",
-    "--method vb --prior uninformative --ar-prior tissue --tissue-labels tissues.nii",
-    "--method joint --prior matern --ar-order 0",
-    "--method adaptive --basis fir --basis-order 4 --ar-prior shrinkage --seed 3",
-    "--method diffusion --prior euclidean --slicewise --eigenmodes 0.1 --kernel-at 17 21 0",
-    "--method diffusion --prior shrinkage --ar-order 2",
-    "--method ssglm --constants paper --slicewise --ar-order 1",
-    "--method svaro --prior ugl --ising-sparsity -2 --chains 1 --max-iterations 30",
-)
-_TEMPORARY = re.compile(r"/spatialvb-\w{8}/")
-_VARYING = re.compile(r"^Time taken: .*\n|^\d{4}-\d\d-\d\d .*\n", re.M)
+sys.path.insert(0, str(Path(__file__).absolute().parents[1]))
+
+from benchmarks.sameness.comparison import compare_files
+from benchmarks.sameness.inputs import write_inputs
+from benchmarks.sameness.jobs import all_jobs
+
+Jobs = Mapping[str, list[str]]
+
+_PRINTED = ".printed.txt"
+# Times, dates and the notice that kernels are being compiled differ from run to run.
+_VARYING = re.compile(r"^(Time taken: |\d{4}-\d\d-\d\d |Note: compiling ).*\n", re.M)
 
 
-def commands(real_data: Path | None) -> Iterator[tuple[str, str]]:
-    """The name of each output folder, and the command that fills it."""
-    demo = "demo-vb/simulated/bold.nii.gz --events demo-vb/simulated/events.tsv"
-    subjects = {"demo": (demo, "faces", "0 0 0 9")}
-    for method in METHODS:
-        yield f"demo-{method}", f"demo {_method(method)}"
-    if real_data:
-        folder = real_data / "auditory"
-        auditory = f"{folder}/w_bold.nii.gz --events {folder}/events.tsv --tr 7"
-        haxby = f"--mask {real_data}/haxby/mask.nii.gz"
-        for run in sorted(real_data.glob("haxby/sub001/BOLD/task001_run*")):
-            haxby += f" {run}/bold_1slice.nii.gz --events {run}/bold_events.tsv"
-            haxby += f" --confounds {run}/bold_moest.txt"
-        real = {
-            "auditory": (auditory, "listening", "57 -22 11 6"),
-            "haxby": (haxby, "house-face --contrast f=house;face", "17 21 0 6"),
-        }
-        for name, (inputs, contrast, _) in real.items():
-            for method in METHODS:
-                yield f"{name}-{method}", f"fit {inputs} --contrast c={contrast} {_method(method)}"
-        for number, variant in enumerate(VARIANTS):
-            yield f"haxby-variant{number}", f"fit {haxby} --contrast c=house-face {variant}"
-        tissues = "--ar-order 1 --tissue-labels tissues.nii"
-        yield "haxby-tissues", f"noise {haxby} {tissues}"
-        yield "haxby-search", f"bases {haxby} --sphere 17 21 0 4 --search --region-summary mean"
-        subjects |= real
-    for name, (inputs, contrast, sphere) in subjects.items():
-        if name != "auditory":  # which has one condition
-            yield f"{name}-anova", f"anova {inputs} --factor trial_type"
-            yield f"{name}-regions", f"anova {inputs} --factor trial_type --sphere {sphere}"
-        yield f"{name}-bases", f"bases {inputs} --sphere {sphere}"
-        yield f"{name}-noise", f"noise {inputs} --ar-order 0 --ar-order 2"
-        averaged = f"--sphere {sphere} --contrast c={contrast.split()[0]}"
-        yield f"{name}-compare", f"compare {name}-vb {name}-joint {averaged}"
-    study = "example {} participant --derivatives example/derivatives/fmriprep --task pictures"
-    yield "study", f"bids {study} --contrast c=face_new-house_new"
-    yield "study-anova", f"bids {study} --analysis anova --factor category --factor novelty"
-    yield "graph.dot", "graph study"
+def choose_jobs(jobs: Jobs, pattern: str) -> Jobs:
+    """Keep the jobs whose names match `pattern`, and those whose results they read."""
+    chosen = {name for name in jobs if re.search(pattern, name)}
+    for name in reversed(list(jobs)):
+        if name in chosen:
+            words = [word for command in jobs[name] for word in command.split()[1:]]
+            if not jobs[name][0].startswith("graph"):  # its words name workflows, not folders
+                chosen |= {word.partition("/")[0] for word in words}
+    return {name: commands for name, commands in jobs.items() if name in chosen}
 
 
-def _method(name: str) -> str:
-    return f"--method {name}" + " --max-iterations 40" * (name in ("mcmc", "svaro"))
-
-
-def run(checkout: Path, scratch: Path, side: str, jobs: list[tuple[str, str]]) -> None:
-    """Both sides run under the same path, since the results record it."""
-    environment = os.environ | {"PYTHONPATH": str(checkout.absolute())}
-    (scratch / side).mkdir(parents=True, exist_ok=True)
-    here = (scratch / side).rename(scratch / "running")
-    try:
-        for name, command in jobs:
-            if (printed := here / f"{name}.txt").exists():
-                continue
-            words = command.format(name) if "{}" in command else f"{command} --out {name}"
-            done = subprocess.run(
-                [sys.executable, "-m", "nipype_spatialvb", *words.split()],
-                cwd=here,
-                env=environment,
-                capture_output=True,
-                text=True,
-            )
-            if done.returncode:
-                sys.exit(f"{side}, {name}: {done.stderr}")
-            printed.write_text(_VARYING.sub("", done.stdout + done.stderr))
-    finally:
-        here.rename(scratch / side)
-
-
-def write_inputs(folder: Path, real_data: Path | None) -> None:
-    from nipype_spatialvb.simulation import write_example_study
-
-    write_example_study(folder / "example", n_subjects=2)
+def prepare_inputs(folder: Path, real_data: Path | None) -> None:
+    """Write the simulated inputs unless they are there, and tissue classes for Haxby's slice."""
+    if not folder.exists():
+        write_inputs(folder)
     if real_data:
         mask = nib.load(real_data / "haxby/mask.nii.gz")
         classes = 1 + np.indices(mask.shape, np.uint8)[0] // 14
         nib.save(nib.Nifti1Image(classes, mask.affine), folder / "tissues.nii")
 
 
-def content(path: Path) -> object:
-    """Equal for two files that differ at most in the order of settings, or a temporary name."""
-    if path.suffix == ".json":
-        return json.loads(_TEMPORARY.sub("", path.read_text()))
-    if path.suffix == ".html":
-        return sorted(html.unescape(path.read_text()).splitlines())
-    if path.suffix == ".npz":
-        with np.load(path) as arrays:
-            found = {name: (own.dtype, own.shape, own.tobytes()) for name, own in arrays.items()}
-        return found | {"header": json.loads(found["header"][2])}
-    return path.read_bytes()
+def run_side(checkout: Path, folder: Path, jobs: Jobs) -> None:
+    """Run with `checkout` each job that has not yet succeeded in `folder`.
+
+    Both sides work under the same path, since the results record it.
+    """
+    environment = os.environ | {"PYTHONPATH": str(checkout.absolute())}
+    folder.mkdir(exist_ok=True)
+    running = folder.rename(folder.with_name("running"))
+    try:
+        for name, commands in jobs.items():
+            if (record := running / f"{name}{_PRINTED}").exists():
+                continue
+            shutil.rmtree(running / name, ignore_errors=True)
+            start = _cpu_seconds()
+            lines = [line.format_map({"in": "../inputs", "out": name}) for line in commands]
+            try:
+                record.write_text("".join(_run(line, running, environment) for line in lines))
+                print(f"{folder.name}, {name}: {_cpu_seconds() - start:.1f} CPU s", flush=True)
+            except subprocess.CalledProcessError as error:
+                print(f"{folder.name}, {name}: FAILED\n{error.stderr}", flush=True)
+    finally:
+        running.rename(folder)
 
 
-def results(folder: Path) -> set[Path]:
+def _run(line: str, folder: Path, environment: Mapping[str, str]) -> str:
+    """Run one command, and return its words and what it printed."""
+    command = [sys.executable, "-m", "nipype_spatialvb", *line.split()]
+    done = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, check=True
+    )
+    return f"$ {line}\n" + _VARYING.sub("", done.stdout + done.stderr)
+
+
+def _cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def result_files(folder: Path, names: Collection[str]) -> set[Path]:
+    """List what the jobs of these names wrote and printed, without logs and Nipype's cache."""
     paths = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-    skipped = {".work", "example", "tissues.nii"}
-    return {path for path in paths if path.suffix != ".log" and not skipped & set(path.parts)}
+    return {
+        path
+        for path in paths
+        if path.parts[0].removesuffix(_PRINTED) in names
+        and path.suffix != ".log"
+        and ".work" not in path.parts
+    }
+
+
+def compare_sides(before: Path, after: Path, names: Collection[str]) -> bool:
+    """Print how the two sides' files differ, and return whether they are equal to rounding."""
+    records = {name: [side / f"{name}{_PRINTED}" for side in (before, after)] for name in names}
+    failed = [name for name, paths in records.items() if not all(map(Path.exists, paths))]
+    old, new = (result_files(side, set(names) - set(failed)) for side in (before, after))
+    verdicts = Counter[str]()
+    for path in sorted(old | new):
+        if path in old and path in new:
+            verdict, detail = compare_files(before / path, after / path)
+        else:
+            verdict, detail = "DIFFERENT", f"only {'before' if path in old else 'after'}"
+        verdicts[verdict] += 1
+        if verdict != "identical":
+            print(f"{verdict}: {path}: {detail}")
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
+    print(f"{len(names)} jobs, {len(failed)} failed{': ' * bool(failed)}{' '.join(failed)}.")
+    print(f"Files: {counts}.")
+    return not (failed or verdicts["DIFFERENT"])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     for name in ("before", "after", "scratch"):
         parser.add_argument(name, type=Path)
+    parser.add_argument(
+        "--only",
+        default="",
+        metavar="PATTERN",
+        help="a regular expression that picks jobs by name, as in 'group|model' or '^demo-vb'",
+    )
+    parser.add_argument("--before-only", action="store_true", help="run that side, and stop")
     arguments = parser.parse_args()
     data = os.environ.get("SPATIALVB_TEST_DATA")
     real_data, scratch = Path(data).absolute() if data else None, arguments.scratch.absolute()
-    jobs, sides = list(commands(real_data)), (scratch / "before", scratch / "after")
-    shutil.rmtree(sides[1], ignore_errors=True)
-    for side in sides:
-        write_inputs(side, real_data)
-        run(getattr(arguments, side.name), scratch, side.name, jobs)
-    old, new = map(results, sides)
-    changed = {path for path in old & new if content(sides[0] / path) != content(sides[1] / path)}
-    for path in sorted(changed | old ^ new):
-        print("differs:" if path in changed else "on one side only:", path)
-    print(f"{len(jobs)} commands; {len(old & new) - len(changed)} of {len(old | new)} files equal.")
-    sys.exit(bool(changed or old != new))
+    if not (jobs := choose_jobs(all_jobs(real_data), arguments.only)):
+        parser.error(f"no job matches. The jobs are {', '.join(all_jobs(real_data))}")
+
+    prepare_inputs(scratch / "inputs", real_data)
+    run_side(arguments.before, scratch / "before", jobs)
+    if arguments.before_only:
+        return
+    shutil.rmtree(scratch / "after", ignore_errors=True)
+    run_side(arguments.after, scratch / "after", jobs)
+    sys.exit(not compare_sides(scratch / "before", scratch / "after", jobs))
 
 
 if __name__ == "__main__":
