@@ -41,7 +41,11 @@ CHANGES = {
 
 
 def measure(noises: dict[int, SubjectNoise], seed_offset: int = 0) -> np.ndarray:
-    """[analyses, 3]: the false share, the true voxels and the estimate's error."""
+    """Plant each case in each noise, and score the findings.
+
+    Returns [analyses, 3]: the false share, the true voxels, and the estimate's error in standard
+    errors.
+    """
     rows = []
     for seed, noise in noises.items():
         for case in CASES:

@@ -30,13 +30,17 @@ _VOXEL, _TR = 3.0, 2.0
 
 
 def _data(side: int, signal: Array, fwhm: float, rng: np.random.Generator) -> Prepared:
+    """Simulate a cube of `side` voxels that all hold `signal`, in noise smoothed by `fwhm` mm."""
     space = Volume(np.ones((side,) * 3, bool), np.diag([_VOXEL] * 3 + [1]))
     noise = ar_noise(space, len(signal), np.zeros(1), rng, fwhm / _VOXEL)
     return prepared([Run(space, space.to_volume(100 + signal[:, None] + noise), _TR)])
 
 
 def equal_models(seed: int, fwhm: float) -> list[bool]:
-    """Each has one of two equal effects. Is the winner firm, and is its probability over 0.99?"""
+    """Compare two models that each have one of two equal effects.
+
+    Returns whether the winner is firm, and whether its probability is over 0.99.
+    """
     rng, constant = np.random.default_rng(seed), np.ones((60, 1))
     task = np.linalg.qr(np.hstack([constant, rng.normal(size=(60, 2))]))[0][:, 1:] * 60**0.5
     data, fits = _data(24, 0.2 * task.sum(axis=1), fwhm, rng), {}
@@ -50,12 +54,12 @@ def equal_models(seed: int, fwhm: float) -> list[bool]:
 
 
 def wrong_basis(seed: int, fwhm: float) -> list[bool]:
-    """Does `fourier` firmly beat the true `canonical`, for all voxels and for their mean?"""
+    """Tell whether `fourier` firmly beats the true `canonical`, for all voxels and their mean."""
     rng = np.random.default_rng(seed)
     onsets, owners = np.arange(4, 380, 5) + rng.uniform(0, 3, 76), rng.permutation(76) % 9
     conditions = tuple(
-        Condition(f"c{k}", own, np.ones(len(own)), np.ones(len(own)))
-        for k, own in enumerate(onsets[owners == k] for k in range(8))
+        Condition(f"c{k}", times, np.ones(len(times)), np.ones(len(times)))
+        for k, times in enumerate(onsets[owners == k] for k in range(8))
     )
     events, timing = Events("simulated", conditions), Timing(200, _TR)
     experiment = Experiment([events], [timing], Basis(), settings={"tr": [_TR]})
@@ -67,7 +71,7 @@ def wrong_basis(seed: int, fwhm: float) -> list[bool]:
         ).winners[0]
         for summary in ("voxels", "mean")
     ]
-    return [bool(own.firm) and own.model == "fourier" for own in winners]
+    return [bool(winner.firm) and winner.model == "fourier" for winner in winners]
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from nipype_spatialvb.simulation._noise import ar_noise
 
 PRIORS = ("shrinkage", "euclidean", "geodesic")
 N_SCANS, ERROR = 40, 0.35
-"""The second is the standard error of least squares; the patch is 1 high."""
+"""`ERROR` is the standard error of least squares. The patch is 1 high."""
 TASK = (np.arange(N_SCANS) // 5 % 2).astype(float)[:, None]
 DESIGN = Design(("task",), (RunDesign(TASK, np.ones((N_SCANS, 1)), ("constant",)),))
 SLICE = Volume(np.ones((32, 32, 1), bool), np.eye(4))
@@ -36,6 +36,7 @@ def fit_all(
     ar: Sequence[float] = (),
     priors: Sequence[str] = PRIORS,
 ) -> list[Fit]:
+    """Simulate `effect` in noise of this smoothness and autocorrelation, and fit each prior."""
     noise = ar_noise(space, N_SCANS, np.array(ar), np.random.default_rng(seed), fwhm)
     series = TASK * effect + ERROR * np.linalg.norm(TASK - TASK.mean()) * noise
     settings = [DiffusionSettings(prior=prior) for prior in priors]
@@ -43,7 +44,7 @@ def fit_all(
 
 
 def patch_scores(seed: int) -> Array:
-    """For each prior: log evidence, RMS error, share of the patch found, and effect on its rim."""
+    """Give each prior's log evidence, RMS error, share of the patch found, and rim effect."""
     rows = []
     for fit in fit_all(SLICE, PATCH, seed):
         error = np.sqrt(np.mean((fit.mean - PATCH) ** 2))
@@ -54,12 +55,13 @@ def patch_scores(seed: int) -> Array:
 
 
 def geodesic_leads(fits: Sequence[Fit]) -> Array:
-    """Of the second fit over the first: in evidence, and on held-out scans."""
+    """Return the second fit's lead over the first, in evidence and on held-out scans."""
     totals = np.array([(f.evidence.total, f.maps["heldout"].sum()) for f in fits if f.evidence])
     return np.asarray(totals[1] - totals[0])
 
 
 def report_patch(seeds: range) -> None:
+    """Print how well each prior recovers the sharp-edged patch."""
     scores = np.array([patch_scores(seed) for seed in seeds])
     print(
         "| Prior | Log evidence over shrinkage | RMS error | Patch found, % | Effect just outside |"
@@ -73,6 +75,7 @@ def report_patch(seeds: range) -> None:
 
 
 def report_fairness(seeds: range) -> None:
+    """Print how often the geodesic prior beats the Euclidean one, with and without edges."""
     cases: dict[str, tuple[Volume, Array | float, float, list[float]]] = {
         "White noise": (SLICE, 0, 0, []),
         "White noise, in a volume of 2,800 voxels": (ellipsoid_space((20, 20, 20)), 0, 0, []),
@@ -91,7 +94,8 @@ def report_fairness(seeds: range) -> None:
             [geodesic_leads(fit_all(space, effect, n, fwhm, ar, PRIORS[1:])) for n in seeds]
         )
         cells = (
-            f"{100 * np.mean(own > STRONG_EVIDENCE):.0f} | {np.median(own):.0f}" for own in leads.T
+            f"{100 * np.mean(lead > STRONG_EVIDENCE):.0f} | {np.median(lead):.0f}"
+            for lead in leads.T
         )
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 

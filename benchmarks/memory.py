@@ -38,6 +38,8 @@ ITERATIONS = {"mcmc": 20, "svaro": 20, "joint": 3}
 
 
 class Shape(NamedTuple):
+    """The size of a simulated subject's data and design."""
+
     grid: tuple[int, int, int]
     n_scans: int
     n_runs: int
@@ -52,6 +54,8 @@ SHAPES = {
 
 
 class Peak(NamedTuple):
+    """One node's declared and measured memory, in bytes, and its time."""
+
     node: Any
     declared: float
     measured: float
@@ -59,6 +63,11 @@ class Peak(NamedTuple):
 
 
 class MeasuringPlugin:
+    """Runs each node as a job in a new process, and notes its `Peak`.
+
+    If `cold`, each job gets an empty folder for compiled kernels.
+    """
+
     def __init__(self, folder: Path, cold: bool) -> None:
         self.plugin_args, self.peaks, self._folder, self._cold = {}, [], folder, cold
 
@@ -83,7 +92,7 @@ class MeasuringPlugin:
 
 
 def write_data(folder: Path, shape: Shape) -> dict[str, Any]:
-    """The workflow's inputs. Every run has the same files."""
+    """Simulate a subject, and return the workflow's inputs. Every run has the same files."""
     names = tuple(f"c{number}" for number in range(shape.n_conditions))
     subject = simulate_subject(shape=shape.grid, n_scans=shape.n_scans, conditions=names)
     files = write_subject(subject, folder)
@@ -98,6 +107,7 @@ def write_data(folder: Path, shape: Shape) -> dict[str, Any]:
 
 
 def measure(workflow: Any, inputs: dict[str, Any], folder: Path, cold: bool = False) -> list[Peak]:
+    """Run the workflow on `inputs`, and return the peak of each node that was not up to date."""
     workflow.base_dir = str(folder / "work")
     workflow.inputs.inputnode.trait_set(**inputs)
     plugin = MeasuringPlugin(folder, cold)

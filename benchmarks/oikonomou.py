@@ -48,7 +48,10 @@ PAPER = {
 
 
 def active_voxels(shape: str) -> Array:
-    """The paper shows its shapes only in a picture. Its ML columns imply 27 % for the circles."""
+    """Mark the voxels of the circles or the rectangles.
+
+    The paper shows its shapes only in a picture. Its ML columns imply 27 % for the circles.
+    """
     x, y, _ = INDICES.T
     if shape == "circles":
         circles = ((24, 24, 17), (58, 56, 13), (60, 18, 8), (20, 62, 6))
@@ -58,7 +61,7 @@ def active_voxels(shape: str) -> Array:
 
 
 def standard_error(shape: str, level: int) -> float:
-    """Of ML's estimate of an effect of 1.
+    """Return the standard error of ML's estimate of an effect of 1, at an SNR of `level` dB.
 
     For the circles it follows from ML's NMSE, and ML's AUC is then a check. For the rectangles the
     two columns disagree under any area below 70 %, so it follows from the AUC.
@@ -70,12 +73,13 @@ def standard_error(shape: str, level: int) -> float:
 
 
 def simulate(active: Array, error: float, seed: int) -> Array:
+    """Make [scans, voxels] with an effect of 1 where `active`, whose standard error is `error`."""
     noise = np.random.default_rng(seed).normal(size=(N_SCANS, len(INDICES)))
     return np.asarray(100 + TASK * active + error * np.linalg.norm(CENTRED) * noise)
 
 
 def scores(shape: str, level: int, seed: int, **options: Any) -> Array:
-    """[2, 3]: AUC and NMSE, as in `PAPER`."""
+    """Fit one simulation, and return its AUC and NMSE as [2, 3], in the order of `PAPER`."""
     active = active_voxels(shape)
     series = simulate(active, standard_error(shape, level), seed)
     estimates, t_maps = [], []
@@ -107,7 +111,10 @@ def main() -> None:
     with use_threads(1):
         rows = {
             (shape, level): np.array(
-                [np.reshape(paper, (2, 3)), *(mean_scores(shape, level, own) for own in CONSTANTS)]
+                [
+                    np.reshape(paper, (2, 3)),
+                    *(mean_scores(shape, level, kind) for kind in CONSTANTS),
+                ]
             )
             for shape, levels in PAPER.items()
             for level, paper in levels.items()

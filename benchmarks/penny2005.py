@@ -32,29 +32,35 @@ Measures = dict[str, tuple[float, float]]
 
 
 def fit(series: Array, prior: str, method: str = "vb") -> Fit:
+    """Fit the slice with this spatial prior and white noise."""
     settings = VBSettings(method=method, prior=prior, ar_order=0, tolerance=1e-4)
     return estimate_vb(FitInput([series], DESIGN, SPACE), settings)
 
 
 def least_squares(series: Array) -> Array:
+    """Return the boxcar's least-squares effect at each voxel."""
     return np.linalg.lstsq(MATRIX, series)[0][0]
 
 
 def smooth(images: Array) -> Array:
+    """Smooth each image of the slice with an FWHM of 3 voxels."""
     squares = images.reshape(-1, SIDE, SIDE)
     return ndimage.gaussian_filter(squares, 3 / FWHM_PER_SIGMA, axes=(1, 2)).reshape(images.shape)
 
 
 def observe(effects: Array, noise_precision: float, rng: np.random.Generator) -> Array:
+    """Simulate [scans, voxels] from the two effect images, with white noise."""
     return MATRIX @ effects + rng.normal(0, noise_precision**-0.5, (N_SCANS, len(INDICES)))
 
 
 def error_saved(images: Images, rival: str) -> float:
+    """Return by how many percent the Laplacian prior's squared error is below `rival`'s."""
     ours, theirs = (np.sum((images[key] - images["truth"]) ** 2) for key in ("Laplacian", rival))
     return 100 * (1 - ours / theirs)
 
 
 def prior_samples(seed: int) -> tuple[Measures, Images]:
+    """Run the paper's first simulation, whose true images are drawn from the prior."""
     rng = np.random.default_rng(seed)
     effects = np.array([sample_laplacian_prior(SPACE, 1.0, rng) for _ in range(2)])
     series = observe(effects, 0.5, rng)
@@ -69,6 +75,7 @@ def prior_samples(seed: int) -> tuple[Measures, Images]:
 
 
 def blobs(seed: int) -> tuple[Measures, Images]:
+    """Run the paper's second simulation, whose true image has three Gaussian blobs."""
     truth = sum(gaussian_blob(INDICES, centre, fwhm) for fwhm, centre in BLOBS.items())
     series = observe(np.array([truth, truth]), 10, np.random.default_rng(seed))
     spatial, shrunk = fit(series, "laplacian"), fit(series, "shrinkage")
@@ -93,6 +100,7 @@ def blobs(seed: int) -> tuple[Measures, Images]:
 
 
 def print_table(title: str, runs: list[Measures]) -> None:
+    """Print the paper's value of each measure, beside our mean and range over the seeds."""
     print(f"\n| {title} | Paper | Ours, mean | Range |\n|---|---|---|---|")
     for label, (paper, _) in runs[0].items():
         ours = np.array([run[label][1] for run in runs])
@@ -102,13 +110,17 @@ def print_table(title: str, runs: list[Measures]) -> None:
 
 
 def roc(runs: list[Images], method: str, true_levels: Array) -> tuple[Array, Array]:
-    """Voxels are active where the truth passes `true_levels`, and declared so at each level."""
+    """Return the false and true positive rates of `method` at each of `ROC_LEVELS`.
+
+    A voxel counts as active where the truth passes `true_levels`.
+    """
     active = np.concatenate([run["truth"] for run in runs]) > true_levels[:, None]
     declared = np.concatenate([run[method] for run in runs]) > ROC_LEVELS[:, None]
     return np.mean(declared, axis=1, where=~active), np.mean(declared, axis=1, where=active)
 
 
 def draw(samples: Images, blob_runs: list[Images], path: Path) -> None:
+    """Save a figure of the true and estimated images, and the ROC curves."""
     figure = Figure(figsize=(11, 5), layout="constrained")
     grid = figure.add_gridspec(2, 6)
     shown = {key: image for key, image in blob_runs[0].items() if key != "rescaled smoothing"}

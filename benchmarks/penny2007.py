@@ -36,6 +36,8 @@ Test = Callable[[Region], float]
 
 
 class Case(NamedTuple):
+    """What a cluster holds: a time course, its spatial FWHM in voxels, and the noise's SD."""
+
     signal: Array
     noise_sd: float
     fwhm: float = np.inf
@@ -44,6 +46,7 @@ class Case(NamedTuple):
 
 
 def face_regressors(basis: str) -> Array:
+    """Return the regressors of the 104 events under this basis set, [scans, functions]."""
     onsets = 4.5 * np.sort(np.random.default_rng(0).choice(152, 104, replace=False))
     events = Events("faces", (Condition("face", onsets, np.zeros(104), np.ones(104)),))
     design = design_from_events(
@@ -53,22 +56,25 @@ def face_regressors(basis: str) -> Array:
 
 
 def model(task: Array) -> Design:
+    """Make a design of these task regressors and a constant."""
     run = RunDesign(task, np.ones((len(task), 1)), ("constant",))
     return Design(tuple(map(str, range(task.shape[1]))), (run,))
 
 
 def square(side: int) -> Volume:
+    """Make a square slice of `side` by `side` voxels."""
     return Volume(np.ones((side, side, 1), bool), np.eye(4))
 
 
 def log_bayes_factor(task: Array, rival: Array, prior: str, summary: str, region: Region) -> float:
+    """Return the region's log evidence with the regressors `task`, less that with `rival`."""
     settings = RegionSettings(prior=prior, ar_order=0, region_summary=summary)
     first, second = (region.fit(model(x), settings).evidence.total for x in (task, rival))
     return first - second
 
 
 def sensitivity(test: Test, case: Case, side: int, repeats: int) -> float:
-    """How often the test passes 0.999 in a square cluster."""
+    """Return how often the test passes a probability of 0.999 in a square cluster."""
     indices, rng = square(side).indices(), np.random.default_rng(side)
     clean = np.outer(case.signal, gaussian_blob(indices, indices.mean(axis=0), case.fwhm))
     regions = (Region([rng.normal(clean, case.noise_sd)], square(side)) for _ in range(repeats))
@@ -76,7 +82,7 @@ def sensitivity(test: Test, case: Case, side: int, repeats: int) -> float:
 
 
 def uniform_effect(reading: str) -> tuple[dict[str, Test], Case]:
-    """Figure 5."""
+    """Set up Figure 5, which compares spatial priors on an effect that fills the cluster."""
     task = face_regressors("canonical")
     tests: dict[str, Test] = {
         prior: partial(log_bayes_factor, task, task[:, :0], prior, "voxels")
@@ -86,7 +92,7 @@ def uniform_effect(reading: str) -> tuple[dict[str, Test], Case]:
 
 
 def gaussian_effect(reading: str) -> tuple[dict[str, Test], Case]:
-    """Figure 6."""
+    """Set up Figure 6, which compares summaries of a cluster with a Gaussian blob."""
     task = face_regressors("canonical")
     tests: dict[str, Test] = {
         summary: partial(log_bayes_factor, task, task[:, :0], "gmrf", summary)
@@ -96,7 +102,7 @@ def gaussian_effect(reading: str) -> tuple[dict[str, Test], Case]:
 
 
 def undershoot(reading: str) -> tuple[dict[str, Test], Case]:
-    """Figure 8."""
+    """Set up Figure 8, in which FIR bins must detect an undershoot beyond the informed set."""
     informed, bins = face_regressors(INFORMED), face_regressors("fir")
     signal = bins @ [0.02, 0.55, 1, 0.7, 0.2, -0.3, -0.6, -0.6, -0.4, -0.15]
     projected = informed @ np.linalg.lstsq(informed - informed.mean(axis=0), signal)[0]
@@ -122,18 +128,19 @@ def print_heading(*cells: str) -> None:
 
 
 def print_clusters(figure: int, reading: str, repeats: int) -> None:
+    """Print one figure's sensitivities by cluster size, and with no effect if it has that case."""
     tests, case = CLUSTERS[figure](reading)
     print_heading(f"Figure {figure}, by voxels", *(str(side**2) for side in SIDES))
     cases = {reading: case}
     if case.null is not None:
         cases["nothing to find"] = case._replace(signal=case.null)
-    for label, own in cases.items():
+    for label, variant in cases.items():
         for name, test in tests.items():
-            print_row(f"{label}, {name}", *(sensitivity(test, own, n, repeats) for n in SIDES))
+            print_row(f"{label}, {name}", *(sensitivity(test, variant, n, repeats) for n in SIDES))
 
 
 def print_readings(repeats: int) -> None:
-    """At the points of which the paper's text speaks."""
+    """Print the sensitivities that the paper's text mentions, under each reading of the SNR."""
     points = [
         *((5, "gmrf", 1), (5, "gmrf", 3), (5, "shrinkage", 3)),
         *((6, "voxels", 5), (6, "mean", 5)),
@@ -147,7 +154,7 @@ def print_readings(repeats: int) -> None:
 
 
 def ar_maps() -> tuple[dict[str, Array], dict[str, Array]]:
-    """Figure 4's tissue classes, and its true images of the AR(1) coefficient."""
+    """Return Figure 4's tissue classes, and its true images of the AR(1) coefficient."""
     x, y, _ = square(8).indices().T
     labels = {"1 class": 0 * x, "2 classes": x // 4, "3 classes": x // 3}
     profiles = {name: 0.2 + 0.3 * classes for name, classes in labels.items()}
@@ -155,7 +162,10 @@ def ar_maps() -> tuple[dict[str, Array], dict[str, Array]]:
 
 
 def best_ar_prior(profile: Array, seed: int, hyperprior: GammaPrior) -> int:
-    """Its place among the three tissue priors and gmrf."""
+    """Simulate noise with this AR image, and return the index of the prior with most evidence.
+
+    The three tissue priors come first, and then ``gmrf``.
+    """
     space, task = square(8), np.arange(100)[:, None] // 10 % 2
     series = 0.5 + 0.5 * task + ar_noise(space, 100, profile[None], np.random.default_rng(seed))
     settings = partial(VBSettings, prior="gmrf", ar_order=1, ar_hyperprior=hyperprior)
@@ -170,6 +180,7 @@ def best_ar_prior(profile: Array, seed: int, hyperprior: GammaPrior) -> int:
 
 
 def print_ar_priors(hyperprior: GammaPrior, repeats: int) -> None:
+    """Print Figure 4: how often each AR prior wins, for each true image."""
     labels, profiles = ar_maps()
     print_heading("Figure 4: share of wins", *labels, "`gmrf`")
     for name, profile in profiles.items():

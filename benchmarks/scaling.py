@@ -16,6 +16,8 @@ from .speed import N_SCANS, SHAPE, TR, Cost, compile_as_installed, in_own_proces
 
 
 class Case(NamedTuple):
+    """The size of one simulated subject, and each set of flags to fit it with."""
+
     shape: tuple[int, int, int] = SHAPE
     n_scans: int = N_SCANS
     n_runs: int = 1
@@ -35,7 +37,10 @@ CASES = {
 
 
 def write_data(folder: Path, case: Case, seed: int) -> tuple[str, int]:
-    """The command's inputs, and the number of voxels. The runs share effects, but not noise."""
+    """Simulate a case, and return the command's inputs and the number of voxels.
+
+    The runs share their effects, but not their noise.
+    """
     import numpy as np
 
     from nipype_spatialvb.io.tables import write_table
@@ -92,16 +97,17 @@ def main() -> None:
 
 
 def print_table(rounds: list[dict[tuple[str, str, str], Cost]]) -> None:
+    """Print each command's time and memory, and their ratios to those of the base case."""
     print("\n| Case | Method | Options | Seconds | Ratio | Range | Peak MB | Ratio |")
     print("|---" * 8 + "|")
     for key in rounds[0]:
         label, method, options = key
-        own = [costs[key] for costs in rounds]
+        repeats = [costs[key] for costs in rounds]
         bases = [costs[BASE, method, CASES[BASE].options[0]] for costs in rounds]
-        ratios = [cost.seconds / base.seconds for cost, base in zip(own, bases, strict=True)]
-        megabytes = max(cost.megabytes for cost in own)
+        ratios = [cost.seconds / base.seconds for cost, base in zip(repeats, bases, strict=True)]
+        megabytes = max(cost.megabytes for cost in repeats)
         print(
-            f"| {label} | `{method}` | {options} | {median(cost.seconds for cost in own):.1f} "
+            f"| {label} | `{method}` | {options} | {median(cost.seconds for cost in repeats):.1f} "
             f"| {median(ratios):.1f} | {min(ratios):.1f} to {max(ratios):.1f} "
             f"| {megabytes:.0f} | {megabytes / max(base.megabytes for base in bases):.1f} |"
         )

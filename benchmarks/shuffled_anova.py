@@ -22,7 +22,11 @@ _LIMIT = np.log(999)
 
 
 def shuffled(seed: int, n_runs: int) -> list[list[float]]:
-    """For each effect: whether it is found, and what the evidence alone would say."""
+    """Run the ANOVA of one shuffle.
+
+    For each effect it returns whether it is found, whether any voxel's evidence passes 0.999, and
+    whether the whole slice's does.
+    """
     rng, events = np.random.default_rng(seed), []
     runs = [haxby(int(number)) for number in rng.permutation(12)[:n_runs]]
     for run in runs:

@@ -26,6 +26,8 @@ SETTINGS = {
 
 
 class Ready(Exception):
+    """Stops a workflow, and carries the time at which its graph was ready."""
+
     pass
 
 
@@ -39,7 +41,7 @@ class StoppingPlugin:
 
 
 def link_study(root: Path, files: SubjectFiles, n_subjects: int) -> None:
-    """Every subject has the same data."""
+    """Lay out a study in which every subject links to the same data."""
     for number in range(n_subjects):
         folder = root / f"fmriprep/sub-{number:04d}/func"
         folder.mkdir(parents=True)
@@ -50,6 +52,7 @@ def link_study(root: Path, files: SubjectFiles, n_subjects: int) -> None:
 
 
 def seconds_to_run(root: Path, options: str) -> float:
+    """Time ``spatialvb bids`` on the study, as a whole process with no cache."""
     shutil.rmtree(root / "out", ignore_errors=True)
     words = f"bids . out participant --derivatives fmriprep --task t --no-confounds {options}"
     command = [sys.executable, "-m", "nipype_spatialvb", *words.split(), "--contrast", "d=a - b"]
@@ -59,6 +62,7 @@ def seconds_to_run(root: Path, options: str) -> float:
 
 
 def seconds_to_build(root: Path) -> float:
+    """Time the study from building its workflow until its first node could start."""
     start = time.perf_counter()
     places = {"bids_dir": root, "derivatives_dir": root, "output_dir": root / "out"}
     try:

@@ -26,7 +26,7 @@ for side, (name, rows, model) in zip(meshes, image.header.get_axis(1).iter_struc
     data[side] = np.zeros((model.nvertices[name], len(series)), np.float32)
     data[side][model.vertex] = series[:, rows].T
 del series
-mask = SurfaceImage(meshes, {{side: own[:, 0] != 0 for side, own in data.items()}})
+mask = SurfaceImage(meshes, {{side: scans[:, 0] != 0 for side, scans in data.items()}})
 model = FirstLevelModel(
     t_r={TR}, mask_img=mask, hrf_model="spm + derivative", high_pass=1 / 128, smoothing_fwhm=6
 )
@@ -38,7 +38,7 @@ for kind in ("effect_size", "effect_variance", "z_score"):
 
 
 def write_run(folder: Path, shared: Path) -> None:
-    """A small simulated volume lends its events."""
+    """Simulate a CIFTI run of all grayordinates, with the events of a small simulated volume."""
     import nibabel as nib
     import numpy as np
 

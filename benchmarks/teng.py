@@ -41,6 +41,8 @@ PAPER = {
 
 
 class Truth(NamedTuple):
+    """One simulation's design, effect and AR images, and the highest lag that SVARO may use."""
+
     matrix: Array
     effects: Array
     ar: Array
@@ -48,6 +50,8 @@ class Truth(NamedTuple):
 
 
 class Score(NamedTuple):
+    """One fit's results. `errors` are the MSEs of the effect, the intercept and the first lag."""
+
     errors: Array
     lpml: float
     seconds: float
@@ -56,6 +60,7 @@ class Score(NamedTuple):
 
 
 def make_truth(simulation: int, precision: float) -> Truth:
+    """Draw the truth of simulation 1, whose lags vary by voxel, or 2, whose noise is AR(1)."""
     rng = np.random.default_rng(simulation)
     onsets = np.sort(rng.choice(np.arange(0, 2 * N_SCANS - 10, 4.5), 104, replace=False))
     events = Events("faces", (Condition("faces", onsets, np.zeros(104), np.ones(104)),))
@@ -72,6 +77,7 @@ def make_truth(simulation: int, precision: float) -> Truth:
 
 
 def selected_lags(rng: np.random.Generator) -> Array:
+    """Draw stable AR coefficients, [8, voxels], with an Ising field to pick each lag's voxels."""
     graph, indicators = SPACE.graph().adjacency, np.zeros((8, len(INDICES)), np.int8)
     field = np.full(len(INDICES), SPARSITY)
     for image in indicators:
@@ -86,6 +92,7 @@ def selected_lags(rng: np.random.Generator) -> Array:
 
 
 def fit(method: str, series: Array, truth: Truth, sweeps: int, seed: int) -> Fit:
+    """Fit by SVARO, or with an AR(1) model by ``mcmc`` or ``vb``."""
     design = Design(("faces", "mean"), (RunDesign(truth.matrix, truth.matrix[:, :0], ()),))
     if method == "vb":
         settings = VBSettings(prior="loreta", ar_prior="loreta", ar_order=1)
@@ -101,6 +108,7 @@ def fit(method: str, series: Array, truth: Truth, sweeps: int, seed: int) -> Fit
 
 
 def replicate(truth: Truth, sweeps: int, seed: int) -> list[Score]:
+    """Add fresh noise to the truth, and score each method's fit."""
     noise = ar_noise(SPACE, N_SCANS, truth.ar, np.random.default_rng([seed, truth.highest_lag]))
     series, scores = truth.matrix @ truth.effects + noise / np.sqrt(NOISE_PRECISION), []
     for method in METHODS:
@@ -120,11 +128,13 @@ def replicate(truth: Truth, sweeps: int, seed: int) -> list[Score]:
 
 
 def average(replicates: list[list[Score]]) -> list[Score]:
+    """Average each method's scores over the replicates."""
     by_method = zip(*replicates, strict=True)
     return [Score(*(np.mean(v, axis=0) for v in zip(*each, strict=True))) for each in by_method]
 
 
 def print_table(simulation: int, scores: list[Score]) -> None:
+    """Print SVARO's errors, and the others' as percentages of those, beside the paper's."""
     print(f"\n| Table {simulation} | Effect | Intercept | First lag | LPML | Seconds |")
     print("|---" * 6 + "|")
     for method, score, paper in zip(METHODS, scores, PAPER[simulation], strict=True):
@@ -138,6 +148,7 @@ def print_table(simulation: int, scores: list[Score]) -> None:
 
 
 def draw(results: dict[int, list[Score]], path: Path) -> None:
+    """Save a figure of each method's sensitivity against the probability threshold."""
     figure = Figure(figsize=(11, 3), layout="constrained")
     panels = figure.subplots(1, 4, sharey=True).reshape(2, 2)
     for (simulation, scores), pair in zip(results.items(), panels, strict=True):

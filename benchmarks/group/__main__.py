@@ -29,6 +29,7 @@ arguments = parser.parse_args()
 
 
 def noise_of(seed: int) -> GroupNoise:
+    """Draw this seed's sample of subjects with no effect."""
     return GroupNoise(SOURCES[arguments.noise](arguments.subjects, np.random.default_rng(seed)))
 
 

@@ -14,7 +14,10 @@ from .samples import some_of
 
 
 def report_halves(sample: GroupMaps, seeds: range) -> None:
-    """Each seed splits the subjects, and each half is tested against the other."""
+    """Print how often each method's findings in half the subjects keep their sign in the rest.
+
+    Each seed splits the subjects, and each half is tested against the other.
+    """
     counts, nothing = defaultdict(list), np.zeros(sample.space.n_voxels)
     for seed in seeds:
         halves = np.array_split(np.random.default_rng(seed).permutation(len(sample.effects)), 2)

@@ -17,6 +17,7 @@ _NOISIER = 3
 
 
 def _null_case(source: str, case: str, seed: int) -> tuple[GroupMaps, GroupDesign, Array]:
+    """Make the maps, the design and the contrast's weights of a case with no true effect."""
     kind, *sizes = case.split(",")
     n, rng = sum(map(int, sizes)), np.random.default_rng([seed, *map(int, sizes)])
     if kind == "covariate":  # the real maps, with their real mean
@@ -34,7 +35,10 @@ def _null_case(source: str, case: str, seed: int) -> tuple[GroupMaps, GroupDesig
 
 
 def report_null(source: str, seeds: range, cases: Sequence[str]) -> None:
-    """Of two groups, the first has three times the SD of the second."""
+    """Print how often the whole mask's test passes, and how often there is a finding.
+
+    Of two groups, the first has three times the SD of the second.
+    """
     print("| Design | The whole mask's test, % | Findings, % |\n|---|---|---|")
     for case in cases:
         hits = []

@@ -23,6 +23,7 @@ found.to_filename("peer.nii.gz")
 
 
 def write_maps(folder: Path) -> None:
+    """Write a mask, and 300 simulated subjects' effect and variance maps."""
     import numpy as np
 
     from ..yardstick.planted import plant
@@ -42,6 +43,7 @@ def _maps(count: int) -> list[str]:
 
 
 def _ours(count: int) -> list[str]:
+    """Return the command that analyses the first `count` subjects."""
     variances = [f"--variance=sub-{number}_varcope.nii.gz" for number in range(count)]
     options = [*variances, "--mask", "mask.nii.gz", "--out", f"group{count}"]
     return [sys.executable, "-m", "nipype_spatialvb", "group", *_maps(count), *options]

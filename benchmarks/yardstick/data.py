@@ -24,6 +24,8 @@ PART_SHAPE = (20, 20, 12)
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """One run to test on, with the events of its real task if it has one."""
+
     space: Volume
     volumes: Array
     """[x, y, z, scans] in percent. Smoothing sees beyond the mask, as it does for users."""
@@ -36,29 +38,33 @@ class Run:
 
     @property
     def series(self) -> Array:
+        """The voxels within the mask, [scans, voxels]."""
         return self.space.to_values(self.volumes)
 
     def smoothed(self, fwhm: float | None) -> Array:
+        """Return `series` after Gaussian smoothing by `fwhm` mm, or unsmoothed for None."""
         image = smooth_img(nib.Nifti1Image(self.volumes, self.space.affine), fwhm)
         return self.space.to_values(image.get_fdata())
 
     def task(self) -> list[Columns]:
-        """The run's own task, as confounds."""
+        """Return the regressors of the run's real task, as confounds."""
         if self.events is None:
             return []
         design = design_from_events(Experiment([self.events], [self.timing], Basis()))
         return [Columns("task", dict(zip(design.regressors, design.runs[0].task.T, strict=True)))]
 
     def plus(self, signal: Array) -> "Run":
+        """Return the run with `signal`, [scans, voxels], added."""
         return replace(self, volumes=self.volumes + self.space.to_volume(signal.astype(np.float32)))
 
     def holding(self, series: Array) -> "Run":
+        """Return the run with `series`, [scans, voxels], in place of its data."""
         return replace(self, volumes=self.space.to_volume(series.astype(np.float32)))
 
 
 @lru_cache(1)
 def simulated(seed: int) -> Run:
-    """AR noise with white, 7 mm and 25 mm parts, whose level varies from voxel to voxel."""
+    """Simulate AR noise with white, 7 mm and 25 mm parts, whose level varies between voxels."""
     rng, space, n_scans = np.random.default_rng(seed), ellipsoid_space((40, 48, 36)), 160
     grid = space.whole()
     parts = ((0.7, 0.15, 0.0), (0.65, 0.35, 2.3), (0.2, 0.6, 8.0))
@@ -73,7 +79,10 @@ def auditory(seed: int) -> Run:
 
 
 def haxby(seed: int, shift: float = -5.0) -> Run:
-    """One of the twelve runs. Its onsets fit the canonical response best when moved by `shift`."""
+    """Load one of the twelve runs, with its onsets moved by `shift` seconds.
+
+    The default fits the canonical response best.
+    """
     folder = real_data() / f"haxby/sub001/BOLD/task001_run{seed % 12 + 1:03d}"
     mask = real_data() / "haxby/mask.nii.gz"
     run = _load(folder / "bold_1slice.nii.gz", folder / "bold_events.tsv", mask, 2.5)
@@ -92,7 +101,7 @@ def forrest(seed: int) -> Run:
 
 
 def random_box(mask: Array, rng: np.random.Generator) -> tuple[slice, ...]:
-    """Of PART_SHAPE, and at least three quarters within the mask."""
+    """Draw a box of `PART_SHAPE` that is at least three quarters within the mask."""
     while True:
         corner = rng.integers(np.subtract(mask.shape, PART_SHAPE) + 1)
         box = tuple(map(slice, corner, corner + PART_SHAPE))
@@ -101,7 +110,7 @@ def random_box(mask: Array, rng: np.random.Generator) -> tuple[slice, ...]:
 
 
 def part_of(source: Callable[[int], Run], seed: int) -> Run:
-    """A box of about 4,500 voxels. Boxes are quick, and their noise differs from seed to seed."""
+    """Crop a run to about 4,500 voxels. Boxes are quick, and their noise differs by seed."""
     run = source(seed)
     box = random_box(run.space.mask, np.random.default_rng([seed, 3]))
     space = Volume(run.space.mask[box], run.space.affine)
@@ -113,6 +122,7 @@ VOLUMES |= {f"{run.__name__}-part": partial(part_of, run) for run in (simulated,
 
 
 def real_data() -> Path:
+    """Return the folder of the real data, or exit if none is set."""
     if "SPATIALVB_TEST_DATA" not in os.environ:
         raise SystemExit("Real runs need SPATIALVB_TEST_DATA; see docs/development.md.")
     return Path(os.environ["SPATIALVB_TEST_DATA"])
@@ -120,6 +130,7 @@ def real_data() -> Path:
 
 @cache
 def _load(bold: Path, events: Path, mask: Path | None, tr: float) -> Run:
+    """Read a real run, in percent of its global mean."""
     options = DataOptions(in_files=[bold], mask_image=mask, interscan_interval=[tr])
     info = analysis.prepare(open_runs(options), options.scaling).bold
     volumes = nib.load(bold).get_fdata(dtype=np.float32) * (100 / info.runs[0].global_mean)

@@ -11,9 +11,10 @@ _MAX_TASK_CORRELATION = 0.15
 
 
 def unrelated_design(run: Run, seed: int, n_conditions: int = 1) -> Design:
-    """Events for even seeds, blocks for odd ones. Several conditions share half their trials.
+    """Draw a design that hardly correlates with the run's real task.
 
-    Two seeds in four model the run's own task as confounds; the others leave it in the noise.
+    Even seeds give events, and odd ones blocks. Several conditions share half their trials. Two
+    seeds in four model the real task as confounds; the others leave it in the noise.
     """
     rng, task = np.random.default_rng([seed, 1]), run.task()
     confounds = [task if seed % 4 < 2 else []]
@@ -31,8 +32,8 @@ def unrelated_design(run: Run, seed: int, n_conditions: int = 1) -> Design:
         design = design_from_events(
             Experiment([events], [run.timing], Basis(), confounds=confounds)
         )
-        own = [sum(table.series.values()) for table in task]
-        correlations = [np.corrcoef(x, y)[0, 1] for x in design.runs[0].task.T for y in own]
+        real = [sum(table.series.values()) for table in task]
+        correlations = [np.corrcoef(x, y)[0, 1] for x in design.runs[0].task.T for y in real]
         if not design.warnings and np.abs(correlations).max(initial=0) < _MAX_TASK_CORRELATION:
             return design
 

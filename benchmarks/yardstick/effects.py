@@ -24,7 +24,7 @@ _DENSE_SHARE = 0.6
 
 
 def true_effect(space: Mesh | Volume, case: str, rng: np.random.Generator) -> Array:
-    """[N], in standard errors. A case is ``shape,strength``."""
+    """Draw an effect, [voxels], in standard errors. A case is ``shape,strength``."""
     shape, strength = case.split(",")
     count = np.clip(space.n_voxels // _VOXELS_PER_OBJECT, 2, _MOST_OBJECTS)
     peaks = np.linspace(*STRENGTHS[strength], count)
@@ -40,14 +40,14 @@ def true_effect(space: Mesh | Volume, case: str, rng: np.random.Generator) -> Ar
 
 
 def _spots(space: Mesh | Volume, peaks: Array, rng: np.random.Generator) -> Array:
-    """Each is a voxel and its nearest neighbours."""
+    """Draw a spot for each of `peaks`, which is a voxel and its nearest neighbours."""
     image = np.zeros(space.n_voxels)
     image[rng.choice(space.n_voxels, len(peaks), replace=False)] = peaks
     return np.maximum(image, (space.graph().adjacency != 0).multiply(image).max(axis=1).toarray())
 
 
 def _most_of(space: Mesh | Volume, rng: np.random.Generator) -> Array:
-    """One side of a plane or, just as often, broad and winding patches."""
+    """Mark most of the space: one side of a plane or, just as often, broad winding patches."""
     phases = space.positions() @ rng.normal(size=(3, 4)) / 25
     height = phases[:, 0] if rng.integers(2) else np.cos(phases + 7 * rng.random(4)).sum(axis=1)
     return height > np.quantile(height, 1 - _DENSE_SHARE)

@@ -18,7 +18,7 @@ def _design(runs: list[Run]) -> Design:
 
 
 def _cleaned(runs: list[Run]) -> tuple[Array, Array]:
-    """Regressors and unsmoothed data, less their drift."""
+    """Return the runs' regressors and unsmoothed data, stacked, less their drift."""
     tasks, series = [], []
     for run, part in zip(runs, _design(runs).runs, strict=True):
         keep = np.eye(part.n_scans) - part.nuisance @ np.linalg.pinv(part.nuisance)
@@ -28,6 +28,10 @@ def _cleaned(runs: list[Run]) -> tuple[Array, Array]:
 
 
 def _split(seed: int, n_fitted: int, shift: float, methods: list[str]) -> dict[str, list[float]]:
+    """Fit `n_fitted` random runs by each method and kernel, and score them on the others.
+
+    Each gets the percentages that it explains of the series and of the map of house - face.
+    """
     runs = [haxby(int(number), shift) for number in np.random.default_rng(seed).permutation(12)]
     fitted, (task, series) = runs[:n_fitted], _cleaned(runs[n_fitted:])
     design = _design(fitted)
@@ -36,21 +40,23 @@ def _split(seed: int, n_fitted: int, shift: float, methods: list[str]) -> dict[s
     maps = {}
     for method in methods:
         results = contrasts_of(method, fitted, design, [*design.regressors, "house - face"])
-        maps[f"`{method}`"] = np.vstack([own.ppm.effect for own in results])
+        maps[f"`{method}`"] = np.vstack([result.ppm.effect for result in results])
     for fwhm in KERNELS:
         mean = smoothed_glm(fwhm, fitted, design).mean
         maps[f"{fwhm} mm"] = np.vstack([mean, weights @ mean])
     return {
-        name: [_explained(series, task @ own[:-1]), _explained(difference, own[-1])]
-        for name, own in maps.items()
+        name: [_explained(series, task @ effects[:-1]), _explained(difference, effects[-1])]
+        for name, effects in maps.items()
     }
 
 
 def _explained(target: Array, prediction: Array) -> float:
+    """Return the percentage of the sum of squares of `target` that `prediction` explains."""
     return float(100 * (1 - np.sum((target - prediction) ** 2) / np.sum(target**2)))
 
 
 def report_held_out(methods: list[str], seeds: range, shift: float) -> None:
+    """Print how well each method, and the best kernel, predict from two and from six runs."""
     columns = defaultdict(list)
     for n_fitted in (2, 6):
         splits = [_split(seed, n_fitted, shift, methods) for seed in seeds]

@@ -1,4 +1,4 @@
-"""The contestants. Each gives a mean and an SD for every task regressor and voxel."""
+"""The methods to compare. Each gives a mean and an SD for every task regressor and voxel."""
 
 from typing import NamedTuple
 
@@ -29,11 +29,14 @@ AR_ORDER = VBSettings.ar_order
 
 
 class Estimate(NamedTuple):
+    """A method's effects and their SDs, each [regressors, voxels]."""
+
     mean: Array
     sd: Array
 
 
 def prepared(runs: list[Run]) -> Prepared:
+    """Wrap the runs as the record that `analysis.estimate` takes, with no scaling."""
     space = runs[0].space
     infos = tuple(RunInfo("run", run.timing.n_scans, run.tr, "given") for run in runs)
     bold = BoldInfo(space, np.empty(0), infos, "none", "given", {})
@@ -41,12 +44,13 @@ def prepared(runs: list[Run]) -> Prepared:
 
 
 def fitted(method: str, runs: list[Run], design: Design) -> StoredFit:
-    """With every setting at its default, except that none takes the noise for white."""
+    """Fit with every setting at its default, except that no method takes the noise for white."""
     settings = METHODS[method].settings_from({"ar_order": AR_ORDER})
     return analysis.estimate(METHODS[method], settings, prepared(runs), design, unsmoothed=False)
 
 
 def unsmoothed(run: Run, design: Design) -> RawEstimates:
+    """Fit the run with no spatial prior on its effects."""
     data = FitInput([run.series], design, run.space)
     return RawEstimates(fit_flat(data, AdaptiveSettings())[1], design)
 
@@ -54,20 +58,21 @@ def unsmoothed(run: Run, design: Design) -> RawEstimates:
 def contrasts_of(
     method: str, runs: list[Run], design: Design, contrasts: list[str]
 ) -> list[analysis.ContrastResult]:
+    """Fit the runs by `method`, and return the result of each contrast."""
     options = ContrastOptions(contrasts=contrasts)
     return list(analysis.contrast(fitted(method, runs, design), options))
 
 
 def bayesian(method: str, runs: list[Run], design: Design) -> Estimate:
-    """The maps that users get for each regressor."""
-    maps = [own.ppm for own in contrasts_of(method, runs, design, list(design.regressors))]
+    """Return the maps that users of `method` get for each regressor."""
+    maps = [result.ppm for result in contrasts_of(method, runs, design, list(design.regressors))]
     return Estimate(
-        np.vstack([own.effect for own in maps]), np.vstack([own.variance for own in maps]) ** 0.5
+        np.vstack([ppm.effect for ppm in maps]), np.vstack([ppm.variance for ppm in maps]) ** 0.5
     )
 
 
 def smoothed_glm(fwhm: float | None, runs: list[Run], design: Design) -> Estimate:
-    """nilearn's smoothing and AR(1) GLM; runs are averaged, as in its fixed effects."""
+    """Fit nilearn's AR(1) GLM after smoothing, and average the runs as its fixed effects do."""
     size, effects, variances = len(design.regressors), [], []
     for run, part in zip(runs, design.runs, strict=True):
         matrix = np.hstack([part.task, part.nuisance])

@@ -13,6 +13,7 @@ Z_999 = 3.0902
 
 
 def report_null(source: Callable[[int], Run], methods: list[str], seeds: range) -> None:
+    """Print the share of voxels that pass under each method, for designs with no effect."""
     passed = defaultdict(list)
     for seed in seeds:
         run = source(seed)

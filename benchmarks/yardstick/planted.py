@@ -22,6 +22,7 @@ _VOXELS_PER_OBJECT, _VERTICES_PER_OBJECT = 4000, 800
 
 
 def plant(shape: str, peaks: Array, indices: Array, rng: np.random.Generator) -> Array:
+    """Draw an image, [voxels], with a blob, sphere or sheet of each height in `peaks`."""
     image, middle = np.zeros(len(indices)), indices.mean(axis=0)
     for peak in peaks:
         centre = middle + 0.8 * (rng.choice(indices) - middle)
@@ -39,7 +40,10 @@ def plant(shape: str, peaks: Array, indices: Array, rng: np.random.Generator) ->
 
 
 def score(estimate: Estimate, truth: Array, unit: Array) -> dict[str, tuple[float, float]]:
-    """Each measure as a numerator and a denominator, to be pooled over seeds."""
+    """Give each measure as a numerator and a denominator, to be pooled over seeds.
+
+    `unit` is the median standard error of the unsmoothed estimate.
+    """
     (mean, sd), height = estimate, truth / unit
     strong, active = height > height.max() / 2, height > 0.5
     passed, covered = mean > Z_999 * sd, np.abs(mean - truth) < 1.645 * sd
@@ -54,7 +58,7 @@ def score(estimate: Estimate, truth: Array, unit: Array) -> dict[str, tuple[floa
 def planted_truth(
     run: Run, seed: int, shape: str, strength: str, n_conditions: int
 ) -> tuple[Design, Array, Array]:
-    """A design, its median standard errors, and the effects to add."""
+    """Draw a design, and return it with its median standard errors and the effects to add."""
     rng, space = np.random.default_rng([seed, 2]), run.space
     design = unrelated_design(run, seed, n_conditions)
     unit = np.median(smoothed_glm(None, [run], design).sd, axis=1, keepdims=True)
@@ -69,6 +73,7 @@ def planted_truth(
 def _case(
     run: Run, seed: int, shape: str, strength: str, n_conditions: int, methods: list[str]
 ) -> dict[str, dict[str, tuple[float, float]]]:
+    """Plant one signal, and score each method and the kernel with the least error."""
     design, unit, truth = planted_truth(run, seed, shape, strength, n_conditions)
     runs = [run.plus(design.runs[0].task @ truth)]
 
@@ -86,7 +91,7 @@ def _case(
 def report_planted(
     source: Callable[[int], Run], methods: list[str], seeds: range, cases: list[str]
 ) -> None:
-    """Each case is ``shape,strength,conditions``."""
+    """Print each method's scores for each case, which is ``shape,strength,conditions``."""
     print(
         "| Planted | Method | Error | Amplitude | Coverage | Found | False |"
         + "\n|---"

@@ -15,7 +15,7 @@ _RADII = (5, 10, 20)
 
 
 def report_regions(source: Callable[[int], Run], seeds: range) -> None:
-    """The regions are spheres around the strongest voxel, and around two others."""
+    """Print the intervals' coverage, for spheres around the strongest voxel and two others."""
     print(f"| Effect | {' | '.join(f'{radius} mm, %' for radius in _RADII)} |\n|---|---|---|---|")
     held = defaultdict(list)
     for seed in seeds:

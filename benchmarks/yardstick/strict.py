@@ -31,13 +31,16 @@ class Noise(Protocol):
     """Of the median voxel's unsmoothed estimate."""
     freedom: int
 
-    def source(self, effect: Array) -> Source: ...
+    def source(self, effect: Array) -> Source:
+        """Return what `Finder` needs of these data, with `effect` added."""
 
     def classical_t(self, effect: Array, fwhm: float | None) -> Array:
-        """Of the usual analysis, after smoothing."""
+        """Return the usual analysis's t map with `effect` added, after smoothing by `fwhm` mm."""
 
 
 class Trial(NamedTuple):
+    """The results of one analysis of a planted effect."""
+
     counts: dict[str | float, tuple[int, int]]
     """True and false findings: at each rate of `fdr`, for ``joint``, and for ``classical``."""
     n_covered: int
@@ -53,11 +56,15 @@ _T_THRESHOLDS = np.geomspace(0.5, 30, 800)
 
 
 def benjamini_hochberg(t: Array, freedom: int) -> Array:
+    """Mark the voxels of a t map that pass a two-sided false discovery rate of `RATE`."""
     return stats.false_discovery_control(2 * stats.t.sf(np.abs(t), freedom)) <= RATE
 
 
 def trial(noise: Noise, case: str, seed: int) -> Trial:
-    """The rates share the draws of the lowest one, to save time."""
+    """Plant one case in the noise, and count what each procedure finds.
+
+    The rates share the draws of the lowest one, to save time.
+    """
     truth = noise.standard_error * true_effect(noise.space, case, np.random.default_rng([seed, 2]))
     source = noise.source(truth)
     finders = {rate: Finder(source, FindingOptions(error_rate=rate), seed) for rate in RATES}
@@ -86,7 +93,7 @@ def trial(noise: Noise, case: str, seed: int) -> Trial:
 
 
 def _open_rates(finders: dict[float, Finder]) -> dict[float, bool]:
-    """Whether the whole mask passes at each rate. If it does at one, it does at those above."""
+    """Tell whether the whole mask passes at each rate. If it does at one, it does above that."""
     is_open, passed = {}, False
     for rate, finder in finders.items():
         is_open[rate] = passed = passed or finder.passes(finder.p_value(ONLY_ROW))
@@ -98,17 +105,19 @@ def _true_and_false(found: Array, is_true: Array) -> tuple[int, int]:
 
 
 def _above(values: Array) -> Array:
+    """Count the values that reach each of `_T_THRESHOLDS`."""
     return len(values) - np.searchsorted(np.sort(values), _T_THRESHOLDS)
 
 
 def best_kernel(trials: Sequence[Trial], share: float) -> float:
-    """The most true voxels that any one kernel and threshold find, within that mean false share."""
+    """Return the most true voxels that one kernel and threshold find within a mean false share."""
     true, false = np.moveaxis([trial.kernels for trial in trials], 2, 0)
     shares = np.mean(false / np.maximum(true + false, 1), axis=0)
     return true.mean(axis=0)[shares <= share].max(initial=0)
 
 
 def row_of(trials: Sequence[Trial]) -> list[str]:
+    """Summarise one case's trials as the cells of the table of `report_strict`."""
     true, shares = {}, {}
     for name in trials[0].counts:
         n_true, n_false = np.transpose([trial.counts[name] for trial in trials])
@@ -129,6 +138,7 @@ def row_of(trials: Sequence[Trial]) -> list[str]:
 
 
 def report_strict(noise_of: Callable[[int], Noise], seeds: range, cases: Sequence[str]) -> None:
+    """Print the findings' false share, power and coverage for each planted case."""
     trials = defaultdict(list)
     for seed in seeds:
         noise = noise_of(seed)

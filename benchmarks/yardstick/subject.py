@@ -22,7 +22,7 @@ _PEER_KERNEL = 6
 
 
 class SubjectNoise:
-    """A `Noise`. A planted effect leaves the residuals alone, so one fit serves for all."""
+    """One subject's `Noise`. A planted effect leaves the residuals alone, so one fit serves."""
 
     def __init__(self, run: Run, seed: int) -> None:
         self._run, self.space, self._design = run, run.space, unrelated_design(run, seed)
@@ -45,13 +45,14 @@ class SubjectNoise:
         return (mean + self._run.holding(effect[None]).smoothed(fwhm)[0]) / sd
 
     def _peer(self, fwhm: float | None) -> Estimate:
+        """Return nilearn's fit of the run after this smoothing, which is made only once."""
         if fwhm not in self._peers:
             self._peers[fwhm] = smoothed_glm(fwhm, [self._run], self._design)
         return self._peers[fwhm]
 
 
 def report_null_findings(source: Callable[[int], Run], seeds: range, peer: bool) -> None:
-    """The share of analyses with any finding. `joint` never finds more than `fdr` does."""
+    """Print the share of null analyses with any finding. `joint` never finds more than `fdr`."""
     hits = defaultdict(list)
     for seed in seeds:
         noise = SubjectNoise(source(seed // 4), seed)  # every run meets every kind of design

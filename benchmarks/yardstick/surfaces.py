@@ -24,7 +24,7 @@ _VOXEL_MM = 3.0
 
 @dataclass(frozen=True, eq=False)
 class SurfaceRun(Run):
-    """Its `volumes` are [scans, N]."""
+    """A run on a mesh. Its `volumes` are [scans, vertices]."""
 
     space: Mesh
 
@@ -50,7 +50,7 @@ class SurfaceRun(Run):
 
 @cache
 def _paths(mesh: Mesh) -> sparse.csr_array:
-    """Straight lines to neighbours and to theirs, so that paths need not zigzag."""
+    """Link each vertex by straight lines to its neighbours and theirs, so paths need not zigzag."""
     edges, positions = mesh.graph().adjacency, mesh.positions()
     lines = (edges + edges @ edges).tocoo()
     lines.data = np.linalg.norm(positions[lines.row] - positions[lines.col], axis=1)
@@ -59,7 +59,7 @@ def _paths(mesh: Mesh) -> sparse.csr_array:
 
 @cache
 def _gaussian(mesh: Mesh, fwhm: float) -> sparse.csr_array:
-    """Of the geodesic distance, with each vertex counted by its area."""
+    """Build the matrix that smooths by geodesic distance, with each vertex counted by its area."""
     sigma, parts = fwhm / FWHM_PER_SIGMA, []
     for some in np.array_split(np.arange(mesh.n_voxels), 20):
         distances = dijkstra(_paths(mesh), indices=some, limit=3.5 * sigma)
@@ -69,7 +69,7 @@ def _gaussian(mesh: Mesh, fwhm: float) -> sparse.csr_array:
 
 
 def plant_on(mesh: Mesh, shape: str, peaks: Array, rng: np.random.Generator) -> Array:
-    """Blobs, discs for spheres, or strips for sheets, of the sizes that `plant` gives them."""
+    """Draw on a mesh what `plant` draws in a volume, with discs and strips of the same sizes."""
     image = np.zeros(mesh.n_voxels)
     for peak in peaks:
         centre = rng.integers(mesh.n_voxels)
@@ -87,6 +87,7 @@ def plant_on(mesh: Mesh, shape: str, peaks: Array, rng: np.random.Generator) -> 
 
 
 def motor(seed: int) -> SurfaceRun:
+    """Load the left cortex of one of the two motor runs."""
     return _motor(seed % 2 + 1)
 
 
@@ -103,15 +104,16 @@ def _motor(number: int) -> SurfaceRun:
 
 @cache
 def _fsaverage5() -> Mesh:
+    """Build the left midthickness mesh of fsaverage5."""
     white, pial = (load_fsaverage()[kind].parts["left"] for kind in ("white_matter", "pial"))
     sheet = Sheet((white.coordinates + pial.coordinates) / 2, white.faces)
     return Mesh(sheet, np.ones(len(sheet.coordinates), bool), "CORTEX_LEFT")
 
 
 def fsaverage5(seed: int) -> SurfaceRun:
-    """AR noise, of which a third of the variance is 6 mm smooth."""
+    """Simulate AR noise, of which a third of the variance is 6 mm smooth."""
     rng, mesh = np.random.default_rng(seed), _fsaverage5()
-    white, rough = (ar_noise(mesh, 160, np.array([own]), rng) for own in (0.15, 0.35))
+    white, rough = (ar_noise(mesh, 160, np.array([ar]), rng) for ar in (0.15, 0.35))
     smooth = rough @ _gaussian(mesh, 6.0).T
     noise = white + 0.7 * smooth / smooth.std()
     return SurfaceRun(mesh, (100 + noise).astype(np.float32), 2.0)

@@ -4,6 +4,8 @@ from importlinter import Contract, ContractCheck, output
 
 
 class Borders(Contract):
+    """Forbids importing a package's module from outside that package."""
+
     def check(self, graph, verbose):
         (root,) = self.session_options["root_packages"]
         crossings = [
@@ -20,5 +22,5 @@ class Borders(Contract):
 
 
 def _is_beside(importer, module):
-    """In the module's own package, or in a package within that."""
+    """Tell whether `importer` is in the package of `module`, or in a package within that."""
     return f"{importer}.".startswith(module[: module.rindex(".") + 1])

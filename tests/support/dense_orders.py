@@ -1,11 +1,15 @@
-"""AR orders by AIC, the slow way."""
+"""AR orders by AIC, computed voxel by voxel as a reference."""
 
 import numpy as np
 from scipy.linalg import block_diag
 
 
 def dense_orders(series, runs, highest):
-    """`runs` have the matrices ``task`` and ``nuisance``."""
+    """Return each voxel's AR order, up to `highest`, that has the lowest AIC over all runs.
+
+    `series` has [scans, voxels] for each of `runs`, which have the matrices ``task`` and
+    ``nuisance``.
+    """
     matrix = np.c_[np.vstack([r.task for r in runs]), block_diag(*(r.nuisance for r in runs))]
     residuals = np.vstack(series) - matrix @ np.linalg.lstsq(matrix, np.vstack(series))[0]
     criterion = np.zeros((highest + 1, residuals.shape[1]))

@@ -11,17 +11,20 @@ from tests.support.files import save_text
 
 
 def design(**inputs):
+    """Run `SpecifyDesign` and load its design. By default a run has 60 scans of 2 s."""
     if not {"prepared_file", "design_files"} & set(inputs):
         inputs = {"n_scans": 60, "interscan_interval": 2.0} | inputs
     return load_design(Path(SpecifyDesign(**inputs).run().outputs.design_file))
 
 
 def save_events(path, rows, more=()):
+    """Write rows of onset, duration, trial type and the columns `more`, and return the path."""
     lines = [("onset", "duration", "trial_type", *more), *rows]
     return str(save_text(path, "".join("\t".join(map(str, row)) + "\n" for row in lines)))
 
 
 def assert_same_design(found, expected, atol=1e-9):
+    """Assert that two designs have the same regressors, in any order, and `found` no warning."""
     assert sorted(found.regressors) == sorted(expected.regressors)
     order = [found.regressors.index(name) for name in expected.regressors]
     for ours, theirs in zip(found.runs, expected.runs, strict=True):
@@ -32,7 +35,7 @@ def assert_same_design(found, expected, atol=1e-9):
 
 
 def cells(*items):
-    """A MATLAB cell array, for SciPy's writer."""
+    """Make a MATLAB cell array, for SciPy's writer."""
     array = np.empty(len(items), dtype=object)
     for index, item in enumerate(items):
         array[index] = item

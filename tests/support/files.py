@@ -16,6 +16,7 @@ AFFINE = np.diag([3.0, 3.0, 3.0, 1.0])
 
 
 def save_image(path, values, affine=AFFINE, tr=None, unit="sec"):
+    """Write a NIfTI image, with `tr` in its header if that is given, and return its path."""
     image = nib.Nifti1Image(values, affine)
     if tr:
         image.header.set_xyzt_units("mm", unit)
@@ -25,7 +26,7 @@ def save_image(path, values, affine=AFFINE, tr=None, unit="sec"):
 
 
 def save_voxels(path, values, indices, shape):
-    """`values` is [N] or [scans, N]."""
+    """Write an image with `values`, [voxels] or [scans, voxels], at `indices` and 0 elsewhere."""
     volume = np.zeros((*shape, *values.shape[:-1]), np.float32)
     volume[tuple(indices.T)] = values.T
     return save_image(path, volume)
@@ -46,16 +47,18 @@ def load_map(path):
 
 
 def load_summary(folder):
+    """Read the ``fit.json`` in `folder`."""
     return json.loads((Path(folder) / "fit.json").read_text())
 
 
 def shell_words(line):
-    """With the patterns that match files expanded."""
+    """Split a line as a shell does, and expand each pattern with a slash that matches files."""
     words = shlex.split(line, comments=True)
-    return [own for word in words for own in ("/" in word and sorted(glob(word))) or [word]]
+    return [path for word in words for path in ("/" in word and sorted(glob(word))) or [word]]
 
 
 def spatialvb(*arguments, status=0):
+    """Run the command in this process, assert its exit status, and return click's result."""
     result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result

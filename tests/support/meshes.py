@@ -6,7 +6,7 @@ from nipype_spatialvb.geometry import Mesh, Sheet
 
 
 def lattice_triangles(nx, ny):
-    """Of vertices that are numbered with x fastest."""
+    """List the triangles of a grid whose vertices are numbered with x fastest."""
     corner = (np.arange(nx - 1) + nx * np.arange(ny - 1)[:, None]).ravel()
     return np.vstack([corner[:, None] + [0, 1, nx + 1], corner[:, None] + [0, nx + 1, nx]])
 
@@ -18,14 +18,14 @@ def mesh_of(coordinates, triangles, structure=""):
 
 
 def fold(nx, ny, step=2.0, gap=0.5):
-    """A sheet that is doubled over at its middle row, so that its banks lie `gap` mm apart."""
+    """Make a sheet that is doubled over at its middle row, with its banks `gap` mm apart."""
     x, along = np.meshgrid(step * np.arange(nx), np.arange(ny) - (ny - 1) / 2)
     points = np.stack([x, gap / 2 * np.sign(along), step * np.abs(along)], axis=-1)
     return mesh_of(points.reshape(-1, 3), lattice_triangles(nx, ny))
 
 
 def ball(n, radius=40.0):
-    """A closed surface of uneven triangles."""
+    """Make a closed surface of `n` vertices and uneven triangles."""
     from scipy.spatial import ConvexHull
 
     height, turn = np.linspace(-1, 1, 2 * n + 1)[1::2], np.pi * (3 - 5**0.5) * np.arange(n)

@@ -16,13 +16,18 @@ SHAPE, TR = (7, 7, 5), 2.0
 
 
 def write_tsv(path, columns):
+    """Write a dict of columns as a table."""
     path.parent.mkdir(parents=True, exist_ok=True)
     rows = [columns, *zip(*columns.values(), strict=True)]
     path.write_text("".join("\t".join(map(str, row)) + "\n" for row in rows))
 
 
 def write_study(root, labels=6, task="t", runs=2, sessions=(), levels="ab", n_scans=100, more=None):
-    """The first level drives a blob. `more` gives further columns of the events."""
+    """Write a raw dataset with fMRIPrep's derivatives, and return its root.
+
+    `labels` names or counts the subjects. The first of the trial types in `levels` drives a blob.
+    `more` makes further columns of the events from the trial types and a random generator.
+    """
     root, rng = Path(root).absolute(), np.random.default_rng(0)
     labels = [f"{n + 1:02d}" for n in range(labels)] if isinstance(labels, int) else labels
     derived = root / "derivatives/fmriprep"
@@ -34,7 +39,7 @@ def write_study(root, labels=6, task="t", runs=2, sessions=(), levels="ab", n_sc
     for place in (root, derived):
         (place / f"task-{task}_bold.json").write_text(json.dumps({"RepetitionTime": TR}))
     n = np.arange(len(labels))
-    people = {"participant_id": [f"sub-{own}" for own in labels], "age": 20 + n * 7 % 23}
+    people = {"participant_id": [f"sub-{label}" for label in labels], "age": 20 + n * 7 % 23}
     write_tsv(root / "participants.tsv", people | {"sex": np.array(["F", "M"])[n % 2]})
     blob = np.exp(-np.square(np.indices(SHAPE).T - (3, 3, 2)).sum(axis=-1).T / 5)
     for label in labels:
@@ -42,7 +47,7 @@ def write_study(root, labels=6, task="t", runs=2, sessions=(), levels="ab", n_sc
         for session in sessions or [None]:
             names = [f"sub-{label}", *[f"ses-{session}"] * bool(session)]
             stems = [f"{'_'.join(names)}_task-{task}_run-{run + 1}" for run in range(runs)]
-            scans = {"filename": [f"func/{own}_bold.nii.gz" for own in stems]}
+            scans = {"filename": [f"func/{stem}_bold.nii.gz" for stem in stems]}
             scans["runnum"] = range(1, runs + 1)
             write_tsv(root.joinpath(*names, f"{'_'.join(names)}_scans.tsv"), scans)
             for stem in stems:
@@ -54,6 +59,7 @@ def write_study(root, labels=6, task="t", runs=2, sessions=(), levels="ab", n_sc
 
 
 def _write_run(raw, derived, levels, n_scans, effect, more, rng):
+    """Write one run's events, confounds, image and mask. `raw` and `derived` begin their names."""
     onsets = np.arange(4, n_scans * TR - 14, 5.0)
     onsets += rng.integers(0, 8, len(onsets)) / 4
     kinds = rng.permutation(np.resize(levels, len(onsets)))
@@ -77,15 +83,18 @@ def _write_run(raw, derived, levels, n_scans, effect, more, rng):
 
 
 def t(name, **weights):
-    names = [f"trial_type.{own}" for own in weights]
+    """Make a model's t contrast, with a weight for each level of ``trial_type``."""
+    names = [f"trial_type.{level}" for level in weights]
     return {"Name": name, "ConditionList": names, "Weights": [*weights.values()], "Test": "t"}
 
 
 def steps(*instructions, transformer="pybids-transforms-v1"):
+    """Make a node's ``Transformations`` from its instructions."""
     return {"Transformer": transformer, "Instructions": list(instructions)}
 
 
 def run_node(**changes):
+    """Make a Run node with the motion and the contrast a - b. `changes` replace its fields."""
     return {
         "Level": "Run",
         "Name": "run",
@@ -99,6 +108,7 @@ def run_node(**changes):
 
 
 def average(level, *group_by, **changes):
+    """Make a node that averages each incoming contrast within the groups of `group_by`."""
     return {
         "Level": level,
         "Name": level.lower(),
@@ -109,6 +119,7 @@ def average(level, *group_by, **changes):
 
 
 def write_model(*nodes, name="model.json", **more):
+    """Write a model file and return its path. By default it has Run, Subject and Dataset nodes."""
     nodes = nodes or (run_node(), average("Subject", "subject"), average("Dataset"))
     model = {"Name": "test", "BIDSModelVersion": "1.0.0", "Nodes": nodes} | more
     Path(name).write_text(json.dumps(model))
@@ -116,7 +127,7 @@ def write_model(*nodes, name="model.json", **more):
 
 
 def bids(study, level, *more, out="out", status=0):
-    """What the command prints."""
+    """Run ``spatialvb bids`` in this process, assert its exit status, and return its output."""
     words = [study, out, level, "--derivatives", study / "derivatives/fmriprep", *more]
     result = CliRunner().invoke(main, ["bids", *map(str, words), "--plugin", "Linear"])
     assert result.exit_code == status, result.output + repr(result.exception)

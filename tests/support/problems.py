@@ -11,12 +11,12 @@ from nipype_spatialvb.records import Design, RunDesign
 
 
 def ragged_indices(shape, seed=0, keep=0.85):
-    """Voxels of a grid with holes, x fastest."""
+    """List a random share `keep` of a grid's voxels, [voxels, 3], with x fastest."""
     return np.argwhere(np.random.default_rng(seed).random(shape[::-1]) < keep)[:, ::-1]
 
 
 def space_of(indices, voxel_size=(1, 1, 1)):
-    """The smallest grid that holds these voxels, which must be in a file's order, x fastest."""
+    """Make the smallest grid that holds these voxels, which must be listed with x fastest."""
     mask = np.zeros(indices.max(axis=0) + 1, bool)
     mask[tuple(indices.T)] = True
     space = Volume(mask, np.diag([*voxel_size, 1.0]))
@@ -29,7 +29,10 @@ def fit_input(series, design, indices, voxel_size=(1, 1, 1), **more):
 
 
 def random_problem(indices, lengths=(50, 41), n_task=2, n_confounds=2, seed=0):
-    """Series and a design; the second run lacks the first regressor."""
+    """Simulate a run of each length with AR(2) noise, and return the series and the design.
+
+    The second run lacks the first regressor.
+    """
     rng = np.random.default_rng(seed)
     effects = 1 + np.sin(rng.normal(0, 0.5, (n_task, 3)) @ indices.T)
     series, runs = [], []
@@ -47,6 +50,7 @@ def random_problem(indices, lengths=(50, 41), n_task=2, n_confounds=2, seed=0):
 
 
 def dense_prior(name, indices):
+    """Build the matrix D of the prior of this name, [voxels, voxels]."""
     adjacent = (np.abs(indices[:, None] - indices).sum(axis=-1) == 1).astype(float)
     degrees = adjacent.sum(axis=1)
     free = np.diag(degrees) - adjacent
@@ -62,5 +66,6 @@ def dense_prior(name, indices):
 
 
 def log_pseudo_determinant(matrix):
+    """Sum the logs of a symmetric matrix's positive eigenvalues."""
     values = np.linalg.eigvalsh(matrix)
     return np.log(values[values > 1e-9]).sum()

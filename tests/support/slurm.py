@@ -48,10 +48,12 @@ wait
 
 
 def installed(name):
+    """Return the path of a program, which may be in an sbin folder, or None."""
     return shutil.which(name, path=_SEARCHED)
 
 
 def why_no_slurm():
+    """Say what keeps this machine from running the test cluster, or return None."""
     for name in (*CLIENTS, "slurmctld", "slurmd", "munged", "unshare", "nsenter", "ip"):
         if not installed(name):
             return f"{name} is not installed"
@@ -62,7 +64,7 @@ def why_no_slurm():
 
 @contextmanager
 def running_slurm(more_settings=""):
-    """Yields the environment variables that lead the clients to it."""
+    """Start the cluster, and yield the environment variables that lead the clients to it."""
     with TemporaryDirectory(prefix="slurm-") as name:  # short, for the socket's sake
         folder = Path(name)
         for part in ("state", "spool", "bin"):
@@ -104,7 +106,7 @@ def _wait_until_idle(folder, environment):
 
 
 def jobs(fields, states="all"):
-    """Rows of squeue, oldest first, each starting with the job's number."""
+    """List the rows of squeue, oldest first, each with the job's number and then `fields`."""
     command = ["squeue", "--noheader", f"--states={states}", "--sort=i", f"--format=%i|{fields}"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     return [line.split("|") for line in lines]
@@ -115,7 +117,7 @@ def scontrol(*words):
 
 
 def put_on_path(monkeypatch, name, script):
-    """A stand-in for a command, which notes each call in `<name>.calls`."""
+    """Put a shell script in place of a command. It notes each call in ``<name>.calls``."""
     path = Path("stand-ins", name).absolute()
     path.parent.mkdir(exist_ok=True)
     here = shlex.quote(str(Path.cwd()))
@@ -125,5 +127,6 @@ def put_on_path(monkeypatch, name, script):
 
 
 def calls(name):
+    """List the arguments of each call to a script from `put_on_path`."""
     path = Path(f"{name}.calls")
     return path.read_text().splitlines() if path.exists() else []

@@ -25,9 +25,9 @@ class Renumbered(Space):
         return self._reordered(self.volume.graph())
 
     def diffusion(self, total_rate):
-        own = self.volume.diffusion(total_rate)
-        coordinates = own.coordinates[:, self.order]
-        return own._replace(graph=self._reordered(own.graph), coordinates=coordinates)
+        original = self.volume.diffusion(total_rate)
+        coordinates = original.coordinates[:, self.order]
+        return original._replace(graph=self._reordered(original.graph), coordinates=coordinates)
 
     def select(self, voxels):
         chosen = self.order[voxels]

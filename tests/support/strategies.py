@@ -1,3 +1,5 @@
+"""Hypothesis strategies for awkward names, numbers and damaged files."""
+
 import unicodedata
 
 from hypothesis import strategies as st
@@ -13,7 +15,7 @@ SECONDS = st.floats(0, 1e5)
 
 @st.composite
 def damaged(draw, samples):
-    """One of the samples, with a few stretches of bytes replaced."""
+    """Draw one of the `samples`, with a few stretches of its bytes replaced."""
     content = bytearray(draw(st.sampled_from(samples)))
     pieces = st.binary(max_size=4) | st.sampled_from([bytes([c]) for c in b'\t\n ,;"*:#-e0\xff'])
     for _ in range(draw(st.integers(0, 4))):

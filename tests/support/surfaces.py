@@ -14,18 +14,19 @@ AFFINE = np.array([[-2.0, 0, 0, 6], [0, 2, 0, -8], [0, 0, 2, -30], [0, 0, 0, 1]]
 ONSETS = np.arange(10.0, 110, 28)
 EVENTS = {"onset": ONSETS, "duration": [12.0] * 4, "trial_type": ["task"] * 4}
 _NUMBERS = np.random.default_rng(0).permutation(N_VERTICES)
-"""So that the files' order is not the product's."""
+"""The vertices' numbers, shuffled so that the files' order is not the package's."""
 ROW, COLUMN = np.divmod(np.argsort(_NUMBERS), SIDE)
 CORTEX = np.flatnonzero(ROW > 0)
-"""The rest is the medial wall."""
+"""The vertices that have data. The rest are the medial wall."""
 ACTIVE = np.hypot(ROW - 8, COLUMN - 4) < 2.5
 
 
 def geometry(side="L", shift=0.0):
+    """Return the points and triangles of a rippled square sheet, moved `shift` mm along y."""
     x = (10 + 2.0 * ROW) * (-1 if side == "L" else 1)
     points = np.column_stack([x, 2.0 * COLUMN + shift, 3 * np.sin(COLUMN / 2)])
     corner = np.arange(N_VERTICES).reshape(SIDE, SIDE)[:-1, :-1].reshape(-1, 1)
-    squares = [corner + own for own in ([0, 1, SIDE], [1, SIDE + 1, SIDE])]
+    squares = [corner + offsets for offsets in ([0, 1, SIDE], [1, SIDE + 1, SIDE])]
     return points.astype(np.float32), _NUMBERS[np.vstack(squares)].astype(np.int32)
 
 
@@ -38,10 +39,12 @@ def mesh_image(points, triangles, **metadata):
 
 
 def mesh(side="L", shift=0.0):
+    """Make one hemisphere's GIFTI mesh."""
     return mesh_image(*geometry(side, shift), AnatomicalStructurePrimary=HEMISPHERES[side])
 
 
 def brain_models(vertices=CORTEX, sides="LR", voxels=True):
+    """Make a CIFTI axis with these vertices of each side and, if `voxels`, both thalami."""
     parts = [
         cifti2.BrainModelAxis.from_surface(vertices, N_VERTICES, HEMISPHERES[s]) for s in sides
     ]
@@ -53,12 +56,13 @@ def brain_models(vertices=CORTEX, sides="LR", voxels=True):
 
 
 def truth(axis):
-    """A patch of the left cortex, and the right thalamus."""
+    """Mark the active rows of a CIFTI axis: a patch of the left cortex, and the right thalamus."""
     patch = (axis.name == "CIFTI_STRUCTURE_CORTEX_LEFT") & ACTIVE[axis.vertex]
     return patch | (axis.name == "CIFTI_STRUCTURE_THALAMUS_RIGHT")
 
 
 def series(active, seed=0):
+    """Simulate [scans, rows] of white noise, with a response to the task in the `active` rows."""
     lag = TR * np.arange(N_SCANS)[:, None] - ONSETS - 4
     response = ((lag >= 0) & (lag < 12)).any(axis=1)
     noise = np.random.default_rng(seed).standard_normal((N_SCANS, len(active)))
@@ -66,6 +70,7 @@ def series(active, seed=0):
 
 
 def dtseries(axis=None, seed=0, step=TR):
+    """Simulate a CIFTI run that responds where `truth` says."""
     axis = brain_models() if axis is None else axis
     return cifti2.Cifti2Image(
         series(truth(axis), seed), (cifti2.SeriesAxis(0, step, N_SCANS), axis)
@@ -73,11 +78,13 @@ def dtseries(axis=None, seed=0, step=TR):
 
 
 def dscalar(values, axis):
+    """Make a CIFTI image of `values`, [rows] or [maps, rows]."""
     values = np.atleast_2d(values).astype(np.float32)
     return cifti2.Cifti2Image(values, (cifti2.ScalarAxis(["map"] * len(values)), axis))
 
 
 def metric(values, side="L", intent="none", **metadata):
+    """Make a GIFTI image of `values`, [vertices] or [maps, vertices]."""
     rows = np.atleast_2d(values).astype(np.int32 if intent == "label" else np.float32)
     meta = gifti.GiftiMetaData({"AnatomicalStructurePrimary": HEMISPHERES[side]} if side else {})
     arrays = [gifti.GiftiDataArray(row, intent, meta=metadata) for row in rows]
@@ -85,21 +92,23 @@ def metric(values, side="L", intent="none", **metadata):
 
 
 def functional(side="L", seed=0):
+    """Simulate one hemisphere's GIFTI run. Only the left responds, and the medial wall is 0."""
     values = series(ACTIVE & (side == "L"), seed) * (ROW > 0)
     return metric(values, side, "time series", TimeStep=f"{1000 * TR:f}")
 
 
 def saved(image, path):
+    """Write an image, making its folder, and return the absolute path as text."""
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     image.to_filename(path)
     return str(Path(path).absolute())
 
 
 def values_of(image):
-    """[maps, rows], of an image or a path."""
+    """Read the values of an image or a path, which on a surface are [maps, rows]."""
     image = nib.load(image) if isinstance(image, str | Path) else image
     if isinstance(image, gifti.GiftiImage):
-        return np.array([own.data for own in image.darrays])
+        return np.array([array.data for array in image.darrays])
     return image.get_fdata()
 
 
@@ -111,7 +120,7 @@ def write_events(path):
 
 
 def write_study(root, n_subjects):
-    """A raw dataset, and fMRIPrep's derivatives with a volume, fsLR, fsaverage5 and fsnative."""
+    """Write a raw dataset, and fMRIPrep's runs in a volume, fsLR, fsaverage5 and fsnative."""
     derived = root / "derivatives" / "fmriprep"
     write_events(root / "task-t_events.tsv")
     (root / "task-t_bold.json").write_text(json.dumps({"RepetitionTime": TR}))
