@@ -8,6 +8,7 @@ from base64 import b64decode
 from collections.abc import Iterator
 from decimal import Decimal
 from itertools import zip_longest
+from os.path import commonprefix
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from PIL import Image
 
 TOLERANCE = 1e-5
 """The largest relative difference that counts as rounding. Maps are float32."""
-PICTURE_TOLERANCE = 1e-3
+PICTURE_TOLERANCE = 1e-4
 """The same for pictures, in which rounding can move a pixel to the next colour."""
 _NEARLY_ZERO = 1e-6
 """Differences between smaller numbers are taken relative to this."""
@@ -60,7 +61,7 @@ def _differences(old: Path, new: Path) -> Iterator[Difference]:
     elif old.suffix == ".html":
         yield from _of_pages(old.read_text(), new.read_text())
     else:
-        yield from _of_texts(old.read_text(), new.read_text())
+        yield from _of_texts(old.read_text(), new.read_text(), is_prose=old.suffix != ".tsv")
 
 
 def _unlike(where: str) -> Difference:
@@ -132,16 +133,16 @@ def _of_pages(old: str, new: str) -> Iterator[Difference]:
     for number, (first, second) in enumerate(pictures, 1):
         yield _of_pictures(b64decode(first), b64decode(second), f"picture {number}")
     texts = (html.unescape(_PACKED.sub("", _PICTURE.sub("picture", page))) for page in (old, new))
-    yield from _of_texts(*texts)
+    yield from _of_texts(*texts, is_prose=True)
 
 
 def _of_json(old: bytes, new: bytes) -> Iterator[Difference]:
     """Compare two JSON texts, whatever the order of their keys."""
     texts = (json.dumps(json.loads(text), indent=0, sort_keys=True) for text in (old, new))
-    return _of_texts(*texts)
+    return _of_texts(*texts, is_prose=False)
 
 
-def _of_texts(old: str, new: str) -> Iterator[Difference]:
+def _of_texts(old: str, new: str, is_prose: bool) -> Iterator[Difference]:
     """Compare two texts line by line: the words exactly, and the numbers to rounding."""
     old_lines, new_lines = (_TEMPORARY.sub("/", text).splitlines() for text in (old, new))
     for old_line, new_line in zip_longest(old_lines, new_lines, fillvalue="(no more lines)"):
@@ -149,19 +150,21 @@ def _of_texts(old: str, new: str) -> Iterator[Difference]:
             continue
         old_parts, new_parts = _NUMBER.split(old_line), _NUMBER.split(new_line)
         if old_parts[::2] != new_parts[::2]:
-            yield _unlike(f"{old_line[:200]!r} became {new_line[:200]!r}")
+            start = max(len(commonprefix([old_line, new_line])) - 40, 0)  # noqa: RUF071
+            yield _unlike(f"{old_line[start:][:160]!r} became {new_line[start:][:160]!r}")
             return
         for first, second in zip(old_parts[1::2], new_parts[1::2], strict=True):
-            yield _of_numbers(first, second, f"{old_line[:60]!r}")
+            yield _of_numbers(first, second, is_prose, repr(old_line[:60]))
 
 
-def _of_numbers(old: str, new: str, where: str) -> Difference:
-    """Compare two printed numbers. Whole ones must be equal; a last decimal may be off by one."""
+def _of_numbers(old: str, new: str, is_prose: bool, where: str) -> Difference:
+    """Compare two numbers. Whole ones must be equal. In prose, a last decimal may be off by one."""
     first, second = Decimal(old), Decimal(new)
     size = float(abs(first - second)) / max(abs(float(first)), abs(float(second)), _NEARLY_ZERO)
     last_place = min(int(number.as_tuple().exponent) for number in (first, second))
     if last_place == 0:
         is_rounding = first == second
     else:
-        is_rounding = size <= TOLERANCE or abs(first - second) <= Decimal(10) ** last_place
+        is_next = abs(first - second) <= Decimal(10) ** last_place
+        is_rounding = size <= TOLERANCE or (is_prose and is_next)
     return Difference(not is_rounding, size, f"{where}: {old} became {new}")

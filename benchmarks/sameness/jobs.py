@@ -35,6 +35,8 @@ def _demo_jobs() -> Iterator[Job]:
         yield _single(f"demo-{method}", f"demo {_method_flags(method)}")
     inputs = "demo-vb/simulated/bold.nii.gz --events demo-vb/simulated/events.tsv"
     yield from _comparison_jobs("demo", inputs, "faces", "0 0 0 9")
+    search = "--sphere 0 0 0 6 --search --region-summary mean"
+    yield _single("demo-search", f"bases {inputs} {search}")
     asked = "--contrast d=faces-houses --contrast either=faces;houses --sphere 0 0 0 9"
     yield _single("contrast-adaptive", f"contrast demo-adaptive {asked} --control joint")
     stricter = "--effect-threshold 0.3 --direction positive --error-rate 0.1 --seed 2"
@@ -105,8 +107,6 @@ def _real_data_jobs(folder: Path) -> Iterator[Job]:
     yield from _comparison_jobs("haxby", haxby, "house-face", "17 21 0 6")
     tissues = "--ar-order 1 --tissue-labels {in}/tissues.nii"
     yield _single("haxby-tissues", f"noise {haxby} {tissues}")
-    search = "--sphere 17 21 0 4 --search --region-summary mean"
-    yield _single("haxby-search", f"bases {haxby} {search}")
     for method in ("adaptive", "vb"):  # on a whole brain, the others would take too long
         fit = f"fit {auditory} --contrast c=listening --sphere 57 -22 11 6 --method {method}"
         yield _single(f"auditory-{method}", fit)
