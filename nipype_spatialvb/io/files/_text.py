@@ -1,27 +1,26 @@
-"""Text files as editors and spreadsheets save them."""
+"""Reading text files as editors and spreadsheets save them."""
 
-import codecs
+import math
 import os
 import re
 import unicodedata
+
+from charset_normalizer import from_bytes
 
 from ..._errors import InputError
 from ...limits import MAX_FILE_BYTES, MAX_LINE_LENGTH, MAX_LINES, check_limit
 from ._in_memory import Source, TableInMemory
 
 WRONG_FILE = "Check that it is the file you meant"
-# Valid UTF-8 among the faults, or three bytes in a row above ASCII, is not Western European text.
+_WINDOWS = "cp1252"
+# Windows-1252 decodes nearly any bytes. A UTF-8 sequence, or three bytes in a row above ASCII,
+# shows that they are not Western European text, and that names would come out wrong.
 _NOT_WESTERN = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\x80-\xff]{3}")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_bytes(path: Source, count: int = MAX_FILE_BYTES) -> bytes:
+    """Read up to `count` bytes of a file or a table in memory. Refuse one over the size limit."""
     if isinstance(path, TableInMemory):
         check_limit(path, len(path.content), "bytes", MAX_FILE_BYTES, WRONG_FILE)
         return path.content[:count]
@@ -37,30 +36,25 @@ def read_bytes(path: Source, count: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: Source) -> tuple[str, tuple[str, ...]]:
-    """The text with plain newlines and composed accents, and notes on any guess made."""
+    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    Returns the text, with Unix line ends and composed accents, and notes for the user: one if
+    the file was taken as Windows-1252, and otherwise none.
+    """
     content = read_bytes(path)
-    if content.startswith(_WORKBOOKS):
+    if content.startswith(_WORKBOOK_SIGNATURES):
         raise InputError(
             f"{path}: this is a workbook or an archive, not a text file. Save the sheet as "
             "tab-separated text or CSV."
         )
-    for encoding in _encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.replace("\ufeff", "").replace("\r\r\n", "\n")
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
-            guess = f"{path}: the file is not UTF-8, and was read as Windows-1252."
-            notes = (guess,) if encoding == "cp1252" else ()
-            return unicodedata.normalize("NFC", text.rstrip("\x1a")), notes
-    raise InputError(
-        f"{path}: this is not a text file in a known encoding. Save it as tab-separated UTF-8."
-    )
+    text, encoding = _decode(path, content)
+    text = re.sub("\r\r\n|\r\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
+    guess = f"{path}: the file is not UTF-8, and was read as Windows-1252."
+    return unicodedata.normalize("NFC", text), (guess,) if encoding == _WINDOWS else ()
 
 
 def read_lines(path: Source) -> tuple[list[str], tuple[str, ...]]:
+    """Return the lines and the notes of `read_text`. Refuse too many lines, or too long a one."""
     text, notes = read_text(path)
     check_limit(path, text.count("\n"), "lines", MAX_LINES, WRONG_FILE)
     lines = text.split("\n")
@@ -68,10 +62,27 @@ def read_lines(path: Source) -> tuple[list[str], tuple[str, ...]]:
     return lines, notes
 
 
-def _encodings(content: bytes) -> list[str]:
-    if marked := [name for mark, name in _MARKS if content.startswith(mark)]:
-        return marked[:1]
-    for name, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):  # as R writes it: no mark
-        if len(content) >= 8 and not any(content[high:8:2]) and all(content[low:8:2]):
-            return [name]
-    return ["utf-8"] if content.isascii() or _NOT_WESTERN.search(content) else ["utf-8", "cp1252"]
+def _decode(path: Source, content: bytes) -> tuple[str, str]:
+    """Decode a file's bytes with charset-normalizer, and return the text and the encoding's name.
+
+    A table of numbers with one accented label is too little for the library's statistics. So it
+    gets few candidates, may discard none as unlikely, and any Unicode reading wins.
+    """
+    # R writes UTF-16 without a byte order mark.
+    unmarked = ["utf_16_le", "utf_16_be"] if 0 in content[:2] else ["utf_8", _WINDOWS]
+    matches = from_bytes(
+        content,
+        cp_isolation=["utf_16", "utf_32", *unmarked],
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    match = min(matches, key=lambda candidate: candidate.encoding == _WINDOWS, default=None)
+    if (
+        match is None
+        or "\0" in str(match)
+        or (match.encoding == _WINDOWS and _NOT_WESTERN.search(content))
+    ):
+        raise InputError(
+            f"{path}: this is not a text file in a known encoding. Save it as tab-separated UTF-8."
+        )
+    return str(match), match.encoding
