@@ -8,7 +8,6 @@ import struct
 import subprocess
 import sys
 import zipfile
-import zlib
 
 import nibabel as nib
 import numpy as np
@@ -39,7 +38,7 @@ CASES = {
     "fit bold.nii --events line.tsv": "in a line are over the limit of 1,000,000",
     "fit bold.nii --events events.1D": "events are over the limit of 200,000",
     "fit bold.nii --events conditions.tsv": "conditions are over the limit of 1,000",
-    "fit bold.nii --events bomb.mat": "unpacked bytes are over the limit of 100,000,000",
+    "fit bold.nii --events bomb.mat": "values are over the limit of 5,000,000",
     "fit bold.nii --events claim.mat": "truncated or damaged",
     f"{PLAIN} --confounds columns.tsv": "columns are over the limit of 10,000",
     f"{PLAIN} --confounds cells.tsv": "cells are over the limit of 5,000,000",
@@ -89,8 +88,8 @@ def write_archives():
     savemat(
         stream := io.BytesIO(), {"names": cells("a"), "onsets": cells(1), "durations": cells(1)}
     )
-    content, packed = stream.getvalue(), zlib.compress(bytes(10**8 + 8), 1)
-    save_text("bomb.mat", content[:128] + struct.pack("<II", 15, len(packed)) + packed)
+    content, zeros = stream.getvalue(), cells(np.zeros(10**7, np.uint8))
+    savemat("bomb.mat", {"names": cells("a"), "onsets": zeros, "durations": 1}, do_compression=True)
     save_text("claim.mat", content[:160] + struct.pack("<II", 10**6, 10**6) + content[168:])
     with zipfile.ZipFile("huge.npz", "w") as archive, archive.open("header.npy", "w") as member:
         claim = {"descr": "|u1", "fortran_order": False, "shape": (10**12,)}

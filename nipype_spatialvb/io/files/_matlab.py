@@ -1,48 +1,53 @@
-"""MATLAB's files, as far as SPM's side files need.
+"""Reading variables from MATLAB's MAT-files, such as SPM's conditions and regressors."""
 
-Those of level 5 (``save -v6`` or ``-v7``) are read here, since SciPy's reader trusts the sizes and
-type codes in a file, and crashes on some damaged ones.
-"""
-
-import struct
-import zlib
-from collections.abc import Collection, Iterator
-from math import prod
+import io
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError, listing
-from ...limits import MAX_CELLS, MAX_FILE_BYTES, MAX_LINES, check_limit
+from ...limits import MAX_CELLS, check_limit
 from ._in_memory import Source
-from ._matlab_hdf5 import Unsupported, is_hdf5, read_hdf5_variables
+from ._isolation import call_isolated
+from ._matlab_hdf5 import UnsupportedValue, is_hdf5, read_hdf5_variables
 from ._text import WRONG_FILE, read_bytes
 
 _HEADER_BYTES = 128
-_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
-_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
-_TYPES |= {12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
-_CELL, _STRUCT, _CHAR, _NUMERIC, _OPAQUE = 1, 2, 4, range(6, 16), 17
-_COMPLEX = 0x800
 _OCTAVE_TEXT = b"# Created by Octave"
-
-Element = tuple[int, memoryview]
+_TEXT_CODECS = {b"IM": "utf-16-le", b"MI": "utf-16-be"}
+"""By the header's last two bytes, which give the byte order. SciPy's default garbles accents."""
+_UNNAMED_OBJECT = "None"
+"""What SciPy before 1.18 calls every variable that is an object, such as a string array."""
+_MAX_UNPACKED_BYTES = 10**9
 
 
 def is_matlab(path: Source) -> bool:
+    """Tell by its first bytes whether a file was saved by MATLAB or Octave."""
     return read_bytes(path, _HEADER_BYTES).startswith((b"MATLAB ", _OCTAVE_TEXT))
 
 
 def read_variables(
     path: Source, required: Collection[str], optional: Collection[str] = ()
 ) -> dict[str, Any]:
-    """Numbers come as float arrays, text as str, cells as lists and structs as lists of dicts."""
+    """Read variables, by name, from a MAT-file saved with ``-v6``, ``-v7`` or ``-v7.3``.
+
+    The result has all `required` variables, and those `optional` ones that the file holds.
+    Numbers come as float arrays of at least two axes, unless they are empty. Text comes as a str,
+    a matrix of characters as a list of its rows, a cell array as a flat list, and a struct array
+    as a list of dicts. Anything else is an `UnsupportedValue`.
+    """
     content = read_bytes(path)
     if content.startswith(_OCTAVE_TEXT):
         raise InputError(f"{path}: this is Octave's text format. Save it with -v7.")
 
-    def wanted(names: Collection[str]) -> set[str]:
+    def choose(names: Collection[str]) -> set[str]:
         if missing := [name for name in required if name not in names]:
+            if _UNNAMED_OBJECT in names:
+                raise InputError(
+                    f"{path}: the variables {listing(missing)} are missing, or are strings or "
+                    "other objects. Use numbers and cell arrays, with text in single quotes."
+                )
             raise InputError(
                 f"{path}: it lacks the variables {listing(missing)}, and holds {listing(names)}. "
                 f"{WRONG_FILE}."
@@ -50,117 +55,63 @@ def read_variables(
         return {*required, *optional} & set(names)
 
     try:
-        if is_hdf5(content):
-            return read_hdf5_variables(path, content, wanted)
-        reader = _Reader(path, {b"IM": "<", b"MI": ">"}[content[126:_HEADER_BYTES]])
-        stored = dict(reader.variables(memoryview(content)[_HEADER_BYTES:]))
-        return {name: reader.value(stored[name]) for name in wanted(stored)}
+        read = read_hdf5_variables if is_hdf5(content) else _read_with_scipy
+        return read(path, content, choose)
     except InputError:
         raise
-    except (ValueError, LookupError, RecursionError, struct.error, zlib.error):
+    except MemoryError:
+        raise InputError(
+            f"{path}: the MAT-file is truncated or damaged, or unpacks to more than "
+            f"{_MAX_UNPACKED_BYTES / 1e9:g} GB. {WRONG_FILE}."
+        ) from None
+    except Exception:  # the libraries raise a dozen classes for damage
         raise InputError(f"{path}: the MAT-file is truncated or damaged. Save it again.") from None
 
 
-class _Reader:
-    def __init__(self, path: Source, byte_order: str) -> None:
-        self._path, self._order = path, byte_order
-        self._n_bytes = self._n_elements = self._n_numbers = 0
+def _read_with_scipy(
+    path: Source, content: bytes, choose: Callable[[Collection[str]], Iterable[str]]
+) -> dict[str, Any]:
+    """Read the variables that `choose` picks from a file saved with ``-v6`` or ``-v7``.
 
-    def variables(self, content: memoryview) -> Iterator[tuple[str, memoryview]]:
-        for kind, data in self._elements(content):
-            if kind == _COMPRESSED:
-                kind, data = self._elements(self._inflate(data))[0]
-            parts = self._elements(data)
-            is_opaque = self._integers(parts[0])[0] & 0xFF == _OPAQUE  # it has no dimensions
-            yield bytes(parts[1 if is_opaque else 2][1]).decode("latin-1"), data
+    SciPy trusts a file's sizes and type codes, and one wrong byte can crash it, so it runs in a
+    child process. It loads every variable, since it misses a truncation in one that it skips.
+    """
+    from scipy.io import loadmat
 
-    def value(self, data: memoryview) -> Any:
-        if not (parts := self._elements(data)):
-            return np.empty(0)
-        flags = self._integers(parts[0])[0]
-        kind = flags & 0xFF
-        if flags & _COMPLEX or kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
-            return Unsupported()
-        shape, content = self._integers(parts[1]), parts[3:]
-        if kind == _CELL:
-            return self._values(content, prod(shape))
-        if kind == _STRUCT:
-            return self._structs(content, prod(shape))
-        if not prod(shape):
-            return "" if kind == _CHAR else np.empty(0)
-        if kind == _CHAR:
-            return self._text(content[0], shape[0])
-        return self._numbers(content[0]).astype(float).reshape(shape, order="F")
+    codec = _TEXT_CODECS[content[_HEADER_BYTES - 2 : _HEADER_BYTES]]
 
-    def _values(self, elements: list[Element], count: int) -> list[Any]:
-        if len(elements) != count or any(kind != _MATRIX for kind, _ in elements):
-            raise ValueError
-        return [self.value(data) for _, data in elements]
+    def load() -> dict[str, Any]:
+        stored = loadmat(io.BytesIO(content), uint16_codec=codec)
+        names = [name for name in stored if not name.startswith("__")]
+        return {name: _plain_value(path, stored[name]) for name in choose(names)}
 
-    def _structs(self, content: list[Element], count: int) -> list[dict[str, Any]]:
-        width, text = self._integers(content[0])[0], bytes(content[1][1]).decode("latin-1")
-        if not text:
-            return []
-        names = [
-            text[start : start + width].partition("\0")[0] for start in range(0, len(text), width)
-        ]
-        values = self._values(content[2:], count * len(names))
-        starts = range(0, len(values), len(names))
-        return [dict(zip(names, values[i : i + len(names)], strict=True)) for i in starts]
+    return call_isolated(load, _MAX_UNPACKED_BYTES)
 
-    def _text(self, element: Element, n_rows: int) -> str | list[str]:
-        """A matrix of characters is a list of names, padded with spaces."""
-        codes = self._numbers(element)
-        if element[0] == _UTF8:
-            text = codes.tobytes().decode()
-        else:
-            text = codes.astype("<u2").tobytes().decode("utf-16-le")
-        if not 0 < n_rows <= len(text):
-            raise ValueError
-        return text if n_rows == 1 else [text[row::n_rows] for row in range(n_rows)]
 
-    def _numbers(self, element: Element) -> Any:
-        numbers = np.frombuffer(element[1], self._order + _TYPES[element[0]])
-        self._n_numbers += len(numbers)
-        check_limit(self._path, self._n_numbers, "or more values", MAX_CELLS, WRONG_FILE)
-        return numbers
-
-    def _integers(self, element: Element) -> list[int]:
-        return list(np.frombuffer(element[1][:128], self._order + "u4").tolist())
-
-    def _elements(self, content: memoryview) -> list[Element]:
-        found = []
-        while content:
-            kind, size = struct.unpack_from(self._order + "II", content)
-            start, padding = 8, 0 if kind == _COMPRESSED else -size % 8
-            if kind >> 16:  # up to four bytes share the tag
-                kind, size = kind & 0xFFFF, kind >> 16
-                start, padding = 4, 4 - size
-            if padding < 0 or start + size > len(content):
-                raise ValueError
-            found.append((kind, content[start : start + size]))
-            content = content[start + size + padding :]
-            self._n_elements += 1
-            check_limit(self._path, self._n_elements, "or more parts", MAX_LINES, WRONG_FILE)
-        return found
-
-    def _inflate(self, data: memoryview) -> memoryview:
-        stream = zlib.decompressobj()
-        content = stream.decompress(data, MAX_FILE_BYTES + 1 - self._n_bytes)
-        self._n_bytes += len(content)
-        check_limit(self._path, self._n_bytes, "or more unpacked bytes", MAX_FILE_BYTES, WRONG_FILE)
-        if not stream.eof:
-            raise ValueError
-        return memoryview(content)
+def _plain_value(path: Source, value: Any) -> Any:
+    """Convert a value of SciPy's `loadmat` to the form that `read_variables` returns."""
+    if type(value) is not np.ndarray or value.dtype.kind == "c":
+        return UnsupportedValue()
+    check_limit(path, value.size, "or more values", MAX_CELLS, WRONG_FILE)
+    elements = value.ravel(order="F")
+    if fields := value.dtype.names:
+        return [{name: _plain_value(path, struct[name]) for name in fields} for struct in elements]
+    if value.dtype == object:  # a struct without fields comes as a cell of None
+        return [_plain_value(path, cell) for cell in elements if cell is not None]
+    if value.dtype.kind == "U":
+        if "\N{REPLACEMENT CHARACTER}" in "".join(elements):
+            raise ValueError("SciPy could not decode some text")
+        return elements.tolist() if value.size > 1 else "".join(elements)
+    return value.astype(float) if value.size else np.empty(0)
 
 
 def items_of(value: Any) -> list[Any]:
-    """Those of a cell array or of an array of numbers; a lone value counts as one."""
+    """List the items of a cell array or of an array of numbers. A lone value counts as one."""
     if isinstance(value, np.ndarray):
         return list(value.ravel().tolist())
     return value if isinstance(value, list) else [value] if value else []
 
 
 def unwrapped(value: Any) -> Any:
-    """Scripts often wrap a name in a second cell."""
+    """Take a value out of a cell array of one, in which scripts often wrap a name."""
     return value[0] if isinstance(value, list) and len(value) == 1 else value

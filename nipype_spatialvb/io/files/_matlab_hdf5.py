@@ -1,4 +1,8 @@
-"""MATLAB's version 7.3 files, which are HDF5, as far as SPM's side files need."""
+"""Reading MAT-files of version 7.3, which are HDF5, with h5py.
+
+SciPy does not read this version. pymatreader does, but drops every cell array of one item, so that
+SPM's ``pmod`` for one condition with two modulators looks like that for two with one each.
+"""
 
 import io
 from collections.abc import Callable, Collection, Iterable
@@ -17,7 +21,7 @@ _NUMERIC = ("double", "single", "logical", "int", "uint")
 _MAX_DEPTH = 20
 
 
-class Unsupported:
+class UnsupportedValue:
     """Stands for an object, a sparse or a complex array."""
 
 
@@ -28,19 +32,16 @@ def is_hdf5(content: bytes) -> bool:
 def read_hdf5_variables(
     path: Source, content: bytes, choose: Callable[[Collection[str]], Iterable[str]]
 ) -> dict[str, Any]:
-    """`choose` picks among the names. Damage raises ValueError."""
+    """Read the variables that `choose` picks by name, in the forms of `read_variables`."""
     import h5py  # type: ignore[import-untyped]
 
-    try:
-        with h5py.File(io.BytesIO(content), "r") as file:
-            reader = _Reader(path, file, h5py)
-            names = [name for name in file if not name.startswith("#")]
-            return {name: reader.value(reader.member(file, name), 0) for name in choose(names)}
-    except (OSError, RuntimeError, TypeError, OverflowError, AttributeError) as error:
-        raise ValueError from error
+    with h5py.File(io.BytesIO(content), "r") as file:
+        reader = _Hdf5Reader(path, file, h5py)
+        names = [name for name in file if not name.startswith("#")]
+        return {name: reader.value(reader.member(file, name), 0) for name in choose(names)}
 
 
-class _Reader:
+class _Hdf5Reader:
     """MATLAB stores arrays with their axes reversed, and cells as references to other arrays."""
 
     def __init__(self, path: Source, file: Any, h5py: Any) -> None:
@@ -58,13 +59,13 @@ class _Reader:
         check_limit(self._path, depth, "or more cells within cells", _MAX_DEPTH, WRONG_FILE)
         kind = _class_of(node)
         if isinstance(node, self._h5py.Group):
-            return self._structs(node, depth) if kind == "struct" else Unsupported()
+            return self._structs(node, depth) if kind == "struct" else UnsupportedValue()
         if node.attrs.get("MATLAB_empty"):
             return {"char": "", "cell": [], "struct": []}.get(kind, np.empty(0))
         if kind == "cell":
             return self._cells(node, depth)
         if node.dtype.kind not in "fiub" or not kind.startswith((*_NUMERIC, "char")):
-            return Unsupported()
+            return UnsupportedValue()
         values = np.atleast_2d(self._array(node).T)
         if kind != "char":
             return values.astype(float)
