@@ -43,7 +43,8 @@ def write_run(folder: Path, shared: Path) -> None:
     import numpy as np
 
     from nipype_spatialvb.design import Basis, Experiment, Timing, design_from_events
-    from nipype_spatialvb.geometry import Grayordinates, Sheet
+    from nipype_spatialvb.geometry import Sheet
+    from nipype_spatialvb.io.surfaces import open_surface_file
     from nipype_spatialvb.simulation import simulate_subject, write_subject
     from nipype_spatialvb.simulation._images import gaussian_blob
     from nipype_spatialvb.simulation._noise import ar_noise
@@ -51,10 +52,9 @@ def write_run(folder: Path, shared: Path) -> None:
     subject = simulate_subject(shape=(12, 12, 12), n_scans=_N_SCANS, tr=TR, conditions=CONDITIONS)
     write_subject(subject, folder)
     axis, rng = nib.load(shared / "ones.dscalar.nii").header.get_axis(1), np.random.default_rng(0)
+    layout = open_surface_file(shared / "ones.dscalar.nii").layout
     sheets = [Sheet(*nib.load(path).agg_data()) for path in _meshes(shared)]
-    space = Grayordinates.of_axis(
-        axis, dict(zip(("CORTEX_LEFT", "CORTEX_RIGHT"), sheets, strict=True))
-    )
+    space = layout.space(dict(zip(("CORTEX_LEFT", "CORTEX_RIGHT"), sheets, strict=True)))
     series, places = 100 + ar_noise(space, _N_SCANS, np.array([0.3]), rng), space.positions()
     experiment = Experiment([subject.events], [Timing(_N_SCANS, TR)], Basis())
     for column in design_from_events(experiment).runs[0].task.T:

@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from nipype_spatialvb.design import Timing
-from nipype_spatialvb.geometry import Grayordinates, Mesh, Sheet
+from nipype_spatialvb.geometry import Mesh, Sheet
+from nipype_spatialvb.io.surfaces import open_surface_file
 from nipype_spatialvb.io.timing._events import read_events
 from nipype_spatialvb.records import Array
 from nipype_spatialvb.simulation._images import FWHM_PER_SIGMA
@@ -94,9 +95,9 @@ def motor(seed: int) -> SurfaceRun:
 @cache
 def _motor(number: int) -> SurfaceRun:
     folder = real_data() / "surface"
-    image = nib.load(folder / f"motor_run-{number}_bold.dtseries.nii")
+    image = nib.load(path := folder / f"motor_run-{number}_bold.dtseries.nii")
     sheet = Sheet(*nib.load(folder / "motor_hemi-L_midthickness.surf.gii").agg_data())
-    space = Grayordinates.of_axis(image.header.get_axis(1), {"CORTEX_LEFT": sheet})
+    space = open_surface_file(path).layout.space({"CORTEX_LEFT": sheet})
     series = space.to_values(image.get_fdata(dtype=np.float32))
     events = read_events(folder / f"motor_run-{number}_events.tsv")
     return SurfaceRun(space.pieces["CORTEX_LEFT"], 100 * series / series.mean(), 2.2, events)

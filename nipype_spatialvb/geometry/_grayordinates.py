@@ -13,7 +13,6 @@ from scipy import sparse
 from .._arrays import Array
 from .._errors import InputError, joined
 from ._mesh import Mesh
-from ._sheet import Sheet
 from ._space import Diffusion, Graph, Space
 from ._volume import Volume
 
@@ -36,24 +35,6 @@ class Grayordinates(Space):
     """The row in a file of each listed grayordinate, [listed]."""
     mask: Array
     """A boolean array that is true at the listed grayordinates which are analysed, [listed]."""
-
-    @classmethod
-    def of_axis(cls, axis: Any, sheets: Mapping[str, Sheet]) -> "Grayordinates":
-        """From nibabel's `BrainModelAxis`, and a sheet for each of its surfaces' structures."""
-        listed: dict[str, Mesh | Volume] = {}
-        rows = []
-        for full_name in dict.fromkeys(axis.name.tolist()):
-            own, name = np.flatnonzero(axis.name == full_name), full_name.removeprefix(_PREFIX)
-            if full_name in axis.nvertices:
-                where = np.full(axis.nvertices[full_name], -1)
-                where[axis.vertex[own]] = own
-                listed[name] = Mesh(sheets[name], where >= 0, name)
-            else:
-                where = np.full(axis.volume_shape, -1, np.int32)
-                where[tuple(axis.voxel[own].T)] = own
-                listed[name] = Volume(where >= 0, axis.affine)
-            rows.append(listed[name].to_values(where))
-        return cls(listed, np.concatenate(rows), np.ones(sum(map(len, rows)), bool))
 
     @cached_property
     def pieces(self) -> dict[str, Mesh | Volume]:

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nipype_spatialvb.geometry import Grayordinates, Volume
+from nipype_spatialvb.geometry import Volume
 from nipype_spatialvb.spatial import SpatialOperator
 from nipype_spatialvb.spatial.adaptive import Scales
 
-from ..support.meshes import ball, fold, lattice_triangles, mesh_of
+from ..support.meshes import ball, fold, grayordinates_of, lattice_triangles, mesh_of
 
 
 def test_a_square_mesh_has_the_graph_of_a_slice():
@@ -62,7 +62,7 @@ def test_grayordinates_keep_structures_apart_and_each_value_in_its_row():
         + axis.from_mask(left, "ThalamusLeft", np.eye(4))
         + axis.from_mask(~left, "ThalamusRight", np.eye(4))
     )
-    space = Grayordinates.of_axis(models, {"CORTEX_RIGHT": sheet})
+    space = grayordinates_of(models, {"CORTEX_RIGHT": sheet})
     on_sheet = models.surface_mask[:, None]
     places = np.where(on_sheet, sheet.coordinates[models.vertex], models.voxel)
     assert_allclose(space.to_values(places.T).T, space.positions())

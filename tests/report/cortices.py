@@ -10,10 +10,11 @@ from nibabel.cifti2 import BrainModelAxis
 from scipy.spatial import ConvexHull, Delaunay
 
 from nipype_spatialvb import analysis
-from nipype_spatialvb.geometry import Grayordinates, Sheet, Volume
+from nipype_spatialvb.geometry import Sheet, Volume
 from nipype_spatialvb.records import ContrastOptions
 from nipype_spatialvb.report import render_fit
 
+from ..support.meshes import grayordinates_of
 from .fits import made_up_fit, pixels_of, text_of
 
 SIGNS = {"CORTEX_LEFT": -1, "CORTEX_RIGHT": 1}
@@ -46,7 +47,7 @@ def grayordinates(cortices=tuple(SIGNS), has_subcortex=True):
         mask = np.zeros((16, 14, 30), bool)
         mask[part, 2:12, 1:29] = True
         axes += [BrainModelAxis.from_mask(mask, name, AFFINE)] * has_subcortex
-    return Grayordinates.of_axis(sum(axes[1:], axes[0]), sheets)
+    return grayordinates_of(sum(axes[1:], axes[0]), sheets)
 
 
 def planted(space, *points):

@@ -1,8 +1,10 @@
 """Small surfaces with a known shape."""
 
 import numpy as np
+from nibabel import cifti2
 
 from nipype_spatialvb.geometry import Mesh, Sheet
+from nipype_spatialvb.io.surfaces import SurfaceInMemory, open_surface_file
 
 
 def lattice_triangles(nx, ny):
@@ -34,3 +36,9 @@ def ball(n, radius=40.0):
     )
     points[:, 2] = height
     return mesh_of(radius * points, ConvexHull(points).simplices)
+
+
+def grayordinates_of(axis, sheets):
+    """The space of a CIFTI image with nibabel's `BrainModelAxis`, and a sheet for each surface."""
+    image = cifti2.Cifti2Image(np.zeros((1, len(axis))), (cifti2.ScalarAxis(["map"]), axis))
+    return open_surface_file(SurfaceInMemory("image", image)).layout.space(sheets)
