@@ -7,6 +7,7 @@ from ._in_memory import (
     Source,
     TableInMemory,
     as_source,
+    cached_fdata,
     is_path,
     labelled,
     path_text,

@@ -55,3 +55,12 @@ def labelled(value: Any, label: str) -> tuple[list[Any], list[str]]:
     if not value:
         raise InputError(f"{label}: the list is empty. Give one item for each run.")
     return list(value), [f"{label}[{number}]" for number in range(len(value))]
+
+
+def cached_fdata(image: Any) -> Any:
+    """Return the array that a nibabel image's `get_fdata` has cached, or None.
+
+    The user may have edited it in place. nibabel's public route needs the array's type, and with
+    any other reads the whole file again, so the attribute is read directly.
+    """
+    return getattr(image, "_fdata_cache", None)

@@ -12,7 +12,7 @@ from ..._errors import InputError, each
 from ...records import Array
 from .._given import given
 from ..bids import read_metadata
-from ..files import InMemory, as_source, is_path, labelled, path_text
+from ..files import InMemory, as_source, cached_fdata, is_path, labelled, path_text
 from ..surfaces import SurfaceInMemory, is_surface, is_surface_image
 from ._array_image import ImageInMemory
 from ._header_checks import coordinate_warnings
@@ -179,9 +179,8 @@ def current_values(image: Image) -> Array:
     """`get_fdata` keeps what it has read, which its caller may since have changed."""
     if not (nib.is_proxy(image.dataobj) and image.in_memory):
         return np.asanyarray(image.dataobj)
-    # Asked for any other type, it would read the file again.
-    kind = getattr(getattr(image, "_fdata_cache", None), "dtype", np.float64)
-    return np.asarray(image.get_fdata(caching="unchanged", dtype=kind))
+    dtype = getattr(cached_fdata(image), "dtype", np.float64)
+    return np.asarray(image.get_fdata(caching="unchanged", dtype=dtype))
 
 
 def _time_step(image: Image) -> tuple[float, str] | None:

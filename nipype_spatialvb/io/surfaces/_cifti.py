@@ -15,6 +15,7 @@ from nibabel.cifti2.parse_cifti2 import Cifti2Parser
 from ..._errors import InputError
 from ...limits import MAX_GRID_VOXELS, MAX_SCANS, check_limit
 from ...records import Array
+from ..files import cached_fdata
 from ._files import (
     MARK_KEY,
     Blocks,
@@ -78,11 +79,10 @@ def cifti_of(image: Any, name: str) -> SurfaceFile:
 
     def read(rows: Array) -> Blocks:
         with reading(name, "CIFTI-2"):
-            # `get_fdata` keeps what it has read, which its caller may since have changed.
             values = image.dataobj
             if nib.is_proxy(values):
-                held = getattr(image, "_fdata_cache", None)
-                values = np.asarray(values, np.float32) if held is None else held
+                cached = cached_fdata(image)
+                values = np.asarray(values, np.float32) if cached is None else cached
             yield from blocks_of(values, rows)
 
     with reading(name, "CIFTI-2"):

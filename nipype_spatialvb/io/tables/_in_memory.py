@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from numbers import Integral, Real
 from typing import Any
 
@@ -38,8 +38,7 @@ def time_sources(value: Any, label: str) -> list[str | InMemory]:
     def source(item: Any, own: str) -> str | InMemory:
         return _table_source(item if is_path(item) else {"time": item}, own)
 
-    is_one_run = isinstance(value, list | tuple) and all(isinstance(v, Real) for v in value)
-    return [source(value, label)] if is_one_run else each(source, *labelled(value, label))
+    return _source_per_run(source, value, label)
 
 
 def _table_source(item: Any, label: str, needs_names: bool = True) -> str | InMemory:
@@ -66,6 +65,13 @@ def outlier_sources(value: Any, label: str) -> list[str | InMemory]:
             )
         return TableInMemory(own, b"\n\n" + b"".join(b"%d\n" % scan for scan in scans))
 
+    return _source_per_run(source, value, label)
+
+
+def _source_per_run(
+    source: Callable[[Any, str], str | InMemory], value: Any, label: str
+) -> list[str | InMemory]:
+    """Apply `source` to each run's item and its label. A flat list of numbers is one run's."""
     is_one_run = isinstance(value, list | tuple) and all(isinstance(v, Real) for v in value)
     return [source(value, label)] if is_one_run else each(source, *labelled(value, label))
 
