@@ -1,4 +1,4 @@
-"""Confounds, and scans to leave out."""
+"""Reading confounds and lists of scans to leave out, as nuisance regressors."""
 
 from ._by_run import check_confounds, confound_files, confounds_of_runs
 from ._confounds import may_be_absent, read_confounds

@@ -1,4 +1,4 @@
-"""Which tables of confounds belong to which run."""
+"""Assigning tables of confounds to the runs."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ from ._confounds import chosen_confounds, read_confound_table, read_confounds
 
 
 def confound_files(item: Any) -> list[Source]:
-    """Of a file, a folder, or a list of those."""
+    """List the tables in a file, a folder less its JSON, or a nested list of those."""
     if isinstance(item, list):
         return [path for part in item for path in confound_files(part)]
     if not as_source(item).is_dir():
@@ -34,26 +34,38 @@ def confound_files(item: Any) -> list[Source]:
 def confounds_of_runs(
     items: Sequence[Any], runs: Sequence[RunInfo], patterns: Sequence[str], fmriprep: bool
 ) -> list[list[Columns]]:
-    """Each run's tables, with the columns that `patterns` choose among them."""
+    """Read the confounds, and return each run's tables with the chosen columns.
+
+    Each of `items` is a file, a folder or a list. If there is a folder or list for each run, they
+    go to the runs in order; otherwise the files' names or columns decide. A table with the rows of
+    all runs is divided among them. `patterns` and `fmriprep` choose columns as in `read_confounds`.
+    """
     lengths = [run.n_scans for run in runs]
     groups = each(lambda item: each(read_confound_table, confound_files(item)), items)
     tables = [table for group in groups for table in group]
-    pooled = [own for own in tables if len(lengths) > 1 and len(own.rows) == sum(lengths)]
-    groups = [rest for group in groups if (rest := [own for own in group if own not in pooled])]
-    is_grouped = all(isinstance(own, list) or as_source(own).is_dir() for own in items)
+    pooled = [table for table in tables if len(lengths) > 1 and len(table.rows) == sum(lengths)]
+    groups = [
+        rest for group in groups if (rest := [table for table in group if table not in pooled])
+    ]
+    is_grouped = all(isinstance(given, list) or as_source(given).is_dir() for given in items)
     if not (is_grouped and len(groups) == len(lengths)):
-        groups = _by_run([table for group in groups for table in group], runs)
+        groups = _tables_by_run([table for group in groups for table in group], runs)
 
-    def of_run(number: int, own: list[Table]) -> list[Columns]:
-        found = chosen_confounds([*own, *pooled], patterns, fmriprep)
-        shares = [tables_per_run([table], lengths, "tables")[number] for table in found[len(own) :]]
-        return _named_apart([*found[: len(own)], *shares])
+    def of_run(number: int, run_tables: list[Table]) -> list[Columns]:
+        found = chosen_confounds([*run_tables, *pooled], patterns, fmriprep)
+        shares = [
+            tables_per_run([table], lengths, "tables")[number] for table in found[len(run_tables) :]
+        ]
+        return _with_distinct_names([*found[: len(run_tables)], *shares])
 
     return each(of_run, range(len(lengths)), groups)
 
 
 def check_confounds(items: Sequence[Any], patterns: Sequence[str], fmriprep: bool) -> None:
-    """Find what faults we can without knowing the runs."""
+    """Read the confounds only to raise those faults that can be found without knowing the runs.
+
+    The arguments are those of `confounds_of_runs`.
+    """
     paths = confound_files(list(items))
     if len(paths) == 1:
         read_confounds(paths[0], patterns, fmriprep)
@@ -61,7 +73,8 @@ def check_confounds(items: Sequence[Any], patterns: Sequence[str], fmriprep: boo
         chosen_confounds(each(read_confound_table, paths), patterns, fmriprep)
 
 
-def _by_run(tables: list[Table], runs: Sequence[RunInfo]) -> list[list[Table]]:
+def _tables_by_run(tables: list[Table], runs: Sequence[RunInfo]) -> list[list[Table]]:
+    """Group a flat list of tables by run: in order, by run numbers in their names, or by kind."""
     n_runs = len(runs)
     if n_runs == 1 or not tables:
         return [tables] * n_runs
@@ -71,11 +84,13 @@ def _by_run(tables: list[Table], runs: Sequence[RunInfo]) -> list[list[Table]]:
     numbered = _grouped(tables, lambda table: run_number(table.origin))
     if len(numbered) == n_runs and None not in numbered:
         numbers = [run_number(run.source) for run in runs]
-        return [numbered[own] for own in (numbers if set(numbers) == set(numbered) else numbered)]
+        return [
+            numbered[number] for number in (numbers if set(numbers) == set(numbered) else numbered)
+        ]
     # Else files of one kind, known by their names or their columns, go to the runs in turn.
     for kind in (lambda table: name_pattern(table.origin), lambda table: table.header):
         kinds = _grouped(tables, kind).values()
-        if all(len(own) == n_runs for own in kinds):
+        if all(len(of_kind) == n_runs for of_kind in kinds):
             return [list(run) for run in zip(*kinds, strict=True)]
     raise InputError(
         f"{listing(table.source for table in tables)}: {len(tables)} confounds files for {n_runs} "
@@ -85,14 +100,18 @@ def _by_run(tables: list[Table], runs: Sequence[RunInfo]) -> list[list[Table]]:
 
 
 def _grouped(tables: list[Table], key: Callable[[Table], Hashable]) -> dict[Hashable, list[Table]]:
+    """Group tables by `key`, in the order in which they first appear."""
     groups: dict[Hashable, list[Table]] = {}
     for table in tables:
         groups.setdefault(key(table), []).append(table)
     return groups
 
 
-def _named_apart(tables: list[Columns]) -> list[Columns]:
-    """Two tables without a header both have a column1."""
+def _with_distinct_names(tables: list[Columns]) -> list[Columns]:
+    """Add ``_table<N>`` to the names of a table that shares one with an earlier table.
+
+    Two tables without a header, for example, both have a column1.
+    """
     seen, renamed = set[str](), []
     for number, table in enumerate(tables, 1):
         suffix = f"_table{number}" if seen & set(table.series) else ""

@@ -1,4 +1,4 @@
-"""Confounds: fMRIPrep's and other tables, motion parameters, and SPM's regressors."""
+"""Reading confounds from fMRIPrep's and other tables, motion parameters, and SPM's regressors."""
 
 import re
 from collections.abc import Sequence
@@ -21,25 +21,35 @@ _MOTION_BY_FILE_NAME = {
     r"(dfile|motion_de).*\.1D": ("roll", "pitch", "yaw", "dS", "dL", "dP"),
 }
 _NON_STEADY_STATE = "non_steady_state_outlier*"
-"""Matches the older NonSteadyStateOutlier00 too."""
+"""The pattern of fMRIPrep's columns for the first scans; it matches older releases' names too."""
 _VARYING_IN_NUMBER = re.compile(
     r"non_steady_state|NonSteadyState|motion_outlier|aroma_motion|[Cc]osine[\d*?[]"
 )
 
 
 def read_confounds(path: Source, patterns: Sequence[str] = (), fmriprep: bool = False) -> Columns:
-    """The columns that match `patterns`, or all of them; of `fmriprep`'s, the usual ones."""
+    """Read one file of confounds, and return its chosen columns, each with a value per scan.
+
+    `patterns` are names or shell patterns; with none, all columns are taken. With `fmriprep`, the
+    default is the six motion parameters instead, and the non-steady-state columns are always added.
+    A missing first value becomes the column's mean. AFNI's censor file gives one column for each
+    censored scan.
+    """
     return chosen_confounds([read_confound_table(path)], patterns, fmriprep)[0]
 
 
 def read_confound_table(path: Source) -> Table:
+    """Read all columns of a text table or of SPM's regressors, and name those of a motion file."""
     return _with_motion_names(_spm_regressors(path) if is_matlab(path) else read_table(path), path)
 
 
 def chosen_confounds(
     tables: Sequence[Table], patterns: Sequence[str] = (), fmriprep: bool = False
 ) -> list[Columns]:
-    """As `read_confounds`, for the tables of one run. A pattern may match in any of them."""
+    """Choose columns from the tables of one run, as `read_confounds` does for one table.
+
+    A pattern may match in any of the tables.
+    """
     asked = _fmriprep_patterns(tables, patterns) if fmriprep else patterns
     each(lambda pattern: _check_matches(tables, pattern, len(asked) > 1), asked)
 
@@ -52,16 +62,17 @@ def chosen_confounds(
                 f"{table.source}: none of its columns, {listing(table.header)}, is chosen. Add "
                 "them to --confound-columns, or leave the table out."
             )
-        return _columns(table, list(dict.fromkeys(names) if asked else table.header))
+        return _chosen_columns(table, list(dict.fromkeys(names) if asked else table.header))
 
     return each(chosen, tables)
 
 
-def _columns(table: Table, chosen: list[str]) -> Columns:
+def _chosen_columns(table: Table, chosen: list[str]) -> Columns:
+    """Return the `chosen` columns as numbers, with a note on any first value that was filled in."""
     path = table.origin
     check_limit(path, len(chosen), "confounds", MAX_NUISANCE, "Choose with --confound-columns")
     filled: list[str] = []
-    series = each(lambda name: _filled(table, name, filled), chosen)
+    series = each(lambda name: _filled_column(table, name, filled), chosen)
     names = listing(filled, limit=len(filled))
     note = f"{path}: a missing first value is set to the column's mean in {names}."
     notes = (*table.notes, note) if filled else table.notes
@@ -69,6 +80,7 @@ def _columns(table: Table, chosen: list[str]) -> Columns:
 
 
 def _spm_regressors(path: Source) -> Table:
+    """Read the matrix ``R``, and its optional ``names``, from SPM's multiple-regressors file."""
     stored = read_variables(path, ["R"], ["names"])
     values = stored["R"]
     if not isinstance(values, np.ndarray) or values.ndim != 2:
@@ -83,6 +95,7 @@ def _spm_regressors(path: Source) -> Table:
 
 
 def _with_motion_names(table: Table, path: Source) -> Table:
+    """Name six headerless columns if the file is named like SPM's, FSL's or AFNI's motion file."""
     for pattern, names in _MOTION_BY_FILE_NAME.items():
         if not table.has_header and len(table.header) == 6 and re.fullmatch(pattern, path.name):
             return replace(table, header=names)
@@ -90,24 +103,32 @@ def _with_motion_names(table: Table, path: Source) -> Table:
 
 
 def _fmriprep_patterns(tables: Sequence[Table], wanted: Sequence[str]) -> list[str]:
-    """`wanted`, or else the motion; and the non-steady-state scans."""
+    """Return the `wanted` patterns, or else the motion's, plus that of non-steady-state scans."""
     is_old = any(all(map(table.matching, _OLD_MOTION)) for table in tables)
     return [*(wanted or (_OLD_MOTION if is_old else _MOTION)), _NON_STEADY_STATE]
 
 
 def may_be_absent(pattern: str) -> bool:
-    """A run of fMRIPrep's may have no outliers, or be too short for a cosine, and lack those."""
+    """Tell whether a pattern names columns of fMRIPrep's that a run may rightly lack.
+
+    A run may have no outliers, for example, or be too short for a cosine.
+    """
     return _VARYING_IN_NUMBER.match(pattern) is not None
 
 
-def _check_matches(tables: Sequence[Table], pattern: str, has_company: bool) -> None:
-    is_excused = has_company and may_be_absent(pattern)
-    if not (is_excused or any(table.matching(pattern) for table in tables)):
+def _check_matches(tables: Sequence[Table], pattern: str, has_other_patterns: bool) -> None:
+    """Refuse a pattern that matches no column, unless it may be absent and others are asked for."""
+    is_optional = has_other_patterns and may_be_absent(pattern)
+    if not (is_optional or any(table.matching(pattern) for table in tables)):
         each(lambda table: table.require(pattern), tables)
 
 
-def _filled(table: Table, name: str, filled: list[str]) -> Array:
-    """Differences and framewise displacement have no value at the first scan."""
+def _filled_column(table: Table, name: str, filled: list[str]) -> Array:
+    """Return a column as numbers, with a missing first value set to the mean of the rest.
+
+    Differences and framewise displacement have no value at the first scan. The name of such a
+    column is appended to `filled`. Any other missing value is refused.
+    """
     cells = table.text(name)
     if cells and not any(map(is_number, cells)):
         raise InputError(

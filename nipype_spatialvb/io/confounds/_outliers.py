@@ -1,4 +1,4 @@
-"""Scans to leave out. Each gets a regressor of its own."""
+"""Reading the scans to leave out of a fit. Each gets a regressor of its own."""
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from ..tables import Table, parse_table
 
 
 def read_outliers(path: Source, n_scans: int | None) -> Columns:
-    """Scan numbers from 0, as ArtifactDetect lists them, or rows of 0 and 1, one per scan.
+    """Read a file of outliers, and return an indicator column [scans] for each.
 
-    Without `n_scans`, only the second form is accepted.
+    The file lists scan numbers from 0, as ArtifactDetect does, or has a row of 0 and 1 for each
+    scan. Without the run's `n_scans`, only the second form is accepted.
     """
     lines, notes = read_lines(path)
     if not any(line.strip() for line in lines):
@@ -36,7 +37,11 @@ def read_outliers(path: Source, n_scans: int | None) -> Columns:
 
 
 def censored_scans(table: Table) -> Columns | None:
-    """If the table is AFNI's censor file. As one regressor it would lump those scans together."""
+    """Return an indicator for each censored scan if the table is AFNI's censor file, else None.
+
+    That is one headerless column of 0 and, mostly, 1. As a single regressor it would give all those
+    scans one shared effect.
+    """
     if table.has_header or len(table.header) > 1:
         return None
     values = table.numbers(table.header[0])
@@ -46,6 +51,10 @@ def censored_scans(table: Table) -> Columns | None:
 
 
 def scan_indicators(path: Source, scans: Array, n_scans: int) -> Columns:
+    """Return a column ``outlier<scan>`` [n_scans] for each of `scans`, which is 1 at that scan.
+
+    Scans count from 0. `path` names their source, in the note and in messages.
+    """
     check_limit(path, len(scans), "scans to leave out", MAX_NUISANCE, "Leave out fewer")
     check_limit(path, len(scans) * n_scans, "cells for its outliers", MAX_CELLS, "Leave out fewer")
     series = {f"outlier{scan}": (np.arange(n_scans) == scan).astype(float) for scan in scans}
@@ -54,7 +63,11 @@ def scan_indicators(path: Source, scans: Array, n_scans: int) -> Columns:
 
 
 def _from_flags(path: Source, values: Array) -> Columns:
-    """AFNI marks an outlier by 0, FSL by 1. They are the few."""
+    """Return indicators for the outliers that `values`, zeros and ones [columns, scans], mark.
+
+    FSL marks an outlier by 1, and AFNI by 0. A single column is taken as AFNI's if it is mostly 1
+    or its file ends in ``.1D``.
+    """
     marked = values.any(axis=0)
     is_censor_file = len(values) == 1 and (marked.mean() > 0.5 or path.suffix.lower() == ".1d")
     if is_censor_file and marked.mean() <= 0.5:

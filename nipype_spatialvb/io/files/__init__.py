@@ -1,4 +1,4 @@
-"""What all readers and writers share: text, folders, names, locks and safe writing."""
+"""Helpers that all readers and writers share: text, MAT-files, names, locks and safe writing."""
 
 from ._atomic import atomic_write, check_writable, remove_leftovers, staged, write_bytes, write_page
 from ._folders import files_in, name_pattern, natural_key, run_number, without_run_number

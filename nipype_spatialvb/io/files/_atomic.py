@@ -1,4 +1,4 @@
-"""Writing that never leaves half a file under its final name."""
+"""Writing files so that a half-written one never has its final name."""
 
 import os
 from collections.abc import Iterator
@@ -12,7 +12,10 @@ from ..._errors import InputError
 
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
-    """A hidden name to write to, which replaces `path` if the block succeeds."""
+    """Yield a hidden path beside `path` to write to, which replaces `path` if the block succeeds.
+
+    `tempfile` is not used, since its files are readable by their owner alone.
+    """
     temporary = path.with_name(f".partial-{uuid4().hex}")
     try:
         yield temporary
@@ -23,23 +26,31 @@ def staged(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """Yield a binary stream whose content replaces `path` only if the block succeeds."""
     with staged(path) as temporary, temporary.open("xb") as stream:
         yield stream
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Write `content` to `path` atomically: a reader sees the old file or the whole new one."""
     with atomic_write(path) as stream:
         stream.write(content)
 
 
 def write_page(path: Path, page: str) -> Path:
-    """A name that could not be decoded must not cost the whole page."""
+    """Write an HTML page atomically as UTF-8, and return `path`.
+
+    A character that cannot be encoded, as from an undecodable file name, becomes ``?``.
+    """
     write_bytes(path, page.encode(errors="replace"))
     return path
 
 
 def remove_leftovers(folder: Path) -> None:
-    """Those of a writer that was killed. No other may be at work in the folder."""
+    """Delete the hidden partial files that a killed writer left in `folder`.
+
+    No other writer may be at work in the folder.
+    """
     for path in folder.glob(".partial-*"):
         path.unlink(missing_ok=True)
 

@@ -1,4 +1,4 @@
-"""Data that are given in Python in place of a file. They meet the same readers and checks."""
+"""Stand-ins for files, so that data given in Python meet the same readers and checks."""
 
 import os
 from dataclasses import dataclass
@@ -10,7 +10,11 @@ from ..._errors import InputError
 
 @dataclass(eq=False)
 class InMemory:
-    """Answers the few questions that readers ask of a path. Its name is its argument's."""
+    """Data in memory that a reader takes in place of a path.
+
+    It has the few members of `Path` that readers use. `name` says in messages which argument it
+    came from, such as ``events[0]``.
+    """
 
     name: str
     suffix = ""
@@ -19,37 +23,51 @@ class InMemory:
         return self.name
 
     def is_dir(self) -> bool:
+        """Return False, as `Path.is_dir` does for a file."""
         return False
 
 
 @dataclass(eq=False)
 class TableInMemory(InMemory):
+    """A table given in Python, held as the UTF-8 text of a file."""
+
     content: bytes
-    """A line that names the separator, the header, and then the rows."""
+    """Two lines, usually one that names the separator and then the header, and then the rows."""
 
 
 Source = Path | InMemory
+"""What a reader takes: a file's path, or data in memory."""
 
 
 def as_source(given: str | Source) -> Source:
+    """Turn a string into a `Path`. Data in memory pass through unchanged."""
     return given if isinstance(given, InMemory) else Path(given)
 
 
 def place_in(source: Source, line: int) -> str:
-    """For a message. Rows in memory count from 0, as in Python."""
+    """Name a table's `line`, counted from 1, for a message.
+
+    A file has ``events.tsv, line 3``. A table in memory has ``events, row 0``, as in Python.
+    """
     return f"{source}, row {line - 3}" if isinstance(source, InMemory) else f"{source}, line {line}"
 
 
 def is_path(value: Any) -> bool:
+    """Tell whether a user's value is a string or a path object, rather than data."""
     return isinstance(value, str | os.PathLike)
 
 
 def path_text(value: Any) -> str:
+    """Return a path as a string, with ``~`` expanded."""
     return os.path.expanduser(os.fsdecode(value))
 
 
 def labelled(value: Any, label: str) -> tuple[list[Any], list[str]]:
-    """A list's items, or a lone one, and what to call each."""
+    """Return the items of the argument called `label`, and a name for each in messages.
+
+    A list or tuple gives ``label[0]``, ``label[1]`` and so on, and may not be empty. Any other
+    value is a single item, called `label`.
+    """
     if not isinstance(value, list | tuple):
         return [value], [label]
     if not value:

@@ -1,6 +1,7 @@
-"""Keep two commands from writing the same results at once.
+"""A lock that keeps two commands from writing the same results at once.
 
 These are POSIX record locks: they work over NFS, and end with the process that holds them.
+Libraries such as filelock lock only whole files, whereas each subject of a study locks one byte.
 """
 
 import errno
@@ -21,7 +22,21 @@ _UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 def claimed(
     folder: Path, parts: Sequence[str] = (), *, name: str = ".lock", wait: bool = False
 ) -> Iterator[None]:
-    """Hold the named `parts` of the folder, or all of it. Leaves neither file nor empty folder."""
+    """Lock a folder, or named parts of it, against other processes for the length of the block.
+
+    The folder is made if need be. The last holder removes the lock file, and folders that this call
+    made are removed if they are still empty. On a file system without locks, nothing is locked.
+
+    Parameters
+    ----------
+    parts
+        Names, such as subjects, that exclude only a holder of the same name or of the whole folder.
+        With none, the whole folder is locked.
+    name
+        The lock file's name in `folder`.
+    wait
+        Whether to wait for another holder. Otherwise an `InputError` is raised at once.
+    """
     made = list(takewhile(lambda path: not path.exists(), (folder, *folder.parents)))
     path = folder / name
     try:
@@ -41,7 +56,10 @@ def claimed(
 
 
 def _acquire(path: Path, parts: Sequence[str], wait: bool) -> int | None:
-    """None if the last holder removed the file meanwhile."""
+    """Open and lock the lock file, and return its descriptor.
+
+    Returns None if the last holder removed the file meanwhile, so that the caller tries again.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
     for part in list(parts) or (None,):
@@ -61,7 +79,10 @@ def _acquire(path: Path, parts: Sequence[str], wait: bool) -> int | None:
 
 
 def _lock(descriptor: int, part: str | None, wait: bool) -> None:
-    """Each part has a byte of the file, so that a thousand need only one descriptor."""
+    """Lock the byte of the file that the hash of `part` picks, or with None the whole file.
+
+    One byte for each part lets a thousand parts share one descriptor.
+    """
     span = (0, 0) if part is None else (1, int(sha256(part.encode()).hexdigest()[:14], 16))
     try:
         fcntl.lockf(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB), *span)

@@ -22,10 +22,11 @@ _MAX_DEPTH = 20
 
 
 class UnsupportedValue:
-    """Stands for an object, a sparse or a complex array."""
+    """A placeholder for a MATLAB value that is not read: an object, a sparse or a complex array."""
 
 
 def is_hdf5(content: bytes) -> bool:
+    """Tell whether a MAT-file's bytes are of version 7.3, by HDF5's signature after the header."""
     return content.startswith(_SIGNATURE, _HEADER_BYTES)
 
 
@@ -42,18 +43,23 @@ def read_hdf5_variables(
 
 
 class _Hdf5Reader:
-    """MATLAB stores arrays with their axes reversed, and cells as references to other arrays."""
+    """Converts the nodes of one file to Python values, and counts them against the size limits.
+
+    MATLAB stores arrays with their axes reversed, and cells as references to other arrays.
+    """
 
     def __init__(self, path: Source, file: Any, h5py: Any) -> None:
         self._path, self._file, self._h5py = path, file, h5py
         self._n_parts = self._n_numbers = 0
 
     def member(self, group: Any, name: str) -> Any:
+        """Return a group's member, unless it is a link to another place or file."""
         if not isinstance(group.get(name, getlink=True), self._h5py.HardLink):
-            raise self._points_outside()
+            raise self._link_error()
         return group[name]
 
     def value(self, node: Any, depth: int) -> Any:
+        """Convert a dataset or group that lies inside `depth` cells or structs."""
         self._n_parts += 1
         check_limit(self._path, self._n_parts, "or more parts", MAX_LINES, WRONG_FILE)
         check_limit(self._path, depth, "or more cells within cells", _MAX_DEPTH, WRONG_FILE)
@@ -75,20 +81,27 @@ class _Hdf5Reader:
         return rows[0] if len(rows) == 1 else rows
 
     def _cells(self, node: Any, depth: int) -> list[Any]:
-        return [self.value(self._file[own], depth + 1) for own in self._array(node).ravel()]
+        """Convert each value that a dataset of references points to."""
+        return [
+            self.value(self._file[reference], depth + 1) for reference in self._array(node).ravel()
+        ]
 
     def _structs(self, group: Any, depth: int) -> list[dict[str, Any]]:
-        """In an array of structs, each field is a list of references without a class."""
+        """Convert a struct, or an array of them, to a list of dicts.
+
+        In an array of structs, each field is a list of references without a class.
+        """
         fields = {name: self.member(group, name) for name in group}
         columns = [
-            [self.value(own, depth + 1)] if _class_of(own) else self._cells(own, depth)
-            for own in fields.values()
+            [self.value(node, depth + 1)] if _class_of(node) else self._cells(node, depth)
+            for node in fields.values()
         ]
         return [dict(zip(fields, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def _array(self, node: Any) -> Any:
+        """Read a dataset, once its size is checked and its data are known to be in this file."""
         if node.is_virtual or node.external:
-            raise self._points_outside()
+            raise self._link_error()
         if node.dtype.itemsize > 16:
             raise ValueError
         self._n_numbers += prod(node.shape)
@@ -96,10 +109,12 @@ class _Hdf5Reader:
             check_limit(self._path, count, "or more values", MAX_CELLS, WRONG_FILE)
         return np.asarray(node[()])
 
-    def _points_outside(self) -> InputError:
+    def _link_error(self) -> InputError:
+        """Make the error for a file that links to data elsewhere."""
         return InputError(f"{self._path}: it links to data elsewhere. Save it again from MATLAB.")
 
 
 def _class_of(node: Any) -> str:
+    """Return a node's MATLAB class, such as ``double`` or ``cell``, or an empty string."""
     kind = node.attrs.get("MATLAB_class", "")
     return kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)

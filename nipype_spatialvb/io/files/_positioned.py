@@ -1,6 +1,7 @@
-"""Files that are read and written at given places, from any thread: the media of `blocks`.
+"""Files that are read and written at byte offsets, from any thread, to hold `blocks`' arrays.
 
-The pages of a memory map would count as the process's own memory, and a full disk would kill it.
+They are not memory-mapped: the pages of a map would count as the process's own memory, and a full
+disk would kill it.
 """
 
 import os
@@ -18,18 +19,24 @@ from ...records import Array
 
 
 class PositionedFile:
-    """It stays open while it is in use, even if `stream` is closed or the file replaced."""
+    """An open file that reads and writes rows of bytes at given offsets.
+
+    It duplicates the descriptor of `stream`, and so stays usable if that is closed or the file is
+    replaced. `name` is for messages.
+    """
 
     def __init__(self, stream: IO[bytes], name: Path) -> None:
         self._name, self._descriptor = name, os.dup(stream.fileno())
         self._close = weakref.finalize(self, os.close, self._descriptor)
 
     def close(self) -> None:
+        """Close the file now, rather than when this object is collected."""
         self._descriptor = -1
         self._close()
 
     def read(self, offset: int, stride: int, lines: Array) -> None:
-        for place, line in _pieces(offset, stride, lines):
+        """Fill `lines`, uint8 [rows, bytes], from rows `stride` bytes apart, from `offset` on."""
+        for place, line in _contiguous_spans(offset, stride, lines):
             while line:
                 if not (count := os.preadv(self._descriptor, (line,), place)):
                     raise InputError(
@@ -38,14 +45,16 @@ class PositionedFile:
                 place, line = place + count, line[count:]
 
     def write(self, offset: int, stride: int, lines: Array) -> None:
+        """Write `lines`, uint8 [rows, bytes], as rows `stride` bytes apart, from `offset` on."""
         with naming(self._name):
-            for place, line in _pieces(offset, stride, lines):
+            for place, line in _contiguous_spans(offset, stride, lines):
                 while line:
                     count = os.pwrite(self._descriptor, line, place)
                     place, line = place + count, line[count:]
 
 
-def _pieces(offset: int, stride: int, lines: Array) -> Iterator[tuple[int, memoryview]]:
+def _contiguous_spans(offset: int, stride: int, lines: Array) -> Iterator[tuple[int, memoryview]]:
+    """Yield the file offset and the bytes of each row, or of all at once if they are contiguous."""
     whole, (count, length) = lines.reshape(-1).data, lines.shape
     if length == stride:
         yield offset, whole
@@ -56,7 +65,7 @@ def _pieces(offset: int, stride: int, lines: Array) -> Iterator[tuple[int, memor
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """The error of a full disk does not say where it is."""
+    """Add `path` to an OSError of the block that names no file, as that of a full disk does not."""
     try:
         yield
     except OSError as error:
@@ -66,12 +75,13 @@ def naming(path: Path) -> Iterator[None]:
 
 
 class _ScratchFile(PositionedFile):
-    """It is made only once there is something to keep."""
+    """A nameless temporary file for large arrays, which is created when space is first reserved."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._size, self._lock = folder, 0, Lock()
 
     def reserve(self, n_bytes: int) -> int:
+        """Reserve `n_bytes` at the end of the file, and return their offset."""
         with self._lock:
             if not self._size:
                 with TemporaryFile(dir=self._folder) as stream:
@@ -86,7 +96,10 @@ class _ScratchFile(PositionedFile):
 
 @contextmanager
 def scratch_in(folder: Path) -> Iterator[None]:
-    """Let large arrays go to a file there. It has no name, so even a kill leaves nothing behind."""
+    """Let `blocks.set_aside` keep large arrays in a scratch file in `folder` during the block.
+
+    The file has no name, so even a killed process leaves nothing behind.
+    """
     scratch = _ScratchFile(folder)
     try:
         with use_scratch(scratch):

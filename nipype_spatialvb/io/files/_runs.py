@@ -1,4 +1,4 @@
-"""Which file belongs to which run."""
+"""Pairing the files and values that users give with their runs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,11 @@ Item = TypeVar("Item")
 
 
 def one_per_run(items: Sequence[Item], n_runs: int, what: str, shared: bool = False) -> list[Item]:
-    """With `shared`, a single item serves every run."""
+    """Return one item for each of `n_runs` runs, and refuse any other number of items.
+
+    `what` names the items in the message, in the plural. With `shared`, a single item serves every
+    run.
+    """
     if shared and len(items) == 1:
         return list(items) * n_runs
     if len(items) != n_runs:
@@ -28,7 +32,11 @@ def one_per_run(items: Sequence[Item], n_runs: int, what: str, shared: bool = Fa
 
 
 def tables_per_run(tables: Sequence[Columns], lengths: Sequence[int], what: str) -> list[Columns]:
-    """A single table may hold all runs, one below the other, as AFNI's do."""
+    """Return one table for each run, where `lengths` are the runs' numbers of scans.
+
+    A single table may hold all runs, one below the other, as AFNI's do. It is then divided, and
+    each run loses the columns that are zero throughout it. `what` names the tables in a message.
+    """
     if len(tables) == 1 < len(lengths) and tables[0].n_rows in (None, sum(lengths)):
         table, ends = tables[0], np.cumsum(lengths)
         notes = (*table.notes, f"{table.source}: its rows are divided among {len(lengths)} runs.")
@@ -45,13 +53,17 @@ def tables_per_run(tables: Sequence[Columns], lengths: Sequence[int], what: str)
 
 
 def order_warnings(images: Sequence[str], files: Sequence[str]) -> list[str]:
-    """A shell puts run10 before run2. Some programs count their runs from 0."""
+    """Warn, at most once, if the run numbers in the names of paired `images` and `files` differ.
+
+    That happens when a shell puts run10 before run2. Files that are numbered from 0 beside images
+    that are numbered from 1 are accepted.
+    """
     pairs = {
         (image, file): (run_number(image), run_number(file.split(", ")[0]))
         for image, file in zip(images, files, strict=False)
     }
     gaps = {pair: a - b for pair, (a, b) in pairs.items() if a is not None and b is not None}
-    if set(gaps.values()) == {1} and any(theirs == 0 for _, theirs in pairs.values()):
+    if set(gaps.values()) == {1} and any(file_run == 0 for _, file_run in pairs.values()):
         return []
     return [
         f"{file} is paired with {image}, though their names give different runs. "

@@ -1,4 +1,4 @@
-"""BOLD runs, masks, regions and maps, as volumes or on surfaces."""
+"""Reading BOLD runs, masks, regions and maps, and writing maps, as volumes or on surfaces."""
 
 from ._acquisition import UNUSABLE_LIST
 from ._anatomy import read_anatomy

@@ -1,4 +1,4 @@
-"""When a run's scans were acquired: from the options, else the sidecar, else the header."""
+"""Finding when a run's scans were acquired: from the options, else the sidecar, else the header."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,15 +18,31 @@ Window = tuple[float, float]
 """When a scan's acquisition starts and ends, in seconds from the scan's own start."""
 
 UNUSABLE_LIST = "its sidecar's VolumeTiming cannot be used"
-_SLACK = 1.02
-"""For values that were rounded."""
+"""A run's `tr_source` when its sidecar has a faulty list of scan times."""
+_ROUNDING_MARGIN = 1.02
+"""The factor by which a scan may outlast the TR, since the values may have been rounded."""
 _REMEDY = "Correct it, or give the seconds that one scan takes with --acquisition-time."
 
 
 class Acquisition:
-    """Gives `run`, with `notes` and `warnings`.
+    """Works out one run's timing: its TR, the start of each scan, and how long a scan takes.
 
-    A sidecar's fault is kept in the run, and raised by a design that depends on it.
+    A sidecar's fault is not raised here. It is kept in the run's `timing_fault`, and raised by a
+    design that depends on it.
+
+    Parameters
+    ----------
+    metadata
+        The run's BIDS sidecar.
+    tr, duration, times_file, time_zero
+        The values of --tr, --acquisition-time, --volume-times and --time-zero, or None.
+
+    Attributes
+    ----------
+    run
+        The result, a `RunInfo`.
+    notes, warnings
+        What to tell the user.
     """
 
     def __init__(
@@ -57,45 +73,54 @@ class Acquisition:
             return
         has_only_list = times is not None and tr is None and found.source != "sidecar"
         if times is not None:
-            found = self._spaced_by(times, found, "option" if times_file else "sidecar")
+            found = self._apply_volume_times(times, found, "option" if times_file else "sidecar")
         self.warnings += [*found.warnings, *trimming_doubts(path, metadata, found.seconds)]
         self.run = replace(self.run, tr=found.seconds, tr_source=found.source)
         if duration is not None:
-            self._keep(self._given_window(duration))
+            self._keep_window(self._given_window(duration))
             return
         try:
-            self._keep(self._sidecar_window(is_needed=has_only_list or self.run.is_uneven))
+            self._keep_window(self._sidecar_window(is_needed=has_only_list or self.run.is_uneven))
         except InputError as error:
             self.run = replace(self.run, timing_fault=str(error))
 
-    def _spaced_by(self, times: Any, stated: RepetitionTime, source: str) -> RepetitionTime:
+    def _apply_volume_times(
+        self, times: Any, stated: RepetitionTime, source: str
+    ) -> RepetitionTime:
+        """Keep the listed scan `times` in the run if they are uneven or offset, and return the TR.
+
+        That is the `stated` TR of the option or the sidecar if it agrees with the list, and
+        otherwise the list's mean interval. `source` says where the list came from.
+        """
         listed = replace(self.run, volume_times=tuple(times.tolist()))
         if listed.is_uneven or times[0]:
             self.run = listed
-        own = RepetitionTime(mean_interval(times), source)
+        from_list = RepetitionTime(mean_interval(times), source)
         if listed.is_uneven:
-            own = own._replace(source=f"{source}'s list of times, on average")
+            from_list = from_list._replace(source=f"{source}'s list of times, on average")
         if not stated.seconds or stated.source == "header":
-            return own
+            return from_list
         if np.ptp(times - stated.seconds * np.arange(len(times))) <= EVEN_WITHIN:
             return stated
         unused = (
             f"{self._path}: the {stated.source}'s TR, {stated.seconds:g} s, is not used, since "
             f"the {source} lists the time of each scan."
         )
-        return own._replace(warnings=(unused,))
+        return from_list._replace(warnings=(unused,))
 
-    def _keep(self, window: Window | None) -> None:
-        """That of a continuous acquisition changes nothing."""
+    def _keep_window(self, window: Window | None) -> None:
+        """Keep the window in the run if it leaves a pause after each scan, or the TR is unknown."""
         run = replace(self.run, acquired=window)
         if run.is_sparse or run.tr is None:
             self.run = run
 
-    def _fits(self, seconds: float) -> bool:
-        return 0 < seconds <= _SLACK * (self.run.shortest_interval or PLAUSIBLE_TR[1])
+    def _fits_between_scans(self, seconds: float) -> bool:
+        """Tell whether a scan of so many `seconds` fits into the shortest interval."""
+        return 0 < seconds <= _ROUNDING_MARGIN * (self.run.shortest_interval or PLAUSIBLE_TR[1])
 
     def _given_window(self, duration: float) -> Window:
-        if not self._fits(duration):
+        """Return the window of --acquisition-time, or refuse one that does not fit."""
+        if not self._fits_between_scans(duration):
             raise InputError(
                 f"{self._path}: an --acquisition-time of {duration:g} s does not fit between its "
                 "scans. Give the seconds that one scan takes, above 0 and up to the TR."
@@ -103,8 +128,12 @@ class Acquisition:
         return 0.0, duration
 
     def _sidecar_window(self, is_needed: bool) -> Window | None:
+        """Return the window that the sidecar's durations and slice times give, if they agree.
+
+        If it gives none, the result is None, or an error if the window `is_needed`.
+        """
         durations = {
-            "DelayTime": self._left_by_delay(),
+            "DelayTime": self._duration_from_delay(),
             "FrameAcquisitionDuration": self._duration("FrameAcquisitionDuration"),
             "AcquisitionDuration": self._duration("AcquisitionDuration"),
         }
@@ -122,45 +151,52 @@ class Acquisition:
                 stated["SliceTiming"] = max(shortest, slices[-1] - slices[0])
             if max(stated.values()) > 1.1 * shortest:
                 said = ", ".join(f"{seconds:g} s by {name}" for name, seconds in stated.items())
-                raise self._fault(f"contradicts itself: a scan takes {said}")
+                raise self._sidecar_error(f"contradicts itself: a scan takes {said}")
         if slices is None:
             return 0.0, min(stated.values())
         return slices[0], round(slices[-1] + float(np.median(np.diff(slices))), 6)
 
-    def _number(self, name: str) -> float:
-        """0 if it is absent."""
+    def _seconds_in(self, name: str) -> float:
+        """Return the sidecar's field `name` as seconds, or 0 if it is absent."""
         if (value := self._metadata.get(name)) in (None, "n/a"):
             return 0.0
         if not seconds_list([value]):
-            raise self._fault(f"gives {value!r:.50} as {name}, which is not a number of seconds")
+            raise self._sidecar_error(
+                f"gives {value!r:.50} as {name}, which is not a number of seconds"
+            )
         return float(value)
 
-    def _left_by_delay(self) -> float | None:
-        if not (delay := self._number("DelayTime")):
+    def _duration_from_delay(self) -> float | None:
+        """Return the TR less the sidecar's DelayTime, in seconds, or None if there is no delay."""
+        if not (delay := self._seconds_in("DelayTime")):
             return None
         if self.run.is_uneven:
-            raise self._fault("has a DelayTime, which scans at uneven times cannot have")
+            raise self._sidecar_error("has a DelayTime, which scans at uneven times cannot have")
         if (tr := self.run.tr) is None:
             raise InputError(f"{self._path}: its sidecar's DelayTime needs the TR. Give --tr.")
         if delay >= tr:
-            raise self._fault(
+            raise self._sidecar_error(
                 f"gives a DelayTime of {delay:g} s, which leaves nothing of the TR of {tr:g} s. "
                 "Both are in seconds, and the TR includes the delay"
             )
         return round(tr - delay, 6)
 
     def _duration(self, name: str) -> float | None:
-        if not (seconds := self._number(name)) or self._fits(seconds):
+        """Return a scan's seconds by the field `name`: 0 if it is absent, None if too long."""
+        if not (seconds := self._seconds_in(name)) or self._fits_between_scans(seconds):
             return seconds
         if name != "AcquisitionDuration":
-            self._set_aside(name, seconds)
+            self._reject_long_duration(name, seconds)
         # Under this name, recent BIDS and dcm2niix give the length of the whole run.
         elif self.run.tr and not 0.8 < seconds / (self.run.tr * self.run.n_scans) < 1.5:
             self._warn(name, f"of {seconds:g} s is the length of neither a scan nor the run")
         return None
 
     def _slice_times(self) -> list[float] | None:
-        """The distinct ones, in order. One alone, as in 3-D sequences, tells nothing."""
+        """Return the distinct times in SliceTiming, sorted, or None if they cannot be used.
+
+        One time alone, as in 3-D sequences, tells nothing.
+        """
         if (value := self._metadata.get("SliceTiming")) in (None, "n/a"):
             return None
         if (listed := seconds_list(value)) is None:
@@ -170,26 +206,35 @@ class Acquisition:
             return None
         if times[-1] - times[0] < PLAUSIBLE_TR[0]:
             self._warn("SliceTiming", f"spans only {times[-1] - times[0]:g} s")
-        elif self._fits(times[-1]):
+        elif self._fits_between_scans(times[-1]):
             return times
         else:
-            self._set_aside("SliceTiming", times[-1] + times[1] - times[0])
+            self._reject_long_duration("SliceTiming", times[-1] + times[1] - times[0])
         return None
 
-    def _set_aside(self, name: str, seconds: float) -> None:
-        """Of a value that is too long. It is harmless unless, as milliseconds, it shows a gap."""
+    def _reject_long_duration(self, name: str, seconds: float) -> None:
+        """Warn that a field makes a scan longer than the TR, and so is not used.
+
+        It is an error instead if the value, read as milliseconds, would leave a pause after each
+        scan.
+        """
         if seconds / 1000 > PLAUSIBLE_TR[0] and self._is_sparse(seconds / 1000):
-            raise self._fault(f"makes a scan take {seconds:g} s by {name}, perhaps in milliseconds")
+            raise self._sidecar_error(
+                f"makes a scan take {seconds:g} s by {name}, perhaps in milliseconds"
+            )
         self._warn(name, f"makes a scan take {seconds:g} s, which is more than the TR")
 
     def _is_sparse(self, duration: float) -> bool:
+        """Tell whether scans of this `duration`, in seconds, would leave pauses between them."""
         return replace(self.run, acquired=(0.0, duration)).is_sparse
 
     def _warn(self, name: str, cause: str) -> None:
+        """Add a warning that the sidecar's field `name` is not used, for this `cause`."""
         self.warnings.append(
             f"{self._path}: its sidecar's {name} {cause}, so it is not used. If there was a pause "
             "after each scan, give --acquisition-time."
         )
 
-    def _fault(self, cause: str) -> InputError:
+    def _sidecar_error(self, cause: str) -> InputError:
+        """Make the error for a sidecar whose timing is wrong for this `cause`."""
         return InputError(f"{self._path}: its sidecar {cause}. {_REMEDY}")

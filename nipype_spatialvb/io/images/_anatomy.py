@@ -1,4 +1,4 @@
-"""Reading the image that a report shows its maps on."""
+"""Reading the anatomical image on which a report shows its maps."""
 
 from math import prod
 
@@ -13,7 +13,10 @@ from ._images import open_image, reading
 
 
 def read_anatomy(path: str | Source, space: Space | None) -> Anatomy:
-    """Refuses an image that shows nothing at any voxel of `space`."""
+    """Read a 3-D anatomical image on its own grid, as float32 with 0 for what is not finite.
+
+    If a `space` is given, an image that shows nothing at any of its voxels is refused.
+    """
     image = open_image(path := as_source(path))
     if prod(image.shape[3:]) != 1:
         raise InputError(f"{path}: the anatomy has shape {image.shape}. Give a single 3-D volume.")
@@ -26,15 +29,17 @@ def read_anatomy(path: str | Source, space: Space | None) -> Anatomy:
     anatomy = Anatomy(str(path), values, image.affine)
     if space is not None and not anatomy.covered_share(space):
         corners = np.argwhere(np.ones((2, 2, 2))) * (np.array(values.shape) - 1)
-        own = corners @ image.affine[:3, :3].T + image.affine[:3, 3]
+        corners_mm = corners @ image.affine[:3, :3].T + image.affine[:3, 3]
         raise InputError(
             f"{path}: the anatomy is empty, or does not overlap the BOLD data. It spans "
-            f"{_extent(own)} mm, and they span {_extent(space.positions())} mm. Register it to "
+            f"{_describe_extent(corners_mm)} mm, and they span "
+            f"{_describe_extent(space.positions())} mm. Register it to "
             "them, or leave out --anatomy (anatomy_image)."
         )
     return anatomy
 
 
-def _extent(positions: Array) -> str:
+def _describe_extent(positions: Array) -> str:
+    """Word the range of `positions` [points, 3] along x, y and z, for a message."""
     ranges = zip("xyz", positions.min(axis=0), positions.max(axis=0), strict=True)
     return ", ".join(f"{axis} {low:.0f} to {high:.0f}" for axis, low, high in ranges)

@@ -1,4 +1,4 @@
-"""An array that stands in for an image file."""
+"""Wrapping an array so that it can stand in for an image file."""
 
 from typing import Any
 
@@ -12,16 +12,18 @@ from ._forms import ALIGNED, qform_of
 
 
 class ImageInMemory(InMemory):
-    """It has what the readers use of a nibabel image, and never copies the whole array.
+    """An array with those members of a nibabel image that the readers use.
 
-    With `inside`, a 3-D mask, `values` is scans by voxels, in the order of ``volume[inside]``.
+    `values` is [x, y, z] or [x, y, z, scans]. With `inside`, a 3-D mask, it is [scans, voxels] in
+    the order of ``volume[inside]``. It is copied only if it must be converted. `like` is a nibabel
+    image whose sform and qform codes are inherited.
     """
 
     def __init__(
         self, name: str, values: Array, affine: Array, like: Any = None, inside: Array | None = None
     ) -> None:
         super().__init__(name)
-        self.dataobj, self._inside = _numbers(values, name), inside
+        self.dataobj, self._inside = _as_storable(values, name), inside
         self.shape = values.shape if inside is None else (*inside.shape, len(values))
         self.metadata: dict[str, Any] = {}
         self.header: Any = nib.Nifti2Header()  # which, unlike version 1, does not round the affine
@@ -32,6 +34,7 @@ class ImageInMemory(InMemory):
             self._inherit_forms(header)
 
     def _inherit_forms(self, header: Any) -> None:
+        """Take the sform's code from a NIfTI header, and its qform if that is still valid."""
         self.header["sform_code"] = header["sform_code"] or header["qform_code"] or ALIGNED
         qform = qform_of(header)
         # An affine that the caller has changed leaves the qform out of date.
@@ -40,7 +43,7 @@ class ImageInMemory(InMemory):
             self.header["sform_code"] = header["sform_code"]
 
     def scans(self, start: int, stop: int) -> Array:
-        """[scans, voxels of the grid], with x fastest as in a file."""
+        """Return the scans from `start` to `stop` as [scans, grid voxels], with x fastest."""
         if self._inside is None:
             block = self.dataobj[:, :, :, start:stop]
         else:
@@ -50,8 +53,8 @@ class ImageInMemory(InMemory):
         return np.ascontiguousarray(block.T).reshape(block.shape[3], -1)
 
 
-def _numbers(values: Array, label: str) -> Array:
-    """In a type that a file could have. What a masked array hides becomes NaN."""
+def _as_storable(values: Array, label: str) -> Array:
+    """Return `values` in a real type that a file could have. Masked entries become NaN."""
     if values.dtype.kind not in "biuf" or not values.size:
         raise InputError(
             f"{label}: it holds {values.size} values of type {values.dtype}. Give real numbers."

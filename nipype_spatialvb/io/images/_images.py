@@ -24,7 +24,9 @@ from ..files import InMemory, Source, write_bytes
 from ..surfaces import MAP_ENDINGS, is_surface, name_maps, surface_bytes
 
 Image = Any
+"""A nibabel image, or one of this package's stand-ins for one."""
 STATMAP_MARK = "spatialvb stat-"
+"""Starts the description in the header of each statistical map. The statistic's name follows."""
 _BEST_DEFLATE_RATIO = 1040
 _AFFINE_TOLERANCE_MM = 1e-3
 
@@ -56,7 +58,7 @@ def reading(path: Source | str) -> Iterator[None]:
 
 
 def open_image(path: Source) -> Image:
-    """The header, with the data left on disk."""
+    """Open and check a NIfTI or Analyze volume, and return the image with its data left on disk."""
     if is_surface(path):
         raise InputError(
             f"{path}: this is surface data (CIFTI or GIFTI), where a volume is needed. Give a "
@@ -80,6 +82,7 @@ def open_image(path: Source) -> Image:
 
 
 def _check_shape(path: Source, image: Image) -> list[int]:
+    """Return an image's shape, and refuse one with too many voxels or scans."""
     shape, remedy = list(map(int, image.shape)), "Repair the header, or cut the image down"
     check_limit(path, prod(shape[:3]), "voxels in a volume", MAX_GRID_VOXELS, remedy)
     check_limit(path, prod(shape[3:]), "scans", MAX_SCANS, remedy)
@@ -87,6 +90,7 @@ def _check_shape(path: Source, image: Image) -> list[int]:
 
 
 def _check_size(path: Path, image: Image) -> None:
+    """Refuse an image that is over the limits, or whose file is too small for its shape."""
     shape = _check_shape(path, image)
     claimed = image.dataobj.offset + prod(shape) * image.get_data_dtype().itemsize
     name = str(image.dataobj.file_like)
@@ -100,60 +104,74 @@ def _check_size(path: Path, image: Image) -> None:
 
 
 def is_same_grid(
-    own: tuple[int, ...], own_affine: Array, shape: tuple[int, ...], affine: Array
+    shape: tuple[int, ...], affine: Array, other_shape: tuple[int, ...], other_affine: Array
 ) -> bool:
-    return own == shape and np.allclose(own_affine, affine, rtol=0, atol=_AFFINE_TOLERANCE_MM)
+    """Tell whether two grids have the same shape, and the same affine to within 0.001 mm."""
+    return shape == other_shape and np.allclose(
+        affine, other_affine, rtol=0, atol=_AFFINE_TOLERANCE_MM
+    )
 
 
 def turn_to_grid(
     path: Source, image: Image, shape: tuple[int, ...], affine: Array, remedy: str = ""
 ) -> Array | None:
-    """How to reorder and flip the image's axes, if at all, to have it on the given grid."""
-    own = (*image.shape, 1, 1)[:3]
-    if is_same_grid(own, image.affine, shape, affine):
+    """Return nibabel's orientation [3, 2] that reorders and flips an image's axes onto a grid.
+
+    Returns None if the image is on that grid already. One that no such change brings there is
+    refused, with `remedy` added to the advice to resample it.
+    """
+    image_shape = (*image.shape, 1, 1)[:3]
+    if is_same_grid(image_shape, image.affine, shape, affine):
         return None
     with suppress(ValueError, np.linalg.LinAlgError):  # an affine without a direction for each axis
         turn = orientations.ornt_transform(
             *map(orientations.io_orientation, (image.affine, affine))
         )
-        turned = tuple(own[axis] for axis in np.argsort(turn[:, 0]))
-        if is_same_grid(turned, image.affine @ orientations.inv_ornt_aff(turn, own), shape, affine):
+        turned = tuple(image_shape[axis] for axis in np.argsort(turn[:, 0]))
+        if is_same_grid(
+            turned, image.affine @ orientations.inv_ornt_aff(turn, image_shape), shape, affine
+        ):
             return np.asarray(turn)
     raise InputError(
-        f"{path}: its grid is {describe_grid(own, image.affine)}, but that of the first BOLD run "
-        f"is {describe_grid(shape, affine)}. Resample it to that grid{remedy}."
+        f"{path}: its grid is {describe_grid(image_shape, image.affine)}, but that of the first "
+        f"BOLD run is {describe_grid(shape, affine)}. Resample it to that grid{remedy}."
     )
 
 
 def read_volume(path: Source, shape: tuple[int, ...], affine: Array, remedy: str = "") -> Array:
-    """A 3-D image on the given grid, in that grid's axis order, with NaN as 0."""
+    """Read a 3-D image as floats on the given grid, in that grid's axis order, with NaN as 0.
+
+    An image on another grid is refused, as in `turn_to_grid`.
+    """
     image = open_image(path)
     _check_single(path, image)
     turn = turn_to_grid(path, image, shape, affine, remedy)
-    values = _values(path, image)
+    values = _read_values(path, image)
     return values if turn is None else np.asarray(orientations.apply_orientation(values, turn))
 
 
 def resampled_volume(path: Source, shape: tuple[int, ...], affine: Array) -> Array:
-    """Each voxel of the grid takes the value of the image's nearest, or 0 outside it."""
+    """Read a 3-D image and resample it to a grid by nearest neighbour, with 0 outside the image."""
     from scipy.ndimage import affine_transform
 
     image = open_image(path)
     _check_single(path, image)
     to_image = np.linalg.pinv(image.affine) @ affine
     to_image[3] = 0, 0, 0, 1
-    values = _values(path, image)
+    values = _read_values(path, image)
     return np.asarray(
         affine_transform(values, to_image, output_shape=shape, order=0, mode="grid-constant")
     )
 
 
 def _check_single(path: Source, image: Image) -> None:
+    """Refuse an image that holds more than one volume."""
     if prod(image.shape[3:]) != 1:
         raise InputError(f"{path}: the image has shape {image.shape}. Give a single 3-D volume.")
 
 
-def _values(path: Source, image: Image) -> Array:
+def _read_values(path: Source, image: Image) -> Array:
+    """Read a single volume as finite floats [x, y, z], with NaN as 0."""
     check_memory(16 * prod(map(int, image.shape)), f"{path}: reading it", "Crop it")
     with reading(path):
         values = np.asarray(image.dataobj).astype(float).reshape((*image.shape, 1, 1)[:3])
@@ -163,9 +181,10 @@ def _values(path: Source, image: Image) -> Array:
 def write_map(
     path: Path, space: Space, values: Array, dtype: type = np.float32, tr: float | None = None
 ) -> Path:
-    """A map [N], or several [maps, N]; with a `tr`, these are scans.
+    """Write a map [voxels], or several [maps, voxels], and return the path that was written.
 
-    On a surface, the path's ``.nii.gz`` gives way to that format's ending.
+    A volume is stored as `dtype`, and with a `tr` in seconds its maps are scans. On a surface, the
+    path's ``.nii.gz`` gives way to that format's ending.
     """
     if not isinstance(space, Volume):
         return _write_surface(path.parent, path.name.removesuffix(".nii.gz"), space, values)
@@ -173,22 +192,27 @@ def write_map(
     if tr:
         image.header.set_xyzt_units("mm", "sec")
         image.header["pixdim"][4] = tr
-    return _write(path, image)
+    return _write_nifti(path, image)
 
 
-def _write(path: Path, image: Image) -> Path:
+def _write_nifti(path: Path, image: Image) -> Path:
+    """Write an image atomically as ``.nii.gz``, without a time stamp, and return `path`."""
     write_bytes(path, igzip.compress(image.to_bytes(), compresslevel=1, mtime=0))
     return path
 
 
 def _write_surface(folder: Path, stem: str, space: Space, values: Array, mark: str = "") -> Path:
+    """Write maps as GIFTI or CIFTI, with `mark` as their description, and return the path."""
     path = folder / (stem + MAP_ENDINGS[space.noun])
     write_bytes(path, surface_bytes(space, values, stem.removesuffix("_statmap"), mark))
     return path
 
 
 def statmap(statistic: str, space: Space, values: Array) -> Image:
-    """Its header says what it is, so that a group can tell a shrunk map under any name."""
+    """Make a nibabel image of `values` [voxels], whose header names the `statistic`.
+
+    That lets a group analysis recognise a spatially shrunk map under any file name.
+    """
     image = space.image(values)
     if not isinstance(space, Volume):
         return name_maps(image, f"stat-{statistic}", STATMAP_MARK + statistic)
@@ -199,11 +223,16 @@ def statmap(statistic: str, space: Space, values: Array) -> Image:
 def write_statmap(
     folder: Path, statistic: str, space: Space, values: Array, prefix: str = ""
 ) -> Path:
+    """Write `values` [voxels] to ``<prefix>stat-<statistic>_statmap`` and return the path.
+
+    The format is the space's own, and the header names the statistic as in `statmap`.
+    """
     stem = f"{prefix}stat-{statistic}_statmap"
     if not isinstance(space, Volume):
         return _write_surface(folder, stem, space, values, STATMAP_MARK + statistic)
-    return _write(folder / f"{stem}.nii.gz", statmap(statistic, space, values))
+    return _write_nifti(folder / f"{stem}.nii.gz", statmap(statistic, space, values))
 
 
 def describe_grid(shape: tuple[int, ...], affine: Array) -> str:
+    """Word a grid's shape and affine for a message."""
     return f"{' x '.join(map(str, shape))} with affine {np.round(affine[:3], 3).tolist()}"

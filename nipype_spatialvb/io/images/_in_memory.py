@@ -1,4 +1,4 @@
-"""The images and arrays that `fit` is given, as sources for the readers of files."""
+"""Turning the images and arrays of the Python API into sources for the readers of files."""
 
 from functools import cached_property
 from pathlib import Path
@@ -22,7 +22,26 @@ from ._volumes import group_runs
 
 
 class ImageSources:
-    """Gives a path, or an image in memory, for each of one call's images."""
+    """Converts the image arguments of one API call, each to a path or to an image in memory.
+
+    Parameters
+    ----------
+    affine
+        The matrix [4, 4] from indices to mm, for arguments that are bare arrays.
+    mask
+        The call's mask, which places the voxels of a run that is given as [scans, voxels].
+    is_on_surface
+        Whether the data are known to be on a surface, where a bare array is refused.
+
+    Attributes
+    ----------
+    has_used_affine
+        Whether any argument has needed `affine`.
+    without_tr
+        For each run in memory that does not tell its TR, the reason.
+    warnings
+        Those about the coordinates in a header that was replaced in memory.
+    """
 
     def __init__(self, affine: Any = None, mask: Any = None, is_on_surface: bool = False) -> None:
         self._mask, self._is_on_surface = mask, is_on_surface
@@ -30,11 +49,11 @@ class ImageSources:
         self._runs: list[Any] = []
         self.has_used_affine = False
         self.without_tr: list[str] = []
-        """Why, for each run in memory that does not tell its own."""
         self.warnings: list[str] = []
-        """About a header that ours has replaced."""
 
     def runs(self, bold: Any) -> list[Any]:
+        """Convert the ``bold`` argument to a source per run, or a list for one of 3-D scans."""
+
         def run(item: Any, label: str) -> Any:
             if isinstance(item, list | tuple):  # of single scans
                 return each(self._run, *labelled(item, label))
@@ -44,10 +63,13 @@ class ImageSources:
         return self._runs
 
     def volume(self, value: Any, label: str) -> str | InMemory:
-        """An array is on the grid of `affine`, or else of the first run."""
+        """Convert the argument `label`, a single map such as a mask: a path, an image or an array.
+
+        An array is 3-D, and on the grid of `affine`, or else of the first run.
+        """
         if not isinstance(value, np.ndarray):
             return self._image(value, label)
-        if self._is_on_surface or any(is_surface(as_source(own)) for own in self._single_runs):
+        if self._is_on_surface or any(is_surface(as_source(run)) for run in self._single_runs):
             raise InputError(
                 f"{label}: an array does not say which vertices it has. Give a path, or a CIFTI or "
                 "GIFTI image."
@@ -59,6 +81,8 @@ class ImageSources:
         return ImageInMemory(label, value, self._given_affine(label))
 
     def meshes(self, value: Any) -> list[str | InMemory]:
+        """Convert the ``surface`` argument: one or more paths or GIFTI images."""
+
         def mesh(item: Any, label: str) -> str | InMemory:
             if not (is_path(item) or is_surface_image(item)):
                 raise InputError(f"{label}: this is not a mesh. Give a path or a GIFTI image.")
@@ -68,9 +92,11 @@ class ImageSources:
 
     @property
     def _single_runs(self) -> list[Any]:
-        return [own for own in self._runs if not isinstance(own, list)]
+        """The runs that are one source each, rather than a list of scans."""
+        return [run for run in self._runs if not isinstance(run, list)]
 
     def _run(self, value: Any, label: str) -> str | InMemory:
+        """Convert one run: a path, an image, or an array [x, y, z, scans] or [scans, voxels]."""
         if not isinstance(value, np.ndarray):
             return self._image(value, label)
         self.without_tr.append(f"{label}: an array holds no TR")
@@ -84,6 +110,7 @@ class ImageSources:
         return ImageInMemory(label, value, self._given_affine(label))
 
     def _given_affine(self, label: str) -> Array:
+        """Return `affine` for the array `label` and note that it was used, or refuse the array."""
         if self._affine is None:
             raise InputError(
                 f"{label}: an array does not say where its voxels are. Give affine, the 4 x 4 "
@@ -93,6 +120,7 @@ class ImageSources:
         return self._affine
 
     def _image(self, image: Any, label: str) -> str | InMemory:
+        """Convert a path or a nibabel image. One that equals its file becomes that file's path."""
         if is_path(image):
             return path_text(image)
         if is_surface_image(image):
@@ -119,7 +147,7 @@ class ImageSources:
         return held
 
     def _check_coordinates(self, image: Image, name: str) -> None:
-        """Unless its affine is the caller's own."""
+        """Keep the first warnings on a header's coordinates, unless the caller set the affine."""
         if self.warnings or not isinstance(image, nib.AnalyzeImage):
             return
         header: Any = image.header
@@ -127,7 +155,10 @@ class ImageSources:
             self.warnings = coordinate_warnings(Path(name), header)
 
     def _unmasked(self, series: Array, label: str) -> str | InMemory:
-        """The voxels are in the order of ``volume[mask]``, as in NumPy and nilearn."""
+        """Place `series` [scans, voxels] on the grid of the mask.
+
+        The voxels are in the order of ``volume[mask]``, as in NumPy and nilearn.
+        """
         if self._mask is None:
             raise InputError(f"{label}: a 2-D array is scans by voxels. Give their 3-D mask too.")
         inside, affine, like = self._mask_grid
@@ -146,6 +177,7 @@ class ImageSources:
 
     @cached_property
     def _mask_grid(self) -> tuple[Array, Array, Image]:
+        """The mask as booleans [x, y, z], its affine, and its image."""
         source = self.volume(self._mask, "mask")
         image = open_image(path := Path(source).absolute() if isinstance(source, str) else source)
         self._check_coordinates(image, str(path))
@@ -159,13 +191,17 @@ class ImageSources:
 
 
 def _surface_source(image: Any, label: str) -> SurfaceInMemory:
+    """Wrap a CIFTI or GIFTI image, with the name and the sidecar of its file if it has one."""
     if not (name := image.get_filename()):
         return SurfaceInMemory(label, image)
     return SurfaceInMemory(Path(name).name, image, read_metadata(Path(name).absolute()))
 
 
 def _is_as_stored(image: Image, name: str) -> bool:
-    """Then its file is read a few scans at a time, and with its sidecar."""
+    """Tell whether an image is unread and unchanged since it was loaded from the file `name`.
+
+    Its file can then be read a few scans at a time, and with its sidecar.
+    """
     if image.in_memory or getattr(image.dataobj, "file_like", None) != name:
         return False
     try:
@@ -176,7 +212,7 @@ def _is_as_stored(image: Image, name: str) -> bool:
 
 
 def current_values(image: Image) -> Array:
-    """`get_fdata` keeps what it has read, which its caller may since have changed."""
+    """Return an image's values, with any edits to the array that `get_fdata` has cached."""
     if not (nib.is_proxy(image.dataobj) and image.in_memory):
         return np.asanyarray(image.dataobj)
     dtype = getattr(cached_fdata(image), "dtype", np.float64)
@@ -184,7 +220,10 @@ def current_values(image: Image) -> Array:
 
 
 def _time_step(image: Image) -> tuple[float, str] | None:
-    """With its unit. A new image has 1, whatever its unit, without anyone having said so."""
+    """Return the header's time between scans and its unit, or None if it has none or gives 1.
+
+    A new nibabel image has 1, whatever its unit, without anyone having said so.
+    """
     if not isinstance(image, nib.AnalyzeImage) or (step := image.header["pixdim"][4]) == 1:
         return None
     header: Any = image.header
@@ -192,6 +231,7 @@ def _time_step(image: Image) -> tuple[float, str] | None:
 
 
 def checked_affine(affine: Any, label: str) -> Array:
+    """Return an affine as floats [4, 4], or refuse it if it is not finite and invertible."""
     try:
         matrix = np.array(affine, dtype=float)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""Statistical maps as other programs write them, with what their headers say of them."""
+"""Opening statistical maps as other programs write them, with what their headers say of them."""
 
 import re
 from contextlib import suppress
@@ -29,14 +29,18 @@ _AFNI_LABELS = re.compile(rb'atr_name="BRICK_LABS"\s*>\s*"([^"]*)"')
 
 @dataclass(frozen=True, eq=False)
 class MapImage:
+    """A statistical map, or a stack of them, whose values are read only when they are needed."""
+
     name: str
+    """What to call it in messages."""
     image: Image
+    """The nibabel image."""
     index: int | None = None
-    """Which volume, of an image that has several."""
+    """Which volume it is, counted from 0, of an image that has several; None for the whole."""
 
     @classmethod
     def open(cls, path: Path) -> "MapImage":
-        """NIfTI, Analyze or AFNI's own format. The voxels stay on disk."""
+        """Open a file in NIfTI, Analyze or AFNI's own format. The voxels stay on disk."""
         if not _AFNI.search(path.name):
             image = open_image(path)
             if prod(image.shape[3:]) > 1:  # or each volume would be decompressed from the start
@@ -50,6 +54,7 @@ class MapImage:
 
     @classmethod
     def of(cls, image: Image, name: str) -> "MapImage":
+        """Wrap a nibabel image under this `name`, once its affine, type and size are checked."""
         checked_affine(image.affine, name)
         if np.dtype(image.dataobj.dtype).kind not in "biuf":
             raise InputError(f"{name}: the voxels are not real numbers. Give a map of effects.")
@@ -59,10 +64,12 @@ class MapImage:
 
     @property
     def n_volumes(self) -> int:
+        """The number of maps that it holds."""
         return 1 if self.index is not None else int(prod(self.image.shape[3:]))
 
     @property
     def description(self) -> str:
+        """The header's description, in which some programs name the statistic; or empty."""
         if not isinstance(self.image, nib.AnalyzeImage):
             return ""
         header: Any = self.image.header
@@ -76,7 +83,7 @@ class MapImage:
 
     @property
     def brick_labels(self) -> list[str]:
-        """AFNI's names for the volumes."""
+        """AFNI's names for the volumes, if the header has them."""
         header = self.image.header
         if isinstance(header, brikhead.AFNIHeader):
             return str(header.info.get("BRICK_LABS", "")).split("~")
@@ -87,7 +94,7 @@ class MapImage:
         return []
 
     def volumes(self) -> list["MapImage"]:
-        """Of a 4-D image. AFNI's buckets, of one subject's statistics, are refused."""
+        """Split a 4-D image into its maps. AFNI's buckets of mixed statistics are refused."""
         if self.n_volumes == 1:
             return [self]
         labels = list(filter(None, self.brick_labels))
@@ -105,38 +112,43 @@ class MapImage:
         ]
 
     def grid(self) -> Volume:
-        """With every voxel."""
+        """Return the image's grid as a `Volume` of every voxel."""
         shape = (*self.image.shape, 1, 1)[:3]
         check_memory(40 * prod(map(int, shape)), f"{self.name}: reading it", "Crop it")
         header = self.image.header if isinstance(self.image, nib.Nifti1Pair) else {}
         return whole_grid(shape, np.array(self.image.affine, float), header)
 
     def coordinate_warnings(self) -> list[str]:
+        """Warn if the image's file does not give its orientation, or has lengths not in mm."""
         name = self.image.get_filename()
         is_stored = name and isinstance(self.image, nib.AnalyzeImage)
         return coordinate_warnings(Path(name), self.image.header) if is_stored else []
 
     def turn_to(self, first: "MapImage") -> Array | None:
-        """Refuses an image that is not on the grid of `first`, in any order of the axes."""
+        """Return the orientation that puts this image on the grid of `first`; None if it is there.
+
+        An image that is not on that grid in any order of the axes is refused.
+        """
         if isinstance(first.image, SurfaceFile):
-            raise self.unlike(first)
-        own, shape = ((*item.image.shape, 1, 1)[:3] for item in (self, first))
+            raise self.mixed_formats_error(first)
+        shape_here, shape = ((*source.image.shape, 1, 1)[:3] for source in (self, first))
         with suppress(InputError):
             return turn_to_grid(Path(self.name), self.image, shape, first.image.affine)
         raise InputError(
-            f"{self.name}: its grid is {describe_grid(own, self.image.affine)}, but that of "
+            f"{self.name}: its grid is {describe_grid(shape_here, self.image.affine)}, but that of "
             f"{first.name} is {describe_grid(shape, first.image.affine)}. Resample all to one "
             "grid, in one template's space."
         )
 
-    def unlike(self, first: "MapImage") -> InputError:
+    def mixed_formats_error(self, first: "MapImage") -> InputError:
+        """Make the error for two maps of which one is a volume and the other is on a surface."""
         return InputError(
             f"{self.name} and {first.name}: one is a volume, and the other is on a surface. Give "
             "all maps, and the mask, in one format."
         )
 
     def read(self, first: "MapImage") -> Array:
-        """In single precision, on the grid of `first`."""
+        """Read the map as float32 [x, y, z] on the grid of `first`. Masked values become NaN."""
         turn, image = self.turn_to(first), self.image
         with reading(self.name), np.errstate(over="ignore", invalid="ignore"):
             stored = current_values(image) if self.index is None else image.dataobj[..., self.index]

@@ -1,4 +1,4 @@
-"""Masks that users give."""
+"""Reading the masks that users give."""
 
 from collections.abc import Sequence
 
@@ -10,15 +10,19 @@ from ..files import Source
 from ._images import read_volume, resampled_volume
 
 _MAX_GRADE, _MAX_LABELS = 256, 16
+"""A mask with more distinct values than `_MAX_LABELS`, all up to `_MAX_GRADE`, gets a warning."""
 _MAX_LOSS = 0.1
+"""The share of the other runs' voxels that a run's mask may lack without a warning."""
 
 
 def read_masks(
     paths: Sequence[Source], shape: tuple[int, ...], affine: Array, resample: bool, n_of_runs: int
 ) -> tuple[Array | None, list[str], list[str]]:
-    """The voxels that are in all of them, or None if there is no mask; notes; warnings.
+    """Read masks on the given grid, and return their intersection, notes and warnings.
 
-    The last `n_of_runs` are the runs' own, and should agree.
+    The intersection is booleans [x, y, z], or None if there are no `paths`. With `resample`, a mask
+    on another grid is resampled instead of refused. The last `n_of_runs` masks are the runs' own,
+    and should agree.
     """
     notes: list[str] = []
     warnings = []
@@ -55,7 +59,10 @@ def read_masks(
 
 
 def _loss_warnings(paths: Sequence[Source], masks: list[Array]) -> list[str]:
-    """One run's failed mask takes its holes out of all the runs."""
+    """Warn of each run's mask that lacks many of the voxels that most runs' masks have.
+
+    One run's failed mask takes its holes out of all the runs.
+    """
     usual = 2 * np.sum(masks, axis=0) >= len(masks)
     losses = [(usual & ~mask).sum() / usual.sum() for mask in masks]
     return [
@@ -67,7 +74,11 @@ def _loss_warnings(paths: Sequence[Source], masks: list[Array]) -> list[str]:
 
 
 def as_mask(path: Source, values: Array) -> tuple[Array, tuple[str, ...]]:
-    """Non-zero voxels or, for a map of probabilities, those above one half; with notes."""
+    """Turn an image's `values` into booleans of the same shape, and return those and notes.
+
+    The mask holds the non-zero voxels or, for a map of probabilities, those above one half. An
+    empty one is refused, in the name of `path`.
+    """
     notes: tuple[str, ...] = ()
     mask = values != 0
     if np.abs(values).max() < 1.5 and len(np.unique(values[mask])) > 1:

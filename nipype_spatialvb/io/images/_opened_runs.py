@@ -1,4 +1,4 @@
-"""Open a subject's runs: read the headers, sidecars and masks, but not yet the scans."""
+"""Opening a subject's runs: reading the headers, sidecars and masks, but not yet the scans."""
 
 from dataclasses import replace
 from functools import partial
@@ -17,14 +17,19 @@ from ._forms import whole_grid
 from ._header_checks import coordinate_warnings, unresliced_warnings
 from ._images import Image, turn_to_grid
 from ._masks import read_masks
-from ._scans import TurnedRun, iterate_scans, open_run
-from ._surface_runs import on_surface
+from ._scans import ReorientedRun, iterate_scans, open_run
+from ._surface_runs import open_on_surface
 from ._volumes import VolumeSeries, group_runs
 
 _BYTES_PER_GRID_VOXEL = 32
 
 
 def open_runs(options: DataOptions) -> OpenedRuns:
+    """Open and check the runs that `options` name, as volumes or on a surface.
+
+    The result has their common space, the user's mask, each run's timing, and a reader for each
+    run's scans. No scan is read here. Independent faults are reported together.
+    """
     files = group_runs(options.in_files)
     masks = [as_source(name) for name in (options.mask_image, *options.brain_masks) if name]
     if options.resample_mask and not masks:
@@ -46,6 +51,7 @@ def open_runs(options: DataOptions) -> OpenedRuns:
     warnings = same_scan_warnings(paths)
 
     def on_grid(path: Source, image: Image) -> Image:
+        """Return the run with its axes in the first run's order, and gather its warnings."""
         if isinstance(image, VolumeSeries):
             warnings.extend(image.warnings)
         elif isinstance(path, Path):
@@ -53,11 +59,12 @@ def open_runs(options: DataOptions) -> OpenedRuns:
         if (turn := turn_to_grid(path, image, shape, affine)) is None:
             return image
         notes.append(f"{path}: its axes are put in the order of the first run's.")
-        return TurnedRun(image, turn)
+        return ReorientedRun(image, turn)
 
     def describe(
         path: Any, image: Image, metadata: Any, tr: Any, duration: Any, times: Any
     ) -> RunInfo:
+        """Work out the run's timing, and gather its notes and warnings."""
         if metadata is None:
             metadata = read_metadata(path) if isinstance(path, Path) else path.metadata
         found = Acquisition(
@@ -76,7 +83,7 @@ def open_runs(options: DataOptions) -> OpenedRuns:
     if any(isinstance(image, SurfaceFile) for image in images):
         with Problems() as problems:
             with problems.noted():
-                opened = on_surface(paths, images, masks, options)
+                opened = open_on_surface(paths, images, masks, options)
             runs = each(describe, paths, images, sidecars, *given)
         notes += opened.notes
         return replace(opened, runs=runs, notes=(*notes,), warnings=(*warnings, *opened.warnings))
@@ -94,7 +101,7 @@ def open_runs(options: DataOptions) -> OpenedRuns:
             readers = [partial(iterate_scans, image) for image in each(on_grid, paths, images)]
         with problems.noted():
             runs = each(describe, paths, images, sidecars, *given)
-        mask, of_masks, doubts = read_masks(
+        mask, mask_notes, mask_warnings = read_masks(
             masks, shape, affine, options.resample_mask, len(options.brain_masks)
         )
     whole = whole_grid(shape, affine, header)
@@ -104,6 +111,6 @@ def open_runs(options: DataOptions) -> OpenedRuns:
         mask_source=", ".join(map(str, masks)) or "automatic",
         runs=runs,
         readers=readers,
-        notes=(*notes, *of_masks),
-        warnings=(*warnings, *doubts),
+        notes=(*notes, *mask_notes),
+        warnings=(*warnings, *mask_warnings),
     )

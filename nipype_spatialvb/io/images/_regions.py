@@ -1,4 +1,4 @@
-"""Parts of the brain: masks, atlas labels, spheres and tissue classes."""
+"""Reading parts of the brain: masks, atlas labels, spheres and tissue classes."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,15 +17,18 @@ from ._masks import as_mask
 from ._surface_runs import single_map, surface_mask
 
 _Region = tuple[str, str, Array, int]
-"""Its name, its source, a map, and the map's value inside it."""
+"""A region's name, its source for messages, a map [voxels], and the map's value inside it."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Regions(Mapping[str, Array]):
-    """The flags are made as they are asked for, since an atlas may have a thousand labels."""
+class _RegionMasks(Mapping[str, Array]):
+    """Maps each region's name to booleans [voxels] that are true inside it.
+
+    They are made as they are asked for, since an atlas may have a thousand labels.
+    """
 
     parts: dict[str, tuple[Array, int]]
-    """A map, and the value that it has inside the region."""
+    """For each name, a map [voxels] and the value that it has inside the region."""
 
     def __getitem__(self, name: str) -> Array:
         values, label = self.parts[name]
@@ -39,11 +42,15 @@ class _Regions(Mapping[str, Array]):
 
 
 def read_regions(space: Space, options: RegionOptions) -> Mapping[str, Array]:
-    """Each region's name, and a flag for each analysed voxel that says whether it is inside."""
+    """Read the options' masks, atlases and spheres as regions of `space`.
+
+    Returns, by each region's name, booleans [voxels] that are true inside it. A region without an
+    analysed voxel, or a name that is used twice, is refused.
+    """
     if options.region_labels and not options.region_images:
         raise InputError("A region label is given without an atlas. Add --region.")
     parts: dict[str, tuple[Array, int]] = {}
-    for name, source, values, label in _described(space, options):
+    for name, source, values, label in _requested_regions(space, options):
         if label not in values:
             raise InputError(
                 f"{source}: the region holds no analysed {space.noun}. Check its position and size "
@@ -52,15 +59,16 @@ def read_regions(space: Space, options: RegionOptions) -> Mapping[str, Array]:
         if name in parts or name == WHOLE_MASK:
             raise InputError(f"{source}: two regions are called {name!r}. Drop or rename one.")
         parts[name] = values, label
-    return _Regions(parts)
+    return _RegionMasks(parts)
 
 
-def _described(space: Space, options: RegionOptions) -> Iterator[_Region]:
+def _requested_regions(space: Space, options: RegionOptions) -> Iterator[_Region]:
+    """Yield every region that the options ask for: masks or their labels, spheres, then atlases."""
     for path in map(as_source, options.region_images):
         if options.region_labels:
             names = {} if isinstance(space, Volume) else single_map(path).maps[0].labels
             atlas = read_labels(path, space)
-            yield from _labelled(path, stem_of(path), atlas, options.region_labels, names)
+            yield from _labelled_regions(path, stem_of(path), atlas, options.region_labels, names)
         else:
             yield stem_of(path), str(path), _read_mask(path, space), True
     for *centre, radius in options.spheres:
@@ -68,18 +76,26 @@ def _described(space: Space, options: RegionOptions) -> Iterator[_Region]:
         yield name, name, space.distances_from(centre) <= radius + 1e-3, True
     for path in map(as_source, options.atlas_images):
         for stem, atlas, names in _atlases(path, space):
-            yield from _labelled(path, stem, atlas, np.unique(atlas[atlas > 0]).tolist(), names)
+            yield from _labelled_regions(
+                path, stem, atlas, np.unique(atlas[atlas > 0]).tolist(), names
+            )
 
 
 def _read_mask(path: Source, space: Space) -> Array:
-    """The whole image tells whether it is a mask or a map of probabilities."""
+    """Read a region's mask as booleans [voxels] of `space`.
+
+    The whole image, not only its part in `space`, tells whether it is a map of probabilities.
+    """
     if isinstance(space, Volume):
         return space.to_values(as_mask(path, read_volume(path, space.mask.shape, space.affine))[0])
     return np.asarray(surface_mask(Layout.of(space), path)[0][file_rows(space)])
 
 
 def _atlases(path: Source, space: Space) -> Iterator[tuple[str, Array, Mapping[int, str]]]:
-    """A stem for its regions' names, the labels, and their names. A dlabel may hold several."""
+    """Yield a stem for the regions' names, the labels [voxels], and their names, for each atlas.
+
+    Only a surface file of labels may hold several atlases, or name the labels.
+    """
     if isinstance(space, Volume):
         yield stem_of(path), read_labels(path, space), {}
         return
@@ -87,13 +103,16 @@ def _atlases(path: Source, space: Space) -> Iterator[tuple[str, Array, Mapping[i
     if file.kind != "labels":
         single_map(path)
     values = file.values_on(Layout.of(space))[:, file_rows(space)]
-    for number, (own, atlas) in enumerate(zip(file.maps, _as_labels(path, values), strict=True), 1):
-        yield stem_of(path) + f"-map{number}" * (len(values) > 1), atlas, own.labels
+    for number, (info, atlas) in enumerate(
+        zip(file.maps, _as_labels(path, values), strict=True), 1
+    ):
+        yield stem_of(path) + f"-map{number}" * (len(values) > 1), atlas, info.labels
 
 
-def _labelled(
+def _labelled_regions(
     path: Source, stem: str, atlas: Array, labels: Sequence[int], names: Mapping[int, str]
 ) -> Iterator[_Region]:
+    """Yield a region for each of `labels` in `atlas`, called ``<stem>-<name or number>``."""
     uses = Counter(names.values())
     for label in labels:
         name = names.get(label) or str(label)
@@ -102,18 +121,19 @@ def _labelled(
 
 
 def read_map(path: Source, space: Space) -> Array:
-    """The image's value at each voxel of `space`, with NaN as 0."""
+    """Read an image's value at each voxel of `space`, as [voxels] with NaN as 0."""
     if isinstance(space, Volume):
         return space.to_values(read_volume(path, space.mask.shape, space.affine))
     return np.asarray(single_map(path).values_on(Layout.of(space))[0, file_rows(space)])
 
 
 def read_labels(path: Source, space: Space) -> Array:
-    """A whole number for each analysed voxel."""
+    """Read an image of labels as a whole number for each voxel of `space`."""
     return _as_labels(path, read_map(path, space))
 
 
 def _as_labels(path: Source, values: Array) -> Array:
+    """Return `values` as integers, and refuse them if they are fractional, negative or all 0."""
     labels = np.rint(values)
     if np.abs(values - labels).max() > 0.01 or labels.min() < 0 or not labels.any():
         raise InputError(
@@ -124,11 +144,15 @@ def _as_labels(path: Source, values: Array) -> Array:
 
 
 def read_tissues(space: Space, source: str | Source | None) -> Tissues | None:
+    """Read an image of tissue labels on `space`, or return None if there is no `source`."""
     return Tissues(str(source), read_labels(as_source(source), space)) if source else None
 
 
 def most_probable_tissues(space: Space, options: TissueMapOptions) -> Array:
-    """Each voxel's class, from an image of labels or from a probability map of each class."""
+    """Return each voxel's tissue class [voxels], counted from 1, with 0 for none.
+
+    The options give either an image of labels, or a probability map of each class.
+    """
     maps = options.tissue_maps
     if options.tissue_labels and not maps:
         return read_labels(Path(options.tissue_labels), space)

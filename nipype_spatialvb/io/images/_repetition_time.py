@@ -1,4 +1,4 @@
-"""The TR: from the option, else the sidecar, else the header."""
+"""Finding a run's TR: from the option, else the sidecar, else the header."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,18 +11,22 @@ from ._images import Image
 from ._volumes import VolumeSeries
 
 PLAUSIBLE_TR = (0.02, 30.0)
+"""The least and the greatest TR that is accepted, in seconds."""
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
 
 
 class RepetitionTime(NamedTuple):
+    """A run's TR in seconds, or None if it is unknown, with its source and any warnings."""
+
     seconds: float | None
     source: str
-    """Where it came from or, if there is none, why not. A ready design needs none."""
+    """Where the TR came from or, if there is none, why not. A ready design needs none."""
     warnings: tuple[str, ...] = ()
 
 
 def check_tr(seconds: float) -> float:
-    if not _plausible(seconds):
+    """Return a TR in seconds unchanged, or refuse it if it is outside the plausible range."""
+    if not _is_plausible(seconds):
         raise InputError(
             f"A TR of {seconds:g} s is not plausible. Give --tr in seconds, between "
             f"{PLAUSIBLE_TR[0]:g} and {PLAUSIBLE_TR[1]:g}."
@@ -31,6 +35,7 @@ def check_tr(seconds: float) -> float:
 
 
 def known_tr(run: str, seconds: float | None, source: str) -> float:
+    """Return the TR of the named `run`, or refuse it if that is None, as `source` explains."""
     if seconds is None:
         raise InputError(
             f"{run}: the TR is unknown, as {source}. "
@@ -42,14 +47,20 @@ def known_tr(run: str, seconds: float | None, source: str) -> float:
 def find_tr(
     path: Source, image: Image, given: float | None, metadata: Mapping[str, Any]
 ) -> RepetitionTime:
+    """Take the TR from the `given` option, else the sidecar's `metadata`, else the header."""
     sidecar, header = _from_sidecar(metadata.get("RepetitionTime")), _from_header(image)
     if given is not None:
-        return _over(path, RepetitionTime(check_tr(given), "option"), sidecar)
+        return _overriding(path, RepetitionTime(check_tr(given), "option"), sidecar)
     # A header's 1 is often a converter's default, and so contradicts nothing.
-    return _over(path, sidecar, None if header.seconds == 1 else header) if sidecar else header
+    return (
+        _overriding(path, sidecar, None if header.seconds == 1 else header) if sidecar else header
+    )
 
 
-def _over(path: Source, chosen: RepetitionTime, other: RepetitionTime | None) -> RepetitionTime:
+def _overriding(
+    path: Source, chosen: RepetitionTime, other: RepetitionTime | None
+) -> RepetitionTime:
+    """Return the `chosen` TR, with a warning if it contradicts the `other` one."""
     if chosen.seconds and other and other.seconds and abs(chosen.seconds - other.seconds) > 5e-3:
         warning = (
             f"{path}: the {chosen.source}'s TR, {chosen.seconds:g} s, overrides "
@@ -62,20 +73,22 @@ def _over(path: Source, chosen: RepetitionTime, other: RepetitionTime | None) ->
 
 
 def _from_sidecar(value: Any) -> RepetitionTime | None:
+    """Interpret a sidecar's RepetitionTime. Return None if the field is absent."""
     if value is None:
         return None
-    if type(value) not in (int, float) or not _plausible(value):
+    if type(value) not in (int, float) or not _is_plausible(value):
         return RepetitionTime(None, f"its sidecar gives {value!r}, not a TR in seconds")
     return RepetitionTime(float(value), "sidecar")
 
 
 def _from_header(image: Image) -> RepetitionTime:
+    """Read the TR from a run's header and convert it to seconds, or say why there is none."""
     if isinstance(image, VolumeSeries):
         return RepetitionTime(None, "the headers of single scans hold none")
     if isinstance(image, SurfaceFile):
         if image.step is None:
             return RepetitionTime(None, "its header gives no time between scans")
-        if not _plausible(image.step):
+        if not _is_plausible(image.step):
             return RepetitionTime(None, f"its header's {image.step:g} s is not plausible")
         return RepetitionTime(round(image.step, 6), "header")
     header = image.header
@@ -87,10 +100,11 @@ def _from_header(image: Image) -> RepetitionTime:
     seconds = round(value * _SECONDS_PER_UNIT.get(unit, 1), 6)
     if unit == "unknown" and value == 1:
         return RepetitionTime(None, "its header gives 1 without a unit, a converter's default")
-    if not _plausible(seconds):
+    if not _is_plausible(seconds):
         return RepetitionTime(None, f"its header gives {value:g} ({unit}), which is not plausible")
     return RepetitionTime(seconds, "header")
 
 
-def _plausible(seconds: float) -> bool:
+def _is_plausible(seconds: float) -> bool:
+    """Tell whether so many seconds are within `PLAUSIBLE_TR`."""
     return PLAUSIBLE_TR[0] <= seconds <= PLAUSIBLE_TR[1]

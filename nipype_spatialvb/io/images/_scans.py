@@ -1,4 +1,4 @@
-"""Read a 4-D run a few scans at a time, so that the whole grid is never in memory."""
+"""Reading a 4-D run a few scans at a time, so that it is never whole in memory."""
 
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
@@ -24,8 +24,12 @@ from ._volumes import RunFiles, VolumeSeries, scans_in
 _CHUNK_BYTES = 1 << 23
 
 
-class TurnedRun:
-    """Stands in for a run whose file has its axes in another order."""
+class ReorientedRun:
+    """A run whose file has its axes in another order or direction than the first run's.
+
+    `turn` is the orientation from `turn_to_grid`. For each voxel of the common grid, with x
+    fastest, `places` gives its index in a scan of the file.
+    """
 
     def __init__(self, image: Image, turn: Array) -> None:
         places = np.arange(np.prod(image.shape[:3])).reshape(image.shape[:3], order="F")
@@ -35,7 +39,10 @@ class TurnedRun:
 
 
 def open_run(path: RunFiles) -> tuple[Source, Image]:
-    """The run's file, or the first of them, and its header."""
+    """Open one run, and return its file, or the first of them, and its image with unread data.
+
+    `path` is a 4-D image, a surface file, or a folder or list of 3-D images.
+    """
     if isinstance(path, Path) and path.is_dir():
         path = scans_in(path)
     if not isinstance(path, Source):
@@ -58,11 +65,14 @@ def open_run(path: RunFiles) -> tuple[Source, Image]:
 
 
 def iterate_scans(image: Image) -> Generator[Array, None, None]:
-    """Blocks [scans, voxels of the grid], scaled; each is valid until the next is taken."""
+    """Yield a run in blocks [scans, voxels of the grid], with the header's scale factors applied.
+
+    A block is valid only until the next one is taken.
+    """
     if isinstance(image, VolumeSeries):
         yield from image.scans()
         return
-    if isinstance(image, TurnedRun):
+    if isinstance(image, ReorientedRun):
         yield from (block.take(image.places, axis=1) for block in iterate_scans(image.image))
         return
     if isinstance(image, ImageInMemory):
@@ -83,11 +93,15 @@ def iterate_scans(image: Image) -> Generator[Array, None, None]:
 
 
 def _scans_per_block(image: Image) -> int:
+    """Return how many of an image's scans fit into one block, and at least one."""
     return max(_CHUNK_BYTES // int(np.prod(image.shape[:3]) * image.dataobj.dtype.itemsize), 1)
 
 
 def _stored_blocks(image: Image) -> Generator[Array, None, None]:
-    """The values as they are in the file, in two buffers that take turns."""
+    """Yield a file's unscaled values in blocks [scans, voxels], in two buffers that take turns.
+
+    Slicing through nibabel would allocate each block anew, and unzip more slowly than ISA-L.
+    """
     proxy = image.dataobj
     name, n_scans, n_voxels = str(proxy.file_like), image.shape[3], int(np.prod(image.shape[:3]))
     step = _scans_per_block(image)

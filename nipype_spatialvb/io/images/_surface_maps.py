@@ -1,4 +1,4 @@
-"""Statistical maps on a surface, with the same questions answered as for a volume."""
+"""Statistical maps on a surface, behind the same interface as those in a volume."""
 
 from dataclasses import dataclass, replace
 
@@ -12,11 +12,13 @@ from ._map_images import MapImage
 
 @dataclass(frozen=True, eq=False)
 class SurfaceMap(MapImage):
+    """A `MapImage` whose values are in a CIFTI or GIFTI file."""
+
     image: SurfaceFile
     is_mask: bool = False
-    """Then it may list other vertices than the maps do."""
+    """Whether it is a mask, which may list other vertices than the maps do."""
     all_values: list[Array] | None = None
-    """Shared by the maps of one file, and filled when the first of them is read."""
+    """A cache that the maps of one file share. It is filled when the first of them is read."""
 
     @property
     def description(self) -> str:
@@ -40,13 +42,14 @@ class SurfaceMap(MapImage):
         ]
 
     def turn_to(self, first: MapImage) -> None:
+        """Refuse this map unless it has the rows of `first` or, as a mask, can be put on them."""
         if not isinstance(first, SurfaceMap):
-            raise self.unlike(first)
-        own, wanted = self.image.layout, first.image.layout
+            raise self.mixed_formats_error(first)
+        layout, wanted = self.image.layout, first.image.layout
         if self.is_mask:
-            own.rows_for(wanted, self.name)
-        elif not own.equals(wanted):
-            ours, theirs = own.describe(), wanted.describe()
+            layout.rows_for(wanted, self.name)
+        elif not layout.equals(wanted):
+            ours, theirs = layout.describe(), wanted.describe()
             raise InputError(
                 f"{self.name}: it has {ours}, but {first.name} has "
                 f"{'others, or has them in another order' if ours == theirs else theirs}. Give "
@@ -54,7 +57,7 @@ class SurfaceMap(MapImage):
             )
 
     def read(self, first: MapImage) -> Array:
-        """In single precision, by the rows of `first`."""
+        """Read the map as float32 [rows], in the order of the rows of `first`."""
         self.turn_to(first)
         if self.is_mask:
             return np.asarray(self.image.values_on(first.image.layout)[0])

@@ -1,4 +1,4 @@
-"""When each scan began, where a list says so: --volume-times, or the sidecar's VolumeTiming."""
+"""Reading the list of when each scan began: --volume-times, or the sidecar's VolumeTiming."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,24 +14,28 @@ from ._repetition_time import PLAUSIBLE_TR
 
 
 def read_volume_times(path: Source, n_scans: int) -> Array:
-    """They are on the clock of the events."""
+    """Read a file of each scan's start [scans], in seconds on the clock of the events."""
     table = read_table(path)
     values = np.array(each(table.complete_numbers, table.header))
     if min(values.shape) > 1:
         raise InputError(f"{path}: this is not a list of times. Give one column, of seconds.")
-    return _checked(values.ravel(), n_scans, f"{path}: it", "Correct it")
+    return _checked_times(values.ravel(), n_scans, f"{path}: it", "Correct it")
 
 
 def sidecar_volume_times(
     path: Source, metadata: Mapping[str, Any], n_scans: int, time_zero: str | None
 ) -> Array | None:
-    """On the clock of the events."""
+    """Return a sidecar's VolumeTiming [scans] in seconds on the events' clock, or None if absent.
+
+    The times are shifted to start at 0, unless `time_zero` is ``volume-timing``. A list that starts
+    later needs `time_zero` to say which is meant.
+    """
     if metadata.get("VolumeTiming") is None:
         return None
     where, remedy = f"{path}: its sidecar's VolumeTiming", "Correct it, or give --volume-times"
     if (listed := seconds_list(metadata["VolumeTiming"])) is None:
         raise InputError(f"{where} is not a list of seconds from 0 up. {remedy}.")
-    times = _checked(np.array(listed), n_scans, where, remedy)
+    times = _checked_times(np.array(listed), n_scans, where, remedy)
     if (tr := metadata.get("RepetitionTime")) is not None and not (
         seconds_list([tr]) and np.ptp(times - tr * np.arange(n_scans)) <= EVEN_WITHIN
     ):
@@ -49,10 +53,15 @@ def sidecar_volume_times(
 
 
 def mean_interval(times: Array) -> float:
+    """Return the mean time between the starts of consecutive scans, in seconds."""
     return round(float(times[-1] - times[0]) / max(len(times) - 1, 1), 9)
 
 
-def _checked(times: Array, n_scans: int, where: str, remedy: str) -> Array:
+def _checked_times(times: Array, n_scans: int, where: str, remedy: str) -> Array:
+    """Return `times`, and refuse them unless there is one per scan and they rise as seconds would.
+
+    `where` and `remedy` start and end the message.
+    """
     if len(times) != n_scans:
         raise InputError(f"{where} has {len(times)} times for {n_scans} scans. {remedy}.")
     if (wrong := np.diff(times) < PLAUSIBLE_TR[0]).any():

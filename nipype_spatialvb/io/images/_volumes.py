@@ -1,4 +1,4 @@
-"""Runs that come as one 3-D file per scan, as from SPM's realignment."""
+"""Handling runs that come as one 3-D file per scan, as from SPM's realignment."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -17,11 +17,15 @@ from ..surfaces import is_surface, open_surface_file
 from ._images import Image, describe_grid, is_same_grid, open_image, reading
 
 RunFiles = Source | Sequence[Source]
+"""One run: a single file or folder, or a list of 3-D images."""
 _SUFFIXES = (".nii", ".nii.gz", ".img", ".img.gz")
 
 
 class VolumeSeries:
-    """Stands in for a 4-D image."""
+    """A run of 3-D images on one grid, with the `shape`, `affine` and `header` of a 4-D image.
+
+    `paths` are in the order of the scans, and `warnings` say if that order is in doubt.
+    """
 
     def __init__(self, paths: Sequence[Source]) -> None:
         check_limit(paths[0], len(paths), "scans", MAX_SCANS, "Give one run at a time")
@@ -41,15 +45,17 @@ class VolumeSeries:
         self.shape = (*first.shape[:3], len(paths))
         self.affine, self.header = first.affine, first.header
         for path, volume in zip(self.paths, self._volumes, strict=True):
-            self._check(path, volume)
+            self._check_scan(path, volume)
 
     def scans(self) -> Iterator[Array]:
+        """Yield each scan as float32 [1, voxels of the grid], with x fastest."""
         for path, volume in zip(self.paths, self._volumes, strict=True):
             with reading(path):
                 values = np.asarray(volume.dataobj, dtype=np.float32)
             yield values.reshape(1, -1, order="F")
 
-    def _check(self, path: Source, volume: Image) -> None:
+    def _check_scan(self, path: Source, volume: Image) -> None:
+        """Refuse an image that is not a single volume on the grid of the first scan."""
         if len(volume.shape) < 3 or np.prod(volume.shape[3:]) != 1:
             raise InputError(
                 f"{path}: the image has shape {volume.shape}, but stands among single scans. "
@@ -64,12 +70,16 @@ class VolumeSeries:
 
 
 def _numbering_warnings(paths: list[Source]) -> list[str]:
-    """Some number in the names should count the scans, in even steps."""
+    """Warn if no number in the files' names counts the scans in even steps."""
     fields = zip(*(natural_key(path)[1::2] for path in paths), strict=True)
     steps = [[int(b) - int(a) for a, b in pairwise(field)] for field in fields]
-    if len(paths) < 3 or not steps or any(len(set(own)) == 1 and own[0] for own in steps):
+    if (
+        len(paths) < 3
+        or not steps
+        or any(len(set(increments)) == 1 and increments[0] for increments in steps)
+    ):
         return []
-    counter = max(steps, key=lambda own: sum(map(bool, own)))
+    counter = max(steps, key=lambda increments: sum(map(bool, increments)))
     before = next((i for i, step in enumerate(counter) if step != mode(counter)), 0)
     return [
         f"{paths[before + 1]}: the numbering jumps after {paths[before].name}. Check that no scan "
@@ -78,6 +88,7 @@ def _numbering_warnings(paths: list[Source]) -> list[str]:
 
 
 def scans_in(folder: Path) -> RunFiles:
+    """Return a folder's one image, or its list of images whose names differ only in numbers."""
     paths = [path for path in files_in(folder) if path.name.lower().endswith(_SUFFIXES)]
     patterns = {name_pattern(Path(path.name)) for path in paths}
     if len(patterns) != 1:
@@ -89,13 +100,17 @@ def scans_in(folder: Path) -> RunFiles:
 
 
 def count_scans(path: Source) -> int:
+    """Return the number of scans in a volume or surface file, from its header; 1 if it is 3-D."""
     shape = (open_surface_file(path) if is_surface(path) else open_image(path)).shape
     return int(shape[3]) if len(shape) > 3 else 1
 
 
 def group_runs(items: Sequence[Any]) -> list[RunFiles]:
-    """Nipype gives the only run's 3-D files as a flat list."""
-    runs = _once(
+    """Turn the given files and lists of files into one entry for each run.
+
+    A flat list of 3-D images is one run, since that is how Nipype gives a lone run's scans.
+    """
+    runs = _without_paired_headers(
         [list(map(as_source, item if isinstance(item, list) else [item])) for item in items]
     )
     if all(len(run) == 1 for run in runs) and _are_single_scans([run[0] for run in runs]):
@@ -104,7 +119,10 @@ def group_runs(items: Sequence[Any]) -> list[RunFiles]:
 
 
 def _are_single_scans(paths: list[Source]) -> bool:
-    """One that cannot be opened does not decide: its fault is told later, with all others."""
+    """Tell whether the paths are all 3-D images.
+
+    One that cannot be opened does not decide: its fault is reported later, with all others.
+    """
     n_single = 0
     for path in paths:
         with suppress(InputError):
@@ -114,8 +132,8 @@ def _are_single_scans(paths: list[Source]) -> bool:
     return n_single > 0
 
 
-def _once(runs: list[list[Source]]) -> list[list[Source]]:
-    """A pattern such as f* gives both halves of each .hdr/.img pair."""
+def _without_paired_headers(runs: list[list[Source]]) -> list[list[Source]]:
+    """Drop each ``.hdr`` whose ``.img`` is also given, as a pattern such as ``f*`` gives both."""
     every = {path for run in runs for path in run}
     kept = [
         [p for p in run if p.suffix != ".hdr" or Path(str(p)).with_suffix(".img") not in every]

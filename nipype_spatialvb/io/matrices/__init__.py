@@ -1,3 +1,3 @@
-"""Ready design matrices: our own tables, FSL's and AFNI's."""
+"""Reading ready design matrices (tables, FSL's and AFNI's), and writing a design as a table."""
 
 from ._design_matrix import Matrix, read_design_matrix, write_design_matrix

@@ -1,4 +1,4 @@
-"""The ``X.xmat.1D`` of AFNI's 3dDeconvolve."""
+"""Reading the design matrix ``X.xmat.1D`` of AFNI's 3dDeconvolve."""
 
 import html
 import re
@@ -18,21 +18,26 @@ _POLYNOMIAL = re.compile(r"Run#(\d+)Pol#(\d+)")
 
 
 def is_xmat(lines: list[str]) -> bool:
+    """Tell whether the lines are those of an AFNI matrix, by ``ColumnLabels`` in a comment."""
     return any(line.startswith("#") and "ColumnLabels" in line for line in lines)
 
 
 def parse_xmat(path: Source, lines: list[str]) -> tuple[Columns, list[int], float]:
-    """The columns over all scans, the censored among them; each run's length; the TR or 0."""
+    """Parse an AFNI matrix into its columns, each run's number of scans, and the TR or 0.
+
+    The columns span all scans of all runs. A censored scan is zero in them, and gets a confound
+    column of its own.
+    """
     header = {match[1]: match[2] for match in map(_ATTRIBUTE.fullmatch, lines) if match}
     table = parse_table(path, ["" if line.startswith("#") else line for line in lines])
     values = np.array(each(table.complete_numbers, table.header))
     labels = html.unescape(header.get("ColumnLabels", "")).split(";")
     try:
-        groups = _integers(header["ColumnGroups"])
+        groups = _expand_integers(header["ColumnGroups"])
         n_scans = int(header.get("NRowFull", len(table.rows)))
         tr = float(header.get("RowTR", 0))
-        kept = _integers(header.get("GoodList", f"0..{len(table.rows) - 1}"))
-        starts = _integers(header.get("RunStart", "0"))
+        kept = _expand_integers(header.get("GoodList", f"0..{len(table.rows) - 1}"))
+        starts = _expand_integers(header.get("RunStart", "0"))
         lengths = np.diff([*starts, n_scans]).tolist()
     except (KeyError, ValueError, OverflowError):
         groups, kept = [], []
@@ -50,7 +55,7 @@ def parse_xmat(path: Source, lines: list[str]) -> tuple[Columns, list[int], floa
     check_limit(path, n_scans * len(values), "cells", MAX_CELLS, WRONG_FILE)
     full = np.zeros((len(values), n_scans))
     full[:, kept] = values
-    names = _names(path, [checked_name(label, str(path)) for label in labels], groups)
+    names = _column_names(path, [checked_name(label, str(path)) for label in labels], groups)
     censored = scan_indicators(path, np.setdiff1d(np.arange(n_scans), kept), n_scans)
     spikes = {f"confound_{name}": column for name, column in censored.series.items()}
     note = f"{path}: read as an AFNI matrix, whose baseline columns are nuisance regressors."
@@ -58,8 +63,11 @@ def parse_xmat(path: Source, lines: list[str]) -> tuple[Columns, list[int], floa
     return Columns(str(path), series, (note, *censored.notes)), lengths, tr
 
 
-def _names(path: Source, labels: list[str], groups: list[int]) -> list[str]:
-    """Group -1 is the polynomial drift, and 0 the rest of the baseline."""
+def _column_names(path: Source, labels: list[str], groups: list[int]) -> list[str]:
+    """Name the columns after AFNI's labels, with a prefix for the nuisance columns.
+
+    Group -1 is the polynomial drift, and group 0 the rest of the baseline.
+    """
     widths = Counter(label.rpartition("#")[0] for label in labels)
     names = []
     for label, group in zip(labels, groups, strict=True):
@@ -73,8 +81,8 @@ def _names(path: Source, labels: list[str], groups: list[int]) -> list[str]:
     return names
 
 
-def _integers(text: str) -> list[int]:
-    """As in ``3@-1,1..4``: three times -1, and then 1 to 4."""
+def _expand_integers(text: str) -> list[int]:
+    """Expand a list in AFNI's notation: ``3@-1,1..4`` is three times -1, and then 1 to 4."""
     found: list[int] = []
     for part in text.split(","):
         times, _, value = part.rpartition("@")

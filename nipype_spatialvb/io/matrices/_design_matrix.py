@@ -1,4 +1,4 @@
-"""Read a design matrix of any format, and write our own."""
+"""Reading a design matrix in any supported format, and writing a run's design as a table."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,20 +12,29 @@ from ..files import Source, is_matlab, read_lines
 from ..tables import Table, checked_name, parse_table, write_table
 from ._afni_matrix import is_xmat, parse_xmat
 
-_LIKENESS = 0.9
+_DERIVATIVE_CORRELATION = 0.9
+"""The correlation with a column's gradient above which another counts as its derivative."""
 
 
 class Matrix(NamedTuple):
+    """A ready design matrix, as read from one file."""
+
     columns: Columns
+    """The named columns, each with one value per scan."""
     run_lengths: list[int] | None = None
+    """Each run's number of scans, if the file states them."""
     tr: float = 0
-    """This and `run_lengths`, if the file states them."""
+    """The TR in seconds if the file states it, and otherwise 0."""
     is_filtered: bool = False
-    """FEAT filters its design and its data, and so models no drift."""
+    """Whether it is FEAT's, which filters its design and its data and so models no drift."""
 
 
 def read_design_matrix(path: Source, names: Sequence[str] = ()) -> Matrix:
-    """`names` are for the first columns of a matrix that has none; the rest are then confounds."""
+    """Read a design from a table, FSL's ``design.mat`` or AFNI's ``X.xmat.1D``.
+
+    `names` are for the first columns of a matrix that has no names; its other columns are then
+    confounds.
+    """
     if is_matlab(path):
         raise InputError(
             f"{path}: this is a MAT-file, not a design table or FSL's design.mat. Give SPM's "
@@ -37,7 +46,7 @@ def read_design_matrix(path: Source, names: Sequence[str] = ()) -> Matrix:
         return Matrix(*parse_xmat(path, lines))
     if is_vest(lines):
         table = parse_vest(path, lines)
-        columns = _named(table, _feat_names(table, names))
+        columns = _with_given_names(table, _feat_names(table, names))
         note = (
             f"{path}: read as FEAT's design, to which a constant is added. It is filtered, and "
             "models no drift: unless the data are filtered too, give its cut-off as --high-pass."
@@ -47,26 +56,29 @@ def read_design_matrix(path: Source, names: Sequence[str] = ()) -> Matrix:
     table = parse_table(path, lines, notes)
     if table.has_header:
         _refuse_names(path, names)
-        return Matrix(_columns(table, table.header, ()))
+        return Matrix(_numeric_columns(table, table.header, ()))
     if not names:
         raise InputError(
             f"{path}: there is no header row. Name each column in the first line, with names "
             "that are not all numbers, or with --design-columns."
         )
-    return Matrix(_named(table, names))
+    return Matrix(_with_given_names(table, names))
 
 
 def write_design_matrix(path: Path, design: Design, number: int) -> None:
+    """Write the task and nuisance regressors of the run `number`, counted from 0, as a table."""
     run = design.runs[number]
     values = np.hstack([run.task, run.nuisance])
     write_table(path, design.regressors + run.nuisance_names, values.tolist())
 
 
 def is_vest(lines: list[str]) -> bool:
+    """Tell whether the lines are in FSL's VEST format, that of ``design.mat``."""
     return any(line.startswith("/NumWaves") for line in lines)
 
 
 def parse_vest(path: Source, lines: list[str]) -> Table:
+    """Parse the numbers of FSL's ``design.mat``, and check their shape against its header."""
     header = {words[0]: words[1:] for line in lines if line[:1] == "/" and (words := line.split())}
     if "/NumContrasts" in header:
         raise InputError(f"{path}: this holds FSL's contrasts. Give design.mat, and --contrast.")
@@ -81,12 +93,17 @@ def parse_vest(path: Source, lines: list[str]) -> Table:
 
 
 def _refuse_names(path: Source, names: Sequence[str]) -> None:
+    """Refuse --design-columns for a matrix that names its own columns."""
     if names:
         raise InputError(f"{path}: it names its own columns. Leave out --design-columns.")
 
 
 def _feat_names(table: Table, given: Sequence[str]) -> Sequence[str]:
-    """By default FEAT puts each EV's temporal derivative after it, which shifts all later EVs."""
+    """Name the columns of FEAT's design after the `given` names of its EVs, or ev1, ev2, ...
+
+    By default FEAT puts each EV's temporal derivative after it, which shifts all later EVs. Such a
+    column is recognised, and called ``<EV>_derivative``.
+    """
     if len(given) >= len(table.header):
         return given
     columns, names, n_evs = each(table.complete_numbers, table.header), list[str](), 0
@@ -109,11 +126,15 @@ def _feat_names(table: Table, given: Sequence[str]) -> Sequence[str]:
 
 
 def _is_derivative(column: Array, of: Array) -> bool:
+    """Tell whether `column` looks like the temporal derivative of the column `of`."""
     with np.errstate(all="ignore"):
-        return len(of) > 2 and bool(abs(np.corrcoef(column, np.gradient(of))[0, 1]) > _LIKENESS)
+        return len(of) > 2 and bool(
+            abs(np.corrcoef(column, np.gradient(of))[0, 1]) > _DERIVATIVE_CORRELATION
+        )
 
 
-def _named(table: Table, given: Sequence[str]) -> Columns:
+def _with_given_names(table: Table, given: Sequence[str]) -> Columns:
+    """Give a headerless table's first columns the `given` names, and make the rest confounds."""
     names = [checked_name(name, "--design-columns") for name in given]
     names += [f"confound_{column}" for column in table.header[len(names) :]]
     if not len(names) == len(set(names)) == len(table.header):
@@ -121,10 +142,13 @@ def _named(table: Table, given: Sequence[str]) -> Columns:
             f"{table.source}: its {len(table.header)} columns cannot be called {listing(names)}. "
             "Give --design-columns at most one name for each, and none twice."
         )
-    return _columns(table, names, (f"{table.source}: its columns are called {listing(names)}.",))
+    return _numeric_columns(
+        table, names, (f"{table.source}: its columns are called {listing(names)}.",)
+    )
 
 
-def _columns(table: Table, names: Sequence[str], notes: tuple[str, ...]) -> Columns:
+def _numeric_columns(table: Table, names: Sequence[str], notes: tuple[str, ...]) -> Columns:
+    """Return all of a table's columns as numbers under `names`, with `notes` added."""
     if not table.rows:
         raise InputError(f"{table.source}: it has no rows of numbers. Give one for each scan.")
     series = dict(zip(names, each(table.complete_numbers, table.header), strict=True))

@@ -1,4 +1,4 @@
-"""The package's own files: stored fits, checkpoints, results and a study's index."""
+"""Reading and writing the package's own files: fits, checkpoints, results and a study's index."""
 
 from ._bids_dataset import DESCRIPTION, describe_dataset
 from ._checkpoint import CheckpointFile, fit_identity

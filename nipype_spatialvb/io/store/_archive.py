@@ -1,4 +1,9 @@
-"""The container of the package's own files: an ``.npz`` with a JSON header and no pickles."""
+"""The container of the package's own files: an ``.npz`` with a JSON header and no pickles.
+
+`numpy.load` reads these files too. But it and `numpy.savez` hold each array whole in memory,
+whereas here one is written in blocks and can be read where it lies. That needs only the documented
+parts of `zipfile` and `numpy.lib.format`, and the ZIP format's local header.
+"""
 
 import json
 import struct
@@ -20,7 +25,7 @@ from ...records import Array
 from ..files import PositionedFile, atomic_write, naming
 
 Header = dict[str, Any]
-_DAMAGE: tuple[type[Exception], ...] = (
+_DAMAGE_ERRORS: tuple[type[Exception], ...] = (
     OSError,
     EOFError,
     LookupError,
@@ -29,22 +34,24 @@ _DAMAGE: tuple[type[Exception], ...] = (
     AttributeError,
     RuntimeError,
 )
-_DAMAGE += (MemoryError, OverflowError, zipfile.BadZipFile, zlib.error)
+_DAMAGE_ERRORS += (MemoryError, OverflowError, zipfile.BadZipFile, zlib.error)
 _LOCAL_HEADER = struct.Struct("<26xHH")
-"""Of a ZIP member. It ends with the lengths of the name and the extra field, which follow it."""
+"""A ZIP member's local header, of which only the lengths of its name and extra field are read."""
 
 
 class ArchiveWriter:
-    """Writes what `numpy.savez` would, without copies, and from arrays that come in blocks."""
+    """Adds arrays to an open ZIP file as `numpy.savez` would, but without copies and in blocks."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
 
     def add_header(self, kind: str, version: int, header: Header) -> None:
+        """Add the JSON header: the file's `kind`, its format's `version`, and the given fields."""
         fields = {"format": f"nipype-spatialvb {kind}", "format_version": version, **header}
         self.add("header", np.frombuffer(json.dumps(fields).encode(), dtype=np.uint8))
 
     def add(self, name: str, array: LargeArray) -> None:
+        """Add an array from memory or from disk, in the order in which its values are stored."""
         blocks: Iterable[Array]
         if isinstance(array, StoredArray):
             if by_column := array.is_by_column:
@@ -66,6 +73,10 @@ class ArchiveWriter:
         blocks: Iterable[Array],
         by_column: bool = False,
     ) -> None:
+        """Add an array of this `shape` and `dtype`, whose values arrive as consecutive `blocks`.
+
+        The blocks hold rows or, with `by_column`, rows of the array's transpose.
+        """
         fields = {"descr": dtype.str, "fortran_order": by_column, "shape": tuple(map(int, shape))}
         with self._archive.open(f"{name}.npy", "w", force_zip64=True) as member:
             np.lib.format.write_array_header_1_0(member, fields)
@@ -75,6 +86,7 @@ class ArchiveWriter:
 
 @contextmanager
 def new_archive(path: Path) -> Iterator[ArchiveWriter]:
+    """Yield a writer for a new archive, which replaces `path` only if the block succeeds."""
     with naming(path), atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         yield ArchiveWriter(archive)
 
@@ -82,27 +94,31 @@ def new_archive(path: Path) -> Iterator[ArchiveWriter]:
 def write_archive(
     path: Path, kind: str, version: int, header: Header, arrays: Mapping[str, LargeArray]
 ) -> None:
+    """Write an archive of this `kind` and format `version`, with its header and named arrays."""
     with new_archive(path) as archive:
         archive.add_header(kind, version, header)
         for name, array in arrays.items():
             archive.add(name, array)
 
 
-class _Place(NamedTuple):
+class _ArrayLocation(NamedTuple):
+    """Where an uncompressed array lies in the archive's file, and how its values are laid out."""
+
     start: int
+    """The byte offset of the member, which begins with its ``.npy`` header."""
     data: int
-    """Where the values start, after the member's own header."""
+    """The byte offset of the values, after that header."""
     shape: Any
     dtype: np.dtype[Any]
     by_column: bool
 
 
-class Members(Mapping[str, Array]):
-    """An archive's arrays. Each is read, and held to its checksum, when it is asked for."""
+class ArchiveArrays(Mapping[str, Array]):
+    """An open archive's arrays by name. Each is read, and its checksum verified, on request."""
 
     def __init__(self, path: Path, stream: BinaryIO, archive: zipfile.ZipFile) -> None:
         self._path, self._archive, self._file = path, archive, PositionedFile(stream, path)
-        self._entries = {own.filename.removesuffix(".npy"): own for own in archive.infolist()}
+        self._entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
@@ -126,7 +142,11 @@ class Members(Mapping[str, Array]):
         return values
 
     def in_place(self, name: str, verify: bool = True) -> LargeArray:
-        """A 2-D array that stays on disk, unless it is compressed. It outlives the archive."""
+        """Return a 2-D array as a `StoredArray` that stays on disk and outlives the archive.
+
+        Any other array, or a compressed one, is read into memory. Without `verify` the checksum is
+        skipped, which saves a pass over the values.
+        """
         found = self._locate(entry := self._entries[name])
         if not found or len(found.shape) != 2:
             return self[name]
@@ -134,8 +154,8 @@ class Members(Mapping[str, Array]):
             self._verify(entry, found, np.empty(BLOCK_BYTES // 8, np.uint8))
         return StoredArray.at(self._file, found.data, found.shape, found.dtype, found.by_column)
 
-    def _locate(self, entry: zipfile.ZipInfo) -> _Place | None:
-        """None unless it holds numbers, as we write them."""
+    def _locate(self, entry: zipfile.ZipInfo) -> _ArrayLocation | None:
+        """Find a member's values in the file. Return None unless they are uncompressed numbers."""
         if entry.compress_type != zipfile.ZIP_STORED:
             return None
         with self._archive.open(entry) as member:
@@ -145,15 +165,19 @@ class Members(Mapping[str, Array]):
             length = member.tell()
         if dtype.kind not in "biuf":
             return None
-        lengths = _LOCAL_HEADER.unpack(self._bytes(entry.header_offset, _LOCAL_HEADER.size))
+        lengths = _LOCAL_HEADER.unpack(self._read_bytes(entry.header_offset, _LOCAL_HEADER.size))
         start = entry.header_offset + _LOCAL_HEADER.size + sum(lengths)
         if length + prod(shape) * dtype.itemsize != entry.file_size:
             raise ValueError(f"{entry.filename} is not of the size that it claims")
-        return _Place(start, start + length, shape, dtype, by_column)
+        return _ArrayLocation(start, start + length, shape, dtype, by_column)
 
-    def _verify(self, entry: zipfile.ZipInfo, found: _Place, buffer: Array) -> None:
-        """Read the values through `buffer`. zipfile would copy them twice, and sum more slowly."""
-        checksum = isal_zlib.crc32(self._bytes(found.start, found.data - found.start))
+    def _verify(self, entry: zipfile.ZipInfo, found: _ArrayLocation, buffer: Array) -> None:
+        """Read a member's values through the bytes of `buffer`, and check their CRC.
+
+        A buffer as large as the values holds them afterwards. zipfile would copy them twice, and
+        compute the checksum more slowly.
+        """
+        checksum = isal_zlib.crc32(self._read_bytes(found.start, found.data - found.start))
         end = found.start + entry.file_size
         for offset in range(found.data, end, len(buffer) or 1):
             self._file.read(offset, len(part := buffer[: end - offset]), part[None])
@@ -161,13 +185,15 @@ class Members(Mapping[str, Array]):
         if checksum != entry.CRC:
             raise ValueError(f"{entry.filename} does not match its checksum")
 
-    def _bytes(self, offset: int, count: int) -> bytes:
+    def _read_bytes(self, offset: int, count: int) -> bytes:
+        """Read `count` bytes at `offset` in the archive's file."""
         self._file.read(offset, count, line := np.empty((1, count), np.uint8))
         return line.tobytes()
 
 
 @contextmanager
-def open_archive(path: Path, kind: str, version: int) -> Iterator[tuple[Header, Members]]:
+def open_archive(path: Path, kind: str, version: int) -> Iterator[tuple[Header, ArchiveArrays]]:
+    """Yield an archive's header and arrays. Refuse another `kind`, or a format above `version`."""
     with open_members(path, kind) as arrays:
         header = json.loads(arrays["header"].tobytes())
         if header["format"] != f"nipype-spatialvb {kind}":
@@ -183,13 +209,18 @@ def open_archive(path: Path, kind: str, version: int) -> Iterator[tuple[Header, 
 
 
 @contextmanager
-def open_members(path: Path, kind: str) -> Iterator[Members]:
+def open_members(path: Path, kind: str) -> Iterator[ArchiveArrays]:
+    """Yield an archive's arrays without checking its header.
+
+    Any sign of damage inside the block, such as a missing key, becomes an `InputError` that calls
+    the file an incomplete one of this `kind`.
+    """
     try:
         with path.open("rb") as stream, zipfile.ZipFile(stream) as archive:
-            yield Members(path, stream, archive)
+            yield ArchiveArrays(path, stream, archive)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         raise InputError(
             f"{path}: this is not a complete {kind} file of nipype-spatialvb ({error}). "
             "Copy it again, or repeat the step that made it."
@@ -197,9 +228,12 @@ def open_members(path: Path, kind: str) -> Iterator[Members]:
 
 
 def plain_fields(record: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Return the attributes `names` of a record as a dict."""
     return {name: getattr(record, name) for name in names}
 
 
 def restored_fields(section: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    """JSON has made lists of the records' tuples."""
-    return {k: tuple(own) if isinstance(own := section[k], list) else own for k in names}
+    """Return the entries `names` of `section`, with JSON's lists turned back into tuples."""
+    return {
+        name: tuple(value) if isinstance(value := section[name], list) else value for name in names
+    }

@@ -1,4 +1,4 @@
-"""The files that make a study's folder a BIDS derivative."""
+"""Writing the files that make a study's folder a BIDS derivative."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,6 +17,10 @@ _IGNORED = (
 
 
 def describe_dataset(folder: Path, title: str, sources: Sequence[str | Path]) -> None:
+    """Write ``dataset_description.json`` and ``.bidsignore`` in a study's folder.
+
+    `title` ends the dataset's name, and `sources` are the absolute paths of its source datasets.
+    """
     description = {
         "Name": f"Spatial Bayesian analysis: {title}",
         "BIDSVersion": "1.10.0",
@@ -29,11 +33,12 @@ def describe_dataset(folder: Path, title: str, sources: Sequence[str | Path]) ->
 
 
 def ignore_our_files(folder: Path) -> None:
+    """List in the folder's ``.bidsignore`` the results for which BIDS has no names."""
     _add_lines(folder / ".bidsignore", [pattern.encode() for pattern in _IGNORED])
 
 
 def _add_lines(path: Path, wanted: list[bytes]) -> None:
-    """Those that a user has added stay."""
+    """Append to a file those `wanted` lines that it lacks, and keep any that a user has added."""
     lines = path.read_bytes().splitlines() if path.is_file() else []
     if missing := [line for line in wanted if line not in lines]:
         write_bytes(path, b"\n".join([*lines, *missing, b""]))

@@ -1,4 +1,4 @@
-"""A sampler's state on disk, so that a killed job can go on."""
+"""Keeping a sampler's state on disk, so that a killed job can resume."""
 
 import json
 import time
@@ -21,10 +21,25 @@ _LARGEST_SHARE_OF_TIME = 0.05
 
 
 class CheckpointFile:
+    """The file in which one sampler's job saves its state, and the clock that says when.
+
+    Parameters
+    ----------
+    folder
+        Where the file goes.
+    identity
+        All that the result depends on, as from `fit_identity`. Its digest names the file, so that
+        another job gets another one.
+    interval
+        The least time between saves, in seconds. It grows if saving would take over 5 % of the
+        time.
+    report
+        Is called with a message if the file is damaged or cannot be written.
+    """
+
     def __init__(
         self, folder: Path, identity: Any, interval: float, report: Callable[[str], None]
     ) -> None:
-        """`identity` holds all that the result depends on; another job gets another file."""
         check_writable(folder)
         text = json.dumps([__version__, identity], sort_keys=True, default=_digest)
         self.path = folder / f"checkpoint-{sha256(text.encode()).hexdigest()[:16]}.npz"
@@ -32,6 +47,7 @@ class CheckpointFile:
         self._due = time.monotonic() + interval
 
     def restore(self, state: Mapping[str, Array]) -> bool:
+        """Fill the arrays of `state` in place from the file, and tell whether that succeeded."""
         if not self.path.exists():
             return False
         try:
@@ -46,9 +62,11 @@ class CheckpointFile:
         return True
 
     def is_due(self) -> bool:
+        """Tell whether it is time to save again."""
         return time.monotonic() >= self._due
 
     def save(self, state: Mapping[str, Array]) -> None:
+        """Write the arrays of `state`, and set the next time. A failure is reported, not raised."""
         start = time.monotonic()
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -59,21 +77,23 @@ class CheckpointFile:
         self._due = end + max(self._interval, (end - start) / _LARGEST_SHARE_OF_TIME)
 
     def remove(self) -> None:
+        """Delete the file, if it exists."""
         self.path.unlink(missing_ok=True)
 
 
 def fit_identity(
     settings: Any, bold: BoldInfo, design: Design, tissues: Tissues | None
 ) -> list[Any]:
-    """All that a sampler's result depends on."""
+    """List all that a sampler's result depends on: settings, space, data, design and tissues."""
     if isinstance(space := bold.space, Volume):
-        where = [space.mask]
+        geometry = [space.mask]
     else:
-        where = [space.positions(), *(own.triangles for own in sheets_of(space).values())]
-    data = [*where, *(run.digest for run in bold.runs)]
+        geometry = [space.positions(), *(sheet.triangles for sheet in sheets_of(space).values())]
+    data = [*geometry, *(run.digest for run in bold.runs)]
     model = [[run.task, run.nuisance] for run in design.runs]
     return [asdict(settings), data, model, tissues.labels if tissues else None]
 
 
 def _digest(array: Array) -> str:
+    """Hash an array's shape and values, to stand for it in JSON."""
     return sha256(repr(array.shape).encode() + array.tobytes()).hexdigest()

@@ -1,4 +1,4 @@
-"""Finding the stored fit in a folder of results, and its size."""
+"""Finding the stored fit in a folder of results, and reading its size and meshes alone."""
 
 import os
 from pathlib import Path
@@ -17,25 +17,25 @@ _SUFFIX = "_fit.npz"
 
 
 def stored_fit_in(name: str) -> str:
-    """The absolute path of a stored fit, given that file or a folder of results."""
+    """Return the absolute path of a stored fit, given that file or a folder of results."""
     return os.path.abspath(_fit_in(Path(name))) if os.path.isdir(name) else existing_path(name)
 
 
 def size_of_fit(path: Path) -> Size:
-    """Reads none of its maps."""
+    """Return the size of a stored fit's data and design, without reading its estimates."""
     with open_archive(path, "fit", FORMAT_VERSION) as content:
         bold = decode_bold(*content)
         return Size.of(bold.space, bold.runs).with_design(decode_design(*content))
 
 
 def sheets_of_fit(path: Path) -> dict[str, Sheet]:
-    """The meshes of a fit on a surface, by structure."""
+    """Return the meshes of a stored fit on a surface, by structure."""
     with open_archive(path, "fit", FORMAT_VERSION) as (header, arrays):
         return decode_layout(header["bold"]["surface"], arrays)[1]
 
 
 def _fit_in(folder: Path) -> Path:
-    """That of ``spatialvb fit``, or of one subject of a study."""
+    """Find the one fit in the folder of ``spatialvb fit``, or in a subject's folder of a study."""
     if (plain := folder / "fit.npz").is_file():
         return plain
     found = sorted([*folder.glob(f"sub-*{_SUFFIX}"), *folder.glob(f"ses-*/sub-*{_SUFFIX}")])
@@ -52,13 +52,18 @@ def _fit_in(folder: Path) -> Path:
 
 
 def _check_current(path: Path) -> None:
-    """A subject that failed keeps the files of an earlier command, perhaps of another model."""
-    home = path.parent.resolve()
-    study = (home.parent if home.name.startswith("ses-") else home).parent
+    """Refuse a subject's fit unless the study's index lists it as done, or does not list it.
+
+    A subject that failed keeps the files of an earlier command, perhaps of another model.
+    """
+    folder = path.parent.resolve()
+    study = (folder.parent if folder.name.startswith("ses-") else folder).parent
     statuses, prefix = recorded_statuses(study), path.name.removesuffix(_SUFFIX)
-    # One whose runs were not even found is listed under fewer entities.
-    wider = (own for key, own in statuses.items() if set(key.split("_")) < set(prefix.split("_")))
-    status = statuses.get(prefix) or next(wider, DONE)
+    # A subject whose runs were not even found is listed under fewer entities.
+    of_whole_subject = (
+        state for key, state in statuses.items() if set(key.split("_")) < set(prefix.split("_"))
+    )
+    status = statuses.get(prefix) or next(of_whole_subject, DONE)
     if status != DONE:
         raise InputError(
             f"{path}: the study lists this subject as {status}, so the fit is from an earlier "

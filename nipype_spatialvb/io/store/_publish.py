@@ -1,4 +1,4 @@
-"""Put results into the output folder."""
+"""Copying an analysis's results into the output folder."""
 
 import filecmp
 import os
@@ -23,19 +23,29 @@ def publish(
     run_prefixes: Sequence[str] = (),
     may_link: bool = False,
 ) -> list[Path]:
-    """Copy the `files` that differ, and then write the summary, which lists them all.
+    """Copy into `folder` those `files` that differ, and then write the summary, which lists them.
 
     Nothing is replaced until all is written. Files of an earlier analysis that this one does not
-    replace are moved aside, so that no old map can pass for a result of the new fit.
+    replace are moved aside, so that no old map can pass for a result of the new fit. Returns the
+    paths of all files in `folder`, with the summary's last.
 
-    `run_prefixes` are given in a study, where some files get a second name that BIDS accepts.
+    Parameters
+    ----------
+    summary, summary_name
+        The content and the name of the JSON summary.
+    prefix
+        Goes before each file's name. In a study it holds the subject's entities.
+    run_prefixes
+        In a study, each run's entities. Some files then get a second name that BIDS accepts.
+    may_link
+        Whether a hard link may stand for a copy, as when `files` are about to be deleted.
     """
     folder.mkdir(parents=True, exist_ok=True)
     sources = {folder / f"{prefix}{file.name}": file for file in files}
     reserved = map(safe_label, summary.get("skipped_contrasts", ()))
     plain = [file.name for file in files]
     if run_prefixes and (valid := valid_names(plain, prefix, run_prefixes, reserved)):
-        sources |= {folder / own: sources[folder / name] for name, own in valid.items()}
+        sources |= {folder / bids_name: sources[folder / name] for name, bids_name in valid.items()}
         summary = summary | {"bids_names": valid}
     names, summary_path = [path.name for path in sources], folder / f"{prefix}{summary_name}"
     text = as_json(summary | {"files": names})
@@ -55,7 +65,7 @@ def publish(
 
 
 def _link_or_copy(source: Path, target: Path) -> None:
-    """A link keeps its group and permissions, so it serves only where a copy would get the same."""
+    """Hard-link `source` as `target` if a copy would get the same permissions; else copy it."""
 
     def access(path: Path) -> tuple[object, ...]:
         lists = os.listxattr(path) if hasattr(os, "listxattr") else path
@@ -71,6 +81,7 @@ def _link_or_copy(source: Path, target: Path) -> None:
 
 
 def _earlier_files(summary_path: Path) -> list[str]:
+    """Return the names of the existing files that an earlier summary lists, if it can be read."""
     try:
         listed = read_json(summary_path)["files"]
         return [path.name for path in summary_path.parent.iterdir() if path.name in listed]

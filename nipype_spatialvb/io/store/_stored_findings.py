@@ -18,8 +18,8 @@ _ARRAYS = ("effect", "variance", "score", "found", "false_limits")
 
 
 def findings_keys(stored: StoredFit, options: ContrastOptions) -> list[str]:
-    """For each contrast, a digest of all that its findings depend on."""
-    names = ["effect_threshold", *(own.name for own in options_of(FindingOptions))]
+    """Return a key for each contrast, from a digest of all that its findings depend on."""
+    names = ["effect_threshold", *(option.name for option in options_of(FindingOptions))]
     asked = plain_fields(options, names) | {"effect_threshold": float(options.effect_threshold)}
     asked["seed"] = stored.seed if options.seed is None else options.seed
     fit = sha256(stored.fit.mean.tobytes()).hexdigest()
@@ -29,16 +29,18 @@ def findings_keys(stored: StoredFit, options: ContrastOptions) -> list[str]:
 
 
 def save_findings(path: Path, findings: Findings, key: str) -> Path:
+    """Write one contrast's findings under its `key` from `findings_keys`, and return `path`."""
     header = {"key": key, "p_value": float(findings.p_value), "package_version": __version__}
     write_archive(path, _KIND, _VERSION, header, plain_fields(findings, _ARRAYS))
     return path
 
 
 def load_findings(paths: Sequence[Path], keys: Sequence[str]) -> Sequence[Findings]:
-    """They stay on disk, and are read one contrast at a time.
+    """Open the files of `save_findings`, one for each contrast, and check them against `keys`.
 
-    Another release may define its findings differently. If one wrote these files, the result is
-    empty, so that the findings are computed again.
+    The findings stay on disk, and are read one contrast at a time. Another release may define its
+    findings differently. If one wrote these files, the result is empty, so that the findings are
+    computed again.
     """
     headers = list(map(_header_of, paths))
     if any(header.get("package_version") != __version__ for header in headers):
@@ -52,12 +54,15 @@ def load_findings(paths: Sequence[Path], keys: Sequence[str]) -> Sequence[Findin
 
 
 def _header_of(path: Path) -> dict[str, Any]:
+    """Read the header of a file of findings."""
     with open_archive(path, _KIND, _VERSION) as (header, _):
         return header
 
 
 @dataclass(frozen=True)
 class _StoredFindings(Sequence[Findings]):
+    """A sequence of findings that reads each from its file whenever it is asked for."""
+
     paths: Sequence[Path]
 
     def __len__(self) -> int:

@@ -1,11 +1,18 @@
-"""The stored fit. docs/outputs.md specifies the format; every later release must read it."""
+"""Saving and loading a fit. docs/outputs.md gives the format, which later releases must read."""
 
 from dataclasses import asdict
 from pathlib import Path
 
 from ...blocks import LargeArray
 from ...records import Array, Convergence, Evidence, Fit, Sampling, StoredFit, Unsmoothed
-from ._archive import Header, Members, open_archive, plain_fields, restored_fields, write_archive
+from ._archive import (
+    ArchiveArrays,
+    Header,
+    open_archive,
+    plain_fields,
+    restored_fields,
+    write_archive,
+)
 from ._stored_inputs import REMARKS, decode_bold, decode_design, encode_bold, encode_design
 
 FORMAT_VERSION = 3
@@ -14,22 +21,26 @@ _UNSMOOTHED = ("basis", "mean", "covariance", "steps", "typical_ar", "typical_pr
 
 
 def save_fit(path: Path, stored: StoredFit) -> None:
+    """Write a fit with its design and its data's description, in the oldest possible format."""
     header: Header = {"package_version": stored.package_version}
     arrays: dict[str, LargeArray] = {}
-    parts = _encode(stored.fit), encode_design(stored.design), encode_bold(stored.bold)
+    parts = _encode_fit(stored.fit), encode_design(stored.design), encode_bold(stored.bold)
     for section, members in parts:
         header |= section
         arrays |= members
-    # The lowest that can hold it, so that earlier releases read all that they can.
+    # The lowest version that can hold the fit lets earlier releases read it.
     version = 3 if "surface" in header["bold"] else 2 if stored.fit.unsmoothed else 1
     write_archive(path, "fit", version, header, arrays)
 
 
 def load_stored_fit(path: Path, whole: bool = True) -> StoredFit:
-    """Unless it is wanted `whole`, the unsmoothed residuals and covariances stay on disk."""
+    """Read a stored fit of this or any earlier format.
+
+    Unless it is wanted `whole`, the unsmoothed residuals and covariances stay on disk.
+    """
     with open_archive(path, "fit", FORMAT_VERSION) as (header, arrays):
         stored = StoredFit(
-            fit=_decode(header, arrays, whole),
+            fit=_decode_fit(header, arrays, whole),
             design=decode_design(header, arrays),
             bold=decode_bold(header, arrays),
             package_version=header["package_version"],
@@ -39,7 +50,8 @@ def load_stored_fit(path: Path, whole: bool = True) -> StoredFit:
         return stored
 
 
-def _encode(fit: Fit) -> tuple[Header, dict[str, LargeArray]]:
+def _encode_fit(fit: Fit) -> tuple[Header, dict[str, LargeArray]]:
+    """Split a fit into the header's ``fit`` section and named arrays."""
     section = {
         "method": fit.method,
         "first_scans": fit.first_scans,
@@ -58,13 +70,15 @@ def _encode(fit: Fit) -> tuple[Header, dict[str, LargeArray]]:
         arrays["log_evidence"] = fit.evidence.contributions
     if fit.classical_covariance is not None:
         arrays["classical_covariance"] = fit.classical_covariance
-    if own := fit.unsmoothed:
-        arrays |= {f"unsmoothed/{name}": getattr(own, name) for name in _UNSMOOTHED}
-        arrays |= {f"residuals/{run}": values for run, values in enumerate(own.residuals)}
+    if unsmoothed := fit.unsmoothed:
+        arrays |= {f"unsmoothed/{name}": getattr(unsmoothed, name) for name in _UNSMOOTHED}
+        arrays |= {f"residuals/{run}": values for run, values in enumerate(unsmoothed.residuals)}
     return {"fit": section}, arrays
 
 
-def _decode(header: Header, arrays: Members, whole: bool) -> Fit:
+def _decode_fit(header: Header, arrays: ArchiveArrays, whole: bool) -> Fit:
+    """Rebuild the fit that `_encode_fit` split. `whole` is as in `load_stored_fit`."""
+
     def group(prefix: str) -> dict[str, Array]:
         return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
 

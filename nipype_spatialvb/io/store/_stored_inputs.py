@@ -1,4 +1,4 @@
-"""Prepared data and designs on disk, alone or as sections of a stored fit."""
+"""Saving and loading prepared data and designs, alone or as sections of a stored fit."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import count
@@ -23,11 +23,13 @@ from ._stored_surfaces import decode_surface, encode_surface
 
 _VERSION = 1
 REMARKS = ("settings", "notes", "warnings")
-_OF_QFORM = ("qform_code", "has_sform")
-_OF_BOLD = ("scaling", "mask_source", "dropped_voxels", "notes", "warnings")
+"""The fields that a design and a fit both keep in the header."""
+_QFORM_FIELDS = ("qform_code", "has_sform")
+_BOLD_FIELDS = ("scaling", "mask_source", "dropped_voxels", "notes", "warnings")
 
 
 def save_prepared(path: Path, prepared: Prepared) -> None:
+    """Write prepared data: each run's series [scans, voxels], and their description."""
     with new_archive(path) as archive:
         for number, values in enumerate(prepared.series):
             archive.add(f"series/{number}", values)
@@ -35,7 +37,11 @@ def save_prepared(path: Path, prepared: Prepared) -> None:
 
 
 def save_while_preparing(path: Path, prepare: Callable[[TakeRun], BoldInfo]) -> BoldInfo:
-    """As `save_prepared`, for runs that `prepare` hands over a few scans at a time."""
+    """Write the file of `save_prepared` while the data are prepared, without holding a whole run.
+
+    `prepare` is called with a function, to which it gives each run's shape and its float32 blocks
+    [scans, voxels] in turn. It returns the data's description, as does this function.
+    """
     numbers = count()
     with new_archive(path) as archive:
 
@@ -47,6 +53,7 @@ def save_while_preparing(path: Path, prepare: Callable[[TakeRun], BoldInfo]) -> 
 
 
 def _add_bold(archive: ArchiveWriter, bold: BoldInfo) -> None:
+    """Add the header and the arrays that describe prepared data to their archive."""
     header, arrays = encode_bold(bold)
     archive.add_header("prepared BOLD", _VERSION, header)
     for name, array in arrays.items():
@@ -54,28 +61,35 @@ def _add_bold(archive: ArchiveWriter, bold: BoldInfo) -> None:
 
 
 def load_bold_info(path: Path) -> BoldInfo:
+    """Read the description of prepared data, without their time series."""
     with open_archive(path, "prepared BOLD", _VERSION) as content:
         return decode_bold(*content)
 
 
 def load_prepared(path: Path) -> Prepared:
-    """The time series stay on disk."""
+    """Open prepared data. The time series are verified, but stay on disk."""
     with open_archive(path, "prepared BOLD", _VERSION) as (header, arrays):
         bold = decode_bold(header, arrays)
         return Prepared(bold, [arrays.in_place(f"series/{n}") for n in range(len(bold.runs))])
 
 
 def read_voxel_series(path: Path, run: int, voxels: Sequence[int]) -> Array:
-    """[scans, voxels], without reading the rest."""
+    """Read the series [scans, voxels] of a few `voxels` in one `run`, counted from 0.
+
+    The rest of the prepared data is not read, and so the checksum is not verified.
+    """
     with open_members(path, "prepared BOLD") as arrays:
         series = arrays.in_place(f"series/{run}", verify=False)
         return np.hstack([np.asarray(series[:, n : n + 1], float) for n in voxels])
 
 
 def check_prepared_for(path: Path, fitted: BoldInfo) -> None:
+    """Refuse prepared data whose runs or space are not those that were `fitted`."""
     prepared = load_bold_info(path)
-    own, wanted = ([(run.n_scans, run.digest) for run in info.runs] for info in (prepared, fitted))
-    if own != wanted or not prepared.space.matches(fitted.space):
+    found, wanted = (
+        [(run.n_scans, run.digest) for run in info.runs] for info in (prepared, fitted)
+    )
+    if found != wanted or not prepared.space.matches(fitted.space):
         raise InputError(
             f"{path}: these are not the data that were fitted; the runs, mask or scaling differ. "
             "Give the fit's own prepared_file, or leave it out."
@@ -83,17 +97,22 @@ def check_prepared_for(path: Path, fitted: BoldInfo) -> None:
 
 
 def save_design(path: Path, design: Design) -> None:
+    """Write a design to a file of its own."""
     write_archive(path, "design", _VERSION, *encode_design(design))
 
 
 def load_design(path: Path) -> Design:
+    """Read the design that `save_design` wrote."""
     with open_archive(path, "design", _VERSION) as content:
         return decode_design(*content)
 
 
 def encode_bold(info: BoldInfo) -> tuple[Header, dict[str, Array]]:
+    """Split the description of prepared data into the header's ``bold`` section and arrays."""
     grid = info.space
-    section: Header = {"runs": [run.recorded() for run in info.runs]} | plain_fields(info, _OF_BOLD)
+    section: Header = {"runs": [run.recorded() for run in info.runs]} | plain_fields(
+        info, _BOLD_FIELDS
+    )
     if not isinstance(grid, Volume):
         surface, members = encode_surface(grid, info.mean_image)
         return {"bold": section | {"surface": surface | {"meshes": info.surfaces}}}, members
@@ -101,21 +120,22 @@ def encode_bold(info: BoldInfo) -> tuple[Header, dict[str, Array]]:
     mean_image = info.mean_image.astype(np.float32).reshape(grid.mask.shape, order="F")
     arrays = {"mask": grid.mask, "affine": grid.affine, "mean_image": mean_image}
     if grid.qform is not None:
-        section |= plain_fields(grid, _OF_QFORM)
+        section |= plain_fields(grid, _QFORM_FIELDS)
         arrays["qform"] = grid.qform
     return {"bold": section}, arrays
 
 
 def decode_bold(header: Header, arrays: Mapping[str, Array]) -> BoldInfo:
+    """Rebuild the description of prepared data that `encode_bold` split."""
     section = header["bold"]
-    shared = restored_fields(section, _OF_BOLD)
+    shared = restored_fields(section, _BOLD_FIELDS)
     shared["runs"] = tuple(RunInfo(**run) for run in section["runs"])
     if surface := section.get("surface"):
         space, mean_image = decode_surface(surface, arrays)
         return BoldInfo(space, mean_image, surfaces=(*surface["meshes"],), **shared)
     forms: Header = {}
     if "qform" in arrays:
-        forms = {"qform": arrays["qform"], **restored_fields(section, _OF_QFORM)}
+        forms = {"qform": arrays["qform"], **restored_fields(section, _QFORM_FIELDS)}
     return BoldInfo(
         space=Volume(arrays["mask"], arrays["affine"], section["xform_code"], **forms),
         mean_image=arrays["mean_image"].ravel(order="F"),
@@ -124,6 +144,7 @@ def decode_bold(header: Header, arrays: Mapping[str, Array]) -> BoldInfo:
 
 
 def encode_design(design: Design) -> tuple[Header, dict[str, Array]]:
+    """Split a design into the header's ``design`` section and named arrays."""
     section = {
         "regressors": design.regressors,
         "runs": [{"source": run.source, "nuisance": run.nuisance_names} for run in design.runs],
@@ -137,6 +158,7 @@ def encode_design(design: Design) -> tuple[Header, dict[str, Array]]:
 
 
 def decode_design(header: Header, arrays: Mapping[str, Array]) -> Design:
+    """Rebuild the design that `encode_design` split."""
     section = header["design"]
     return Design(
         regressors=tuple(section["regressors"]),

@@ -1,4 +1,4 @@
-"""The space of surface data, as a part of prepared data or of a stored fit."""
+"""Storing the space of surface data, as a part of prepared data or of a stored fit."""
 
 from collections.abc import Mapping
 
@@ -11,10 +11,14 @@ from ._archive import Header
 
 
 def encode_surface(space: Space, mean_image: Array) -> tuple[Header, dict[str, Array]]:
+    """Split a mesh or grayordinates, and the mean image, into a header section and named arrays.
+
+    `mean_image` has a value for each voxel of ``space.whole()``, and is stored in the files' order.
+    """
     layout, sheets = Layout.of(space), sheets_of(space)
     section = {
         "format": "cifti" if layout.is_cifti else "gifti",
-        "structures": [own.structure for own in layout.models],
+        "structures": [model.structure for model in layout.models],
         "grid": layout.shape,
     }
     in_file = np.empty(layout.n_rows, np.float32)
@@ -22,18 +26,18 @@ def encode_surface(space: Space, mean_image: Array) -> tuple[Header, dict[str, A
     arrays = {"rows": file_rows(space).astype(np.int32), "mean_image": in_file}
     if layout.affine is not None:
         arrays["affine"] = layout.affine
-    for number, own in enumerate(layout.models):
-        arrays[f"places/{number}"] = own.places.astype(np.int32)
-        if own.n_vertices:
-            arrays[f"coordinates/{number}"] = sheets[own.structure].coordinates
-            arrays[f"triangles/{number}"] = sheets[own.structure].triangles
+    for number, model in enumerate(layout.models):
+        arrays[f"places/{number}"] = model.places.astype(np.int32)
+        if model.n_vertices:
+            arrays[f"coordinates/{number}"] = sheets[model.structure].coordinates
+            arrays[f"triangles/{number}"] = sheets[model.structure].triangles
     return section, arrays
 
 
 def decode_surface(
     section: Header, arrays: Mapping[str, Array]
 ) -> tuple[Mesh | Grayordinates, Array]:
-    """The space, and the mean image."""
+    """Rebuild the space and the mean image that `encode_surface` split."""
     layout, sheets = decode_layout(section, arrays)
     whole, rows = layout.space(sheets), arrays["rows"]
     analysed = np.zeros(layout.n_rows, bool)
@@ -45,6 +49,7 @@ def decode_surface(
 
 
 def decode_layout(section: Header, arrays: Mapping[str, Array]) -> tuple[Layout, dict[str, Sheet]]:
+    """Rebuild the layout of the original files, and each surface's mesh by structure."""
     models, sheets = [], {}
     for number, structure in enumerate(section["structures"]):
         count = 0

@@ -1,4 +1,4 @@
-"""CIFTI and GIFTI files, and the meshes that their vertices lie on."""
+"""Reading and writing CIFTI and GIFTI files, and reading the meshes that their vertices lie on."""
 
 from ._files import SurfaceFile, SurfaceInMemory
 from ._hemispheres import SIDES

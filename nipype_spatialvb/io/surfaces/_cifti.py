@@ -1,4 +1,4 @@
-"""Dense CIFTI-2 files: time series, scalars and labels."""
+"""Reading dense CIFTI-2 files: time series, scalars and labels."""
 
 import re
 import struct
@@ -30,11 +30,12 @@ from ._layout import BrainModel, Layout
 
 EXTENSION_CODE, STRUCTURE_PREFIX, INDEX_PREFIX = 32, "CIFTI_STRUCTURE_", "CIFTI_INDEX_TYPE_"
 _HEADER_BYTES, _INTENTS = 540, range(3000, 3100)
-_LISTS = re.compile(rb"(<(?:VertexIndices|VoxelIndicesIJK)\s*>)([^<]*)")
+_INDEX_LISTS = re.compile(rb"(<(?:VertexIndices|VoxelIndicesIJK)\s*>)([^<]*)")
 _MOST_PASSES, _HELD_BYTES, _CHUNK_BYTES = 8, 1 << 26, 1 << 19
 
 
 def has_cifti_header(path: Path) -> bool:
+    """Tell whether a ``.nii`` file is CIFTI, by the intent code in its NIfTI-2 header."""
     try:
         with path.open("rb") as stream:
             block = stream.read(_HEADER_BYTES)
@@ -45,7 +46,11 @@ def has_cifti_header(path: Path) -> bool:
 
 
 def open_cifti(path: Path) -> SurfaceFile:
-    """nibabel parses all but the long lists of indices, over which it would take a second."""
+    """Open and check a dense CIFTI-2 file. The values stay on disk.
+
+    nibabel parses the XML, but without the long lists of indices, over which it would take a
+    second.
+    """
     with reading(path, "CIFTI-2"), path.open("rb") as stream:
         header: Any = nib.Nifti2Header(stream.read(_HEADER_BYTES), check=False)
         if header["sizeof_hdr"] != _HEADER_BYTES:
@@ -55,26 +60,27 @@ def open_cifti(path: Path) -> SurfaceFile:
         if claimed > size:
             raise EOFError(f"its header promises {claimed:,} bytes, and it has {size:,}")
         check_real(path, header.get_data_dtype())
-        xml = _extension(stream, header)
+        xml = _read_xml(stream, header)
         if re.search(rb'<CIFTI[^>]*Version="1', xml):
             raise InputError(
                 f"{path}: this is CIFTI-1. Convert it with wb_command -file-convert "
                 "-cifti-version-convert."
             )
         parser: Any = Cifti2Parser()
-        parser.parse(string=_LISTS.sub(rb"\1", xml))
-        lists = [_numbers(match[2]) for match in _LISTS.finditer(xml)]
+        parser.parse(string=_INDEX_LISTS.sub(rb"\1", xml))
+        lists = [_parse_indices(match[2]) for match in _INDEX_LISTS.finditer(xml)]
         read = partial(_stored_blocks, path, header)
-        return _described(str(path), parser.header, shape, lists, read, str(path))
+        return _surface_file(str(path), parser.header, shape, lists, read, str(path))
 
 
 def cifti_of(image: Any, name: str) -> SurfaceFile:
+    """Wrap a nibabel CIFTI image as a `SurfaceFile` that messages call `name`."""
     with reading(name, "CIFTI-2"):
         check_real(name, image.dataobj.dtype)
         lists = [
-            np.array(list(own.vertex_indices or own.voxel_indices_ijk or ()), int).ravel()
+            np.array(list(model.vertex_indices or model.voxel_indices_ijk or ()), int).ravel()
             for axis in image.header.matrix
-            for own in axis.brain_models
+            for model in axis.brain_models
         ]
 
     def read(rows: Array) -> Blocks:
@@ -86,10 +92,14 @@ def cifti_of(image: Any, name: str) -> SurfaceFile:
             yield from blocks_of(values, rows)
 
     with reading(name, "CIFTI-2"):
-        return _described(name, image.header, image.shape, lists, read, image.get_filename())
+        return _surface_file(name, image.header, image.shape, lists, read, image.get_filename())
 
 
-def _extension(stream: BinaryIO, header: Any) -> bytes:
+def _read_xml(stream: BinaryIO, header: Any) -> bytes:
+    """Read the CIFTI extension's XML from a stream that stands just after the NIfTI-2 header.
+
+    nibabel's reader of extensions would parse all of it.
+    """
     stream.read(4)
     while (left := header.get_data_offset() - stream.tell()) >= 16:
         size, code = struct.unpack(f"{header.endianness}ii", stream.read(8))
@@ -102,23 +112,27 @@ def _extension(stream: BinaryIO, header: Any) -> bytes:
 
 
 @lru_cache(64)
-def _numbers(text: bytes) -> Array:
-    """A group's files all have the same lists, and so share them."""
+def _parse_indices(text: bytes) -> Array:
+    """Parse a list of indices. It is cached, since a group's files all have the same lists."""
     return np.array(text.split(), dtype=np.int64)
 
 
-def _described(
+def _surface_file(
     name: str, header: Any, shape: Sequence[int], lists: list[Array], read: Any, path: str | None
 ) -> SurfaceFile:
+    """Check a parsed CIFTI header against the data's `shape`, and make the `SurfaceFile`.
+
+    `lists` holds each brain model's indices, and `read` becomes the file's reader of values.
+    """
     axes = [header.matrix.get_index_map(number) for number in range(len(shape))]
-    kinds = [own.indices_map_to_data_type.removeprefix(INDEX_PREFIX).lower() for own in axes]
+    kinds = [axis.indices_map_to_data_type.removeprefix(INDEX_PREFIX).lower() for axis in axes]
     if kinds[1:] != ["brain_models"] or kinds[0] not in ("series", "scalars", "labels"):
         raise InputError(
             f"{name}: this CIFTI file holds {' by '.join(kinds).replace('_', ' ')}, not values at "
             "each vertex. Give a dense file: a dtseries as a run, or a dscalar or dlabel as a map."
         )
     check_limit(name, shape[0], "scans or maps", MAX_SCANS, "Cut the file down")
-    layout, step = _layout(name, axes[1], lists), None
+    layout, step = _checked_layout(name, axes[1], lists), None
     if kinds[0] == "series":
         maps = [MapInfo()] * axes[0].number_of_series_points
         if str(axes[0].series_unit).upper() == "SECOND":
@@ -126,10 +140,10 @@ def _described(
     else:
         maps = [
             MapInfo(
-                (own.metadata or {}).get(MARK_KEY, ""),
-                {key: label.label for key, label in (own.label_table or {}).items()},
+                (named_map.metadata or {}).get(MARK_KEY, ""),
+                {key: label.label for key, label in (named_map.label_table or {}).items()},
             )
-            for own in axes[0].named_maps
+            for named_map in axes[0].named_maps
         ]
     if tuple(shape) != (len(maps), layout.n_rows) or not maps:
         raise ValueError(f"its data have the shape {tuple(shape)}, which its XML does not describe")
@@ -137,15 +151,16 @@ def _described(
     return SurfaceFile(name, layout, kinds[0], maps, read, step, path, share)
 
 
-def _layout(name: str, axis: Any, lists: list[Array]) -> Layout:
+def _checked_layout(name: str, axis: Any, lists: list[Array]) -> Layout:
+    """Check a CIFTI axis's brain models, whose indices are in `lists`, and make their layout."""
     models: list[BrainModel] = []
     shape: tuple[int, ...] = ()
     affine = None
     pairs = zip(axis.brain_models, lists, strict=True)
-    for own, places in sorted(pairs, key=lambda pair: pair[0].index_offset):
-        structure, count = own.brain_structure.removeprefix(STRUCTURE_PREFIX), 0
-        if own.model_type == "CIFTI_MODEL_TYPE_SURFACE":
-            count = size = int(own.surface_number_of_vertices)
+    for model, places in sorted(pairs, key=lambda pair: pair[0].index_offset):
+        structure, count = model.brain_structure.removeprefix(STRUCTURE_PREFIX), 0
+        if model.model_type == "CIFTI_MODEL_TYPE_SURFACE":
+            count = size = int(model.surface_number_of_vertices)
         else:
             shape = tuple(map(int, axis.volume.volume_dimensions))
             to_mm = axis.volume.transformation_matrix_voxel_indices_ijk_to_xyz
@@ -157,8 +172,8 @@ def _layout(name: str, axis: Any, lists: list[Array]) -> Layout:
             places = np.asarray(np.ravel_multi_index(places.reshape(-1, 3).T, shape, order="F"))
         check_limit(name, size, "vertices or voxels", MAX_GRID_VOXELS, "Repair the header")
         if (
-            own.index_offset != sum(len(earlier.places) for earlier in models)
-            or not 0 < own.index_count == len(places) == len(np.unique(places))
+            model.index_offset != sum(len(earlier.places) for earlier in models)
+            or not 0 < model.index_count == len(places) == len(np.unique(places))
             or not 0 <= places.min() <= places.max() < size
         ):
             raise ValueError(f"the indices of its {structure} are not valid")
@@ -171,7 +186,7 @@ def _layout(name: str, axis: Any, lists: list[Array]) -> Layout:
 
 
 def _maps_per_pass(n_maps: int, n_rows: int) -> int:
-    """Whole blocks, and about as many in each pass."""
+    """Return how many maps to read in each pass over a file: whole blocks, about evenly shared."""
     step, n_passes = (
         maps_per_block(n_rows),
         min(ceil(4 * n_maps * n_rows / _HELD_BYTES), _MOST_PASSES),
@@ -180,7 +195,10 @@ def _maps_per_pass(n_maps: int, n_rows: int) -> int:
 
 
 def _stored_blocks(path: Path, header: Any, rows: Array) -> Blocks:
-    """A file has each row's whole series together, so each pass over it takes some of the scans."""
+    """Yield a file's scaled values at `rows`, in float32 blocks [maps, rows].
+
+    A file has each row's whole series together, so each pass over it takes some of the scans.
+    """
     n_maps, n_rows = map(int, header.get_data_shape()[4:])
     dtype, step = header.get_data_dtype(), maps_per_block(n_rows)
     span = _maps_per_pass(n_maps, n_rows)
@@ -193,10 +211,10 @@ def _stored_blocks(path: Path, header: Any, rows: Array) -> Blocks:
             stream.seek(header.get_data_offset())
             with np.errstate(over="ignore", invalid="ignore"):
                 for row in range(0, n_rows, len(chunk)):
-                    own = chunk[: n_rows - row]
-                    if stream.readinto(own.reshape(-1).view(np.uint8).data) != own.nbytes:
+                    piece = chunk[: n_rows - row]
+                    if stream.readinto(piece.reshape(-1).view(np.uint8).data) != piece.nbytes:
                         raise EOFError("it ends before its last row")
-                    part[:, row : row + len(own)] = own[:, first : first + span].T
+                    part[:, row : row + len(piece)] = piece[:, first : first + span].T
                 if slope is not None and (slope, intercept) != (1, 0):
                     part *= np.float32(slope)
                     part += np.float32(intercept or 0)

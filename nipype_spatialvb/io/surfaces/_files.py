@@ -1,4 +1,4 @@
-"""What the readers of CIFTI, GIFTI and FreeSurfer's annotations all give."""
+"""The record that the readers of CIFTI, GIFTI and annotations all return, and their helpers."""
 
 import struct
 import zlib
@@ -21,10 +21,11 @@ from ..files import InMemory
 from ._layout import Layout
 
 MARK_KEY = "Description"
-"""In a map's metadata."""
+"""The key in a map's metadata that holds its description."""
 Blocks = Generator[Array, None, None]
+"""Yields a file's values a few maps at a time, as float32 [maps, rows]."""
 _BLOCK_VALUES = 1 << 21
-_DAMAGE = (
+_DAMAGE_ERRORS = (
     *(OSError, ValueError, LookupError, OverflowError, MemoryError, EOFError, TypeError),
     *(AttributeError, AssertionError, ExpatError, zlib.error, struct.error),
     *(ImageFileError, HeaderDataError, Cifti2HeaderError, WrapStructError),
@@ -33,66 +34,73 @@ _DAMAGE = (
 
 @dataclass(eq=False)
 class SurfaceInMemory(InMemory):
-    """A CIFTI or GIFTI image of nibabel's: data or a mesh."""
+    """A nibabel CIFTI or GIFTI image, of data or of a mesh, that stands in for a file."""
 
     image: Any
     metadata: dict[str, Any] = field(default_factory=dict)
-    """From a sidecar."""
+    """The fields of its BIDS sidecar, if it was loaded from a file that has one."""
 
 
 class MapInfo(NamedTuple):
+    """What a surface file's header says of one of its maps."""
+
     description: str = ""
+    """The text under `MARK_KEY` in the map's metadata."""
     labels: Mapping[int, str] = {}
-    """The name of each value."""
+    """In a map of labels, the name of each value."""
     intent: int = 0
     """NIfTI's code for the kind of statistic."""
 
 
 @dataclass(frozen=True, eq=False)
 class SurfaceFile:
-    """Its header. The values stay on disk."""
+    """An opened CIFTI, GIFTI or annotation file: its header, and a reader for its values."""
 
     name: str
+    """What to call it in messages."""
     layout: Layout
+    """Which vertex or voxel each row holds."""
     kind: str
     """``series``, ``scalars`` or ``labels``; empty for a GIFTI file that does not say."""
     maps: Sequence[MapInfo]
-    """One for each map or scan."""
+    """One entry for each map or scan."""
     read: Callable[[Array], Blocks]
-    """Gives the values at these rows, a few maps at a time, as float32 [maps, rows]."""
+    """Takes row numbers, and yields the values there in float32 blocks [maps, rows]."""
     step: float | None = None
-    """Between scans, in seconds."""
+    """The time between scans in seconds, if the file gives it."""
     path: str | None = None
+    """The file on disk, if there is one."""
     held_share: float = 1
-    """Of all its values as float32, how much `read` holds at once."""
+    """The memory that `read` holds at once, as a multiple of all values in float32."""
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """As if it were a volume."""
+        """The shape that it would have as a 4-D volume: (rows, 1, 1, maps)."""
         return self.layout.n_rows, 1, 1, len(self.maps)
 
     def get_filename(self) -> str | None:
-        """As of a nibabel image."""
+        """Return `path`, as this method of a nibabel image does."""
         return self.path
 
     def values(self) -> Array:
-        """[maps, rows]."""
+        """Read all values, as float32 [maps, rows]."""
         size = self.layout.n_rows
         check_memory(8 * size * len(self.maps), f"{self.name}: reading it", "Give fewer maps")
         return np.concatenate(list(self.read(np.arange(size))))
 
     def values_on(self, data: Layout) -> Array:
-        """[maps, rows of `data`], with 0 for NaN and for what this file lacks."""
+        """Read all values as [maps, rows of `data`], with 0 for NaN and for rows that it lacks."""
         rows = self.layout.rows_for(data, self.name)
         return np.where(rows >= 0, np.nan_to_num(self.values()[:, rows]), 0)
 
 
 def maps_per_block(n_rows: int) -> int:
+    """Return how many maps of `n_rows` values make one block, and at least one."""
     return max(_BLOCK_VALUES // n_rows, 1)
 
 
 def blocks_of(maps: Any, rows: Array) -> Blocks:
-    """From an array [maps, all rows], or a list of its rows."""
+    """Yield float32 blocks [maps, `rows`] from an array [maps, all rows], or a list of maps."""
     step = maps_per_block(len(rows))
     for first in range(0, len(maps), step):
         with np.errstate(over="ignore"):
@@ -101,18 +109,19 @@ def blocks_of(maps: Any, rows: Array) -> Blocks:
 
 
 def check_real(name: object, dtype: Any) -> None:
+    """Refuse the file `name` if its values' type is not boolean, integer or floating point."""
     if np.dtype(dtype).kind not in "biuf":
         raise InputError(f"{name}: its values are not real numbers. Give magnitudes.")
 
 
 @contextmanager
 def reading(name: object, kind: str) -> Iterator[None]:
-    """Turn the many ways in which such a file can be unreadable into one message."""
+    """Turn the many ways in which a file of this `kind` can be unreadable into one message."""
     try:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         cause = " ".join(str(error).split()).rstrip(".")[:200]
         raise InputError(
             f"{name}: the file is truncated, damaged or not {kind} ({cause}). Copy or convert it "

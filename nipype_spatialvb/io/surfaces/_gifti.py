@@ -1,4 +1,4 @@
-"""GIFTI files of values at vertices, and FreeSurfer's annotations."""
+"""Reading GIFTI files of values at vertices, and FreeSurfer's annotations."""
 
 import re
 from contextlib import suppress
@@ -22,14 +22,14 @@ from ._layout import Layout
 POINTSET, TRIANGLE = 1008, 1009
 _LABEL, _NODE_INDEX, _TIME_SERIES, _SHAPE = 1002, 2002, 2001, 2005
 _LONGEST_TR = 30
-"""In seconds. GIFTI gives its TimeStep no unit, and FreeSurfer writes milliseconds."""
+"""A TimeStep above this is in milliseconds, as FreeSurfer writes it. GIFTI gives it no unit."""
 _DECODING_COPIES = 5
-"""Of an array, as text, unzipped and as numbers."""
+"""The memory that decoding an array takes, in copies of it: as text, unzipped and as numbers."""
 _UNLABELLED = re.compile(r"(?i)unknown|\?\?\?|medial.?wall|background")
 
 
-class _HeaderParser(GiftiImageParser):
-    """Passes over the values."""
+class _GiftiHeaderParser(GiftiImageParser):
+    """nibabel's GIFTI parser, made to skip the values, which `nibabel.load` always decodes."""
 
     def CharacterDataHandler(self, data: str) -> None:
         if self.write_to != "Data":
@@ -41,6 +41,7 @@ class _HeaderParser(GiftiImageParser):
 
 
 def load_gifti(path: Path, kind: Any = GiftiImageParser) -> Any:
+    """Parse a GIFTI file, which may be gzipped, with the parser class `kind`; return the image."""
     parser = kind(buffer_size=1 << 20)
     with reading(path, "GIFTI"), ImageOpener(str(path)) as stream:
         parser.parse(fptr=stream)
@@ -50,29 +51,38 @@ def load_gifti(path: Path, kind: Any = GiftiImageParser) -> Any:
 
 
 def open_gifti(path: Path) -> SurfaceFile:
+    """Open and check a GIFTI file of values. They are decoded only when they are read."""
     with reading(path, "GIFTI"):
         status = path.stat()
-    return _open_gifti(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return _cached_header(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 @lru_cache(16)
-def _open_gifti(path: Path, *version: int) -> SurfaceFile:
-    """Even its header takes a pass over the whole file."""
-    image = load_gifti(path, _HeaderParser)
-    shapes = [tuple(own.dims) for own in image.darrays]
-    return _described(str(path), image, shapes, partial(load_gifti, path), str(path))
+def _cached_header(path: Path, *version: int) -> SurfaceFile:
+    """Parse a GIFTI file's header. It is cached, since even that takes a pass over the file.
+
+    `version` is the file's size and times, so that a changed file is parsed again.
+    """
+    image = load_gifti(path, _GiftiHeaderParser)
+    shapes = [tuple(array.dims) for array in image.darrays]
+    return _surface_file(str(path), image, shapes, partial(load_gifti, path), str(path))
 
 
 def gifti_of(image: Any, name: str) -> SurfaceFile:
-    shapes = [np.shape(own.data) for own in image.darrays]
-    return _described(name, image, shapes, lambda: image, image.get_filename())
+    """Wrap a nibabel GIFTI image as a `SurfaceFile` that messages call `name`."""
+    shapes = [np.shape(array.data) for array in image.darrays]
+    return _surface_file(name, image, shapes, lambda: image, image.get_filename())
 
 
-def _described(
+def _surface_file(
     name: str, image: Any, shapes: list[tuple[int, ...]], load: Any, path: str | None
 ) -> SurfaceFile:
+    """Check that a GIFTI image holds a value for each vertex, and make the `SurfaceFile`.
+
+    `shapes` are those of its arrays, and `load` returns the image with its values.
+    """
     arrays = image.darrays
-    intents = {own.intent for own in arrays}
+    intents = {array.intent for array in arrays}
     if intents & {POINTSET, TRIANGLE}:
         raise InputError(
             f"{name}: this is a mesh, not values on one. Give it as --surface, and the data as a "
@@ -80,7 +90,7 @@ def _described(
         )
     if _NODE_INDEX in intents:
         raise InputError(f"{name}: it lists only some vertices. Save it with a value at each.")
-    shapes = [own[:1] if own[1:] == (1,) else own for own in shapes]
+    shapes = [shape[:1] if shape[1:] == (1,) else shape for shape in shapes]
     is_table = len(shapes) == 1 and len(shapes[0]) == 2
     if len(set(shapes)) != 1 or len(shapes[0]) != 1 + is_table or min(shapes[0]) < 1:
         raise InputError(
@@ -91,18 +101,22 @@ def _described(
     check_limit(name, n_vertices, "vertices", MAX_GRID_VOXELS, "Repair the file")
     maps = [
         MapInfo(
-            own.meta.get(MARK_KEY, ""), _labels(image) if own.intent == _LABEL else {}, own.intent
+            array.meta.get(MARK_KEY, ""),
+            _label_names(image) if array.intent == _LABEL else {},
+            array.intent,
         )
-        for own in arrays
+        for array in arrays
     ]
     metadata = [image.meta, arrays[0].meta]
 
     def read(rows: Array) -> Blocks:
         check_memory(4 * n_vertices * n_maps, f"{name}: reading it", "Give a coarser mesh")
         with reading(name, "GIFTI"):
-            data = [own.data for own in load().darrays]
+            data = [array.data for array in load().darrays]
             check_real(name, data[0].dtype)
-            yield from blocks_of(data[0].T if is_table else [own.ravel() for own in data], rows)
+            yield from blocks_of(
+                data[0].T if is_table else [values.ravel() for values in data], rows
+            )
 
     check_limit(
         name, n_maps, "scans or maps", MAX_SCANS, "Give an array of vertices by scans, not its flip"
@@ -120,26 +134,29 @@ def _described(
     )
 
 
-def _labels(image: Any) -> dict[int, str]:
-    return {own.key: getattr(own, "label", None) or "" for own in image.labeltable.labels}
+def _label_names(image: Any) -> dict[int, str]:
+    """Return the name of each value in a GIFTI image's table of labels."""
+    return {label.key: getattr(label, "label", None) or "" for label in image.labeltable.labels}
 
 
 def _time_step(metadata: list[Any]) -> float | None:
-    for own in metadata:
+    """Return the first non-zero TimeStep in the `metadata`, in seconds, or None."""
+    for fields in metadata:
         with suppress(KeyError, ValueError):
-            if step := float(own["TimeStep"]):
+            if step := float(fields["TimeStep"]):
                 return step / 1000 if step > _LONGEST_TR else step
     return None
 
 
 def open_annotation(path: Path) -> SurfaceFile:
+    """Read a FreeSurfer ``.annot`` file as one map of labels, in which 0 is no region."""
     with reading(path, "a FreeSurfer annotation"):
         try:
             values, _, names = freesurfer.read_annot(path)
         except Exception as error:  # nibabel raises the bare class
             raise ValueError(error) from None
-        labels = {key: bytes(own).decode(errors="replace") for key, own in enumerate(names)}
-        if not _UNLABELLED.search(labels[0]):  # to us, 0 is no region
+        labels = {key: bytes(name).decode(errors="replace") for key, name in enumerate(names)}
+        if not _UNLABELLED.search(labels[0]):  # a real region must not keep the label 0
             values, labels[len(names)] = np.where(values == 0, len(names), values), labels[0]
     layout = Layout.of_vertices(stated_structure(str(path), ()), len(values))
     read = partial(blocks_of, np.maximum(values, 0)[None])

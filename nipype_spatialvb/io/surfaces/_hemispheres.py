@@ -1,4 +1,4 @@
-"""Which hemisphere a file is of, by its metadata and its name."""
+"""Telling which hemisphere a file is of, by its metadata and its name."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,18 +8,23 @@ from ..._errors import InputError
 
 LEFT, RIGHT = "CORTEX_LEFT", "CORTEX_RIGHT"
 SIDES = {"L": LEFT, "R": RIGHT}
-"""By their labels in BIDS."""
+"""CIFTI's name for each hemisphere, by its label in BIDS."""
 _ENTITY = re.compile(r"(?<![^\W_])hemi-([LR])(?![^\W_])")
 _WORD = re.compile(r"^([lr])h[._]|\.([lr])h\.|(?:^|\.)([LR])\.")
-_OF_MESH = re.compile(r"(?i)(?<![^\W_])(?:([lr])h|(l)eft|(r)ight)(?![^\W_])")
-"""In the name of data, such a word may be a condition's."""
+_MESH_WORD = re.compile(r"(?i)(?<![^\W_])(?:([lr])h|(l)eft|(r)ight)(?![^\W_])")
+"""Words that tell the side only in a mesh's name. In that of data they may name a condition."""
 
 
 def stated_structure(
     name: str, metadata: Iterable[Mapping[str, str]], is_mesh: bool = False
 ) -> str:
-    """Empty if nothing tells."""
-    stated = next(filter(None, (own.get("AnatomicalStructurePrimary") for own in metadata)), "")
+    """Return the structure, such as ``CORTEX_LEFT``, that a file's metadata or name state.
+
+    It is empty if neither tells. A name that contradicts the metadata is refused.
+    """
+    stated = next(
+        filter(None, (fields.get("AnatomicalStructurePrimary") for fields in metadata)), ""
+    )
     structure = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", stated.strip()).upper()
     if not structure.startswith(("CORTEX_", "CEREBELLUM", "HIPPOCAMPUS")):
         structure = ""
@@ -28,16 +33,17 @@ def stated_structure(
     side = _side(match)
     if side and structure in (LEFT, RIGHT) and side != structure:
         raise InputError(
-            f"{name}: its name says {spoken(side)}, but its metadata say {spoken(structure)}. "
-            "Rename it, or correct it with wb_command -set-structure."
+            f"{name}: its name says {in_words(side)}, but its metadata say "
+            f"{in_words(structure)}. Rename it, or correct it with wb_command -set-structure."
         )
-    return structure or side or (_side(_OF_MESH.search(file_name)) if is_mesh else "")
+    return structure or side or (_side(_MESH_WORD.search(file_name)) if is_mesh else "")
 
 
 def _side(match: re.Match[str] | None) -> str:
+    """Return the hemisphere for the L or R that a pattern matched, or empty without a match."""
     return SIDES[next(filter(None, match.groups())).upper()] if match else ""
 
 
-def spoken(structure: str) -> str:
-    """As in ``left cortex``."""
+def in_words(structure: str) -> str:
+    """Word a structure's name for a message, as ``left cortex`` for ``CORTEX_LEFT``."""
     return re.sub(r"(.*) (left|right)$", r"\2 \1", structure.lower().replace("_", " "))

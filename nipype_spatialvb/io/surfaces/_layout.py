@@ -1,4 +1,4 @@
-"""Which vertex or voxel each row of a CIFTI or GIFTI file holds."""
+"""Describing which vertex or voxel each row of a CIFTI or GIFTI file holds."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,43 +9,49 @@ import numpy as np
 from ..._errors import InputError, joined
 from ...geometry import Grayordinates, Mesh, Sheet, Space, Volume
 from ...records import Array
-from ._hemispheres import spoken
+from ._hemispheres import in_words
 
 
 class BrainModel(NamedTuple):
+    """The consecutive rows of a surface file that belong to one brain structure."""
+
     structure: str
-    """As in CIFTI, less its prefix. Empty for a GIFTI file that does not say."""
+    """Its name in CIFTI, less the prefix. It is empty for a GIFTI file that does not say."""
     places: Array
     """For each row, the number of its vertex, or that of its voxel in the grid with x fastest."""
     n_vertices: int
-    """Of the whole surface; 0 for voxels."""
+    """The number of vertices of the whole surface, or 0 if the rows are voxels."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """Which vertex or voxel each row of a CIFTI or GIFTI file holds."""
+
     models: tuple[BrainModel, ...]
-    """In the order of the rows."""
+    """The structures, in the order of the rows."""
     is_cifti: bool
     shape: tuple[int, ...] = ()
+    """The shape of the voxels' grid, or empty if there are no voxels."""
     affine: Array | None = None
-    """This and `shape` are of the voxels' grid."""
+    """That grid's matrix [4, 4] from indices to mm, or None."""
 
     @classmethod
     def of_vertices(cls, structure: str, count: int) -> "Layout":
+        """Make the layout of a GIFTI file: all `count` vertices of one surface, in order."""
         return cls((BrainModel(structure, np.arange(count), count),), is_cifti=False)
 
     @classmethod
     def of(cls, space: Space) -> "Layout":
-        """Of the files that the space was read from, and that its maps are written to."""
+        """Return the layout of the files that a space was read from, and that its maps go to."""
         if isinstance(space, Mesh):
             return cls.of_vertices(space.structure, len(space.mask))
         assert isinstance(space, Grayordinates)
         models, first, grid = [], 0, None
-        for name, own in space.listed.items():
-            if isinstance(own, Mesh):
-                places, count = own.vertices, len(own.mask)
+        for name, piece in space.listed.items():
+            if isinstance(piece, Mesh):
+                places, count = piece.vertices, len(piece.mask)
             else:
-                places, count, grid = np.flatnonzero(own.mask.T), 0, own
+                places, count, grid = np.flatnonzero(piece.mask.T), 0, piece
             order = np.argsort(space.rows[first : first + len(places)])
             models.append(BrainModel(name, places[order], count))
             first += len(places)
@@ -53,34 +59,42 @@ class Layout:
 
     @property
     def n_rows(self) -> int:
-        return sum(len(own.places) for own in self.models)
+        """The number of rows, which are vertices and voxels, in all structures."""
+        return sum(len(model.places) for model in self.models)
 
     @property
     def surfaces(self) -> list[BrainModel]:
-        return [own for own in self.models if own.n_vertices]
+        """The structures that consist of vertices."""
+        return [model for model in self.models if model.n_vertices]
 
     def space(self, sheets: Mapping[str, Sheet]) -> Mesh | Grayordinates:
-        """With every row. `sheets` are by structure, and may name one that a GIFTI file did not."""
+        """Make the space of every row, given a mesh for each surface by structure.
+
+        For a GIFTI file there is one sheet, whose key may name a structure that the file did not.
+        """
         if not self.is_cifti:
             ((structure, sheet),) = sheets.items()
             return Mesh(sheet, np.ones(self.n_rows, bool), structure)
         listed: dict[str, Mesh | Volume] = {}
         rows = []
-        for own, where in self._rows_by_place():
-            if own.n_vertices:
-                listed[own.structure] = mesh = Mesh(
-                    sheets[own.structure], where >= 0, own.structure
+        for model, row_at in self._rows_by_place():
+            if model.n_vertices:
+                listed[model.structure] = mesh = Mesh(
+                    sheets[model.structure], row_at >= 0, model.structure
                 )
-                rows.append(mesh.to_values(where))
+                rows.append(mesh.to_values(row_at))
             else:
-                inside = where >= 0
+                inside = row_at >= 0
                 mask = inside.reshape(self.shape, order="F")
-                listed[own.structure] = Volume(mask, np.asarray(self.affine))
-                rows.append(where[inside])
+                listed[model.structure] = Volume(mask, np.asarray(self.affine))
+                rows.append(row_at[inside])
         return Grayordinates(listed, np.concatenate(rows), np.ones(self.n_rows, bool))
 
     def equals(self, other: "Layout") -> bool:
-        """A GIFTI file that names no hemisphere may be of either."""
+        """Tell whether two layouts have the same rows in the same order.
+
+        A GIFTI file that names no hemisphere may be of either.
+        """
         return (
             (self.is_cifti, len(self.models)) == (other.is_cifti, len(other.models))
             and self._has_grid_of(other)
@@ -93,61 +107,71 @@ class Layout:
         )
 
     def rows_for(self, data: "Layout", name: object) -> Array:
-        """For each row of `data`, the row here of the same vertex or voxel, or -1."""
-        found = [np.full(len(own.places), -1) for own in data.models]
-        for own, where in self._rows_by_place():
+        """Return, for each row of `data`, the row here of the same vertex or voxel, or -1.
+
+        Another mesh or grid, or no row in common, is refused as a fault of the file `name`.
+        """
+        found = [np.full(len(model.places), -1) for model in data.models]
+        for model, row_at in self._rows_by_place():
             for number, other in enumerate(data.models):
-                if not (own.structure and other.structure) and own.n_vertices and other.n_vertices:
+                if (
+                    not (model.structure and other.structure)
+                    and model.n_vertices
+                    and other.n_vertices
+                ):
                     if len(self.surfaces) + len(data.surfaces) > 2:
                         raise InputError(
                             f"{name}: it cannot be matched with the data, since a GIFTI file does "
                             "not tell its hemisphere. Put hemi-L or hemi-R in that file's name."
                         )
-                elif own.structure != other.structure:
+                elif model.structure != other.structure:
                     continue
-                if own.n_vertices != other.n_vertices or not (
-                    own.n_vertices or self._has_grid_of(data)
+                if model.n_vertices != other.n_vertices or not (
+                    model.n_vertices or self._has_grid_of(data)
                 ):
-                    raise self._mismatch(data, name)
-                found[number] = where[other.places]
+                    raise self._mismatch_error(data, name)
+                found[number] = row_at[other.places]
         if (rows := np.concatenate(found)).max() < 0:
-            raise self._mismatch(data, name)
+            raise self._mismatch_error(data, name)
         return rows
 
     def describe(self) -> str:
+        """Word the numbers of vertices and voxels, and the format, for a message."""
         parts = [
-            f"{len(own.places):,} of " * (len(own.places) < own.n_vertices)
-            + f"{own.n_vertices:,} vertices"
-            + f" of the {spoken(own.structure)}" * bool(own.structure)
-            for own in self.surfaces
+            f"{len(model.places):,} of " * (len(model.places) < model.n_vertices)
+            + f"{model.n_vertices:,} vertices"
+            + f" of the {in_words(model.structure)}" * bool(model.structure)
+            for model in self.surfaces
         ]
-        if count := sum(len(own.places) for own in self.models if not own.n_vertices):
+        if count := sum(len(model.places) for model in self.models if not model.n_vertices):
             parts.append(f"{count:,} voxels of a {' x '.join(map(str, self.shape))} grid")
         return f"{joined(parts)} ({'CIFTI' if self.is_cifti else 'GIFTI'})"
 
-    def _mismatch(self, data: "Layout", name: object) -> InputError:
+    def _mismatch_error(self, data: "Layout", name: object) -> InputError:
+        """Make the error for the file `name`, whose layout cannot be matched with the data's."""
         return InputError(
             f"{name}: it has {self.describe()}, but the data have {data.describe()}. Give a file "
             "of the same hemisphere, mesh and grid, or resample it with wb_command."
         )
 
     def _has_grid_of(self, other: "Layout") -> bool:
+        """Tell whether both layouts have the same grid of voxels, or both have none."""
         if self.affine is None or other.affine is None:
             return self.affine is other.affine
         return self.shape == other.shape and np.allclose(self.affine, other.affine, 0, 1e-3)
 
     def _rows_by_place(self) -> Iterator[tuple[BrainModel, Array]]:
-        """For each model, the row of every vertex of its surface or voxel of the grid, or -1."""
+        """Yield each model, and the row of each vertex of its surface or grid voxel, or -1."""
         first = 0
-        for own in self.models:
-            where = np.full(own.n_vertices or int(np.prod(self.shape)), -1, np.int32)
-            where[own.places] = first + np.arange(len(own.places))
-            first += len(own.places)
-            yield own, where
+        for model in self.models:
+            row_at = np.full(model.n_vertices or int(np.prod(self.shape)), -1, np.int32)
+            row_at[model.places] = first + np.arange(len(model.places))
+            first += len(model.places)
+            yield model, row_at
 
 
 def file_rows(space: Space) -> Array:
-    """The row in a file of each of the space's voxels."""
+    """Return the row in a file of each voxel of a mesh or of grayordinates, as [voxels]."""
     if isinstance(space, Mesh):
         return space.vertices
     assert isinstance(space, Grayordinates)
@@ -155,6 +179,6 @@ def file_rows(space: Space) -> Array:
 
 
 def sheets_of(space: Space) -> dict[str, Sheet]:
-    """By structure; none for a volume."""
+    """Return the geometry of each of a space's surfaces, by structure. A volume has none."""
     parts = space.listed.values() if isinstance(space, Grayordinates) else [space]
-    return {own.structure: own.sheet for own in parts if isinstance(own, Mesh)}
+    return {part.structure: part.sheet for part in parts if isinstance(part, Mesh)}

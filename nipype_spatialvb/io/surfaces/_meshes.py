@@ -1,4 +1,4 @@
-"""The meshes that users give: whether they are whole, whose they are, and what shape they have."""
+"""Reading the meshes that users give, and checking them against the data."""
 
 import os
 import re
@@ -16,9 +16,9 @@ from ...records import Array
 from ..files import Source, as_source
 from ._files import SurfaceInMemory, reading
 from ._gifti import POINTSET, TRIANGLE, load_gifti
-from ._hemispheres import LEFT, RIGHT, spoken, stated_structure
+from ._hemispheres import LEFT, RIGHT, in_words, stated_structure
 from ._layout import BrainModel, Layout
-from ._shapes import broken_because, shape_of, side_of
+from ._shapes import mesh_fault, shape_of, side_of
 
 WHERE_MESHES_ARE = (
     "fMRIPrep writes *_midthickness.surf.gii in a subject's anat folder, and the HCP in "
@@ -33,30 +33,36 @@ _NAMED_SHAPE = re.compile(
 _USUAL_EDGES_MM = (0.1, 30)
 
 
-class _Mesh(NamedTuple):
+class _GivenMesh(NamedTuple):
+    """A mesh as it was read from the file `name`, with what is known of its side and shape."""
+
     name: str
     sheet: Sheet
     structure: str
-    """As its metadata or its name state it."""
+    """The structure that its metadata or its name state, or empty."""
     shape: str
-    """In words, unless it is the cortex's own."""
+    """``a sphere``, ``inflated`` or ``flat``; empty if it has the cortex's own shape."""
 
     @property
     def side(self) -> str:
-        """By where it lies."""
+        """The hemisphere that its coordinates suggest, or empty."""
         return "" if self.shape else side_of(self.sheet)
 
 
 def read_meshes(
     sources: Sequence[Any], layout: Layout, data: object
 ) -> tuple[dict[str, Sheet], list[str]]:
-    """A sheet for each surface in the file `data`, by structure; and warnings."""
+    """Read a mesh for each surface in `layout`, and return them by structure, with warnings.
+
+    `sources` are paths or GIFTI images in memory, left hemisphere first. `data` names the file that
+    has this layout, for messages.
+    """
     order = {LEFT: 0, RIGHT: 1}
-    models = sorted(layout.surfaces, key=lambda own: order.get(own.structure, 2))
+    models = sorted(layout.surfaces, key=lambda model: order.get(model.structure, 2))
     if len(sources) != len(models):
-        raise _wrong_number(len(sources), models, layout, data)
-    meshes = each(_read, map(as_source, sources))
-    warnings = each(lambda mesh, model: _checked(mesh, model, data), meshes, models)
+        raise _mesh_count_error(len(sources), models, layout, data)
+    meshes = each(_read_mesh, map(as_source, sources))
+    warnings = each(lambda mesh, model: _check_mesh(mesh, model, data), meshes, models)
     for left, right in pairwise(meshes):
         is_same = np.array_equal(left.sheet.coordinates, right.sheet.coordinates)
         if is_same and not (left.shape or (left.structure and right.structure)):
@@ -66,14 +72,17 @@ def read_meshes(
             )
     pairs = zip(models, meshes, strict=True)
     sheets = {model.structure or mesh.structure or mesh.side: mesh.sheet for model, mesh in pairs}
-    return sheets, [text for own in warnings for text in own]
+    return sheets, [text for of_mesh in warnings for text in of_mesh]
 
 
-def _wrong_number(count: int, models: list[BrainModel], layout: Layout, data: object) -> InputError:
+def _mesh_count_error(
+    count: int, models: list[BrainModel], layout: Layout, data: object
+) -> InputError:
+    """Make the error for `count` meshes, where the data need one for each of `models`."""
     has = f"{data}: it has {layout.describe()}"
     if not models:
         return InputError(f"{has}, and so needs no mesh. Leave out --surface.")
-    which = joined(f"the {spoken(own.structure) or 'hemisphere'}" for own in models)
+    which = joined(f"the {in_words(model.structure) or 'hemisphere'}" for model in models)
     return InputError(
         f"{has}, and so needs {'one mesh' if len(models) == 1 else f'{len(models)} meshes'}, but "
         f"{count or 'none'} {'are' if count > 1 else 'is'} given. Give --surface for {which}"
@@ -81,15 +90,18 @@ def _wrong_number(count: int, models: list[BrainModel], layout: Layout, data: ob
     )
 
 
-def _checked(mesh: _Mesh, model: BrainModel, data: object) -> list[str]:
-    """Returns warnings."""
+def _check_mesh(mesh: _GivenMesh, model: BrainModel, data: object) -> list[str]:
+    """Refuse a mesh of another hemisphere or size than `model`, and return warnings about it.
+
+    These concern its shape, its unit of length, and a side that its coordinates contradict.
+    """
     structure, count = mesh.structure or mesh.side, len(mesh.sheet.coordinates)
     if structure and model.structure and structure != model.structure:
         raise InputError(
-            f"{mesh.name}: it is the {spoken(structure)}"
+            f"{mesh.name}: it is the {in_words(structure)}"
             f"{'' if mesh.structure else ', by the sign of its x'}, but is given for the "
-            f"{spoken(model.structure)} of {data}. Give --surface once for each hemisphere in the "
-            "data, left first."
+            f"{in_words(model.structure)} of {data}. Give --surface once for each hemisphere in "
+            "the data, left first."
         )
     if count != model.n_vertices:
         raise InputError(
@@ -111,25 +123,26 @@ def _checked(mesh: _Mesh, model: BrainModel, data: object) -> list[str]:
         )
     if mesh.structure in (LEFT, RIGHT) and mesh.side not in ("", mesh.structure):
         warnings.append(
-            f"{mesh.name}: it is called the {spoken(mesh.structure)}, but by the sign of its x it "
-            f"is the {spoken(mesh.side)}. Check left and right before you report them."
+            f"{mesh.name}: it is called the {in_words(mesh.structure)}, but by the sign of its x "
+            f"it is the {in_words(mesh.side)}. Check left and right before you report them."
         )
     return warnings
 
 
-def _read(source: Source) -> _Mesh:
-    points, triangles, metadata = _arrays(source)
-    if cause := broken_because(points, triangles):
+def _read_mesh(source: Source) -> _GivenMesh:
+    """Read one mesh, refuse it if it is broken, and find its stated structure and its shape."""
+    points, triangles, metadata = _mesh_arrays(source)
+    if cause := mesh_fault(points, triangles):
         raise InputError(f"{source}: this mesh is broken: {cause}. Copy or convert it again.")
     sheet = Sheet(np.array(points, np.result_type(points, "f4").type), triangles.astype(np.int32))
-    stated = next(filter(None, (own.get("GeometricType") for own in metadata)), "")
+    stated = next(filter(None, (fields.get("GeometricType") for fields in metadata)), "")
     named = _NAMED_SHAPE.search(stated) or _NAMED_SHAPE.search(Path(source.name).name)
     shape = _NAMED_SHAPES[named[1].lower()] if named else shape_of(sheet, stated == "Anatomical")
-    return _Mesh(str(source), sheet, stated_structure(str(source), metadata, True), shape)
+    return _GivenMesh(str(source), sheet, stated_structure(str(source), metadata, True), shape)
 
 
-def _arrays(source: Source) -> tuple[Array, Array, list[Any]]:
-    """Coordinates, triangles, and GIFTI's metadata."""
+def _mesh_arrays(source: Source) -> tuple[Array, Array, list[Any]]:
+    """Return a GIFTI or FreeSurfer mesh's coordinates, its triangles, and GIFTI's metadata."""
     image = None
     if isinstance(source, SurfaceInMemory):
         image = source.image
@@ -144,7 +157,7 @@ def _arrays(source: Source) -> tuple[Array, Array, list[Any]]:
                     geometry: Any = freesurfer.read_geometry(source)
                     return geometry[0], geometry[1], []
     points, triangles = (
-        [own for own in getattr(image, "darrays", ()) if own.intent == intent]
+        [array for array in getattr(image, "darrays", ()) if array.intent == intent]
         for intent in (POINTSET, TRIANGLE)
     )
     if image is None or len(points) != 1 or len(triangles) != 1:

@@ -20,10 +20,12 @@ _ENDING = re.compile(
 
 
 def is_surface_image(value: Any) -> bool:
+    """Tell whether a value is a nibabel CIFTI or GIFTI image."""
     return isinstance(value, Cifti2Image | GiftiImage)
 
 
 def is_surface(source: Any) -> bool:
+    """Tell whether a source is surface data, by its ending or, for a ``.nii``, by its header."""
     if not isinstance(source, Path):
         return isinstance(source, SurfaceInMemory)
     return bool(_ENDING.search(source.name)) or (
@@ -32,12 +34,17 @@ def is_surface(source: Any) -> bool:
 
 
 def stem_of(source: Source) -> str:
+    """Return a file's name without its ending, such as ``.nii.gz`` or ``.dlabel.nii``."""
     if (name := _ENDING.sub("", source.name)) != source.name:
         return name
     return Path(name.removesuffix(".gz")).stem
 
 
 def open_surface_file(source: Source) -> SurfaceFile:
+    """Open a CIFTI, GIFTI or FreeSurfer ``.annot`` file, or such an image in memory.
+
+    A CIFTI or GIFTI file's values are read only when they are asked for. Any other file is refused.
+    """
     if isinstance(source, SurfaceInMemory):
         is_cifti = isinstance(source.image, Cifti2Image)
         return (cifti_of if is_cifti else gifti_of)(source.image, source.name)

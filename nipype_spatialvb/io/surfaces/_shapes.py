@@ -1,4 +1,4 @@
-"""What a mesh's coordinates and triangles tell of it."""
+"""Judging from its coordinates and triangles whether a mesh is sound, and its shape and side."""
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from ._hemispheres import LEFT, RIGHT
 
 _SAMPLE = 4000
 _LEAST_FOLDING = 1.15
-"""A surface's area over that of its convex hull. Even an average of many brains has 1.35."""
+"""A folded cortex's least area over that of its convex hull. An average brain has 1.35."""
 _MOST_CROWDED = 0.01
 """The share of edges that may have more than two triangles."""
 
 
-def broken_because(points: Array, triangles: Array) -> str | None:
+def mesh_fault(points: Array, triangles: Array) -> str | None:
+    """Say what is wrong with `points` [vertices, 3] and `triangles` [faces, 3], if anything."""
     if points.shape[1:] != (3,) or points.dtype.kind not in "iuf" or not np.isfinite(points).all():
         return "its coordinates are not three finite numbers for each vertex"
     if triangles.shape[1:] != (3,) or not len(triangles) or (triangles % 1 != 0).any():
@@ -41,7 +42,10 @@ def broken_because(points: Array, triangles: Array) -> str | None:
 
 
 def shape_of(sheet: Sheet, is_said_anatomical: bool) -> str:
-    """``a sphere``, ``inflated`` or ``flat``; empty for any other."""
+    """Classify a mesh as ``a sphere``, ``inflated`` or ``flat``, or return empty for any other.
+
+    A mesh whose metadata call it anatomical is never taken as inflated.
+    """
     used = np.unique(sheet.triangles)  # a flat map leaves the vertices of its cuts where they were
     points = sheet.coordinates[used[:: 1 + len(used) // _SAMPLE]].astype(float)
     points -= points.mean(axis=0)
@@ -63,7 +67,10 @@ def shape_of(sheet: Sheet, is_said_anatomical: bool) -> str:
 
 
 def side_of(sheet: Sheet) -> str:
-    """Only of a mesh that has a hemisphere's size, and its inner face near x = 0."""
+    """Return the hemisphere on whose side of x = 0 a mesh lies, or empty if that is unclear.
+
+    Only a mesh that has a hemisphere's size, and its inner face near x = 0, is judged.
+    """
     low, high = np.percentile(sheet.coordinates, (1, 99), axis=0)
     width, length, height = high - low
     if not (40 < width < 90 and 110 < length < 220 and 70 < height < 150):

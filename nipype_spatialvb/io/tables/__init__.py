@@ -1,4 +1,4 @@
-"""The one reader and the one writer of tables. Events, confounds and designs all use them."""
+"""Reading and writing tables of text. Events, confounds and designs all use this one reader."""
 
 from ._in_memory import confound_sources, outlier_sources, table_sources, time_sources
 from ._table_cells import COMMENT, CONTROL_CODE, MISSING, is_number

@@ -1,4 +1,4 @@
-"""DataFrames, dicts of columns and lists of scans, as text that loses no digit."""
+"""Turning DataFrames, dicts of columns and lists of numbers into tables of text, exactly."""
 
 import csv
 import io
@@ -17,53 +17,71 @@ _PANDAS_MISSING = ("NAType", "NaTType")
 
 
 def table_sources(value: Any, label: str) -> list[str | InMemory]:
-    """A path or a table in memory for each run."""
+    """Return a path or a `TableInMemory` for each table in the argument called `label`.
+
+    `value` is a path, a DataFrame or a dict of columns, or a list of them with one for each run.
+    """
     return each(_table_source, *labelled(value, label))
 
 
 def confound_sources(value: Any) -> list[Any]:
-    """As `table_sources`, but columns need no names, and a run may have a list of tables."""
+    """Convert the ``confounds`` argument as `table_sources` does, with two more forms.
 
-    def source(item: Any, own: str) -> Any:
+    A table may be a NumPy array [scans, columns] without names. A run may have a list of tables,
+    which stays a list.
+    """
+
+    def source(item: Any, item_label: str) -> Any:
         if isinstance(item, list | tuple) and not any(isinstance(part, Real) for part in item):
-            return each(source, *labelled(item, own))
-        return _table_source(item, own, needs_names=False)
+            return each(source, *labelled(item, item_label))
+        return _table_source(item, item_label, needs_names=False)
 
     return each(source, *labelled(value, "confounds"))
 
 
 def time_sources(value: Any, label: str) -> list[str | InMemory]:
-    """A path or a list of numbers, for all runs or for each."""
+    """Return a path or a one-column `TableInMemory` for each list of scan times in `value`.
 
-    def source(item: Any, own: str) -> str | InMemory:
-        return _table_source(item if is_path(item) else {"time": item}, own)
+    `value` is a path or a list of numbers, or a list of those with one for each run. `label` is the
+    argument's name.
+    """
+
+    def source(item: Any, item_label: str) -> str | InMemory:
+        return _table_source(item if is_path(item) else {"time": item}, item_label)
 
     return _source_per_run(source, value, label)
 
 
 def _table_source(item: Any, label: str, needs_names: bool = True) -> str | InMemory:
+    """Return a path as a string, or write a table in memory as tab-separated text."""
     if is_path(item):
         return path_text(item)
-    names, columns = _columns(item, label, needs_names)
+    names, columns = _names_and_columns(item, label, needs_names)
     stream = io.StringIO()
     stream.write("sep=\t\n")  # so that nothing is left to guess
     rows = [names, *zip(*columns, strict=True)]
-    csv.writer(stream, delimiter="\t").writerows(map(_cell, row) for row in rows)
+    csv.writer(stream, delimiter="\t").writerows(map(_cell_value, row) for row in rows)
     return TableInMemory(label, stream.getvalue().encode(errors="replace"))
 
 
 def outlier_sources(value: Any, label: str) -> list[str | InMemory]:
-    def source(item: Any, own: str) -> str | InMemory:
+    """Return a path or a `TableInMemory` for each run's list of scans to leave out.
+
+    `value` is a path or a list of distinct scan numbers, counted from 0, or a list of those with
+    one for each run. `label` is the argument's name.
+    """
+
+    def source(item: Any, item_label: str) -> str | InMemory:
         if is_path(item):
             return path_text(item)
         scans = list(item) if isinstance(item, Iterable) else [item]
-        are_numbers = all(isinstance(scan, Integral) and not _is_flag(scan) for scan in scans)
+        are_numbers = all(isinstance(scan, Integral) and not _is_boolean(scan) for scan in scans)
         if not are_numbers or len(set(scans)) < len(scans):
             raise InputError(
-                f"{own}: these are not distinct scan numbers. List each run's, counted from 0; "
-                "numpy.flatnonzero makes them from flags."
+                f"{item_label}: these are not distinct scan numbers. List each run's, counted "
+                "from 0; numpy.flatnonzero makes them from flags."
             )
-        return TableInMemory(own, b"\n\n" + b"".join(b"%d\n" % scan for scan in scans))
+        return TableInMemory(item_label, b"\n\n" + b"".join(b"%d\n" % scan for scan in scans))
 
     return _source_per_run(source, value, label)
 
@@ -76,7 +94,13 @@ def _source_per_run(
     return [source(value, label)] if is_one_run else each(source, *labelled(value, label))
 
 
-def _columns(table: Any, label: str, needs_names: bool) -> tuple[list[str], list[list[Any]]]:
+def _names_and_columns(
+    table: Any, label: str, needs_names: bool
+) -> tuple[list[str], list[list[Any]]]:
+    """Return the names and the equally long columns of a DataFrame, a dict or an array.
+
+    Arrays are accepted only without `needs_names`. A column of one value is repeated for all rows.
+    """
     if isinstance(table, np.ndarray) and table.ndim in (1, 2) and not needs_names:
         pairs = list(enumerate(np.atleast_2d(table.T)))
     elif isinstance(table, Mapping) or (hasattr(table, "columns") and hasattr(table, "items")):
@@ -92,7 +116,7 @@ def _columns(table: Any, label: str, needs_names: bool) -> tuple[list[str], list
     if all(is_number(name) or name.strip().lower() in MISSING for name in names):
         raise InputError(f"{label}: it has no named column. Name the columns with text.")
     _check_indexes([column for _, column in pairs], label)
-    columns = [_values(column, f"{label}, column {str(name)!r}") for name, column in pairs]
+    columns = [_column_values(column, f"{label}, column {str(name)!r}") for name, column in pairs]
     lengths = {len(column) for column in columns if isinstance(column, list)}
     if len(lengths) != 1:
         raise InputError(
@@ -100,18 +124,20 @@ def _columns(table: Any, label: str, needs_names: bool) -> tuple[list[str], list
             "a value for every row."
         )
     n_rows = lengths.pop()
-    return names, [own if isinstance(own, list) else [own] * n_rows for own in columns]
+    return names, [column if isinstance(column, list) else [column] * n_rows for column in columns]
 
 
 def _check_indexes(columns: list[Any], label: str) -> None:
-    """pandas would pair the rows of Series by their indexes, and we do by position."""
-    indexes = [own.index for own in columns if hasattr(getattr(own, "index", None), "equals")]
+    """Refuse Series whose indexes differ: pandas would pair their rows by index, not position."""
+    indexes = [
+        column.index for column in columns if hasattr(getattr(column, "index", None), "equals")
+    ]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise InputError(f"{label}: its columns have different indexes. Make them one DataFrame.")
 
 
-def _values(column: Any, label: str) -> Any:
-    """A list, or the single value of all rows."""
+def _column_values(column: Any, label: str) -> Any:
+    """Return a column as a list, or unchanged if it is a single value that all rows share."""
     if isinstance(column, str) or not isinstance(column, Iterable):
         return column
     if isinstance(column, Mapping | Set) or getattr(column, "ndim", 1) != 1:
@@ -119,14 +145,16 @@ def _values(column: Any, label: str) -> Any:
     return list(column)
 
 
-def _is_flag(value: Any) -> bool:
+def _is_boolean(value: Any) -> bool:
+    """Tell whether a value is a Python or NumPy boolean."""
     return isinstance(value, bool | np.bool_)
 
 
-def _cell(value: Any) -> object:
+def _cell_value(value: Any) -> object:
+    """Convert a value for the CSV writer: to an int, a float, guarded text, or ``n/a``."""
     if isinstance(value, np.timedelta64):  # which counts as an integer, in a unit of its own
         return str(value)
-    if isinstance(value, Integral) or _is_flag(value):
+    if isinstance(value, Integral) or _is_boolean(value):
         return int(value)
     if isinstance(value, Real):
         return float(value)

@@ -1,4 +1,4 @@
-"""From the lines of a table to its cells."""
+"""Splitting the lines of a table into cells, whatever their separator."""
 
 import csv
 import re
@@ -9,26 +9,31 @@ from ...limits import MAX_CELLS, MAX_COLUMNS, check_limit
 from ..files import WRONG_FILE, Source, place_in
 
 MISSING = frozenset({"", "n/a", "na", "nan", "#n/a"})
+"""The cells, in lower case, that stand for a missing value."""
 CONTROL_CODE = re.compile(r"[\x00-\x1f\x7f]")
 COMMENT = re.compile(r"#(?!N/A|[A-Z/0]++[!?]|#++[\t;,])")
-"""Not a spreadsheet's error, such as #DIV/0!, whose row must not vanish."""
+"""Matches a ``#`` that starts a comment, but not one of a spreadsheet's error such as #DIV/0!."""
 _NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?", re.ASCII)
 _SEPARATOR_LINE = re.compile(r"sep=([^\"])")
-# Text that a spreadsheet would run, or that we would skip, is written behind an apostrophe.
+# Text that a spreadsheet would run, or this reader would skip, is written behind an apostrophe.
 NEEDS_GUARD = re.compile(r"'*+\s*+([=+@#-]|sep=)")
 
 Row = tuple[int, list[str]]
+"""A row's line in the file, counted from 1, and its cells."""
 
 
 def split_cells(path: Source, lines: list[str]) -> tuple[list[Row], str]:
-    """Trimmed cells, without empty rows, comments at the top or title rows; and the separator."""
+    """Split `lines` into rows of trimmed cells, and return those and the separator.
+
+    Empty rows, comments at the top and title rows are dropped. `path` is for messages.
+    """
     lines = list(lines)
     declared = _SEPARATOR_LINE.fullmatch(lines[0])
     for number, content in enumerate(lines):
         if content.strip() and not (COMMENT.match(content) or content.startswith("sep=")):
             break
         lines[number] = ""
-    separator = declared[1] if declared else _separator(lines)
+    separator = declared[1] if declared else _find_separator(lines)
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     reader = csv.reader(
@@ -56,13 +61,20 @@ def split_cells(path: Source, lines: list[str]) -> tuple[list[Row], str]:
 
 
 def _is_title(rows: list[Row]) -> bool:
-    """One cell of text is a title, unless it heads one column of values beside row numbers."""
+    """Tell whether the first row, which has one filled cell, is a title above the table.
+
+    It is not if that cell is a number, or heads one column of values beside row numbers.
+    """
     cells = rows[0][1]
     return not any(map(is_number, cells)) and not (len(cells) == 2 and cells[0] == "")
 
 
-def _separator(lines: list[str]) -> str:
-    """The first candidate that most rows hold. Commas come late, since they may be decimal."""
+def _find_separator(lines: list[str]) -> str:
+    """Choose the separator: the first candidate that most of the first 200 rows hold.
+
+    Commas come late, since they may be decimal. `csv.Sniffer` knows nothing of those, and takes a
+    comma wherever every row has the same number of them.
+    """
     start = islice(filter(str.strip, lines), 200)
     sample = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in start]
     words = (line.split(maxsplit=100)[:100] for line in sample)
@@ -82,13 +94,16 @@ def _separator(lines: list[str]) -> str:
 
 
 def _trim(cell: str) -> str:
+    """Strip a cell of padding, of invisible spaces, and of the apostrophe that `as_cell` adds."""
     cell = cell.replace("\u200b", "").replace("\xa0", " ").strip()
     return cell[1:] if cell.startswith("'") and NEEDS_GUARD.match(cell) else cell
 
 
 def with_plain_minus(cell: str) -> str:
+    """Replace the typographic minus sign with a hyphen, which `float` accepts."""
     return cell.replace("\u2212", "-")
 
 
 def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number in digits, with a decimal point or comma. NaN is not."""
     return bool(_NUMBER.fullmatch(with_plain_minus(cell)))

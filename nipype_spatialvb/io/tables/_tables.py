@@ -1,4 +1,4 @@
-"""A table as columns of text, with errors that name the row and the column."""
+"""Reading a table as columns of text, with errors that name the row and column, and writing one."""
 
 import csv
 import io
@@ -28,32 +28,43 @@ from ._table_cells import (
     with_plain_minus,
 )
 
-_JOINED = " If spaces stand between columns there, use the separator of the rest of the file."
+_MIXED_SEPARATORS_HINT = (
+    " If spaces stand between columns there, use the separator of the rest of the file."
+)
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TWO_INTEGERS = re.compile(r"[+-]?\d++,(0|[1-9]\d*+)")
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table that has been read, with its cells still as text."""
+
     origin: Source
+    """The file, or the table in memory, that it was read from."""
     header: tuple[str, ...]
-    """Made up as column1, column2, ... where the file has none."""
+    """The columns' names. They are column1, column2, ... where the file has no header."""
     has_header: bool
+    """Whether the file itself names its columns."""
     rows: tuple[Row, ...]
-    """Each with its line in the file."""
+    """The rows below the header, each as its line in the file and one cell for each column."""
     notes: tuple[str, ...]
+    """What to tell the user about how the file was read."""
     has_decimal_commas: bool = False
-    """Between semicolons, and beyond doubt. A point may then group thousands."""
+    """Whether it has semicolons and sure decimal commas, so that a point may group thousands."""
 
     @property
     def source(self) -> str:
+        """The name of the table's origin, for messages."""
         return str(self.origin)
 
     def find(self, name: str) -> str | None:
-        """The column called `name`, in any letter case if none matches exactly."""
+        """Return the header's spelling of the column `name`, or None if there is no such column.
+
+        Without an exact match, case, spaces, hyphens and underscores are ignored.
+        """
         if name in self.header:
             return name
-        similar = [column for column in self.header if _loosely(column) == _loosely(name)]
+        similar = [column for column in self.header if _normalised(column) == _normalised(name)]
         if len(similar) > 1:
             raise InputError(
                 f"{self.source}: the columns {listing(similar)} could each be {name!r}. Rename one."
@@ -61,7 +72,7 @@ class Table:
         return similar[0] if similar else None
 
     def matching(self, pattern: str) -> list[str]:
-        """The columns that a name or a shell pattern picks: as they are spelt, or else loosely."""
+        """List the columns that a name or shell pattern matches: exactly, or as in `find`."""
         if pattern in self.header:
             return [pattern]
         if not set(pattern) & set("*?["):
@@ -69,26 +80,33 @@ class Table:
         exact = [name for name in self.header if fnmatchcase(name, pattern)]
         if exact or "[" in pattern:  # a range needs its hyphen
             return exact
-        return [name for name in self.header if fnmatchcase(_loosely(name), _loosely(pattern))]
+        return [
+            name for name in self.header if fnmatchcase(_normalised(name), _normalised(pattern))
+        ]
 
     def require(self, name: str) -> str:
+        """Return the header's spelling of the column `name`, as in `find`, or refuse it."""
         column = self.find(name)
         if column is None:
-            is_joined = any(name in own.split() for own in self.header)
+            is_joined = any(name in heading.split() for heading in self.header)
             raise InputError(
                 f"{self.source}: there is no column {name!r}. The columns are "
                 f"{listing(self.header)}. Correct the name, or the header row."
-                + _JOINED
+                + _MIXED_SEPARATORS_HINT
                 * is_joined
             )
         return column
 
     def text(self, column: str) -> list[str]:
+        """Return the cells of a column, which is named as in the header."""
         index = self.header.index(column)
         return [cells[index] for _, cells in self.rows]
 
     def numbers(self, column: str) -> Array:
-        """The column as floats, with NaN where a value is missing."""
+        """Return a column as floats [rows], with NaN where a value is missing.
+
+        A cell that is no number is refused, as is a mark that could be decimal or group thousands.
+        """
         cells = self.text(column)
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
@@ -110,15 +128,21 @@ class Table:
         return values
 
     def complete_numbers(self, column: str) -> Array:
+        """Return a column as floats [rows], and refuse a missing value."""
         values = self.numbers(column)
         self.refuse_rows(np.isnan(values), column, "is a missing value. Fill it in")
         return values
 
     def refuse_rows(self, wrong: Array, column: str, problem: str) -> None:
+        """Raise `error` for the first row at which the booleans `wrong` [rows] are true, if any."""
         if wrong.any():
             raise self.error(int(np.argmax(wrong)), column, problem)
 
     def error(self, row: int, column: str, problem: str) -> InputError:
+        """Make an error that locates and quotes a cell, and goes on with `problem`.
+
+        `row` counts from 0. `problem` gives the cause and the remedy, as in "is negative. Use 0".
+        """
         line, cell = self.rows[row][0], self.text(column)[row]
         return InputError(
             f"{place_in(self.origin, line)}, column {column!r}: {quoted(cell)} {problem}."
@@ -126,10 +150,16 @@ class Table:
 
 
 def read_table(path: Source) -> Table:
+    """Read a table of text in any supported encoding and separator, with or without a header."""
     return parse_table(path, *read_lines(path))
 
 
 def parse_table(path: Source, lines: list[str], notes: tuple[str, ...] = ()) -> Table:
+    """Make a table of `lines` that were read from `path` with these `notes`.
+
+    It decides whether the first row is a header, refuses ragged rows and repeated names, and drops
+    unnamed columns that are empty or hold a row index.
+    """
     rows, separator = split_cells(path, lines)
     if not rows:
         raise InputError(f"{path}: the file is empty. Give a table with at least one row.")
@@ -141,9 +171,9 @@ def parse_table(path: Source, lines: list[str], notes: tuple[str, ...] = ()) -> 
             f"{path}: its commas could be decimal, or part two columns. Add a header row."
         )
     else:
-        header = _numbered(max(index + 1 for index, cell in enumerate(rows[0][1]) if cell))
+        header = _numbered_names(max(index + 1 for index, cell in enumerate(rows[0][1]) if cell))
     _check_rows(path, header, rows)
-    named = _named_columns(path, header, rows)
+    named = _named_column_positions(path, header, rows)
     rows = [(line, [cells[i] if i < len(cells) else "" for i in named]) for line, cells in rows]
     cells = (cell for _, row in rows for cell in row)
     is_continental = separator == ";" and any(
@@ -155,15 +185,18 @@ def parse_table(path: Source, lines: list[str], notes: tuple[str, ...] = ()) -> 
 
 
 def numeric_table(path: Source, values: Array, names: Sequence[str]) -> Table:
-    """A matrix from a binary file, so that it meets the same checks. Its rows count as lines."""
+    """Wrap a binary file's matrix [rows, columns] as a table, so that it meets the same checks.
+
+    With no `names` the columns are numbered. In messages, its rows count as lines.
+    """
     check_limit(path, len(values), "rows", MAX_LINES, WRONG_FILE)
     check_limit(path, values.shape[1], "columns", MAX_COLUMNS, WRONG_FILE)
     rows = tuple((line, list(map(repr, row))) for line, row in enumerate(values.tolist(), 1))
-    return Table(path, tuple(names or _numbered(values.shape[1])), bool(names), rows, ())
+    return Table(path, tuple(names or _numbered_names(values.shape[1])), bool(names), rows, ())
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Tab-separated UTF-8, in which no text can act as a spreadsheet formula."""
+    """Write tab-separated UTF-8 atomically, in which no text can act as a spreadsheet formula."""
     stream = io.StringIO()
     writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
     for row in (header, *rows):
@@ -172,12 +205,13 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def write_records(path: Path, kind: Any, records: Iterable[Any]) -> Path:
-    """One row for each instance of the dataclass `kind`, under the names of its fields."""
+    """Write instances of the dataclass `kind` as a table with a column per field. Return `path`."""
     write_table(path, [field.name for field in fields(kind)], map(astuple, records))
     return path
 
 
 def as_cell(value: object) -> object:
+    """Prepare a value for writing: ``n/a`` for None, lower-case booleans, and formulas guarded."""
     if isinstance(value, str) and NEEDS_GUARD.match(value):
         return f"'{value}"
     if isinstance(value, bool):
@@ -185,12 +219,13 @@ def as_cell(value: object) -> object:
     return "n/a" if value is None else value
 
 
-def _numbered(count: int) -> list[str]:
+def _numbered_names(count: int) -> list[str]:
+    """Make up the names column1, column2, ... for `count` columns."""
     return [f"column{number + 1}" for number in range(count)]
 
 
 def _has_row_numbers(header: list[str], rows: list[Row]) -> bool:
-    """R's write.table gives them no cell in the header."""
+    """Tell whether each row starts with its number and the header has no cell for it, as in R."""
     return all(
         len(cells) == len(header) + 1 and cells[0] == str(number) and cells[-1]
         for number, (_, cells) in enumerate(rows, 1)
@@ -198,7 +233,10 @@ def _has_row_numbers(header: list[str], rows: list[Row]) -> bool:
 
 
 def _starts_with_header(rows: list[Row]) -> bool:
-    """It may name some columns by numbers, as long as another has text over a number."""
+    """Tell whether the first row names the columns.
+
+    It may name some columns by numbers, as long as another has text over a number.
+    """
     if not any(map(is_number, rows[0][1])):
         return not all(cell.lower() in MISSING for cell in rows[0][1])
     return len(rows) > 1 and any(
@@ -208,6 +246,7 @@ def _starts_with_header(rows: list[Row]) -> bool:
 
 
 def _check_rows(path: Source, header: list[str], rows: list[Row]) -> None:
+    """Refuse a row that has too few cells for the header, or a value beyond its last column."""
     width = max(index + 1 for index, name in enumerate(header) if name)
     for line, cells in rows:
         if len(cells) < width or any(cells[len(header) :]):
@@ -215,13 +254,16 @@ def _check_rows(path: Source, header: list[str], rows: list[Row]) -> None:
             raise InputError(
                 f"{place_in(path, line)}: {len(cells)} cells where the first row has {width}. "
                 "Give every row one cell per column, with n/a for a missing value."
-                + _JOINED
+                + _MIXED_SEPARATORS_HINT
                 * is_joined
             )
 
 
-def _named_columns(path: Source, header: list[str], rows: list[Row]) -> list[int]:
-    """A column without a name may be empty, or hold the index that R and pandas add."""
+def _named_column_positions(path: Source, header: list[str], rows: list[Row]) -> list[int]:
+    """Return the positions of the named columns, and refuse a name that is used twice.
+
+    A column without a name must be empty, or come first and hold the index that R and pandas add.
+    """
     for name, count in Counter(header).items():
         if name and count > 1:
             raise InputError(f"{path}: {count} columns are called {name!r}. Rename them.")
@@ -233,7 +275,7 @@ def _named_columns(path: Source, header: list[str], rows: list[Row]) -> list[int
 
 
 def _is_index(cells: list[str]) -> bool:
-    """Row numbers, or the scan times of nilearn's designs."""
+    """Tell whether cells are row numbers, or the evenly rising scan times of nilearn's designs."""
     if all(cell.isdigit() for cell in cells):
         return True
     if not all(
@@ -245,12 +287,17 @@ def _is_index(cells: list[str]) -> bool:
     return len(steps) > 1 and bool(np.ptp(steps) < 0.01 * steps.min())
 
 
-def _loosely(name: str) -> str:
+def _normalised(name: str) -> str:
+    """Normalise a column's name for comparison: no case, spaces, hyphens or underscores."""
     return re.sub(r"[\s_-]", "", name).casefold()
 
 
 def checked_name(name: Any, source: str) -> str:
-    """In the form in which a table's reader and a contrast would have it."""
+    """Return a condition's or regressor's name, trimmed and with composed accents.
+
+    That is the form that tables and contrasts use. A name that is not text or an integer, is empty,
+    or holds a control code is refused as coming from `source`.
+    """
     if not isinstance(name, str | Integral):
         raise InputError(f"{source}: a name is not text. In MATLAB, put it in single quotes.")
     text = unicodedata.normalize("NFC", str(name)).strip()

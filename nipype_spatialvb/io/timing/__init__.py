@@ -1,4 +1,4 @@
-"""When things happened: BIDS's, SPM's, FSL's, AFNI's and Nipype's ways to say it."""
+"""Reading the timing of events in the formats of BIDS, SPM, FSL, AFNI and Nipype."""
 
 from ._factors import Cells, read_conditions
 from ._given_files import timing_files

@@ -1,4 +1,4 @@
-"""Tables of zeros and ones, with a row for each scan and a column for each condition."""
+"""Reading timing as a table of zeros and ones, with a row per scan and a column per condition."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,19 +13,20 @@ from ..files import Source
 from ..tables import MISSING, Table, checked_name, is_number, read_table
 
 FEWEST_SCANS = 5
-"""Fewer rows of 0 and 1 may be onsets."""
+"""The fewest rows that count as one per scan. Fewer zeros and ones may be onsets."""
 _WORDS = {"true": 1.0, "false": 0.0}
-_SEEMS = "it seems to be a table of zeros and ones with a row per scan"
+_SEEMS_BINARY = "it seems to be a table of zeros and ones with a row per scan"
 
 
 def binary_values(table: Table, n_runs: int) -> set[float]:
-    """Which of 0 and 1 it holds; nothing, if it is no such table.
+    """Return which of 0 and 1 a table of zeros and ones holds; an empty set for any other table.
 
-    It counts as one also if it lies on its side or has stray values, so that its reader says so.
+    A table counts as one also if it is transposed or has stray values, so that `read_binary` can
+    say what is wrong with it.
     """
     table = _with_numbered_header(table)
     counts = Counter(cell for _, row in table.rows for cell in row if cell.lower() not in MISSING)
-    strays = sum(count for cell, count in counts.items() if _value(cell) not in (0, 1))
+    strays = sum(count for cell, count in counts.items() if _cell_number(cell) not in (0, 1))
     is_long = len(table.rows) >= FEWEST_SCANS and len(table.rows) != n_runs
     is_wide = len(table.header) >= FEWEST_SCANS and not table.has_header
     has_names = table.has_header and not all(map(is_number, table.header))
@@ -33,11 +34,14 @@ def binary_values(table: Table, n_runs: int) -> set[float]:
         return set()
     if strays > (counts.total() / 2 if has_names else 0):
         return set()
-    return set(map(_value, counts)) & {0, 1}
+    return set(map(_cell_number, counts)) & {0, 1}
 
 
 def read_binary(path: Source, name: str, is_named: bool) -> Columns:
-    """A lone column takes the file's `name`, unless it has a header and was not `is_named`."""
+    """Read and check a table of zeros and ones, as one column [scans] for each condition.
+
+    A lone column takes `name` if it has no header, or if the user gave that name (`is_named`).
+    """
     table = _with_numbered_header(read_table(path))
     if len(table.header) > len(table.rows):
         raise InputError(
@@ -46,7 +50,7 @@ def read_binary(path: Source, name: str, is_named: bool) -> Columns:
         )
     series = {}
     for column in table.header:
-        values = np.array(list(map(_value, table.text(column))))
+        values = np.array(list(map(_cell_number, table.text(column))))
         table.refuse_rows(
             ~np.isin(values, (0, 1)),
             column,
@@ -54,47 +58,57 @@ def read_binary(path: Source, name: str, is_named: bool) -> Columns:
         )
         if values.all():
             raise InputError(
-                f"{path}: {_SEEMS}, but the column {column!r} is 1 throughout. Remove it; each run "
-                "gets a constant."
+                f"{path}: {_SEEMS_BINARY}, but the column {column!r} is 1 throughout. Remove it; "
+                "each run gets a constant."
             )
         series[checked_name(column, str(path))] = values
     if len(series) > 1 and is_named:
-        raise InputError(f"{path}: {_SEEMS}, and has several columns. Name them in a header row.")
+        raise InputError(
+            f"{path}: {_SEEMS_BINARY}, and has several columns. Name them in a header row."
+        )
     if len(series) == 1 and (is_named or not table.has_header):
         series = {name: values}
     return Columns(str(path), series, table.notes)
 
 
 def check_scans(table: Columns, timing: Timing) -> None:
+    """Refuse a table whose rows are not the run's scans, or a run with pauses between its scans."""
     if timing.n_scans and table.n_rows not in (None, timing.n_scans):
         raise InputError(
-            f"{table.source}: {_SEEMS}, but it has {table.n_rows} rows, and its run has "
+            f"{table.source}: {_SEEMS_BINARY}, but it has {table.n_rows} rows, and its run has "
             f"{timing.n_scans} scans. Give one row per scan, of one run or of all."
         )
     if timing.has_pauses:
         raise InputError(
-            f"{table.source}: {_SEEMS}, which cannot say when events fell in the pauses of this "
-            "acquisition. Give their onsets; or, if each 1 marks a scan that sees a response, give "
-            "the table as --design, with a column of ones named constant."
+            f"{table.source}: {_SEEMS_BINARY}, which cannot say when events fell in the pauses of "
+            "this acquisition. Give their onsets; or, if each 1 marks a scan that sees a response, "
+            "give the table as --design, with a column of ones named constant."
         )
 
 
 def binary_conditions(
     name: str, runs: Sequence[Array], timings: Sequence[Timing], duration: float | None
 ) -> tuple[list[Condition], str]:
-    """One for each run, and how its ones were read."""
+    """Turn one condition's column [scans] in each run into events.
+
+    Stretches of ones are blocks, unless a `duration` in seconds is given, a lone 1 stands inside a
+    run, or no stretch is longer than a scan. Then each 1 is an event. Returns a `Condition` for
+    each run, and words that say which reading was taken.
+    """
     stretches = [np.flatnonzero(np.diff(run, prepend=0, append=0)).reshape(-1, 2) for run in runs]
     # The run's ends may cut a block down to one scan.
     are_blocks = duration is None and not any(
         end - first == 1 and first > 0 and end < len(run)
-        for run, own in zip(runs, stretches, strict=True)
-        for first, end in own
+        for run, bounds in zip(runs, stretches, strict=True)
+        for first, end in bounds
     )
-    are_blocks &= any((np.diff(own) > 1).any() for own in stretches)
+    are_blocks &= any((np.diff(bounds) > 1).any() for bounds in stretches)
     conditions = []
-    for run, own, timing in zip(runs, stretches, timings, strict=True):
-        scans = own[:, 0] if are_blocks else np.flatnonzero(run)
-        lengths = timing.tr * np.diff(own)[:, 0] if are_blocks else [duration or 0.0] * len(scans)
+    for run, bounds, timing in zip(runs, stretches, timings, strict=True):
+        scans = bounds[:, 0] if are_blocks else np.flatnonzero(run)
+        lengths = (
+            timing.tr * np.diff(bounds)[:, 0] if are_blocks else [duration or 0.0] * len(scans)
+        )
         onsets = timing.tr * scans + (timing.starts or [0.0])[0]
         conditions.append(Condition(name, onsets, np.array(lengths), np.ones(len(scans))))
     if are_blocks:
@@ -103,19 +117,20 @@ def binary_conditions(
     return conditions, f"each 1 is {event} at the start of its scan"
 
 
-def _value(cell: str) -> float:
+def _cell_number(cell: str) -> float:
+    """Return a cell as a number, with true as 1 and false as 0, or NaN for any other text."""
     if cell.isascii() and is_number(cell):
         return float(cell.replace(",", "."))
     return _WORDS.get(cell.lower(), np.nan)
 
 
 def _with_numbered_header(table: Table) -> Table:
-    """Conditions may be called 1, 2 and 3."""
+    """Take a first row of distinct integers as the header: conditions may be called 1, 2, 3."""
     if table.has_header:
         return table
     first = table.rows[0][1]
     are_labels = all(map(str.isdigit, first)) and not set(first) <= {"0", "1"}
-    has_ones = any(_value(cell) == 1 for _, row in table.rows[1:] for cell in row)
+    has_ones = any(_cell_number(cell) == 1 for _, row in table.rows[1:] for cell in row)
     if are_labels and len(set(first)) == len(first) > 1 and has_ones:
         return replace(table, header=tuple(first), has_header=True, rows=table.rows[1:])
     return table

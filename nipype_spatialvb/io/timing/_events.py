@@ -1,4 +1,4 @@
-"""BIDS events files."""
+"""Reading BIDS events files."""
 
 import re
 from collections.abc import Sequence
@@ -25,9 +25,20 @@ def read_events(
     condition_columns: Sequence[str] = (),
     amplitude_column: str | None = None,
 ) -> Events:
-    """One run's events. `modulators` names columns; `unit` is the file's time unit in seconds.
+    """Read one run's events from a table with the columns ``onset`` and ``duration``.
 
-    Rows with levels of the `factors` form one condition per cell, whatever their trial_type.
+    Parameters
+    ----------
+    modulators, modulator_order
+        The columns that are parametric modulators, and the order of their polynomials.
+    unit
+        The file's unit of time, in seconds.
+    factors
+        Columns whose levels form one condition per cell, whatever the row's ``trial_type``.
+    condition_columns
+        The columns that name the conditions, in place of ``trial_type``.
+    amplitude_column
+        The column of the events' heights. The default is ``modulation``, if there is one.
     """
     table = read_table(path)
     if not table.has_header:
@@ -37,9 +48,9 @@ def read_events(
             "that starts with # is a comment."
         )
     onset, duration, *taken = each(table.require, ["onset", "duration", *modulators])
-    names, of_names, cautions = row_names(table, condition_columns, taken)
-    notes = [*table.notes, *(() if factors else of_names)]
-    warnings = [text for text in cautions if not (factors and "--condition-column" in text)]
+    names, naming_notes, naming_warnings = row_names(table, condition_columns, taken)
+    notes = [*table.notes, *(() if factors else naming_notes)]
+    warnings = [text for text in naming_warnings if not (factors and "--condition-column" in text)]
     cells = {}
     for row, levels in enumerate(row_levels(table, factors) if factors else ()):
         if levels:
@@ -50,8 +61,8 @@ def read_events(
         notes.append(f"{path}: {np.sum(~used)} rows without levels or trial_type are not modelled.")
     is_untimed = used & np.array([cell.lower() in MISSING for cell in table.text(onset)], bool)
     if untimed := np.count_nonzero(is_untimed):
-        said = warnings if 2 * untimed > used.sum() else notes
-        said.append(f"{path}: {untimed} rows without an onset (n/a) are dropped.")
+        remarks = warnings if 2 * untimed > used.sum() else notes
+        remarks.append(f"{path}: {untimed} rows without an onset (n/a) are dropped.")
     names[is_untimed], used = "", used & ~is_untimed
     check_limit(path, len(set(names[used])), "conditions", MAX_REGRESSORS, "Check trial_type")
     heights = _column_of_heights(table, amplitude_column, taken)
@@ -88,6 +99,10 @@ def read_events(
 
 
 def _column_of_heights(table: Table, chosen: str | None, taken: list[str]) -> str | None:
+    """Return the column that scales the events: the `chosen` one, else ``modulation``, else None.
+
+    The columns in `taken` are modulators, and so cannot serve.
+    """
     column = table.require(chosen) if chosen else table.find("modulation")
     if chosen and column in taken:
         raise InputError(
@@ -98,7 +113,10 @@ def _column_of_heights(table: Table, chosen: str | None, taken: list[str]) -> st
 
 
 def _amplitudes(table: Table, column: str | None, names: Array, is_chosen: bool) -> Array:
-    """A chosen column need not apply to every condition."""
+    """Return each row's height from `column`, or 1 without one. `names` are the rows' conditions.
+
+    A column that the user chose may be missing throughout a condition, whose heights are then 1.
+    """
     if column is None:
         return np.ones(len(names))
     values = table.numbers(column)
@@ -111,6 +129,8 @@ def _amplitudes(table: Table, column: str | None, names: Array, is_chosen: bool)
 
 
 def _unused_height_warnings(table: Table, used: Array, taken: list[str]) -> list[str]:
+    """Warn of each unused column that is named like a height and varies in the `used` rows."""
+
     def varies(column: str) -> bool:
         cells = np.array(table.text(column), dtype=object)[used]
         return len({as_level(cell) for cell in cells if is_number(cell)}) > 1
@@ -126,7 +146,7 @@ def _unused_height_warnings(table: Table, used: Array, taken: list[str]) -> list
 def _modulators(
     table: Table, columns: dict[str, Array], rows: Array, order: int
 ) -> tuple[Modulator, ...]:
-    """A column modulates each condition for which it has values."""
+    """Return the modulators of the condition in `rows`: each of `columns` that has values there."""
     found = []
     for name, values in columns.items():
         if not np.isnan(values[rows]).all():

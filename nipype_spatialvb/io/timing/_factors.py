@@ -1,4 +1,4 @@
-"""Which level of each factor a condition has."""
+"""Reading which level of each factor an event or a condition has."""
 
 import re
 from collections.abc import Sequence
@@ -9,10 +9,14 @@ from ..files import Source
 from ..tables import MISSING, Table, read_table
 
 Cells = dict[str, tuple[str, ...]]
+"""For each condition's name, its level of each factor."""
 
 
 def row_levels(table: Table, factors: Sequence[str]) -> list[tuple[str, ...] | None]:
-    """None for a row that has no level of any factor."""
+    """Return each row's levels in the columns `factors`, or None for a row that has none.
+
+    A row that has a level of only some factors is refused.
+    """
     columns = [table.require(name) for name in factors]
     levels = np.array([list(map(as_level, table.text(column))) for column in columns], dtype=object)
     missing = np.array([[cell.lower() in MISSING for cell in row] for row in levels], dtype=bool)
@@ -27,16 +31,21 @@ def row_levels(table: Table, factors: Sequence[str]) -> list[tuple[str, ...] | N
 
 
 def as_level(cell: str) -> str:
-    """pandas writes 1.0 for 1 in any column with a missing value."""
+    """Drop a whole number's ``.0``, which pandas writes in any column with a missing value."""
     return re.sub(r"^([+-]?\d+)[.,]0*$", r"\1", cell)
 
 
 def cell_name(levels: tuple[str, ...]) -> str:
+    """Name the condition of one cell of a factorial design, such as ``('face', 'new')``."""
     return "(" + ", ".join(map(repr, levels)) + ")"
 
 
 def read_conditions(path: Source, factors: Sequence[str]) -> Cells:
-    """A table with the column ``condition`` or ``trial_type``, and one for each factor."""
+    """Read a table of conditions, and return each condition's level of each of the `factors`.
+
+    It has the column ``condition`` or ``trial_type``, and one for each factor. A condition without
+    levels is left out.
+    """
     table = read_table(path)
     column = table.find("trial_type") or table.require("condition")
     names = table.text(column)

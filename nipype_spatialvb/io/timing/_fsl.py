@@ -1,4 +1,4 @@
-"""FSL's three-column timing files."""
+"""Reading FSL's three-column timing files."""
 
 import numpy as np
 
@@ -10,7 +10,11 @@ from ._binary import FEWEST_SCANS
 
 
 def read_three_columns(path: Source, name: str, unit: float = 1.0) -> Condition:
-    """FSL marks a condition that did not occur by ``0 0 0``, or by an empty file."""
+    """Read the condition `name` of one run from rows of onset, duration and height.
+
+    `unit` is the file's unit of time, in seconds. FSL marks a condition that did not occur by
+    ``0 0 0``, or by an empty file.
+    """
     if not any(line.strip() for line in read_lines(path)[0]):
         return Condition(name, np.empty(0), np.empty(0), np.empty(0))
     table = read_table(path)
@@ -32,10 +36,15 @@ def read_three_columns(path: Source, name: str, unit: float = 1.0) -> Condition:
 
 
 def _has_a_row_per_scan(values: Array) -> bool:
-    """Its first column keeps returning to one value, or numbers the rows of two binary ones."""
+    """Tell whether `values` [3, rows] look like regressors with a row per scan, and not events.
+
+    Then the first column keeps returning to one value, or numbers the rows of two binary ones.
+    """
     if (n_rows := values.shape[1]) < FEWEST_SCANS:
         return False
     commonest = np.unique(values[0], return_counts=True)[1].max()
     steps = np.diff(values[0])
-    is_numbered = np.allclose(steps, steps[0]) and all(set(own) == {0, 1} for own in values[1:])
+    is_numbered = np.allclose(steps, steps[0]) and all(
+        set(column) == {0, 1} for column in values[1:]
+    )
     return bool(commonest >= max(FEWEST_SCANS, n_rows / 3) or is_numbered)

@@ -1,4 +1,4 @@
-"""The timing files as they were given: their conditions' names, their runs, their durations."""
+"""Interpreting --events and --event-duration: the files, their conditions' names and durations."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -16,18 +16,20 @@ _ANY_CONDITION = ""
 
 
 class TimingFile(NamedTuple):
+    """A timing file, with the name that the user gave its condition by ``NAME=FILE``, if any."""
+
     path: Source
     given_name: str | None = None
 
     @property
     def name(self) -> str:
-        """Of the condition, where the file holds only one."""
+        """The name of the file's one condition: as given, or else its stem less any run number."""
         name = self.given_name
         return checked_name(without_run_number(self.path) if name is None else name, str(self.path))
 
 
 def timing_files(item: Any) -> list[TimingFile]:
-    """Of a file, a (name, file) pair, a folder, or a list of those."""
+    """List the timing files in a file, a (name, file) pair, a folder, or a nested list of those."""
     if isinstance(item, list):
         return [file for part in item for file in timing_files(part)]
     if isinstance(item, tuple):
@@ -40,13 +42,18 @@ def timing_files(item: Any) -> list[TimingFile]:
 
 
 def are_groups(items: list[Any]) -> bool:
+    """Tell whether every item is a folder or a list, and so could hold one run's files."""
     return all(
-        isinstance(i, list) or (not isinstance(i, tuple) and as_source(i).is_dir()) for i in items
+        isinstance(entry, list) or (not isinstance(entry, tuple) and as_source(entry).is_dir())
+        for entry in items
     )
 
 
 def event_durations(options: DesignOptions, bare: Sequence[str]) -> dict[str, float | None]:
-    """In seconds, for the conditions whose files give none; None where the option does not."""
+    """Return the seconds that --event-duration gives each condition in `bare`, or None.
+
+    `bare` are the conditions whose files give no durations. A duration for any other is refused.
+    """
     given = {} if options.event_durations is None else options.event_durations
     durations = given if isinstance(given, Mapping) else {_ANY_CONDITION: given}
     if not all(isfinite(seconds) and seconds >= 0 for seconds in durations.values()):

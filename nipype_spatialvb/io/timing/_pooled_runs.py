@@ -1,4 +1,4 @@
-"""Times that count on from the start of the first run, as if the runs had no break."""
+"""Dividing among the runs those times that count on from the first run's start, without breaks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,31 +13,40 @@ _ROUNDING = 1e-3
 
 
 def run_starts(source: str, timings: Sequence[Timing], units: Sequence[float]) -> Array:
-    """In the file's own unit, of which `units` gives the seconds in each run."""
+    """Return the time [runs] at which each run starts, if they follow each other without a break.
+
+    It is in the unit of the file `source`, whose length in seconds `units` gives for each run. Runs
+    whose scans have listed, irregular times are refused.
+    """
     if not all(timing.is_regular for timing in timings):
         raise InputError(
             f"{source}: its times count on through the runs, but the scans have listed times, so "
             "it is unknown where a run ends. Give each run's events from its own start."
         )
-    lengths = [own.n_scans * own.tr / unit for own, unit in zip(timings, units, strict=True)]
+    lengths = [run.n_scans * run.tr / unit for run, unit in zip(timings, units, strict=True)]
     return np.cumsum([0, *lengths[:-1]])
 
 
 def runs_of(onsets: Array, starts: Array) -> Array:
-    """The run in which each event begins."""
+    """Return the run, counted from 0, in which each of `onsets` lies, given the runs' `starts`."""
     return np.searchsorted(starts[1:], onsets + _ROUNDING, side="right")
 
 
 def divided(condition: Condition, starts: Array) -> list[Condition]:
-    """One for each run, counted from its own start. `starts` are in seconds."""
-    owners = runs_of(condition.onsets, starts)
+    """Divide a condition's events among the runs, with each onset counted from its run's start.
+
+    `starts` [runs] are in seconds. The result has one condition for each run.
+    """
+    run_of_event = runs_of(condition.onsets, starts)
     return [
         replace(
             condition,
-            onsets=condition.onsets[own] - start,
-            durations=condition.durations[own],
-            amplitudes=condition.amplitudes[own],
-            modulators=tuple(replace(m, values=m.values[own]) for m in condition.modulators),
+            onsets=condition.onsets[in_run] - start,
+            durations=condition.durations[in_run],
+            amplitudes=condition.amplitudes[in_run],
+            modulators=tuple(replace(m, values=m.values[in_run]) for m in condition.modulators),
         )
-        for start, own in zip(starts, owners == np.arange(len(starts))[:, None], strict=True)
+        for start, in_run in zip(
+            starts, run_of_event == np.arange(len(starts))[:, None], strict=True
+        )
     ]

@@ -1,4 +1,4 @@
-"""Nipype's ``session_info`` (a dict per run) and ``subject_info`` (a Bunch per run)."""
+"""Reading Nipype's ``session_info`` (a dict per run) and ``subject_info`` (a Bunch per run)."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -23,15 +23,19 @@ _BUNCH_RUN_FIELDS = ("conditions", "regressors", "regressor_names")
 
 
 def read_session(session: Any, source: str, unit: float = 1.0) -> tuple[Events, Columns]:
-    """A run's conditions, and its regressors as confounds."""
+    """Return one run's events, and its regressors as confounds, from a dict or a Bunch.
+
+    `source` names it in messages, and `unit` is its unit of time in seconds. Conditions without
+    onsets are dropped.
+    """
     try:
         given = session if isinstance(session, Mapping) else vars(session)
         if is_bunch := not isinstance(session, Mapping) or "conditions" in given:
             session = _from_bunch(given, source)
-        entries = _listed(session.get("cond"))
+        entries = _as_list(session.get("cond"))
         check_limit(source, len(entries), "conditions", MAX_REGRESSORS, "Merge some")
         conditions = each(lambda entry: _condition(entry, source, unit), entries)
-        regressors = [_regressor(entry, source) for entry in _listed(session.get("regress"))]
+        regressors = [_regressor(entry, source) for entry in _as_list(session.get("regress"))]
     except (LookupError, TypeError, AttributeError) as error:
         raise InputError(
             f"{source}: an entry is missing or malformed ({error}). Give what SpecifyModel takes "
@@ -49,8 +53,9 @@ def read_session(session: Any, source: str, unit: float = 1.0) -> tuple[Events, 
 
 
 def _from_bunch(bunch: Mapping[str, Any], source: str) -> dict[str, Any]:
-    fields = {name: _listed(bunch.get(name)) for name in _BUNCH_FIELDS}
-    names = _listed(bunch.get("conditions"))
+    """Convert the fields of a ``subject_info`` Bunch to the layout of a ``session_info`` dict."""
+    fields = {name: _as_list(bunch.get(name)) for name in _BUNCH_FIELDS}
+    names = _as_list(bunch.get("conditions"))
     for name, values in fields.items():
         needed = name in ("onsets", "durations") or (values and name == "amplitudes")
         if len(values) > len(names) or (needed and len(values) < len(names)):
@@ -58,7 +63,7 @@ def _from_bunch(bunch: Mapping[str, Any], source: str) -> dict[str, Any]:
                 f"{source}: {len(values)} lists of {name} for {len(names)} conditions. "
                 "Give one for each."
             )
-    series, labels = (_listed(bunch.get(key)) for key in ("regressors", "regressor_names"))
+    series, labels = (_as_list(bunch.get(key)) for key in ("regressors", "regressor_names"))
     if labels and len(labels) != len(series):
         raise InputError(
             f"{source}: {len(labels)} regressor_names for {len(series)} regressors. "
@@ -80,12 +85,13 @@ def _from_bunch(bunch: Mapping[str, Any], source: str) -> dict[str, Any]:
 
 
 def _condition(entry: Mapping[str, Any], source: str, unit: float) -> Condition:
+    """Check and convert one entry of ``cond``. A ``tmod`` becomes a modulator in minutes."""
     name = checked_name(entry["name"], source)
     where = f"{source}, condition {name!r}"
-    onsets = _numbers(entry["onset"], where) * unit
+    onsets = _finite_vector(entry["onset"], where) * unit
 
     def per_event(values: Any, what: str) -> Array:
-        numbers = _numbers(values, where)
+        numbers = _finite_vector(values, where)
         if len(numbers) not in (1, len(onsets)):
             raise InputError(
                 f"{where}: {len(numbers)} {what} for {len(onsets)} onsets. Give one per onset."
@@ -99,11 +105,11 @@ def _condition(entry: Mapping[str, Any], source: str, unit: float) -> Condition:
         Modulator(
             checked_name(pmod["name"], where),
             per_event(pmod["param"], "values"),
-            _order(pmod.get("poly", 1), where),
+            _polynomial_order(pmod.get("poly", 1), where),
         )
         for pmod in entry.get("pmod") or ()
     ]
-    if order := _order(entry.get("tmod"), where):
+    if order := _polynomial_order(entry.get("tmod"), where):
         modulators.insert(0, Modulator("time", onsets / 60, order))
     heights = entry.get("amplitudes")
     amplitudes = per_event(1 if heights is None else heights, "amplitudes")
@@ -111,18 +117,21 @@ def _condition(entry: Mapping[str, Any], source: str, unit: float) -> Condition:
 
 
 def _regressor(entry: Mapping[str, Any], source: str) -> tuple[str, Array]:
+    """Return the name and the values [scans] of one entry of ``regress``."""
     name = checked_name(entry["name"], source)
-    return name, _numbers(entry["val"], f"{source}, regressor {name!r}")
+    return name, _finite_vector(entry["val"], f"{source}, regressor {name!r}")
 
 
-def _order(value: Any, where: str) -> int:
-    numbers = _numbers([] if value is None else value, where)
+def _polynomial_order(value: Any, where: str) -> int:
+    """Return a modulator's polynomial order as an integer, or 0 if it is None or empty."""
+    numbers = _finite_vector([] if value is None else value, where)
     if len(numbers) > 1 or (numbers % 1).any():
         raise InputError(f"{where}: a modulator's order is not one whole number. Correct it.")
     return int(numbers.sum())
 
 
-def _numbers(values: Any, where: str) -> Array:
+def _finite_vector(values: Any, where: str) -> Array:
+    """Return a number, a row or a column as a flat array of finite floats, or refuse it."""
     try:
         numbers = np.asarray(values, dtype=float)
     except (ValueError, TypeError):
@@ -134,5 +143,6 @@ def _numbers(values: Any, where: str) -> Array:
     return numbers.ravel()
 
 
-def _listed(values: Any) -> list[Any]:
+def _as_list(values: Any) -> list[Any]:
+    """Return a field as a list: empty for None, and of one item for a string."""
     return [] if values is None else [values] if isinstance(values, str) else list(values)

@@ -1,4 +1,4 @@
-"""SPM's multiple-conditions files."""
+"""Reading SPM's multiple-conditions files."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,6 +15,11 @@ _PER_CONDITION = ("names", "onsets", "durations")
 
 
 def read_spm_conditions(path: Source, unit: float = 1.0) -> Events:
+    """Read one run's events from a MAT-file with ``names``, ``onsets`` and ``durations``.
+
+    ``pmod``, ``tmod`` and ``orth`` are read if they are there. `unit` is the file's unit of time,
+    in seconds. The conditions are sorted by name.
+    """
     stored = read_variables(path, _PER_CONDITION, ("pmod", "tmod", "orth"))
     if not all(isinstance(stored[name], list) for name in _PER_CONDITION):
         raise InputError(f"{path}: names, onsets and durations must be cell arrays. Correct them.")
@@ -45,6 +50,7 @@ def read_spm_conditions(path: Source, unit: float = 1.0) -> Events:
 
 
 def _modulators(pmod: Any, where: str) -> list[dict[str, Any]]:
+    """Turn one condition's ``pmod`` struct into a dict per modulator, as in ``session_info``."""
     if pmod is None:
         return []
     if not isinstance(pmod, dict):

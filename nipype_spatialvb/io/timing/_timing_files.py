@@ -1,4 +1,4 @@
-"""From timing files of any format to each run's events."""
+"""Reading each run's events from timing files of any supported format."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ _AFNI = ("afni", "afni-global")
 
 
 def count_runs(items: list[Any]) -> int:
-    """Where nothing else tells."""
+    """Infer the number of runs from the items of --events alone, for when there are no images."""
     files = timing_files(items)
     return (
         len(files) if holds_a_whole_run(files[0].path) else len(items) if are_groups(items) else 1
@@ -42,7 +42,11 @@ def count_runs(items: list[Any]) -> int:
 def read_timing(
     options: DesignOptions, units: Sequence[float], timings: Sequence[Timing] = ()
 ) -> tuple[str, list[Events]]:
-    """The format, and the events. `units` gives the files' time unit in seconds, for each run."""
+    """Read the options' timing files, and return their format's name and each run's events.
+
+    `units` gives the files' unit of time in seconds, for each run. `timings` describe the runs'
+    scans, which global times and tables of zeros and ones need.
+    """
     files = timing_files(items := list(options.events_files))
     timings = timings or [UNKNOWN_TIMING] * len(units)
     paths, n_runs = [file.path for file in files], len(timings)
@@ -55,7 +59,7 @@ def read_timing(
     if kind in _AFNI:
         return kind, _from_afni(files, timings, units, options)
     if kind == "fsl":
-        return kind, each(_from_fsl, _by_run(items, files, n_runs), units)
+        return kind, each(_from_fsl, _files_by_run(items, files, n_runs), units)
     paths = one_per_run(paths, n_runs, "events files")
     if kind == "spm":
         return kind, each(read_spm_conditions, paths, units)
@@ -63,19 +67,20 @@ def read_timing(
         read_events,
         modulators=options.modulators,
         modulator_order=options.modulator_order,
-        factors=_factors(options),
+        factors=_event_factors(options),
         condition_columns=options.condition_column,
         amplitude_column=options.amplitude_column,
     )
-    return kind, _doubting_unnamed(each(lambda path, unit: read(path, unit=unit), paths, units))
+    return kind, _warn_of_unnamed_runs(each(lambda path, unit: read(path, unit=unit), paths, units))
 
 
-def _factors(options: DesignOptions) -> Sequence[str]:
-    """Those that are columns of the events, and not of a table of conditions."""
+def _event_factors(options: DesignOptions) -> Sequence[str]:
+    """Return the factors that are columns of the events: none if a table of conditions has them."""
     return () if options.conditions_file else options.factors
 
 
-def _doubting_unnamed(runs: list[Events]) -> list[Events]:
+def _warn_of_unnamed_runs(runs: list[Events]) -> list[Events]:
+    """Add a warning to each run that has only the default condition, unless all runs do."""
     unnamed = [[c.name for c in run.conditions] == [DEFAULT_CONDITION] for run in runs]
     for index in np.flatnonzero(unnamed) if not all(unnamed) else ():
         lack = f"{runs[index].source}: it lacks the other runs' conditions. Check its trial_type."
@@ -84,6 +89,7 @@ def _doubting_unnamed(runs: list[Events]) -> list[Events]:
 
 
 def _check_options(kind: str, files: list[TimingFile], options: DesignOptions) -> None:
+    """Refuse an option that does not apply to timing files of the format `kind`."""
     named = [file for file in files if file.given_name is not None]
     refusals = (
         (
@@ -95,7 +101,7 @@ def _check_options(kind: str, files: list[TimingFile], options: DesignOptions) -
             "has its own durations. Leave out --event-duration",
         ),
         (
-            _factors(options) and kind != "bids",
+            _event_factors(options) and kind != "bids",
             "has no columns for factors. Give --conditions",
         ),
         (
@@ -117,17 +123,17 @@ def _check_options(kind: str, files: list[TimingFile], options: DesignOptions) -
             raise InputError(f"{(named or files)[0].path}: {title} {cause}.")
 
 
-def _by_run(items: list[Any], files: list[TimingFile], n_runs: int) -> list[list[TimingFile]]:
-    """A folder or a list for each run; else a condition's files go to the runs in turn."""
+def _files_by_run(items: list[Any], files: list[TimingFile], n_runs: int) -> list[list[TimingFile]]:
+    """List each run's FSL files: a folder or list per run, or each condition's files in turn."""
     if len(items) == n_runs and are_groups(items):
         return list(map(timing_files, items))
     by_name: dict[str, list[TimingFile]] = {}
     for file in files:
         by_name.setdefault(file.name, []).append(file)
-    for name, own in by_name.items():
-        if len(own) != n_runs:
+    for name, named in by_name.items():
+        if len(named) != n_runs:
             raise InputError(
-                f"{own[0].path}: {len(own)} files of the condition {name!r} for {n_runs} runs. "
+                f"{named[0].path}: {len(named)} files of the condition {name!r} for {n_runs} runs. "
                 "Give one per run, as --events NAME=FILE, with 0 0 0 in it where the condition "
                 "did not occur; or one folder per run."
             )
@@ -135,6 +141,7 @@ def _by_run(items: list[Any], files: list[TimingFile], n_runs: int) -> list[list
 
 
 def _from_fsl(files: list[TimingFile], unit: float) -> Events:
+    """Read one run's events from an FSL file for each condition."""
     if len({run_number(file.path) for file in files} - {None}) > 1:
         raise InputError(
             f"{listing(str(file.path) for file in files)} would form one run, but are named after "
@@ -143,11 +150,11 @@ def _from_fsl(files: list[TimingFile], unit: float) -> Events:
     _check_distinct(files)
     conditions = each(lambda file: read_three_columns(file.path, file.name, unit), files)
     notes = [
-        f"{file.path}: its events' heights run from {own.min():g} to {own.max():g}."
-        for file, own in zip(files, (c.amplitudes for c in conditions), strict=True)
-        if (own != 1).any()
+        f"{file.path}: its events' heights run from {heights.min():g} to {heights.max():g}."
+        for file, heights in zip(files, (c.amplitudes for c in conditions), strict=True)
+        if (heights != 1).any()
     ]
-    return _events(files, conditions, "FSL", notes, [])
+    return _run_events(files, conditions, "FSL", notes, [])
 
 
 def _from_afni(
@@ -156,11 +163,16 @@ def _from_afni(
     units: Sequence[float],
     options: DesignOptions,
 ) -> list[Events]:
+    """Read every run's events from an AFNI file for each condition."""
     _check_distinct(files)
     are_global = _are_global(files, timings, units, options.timing_format)
-    readers = each(lambda file, own: AfniTiming(file.path, timings, units, own), files, are_global)
+    readers = each(
+        lambda file, is_global: AfniTiming(file.path, timings, units, is_global), files, are_global
+    )
     by_name = {file.name: reader for file, reader in zip(files, readers, strict=True)}
-    durations = event_durations(options, [k for k, own in by_name.items() if own.lacks_durations])
+    durations = event_durations(
+        options, [name for name, reader in by_name.items() if reader.lacks_durations]
+    )
     if options.modulators and not any(reader.n_amplitudes for reader in readers):
         raise InputError(f"{files[0].path}: no event has an amplitude. Leave out --modulator.")
     conditions = each(
@@ -179,20 +191,30 @@ def _from_afni(
     runs = [list(run) for run in zip(*conditions, strict=True)]
     guessed = [name for name, seconds in durations.items() if seconds is None]
     warnings = _block_warnings(guessed, runs)
-    if any(are_global) and len(runs) > 1 and not any(len(own.onsets) for own in runs[-1]):
+    if (
+        any(are_global)
+        and len(runs) > 1
+        and not any(len(condition.onsets) for condition in runs[-1])
+    ):
         warnings.append(
             doubt(
                 f"{files[0].path}: its times are read as global, and then none falls in the last "
                 "run. If they count from each run's start, write a row per run for --events."
             )
         )
-    return list(map(_events, repeat(files), runs, repeat("AFNI"), repeat(notes), repeat(warnings)))
+    return list(
+        map(_run_events, repeat(files), runs, repeat("AFNI"), repeat(notes), repeat(warnings))
+    )
 
 
 def _are_global(
     files: list[TimingFile], timings: Sequence[Timing], units: Sequence[float], asked: str | None
 ) -> list[bool]:
-    """A file that fits both readings follows the other files if they agree, or else the option."""
+    """Decide for each AFNI file whether its times count from the start of the first run.
+
+    A file that fits both readings follows the other files if they agree, or else `asked`, the value
+    of --timing-format.
+    """
     if asked == "afni-global":
         return [True] * len(files)
     found = [has_global_times(file.path, timings, units) for file in files]
@@ -205,11 +227,14 @@ def _are_global(
             "times since the first run began, as AFNI would take them. For the first give "
             "--timing-format afni; for the second, --timing-format afni-global."
         )
-    return [True in certain if own is None else own for own in found]
+    return [True in certain if is_global is None else is_global for is_global in found]
 
 
 def _block_warnings(impulses: list[str], runs: list[list[Condition]]) -> list[str]:
-    """AFNI keeps the length of a block in the model, as in BLOCK(20), and not in the file."""
+    """Warn if conditions are modelled as `impulses`, but the events are as far apart as blocks.
+
+    AFNI keeps the length of a block in the model, as in BLOCK(20), and not in the file.
+    """
     gaps = np.concatenate(
         [np.diff(np.sort(np.concatenate([c.onsets for c in run]))) for run in runs]
     )
@@ -222,6 +247,7 @@ def _block_warnings(impulses: list[str], runs: list[list[Condition]]) -> list[st
 
 
 def _check_distinct(files: list[TimingFile]) -> None:
+    """Refuse two files that give the same condition."""
     seen: dict[str, Source] = {}
     for file in files:
         if file.name in seen:
@@ -232,13 +258,14 @@ def _check_distinct(files: list[TimingFile]) -> None:
         seen[file.name] = file.path
 
 
-def _events(
+def _run_events(
     files: list[TimingFile],
     conditions: list[Condition],
     tool: str,
     notes: list[str],
     warnings: list[str],
 ) -> Events:
+    """Gather a run's non-empty conditions, sorted by name, with a note on each of its files."""
     read = [f"{file.path}: read as {tool} timing of the condition {file.name!r}." for file in files]
     present = sorted((c for c in conditions if len(c.onsets)), key=lambda c: c.name)
     source = ", ".join(str(file.path) for file in files)

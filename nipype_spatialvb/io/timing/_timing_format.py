@@ -1,4 +1,4 @@
-"""Whose timing files these are: BIDS's, SPM's, FSL's or AFNI's, or zeros and ones."""
+"""Recognising the format of timing files: BIDS, SPM, FSL, AFNI, or zeros and ones."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,6 +13,7 @@ from ._afni_timing import is_afni_word, words_of
 from ._binary import binary_values
 
 WHOLE_RUN_FORMATS = ("bids", "spm")
+"""The formats in which one file holds all conditions of one run."""
 TITLES = {
     "bids": "BIDS events",
     "spm": "SPM conditions",
@@ -24,17 +25,19 @@ TITLES = {
 _EMPTY = ()
 
 Formats = tuple[str, ...]
-"""Those that a file could have."""
-_DOUBTS: dict[Formats, str] = {
+"""The names of the formats that a file could have."""
+_AMBIGUITIES: dict[Formats, str] = {
     ("binary", "fsl"): "it holds nothing but zeros. Give the events that it should hold.",
     ("fsl", "afni"): "its rows could be FSL's onset, duration and height, or AFNI's three onsets "
     "of a run. Decide with --timing-format fsl or afni.",
     ("fsl", "no header"): "there is no header row, so its third column could be FSL's heights or "
     "a trial_type. Add the header, or give --timing-format fsl.",
 }
+"""The message for a file that could have either of two formats."""
 
 
 def holds_a_whole_run(path: Source) -> bool:
+    """Tell whether a timing file holds all conditions of a run, rather than one condition."""
     formats = _formats_of(path, 1)
     return formats in (("bids",), ("spm",)) or (
         formats == ("binary",) and len(read_table(path).header) > 1
@@ -42,6 +45,7 @@ def holds_a_whole_run(path: Source) -> bool:
 
 
 def check_not_binary(path: Source, n_runs: int) -> None:
+    """Refuse a table of zeros and ones that the user has declared to be FSL's or AFNI's timing."""
     if not is_matlab(path) and 1 in _binary_values(path, read_lines(path)[0], n_runs):
         raise InputError(
             f"{path}: this seems to be a table of zeros and ones with a row per scan, and not "
@@ -50,7 +54,11 @@ def check_not_binary(path: Source, n_runs: int) -> None:
 
 
 def recognise(paths: Sequence[Source], n_runs: int) -> str:
-    """A file that could mean two things takes the format of those that cannot."""
+    """Return the name of the one format that all the files have, judged by their content.
+
+    A file that could mean two things takes the format of those that cannot. If that does not settle
+    it, or the formats differ, the files are refused.
+    """
     found = dict(zip(paths, each(lambda path: _formats_of(path, n_runs), paths), strict=True))
     certain = {formats[0]: path for path, formats in found.items() if len(formats) == 1}
     if len(certain) > 1:
@@ -61,11 +69,12 @@ def recognise(paths: Sequence[Source], n_runs: int) -> str:
         if formats == _EMPTY and chosen != "fsl":
             raise InputError(f"{path}: the file is empty. Give the events that it should hold.")
         if formats and chosen not in formats:
-            raise InputError(f"{path}: {_DOUBTS[formats]}")
+            raise InputError(f"{path}: {_AMBIGUITIES[formats]}")
     return str(chosen)
 
 
 def _formats_of(path: Source, n_runs: int) -> Formats:
+    """Return the formats that a file could have: none if it is empty, two if it is ambiguous."""
     if is_matlab(path):
         return ("spm",)
     lines, _ = read_lines(path)
@@ -92,16 +101,25 @@ def _formats_of(path: Source, n_runs: int) -> Formats:
     if not all(any(map(is_number, table.text(name))) for name in table.header):
         return ("bids",)
     values = np.array(each(table.complete_numbers, table.header))
-    return _of_three_columns(path, values, n_runs, any("trial_type" in line for line in lines))
+    return _formats_of_three_columns(
+        path, values, n_runs, any("trial_type" in line for line in lines)
+    )
 
 
 def _binary_values(path: Source, lines: list[str], n_runs: int) -> set[float]:
+    """Return `binary_values` of the lines, or an empty set if they form no table."""
     with suppress(InputError):  # AFNI's rows, for one, form no table
         return binary_values(parse_table(path, lines), n_runs)
     return set()
 
 
-def _of_three_columns(path: Source, values: Array, n_runs: int, names_types: bool) -> Formats:
+def _formats_of_three_columns(
+    path: Source, values: Array, n_runs: int, names_types: bool
+) -> Formats:
+    """Return the formats that three headerless columns of numbers, [3, rows], could have.
+
+    `names_types` says that the file mentions ``trial_type``, as in a header that is commented out.
+    """
     onsets, durations, heights = values
     ascending = (onsets < durations) & (durations < heights)
     if ascending.all() or (len(onsets) == n_runs and not np.isin(heights, (0, 1)).all()):
