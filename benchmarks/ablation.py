@@ -24,7 +24,7 @@ _ENGINE = "spatial.adaptive"
 CHANGES = {
     "Stand-in from a score of 1.5": ("inference.findings._finder._STAND_IN_SCORE", 1.5),
     "Stand-in from a score of 2.5": ("inference.findings._finder._STAND_IN_SCORE", 2.5),
-    "Voxels scored from a z of 1.5": (f"{_ENGINE}._scores._CANDIDATE", 1.5),
+    "Voxels scored from a z of 1.5": (f"{_ENGINE}._scores._CANDIDATE_Z", 1.5),
     "Four times the sample in a draw": (f"{_ENGINE}._scores._SAMPLED_IN_DRAW", 4096),
     "Three times the EM steps": (f"{_ENGINE}._weights._EM_STEPS", 30),
     "128 imaginary voxels in the score": (f"{_ENGINE}._scores._PSEUDO_VOXELS", 128),

@@ -73,7 +73,7 @@ def in_own_process(function: Callable[..., Any], *arguments: object) -> Any:
 
 
 def compile_as_installed() -> None:
-    """Bytecode and kernels, as `pip install` leaves them. A checkout's may be out of date."""
+    """Compile the package's bytecode, as `pip install` does, and its kernels."""
     compileall.compile_dir(Path(nipype_spatialvb.__file__).parent, quiet=1)
     subprocess.run([sys.executable, "-m", "nipype_spatialvb.compute"], check=True)
 
@@ -113,7 +113,7 @@ def fit_commands(methods: list[str], report: bool = False) -> dict[str, list[str
     peer = [sys.executable, script, *f"{INPUTS} --contrast d=a-b --out peer".split()]
     peer += ["--report"] * report
     options = "--basis canonical+time --contrast d=a-b --method"
-    ours = {f"`{own}`, AR(3)": spatialvb("fit", f"{options} {own}", report) for own in methods}
+    ours = {f"`{name}`, AR(3)": spatialvb("fit", f"{options} {name}", report) for name in methods}
     return {"nilearn, 6 mm, AR(1)": peer, **ours}
 
 

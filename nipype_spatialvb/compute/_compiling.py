@@ -64,7 +64,7 @@ def compile_sets(set_names: list[str]) -> Path | None:
             reason = f"{folder}: {error.strerror}"
     logger.warning(
         "Note: compiling the numerical code, which cannot be kept for the next run (%s). "
-        "Set NUMBA_CACHE_DIR to a folder of your own with 50 MB free.",
+        "Set NUMBA_CACHE_DIR to a folder of your own with 10 MB free.",
         reason,
     )
     return None
