@@ -43,7 +43,7 @@ def execute(workflow: Any, execution: Execution, log: Path | None = None) -> Non
         }
         written = Path(scratch, "log")
         try:
-            with _logging_to(written, workflow.subjects if is_study else ()), interruptible():
+            with _logging_to(written, workflow.subjects if is_study else ()), _interruptible():
                 workflow.run(execution.plugin, execution.plugin_args)
         except InputError:
             raise
@@ -69,7 +69,7 @@ def _keep_log(source: Path, target: Path) -> str:
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
+def _interruptible() -> Iterator[None]:
     """SLURM ends a job with SIGTERM, after which we should tidy up as after Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
         yield

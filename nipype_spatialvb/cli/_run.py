@@ -1,51 +1,22 @@
 """From a command's options to a finished workflow of one subject."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
-
-import click
 
 from .._errors import InputError
 from ..io import workflow_inputs
-from ..records import CONTRAST_SUMMARY, GROUP_SUMMARY, SUMMARY_NAMES, DataOptions
+from ..records import CONTRAST_SUMMARY, GROUP_SUMMARY, SUMMARY_NAMES
 from ._analyses import take_arguments
 from ._display import warn
-from ._execute import execute, interruptible
-from ._help import OWN_PROCESS
+from ._execute import execute
 from ._plugins import Execution, take_execution
 
 
 def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
-    """Returns the summary, having shown its warnings."""
-    options = dict(options)
-    execution, arguments = take_execution(options), take_arguments(analysis, options)
-    with _reading_ahead(options, execution):
-        return _build_and_run(analysis, arguments, options, execution)
-
-
-@contextmanager
-def _reading_ahead(options: dict[str, Any], execution: Execution) -> Iterator[None]:
-    """Only where the runs will surely be read, by this process, and a fork is safe."""
-    from ..io.experiment import head_start
-
-    can_fork = sys.platform == "linux" and click.get_current_context().obj == OWN_PROCESS
-    will_read = execution.plugin == "Linear" and not execution.work_dir
-    with interruptible(), ExitStack() as stack:
-        if can_fork and will_read and execution.n_procs > 1:
-            with suppress(InputError):  # which the checks will report, along with any others
-                inputs = workflow_inputs(options)
-                data = DataOptions.from_values(inputs | {"in_files": inputs["bold_files"]})
-                stack.enter_context(head_start(data))
-        yield
-
-
-def _build_and_run(
-    analysis: str, arguments: dict[str, Any], options: dict[str, Any], execution: Execution
-) -> Any:
+    """Run one of `ANALYSES` on one subject, show its warnings, and return its summary."""
     from ..workflows import BUILDERS
 
+    options = dict(options)
+    execution, arguments = take_execution(options), take_arguments(analysis, options)
     # Under MultiProc, several models use the CPUs better side by side than in turn.
     side_by_side = execution.plugin == "MultiProc" and analysis in ("anova", "noise")
     workflow = BUILDERS[analysis](
@@ -59,6 +30,7 @@ def _build_and_run(
 
 
 def run_and_read(workflow: Any, execution: Execution, summary_name: str) -> Any:
+    """Run `workflow`, show the warnings in its summary `summary_name`, and return that JSON."""
     from ..io.files import read_json
 
     for name in (*SUMMARY_NAMES.values(), CONTRAST_SUMMARY, GROUP_SUMMARY):

@@ -1,6 +1,7 @@
 """PrepareBOLD."""
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 from nipype.interfaces.base import File, TraitedSpec, traits
 from nipype.utils.filemanip import ensure_list
 
+from .. import analysis
 from .._errors import InputError
 from ..io.bids import sidecars_of
-from ..io.experiment import prepare_file
-from ..io.images import write_map
+from ..io.images import open_runs, write_map
+from ..io.store import save_while_preparing
 from ..records import DataOptions
 from ._base import InputSpec, Interface, logger
 from ._traits import with_options
@@ -43,7 +45,9 @@ class PrepareBOLD(Interface):
     output_spec = _Outputs
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        bold = prepare_file(folder / "prepared.npz", DataOptions.from_values(inputs))
+        options = DataOptions.from_values(inputs)
+        prepare = partial(analysis.prepare_into, open_runs(options), options.scaling)
+        bold = save_while_preparing(folder / "prepared.npz", prepare)
         space = bold.space
         logger.info("%s", bold.describe_reading())
         trs = [run.tr for run in bold.runs]

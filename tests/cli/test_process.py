@@ -5,19 +5,11 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import replace
-from pathlib import Path
 
 import pytest
-from numpy.testing import assert_allclose
 
-from nipype_spatialvb import InputError
-from nipype_spatialvb.blocks import has_scratch
 from nipype_spatialvb.cli import main
-from nipype_spatialvb.io.experiment import _head_start, head_start, prepare_file
-from nipype_spatialvb.records import DataOptions
-from tests.support.files import load_map, spatialvb
-from tests.support.studies import start
+from tests.support.files import spatialvb
 
 RUN = """
 import json, sys, types
@@ -75,56 +67,3 @@ def test_results_are_linked_only_from_a_cache_that_is_deleted(subject_files, mon
     linked, copied = (os.stat(f"{out}/mask.nii.gz") for out in ("linked", "copied"))
     assert (linked.st_nlink, linked.st_size, linked.st_mode) == (1, copied.st_size, copied.st_mode)
     assert folders == ({"linked"} if sys.platform == "linux" else set())
-
-
-READS_ONLY_IN_A_FORK = """
-import os
-from nipype_spatialvb import analysis
-from nipype_spatialvb.cli import _plugins
-
-first, prepare_into, _plugins.available_cpus = os.getpid(), analysis.prepare_into, lambda: 2
-
-def checked(*arguments):
-    assert os.getpid() != first
-    return prepare_into(*arguments)
-
-analysis.prepare_into = checked
-"""
-ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="only there is a fork safe")
-
-
-@ON_LINUX
-def test_runs_that_are_read_ahead_give_the_same_results(subject_files):
-    words = ["fit", subject_files.bold, "--events", subject_files.events, "--method", "vb"]
-    words += ["--mask", subject_files.mask, "--tr", "2", "--scaling", "voxel", "--no-report"]
-    spatialvb(*words, "--out", "in_turn")
-    process = start([*words, "--out", "ahead"], READS_ONLY_IN_A_FORK)
-    said, _ = process.communicate()
-    assert process.returncode == 0, said
-    maps = sorted(Path("in_turn").glob("*.nii.gz"))
-    assert maps
-    for path in maps:
-        assert_allclose(load_map(Path("ahead", path.name)), load_map(path), atol=1e-6)
-
-
-@ON_LINUX
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_head_start_serves_only_its_own_options_and_hides_no_fault(subject_files, tmp_path):
-    options = DataOptions(in_files=[str(subject_files.bold)])
-    with head_start(options):
-        other = prepare_file(tmp_path / "other.npz", replace(options, scaling="none"))
-    assert other.scaling == "none"
-    (cut := tmp_path / "cut.nii.gz").write_bytes(subject_files.bold.read_bytes()[:-5000])
-    options = DataOptions(in_files=[str(cut)], interscan_interval=[2])
-    with head_start(options), pytest.raises(InputError, match=r"cut\.nii\.gz"):
-        prepare_file(tmp_path / "cut.npz", options)
-
-
-def test_a_head_start_keeps_a_long_run_on_disk(subject_files, tmp_path, monkeypatch):
-    def note_scratch(*_):
-        (tmp_path / "scratch").write_text(str(has_scratch()))
-
-    monkeypatch.setattr(_head_start, "save_while_preparing", note_scratch)
-    with head_start(DataOptions(in_files=[subject_files.bold])):
-        _head_start._begun.get()[1].join()
-    assert (tmp_path / "scratch").read_text() == "True"
