@@ -7,7 +7,7 @@ from ._group import Group, GroupStep, GroupSurvey
 from ._job import run_job
 from ._model_study import NodeStudy
 from ._plan import all_nodes, faults_of, flat_graph, steps_by_subject
-from ._sized import SizedNode, needs_of_node
+from ._sized import SizedNode
 from ._step import Step
 from ._study import Study
 from ._survey import Survey

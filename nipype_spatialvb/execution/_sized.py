@@ -1,11 +1,11 @@
-"""What one of our interfaces needs in a user's own pipeline, to judge by the files it is given."""
+"""A node for a user's own pipeline, which judges its needs by the files that it is given."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nipype import MapNode, Node
 from nipype.utils.filemanip import ensure_list
+from nipype.utils.ram_estimator import RamEstimator
 
 from .. import analysis
 from ..interfaces import EstimateGroup, PrepareBOLD
@@ -18,37 +18,59 @@ from ._step import Step
 
 
 class SizedNode(Step):
-    """A ``Node`` for one of our interfaces that also asks SLURM for its CPUs, memory and time."""
+    """A ``Node`` for one of our interfaces that declares its memory, CPUs and time.
+
+    It takes the arguments of ``Node``. Unless ``mem_gb`` is given, the memory follows the size of
+    the input files. ``MultiProc`` gets that figure once the earlier nodes have written those files,
+    and the SLURM plugins get all three in ``plugin_args["sbatch_args"]``. If an earlier node names
+    a file that does not exist, this node alone fails.
+    """
 
     def __init__(self, interface: Any, name: str, **options: Any) -> None:
         super().__init__(interface, name, None, **options)
+        self.ram_estimator = _ConnectedInputsEstimator(self)
+        self._has_faulty_input = False
 
     def needs(self) -> Needs:
-        return needs_of_node(self, Size())
+        """Return the memory and time for its inputs, or for a 2 mm brain if they cannot be read."""
+        if isinstance(self.interface, EstimateGroup):
+            return GroupSurvey(self, None).needs_of(self)
+        values = self.interface.input_spec().get_traitsfree() | self.inputs.get_traitsfree()
+        try:
+            size = _size_of_inputs(self.interface, values)
+        except Exception:  # no input yet, or a fault that is for the node to report
+            size = Size()
+        return needs_of(self.interface, size, values)
+
+    @property
+    def mem_gb_runtime(self) -> float:
+        """The memory in GB that ``MultiProc`` reserves just before it starts the node."""
+        try:
+            return float(super().mem_gb_runtime)  # which fetches the connected inputs
+        except Exception:
+            # Such as a missing file. Raised here, in the scheduler, it would end the pipeline.
+            # Raised in a worker, it leaves no result file, for which Nipype then waits for ever.
+            self.run_without_submitting = self._has_faulty_input = True
+            return self.mem_gb
+
+    def is_cached(self, rm_outdated: bool = False) -> tuple[bool, bool]:
+        """Not if a connected input is faulty, for `run` to report that as this node's failure."""
+        return (False, False) if self._has_faulty_input else super().is_cached(rm_outdated)
 
 
-def needs_of_node(node: Node, unknown: Size) -> Needs:
-    """Of a MapNode, its largest item. The size is `unknown` until the files exist."""
-    values = node.inputs.get_traitsfree()
-    mapped = node.iterfield if isinstance(node, MapNode) else ()
-    columns = {name: ensure_list(values.pop(name)) for name in mapped if name in values}
-    items = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=False)]
-    defaults = node.interface.input_spec().get_traitsfree()
-    return max(_needs(node.interface, defaults | values | own, unknown) for own in items or [{}])
+class _ConnectedInputsEstimator(RamEstimator):
+    """Makes ``MultiProc`` fetch a node's connected inputs before it asks for the node's memory."""
+
+    def __init__(self, node: SizedNode) -> None:
+        super().__init__()
+        self._node = node
+
+    def __call__(self, inputs: Any) -> tuple[float, str]:
+        return self._node.mem_gb, "as the node declares it"
 
 
-def _needs(interface: Any, values: Mapping[str, Any], unknown: Size) -> Needs:
-    if isinstance(interface, EstimateGroup):
-        alone = Node(EstimateGroup(**values), "group")
-        return GroupSurvey(alone, None).needs_of(alone)
-    try:
-        size = _size(interface, values)
-    except Exception:  # no input yet, or a fault that is for the node to report
-        size = unknown
-    return needs_of(interface, size, values)
-
-
-def _size(interface: Any, values: Mapping[str, Any]) -> Size:
+def _size_of_inputs(interface: Any, values: Mapping[str, Any]) -> Size:
+    """Return the size of the data, from the headers of the files among the input `values`."""
     if isinstance(interface, PrepareBOLD):
         return analysis.expected_size(open_runs(DataOptions.from_values(values)))
     if fits := values.get("fit_file") or values.get("fit_files"):

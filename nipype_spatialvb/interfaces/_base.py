@@ -15,7 +15,6 @@ from .._version import __version__
 from ..io.experiment import Preview
 from ..io.files import scratch_in
 from ..machine import use_threads, within_memory
-from ._memory import EstimatedMemory
 from ._offline import offline
 
 # A child of Nipype's logger, so that progress appears wherever a pipeline sends its log.
@@ -70,8 +69,6 @@ def show_progress(message: str) -> None:
 
 
 class Interface(SimpleInterface):
-    estimated_memory_gb = EstimatedMemory()
-
     def __init__(self, *arguments: Any, **inputs: Any) -> None:
         with offline():
             super().__init__(*arguments, **inputs)

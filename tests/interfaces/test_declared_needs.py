@@ -1,10 +1,13 @@
 """What our interfaces tell Nipype in a user's own nodes."""
 
 import pickle
+import shutil
 from copy import deepcopy
+from functools import partial
+from pathlib import Path
 
 import pytest
-from nipype import MapNode, Node, Workflow
+from nipype import Function, Node, Workflow
 
 from nipype_spatialvb import interfaces
 from nipype_spatialvb.interfaces import EstimateAdaptive, EstimateVB, PrepareBOLD, SpecifyDesign
@@ -25,53 +28,79 @@ def in_our_workflow(subject_files, method, name="estimate"):
     return workflow.get_node(name).mem_gb
 
 
+def new_pipeline():
+    pipeline = Workflow("pipeline", base_dir="work")
+    pipeline.config["execution"]["poll_sleep_duration"] = 0.05
+    return pipeline
+
+
 @pytest.mark.parametrize("name", interfaces.__all__)
-def test_each_declares_its_memory_unless_the_user_does(name, caplog):
+def test_a_sized_node_declares_its_memory_unless_the_user_does(name, caplog):
     kind = getattr(interfaces, name)
-    assert 0.1 < Node(kind(), "node").mem_gb != 0.2
-    assert Node(kind(), "node", mem_gb=7).mem_gb_runtime == 7
+    assert Node(kind(), "node").mem_gb_runtime == 0.2
+    assert 0.1 < SizedNode(kind(), "node").mem_gb_runtime != 0.2
+    assert SizedNode(kind(), "node", mem_gb=7).mem_gb_runtime == 7
     assert not caplog.records
 
 
 def test_the_memory_is_that_of_our_workflows(subject_files, files):
-    node = Node(EstimateAdaptive(), "node")
+    node = SizedNode(EstimateAdaptive(), "node")
     unknown = node.mem_gb
     node = pickle.loads(pickle.dumps(deepcopy(node)))
     node.inputs.trait_set(**files)
     assert node.mem_gb == pytest.approx(in_our_workflow(subject_files, "adaptive"), rel=0.02)
-    assert node.mem_gb < unknown
-    node._mem_gb = 3  # as users do, since Nipype has no setter
+    assert node.mem_gb == node.mem_gb_runtime < unknown
+    node.mem_gb = 3
     assert node.mem_gb == node.mem_gb_runtime == 3
-    prepare = Node(PrepareBOLD(in_files=subject_files.bold), "prepare")
+    prepare = SizedNode(PrepareBOLD(in_files=subject_files.bold), "prepare")
     assert prepare.mem_gb == in_our_workflow(subject_files, "vb", "prepare_bold")
-
-
-def test_a_map_node_declares_for_each_item(files):
-    node = MapNode(EstimateVB(**files), ["ar_order"], "node", n_procs=2, base_dir="work")
-    node.inputs.ar_order, node.config = [1, 8], {"execution": {"create_report": False}}
-    largest = node.mem_gb
-    low, high = node.get_subnodes()
-    assert low.mem_gb_runtime < high.mem_gb_runtime == largest
-    assert (high.n_procs, high.inputs.num_threads) == (2, 2)
 
 
 def test_nipypes_multiproc_learns_the_size_from_earlier_nodes(subject_files, files):
     prepare = Node(PrepareBOLD(in_files=subject_files.bold), "prepare")
-    estimate = Node(EstimateVB(design_file=files["design_file"]), "estimate")
-    pipeline, declared = Workflow("pipeline", base_dir="work"), {}
-    pipeline.config["execution"]["poll_sleep_duration"] = 0.05
+    estimate = SizedNode(EstimateVB(design_file=files["design_file"]), "estimate")
+    pipeline, declared = new_pipeline(), {}
     pipeline.connect(prepare, "prepared_file", estimate, "prepared_file")
 
     def note(node, status):
         declared.setdefault(node.name, node.mem_gb)
 
     pipeline.run("MultiProc", {"n_procs": 1, "status_callback": note})
-    assert declared["estimate"] == Node(EstimateVB(**files), "alone").mem_gb < estimate.mem_gb
+    assert declared["estimate"] == SizedNode(EstimateVB(**files), "alone").mem_gb < estimate.mem_gb
+
+
+def bold_of(label, folder, checks):
+    from pathlib import Path
+
+    return str(Path(folder, f"{label}.nii.gz").resolve(strict=checks))
+
+
+@pytest.mark.parametrize(
+    ("kind", "finder_checks"),
+    [
+        (Node, True),
+        (SizedNode, True),
+        (SizedNode, False),
+        # In a worker, Nipype's MultiProc hangs on any plain node that is handed a missing file.
+        (partial(Node, run_without_submitting=True), False),
+    ],
+)
+def test_one_subjects_missing_file_does_not_stop_the_others(subject_files, kind, finder_checks):
+    for label in "ac":
+        shutil.copy(subject_files.bold, f"{label}.nii.gz")
+    find = Node(Function(output_names=["bold"], function=bold_of), "find")
+    find.inputs.trait_set(folder=str(Path.cwd()), checks=finder_checks)
+    find.iterables = "label", ["a", "b", "c"]
+    pipeline = new_pipeline()
+    pipeline.connect(find, "bold", kind(PrepareBOLD(), "prepare"), "in_files")
+    with pytest.raises(RuntimeError, match=r"b\.nii\.gz"):
+        pipeline.run("MultiProc", {"n_procs": 1})
+    prepared = sorted(path.parts[2] for path in Path("work").rglob("prepared.npz"))
+    assert prepared == ["_label_a", "_label_c"]
 
 
 def test_a_sized_node_asks_slurm_for_the_threads_that_it_will_use(files):
     node = SizedNode(EstimateVB(**files), "node", n_procs=2)
-    assert node.mem_gb == Node(EstimateVB(**files), "plain").mem_gb
     node.inputs.num_threads = 3
     assert node.plugin_args["sbatch_args"].startswith(" --cpus-per-task=3 --mem=")
     assert "--mem=2048M" in SizedNode(EstimateVB(), "node", mem_gb=2).plugin_args["sbatch_args"]
