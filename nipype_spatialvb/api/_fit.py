@@ -20,12 +20,12 @@ from ..estimators import (
     check_honoured,
     ignore_progress,
 )
-from ..io import workflow_inputs
-from ..io.experiment import check_fit, preview_subject
 from ..io.images import ImageSources, read_tissues
 from ..io.tables import confound_sources, outlier_sources, table_sources, time_sources
 from ..machine import available_cpus, use_threads, within_memory
 from ..options import FROM_ONE
+from ..plan import workflow_inputs
+from ..plan.subject import check_fit, preview_subject
 from ..records import DataOptions, DesignOptions
 from ._keywords import checked_keywords, errors_in_keywords, with_keywords
 from ._result import FitResult

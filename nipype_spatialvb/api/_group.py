@@ -9,14 +9,15 @@ from nibabel.spatialimages import SpatialImage
 
 from .. import analysis
 from .._errors import InputError, each, listing, quoted
-from ..io import given
 from ..io.files import is_path, labelled, path_text
-from ..io.group import MapInMemory, plan_group, read_group
+from ..io.group import MapInMemory, read_group
 from ..io.images import ImageSources, map_of
 from ..io.surfaces import is_surface_image
 from ..io.tables import table_sources
 from ..machine import available_cpus, use_threads, within_memory
 from ..options import FROM_ONE, options_of
+from ..plan import given
+from ..plan.group import plan_group
 from ..records import GroupOptions
 from ._group_result import GroupResult
 from ._keywords import checked_value, errors_in_keywords

@@ -7,10 +7,10 @@ import numpy as np
 
 from .._errors import InputError, each
 from ..geometry import Anatomy, Space, Volume
-from ..io import given
 from ..io.files import labelled
 from ..io.images import ImageSources, read_anatomy, read_regions
 from ..options import options_of
+from ..plan import given
 from ..records import Array, ContrastOptions, RegionOptions
 from ._keywords import checked_value
 

@@ -11,8 +11,8 @@ from ..estimators import (
     refused_flags,
 )
 from ..estimators.vb import NoiseOptions
-from ..io import set_options
 from ..options import options_of
+from ..plan import set_options
 from ..records import RegionOptions
 from ._display import note
 

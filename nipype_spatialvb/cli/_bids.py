@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from .._errors import InputError, listing
-from ..io import workflow_inputs
+from ..plan import workflow_inputs
 from ..records import ANALYSES, FROM_THE_DATASET, LEVELS
 from ._analyses import take_arguments
 from ._bids_group import ONLY_FOR_GROUP, run_group_level

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from .._errors import InputError, listing
-from ..io import given
 from ..options import options_of
+from ..plan import given
 from ..records import (
     GROUP_FOLDER,
     GROUP_OPTIONS,
@@ -42,8 +42,9 @@ def run_group_level(
     options: dict[str, Any], filters: dict[str, list[str]], execution: Execution, dry_run: bool
 ) -> None:
     from ..io.files import read_json
-    from ..io.group import folder_of_contrast, hemispheres_in
-    from ..io.models import add_group_to_equivalent
+    from ..io.group import folder_of_contrast
+    from ..plan.group import hemispheres_in
+    from ..plan.study import add_group_to_equivalent
     from ..workflows import groups_workflow
 
     check_anatomy(options)
@@ -107,7 +108,7 @@ def _group_inputs(options: dict[str, Any]) -> dict[str, Any]:
 
 def _first_level_contrasts(study: Path, inputs: dict[str, Any]) -> tuple[list[str], list[str]]:
     """The names of those to analyse, and the contrasts that are the group's own."""
-    from ..io.group import design_columns, read_study, split_by_level
+    from ..plan.group import design_columns, read_study, split_by_level
 
     results, chosen = read_study(study, inputs), inputs.get("from_contrast")
     if not results.contrasts:
@@ -138,7 +139,7 @@ def _warn_once(warnings: list[list[str]], names: list[str]) -> None:
 
 def _print_plans(analyses: dict[Path, dict[str, Any]]) -> None:
     from ..inference import contrast_name
-    from ..io.group import plan_group
+    from ..plan.group import plan_group
 
     for folder, inputs in analyses.items():
         plan = plan_group(inputs)

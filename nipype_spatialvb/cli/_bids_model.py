@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .._errors import InputError, Problems, counted, listing
-from ..io import given, set_options
+from ..plan import given, set_options
 from ..records import GROUP_SUMMARY
 from ._analyses import check_anatomy
 from ._display import note, say, time_taken, warn
@@ -107,7 +107,7 @@ def _keys(keys: Mapping[str, str]) -> str:
 
 
 def _print_plan(study: Any, studies: Mapping[str, Any], execution: Execution) -> None:
-    from ..io.models import spelt_contrast
+    from ..statsmodel import spelt_contrast
     from ._dry_run import print_plan
 
     def print_design(own: Any, subject: Any) -> None:

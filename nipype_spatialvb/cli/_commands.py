@@ -8,7 +8,7 @@ import click
 from .._errors import InputError, each
 from ..estimators import method_options
 from ..estimators.vb import NoiseOptions, OrderMapOptions, RegionSettings, VBSettings
-from ..io import given
+from ..plan import given
 from ..records import (
     CONTRAST_SUMMARY,
     SUBJECT_OPTIONS,

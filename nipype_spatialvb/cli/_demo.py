@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..estimators import method_options
-from ..io import set_options
+from ..plan import set_options
 from ..records import ContrastOptions, RegionOptions
 from ._analyses import choose_method
 from ._bids import bids

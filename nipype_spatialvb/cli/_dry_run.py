@@ -8,7 +8,7 @@ import click
 from .._errors import InputError, listing
 from ..execution import Step, Study, faults_of, steps_by_subject
 from ..io.store import check_study_folder
-from ..records import Subject, units_of
+from ..records import StudySubject, units_of
 from ._plugins import Execution
 
 _KINDS = {
@@ -21,7 +21,9 @@ _KINDS = {
 
 
 def print_plan(
-    study: Study, execution: Execution, print_design: Callable[[Any, Subject], None] | None = None
+    study: Study,
+    execution: Execution,
+    print_design: Callable[[Any, StudySubject], None] | None = None,
 ) -> None:
     """Raises InputError at the end if any subject would fail. A model's node shows its designs."""
     check_study_folder(study.output_dir, study.request)
@@ -53,7 +55,7 @@ def print_plan(
         raise InputError(f"{listing(dict.fromkeys(failing))} would fail, for the reasons above.")
 
 
-def _print_files(subject: Subject) -> None:
+def _print_files(subject: StudySubject) -> None:
     for field, kind in _KINDS.items():
         for path in dict.fromkeys(subject.inputs.get(field, ())):
             click.echo(f"  {kind:<10}{path}")

@@ -16,7 +16,7 @@ import click
 
 from .._errors import ConvergenceWarning, InputError
 from ..console import PUBLISH
-from ..records import Subject, units_of
+from ..records import StudySubject, units_of
 from ._display import LOG_FORMAT, log_display
 from ._plugins import Execution
 
@@ -82,7 +82,7 @@ def _interruptible() -> Iterator[None]:
 
 
 @contextmanager
-def _logging_to(path: Path, subjects: Sequence[Subject]) -> Iterator[None]:
+def _logging_to(path: Path, subjects: Sequence[StudySubject]) -> Iterator[None]:
     units = "fits" if subjects and units_of(subjects) == "fits" else "subjects"
     to_file = logging.FileHandler(path, encoding="utf-8", errors="replace")
     to_file.setFormatter(logging.Formatter(LOG_FORMAT))

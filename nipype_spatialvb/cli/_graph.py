@@ -9,7 +9,7 @@ import click
 
 from .._errors import InputError, listing
 from ..estimators import DEFAULT_METHOD, METHODS
-from ..records import ANALYSES, Request, Subject
+from ..records import ANALYSES, StudyRequest, StudySubject
 from ._flags import FILE, flag
 from ._help import Command
 
@@ -49,7 +49,7 @@ def graph(
     if model:
         if analysis or method or factors or workflow not in (None, "study", "whole-study"):
             raise InputError("A --model is drawn as it stands. Give only --model and --out.")
-        from ..io.models import model_dot, read_model
+        from ..statsmodel import model_dot, read_model
 
         click.echo(f"Graph: {save_drawing(model_dot(read_model(model)), out)}")
         return
@@ -68,7 +68,9 @@ def graph(
     unused = Path(gettempdir())
     drawn = each = BUILDERS[analysis](output_dir=unused, **arguments)
     if workflow in ("study", "whole-study"):
-        drawn = Study("study_wf", unused, Request(analysis, ("", ""), {}), [Subject("", "", "")])
+        drawn = Study(
+            "study_wf", unused, StudyRequest(analysis, ("", ""), {}), [StudySubject("", "", "")]
+        )
         repeat_for_subjects(drawn, each)
     group = init_group_wf(output_dir=unused)
     drawn = {"group": group, "whole-study": [drawn, group]}.get(workflow, drawn)

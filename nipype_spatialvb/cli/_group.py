@@ -9,7 +9,7 @@ import click
 
 from .._errors import listing
 from ..console import closeness_statement
-from ..io import given
+from ..plan import given
 from ..records import GROUP_OPTIONS, GROUP_SUMMARY
 from ._analyses import check_anatomy
 from ._display import note, say

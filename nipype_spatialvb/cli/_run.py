@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._errors import InputError
-from ..io import workflow_inputs
+from ..plan import workflow_inputs
 from ..records import CONTRAST_SUMMARY, GROUP_SUMMARY, SUMMARY_NAMES
 from ._analyses import take_arguments
 from ._display import warn

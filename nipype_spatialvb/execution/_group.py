@@ -15,11 +15,11 @@ from ..io.group import (
     count_voxels,
     group_pages,
     is_of_a_study,
-    plan_group,
     set_aside_others,
 )
 from ..io.store import amend_index
 from ..machine import check_memory, within_memory
+from ..plan.group import plan_group
 from ._needs import Needs, anatomy_bytes, minutes_for
 from ._plan import all_nodes
 from ._step import Step

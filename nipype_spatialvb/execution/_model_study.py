@@ -5,8 +5,8 @@ from typing import Any
 
 from .._errors import InputError, Problems
 from ..inference import Specification, contrast_name, why_inestimable
-from ..io.experiment import preview_subject
-from ..records import DataOptions, Design, DesignOptions, Subject
+from ..plan.subject import preview_subject
+from ..records import DataOptions, Design, DesignOptions, StudySubject
 from ._study import Study
 
 
@@ -23,7 +23,7 @@ class Gaps:
 
 
 class NodeStudy(Study):
-    def design_of(self, subject: Subject, problems: Problems) -> Design | None:
+    def design_of(self, subject: StudySubject, problems: Problems) -> Design | None:
         values = self.get_node("inputnode").inputs.get_traitsfree() | dict(subject.inputs)
         data = DataOptions.from_values(values | {"in_files": values["bold_files"]})
         return preview_subject(data, DesignOptions.from_values(values), problems).design

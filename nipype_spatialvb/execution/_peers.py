@@ -17,10 +17,10 @@ from ..inference import (
     why_inestimable,
 )
 from ..io.bids import events_of_others
-from ..records import Design, Request, Subject
+from ..records import Design, StudyRequest, StudySubject
 
 
-class Model(Protocol):
+class DesignMaker(Protocol):
     """The options that all subjects share. A subject with a fault has no design."""
 
     def design_of(self, inputs: Mapping[str, Any]) -> Design | None: ...
@@ -31,7 +31,7 @@ class Model(Protocol):
 class Peers:
     """A study's subjects, also those that this command leaves out. Reads them only at need."""
 
-    def __init__(self, request: Request, subjects: Sequence[Subject]) -> None:
+    def __init__(self, request: StudyRequest, subjects: Sequence[StudySubject]) -> None:
         self._request, self._subjects = request, [own for own in subjects if not own.problem]
         self._names: list[str] | None = None
         self._witnesses: dict[str, list[str]] = {}
@@ -45,7 +45,7 @@ class Peers:
         return type(None), ()
 
     def gaps(
-        self, contrasts: Sequence[Specification], design: Design, model: Model
+        self, contrasts: Sequence[Specification], design: Design, model: DesignMaker
     ) -> dict[str, str]:
         """By name, why `design` cannot estimate each contrast that another subject's can."""
         reasons = each(lambda own: self._reason(own, design, model), contrasts)
@@ -54,7 +54,7 @@ class Peers:
         pairs = zip(names, reasons, strict=True)
         return {name: reason for name, reason in pairs if reason and uses[name.casefold()] == 1}
 
-    def _reason(self, contrast: Specification, design: Design, model: Model) -> str | None:
+    def _reason(self, contrast: Specification, design: Design, model: DesignMaker) -> str | None:
         if _estimates(design, contrast):
             # A number that is a weight here may be a condition of the others.
             is_numbered = any(map(is_numeral, names_in(design)))
@@ -64,12 +64,12 @@ class Peers:
                 return why_inestimable(contrast, design, names)
         return None
 
-    def _all_names(self, model: Model) -> list[str]:
+    def _all_names(self, model: DesignMaker) -> list[str]:
         if self._names is None:
             self._names = list(dict.fromkeys(chain(*map(names_in, self._designs(model)))))
         return self._names
 
-    def _witness(self, contrast: Specification, model: Model) -> list[str]:
+    def _witness(self, contrast: Specification, model: DesignMaker) -> list[str]:
         """The names in the design of some subject who can estimate it; none if nobody can."""
         if (key := repr(contrast)) not in self._witnesses:
             designs = chain(self._designs(model), self._designs_of_others(model))
@@ -77,10 +77,10 @@ class Peers:
             self._witnesses[key] = next(able, [])
         return self._witnesses[key]
 
-    def _designs(self, model: Model) -> Iterator[Design]:
+    def _designs(self, model: DesignMaker) -> Iterator[Design]:
         return filter(None, (model.design_of(subject.inputs) for subject in self._subjects))
 
-    def _designs_of_others(self, model: Model) -> Iterator[Design]:
+    def _designs_of_others(self, model: DesignMaker) -> Iterator[Design]:
         """From their events alone, since they may not be preprocessed yet."""
         raw, labels = Path(self._request.sources[0]), [own.label for own in self._subjects]
         events = events_of_others(raw, self._subjects[0].task, labels, self._request.filters)

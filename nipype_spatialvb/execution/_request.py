@@ -42,7 +42,7 @@ _NOT_PASSED_ON = ("SBATCH_WAIT", "SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE", "S
 
 
 @dataclass(frozen=True)
-class Request:
+class SbatchRequest:
     words: list[str]
     template: str
     environment: dict[str, str]
@@ -57,7 +57,7 @@ class _Option:
     words: tuple[str, ...]
 
 
-def request_for(node: Node, template: str, arguments: str) -> Request:
+def request_for(node: Node, template: str, arguments: str) -> SbatchRequest:
     """For each resource, only the last place that names it counts, in the order of `places`."""
     given = node.plugin_args
     estimates = node.estimates_in_use() if isinstance(node, Step) else ""
@@ -83,7 +83,7 @@ def request_for(node: Node, template: str, arguments: str) -> Request:
             lines[number] = f"#SBATCH {shlex.join(_words(options))}" if options else "#"
     dropped = {*_NOT_PASSED_ON, *_VARIABLES} - set(_words(variables))
     ours = [_at_least(option, chosen.get("time-min", "")) for option in places[0]]
-    return Request(
+    return SbatchRequest(
         _words(ours + places[-2] + places[-1]),
         "\n".join(lines),
         {name: value for name, value in os.environ.items() if name not in dropped},

@@ -11,7 +11,7 @@ from ..console import PUBLISH
 from ..io.files import remove_leftovers
 from ..io.group import group_pages
 from ..io.store import check_study_folder, finished_status, status_of, update_index
-from ..records import DONE, FAILED, UNFINISHED, Request, Status, Subject, units_of
+from ..records import DONE, FAILED, UNFINISHED, Status, StudyRequest, StudySubject, units_of
 from ._failures import Failure, WorkflowError, logger, subject_of
 from ._graph import to_dot
 from ._hooks import lost_hooks
@@ -29,7 +29,7 @@ class Study(Analysis):
     _refused: list[Failure]
 
     def __init__(
-        self, name: str, output_dir: Path, request: Request, subjects: Sequence[Subject]
+        self, name: str, output_dir: Path, request: StudyRequest, subjects: Sequence[StudySubject]
     ) -> None:
         super().__init__(name, output_dir)
         self.request, self.subjects = request, subjects
@@ -92,7 +92,7 @@ class Study(Analysis):
         return Peers(self.request, self.subjects)
 
     def _write_equivalent(self) -> None:
-        from ..io.models import write_equivalent
+        from ..plan.study import write_equivalent
 
         pairs = zip(self.subjects, self.statuses, strict=True)
         if done := [subject for subject, row in pairs if row.status == DONE]:
@@ -124,7 +124,7 @@ class Study(Analysis):
         causes = {failure.subject: failure.cause for failure in reversed(failures)}
         analysis, graph = self.request.analysis, self.drawing or to_dot(flat_graph(self))
 
-        def status(subject: Subject) -> Status:
+        def status(subject: StudySubject) -> Status:
             if cause := subject.problem or causes.get(subject.prefix):
                 return status_of(subject, FAILED, cause)
             if subject.prefix in done:

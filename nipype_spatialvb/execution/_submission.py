@@ -17,7 +17,7 @@ from ..io.files import write_bytes
 from ._commands import OUTAGE, Rejected, call, squeue
 from ._failures import logger, subject_of
 from ._files import LOG_FILE, NODE_FILE, OUTCOME_FILE, is_visible, job_folder
-from ._request import Request
+from ._request import SbatchRequest
 from ._states import ENDINGS
 
 _FULL = re.compile(
@@ -40,7 +40,7 @@ class Accepted(NamedTuple):
 class Submission:
     """A node on its way into the queue."""
 
-    def __init__(self, node: Node, updatehash: bool, request: Request) -> None:
+    def __init__(self, node: Node, updatehash: bool, request: SbatchRequest) -> None:
         self.node, self.folder, self._request = node, job_folder(node), request
         self.refusal, self.n_tries = "", 0
         self.is_in_doubt = False

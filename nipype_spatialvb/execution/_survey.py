@@ -9,8 +9,8 @@ from traits.api import TraitError
 
 from .. import analysis
 from .._errors import InputError, Problems
-from ..io.experiment import Preview, preview_subject, read_experiment
 from ..machine import within_memory
+from ..plan.subject import Preview, preview_subject, read_experiment
 from ..records import DataOptions, Design, DesignOptions, Size
 from ._peers import Peers
 

@@ -14,12 +14,12 @@ from .._errors import InputError, Problems
 from ..analysis import EffectRow
 from ..design import anova_model
 from ..estimators.vb import RegionSettings
-from ..io.experiment import Preview
 from ..io.files import safe_label
 from ..io.images import write_statmap
 from ..io.store import load_design, load_prepared, load_stored_fit, save_design
 from ..io.tables import write_records
 from ..options import options_of
+from ..plan.subject import Preview
 from ..records import Design, FindingOptions, Fit, RegionOptions
 from ._base import InputSpec, Interface, required_file, show_progress, written_files
 from ._by_region import (

@@ -12,9 +12,9 @@ import numpy as np
 from nipype.interfaces.base import BaseInterfaceInputSpec, Bunch, File, SimpleInterface, traits
 
 from .._version import __version__
-from ..io.experiment import Preview
 from ..io.files import scratch_in
 from ..machine import use_threads, within_memory
+from ..plan.subject import Preview
 from ._offline import offline
 
 # A child of Nipype's logger, so that progress appears wherever a pipeline sends its log.

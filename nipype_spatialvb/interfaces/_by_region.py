@@ -11,10 +11,10 @@ from .._errors import InputError, Problems
 from .._version import __version__
 from ..estimators.vb import RegionSettings
 from ..geometry import Space
-from ..io.experiment import Preview, check_grid
 from ..io.files import write_json, write_page
 from ..io.images import read_regions
 from ..io.tables import write_records
+from ..plan.subject import Preview, check_grid
 from ..records import Array, RegionOptions, doubts_among
 from ._base import FittingInputs, ReportInputs
 from ._traits import with_options

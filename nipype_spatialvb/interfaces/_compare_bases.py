@@ -11,9 +11,9 @@ from .. import analysis
 from .._errors import InputError
 from ..design import Experiment, ReadyMatrices
 from ..estimators.vb import RegionSettings
-from ..io.experiment import Preview, read_experiment
 from ..io.store import load_prepared
 from ..io.tables import write_table
+from ..plan.subject import Preview, read_experiment
 from ..records import BasisSearchOptions, Design, DesignOptions
 from ._base import Interface, show_progress
 from ._by_region import (

@@ -7,9 +7,9 @@ from nipype.interfaces.base import File
 
 from .. import analysis
 from ..estimators.vb import OrderMapOptions
-from ..io.experiment import Preview
 from ..io.images import write_statmap
 from ..io.store import load_design, load_prepared
+from ..plan.subject import Preview
 from . import _compare
 from ._base import required_file
 from ._traits import with_options

@@ -11,12 +11,12 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 from .. import analysis
 from .._errors import InputError
 from ..io.confounds import confound_files
-from ..io.experiment import read_experiment
 from ..io.files import run_prefix
 from ..io.matrices import write_design_matrix
 from ..io.store import load_bold_info, save_design
 from ..io.timing import timing_files
 from ..options import RunInput, options_of
+from ..plan.subject import read_experiment
 from ..records import DesignOptions, EventOptions
 from ._base import InputSpec, Interface, written_files
 from ._traits import trait_of, with_options, with_traits

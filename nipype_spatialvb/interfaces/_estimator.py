@@ -10,10 +10,10 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 from .. import analysis
 from .._errors import InputError
 from ..estimators import METHODS, Method, method_options
-from ..io.experiment import Preview, check_fit
 from ..io.files import run_prefix, write_json
 from ..io.images import read_tissues, write_statmap
 from ..io.store import CheckpointFile, fit_identity, load_design, load_prepared, save_fit
+from ..plan.subject import Preview, check_fit
 from ..records import StoredFit
 from ._base import FittingInputs, Interface, logger, required_file, show_progress, written_files
 from ._traits import Spec, trait_of, with_traits

@@ -7,8 +7,9 @@ from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpe
 
 from .. import analysis
 from ..io.files import write_page
-from ..io.group import contrast_summaries, files_behind, plan_group, read_group, write_group
+from ..io.group import contrast_summaries, files_behind, read_group, write_group
 from ..io.images import read_anatomy
+from ..plan.group import plan_group
 from ..records import GROUP_OPTIONS
 from ._base import Interface, ReportInputs, ThreadInputs, logger, written_files
 from ._by_region import regions_in

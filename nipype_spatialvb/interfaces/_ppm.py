@@ -9,11 +9,11 @@ from .. import analysis
 from .._errors import Problems
 from ..geometry import Space
 from ..inference import RegionRow, contrast_name
-from ..io.experiment import Preview
 from ..io.files import contrast_prefix
 from ..io.images import write_peaks, write_statmap
 from ..io.store import findings_keys, load_bold_info, load_design, load_stored_fit, save_findings
 from ..io.tables import write_records
+from ..plan.subject import Preview
 from ..records import ContrastOptions, Design, RegionOptions
 from ._base import InputSpec, Interface, ThreadInputs, required_file, written_files
 from ._by_region import regions_in

@@ -8,7 +8,6 @@ from typing import Any
 from nipype.interfaces.base import File, TraitedSpec, traits
 
 from .. import analysis
-from ..io.experiment import Preview
 from ..io.files import write_page
 from ..io.images import read_anatomy
 from ..io.store import (
@@ -18,6 +17,7 @@ from ..io.store import (
     load_stored_fit,
     read_voxel_series,
 )
+from ..plan.subject import Preview
 from ..records import ReportOptions, gap_warnings
 from ._base import Interface, ReportInputs, logger
 from ._by_region import regions_in

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, TraitedSpec
 
-from ..io.experiment import Preview
 from ..io.images import most_probable_tissues, write_map
 from ..io.store import load_bold_info
+from ..plan.subject import Preview
 from ..records import TissueMapOptions
 from ._base import InputSpec, Interface, required_file
 from ._traits import with_options

@@ -1,3 +1,3 @@
-"""All reading and writing, in a package for each subject."""
+"""File formats: a package for each kind of file that is read or written."""
 
-from ._given import given, set_options, workflow_inputs
+from ._paths import existing_path

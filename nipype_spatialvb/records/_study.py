@@ -18,7 +18,7 @@ DONE, FAILED, UNFINISHED = "done", "failed", "unfinished"
 
 
 @dataclass(frozen=True)
-class Subject:
+class StudySubject:
     label: str
     task: str
     prefix: str
@@ -47,7 +47,7 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Request:
+class StudyRequest:
     """What one command asks of a study."""
 
     analysis: str
@@ -91,7 +91,7 @@ def hemisphere_of(prefix: str) -> str:
     return next((part for part in prefix.split("_") if part.startswith("hemi-")), "")
 
 
-def units_of(subjects: Sequence[Subject]) -> str:
+def units_of(subjects: Sequence[StudySubject]) -> str:
     """What a count of them counts."""
     sides = {(own.label, hemisphere_of(own.prefix)) for own in subjects}
     if len(sides) < len(subjects):

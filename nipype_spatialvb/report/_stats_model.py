@@ -9,7 +9,8 @@ from ._html import render
 from ._methods import with_references
 
 if TYPE_CHECKING:
-    from ..io.models import NodeResults, StatsModel
+    from ..plan.study import NodeResults
+    from ..statsmodel import StatsModel
 
 
 def render_model(
@@ -19,7 +20,7 @@ def render_model(
 
     `record` is what stats_model.json holds. The page shows its warnings and notes.
     """
-    from ..io.models import model_dot, node_facts
+    from ..statsmodel import model_dot, node_facts
 
     sentences = [
         f"The analysis followed the BIDS Stats Model {model.name}, with "

@@ -19,7 +19,7 @@ def draw_graph(workflow: Workflow | Sequence[Workflow], path: str | os.PathLike[
     A list holds workflows that are run one after another.
     """
     if model := getattr(workflow, "model", None):
-        from ..io.models import model_dot
+        from ..statsmodel import model_dot
 
         return save_drawing(model_dot(model), path)
     graph = _in_turn(workflow if isinstance(workflow, Sequence) else [workflow])

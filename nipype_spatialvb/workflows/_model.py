@@ -8,14 +8,15 @@ from typing import Any
 
 import networkx as nx
 
+from .. import statsmodel
 from .._errors import InputError
 from ..console import PUBLISH
 from ..estimators import DEFAULT_METHOD, check_honoured, method_options, methods_honouring
 from ..execution import Analysis, Group, NodeStudy, logger
-from ..io import models
 from ..io.files import check_writable, node_label
 from ..io.store import MODEL_DIGEST, check_study_folder
 from ..options import options_of
+from ..plan import study as models
 from ..records import (
     ANALYSES,
     DONE,
@@ -24,8 +25,8 @@ from ..records import (
     GroupOptions,
     RegionOptions,
     ReportOptions,
-    Request,
-    Subject,
+    StudyRequest,
+    StudySubject,
     gap_warnings,
 )
 from ._first_level import init_first_level_wf
@@ -43,7 +44,7 @@ _FIELDS = [
 ]
 """The options that a model leaves open."""
 
-Runner = Callable[[models.ModelNode, Analysis], Any]
+Runner = Callable[[statsmodel.ModelNode, Analysis], Any]
 
 
 class ModelStudy(Analysis):
@@ -55,7 +56,7 @@ class ModelStudy(Analysis):
         self,
         name: str,
         output_dir: Path,
-        model: models.StatsModel,
+        model: statsmodel.StatsModel,
         selection: models.Selection,
         level: str | None,
         method: str | None,
@@ -71,7 +72,7 @@ class ModelStudy(Analysis):
         )
         self.config: dict[str, Any] = {"execution": {}}
         self.add_nodes([InputNode(_FIELDS)])
-        self.review = models.Review()
+        self.review = statsmodel.Review()
         self.groups: dict[str, list[models.GroupFit]] = {}
         self.has_groups = level != "participant"
         self.has_subjects = level != "group" or not models.has_fits(model, output_dir)
@@ -89,7 +90,7 @@ class ModelStudy(Analysis):
         model, nodes = self.model, self.model.nodes.values()
         models.check_model_folder(self.output_dir, self._sources)
         check_writable(self.output_dir)
-        self.review = review = models.Review(
+        self.review = review = statsmodel.Review(
             [text for node in nodes for text in node.notes],
             [text for node in nodes for text in node.warnings],
         )
@@ -106,7 +107,7 @@ class ModelStudy(Analysis):
                 node,
                 partial(models.outputs_of, levels.fits),
                 self._metadata,
-                review if is_whole else models.Review(),
+                review if is_whole else statsmodel.Review(),
                 is_whole,
             )
         self._check_groups()
@@ -129,7 +130,7 @@ class ModelStudy(Analysis):
         for text in dict.fromkeys(self.review.warnings):
             logger.warning("%s", text)
 
-        def run_node(node: models.ModelNode, workflow: Analysis) -> None:
+        def run_node(node: statsmodel.ModelNode, workflow: Analysis) -> None:
             workflow.base_dir = self.base_dir or workflow.base_dir
             for section, own in self.config.items():
                 workflow.config[section] = workflow.config.get(section, {}) | own
@@ -155,7 +156,10 @@ class ModelStudy(Analysis):
             if self.has_groups and studies:
                 self._plan_groups()
             for node in self.model.at(is_group=True) if self.has_groups else ():
-                folder, groups = models.node_folder(self.output_dir, node), self.groups[node.name]
+                folder, groups = (
+                    statsmodel.node_folder(self.output_dir, node),
+                    self.groups[node.name],
+                )
                 if groups:
                     run_node(node, self._groups_workflow(node, folder))
                 models.set_aside_groups(folder, [folder / own.folder for own in groups])
@@ -176,11 +180,11 @@ class ModelStudy(Analysis):
         return list(filter(None, [self.selection.bids_dir, self.selection.derivatives_dir]))
 
     @property
-    def _metadata(self) -> models.Metadata:
+    def _metadata(self) -> statsmodel.Metadata:
         table = self._values.get("participants")
-        return models.Metadata(self.selection.bids_dir, Path(table) if table else None)
+        return statsmodel.Metadata(self.selection.bids_dir, Path(table) if table else None)
 
-    def _options_for(self, node: models.ModelNode) -> dict[str, Any]:
+    def _options_for(self, node: statsmodel.ModelNode) -> dict[str, Any]:
         values, settings = self._values, self.model.settings(node)
         values |= {"method": self._method} if self._method else {}
         for name, value in settings.items():
@@ -191,15 +195,15 @@ class ModelStudy(Analysis):
                 )
         return values | settings
 
-    def _study(self, node: models.ModelNode, levels: models.SubjectLevels) -> NodeStudy:
-        values, folder = self._options_for(node), models.node_folder(self.output_dir, node)
+    def _study(self, node: statsmodel.ModelNode, levels: models.SubjectLevels) -> NodeStudy:
+        values, folder = self._options_for(node), statsmodel.node_folder(self.output_dir, node)
         method = values.pop("method", None) or next(iter(methods_honouring(values)), DEFAULT_METHOD)
         try:
             check_honoured(method, values)
         except InputError as error:
             raise InputError(f"{node.place}: {error}") from None
 
-        def subject(fit: models.Fit) -> Subject:
+        def subject(fit: models.ModelFit) -> StudySubject:
             own = fit.subject(levels.task)
             return replace(own, warnings=(*own.warnings, *gap_warnings(fit.skipped)))
 
@@ -209,9 +213,12 @@ class ModelStudy(Analysis):
             k: list(own) for k, own in self.selection.filters.items() if k not in ("sub", "task")
         }
         filters[MODEL_DIGEST] = [self.model.digest(node)]
-        request = Request(ANALYSES[0], (str(self._sources[0]), str(self._sources[1])), filters)
+        request = StudyRequest(ANALYSES[0], (str(self._sources[0]), str(self._sources[1])), filters)
         study = NodeStudy(node_label(f"node_{node.name}"), folder, request, subjects)
-        study.base_dir, study.drawing = str(self.output_dir / ".work"), models.model_dot(self.model)
+        study.base_dir, study.drawing = (
+            str(self.output_dir / ".work"),
+            statsmodel.model_dot(self.model),
+        )
         each = init_first_level_wf(method=method, output_dir=folder, **self._building)
         repeat_for_subjects(study, each, own_fields=("contrasts", "stats_model"))
         inputs = study.get_node("inputnode").inputs
@@ -235,14 +242,14 @@ class ModelStudy(Analysis):
                     f"{node.place}: none of its groups can be analysed. {reason}".strip()
                 )
 
-    def _groups_workflow(self, node: models.ModelNode, folder: Path) -> Group:
+    def _groups_workflow(self, node: statsmodel.ModelNode, folder: Path) -> Group:
         values = self._options_for(node)
         inputs = {name: values[name] for name in _OF_BOTH if name in values}
         inputs |= {"mask": values["mask_image"]} if "mask_image" in values else {}
         sources = [self.model.nodes[edge.source] for edge in self.model.into(node)]
-        inputs["maps"] = [str(models.node_folder(self.output_dir, own)) for own in sources]
+        inputs["maps"] = [str(statsmodel.node_folder(self.output_dir, own)) for own in sources]
         whole = Group(node_label(f"node_{node.name}"), folder)
-        whole.drawing = models.model_dot(self.model)
+        whole.drawing = statsmodel.model_dot(self.model)
         for fit in self.groups[node.name]:
             own = init_group_wf(
                 output_dir=folder / fit.folder, name=node_label(fit.folder), **self._building

@@ -9,7 +9,7 @@ from nipype import IdentityInterface, Node, Workflow
 from ..console import PUBLISH
 from ..execution import Study
 from ..interfaces import offline
-from ..records import FROM_THE_DATASET, SUBJECT_INPUTS, Subject
+from ..records import FROM_THE_DATASET, SUBJECT_INPUTS, StudySubject
 from ._wiring import InputNode, output_node
 
 _NOT_SHARED = (*FROM_THE_DATASET, "checkpoint_dir", "session_info", "subject_info", "stats_model")
@@ -40,7 +40,7 @@ def repeat_for_subjects(study: Study, each: Workflow, own_fields: Sequence[str] 
     )
 
 
-def _placed(subject: Subject, root: Path) -> Subject:
+def _placed(subject: StudySubject, root: Path) -> StudySubject:
     place = {
         "folder": str(root / subject.folder),
         "prefix": f"{subject.prefix}_",
@@ -50,6 +50,6 @@ def _placed(subject: Subject, root: Path) -> Subject:
     return replace(subject, inputs={"surface": [], **subject.inputs, **place})
 
 
-def _value(subject: "Subject", key: str) -> object:
+def _value(subject: "StudySubject", key: str) -> object:
     """Nipype runs this from its source alone, so it can use no name of this module."""
     return subject.inputs[key]

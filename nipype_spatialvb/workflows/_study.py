@@ -9,10 +9,10 @@ from nipype import Workflow
 
 from .._errors import InputError
 from ..execution import Study
-from ..io import given
 from ..io.bids import find_subjects
 from ..options import check_choice
-from ..records import ANALYSES, LEVELS, Request
+from ..plan import given
+from ..records import ANALYSES, LEVELS, StudyRequest
 from ._evidence import init_anova_wf, init_basis_comparison_wf, init_noise_comparison_wf
 from ._first_level import init_first_level_wf
 from ._repeat import repeat_for_subjects
@@ -89,7 +89,8 @@ def init_study_wf(
     meshes = given({"surface": _listed(surface)})["surface"]
     labels = _listed(participant_labels)
     if model is not None:
-        from ..io.models import Selection, read_model
+        from ..plan.study import Selection
+        from ..statsmodel import read_model
         from ._model import ModelStudy
 
         if analysis != ANALYSES[0] or analysis_arguments or not confounds:
@@ -108,7 +109,7 @@ def init_study_wf(
     each = BUILDERS[analysis](
         output_dir=folder, report=report, num_threads=num_threads, **arguments
     )
-    study = Study(name, folder, Request(analysis, (str(raw), str(derived)), chosen), subjects)
+    study = Study(name, folder, StudyRequest(analysis, (str(raw), str(derived)), chosen), subjects)
     repeat_for_subjects(study, each)
     if confounds:
         study.inputs.inputnode.fmriprep_confounds = True

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from nipype_spatialvb import InputError, fit_group
-from nipype_spatialvb.io.group import plan_group
+from nipype_spatialvb.plan.group import plan_group
 from tests.support.files import save_text
 from tests.support.subject_maps import numbered, save_maps
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from nipype_spatialvb import InputError
-from nipype_spatialvb.io.group import plan_group, read_group
+from nipype_spatialvb.io.group import read_group
+from nipype_spatialvb.plan.group import plan_group
 from tests.support.files import AFFINE, save_image, save_text
 from tests.support.subject_maps import SHAPE, numbered, save_maps, subject_maps
 

@@ -1,7 +1,8 @@
-"""BIDS file names, sidecars, and the subjects of a study."""
+"""BIDS file names, sidecars, tables of participants, and each subject's files."""
 
 from ._bids_files import read_sidecar
 from ._echoes import same_scan_warnings
+from ._participants import bare, label_column, labels_of, matched_labels, read_headed
 from ._sidecars import (
     fields_without_effect,
     read_metadata,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError, listing
-from ...records import Subject
+from ...records import StudySubject
 from ..files import safe_label
 from ..surfaces import SIDES
 from ._bids_files import ACQUISITION, BidsFile, Dataset, normal, parse_name
@@ -45,7 +45,7 @@ def find_subjects(
     filters: Filters,
     confounds: bool,
     meshes: Sequence[str] = (),
-) -> list[Subject]:
+) -> list[StudySubject]:
     """A fault of one subject becomes its `problem`. Only those of the whole study are raised.
 
     With GIFTI runs, each hemisphere is a subject of its own.
@@ -91,7 +91,7 @@ def _subjects(
     confounds: bool,
     extension: str | None,
     meshes: Sequence[str],
-) -> list[Subject]:
+) -> list[StudySubject]:
     """`extension` is that of runs on a surface."""
 
     def is_run(file: BidsFile) -> bool:
@@ -103,7 +103,9 @@ def _subjects(
     named = {key: own for key in keys if (own := (chosen | {"task": task}).get(key))}
     subjects, found, uncombined = {}, {}, []
     for label in sorted(asked or known):
-        subjects[label] = Subject(label, task, _prefix({"sub": label} | named), named.get("ses"))
+        subjects[label] = StudySubject(
+            label, task, _prefix({"sub": label} | named), named.get("ses")
+        )
         try:
             images = [f for f in derived.functional_files(label, task) if is_run(f)]
             runs = images if "echo" in filters else without_spare_echoes(images)
@@ -253,7 +255,7 @@ def _raw_runs(raw: Dataset, label: str, task: str, filters: Filters) -> Iterator
 
 
 def _not_preprocessed(
-    raw: Dataset, subject: Subject, runs: list[BidsFile], filters: Filters
+    raw: Dataset, subject: StudySubject, runs: list[BidsFile], filters: Filters
 ) -> list[str]:
     done = [run.acquisition() for run in runs]
     return [
@@ -264,7 +266,7 @@ def _not_preprocessed(
 
 
 def _complete(
-    subject: Subject,
+    subject: StudySubject,
     runs: list[BidsFile],
     missing: list[str],
     raw: Dataset,
@@ -272,7 +274,7 @@ def _complete(
     confounds: bool,
     one_run_chosen: bool,
     meshes: list[str],
-) -> Subject:
+) -> StudySubject:
     counts = Counter(run.acquisition() for run in runs)
     if twice := [run.path.name for run in runs if counts[run.acquisition()] > 1]:
         raise InputError(

@@ -1,12 +1,19 @@
-"""A group analysis's maps, its design, and its results."""
+"""The files of a group analysis: its subjects' maps and folders, and its results."""
 
 from ._data import GroupData, count_voxels, read_group
-from ._design import label_column, labels_of, read_headed
-from ._folders import files_behind
-from ._labels import matched_labels
-from ._levels import split_by_level
-from ._maps import MapInMemory
-from ._plan import GroupPlan, design_columns, plan_group
+from ._entities import entities_in
+from ._folders import (
+    FIT_SUMMARY,
+    FitFolder,
+    doubt_warnings,
+    files_behind,
+    fits_in,
+    is_our_result,
+    only_contrast,
+    without_overlap,
+)
+from ._inputs import GroupPlan
+from ._maps import MapInMemory, Observation, Remarks, SubjectMap
 from ._results import (
     check_group_folder,
     cluster_rows,
@@ -15,8 +22,6 @@ from ._results import (
     subject_rows,
     write_group,
 )
-from ._sources import read_study
-from ._study import StudyResults, hemispheres_in, is_study
 from ._study_folder import (
     GroupPage,
     folder_of_contrast,

@@ -14,8 +14,8 @@ from ..._errors import InputError, counted, listing
 from ...geometry import Grayordinates, Mesh, Volume
 from ...records import Array, GroupMaps
 from ..images import MapImage, as_mask
+from ._inputs import GroupPlan
 from ._maps import Observation, Remarks, SubjectMap
-from ._plan import GroupPlan
 
 _MOST_NEGATIVE = 0.01
 """Of a variance's voxels. Resampling by splines leaves a few below zero."""
@@ -34,7 +34,7 @@ class GroupData:
     warnings: list[str]
 
 
-class _Estimate(NamedTuple):
+class _EffectAndVariance(NamedTuple):
     """NaN where it is missing."""
 
     effect: Array
@@ -43,7 +43,7 @@ class _Estimate(NamedTuple):
 
 def read_group(plan: GroupPlan) -> GroupData:
     remarks = Remarks(list(plan.remarks.notes), list(plan.remarks.warnings))
-    reader = _Reader(plan, remarks)
+    reader = _MapReader(plan, remarks)
     held, anywhere = [], np.zeros(reader.space.n_voxels, bool)
     for row in plan.observations:
         estimate = reader.observe(row)
@@ -63,11 +63,11 @@ def read_group(plan: GroupPlan) -> GroupData:
 
 def count_voxels(plan: GroupPlan) -> int:
     """About how many will be read, from the mask and the first map."""
-    reader = _Reader(plan, Remarks())
+    reader = _MapReader(plan, Remarks())
     return int(np.isfinite(reader.observe(plan.observations[0]).effect).sum())
 
 
-class _Reader:
+class _MapReader:
     def __init__(self, plan: GroupPlan, remarks: Remarks) -> None:
         self._first, self._mask = plan.first, plan.mask
         self.space = cast("Volume | Mesh | Grayordinates", plan.whole)
@@ -80,14 +80,14 @@ class _Reader:
         self._scales: dict[str, float] = {}
         self._negative: dict[str, int] = {}
 
-    def observe(self, row: Observation) -> _Estimate:
+    def observe(self, row: Observation) -> _EffectAndVariance:
         after = self._combined(row.added)
         if not row.subtracted:
             return after
         before = self._combined(row.subtracted)
         if after.variance is None or before.variance is None:
-            return _Estimate(after.effect - before.effect, None)
-        return _Estimate(after.effect - before.effect, after.variance + before.variance)
+            return _EffectAndVariance(after.effect - before.effect, None)
+        return _EffectAndVariance(after.effect - before.effect, after.variance + before.variance)
 
     def warnings(self) -> list[str]:
         found, typical = [], median_low(self._scales.values())
@@ -106,7 +106,7 @@ class _Reader:
             )
         return found
 
-    def _combined(self, maps: Sequence[SubjectMap]) -> _Estimate:
+    def _combined(self, maps: Sequence[SubjectMap]) -> _EffectAndVariance:
         """Fixed effects: by precision, or else equally, over the maps that have each voxel."""
         if len(maps) == 1:
             return self._read(maps[0])
@@ -117,9 +117,9 @@ class _Reader:
             weight += np.nan_to_num(own)
         weight[weight == 0] = np.nan
         pooled = (1 / weight).astype(np.float32) if maps[0].variance else None
-        return _Estimate((total / weight).astype(np.float32), pooled)
+        return _EffectAndVariance((total / weight).astype(np.float32), pooled)
 
-    def _read(self, own: SubjectMap) -> _Estimate:
+    def _read(self, own: SubjectMap) -> _EffectAndVariance:
         effect, variance = self._values(own.effect), None
         present = np.isfinite(effect) & (effect != 0)
         self._check_effect(own, effect, present)
@@ -128,7 +128,7 @@ class _Reader:
             self._check_variance(own.variance, variance[present], effect[present])
             present &= np.isfinite(variance) & (variance > 0)
             variance = np.where(present, variance, np.nan)
-        return _Estimate(np.where(present, effect, np.nan), variance)
+        return _EffectAndVariance(np.where(present, effect, np.nan), variance)
 
     def _values(self, image: MapImage) -> Array:
         return self.space.to_values(image.read(self._first))

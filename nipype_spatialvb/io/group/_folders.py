@@ -13,7 +13,7 @@ from ..files import contrast_prefix
 from ..images import open_map
 from ..store import recorded_statuses
 from ..surfaces import MAP_ENDINGS
-from ._labels import entities_in
+from ._entities import entities_in
 from ._maps import Remarks, SubjectMap
 
 FIT_SUMMARY = SUMMARY_NAMES["first-level"]

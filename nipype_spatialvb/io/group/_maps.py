@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ...geometry import Space
 from ...inference import RawEstimates, resolve_contrasts
 from ...records import StoredFit
-from .._given import existing_path
+from .._paths import existing_path
 from ..files import InMemory
 from ..images import MapImage, map_of, open_map
 

@@ -16,11 +16,11 @@ from ...inference import RegionRow
 from ...records import GROUP_SUMMARY
 from ..files import contrast_prefix, write_json
 from ..images import write_map, write_peaks, write_statmap
+from ..store import is_study
 from ..surfaces import MAP_ENDINGS
 from ..tables import write_records, write_table
 from ._data import GroupData
-from ._plan import GroupPlan
-from ._study import is_study
+from ._inputs import GroupPlan
 
 FORMAT_VERSION = 1
 _MASK, _DESIGN, _SUBJECTS = "mask.nii.gz", "design.tsv", "subjects.tsv"

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 from ...records import DONE, GROUP_FOLDER, GROUP_SUMMARY
 from ..files import contrast_prefix, read_json, safe_label
-from ..store import SUPERSEDED_FOLDER, recorded_statuses
-from ._study import is_study
+from ..store import SUPERSEDED_FOLDER, is_study, recorded_statuses
 
 
 class GroupPage(NamedTuple):

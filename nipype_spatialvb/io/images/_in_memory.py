@@ -10,7 +10,7 @@ from nibabel.spatialimages import SpatialImage
 
 from ..._errors import InputError, each
 from ...records import Array
-from .._given import given
+from .._paths import existing_path
 from ..bids import read_metadata
 from ..files import InMemory, as_source, cached_fdata, is_path, labelled, path_text
 from ..surfaces import SurfaceInMemory, is_surface, is_surface_image
@@ -59,7 +59,7 @@ class ImageSources:
                 return each(self._run, *labelled(item, label))
             return self._run(item, label)
 
-        self._runs = given({"bold_files": each(run, *labelled(bold, "bold"))})["bold_files"]
+        self._runs = _with_checked_paths(each(run, *labelled(bold, "bold")))
         return self._runs
 
     def volume(self, value: Any, label: str) -> str | InMemory:
@@ -247,3 +247,10 @@ def checked_affine(affine: Any, label: str) -> Array:
             "indices to mm, whose last row is 0, 0, 0, 1."
         )
     return matrix
+
+
+def _with_checked_paths(runs: Any) -> Any:
+    """Return a run, or a nested list of them, with each path checked and made absolute."""
+    if isinstance(runs, list):
+        return each(_with_checked_paths, runs)
+    return existing_path(runs, may_be_folder=True) if isinstance(runs, str) else runs

@@ -22,6 +22,7 @@ from ._study_index import (
     amend_index,
     check_study_folder,
     finished_status,
+    is_study,
     recorded_rows,
     recorded_statuses,
     status_of,

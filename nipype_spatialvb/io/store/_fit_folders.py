@@ -6,7 +6,7 @@ from pathlib import Path
 from ..._errors import InputError, listing
 from ...geometry import Sheet
 from ...records import DONE, Size
-from .._given import existing_path
+from .._paths import existing_path
 from ._archive import open_archive
 from ._stored_fit import FORMAT_VERSION
 from ._stored_inputs import decode_bold, decode_design

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ...records import DONE, SUMMARY_NAMES, Request, Status, Subject
+from ...records import DONE, SUMMARY_NAMES, Status, StudyRequest, StudySubject
 from ..bids import read_sidecar
 from ..files import claimed, contrast_prefix, read_json, remove_leftovers, write_json, write_page
 from ..tables import write_records
@@ -24,7 +24,12 @@ _DERIVED = ("session", "skipped_contrasts", "doubts")
 _SESSION = re.compile(r"(?:^|_)ses-([^_]+)")
 
 
-def check_study_folder(folder: Path, request: Request) -> None:
+def is_study(folder: Path) -> bool:
+    """Say whether `folder` holds the record of a study."""
+    return (folder / _RECORD).is_file()
+
+
+def check_study_folder(folder: Path, request: StudyRequest) -> None:
     """Refuse another dataset, and the results of another kind of analysis."""
     is_source = folder.exists() and any(map(folder.samefile, request.sources))
     if is_source or ((folder / DESCRIPTION).exists() and not (folder / _RECORD).exists()):
@@ -35,13 +40,13 @@ def check_study_folder(folder: Path, request: Request) -> None:
     _earlier_rows(folder, request)
 
 
-def status_of(subject: Subject, status: str, cause: str | None = None) -> Status:
+def status_of(subject: StudySubject, status: str, cause: str | None = None) -> Status:
     n_runs, warnings = len(subject.inputs.get("bold_files", ())), " ".join(subject.warnings)
     fixed = subject.participant_id, subject.task, status, n_runs, subject.prefix
     return Status(*fixed, warnings=warnings or None, cause=cause, session=subject.session)
 
 
-def finished_status(folder: Path, subject: Subject, analysis: str) -> Status:
+def finished_status(folder: Path, subject: StudySubject, analysis: str) -> Status:
     summary = read_json(folder / subject.folder / f"{subject.prefix}_{SUMMARY_NAMES[analysis]}")
     first = next(iter(summary.get("fits", {}).values()), summary)
     report = f"{subject.prefix}_report.html"
@@ -57,7 +62,7 @@ def finished_status(folder: Path, subject: Subject, analysis: str) -> Status:
 
 def update_index(
     folder: Path,
-    request: Request,
+    request: StudyRequest,
     rows: Sequence[Status],
     render: Callable[[list[Status], dict[str, Any]], str],
 ) -> None:
@@ -164,7 +169,7 @@ def recorded_rows(folder: Path) -> list[tuple[Any, Status]]:
     return _earlier_rows(folder)
 
 
-def _earlier_rows(folder: Path, request: Request | None = None) -> list[tuple[Any, Status]]:
+def _earlier_rows(folder: Path, request: StudyRequest | None = None) -> list[tuple[Any, Status]]:
     path = folder / _RECORD
     if not path.exists():
         return []

@@ -1,0 +1,66 @@
+"""Tables with a row for each subject, such as ``participants.tsv``."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..._errors import InputError, listing
+from ..files import Source
+from ..tables import MISSING, Table, read_table
+
+_LABEL_COLUMNS = ("participant_id", "participant", "subject_id", "subject")
+_WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(\.0*)?")
+
+
+def read_headed(path: Source) -> Table:
+    table = read_table(path)
+    if not table.has_header:
+        raise InputError(f"{path}: it has no header. Add a first row that names the columns.")
+    if not table.rows:
+        raise InputError(f"{path}: it has only a header. Add a row for each subject.")
+    return table
+
+
+def label_column(table: Table, loosely: bool) -> str | None:
+    return next(filter(None, map(table.find, _LABEL_COLUMNS[: None if loosely else 1])), None)
+
+
+def labels_of(table: Table, column: str) -> list[str]:
+    cells = table.text(column)
+    is_missing = np.array([cell.lower() in MISSING for cell in cells])
+    table.refuse_rows(is_missing, column, "is not a label. Fill it in, or remove the row")
+    return list(map(bare, cells))
+
+
+def bare(label: str) -> str:
+    return re.sub(r"(?i)^sub-", "", label)
+
+
+def matched_labels(subjects: Iterable[str], labels: Iterable[str], source: str) -> dict[str, str]:
+    """Each subject's label in a table, without ``sub-``. A spreadsheet may have made 01 into 1."""
+    subjects, labels = list(dict.fromkeys(subjects)), list(dict.fromkeys(map(bare, labels)))
+    matched = {subject: subject for subject in subjects if subject in labels}
+    for subject in (own for own in subjects if own not in matched):
+        rows, rivals = (
+            [own for own in names if _loosely(own) == _loosely(subject)]
+            for names in (labels, subjects)
+        )
+        if rows and len(rows) + len(rivals) > 2:
+            raise InputError(
+                f"{source}: its {listing(rows)} cannot be matched for certain with the maps' "
+                f"{listing(rivals)}. Spell each label as in the maps' paths."
+            )
+        if rows:
+            matched[subject] = rows[0]
+    if missing := [f"sub-{own}" for own in subjects if own not in matched]:
+        raise InputError(
+            f"{source}: it has no row for {listing(missing)}. Its labels are {listing(labels, 8)}. "
+            "Add the rows, or leave out those subjects' maps."
+        )
+    return matched
+
+
+def _loosely(label: str) -> str:
+    number = _WHOLE_NUMBER.fullmatch(label)
+    return number[1] if number else label.casefold()

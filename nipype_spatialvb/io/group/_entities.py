@@ -1,0 +1,15 @@
+"""The BIDS entities in the path of a map, which need not follow BIDS."""
+
+import re
+
+_ENTITY = re.compile(r"(?<![^\W_])(sub|ses|task|acq|dir|space|contrast)-([^\W_]+)")
+_CONTRAST = re.compile(r"contrast-([^/]+)(?=_stat-)")
+_RUN = re.compile(r"(?i)(?<![^\W_])run[-_]?0*([0-9]+)(?![^\W_])")
+
+
+def entities_in(text: str) -> dict[str, str]:
+    """The file's own name counts for more than its folders'."""
+    contrast = _CONTRAST.search(text)
+    rest = text.replace(contrast[0], "") if contrast else text  # its name may hold any word
+    entities = dict(_ENTITY.findall(rest)) | ({"contrast": contrast[1]} if contrast else {})
+    return entities | ({"run": runs[-1]} if (runs := _RUN.findall(rest)) else {})

@@ -1,0 +1,96 @@
+"""From options as users write them to the values that the interfaces take."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError, Problems, each
+from ..estimators import method_options
+from ..io import existing_path
+from ..options import (
+    ColumnName,
+    Durations,
+    GammaPrior,
+    InputFile,
+    RunInput,
+    TimingInput,
+    options_of,
+)
+from ..records import (
+    GROUP_OPTIONS,
+    SUBJECT_OPTIONS,
+    BasisOptions,
+    FactorOptions,
+    TissueMapOptions,
+)
+
+_DECLARED = options_of(*SUBJECT_OPTIONS, *GROUP_OPTIONS, FactorOptions, TissueMapOptions)
+_KINDS = {own.name: own.kind for own in (*_DECLARED, *method_options())}
+_KINDS |= {"bold_files": RunInput, "confounds_files": RunInput, "maps": RunInput}
+
+
+def set_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Without those that were left out, for which click gives None or an empty tuple."""
+    return {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in options.items()
+        if value is not None and value != ()
+    }
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """Those that are set, with every path checked and made absolute."""
+    inputs = set_options(options)
+    with Problems() as problems:
+        for name, value in inputs.items():
+            with problems.noted():
+                inputs[name] = _converted(_KINDS.get(name), value)
+    return inputs
+
+
+def workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
+    """As `given`, with the three options of the basis set joined into ``bases``."""
+    inputs = given(options)
+    sizes = {key: inputs.pop(f"basis_{key}", None) for key in ("order", "length")}
+    if "basis" in inputs or any(size is not None for size in sizes.values()):
+        inputs["bases"] = {inputs.pop("basis", BasisOptions.basis): sizes}
+    return inputs
+
+
+def _converted(kind: Any, value: Any) -> Any:
+    if kind is ColumnName:
+        return [column.strip() for column in ",".join(value).split(",")]
+    if kind is GammaPrior:
+        return tuple(value)
+    if kind is Durations and isinstance(value, list):
+        return _durations(value)
+    if kind in (InputFile, RunInput, TimingInput) and isinstance(value, list):
+        return each(partial(_converted, kind), value)
+    if kind not in (InputFile, RunInput, TimingInput) or not isinstance(value, str | Path):
+        return value
+    path = str(value)
+    return _timing_file(path) if kind is TimingInput else existing_path(path, kind is RunInput)
+
+
+def _timing_file(text: str) -> str | tuple[str, str]:
+    """Names and paths may both hold an equals sign."""
+    for index, sign in enumerate("" if os.path.exists(text) else text):
+        path = os.path.expanduser(text[index + 1 :])
+        if sign == "=" and os.path.isfile(path):
+            return text[:index], os.path.abspath(path)
+    return existing_path(text, may_be_folder=True)
+
+
+def _durations(texts: list[str]) -> dict[str, float]:
+    """By condition, with the empty name for all others."""
+    durations = {}
+    for text in texts:
+        name, _, seconds = text.rpartition("=")
+        if name in durations:
+            raise InputError(f"--event-duration {text!r} repeats another. Write NAME=SECONDS.")
+        try:
+            durations[name] = float(seconds)
+        except ValueError:
+            raise InputError(f"--event-duration {text!r} is not SECONDS or NAME=SECONDS.") from None
+    return durations

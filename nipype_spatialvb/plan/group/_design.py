@@ -1,0 +1,112 @@
+"""A group's design, and the contrasts that it has unless others are given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError, counted, each, listing
+from ...io.bids import label_column, labels_of, matched_labels, read_headed
+from ...io.files import Source, natural_key
+from ...io.group import Remarks, SubjectMap
+from ...io.tables import MISSING, Table, checked_name, is_number
+from ...records import GroupDesign
+from ._labels import labelled_by_words
+
+MEAN = "mean"
+_MOST_DEFAULT_COLUMNS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class DescribedDesign:
+    design: GroupDesign
+    contrasts: list[Any]
+    """The defaults."""
+    covariates: Mapping[str, Sequence[float] | Sequence[str]] = field(default_factory=dict)
+    """By the design's column, each subject's value as the table has it."""
+
+
+def single(column: str, name: str | None = None) -> tuple[Any, ...]:
+    """A tuple, since a column's name may hold signs that an expression would read."""
+    return name or column, "T", [column], [1.0]
+
+
+def mean_design(n_subjects: int) -> DescribedDesign:
+    return DescribedDesign(GroupDesign((MEAN,), np.ones((n_subjects, 1))), [single(MEAN)])
+
+
+def given_design(
+    path: Source, maps: Sequence[SubjectMap], remarks: Remarks
+) -> tuple[DescribedDesign, list[SubjectMap]]:
+    """With its rows in the order of the maps, which take any labels that it has."""
+    table = read_headed(path)
+    remarks.notes += table.notes
+    if len(table.rows) != len(maps):
+        raise InputError(
+            f"{path}: it has {counted(len(table.rows), 'row')} for {counted(len(maps), 'map')}. "
+            "Give one row for each map, or use --participants to match subjects by label."
+        )
+    if labelled := label_column(table, loosely=False):
+        maps, order = _rows_by_label(table, labels_of(table, labelled), maps, remarks)
+    else:
+        order = list(range(len(maps)))
+        remarks.warnings += _order_warnings(path, maps)
+    columns = [name for name in table.header if name != labelled]
+    if not columns:
+        raise InputError(f"{path}: it has only labels. Add a column, such as a mean of ones.")
+    for name in columns:
+        if not any(is_number(cell) or cell.lower() in MISSING for cell in table.text(name)):
+            raise InputError(
+                f"{path}: the column {name!r} is text, and a design holds only numbers. Remove it, "
+                "or give the table as --participants, with --between or --covariate."
+            )
+    matrix = np.column_stack(each(table.complete_numbers, columns))[order]
+    names = tuple(checked_name(name, table.source) for name in columns)
+    ones = np.ones(len(matrix))
+    if not np.allclose(matrix @ np.linalg.lstsq(matrix, ones)[0], ones, atol=1e-6):
+        remarks.warnings.append(
+            f"{path}: it has no constant, and none is added, so the group's mean effect can pass "
+            f"for an effect of {listing(names, 4)}. Add a column of ones."
+        )
+    is_plain = np.linalg.matrix_rank(matrix) == len(names) <= _MOST_DEFAULT_COLUMNS
+    design = GroupDesign(names, matrix, source=table.source)
+    return DescribedDesign(design, list(map(single, names)) if is_plain else []), list(maps)
+
+
+def _rows_by_label(
+    table: Table, labels: list[str], maps: Sequence[SubjectMap], remarks: Remarks
+) -> tuple[list[SubjectMap], list[int]]:
+    maps, in_order = labelled_by_words(maps, labels), list(range(len(maps)))
+    if not any(own.subject for own in maps):
+        remarks.warnings.append(
+            f"{table.source}: none of its labels is in a map's path, so its rows are taken in the "
+            "order of the maps. Check that order."
+        )
+        return list(map(SubjectMap.of_participant, maps, labels)), in_order
+    if nameless := [own for own in maps if not own.subject]:
+        raise InputError(
+            f"{nameless[0].name}: no one label of {table.source} is in its path. Correct the "
+            "labels, or remove that column to have the rows taken in order."
+        )
+    matched = matched_labels([str(own.subject) for own in maps], labels, table.source)
+    wanted = [matched[str(own.subject)] for own in maps]
+    if len(set(wanted)) == len(maps):
+        return maps, list(map(labels.index, wanted))
+    for row, (own, label) in enumerate(zip(maps, labels, strict=True)):
+        if label != wanted[row]:
+            raise InputError(
+                f"{table.source}: row {row + 1} is of {label!r}, but map {row + 1} is {own.name}. "
+                "Where a subject has several maps, give the rows in the order of the maps."
+            )
+    return maps, in_order
+
+
+def _order_warnings(path: Source, maps: Sequence[SubjectMap]) -> list[str]:
+    places: list[Any] = [own.place for own in maps]
+    if places != sorted(places) or places == sorted(places, key=natural_key):
+        return []
+    return [
+        f"{path}: its rows are taken in the order of the maps, which a shell has sorted as text, "
+        f"with 10 before 2: {listing(places, 4)}. Check that order, or add a participant_id column."
+    ]

@@ -1,0 +1,411 @@
+"""The fits that a model's nodes below the dataset come to.
+
+Each is one model of a subject's runs. A node that combines runs fits them anew, together, so that
+the spatial prior always comes last. Runs that its design tells apart get effects of their own.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError, listing
+from ...design import Timing
+from ...io.files import safe_label
+from ...records import StudySubject, in_cell
+from ...statsmodel import (
+    ENTITIES,
+    INTERCEPT,
+    RUN,
+    Estimate,
+    HigherDesign,
+    Metadata,
+    ModelContrast,
+    ModelNode,
+    Review,
+    RunTables,
+    StatsModel,
+    Variable,
+    all_contrasts,
+    column_named,
+    design_of,
+    grouped,
+    inputs_of,
+    predictors,
+    recipe_of,
+    truth_of,
+    with_columns,
+)
+from ._model_runs import Run, Selection, find_runs
+
+_Row = dict[tuple[str, str], float]
+"""Weights by regressor and cell."""
+_LONG_RUN, _USUAL_TR, _ALIKE = 2000, 2.0, 1.05
+
+
+@dataclass(eq=False)
+class ModelFit:
+    root: ModelNode
+    cells: dict[Run, str]
+    batches: dict[Run, str]
+    """Runs are transformed together if they have the same."""
+    keys: Mapping[str, str]
+    """Its values of GroupBy."""
+    contrasts: dict[str, tuple[str, list[_Row]]] = field(default_factory=dict)
+    """Each one's test and rows."""
+    skipped: dict[str, str] = field(default_factory=dict)
+    unconvolved: set[str] = field(default_factory=set)
+
+    @property
+    def entities(self) -> dict[str, str]:
+        first, *others = (run.entities for run in self.cells)
+        return {k: own for k, own in first.items() if all(o.get(k) == own for o in others)}
+
+    @property
+    def prefix(self) -> str:
+        first, *others = (run.prefix.split("_") for run in self.cells)
+        parts = [own for own in first if all(own in other for other in others)]
+        parts = [own for own in parts if "run" in self.keys or not own.startswith("run-")]
+        return "_".join(
+            [*parts, *labelled({k: v for k, v in self.keys.items() if k not in ENTITIES})]
+        )
+
+    @property
+    def outputs(self) -> list[Estimate]:
+        passed = (name for name, (test, _) in self.contrasts.items() if test != "F")
+        return [Estimate(self.entities | {"contrast": name}, self) for name in passed]
+
+    def subject(self, task: str) -> StudySubject:
+        """As a study takes it."""
+        runs, entities = list(self.cells), self.entities
+        inputs: dict[str, Any] = {
+            key: [own for run in runs for own in run.files[key]] for key in runs[0].files
+        }
+        inputs |= {key: list(dict.fromkeys(inputs[key])) for key in ("brain_masks", "surface")}
+        stated = [
+            {"entities": dict(run.entities), "cell": self.cells[run], "batch": self.batches[run]}
+            | {"has_confounds": bool(run.files["confounds_files"])}
+            for run in runs
+        ]
+        used = {name for _, rows in self.contrasts.values() for row in rows for name, _ in row}
+        inputs["stats_model"] = recipe_of(self.root, stated, sorted(used & self.unconvolved))
+        inputs["contrasts"] = [
+            as_tuple(name, test, [{in_cell(*key): w for key, w in row.items()} for row in rows])
+            for name, (test, rows) in self.contrasts.items()
+        ]
+        warnings = tuple(dict.fromkeys(text for run in runs for text in run.warnings))
+        named = entities["subject"], task, self.prefix, entities.get("session")
+        return StudySubject(*named, inputs, warnings, None, tuple(run.prefix for run in runs))
+
+
+@dataclass(frozen=True, eq=False)
+class SubjectLevels:
+    fits: dict[str, list[ModelFit]]
+    """By node."""
+    failed: list[StudySubject]
+    task: str
+
+
+def labelled(keys: Mapping[str, str]) -> list[str]:
+    """As in a file's name."""
+    return [
+        f"{re.sub('[^A-Za-z0-9]', '', ENTITIES.get(k, k))}-{safe_label(v, '+.')}"
+        for k, v in keys.items()
+    ]
+
+
+def as_tuple(name: str, test: str, rows: Sequence[Mapping[str, float]]) -> tuple[Any, ...]:
+    """Nipype's form of a contrast."""
+    parts = [
+        (name, "T", [k for k in row if row[k]], [float(own) for own in row.values() if own])
+        for row in rows
+        if any(row.values())
+    ]
+    return (name, "F", parts) if test == "F" else parts[0]
+
+
+def plan_fits(
+    model: StatsModel, asked: Selection, metadata: Metadata, review: Review
+) -> SubjectLevels:
+    runs, failed = find_runs(model, asked, review.notes)
+    tasks = "+".join(dict.fromkeys(run.entities["task"] for run in runs)) or failed[0].task
+    fits: dict[str, list[ModelFit]] = {}
+    is_whole = "sub" not in asked.filters
+    for node in model.at(is_group=False):
+        faults: dict[str, str] = {}
+        if node.level == RUN:
+            fits[node.name] = _run_fits(node, runs, metadata, review, faults)
+            if not is_whole:
+                _ask_others(model, node, asked, metadata, review)
+        else:
+            inputs = inputs_of(model, node, partial(outputs_of, fits), metadata, review)
+            fits[node.name] = _combined_fits(model, node, inputs, metadata, review, faults)
+        for label, fault in faults.items():
+            own = next(run.entities for run in runs if run.entities["subject"] == label)
+            named = {key: own[key] for key in ("subject", "task", "hemi") if key in own}
+            failed.append(StudySubject(label, tasks, "_".join(labelled(named)), problem=fault))
+        fits = {
+            k: [f for f in own if f.entities["subject"] not in faults] for k, own in fits.items()
+        }
+        runs = [run for run in runs if run.entities["subject"] not in faults]
+        if not runs:
+            first = f"{failed[0].participant_id}: {failed[0].problem}"
+            raise InputError(f"No subject can be analysed. {first}")
+        review.settle(is_whole or node.level == RUN)
+        if not fits[node.name] and is_whole:
+            raise InputError(f"{node.place}: no t or pass contrast reaches it. Check its edges.")
+    return SubjectLevels(fits, failed, tasks)
+
+
+def outputs_of(fits: Mapping[str, Sequence[ModelFit]], node: ModelNode) -> list[Estimate]:
+    return [own for fit in fits[node.name] for own in fit.outputs]
+
+
+def _run_fits(
+    node: ModelNode, runs: list[Run], metadata: Metadata, review: Review, faults: dict[str, str]
+) -> list[ModelFit]:
+    fits = []
+    for keys, members in _batches(node, runs, metadata, review):
+        fit = ModelFit(
+            node, dict.fromkeys(members, ""), dict.fromkeys(members, members[0].prefix), keys
+        )
+        try:
+            _add_run_contrasts(fit, review)
+            fits.append(fit)
+        except InputError as error:
+            faults.setdefault(fit.entities["subject"], str(error))
+    if fits and not (node.x.count(INTERCEPT) or node.x.count("intercept")):
+        review.notes.append(
+            f"{node.where('Model.X')}: it has no intercept. Each run gets one all the same, as in "
+            "FitLins and SPM, since the scans do not have a mean of zero."
+        )
+    return fits
+
+
+def _batches(
+    node: ModelNode, runs: list[Run], metadata: Metadata, review: Review
+) -> list[tuple[dict[str, str], list[Run]]]:
+    """``run`` means each acquisition, also where sessions or tasks share its number."""
+    batches = []
+    groups = grouped(_by_hemisphere(node), [run.entities for run in runs], metadata, review)
+    for keys, numbers in groups.items():
+        members = [runs[number] for number in numbers]
+        if "run" not in node.group_by:
+            batches.append((dict(keys), members))
+            continue
+        batches += [(dict(keys) | {"run": run.entities.get("run", "")}, [run]) for run in members]
+        if len(members) > 1:
+            review.notes.append(
+                f"{node.where('GroupBy')}: runs that share a number are fitted apart."
+            )
+    return batches
+
+
+def _by_hemisphere(node: ModelNode) -> ModelNode:
+    return replace(node, group_by=[*node.group_by, "hemi"])
+
+
+def _add_run_contrasts(fit: ModelFit, review: Review) -> None:
+    """Only the names matter here, so the runs' own lengths are not needed."""
+    node, runs = fit.root, list(fit.cells)
+    tables = [
+        RunTables.read(
+            r.files["events_files"][0], next(iter(r.files["confounds_files"]), None), r.entities
+        )
+        for r in runs
+    ]
+    timings = []
+    for run, own in zip(runs, tables, strict=True):
+        tr = run.files["metadata"][0].get("RepetitionTime")
+        tr = tr if isinstance(tr, int | float) and 0.01 < tr < 100 else _USUAL_TR
+        timings.append(Timing(len(own.confounds.rows) if own.confounds else _LONG_RUN, tr))
+    columns, variables = predictors(node, tables, timings)
+    review.take(variables)
+    task = [name for name, own in columns.items() if own.is_convolved]
+    review.choices |= dict.fromkeys(
+        [*task, *(k for k in variables if k.startswith(tuple(variables.factors)))]
+    )
+    fit.unconvolved = set(columns) - set(task)
+    if unused := [k for k in variables.convolved_names() if k not in columns]:
+        review.notes.append(
+            f"{node.where('Model.X')}: it leaves out the convolved {listing(unused)}."
+        )
+    if node.dummies and not node.dummies.names:
+        review.notes.append(
+            f"{node.dummies.where}: they are made for the convolved variables only."
+        )
+    is_listed = bool(node.dummies and node.dummies.names)
+    for contrast in all_contrasts(node, list(columns) if is_listed else task, review):
+        if any(column_named(name, [INTERCEPT]) for name in contrast.columns if name not in columns):
+            review.needs(
+                False, f"{contrast.where}: a run's intercept has no map. Remove it from here."
+            )
+            continue
+        contrast = with_columns(contrast, list(columns), review)
+        rows = [{(name, ""): weight for name, weight in row.items()} for row in contrast.rows]
+        fit.contrasts[contrast.name] = contrast.test, rows
+        if _mixes_units(contrast, columns):
+            review.needs(
+                False,
+                f"{contrast.where}: an instruction changes some of its variables after Convolve, "
+                "which gives them other units than the rest. Treat them alike.",
+            )
+        if _compares_durations(contrast, columns):
+            review.notes.append(
+                f"{node.place}: some contrasts weigh events of different lengths. They compare the "
+                "peaks of the responses, where FitLins compares activity per second."
+            )
+        if tested := [name for name in contrast.columns if name in fit.unconvolved]:
+            task += tested
+            review.notes.append(
+                f"{contrast.where}: it tests the unconvolved {listing(tested)}, which therefore "
+                "get the spatial prior too."
+            )
+    review.needs(
+        bool(task),
+        f"{node.where('Model.X')}: nothing in it is convolved, so nothing can be mapped. "
+        "Add Convolve, or Model.HRF.",
+    )
+
+
+def _mixes_units(contrast: ModelContrast, columns: Mapping[str, Variable]) -> bool:
+    """Events are scaled to their peak, but a series is taken as it is."""
+    convolved = {name: own for name, own in columns.items() if own.is_convolved}
+    return any(
+        len({bool(own.response) for name, own in convolved.items() if row.get(name)}) > 1
+        for row in contrast.rows
+    )
+
+
+def _compares_durations(contrast: ModelContrast, columns: Mapping[str, Variable]) -> bool:
+    used = (columns[name] for name in contrast.columns if name in columns)
+    medians = [np.median(own.durations[truth_of(own)]) for own in used if own.durations is not None]
+    return bool(medians) and max(medians) > _ALIKE * min(medians)
+
+
+def _ask_others(
+    model: StatsModel, node: ModelNode, asked: Selection, metadata: Metadata, review: Review
+) -> None:
+    """A name that the chosen subjects lack is no mistake if another subject has it."""
+    if not review.mistakes:
+        return
+    everyone = replace(asked, filters={k: own for k, own in asked.filters.items() if k != "sub"})
+    runs = find_runs(model, everyone, [])[0]
+    for label in dict.fromkeys(run.entities["subject"] for run in runs):
+        theirs = Review()
+        _run_fits(
+            node, [run for run in runs if run.entities["subject"] == label], metadata, theirs, {}
+        )
+        for key in review.mistakes:
+            review.saw(*key, theirs.asked.get(key, False))
+        if not review.mistakes:
+            return
+
+
+def _combined_fits(
+    model: StatsModel,
+    node: ModelNode,
+    inputs: list[Estimate],
+    metadata: Metadata,
+    review: Review,
+    faults: dict[str, str],
+) -> list[ModelFit]:
+    designs: dict[tuple[tuple[str, str], ...], list[HigherDesign]] = {}
+    groups = grouped(_by_hemisphere(node), [own.entities for own in inputs], metadata, review)
+    for keys, numbers in groups.items():
+        try:
+            if design := design_of(node, [inputs[number] for number in numbers], metadata, review):
+                designs.setdefault(tuple(p for p in keys if p[0] != "contrast"), []).append(design)
+        except InputError as error:
+            faults.setdefault(dict(keys)["subject"], str(error))
+    has_several_edges = len(model.into(node)) > 1
+    return [
+        _combined(node, dict(keys), own, _cell_labels(own, has_several_edges), review)
+        for keys, own in designs.items()
+    ]
+
+
+def _combined(
+    node: ModelNode,
+    keys: dict[str, str],
+    designs: list[HigherDesign],
+    labels: dict[ModelFit, str],
+    review: Review,
+) -> ModelFit:
+    sources: list[ModelFit] = list(labels)
+    fit = ModelFit(
+        sources[0].root, {}, {}, keys, unconvolved=set().union(*(s.unconvolved for s in sources))
+    )
+
+    def cell_of(source: ModelFit, cell: str) -> str:
+        return ", ".join(filter(None, [cell, labels[source]]))
+
+    for source in sources:
+        fit.batches |= source.batches
+        for run, cell in source.cells.items():
+            own = cell_of(source, cell)
+            if source.root is not fit.root or fit.cells.setdefault(run, own) != own:
+                raise InputError(
+                    f"{node.place}: its edges bring different models of the runs, which cannot be "
+                    "fitted as one. Give each its own node."
+                )
+    for design in designs:
+        for contrast in design.contrasts:
+            rows = _in_effects(design, contrast, cell_of)
+            fault = (
+                f"{contrast.where}: no subject's inputs can estimate it. Correct it, or Model.X."
+            )
+            review.needs(any(rows), fault)
+            if not any(rows):
+                fit.skipped[contrast.name] = f"this subject's inputs to {node.name!r} lack a part"
+            elif fit.contrasts.setdefault(contrast.name, (contrast.test, rows))[1] != rows:
+                raise InputError(f"{contrast.where}: two are called {contrast.name!r}. Rename one.")
+    return fit
+
+
+def _in_effects(
+    design: HigherDesign, contrast: ModelContrast, cell_of: Callable[[ModelFit, str], str]
+) -> list[_Row]:
+    """What least squares on the inputs would give, in the effects of the runs."""
+    if (weights := design.weights(contrast)) is None:
+        return []
+    rows = []
+    for shares in weights @ np.linalg.pinv(design.matrix):
+        row, size = defaultdict[tuple[str, str], float](float), 0.0
+        for share, own in zip(shares, design.inputs, strict=True):
+            for (name, cell), weight in own.fit.contrasts[own.contrast][1][0].items():
+                row[name, cell_of(own.fit, cell)] += share * weight
+                size = max(size, abs(share * weight))
+        rows.append({key: float(f"{w:.12g}") for key, w in row.items() if abs(w) > 1e-9 * size})
+    return rows
+
+
+def _cell_labels(designs: list[HigherDesign], has_several_edges: bool) -> dict[ModelFit, str]:
+    """By source fit. They are all empty if the design treats the fits alike."""
+    described: dict[ModelFit, dict[str, None]] = {}
+    for design in designs:
+        incoming = {own.contrast for own in design.inputs}
+        by_contrast = np.array(
+            [[own.contrast == name for name in incoming] for own in design.inputs], float
+        )
+        rest = design.matrix - by_contrast @ np.linalg.lstsq(by_contrast, design.matrix)[0]
+        tells_apart = np.abs(rest).max(axis=0) > 1e-9 * np.abs(design.matrix).max(axis=0)
+        for own, row in zip(design.inputs, design.matrix, strict=True):
+            parts = described.setdefault(own.fit, {})
+            for name, value, is_telling in zip(design.columns, row, tells_apart, strict=True):
+                if is_telling and value:
+                    parts[name if value == 1 else f"{name}={value:.6g}"] = None
+    if has_several_edges:  # whose filters may take each contrast from other runs
+        given: dict[ModelFit, set[str]] = {fit: set() for fit in described}
+        for own in (own for design in designs for own in design.inputs):
+            given[own.fit].add(own.contrast)
+        for fit, names in given.items() if len(set(map(frozenset, given.values()))) > 1 else ():
+            described[fit][f"for {'+'.join(sorted(names))}"] = None
+    is_alike = not any(described.values())
+    return {
+        fit: "" if is_alike else ", ".join(parts) or "others" for fit, parts in described.items()
+    }

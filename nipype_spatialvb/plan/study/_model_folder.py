@@ -1,0 +1,94 @@
+"""The output folder of a model: a folder for each node, and a record of the model above them."""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..._errors import InputError
+from ...io.files import claimed, read_json, write_json, write_page
+from ...io.store import DESCRIPTION, INDEX_PAGE, describe_dataset, is_study, recorded_rows
+from ...records import GROUP_SUMMARY, Status
+from ...statsmodel import DATASET, ModelNode, Review, StatsModel, node_folder
+
+MODEL_RECORD = "stats_model.json"
+
+
+class NodeGroupPage(NamedTuple):
+    link: str
+    label: str
+    summary: dict[str, Any]
+    is_outdated: bool
+
+
+class NodeResults(NamedTuple):
+    node: ModelNode
+    folder: str
+    rows: list[Status]
+    groups: list[NodeGroupPage]
+
+
+def check_model_folder(folder: Path, sources: Sequence[Path]) -> None:
+    if is_study(folder):
+        raise InputError(f"{folder}: it holds a study that was run from flags. Give a new folder.")
+    is_source = folder.exists() and any(map(folder.samefile, sources))
+    if is_source or ((folder / DESCRIPTION).exists() and not (folder / MODEL_RECORD).exists()):
+        raise InputError(
+            f"{folder}: this is another dataset, whose {DESCRIPTION} would be replaced. Give a "
+            "new folder, such as derivatives/spatialvb."
+        )
+
+
+def record_model(
+    folder: Path,
+    model: StatsModel,
+    sources: Sequence[Path],
+    review: Review,
+    render: Callable[[list[NodeResults], dict[str, Any]], str],
+) -> None:
+    """The remarks of earlier commands stay while the model is the same."""
+    record = {"format_version": 1, "source": str(model.path), "model": json.loads(model.text)}
+    with claimed(folder, name=".index-lock", wait=True):
+        earlier = {}
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            if (found := read_json(folder / MODEL_RECORD))["model"] == record["model"]:
+                earlier = {"notes": list(found["notes"])}
+        record["notes"] = list(dict.fromkeys([*earlier.get("notes", ()), *review.notes]))
+        record["warnings"] = list(dict.fromkeys(review.warnings))
+        write_json(folder / MODEL_RECORD, record)
+        if len(sources) > 1 or not (folder / DESCRIPTION).exists():
+            describe_dataset(folder, model.name, sources)
+        results = [_results_of(folder, model, node) for node in model.nodes.values()]
+        write_page(folder / INDEX_PAGE, render(results, record))
+
+
+def set_aside_groups(folder: Path, written: Collection[Path]) -> None:
+    """An earlier command's analyses must not pass for those of the latest."""
+    for path in _summaries_in(folder):
+        if path.parent in written:
+            path.touch()  # even if unchanged, it is now newer than the subjects' maps
+            continue
+        (aside := folder / ".previous").mkdir(exist_ok=True)
+        shutil.rmtree(aside / path.parent.name, ignore_errors=True)
+        os.replace(path.parent, aside / path.parent.name)
+
+
+def _summaries_in(folder: Path) -> list[Path]:
+    return sorted(folder.glob(f"*/*{GROUP_SUMMARY}"))
+
+
+def _results_of(top: Path, model: StatsModel, node: ModelNode) -> NodeResults:
+    folder, groups = node_folder(top, node), []
+    for path in _summaries_in(folder) if node.level == DATASET else ():
+        with suppress(OSError, ValueError, KeyError, TypeError):  # the index outlives any damage
+            summary, page = read_json(path), path.name.replace(GROUP_SUMMARY, "report.html")
+            link = (path.with_name(page) if page in summary["files"] else path).relative_to(top)
+            maps = (Path(own["effect"]) for own in summary["inputs"])
+            is_old = summary["settings"]["model_digest"] != model.digest(node) or any(
+                not own.exists() or own.stat().st_mtime > path.stat().st_mtime for own in maps
+            )
+            groups.append(NodeGroupPage(link.as_posix(), path.parent.name, summary, is_old))
+    return NodeResults(node, folder.name, [row for _, row in recorded_rows(folder)], groups)

@@ -1,0 +1,71 @@
+"""What can be told of a subject before its scans are read: its size, and most of its faults."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ... import analysis
+from ..._errors import Problems
+from ...estimators import Method, Settings
+from ...estimators.sparse import SparseSettings
+from ...geometry import Space, require_volume
+from ...io.images import group_runs, open_runs, read_tissues
+from ...records import DataOptions, Design, DesignOptions, OpenedRuns, Size
+from ._experiment import check_files_alone, read_experiment
+
+
+class Preview(NamedTuple):
+    """A part is None if a fault kept it from being known."""
+
+    runs: OpenedRuns | None
+    design: Design | None
+    size: Size | None
+
+    @property
+    def space(self) -> Space | None:
+        """It holds at least the voxels that will be analysed."""
+        return self.runs.outer_space if self.runs else None
+
+
+def preview_subject(data: DataOptions, options: DesignOptions, problems: Problems) -> Preview:
+    """Notes each fault in `problems`, and goes on with less input to find the others too."""
+    opened = size = design = None
+    for attempt in (data, replace(data, mask_image=None, brain_masks=(), resample_mask=False)):
+        with problems.noted():
+            opened = opened or open_runs(attempt)
+    if opened is None:
+        with problems.noted():
+            check_files_alone(options, len(group_runs(data.in_files)))
+        return Preview(None, None, None)
+    with problems.noted():
+        size = analysis.expected_size(opened)
+    options = replace(options, interscan_interval=())  # the runs have it by now
+    for own in (
+        options,
+        replace(options, confounds_files=(), confound_columns=[], outlier_files=()),
+    )[: 1 if options.stats_model else 2]:  # a model names its confounds
+        with problems.noted():
+            design = design or analysis.specify_design(read_experiment(own, opened.runs))
+    return Preview(opened, design, size.with_design(design) if size and design else size)
+
+
+def check_grid(settings: Settings, space: Space) -> None:
+    """Refuse, on a surface, what needs voxels on a grid."""
+    if isinstance(settings, SparseSettings):
+        require_volume(space, f"The {settings.method} method")
+    if getattr(settings, "slicewise", False):
+        require_volume(space, "--slicewise")
+
+
+def check_fit(method: Method, values: Mapping[str, Any], preview: Preview) -> None:
+    """Raise all that a fit with these options would, so far as that needs no scans."""
+    with Problems() as problems:
+        if space := preview.space:
+            with problems.noted():
+                read_tissues(space, values.get("tissue_labels"))
+        settings = method.settings_from(values)
+        if space:
+            with problems.noted():
+                check_grid(settings, space)
+                settings.check_against(space)
+        analysis.check_estimate(method, settings, preview.design, preview.size)

@@ -1,0 +1,56 @@
+"""Read ready matrices, and match them to the runs."""
+
+from collections.abc import Sequence
+
+from ..._errors import InputError, each
+from ...design import ReadyMatrices
+from ...io.files import as_source, one_per_run, order_warnings, tables_per_run
+from ...io.matrices import Matrix, read_design_matrix
+from ...options import options_of
+from ...records import DesignOptions, RunInfo, doubt
+from ._run_timing import bare_runs, drift_timings, stated_runs
+
+SOURCES = ("design_files", "events_files", "session_info", "subject_info")
+_FOR_MATRICES = (*SOURCES, "design_columns", "n_scans", "interscan_interval")
+
+
+def read_matrices(options: DesignOptions) -> list[Matrix]:
+    files, names = options.design_files, options.design_columns
+    matrices = each(lambda name: read_design_matrix(as_source(name), names), files)
+    allowed = ["high_pass_filter_cutoff"] if all(item.is_filtered for item in matrices) else []
+    for own in options_of(DesignOptions):
+        if own.name in options.given.difference(_FOR_MATRICES, allowed):
+            raise InputError(
+                f"{files[0]}: a ready design is used as it stands, so {own.flag or own.noun} "
+                f"({own.name}) cannot apply. Leave it out, or give events instead."
+            )
+    return matrices
+
+
+def matrices_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> ReadyMatrices:
+    matrices = read_matrices(options)
+    tables, stated = [matrix.columns for matrix in matrices], matrices[0].run_lengths
+    own = stated if stated and len(tables) == 1 else [table.n_rows or 0 for table in tables]
+    runs = runs or stated_runs(options, len(own))
+    lengths = [run.n_scans for run in runs] if runs else own
+    if len(tables) == 1 and stated:
+        if stated != lengths:
+            raise InputError(
+                f"{tables[0].source}: its runs have {stated} scans, but the data's have {lengths}. "
+                "Give the runs that it was made for."
+            )
+        tables = tables_per_run(tables, lengths, "design files")
+    sources = one_per_run([table.source for table in tables], len(lengths), "design files")
+    warnings = order_warnings([run.source for run in runs], sources)
+    warnings += [
+        doubt(
+            f"{matrix.columns.source}: its TR is {matrix.tr:g} s, but the data's is {tr:g} s. "
+            "Check that the --design belongs to these runs, and the TR (--tr)."
+        )
+        for matrix in matrices
+        for tr in {run.tr for run in runs}
+        if tr and matrix.tr and abs(tr - matrix.tr) > 5e-3
+    ]
+    cutoff = options.high_pass_filter_cutoff * ("high_pass_filter_cutoff" in options.given)
+    timings = drift_timings(options, runs or bare_runs(lengths)) if cutoff else []
+    return ReadyMatrices(tables, lengths, [cutoff] * len(timings), timings, warnings)

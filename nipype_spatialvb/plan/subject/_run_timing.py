@@ -1,0 +1,141 @@
+"""Each run's length, TR and sampling time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..._errors import InputError, each
+from ...design import DEFAULT_REFERENCE, Timing
+from ...io.files import one_per_run
+from ...io.images import UNUSABLE_LIST, check_tr, count_scans, known_tr
+from ...limits import MAX_SCANS, check_limit
+from ...records import DesignOptions, RunInfo, doubt
+from ._sessions import files_of
+
+_MIDDLE = 0.5
+_ROUNDING = 1e-3
+_LONGEST_BINNED_TR = 4.0
+"""In a sparse design, events keep one place in the TR, so rounding to long bins is a bias."""
+_UNEVEN = (
+    "The scans are unevenly spaced. Responses and drift follow their true times, but the AR model "
+    "counts its lags in scans, and so takes neighbours as equally correlated across a pause."
+)
+
+
+def stated_runs(options: DesignOptions, n_runs: int) -> list[RunInfo]:
+    """From n_scans, where there are no data to tell. A single length serves all `n_runs`."""
+    lengths = list(options.n_scans)
+    return bare_runs(lengths * n_runs if len(lengths) == 1 else lengths) if lengths else []
+
+
+def runs_of_sessions(sessions: list[Any]) -> list[RunInfo]:
+    return bare_runs([sum(map(count_scans, files_of(own.get("scans")))) for own in sessions])
+
+
+def run_timings(
+    options: DesignOptions, runs: Sequence[RunInfo]
+) -> tuple[list[Timing], list[str], list[str]]:
+    """The timing of each run, with notes on how it was decided, and warnings."""
+    options.check()
+    notes: list[str] = []
+    warnings: list[str] = []
+
+    def timing(run: RunInfo, given_tr: float | None) -> Timing:
+        if run.timing_fault and options.slice_time_ref is None:
+            if run.start_time is None:
+                raise InputError(run.timing_fault)
+            warnings.append(f"{run.timing_fault} The model follows its StartTime.")
+        if run.tr is None and run.tr_source == UNUSABLE_LIST:  # which no TR can stand in for
+            raise InputError(run.timing_fault)
+        run = _with_tr(run, given_tr, warnings)
+        tr = known_tr(run.source, run.tr, run.tr_source)
+        share, reason = _reference(run, tr, options.slice_time_ref)
+        each_scan = "each scan" if run.is_uneven else f"each TR of {tr:g} s"
+        notes.append(f"The model is sampled {share * tr:.4g} s into {each_scan}, {reason}.")
+        notes.extend([_UNEVEN] * run.is_uneven)
+        warnings.extend(_pause_doubts(run, share * tr))
+        starts = tuple(run.volume_times)
+        if run.is_sparse and tr > _LONGEST_BINNED_TR and options.slice_time_ref is None:
+            starts = starts or tuple(tr * scan for scan in range(run.n_scans))
+        return Timing(run.n_scans, tr, share, starts, run.is_sparse or run.is_uneven)
+
+    trs = one_per_run([*options.interscan_interval] or [None], len(runs), "TRs", shared=True)
+    return each(timing, runs, trs), notes, warnings
+
+
+def drift_timings(options: DesignOptions, runs: Sequence[RunInfo]) -> list[Timing]:
+    """For regressors that are already sampled, so that the time within a scan plays no part."""
+    return run_timings(replace(options, slice_time_ref=0), runs)[0]
+
+
+def sparse_settings(runs: Sequence[RunInfo], timings: Sequence[Timing]) -> dict[str, Any]:
+    """What to record of an acquisition with pauses or listed times, for each run."""
+    if not any(timing.has_pauses or timing.starts for timing in timings):
+        return {}
+    pairs = zip(runs, timings, strict=True)
+    return {
+        "acquisition_time": [replace(run, tr=own.tr).acquisition_time for run, own in pairs],
+        "sampled_seconds": [round(timing.reference * timing.tr, 6) for timing in timings],
+        "time_step": [timing.step for timing in timings],
+    }
+
+
+def _with_tr(run: RunInfo, tr: float | None, warnings: list[str]) -> RunInfo:
+    if tr is None:
+        if (run.tr, run.tr_source) == (1, "header"):
+            warnings.append(
+                f"{run.source}: the TR of 1 s comes from its header, where converters often leave "
+                "that value. Confirm or correct it with --tr."
+            )
+        return run
+    check_tr(tr)
+    if run.tr and abs(run.tr - tr) > _ROUNDING:
+        outcome = "gives way to its list of times" if run.volume_times else "overrides its {:g} s"
+        warnings.append(
+            f"{run.source}: the design has a TR of {tr:g} s, which {outcome.format(run.tr)}."
+        )
+    return run if run.volume_times else replace(run, tr=tr, tr_source="option")
+
+
+def _reference(run: RunInfo, tr: float, given: float | None) -> tuple[float, str]:
+    interval = run.shortest_interval or tr
+    if given is not None:
+        return given * (interval / tr), "as --slice-time-ref asks"
+    if run.start_time is not None:
+        if not 0 <= run.start_time <= interval + _ROUNDING:
+            raise InputError(
+                f"{run.source}: the StartTime of {run.start_time:g} s in its sidecar is not within "
+                f"a TR of {interval:g} s. Correct it, or give --slice-time-ref."
+            )
+        return run.start_time / tr, "the StartTime in the sidecar"
+    if run.acquired and run.is_sparse:
+        middle = sum(run.acquired) / 2
+        return middle / tr, f"the middle of an acquisition that takes {run.acquisition_time:g} s"
+    if run.slice_timing_corrected:
+        return _MIDDLE, "since the sidecar has SliceTimingCorrected and no StartTime"
+    return DEFAULT_REFERENCE, "as in SPM12; no slice-timing correction is on record"
+
+
+def _pause_doubts(run: RunInfo, sampled: float) -> list[str]:
+    if not (run.acquired and run.is_sparse):
+        return []
+    first, last = run.acquired
+    if first - _ROUNDING <= sampled <= last + _ROUNDING:
+        return []
+    share = (first + last) / 2 / (run.shortest_interval or last)
+    return [
+        doubt(
+            f"{run.source}: the model is sampled {sampled:g} s into each scan, in the pause; the "
+            f"signal was acquired from {first:g} to {last:g} s. Give --slice-time-ref {share:.3g}."
+        )
+    ]
+
+
+def bare_runs(lengths: Sequence[int]) -> list[RunInfo]:
+    if not lengths or min(lengths) < 1:
+        raise InputError("The runs' lengths are unknown. Give prepared_file or n_scans.")
+    check_limit("n_scans", max(lengths), "scans in a run", MAX_SCANS, "Correct it")
+    return [
+        RunInfo(f"Run {number}", length, None, "there is no prepared_file")
+        for number, length in enumerate(lengths, 1)
+    ]

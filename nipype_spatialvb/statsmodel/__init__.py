@@ -1,0 +1,25 @@
+"""The language of BIDS Stats Models: their nodes, variables, instructions and designs.
+
+pybids is not used. It runs queries and formulas as code, and passes over fields that it lacks.
+"""
+
+from ._describe import model_dot, node_facts, spelt_contrast
+from ._formula import INTERCEPT
+from ._higher import (
+    Estimate,
+    HigherDesign,
+    all_contrasts,
+    column_named,
+    design_of,
+    grouped,
+    inputs_of,
+    with_columns,
+)
+from ._metadata import Entities, Metadata, entities_of
+from ._model import ENTITIES, LONG_NAMES, StatsModel, node_folder, read_model
+from ._node import DATASET, RUN, ModelContrast, ModelNode
+from ._query import truth_of
+from ._review import Review
+from ._run_level import RunTables, modelled_runs, predictors, recipe_of
+from ._software import SOFTWARE, settings_of
+from ._variables import Variable, level_of

@@ -1,0 +1,122 @@
+"""Reading a model's JSON objects, so that no field goes unread."""
+
+import re
+from collections.abc import Mapping, Sequence
+from math import isfinite
+from typing import Any
+
+from .._errors import InputError, listing
+from ..io.tables import checked_name, is_number
+
+_REQUIRED: Any = object()
+_KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
+
+
+def plain(name: str) -> str:
+    """pybids takes ConditionList, conditionList and condition_list alike."""
+    return re.sub(r"[\s_-]", "", name).casefold()
+
+
+def is_plain_number(text: str) -> bool:
+    return is_number(text) and text.isascii() and "," not in text
+
+
+def is_empty(value: Any) -> bool:
+    """Templates leave fields as null, "", [""] or {}."""
+    if isinstance(value, dict | list):
+        items = value
+        if isinstance(value, dict):
+            items = [own for key, own in value.items() if plain(key) != "description"]
+        return all(map(is_empty, items))
+    return value is None or value == ""
+
+
+class Fields:
+    """One object. `finish` refuses whatever nobody took."""
+
+    def __init__(self, content: Any, place: str, path: str = "") -> None:
+        """Messages start with the `place`, and then give the field's `path` within it."""
+        self.place, self.path = place, path
+        if not isinstance(content, dict):
+            raise self.error("", f"it is {content!r:.60}. Give an object")
+        self._left = {plain(key): (key, value) for key, value in content.items()}
+        if len(self._left) < len(content):
+            raise self.error("", f"one of {listing(content)} is given in two spellings. Keep one")
+        self._left.pop("description", None)
+        self._known: list[str] = []
+
+    def where(self, key: str = "") -> str:
+        return ", ".join(filter(None, [self.place, self._path_of(key)]))
+
+    def error(self, key: str, text: str) -> InputError:
+        return InputError(f"{self.where(key)}: {text}.")
+
+    def has(self, key: str) -> bool:
+        return plain(key) in self._left and self._left[plain(key)][1] is not None
+
+    def take(self, key: str, default: Any = _REQUIRED, kind: type | None = None) -> Any:
+        self._known.append(key)
+        value = self._left.pop(plain(key), (key, None))[1]
+        if value is None:
+            if default is _REQUIRED:
+                raise self.error(key, "it is missing. Add it")
+            return default
+        if kind and not isinstance(value, kind):
+            raise self.error(key, f"it is {value!r:.60}. Give {_KINDS[kind]}")
+        return value
+
+    def part(self, key: str) -> "Fields":
+        """An object within this one, which is empty if it is left out."""
+        value = self.take(key, {})
+        return Fields({} if is_empty(value) else value, self.place, self._path_of(key))
+
+    def names(self, key: str, default: Any = _REQUIRED) -> list[str]:
+        """One name or a list. The intercept, 1, becomes "1"."""
+        value = self.take(key, default)
+        items = [] if is_empty(value) else value if isinstance(value, list | tuple) else [value]
+        if wrong := [own for own in items if not isinstance(own, str) and repr(own) != "1"]:
+            raise self.error(key, f"{wrong[0]!r:.60} is not a name. Give names in quotes")
+        return [checked_name(own, self.where(key)) for own in items]
+
+    def choice(self, key: str, choices: Sequence[str], default: Any = _REQUIRED) -> Any:
+        value = self.take(key, default, str)
+        if value is default or (value == "" and default is not _REQUIRED):
+            return default
+        for own in choices:
+            if plain(own) == plain(value):
+                return own
+        raise self.error(key, f"{value!r:.60} is not supported. Choose from {listing(choices)}")
+
+    def flag(self, key: str, default: bool) -> bool:
+        value = self.take(key, default)
+        if (word := str(value).lower()) not in ("true", "false", "1", "0"):
+            raise self.error(key, f"it is {value!r:.60}. Give true or false")
+        return word in ("true", "1")
+
+    def number(self, key: str, default: Any = _REQUIRED) -> Any:
+        value = self.take(key, default)
+        return value if value is default else self.as_number(key, value)
+
+    def as_number(self, key: str, value: Any) -> float:
+        """Also from text, such as "-1/3"."""
+        above, slash, below = (part.strip() for part in str(value)[:400].partition("/"))
+        parts = [above, below if slash else "1"]
+        is_fraction = all(map(is_plain_number, parts)) and float(parts[1])
+        if is_fraction and isfinite(number := float(parts[0]) / float(parts[1])):
+            return number
+        raise self.error(key, f'{value!r:.60} is not a number. Give one, or a fraction as "1/3"')
+
+    def rest(self) -> Mapping[str, Any]:
+        """All that is left, under the file's own keys."""
+        left, self._left = dict(self._left.values()), {}
+        return left
+
+    def finish(self) -> None:
+        if left := [key for key, value in self.rest().items() if not is_empty(value)]:
+            known = listing(dict.fromkeys(self._known))
+            raise self.error(
+                left[0], f"this field is not supported. Remove it, or correct it to one of {known}"
+            )
+
+    def _path_of(self, key: str) -> str:
+        return ".".join(filter(None, [self.path, key]))

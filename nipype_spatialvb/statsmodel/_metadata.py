@@ -1,0 +1,137 @@
+"""What is known of a node's inputs: their entities, and their rows in the dataset's tables."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError, listing
+from ..io.bids import label_column, labels_of, matched_labels, read_headed
+from ..io.tables import Table
+from ._model import ENTITIES, LONG_NAMES
+from ._variables import Variable, column_of, level_of
+
+Entities = Mapping[str, str]
+"""By their names in a model. An input also has its ``contrast``."""
+_NUMBERED = ("run", "echo", "chunk")
+
+
+def entities_of(name: str) -> dict[str, str]:
+    """Of a file's name, or a prefix."""
+    pairs = (part.partition("-") for part in name.split("_"))
+    return {LONG_NAMES[key]: value for key, _, value in pairs if key in LONG_NAMES}
+
+
+class Metadata:
+    """``participants.tsv``, and each subject's ``sessions.tsv`` and ``scans.tsv``."""
+
+    def __init__(self, bids_dir: Path, participants: Path | None = None) -> None:
+        self._root, self._participants = bids_dir, participants or bids_dir / "participants.tsv"
+        self._tables: dict[Path, Table] = {}
+
+    def columns(self, inputs: Sequence[Entities]) -> dict[str, Callable[[], Variable]]:
+        paths = dict.fromkeys(path for own in inputs for path in self._paths(own))
+        names = [name for path in paths for name in self._table(path).header]
+        columns = {name: partial(self._column, name, inputs) for name in names}
+        return columns | {key: partial(_of_entity, key, inputs) for own in inputs for key in own}
+
+    def labels(self, key: str, inputs: Sequence[Entities], where: str) -> list[str]:
+        """Empty for an input that has none."""
+        if key in ENTITIES or key == "contrast":
+            return [own.get(key, "") for own in inputs]
+        columns = self.columns(inputs)
+        alike = [key] if key in columns else [k for k in columns if k.casefold() == key.casefold()]
+        if len(alike) != 1:
+            raise InputError(
+                f"{where}: {key!r} is neither an entity nor a column of {self._participants} or "
+                f"the subjects' tables. Choose from {listing(columns)}."
+            )
+        return list(columns[alike[0]]().labels)
+
+    def _paths(self, entities: Entities) -> list[Path]:
+        """From the most specific."""
+        subject = f"sub-{entities['subject']}"
+        folder = self._root / subject
+        paths = [folder / f"{subject}_scans.tsv", *sorted(folder.glob("ses-*/*_scans.tsv"))]
+        paths += [folder / f"{subject}_sessions.tsv", self._participants]
+        return [path for path in paths if path.is_file()]
+
+    def _table(self, path: Path) -> Table:
+        if path not in self._tables:
+            self._tables[path] = read_headed(path)
+        return self._tables[path]
+
+    def _column(self, name: str, inputs: Sequence[Entities]) -> Variable:
+        everyone = self._participant_rows(inputs) if self._has(name) else {}
+        cells = [self._cell(name, own, everyone) for own in inputs]
+        if len({own.source for own in cells}) == 1:
+            cells = [replace(cells[0], rows=tuple(own.rows[0] for own in cells))]
+        variable = replace(column_of(cells, name), runs=np.zeros(len(inputs), int))
+        spellings: dict[str, str] = {}
+        for level in variable.levels:
+            other = spellings.setdefault("".join(level.casefold().split()).rstrip(".,;"), level)
+            if other != level:
+                raise InputError(
+                    f"{cells[0].source}: the column {name!r} has both {listing([other, level])}. "
+                    "Spell each level in one way."
+                )
+        return variable
+
+    def _has(self, name: str) -> bool:
+        return self._participants.is_file() and name in self._table(self._participants).header
+
+    def _participant_rows(self, inputs: Sequence[Entities]) -> dict[str, list[int]]:
+        table, rows = self._table(self._participants), defaultdict(list)
+        labels = labels_of(table, label_column(table, True) or table.require("participant_id"))
+        for row, label in enumerate(labels):
+            rows[label].append(row)
+        matched = matched_labels((own["subject"] for own in inputs), labels, table.source)
+        return {subject: rows[label] for subject, label in matched.items()}
+
+    def _cell(self, name: str, entities: Entities, everyone: Mapping[str, list[int]]) -> Table:
+        """As a table of one row, which is empty if there is no value."""
+        found = []
+        for path in self._paths(entities):
+            if name in (table := self._table(path)).header:
+                rows = (table.rows[row] for row in self._rows(path, entities, everyone))
+                found += [(table, line, cells[table.header.index(name)]) for line, cells in rows]
+            if found and not path.name.endswith("_scans.tsv"):
+                break
+        if len(values := {level_of(cell) for *_, cell in found}) > 1:
+            raise InputError(
+                f"{found[0][0].source}: one input of sub-{entities['subject']} spans several "
+                f"values of {name!r}, {listing(sorted(values))}. Give it one, or add to an earlier "
+                "GroupBy."
+            )
+        if not found:
+            return Table(self._participants, (name,), True, ((0, [""]),), ())
+        table, line, cell = found[0]
+        return replace(table, header=(name,), rows=((line, [cell]),))
+
+    def _rows(self, path: Path, entities: Entities, everyone: Mapping[str, list[int]]) -> list[int]:
+        table = self._table(path)
+        if path == self._participants:
+            return everyone[entities["subject"]]
+        if path.name.endswith("_sessions.tsv"):
+            cells = table.text(table.require("session_id"))
+            named = [{"session": own.removeprefix("ses-")} for own in cells]
+        else:
+            cells = table.text(table.require("filename"))
+            named = [entities_of(Path(own).name) if "_bold." in own else {} for own in cells]
+        return [
+            row
+            for row, own in enumerate(named)
+            if own and all(level_of(v) == level_of(entities.get(k, v)) for k, v in own.items())
+        ]
+
+
+def _of_entity(key: str, inputs: Sequence[Entities]) -> Variable:
+    cells = [own.get(key, "") for own in inputs]
+    blank = Variable(np.full(len(cells), np.nan), np.zeros(len(cells), int))
+    fault = f"{key!r} holds labels, where numbers are needed. Add a Factor."
+    if key in _NUMBERED:
+        return blank.having_text(cells, fault)
+    return replace(blank, text=np.array(list(map(level_of, cells)), object), fault=fault)

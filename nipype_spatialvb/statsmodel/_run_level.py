@@ -1,0 +1,252 @@
+"""A Run node's variables, from the events and confounds of some runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError, each, listing
+from ..design import Convolved, ModelledRun, ModelledRuns, Timing, check_rows, spelling_warnings
+from ..io.confounds import may_be_absent
+from ..io.tables import Table, read_table
+from ..records import Array, Columns
+from ._fields import plain
+from ._formula import INTERCEPT
+from ._node import ModelNode, read_node
+from ._responses import convolved, describe_response
+from ._variables import Namespace, Variable, column_of, is_pattern
+
+_NOT_OF_THE_DESIGN = ("contrasts", "dummycontrasts")
+
+
+class RunTables(NamedTuple):
+    events: Table
+    confounds: Table | None
+    entities: Mapping[str, str]
+
+    @property
+    def both(self) -> list[Table]:
+        return list(filter(None, [self.events, self.confounds]))
+
+    @classmethod
+    def read(cls, events: str, confounds: str | None, entities: Mapping[str, str]) -> "RunTables":
+        return cls(
+            read_table(Path(events)), read_table(Path(confounds)) if confounds else None, entities
+        )
+
+
+def recipe_of(node: ModelNode, runs: list[dict[str, Any]], tested: list[str]) -> dict:
+    """What `modelled_runs` needs. It has no contrast, so that a new one repeats no fit.
+
+    Each run has its ``entities``, its ``cell``, the ``batch`` with which it is transformed, and
+    whether it ``has_confounds``. The `tested` variables count as task, though unconvolved.
+    """
+    content = {k: own for k, own in node.content.items() if plain(k) not in _NOT_OF_THE_DESIGN}
+    for key in (key for key in content if plain(key) == "model"):
+        content[key] = {k: own for k, own in content[key].items() if plain(k) != "software"}
+    # Not the file's bare name, which Nipype would take for a path, and so watch for changes.
+    return {"place": node.place, "node": content, "runs": runs, "tested": tested}
+
+
+def modelled_runs(
+    recipe: Mapping[str, Any],
+    events: Sequence[str],
+    confounds: Sequence[str],
+    timings: Sequence[Timing],
+) -> ModelledRuns:
+    source = recipe["place"].partition(", node ")[0]
+    node, stated, others = (
+        read_node(recipe["node"], source),
+        recipe["runs"],
+        iter(confounds),
+    )
+    paired = [next(others) if own["has_confounds"] else None for own in stated]
+    tables = each(RunTables.read, events, paired, [own["entities"] for own in stated])
+    runs, notes, responses = {}, [], set()
+    for batch in dict.fromkeys(own["batch"] for own in stated):
+        numbers = [number for number, own in enumerate(stated) if own["batch"] == batch]
+        columns, variables = predictors(
+            node, [tables[n] for n in numbers], [timings[n] for n in numbers]
+        )
+        notes += variables.notes + variables.warnings
+        responses |= {describe_response(v.response.basis) for v in columns.values() if v.response}
+        for place, number in enumerate(numbers):
+            run = _modelled(columns, variables, place, tables[number], recipe["tested"])
+            runs[number] = replace(run, cell=stated[number]["cell"])
+    ordered = [runs[number] for number in range(len(stated))]
+    settings = {
+        "stats_model": source,
+        "responses": sorted(responses),
+        "tr": [timing.tr for timing in timings],
+        "confounds": list(confounds),
+        "confound_columns": list(dict.fromkeys(k for run in ordered for k in run.confounds.series)),
+    }
+    notes += [note for own in tables for table in own.both for note in table.notes]
+    return ModelledRuns(ordered, timings, node.high_pass, settings, notes)
+
+
+def predictors(
+    node: ModelNode, tables: Sequence[RunTables], timings: Sequence[Timing]
+) -> tuple[dict[str, Variable], Namespace]:
+    """The columns of X that these runs have, without the intercept."""
+    variables = _namespace(tables, timings)
+    try:
+        for action in node.instructions:
+            action(variables)
+        columns = _chosen(node, variables)
+        for variable in columns.values():
+            variable.numbers  # noqa: B018
+    except InputError as error:
+        named = any(own.source in str(error) for run in tables for own in run.both)
+        raise InputError(str(error) if named else f"{tables[0].events.source}: {error}") from None
+    where = node.where("Model.X")
+    for name, own in columns.items():
+        if own.onsets is not None and (where, name) not in variables.asked and name in node.x:
+            variables.asked[where, name] = not variables.is_absent(own)
+    columns = {k: own for k, own in columns.items() if not variables.is_absent(own)}
+    for factor in variables.factors.values():
+        variables.warnings += spelling_warnings([tables[0].events.source], [factor.levels])
+    of_events = {name: own for name, own in columns.items() if own.onsets is not None}
+    if gaps := [k for k, own in of_events.items() if _has_gaps(own, k, variables)]:
+        variables.notes.append(
+            f"{where}: events without a value (n/a) add nothing to {listing(gaps)}."
+        )
+    if bare := [name for name, own in of_events.items() if not own.is_convolved]:
+        variables.warnings.append(
+            f"{where}: nothing convolves the events of {listing(bare)}. Unless that is meant, add "
+            "them to Convolve or to Model.HRF."
+        )
+    return columns, variables
+
+
+def _has_gaps(variable: Variable, name: str, variables: Namespace) -> bool:
+    is_level = any(name.startswith(stem) for stem in variables.factors)
+    is_first = not (variable.response and variable.response.function)
+    removed = False if variable.removed is None else variable.removed
+    return is_first and not is_level and bool((variable.is_missing & ~np.asarray(removed)).any())
+
+
+def _chosen(node: ModelNode, variables: Namespace) -> dict[str, Variable]:
+    where, names = node.where("Model.X"), []
+    for name in node.x:
+        if name in variables or is_pattern(name) or not may_be_absent(name):
+            names += [name] * (name != INTERCEPT and (name != "intercept" or name in variables))
+        else:
+            variables.asked[where, name] = False
+    columns = variables.with_levels(variables.find(names, where))
+    if not node.hrf:
+        return columns
+    (names, basis), where = node.hrf, node.where("Model.HRF.Variables")
+    listed = variables.find([name for name in names if not is_pattern(name)], where)
+    for name, variable in variables.with_levels(variables.find(names, where)).items():
+        if name not in columns:
+            if variables.is_absent(variable) or name not in listed:
+                continue
+            raise InputError(f"{where}: {name!r} is not in Model.X. Add it there.")
+        if variable.is_convolved:
+            if not variable.response or describe_response(
+                variable.response.basis
+            ) != describe_response(basis):
+                raise InputError(f"{where}: Convolve gives {name!r} another response. Keep one.")
+            variables.notes.append(f"{where}: what Convolve has convolved is not convolved again.")
+        else:
+            del columns[name]
+            columns |= convolved(variables, name, variable, basis, where)
+    return columns
+
+
+def _namespace(tables: Sequence[RunTables], timings: Sequence[Timing]) -> Namespace:
+    events = [own.events for own in tables]
+    for table in events:
+        if not table.has_header:
+            raise InputError(f"{table.source}: there is no header row. Give a BIDS events file.")
+    onsets, durations = (
+        np.concatenate([table.numbers(table.require(name)) for table in events])
+        for name in ("onset", "duration")
+    )
+    for table in events:
+        column = table.require("duration")
+        table.refuse_rows(table.numbers(column) < 0, column, "is negative. Use 0 for an impulse")
+
+    starts, lengths = np.nan_to_num(onsets), np.nan_to_num(durations)
+
+    def of_events(name: str) -> Variable:
+        # A column that is spelt Trial_Type in one run only must not pass for empty in the others.
+        own = [_renamed(table, name) for table in events]
+        column = replace(column_of(own, name), onsets=starts, durations=lengths)
+        return column.only(~np.isnan(onsets))
+
+    def of_scans(name: str) -> Variable:
+        own = [run.confounds for run in tables if run.confounds]
+        lacking = [run for run in tables if not (run.confounds and name in run.confounds.header)]
+        if len(own) < len(tables) or (lacking and not may_be_absent(name)):
+            raise InputError(
+                f"{lacking[0].events.source}: its run has no confound {name!r}. Add it."
+            )
+        for table, timing in zip(own, timings, strict=True):
+            check_rows(Columns(table.source, {name: np.full(len(table.rows), 0.5)}), timing.n_scans)
+        variable = column_of(own, name)
+        has = np.array([name in table.header for table in own])[variable.runs]
+        return replace(variable, values=np.where(has, variable.numbers, 0))
+
+    def ambiguous(name: str) -> Variable:
+        raise InputError(f"{name!r} is a column of the events and of the confounds. Rename one.")
+
+    names = [name for table in events for name in table.header]
+    columns = {name: partial(of_events, name) for name in ("onset", "duration", *names)}
+    for name in (name for run in tables if run.confounds for name in run.confounds.header):
+        columns[name] = partial(ambiguous if name in names else of_scans, name)
+    variables = Namespace(columns, timings, [own.entities for own in tables])
+    if np.isnan(onsets).any():
+        variables.notes.append("Events without an onset (n/a) are dropped.")
+    if np.isnan(durations[~np.isnan(onsets)]).any():
+        variables.notes.append("Events without a duration (n/a) are modelled as impulses.")
+    return variables
+
+
+def _renamed(table: Table, name: str) -> Table:
+    found = table.find(name)
+    return replace(table, header=tuple(name if own == found else own for own in table.header))
+
+
+def _modelled(
+    columns: Mapping[str, Variable],
+    variables: Namespace,
+    number: int,
+    tables: RunTables,
+    tested: Sequence[str],
+) -> ModelledRun:
+    def order(name: str) -> tuple[str, int]:
+        """That of a design from flags."""
+        response = columns[name].response
+        return (response.of, response.function) if response else (name, 0)
+
+    task: dict[str, Convolved | Array] = {}
+    source, series, filled = (tables.confounds or tables.events).source, {}, []
+    for name, variable in columns.items():
+        if response := variable.response:
+            if events := variable.events_in(number, response.of):
+                task[name] = Convolved(events, response.basis, response.function)
+            continue
+        variable = variables.on_scans(variable)
+        values = variable.numbers[variable.runs == number]
+        if len(values) > 1 and np.isnan(values[0]) and not np.isnan(values[1:]).any():
+            values[0] = values[1:].mean()
+            filled.append(name)
+        if np.isnan(values).any():
+            raise InputError(
+                f"{source}: {name!r} has no value at scan {np.isnan(values).argmax() + 1}. Fill it "
+                "in, as Scale's ReplaceNa does, or leave it out of Model.X."
+            )
+        if variable.is_convolved or name in tested:
+            task[name] = values
+        else:
+            series[name] = values
+    note = f"{source}: a missing first value is set to the column's mean in {listing(filled)}."
+    confounds = Columns(source, series, (note,) if filled else ())
+    return ModelledRun(
+        tables.events.source, {k: task[k] for k in sorted(task, key=order)}, confounds
+    )
