@@ -24,7 +24,6 @@ def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
     arguments = {"method": options.pop("method")}
     if analysis == "first-level":
         arguments["method"] = choose_method(arguments["method"], set_options(options))
-        check_anatomy(options)
     elif analysis == "anova":
         arguments["factors"] = options.pop("factors")
         arguments["regional"] = any(options[name] for name in _REGIONAL)

@@ -8,17 +8,14 @@ from typing import Any
 import click
 
 from .._errors import InputError, listing
-from ..plan import workflow_inputs
 from ..records import ANALYSES, FROM_THE_DATASET, LEVELS
-from ._analyses import take_arguments
-from ._bids_group import ONLY_FOR_GROUP, run_group_level
-from ._bids_model import run_model
+from ._analyses import check_anatomy
+from ._bids_options import ONLY_FOR_GROUP, plan_of_command
 from ._commands import anova, bases, fit, noise
-from ._execute import execute, study_log
 from ._flags import FILE, FOLDER, flag, flags
 from ._help import Command, Flag
 from ._plugins import take_execution
-from ._study_summary import print_study
+from ._study import run_study
 
 _COMMANDS = dict(zip(ANALYSES, (fit, anova, bases, noise), strict=True))
 _NOT_BORROWED = (*FROM_THE_DATASET, "out", "timing_format", "event_durations")
@@ -154,65 +151,10 @@ def bids(level: str, analysis: str, dry_run: bool, **options: Any) -> None:
           --derivatives example/derivatives/fmriprep \\
           --contrast 'faces=face_new - house_new'
     """
-    if options["model"] is not None:
-        if analysis != ANALYSES[0]:
-            raise InputError(f"The --model says what to analyse. Leave out --analysis {analysis}.")
-        execution = take_execution(options, default_plugin="MultiProc")
-        run_model(level, dry_run, options, _take_filters(options), execution)
-        return
-    del options["model"]
-    if level == "participant":
-        _run_participants(analysis, dry_run, options)
-        return
-    if analysis != ANALYSES[0]:
-        raise InputError(f"A group takes first-level contrasts. Leave out --analysis {analysis}.")
-    named = {"sub": options.pop("participant_labels"), "task": filter(None, [options.pop("task")])}
-    filters = _take_filters(options) | {k: own for k, v in named.items() if (own := list(v))}
-    run_group_level(options, filters, take_execution(options), dry_run)
-
-
-def _run_participants(analysis: str, dry_run: bool, options: dict[str, Any]) -> None:
-    from ..workflows import init_study_wf
-
-    if misplaced := [own.flag for own in ONLY_FOR_GROUP if options.pop(own.name) not in (None, ())]:
-        raise InputError(f"{misplaced[0]} is for the group level. Leave it out here.")
-    execution = take_execution(options, default_plugin="MultiProc")
-    if options["no_confounds"] and options["confound_columns"]:
-        raise InputError("--no-confounds and --confound-columns contradict each other. Give one.")
-    places = ("bids_dir", "derivatives_dir", "output_dir", "task", "participant_labels", "surface")
-    study = init_study_wf(
-        **{name: options.pop(name) for name in places},
-        filters=_take_filters(options),
-        confounds=not options.pop("no_confounds"),
-        analysis=analysis,
-        analysis_arguments=take_arguments(analysis, options),
-        report=not options.pop("no_report"),
-        num_threads=execution.n_procs,
-    )
-    study.get_node("inputnode").inputs.trait_set(**workflow_inputs(options))
-    if execution.plugin == "MultiProc":  # subjects side by side use CPUs better than threads do
-        study.limit_threads(max(execution.n_procs // len(study.subjects), 1))
-    if dry_run:
-        from ._dry_run import print_plan
-
-        print_plan(study, execution)
-        return
-    try:
-        execute(study, execution, study_log(study.output_dir))
-    finally:
-        print_study(study)
-
-
-def _take_filters(options: dict[str, Any]) -> dict[str, list[str]]:
-    pairs = [("ses", label) for label in options.pop("sessions")]
-    pairs += [("space", options.pop("space")), ("res", options.pop("resolution"))]
-    for text in options.pop("filters"):
-        key, _, value = text.partition("-")
-        if not (key and value):
-            raise InputError(f"--filter {text!r} is not an entity. Write it as in acq-fast.")
-        pairs.append((key, value))
-    filters: dict[str, list[str]] = {}
-    for key, value in pairs:
-        if value is not None:
-            filters.setdefault(key, []).append(value.removeprefix(f"{key}-"))
-    return filters
+    has_model = options["model"] is not None
+    if has_model and analysis != ANALYSES[0]:
+        raise InputError(f"The --model says what to analyse. Leave out --analysis {analysis}.")
+    execution = take_execution(options, "MultiProc" if has_model or level != "group" else "Linear")
+    check_anatomy(options)
+    report = not options.pop("no_report")
+    run_study(plan_of_command(level, analysis, options), execution, report, dry_run)

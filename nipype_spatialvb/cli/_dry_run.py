@@ -5,11 +5,17 @@ from typing import Any
 
 import click
 
-from .._errors import InputError, listing
+from .._errors import InputError, Problems, counted, listing
 from ..execution import Step, Study, faults_of, steps_by_subject
+from ..inference import contrast_name
 from ..io.store import check_study_folder
+from ..plan.group import plan_group
+from ..plan.study import GroupFit, GroupStage, Stage, StudyPlan, SubjectStage
 from ..records import StudySubject, units_of
+from ..statsmodel import spelt_contrast
+from ._display import warn
 from ._plugins import Execution
+from ._study_summary import heading_of
 
 _KINDS = {
     "bold_files": "BOLD",
@@ -20,12 +26,25 @@ _KINDS = {
 }
 
 
-def print_plan(
-    study: Study,
-    execution: Execution,
-    print_design: Callable[[Any, StudySubject], None] | None = None,
-) -> None:
-    """Raises InputError at the end if any subject would fail. A model's node shows its designs."""
+def print_plan(plan: StudyPlan, build: Callable[[Stage], Any], execution: Execution) -> None:
+    """Print each stage of `plan`, and raise InputError at the end if any subject would fail.
+
+    `build` returns a stage's workflow, which tells its jobs and their resources.
+    """
+    with Problems() as problems:
+        for subjects in plan.subject_stages:
+            with problems.noted():
+                _print_subjects(subjects, build(subjects), execution)
+        for groups in plan.group_stages:
+            _print_groups(groups)
+        if plan.spec.model or plan.group_stages:  # or else the line on the subjects has said so
+            click.echo("Nothing was run.")
+
+
+def _print_subjects(stage: SubjectStage, study: Study, execution: Execution) -> None:
+    """Print each subject's files, jobs and modelled design, and raise if any would fail."""
+    if stage.node:
+        click.echo(f"{heading_of(stage)}, into {stage.folder}")
     check_study_folder(study.output_dir, study.request)
     steps, failing, n_jobs = steps_by_subject(study.planned_graph()), [], 0
     for subject in study.subjects:
@@ -35,19 +54,21 @@ def print_plan(
             click.echo(f"  Would fail: {fault}")
             failing.append(subject.participant_id)
             continue
-        if print_design:
-            print_design(study, subject)
+        if stage.node:
+            _print_design(stage, subject)
         surveys = (step.survey for step in steps[subject.prefix] if step.survey)
         for name, why in next(surveys).skipped.items():
             click.echo(f"  Would leave out the contrast {name!r}: {why}.")
         everything = execution.plugin == "SLURMGraph"
-        jobs = [s for s in steps[subject.prefix] if everything or not s.run_without_submitting]
+        jobs = [
+            step for step in steps[subject.prefix] if everything or not step.run_without_submitting
+        ]
         _print_jobs(jobs)
         n_jobs += len(jobs)
     units = units_of(study.subjects)
     click.echo(
         f"{len(study.subjects) - len(failing)} {units}, and up to {n_jobs} jobs under "
-        f"{execution.plugin}.{'' if print_design else ' Nothing was run.'}"
+        f"{execution.plugin}.{'' if stage.node else ' Nothing was run.'}"
     )
     if added := execution.plugin_args.get("sbatch_args", "").strip():
         click.echo(f"Given to sbatch, over the figures above: {added}")
@@ -56,6 +77,7 @@ def print_plan(
 
 
 def _print_files(subject: StudySubject) -> None:
+    """Print a subject's input files, and the warnings about them."""
     for field, kind in _KINDS.items():
         for path in dict.fromkeys(subject.inputs.get(field, ())):
             click.echo(f"  {kind:<10}{path}")
@@ -63,7 +85,18 @@ def _print_files(subject: StudySubject) -> None:
         click.echo(f"  Warning: {warning}")
 
 
+def _print_design(stage: SubjectStage, subject: StudySubject) -> None:
+    """Print the regressors and the contrasts that a model gives one fit."""
+    if design := stage.design_of(subject, Problems()):
+        nuisance = dict.fromkeys(name for run in design.runs for name in run.nuisance_names)
+        click.echo(f"  task      {listing(design.regressors)}")
+        click.echo(f"  nuisance  {listing(nuisance)}")
+    for contrast in subject.inputs["contrasts"]:
+        click.echo(f"  contrast  {spelt_contrast(contrast)}")
+
+
 def _print_jobs(jobs: list[Step]) -> None:
+    """Print the size of one subject's data, and the resources of each of its jobs."""
     if survey := jobs[0].survey:
         size = survey.size()
         click.echo(
@@ -72,3 +105,31 @@ def _print_jobs(jobs: list[Step]) -> None:
     click.echo(f"  {'job':<28}{'CPUs':>5}{'GB':>7}{'minutes':>9}")
     for job in jobs:
         click.echo(f"  {job.name:<28}{job.n_procs:>5}{job.mem_gb:>7.2f}{job.needs().minutes:>9}")
+
+
+def _print_groups(stage: GroupStage) -> None:
+    """Print the subjects, the columns and the contrasts of each group of a stage."""
+    if not stage.groups:
+        click.echo(f"{heading_of(stage)}: too few subjects are chosen to show it.")
+    for group in stage.groups:
+        if group.modelled:
+            click.echo(f"{heading_of(stage, group)}: {counted(len(group.modelled.rows), 'row')}")
+            _print_matrix(group.modelled)
+            continue
+        planned = plan_group(group.inputs)
+        click.echo(f"{heading_of(stage, group)}, into {group.folder}")
+        click.echo(f"  subjects  {', '.join(row.label for row in planned.observations)}")
+        click.echo(f"  columns   {listing(planned.design.columns)}")
+        click.echo(f"  contrasts {listing(map(contrast_name, planned.options.contrasts))}")
+        for text in planned.remarks.warnings:
+            warn(text)
+
+
+def _print_matrix(fit: GroupFit) -> None:
+    """Print the design that a model gives a group, row by row, and its contrasts."""
+    click.echo(f"  columns   {listing(fit.design.columns)}")
+    for (first, *_), values in zip(fit.rows, fit.design.matrix, strict=True):
+        numbers = "".join(f"{value:>9.4g}" for value in values)
+        click.echo(f"  {'sub-' + first.entities['subject']:<10}{numbers}  {first.contrast}")
+    for contrast in fit.contrasts:
+        click.echo(f"  contrast  {spelt_contrast(contrast)}")

@@ -9,7 +9,7 @@ import click
 
 from .._errors import InputError, listing
 from ..estimators import DEFAULT_METHOD, METHODS
-from ..records import ANALYSES, StudyRequest, StudySubject
+from ..records import ANALYSES
 from ._flags import FILE, flag
 from ._help import Command
 
@@ -43,8 +43,7 @@ def graph(
     Example:
       spatialvb graph first-level --out graph.svg
     """
-    from ..execution import Study
-    from ..workflows import BUILDERS, draw_graph, init_group_wf, repeat_for_subjects, save_drawing
+    from ..workflows import BUILDERS, draw_graph, init_group_wf, save_drawing, study_outline
 
     if model:
         if analysis or method or factors or workflow not in (None, "study", "whole-study"):
@@ -66,12 +65,10 @@ def graph(
     if analysis == "anova":
         arguments["factors"] = factors or ("A", "B")
     unused = Path(gettempdir())
-    drawn = each = BUILDERS[analysis](output_dir=unused, **arguments)
     if workflow in ("study", "whole-study"):
-        drawn = Study(
-            "study_wf", unused, StudyRequest(analysis, ("", ""), {}), [StudySubject("", "", "")]
-        )
-        repeat_for_subjects(drawn, each)
+        drawn = study_outline("study_wf", analysis, unused, **arguments)
+    else:
+        drawn = BUILDERS[analysis](output_dir=unused, **arguments)
     group = init_group_wf(output_dir=unused)
     drawn = {"group": group, "whole-study": [drawn, group]}.get(workflow, drawn)
     click.echo(f"Graph: {draw_graph(drawn, out)}")

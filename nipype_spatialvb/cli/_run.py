@@ -5,7 +5,7 @@ from typing import Any
 from .._errors import InputError
 from ..plan import workflow_inputs
 from ..records import CONTRAST_SUMMARY, GROUP_SUMMARY, SUMMARY_NAMES
-from ._analyses import take_arguments
+from ._analyses import check_anatomy, take_arguments
 from ._display import warn
 from ._execute import execute
 from ._plugins import Execution, take_execution
@@ -17,6 +17,7 @@ def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
 
     options = dict(options)
     execution, arguments = take_execution(options), take_arguments(analysis, options)
+    check_anatomy(options)
     # Under MultiProc, several models use the CPUs better side by side than in turn.
     side_by_side = execution.plugin == "MultiProc" and analysis in ("anova", "noise")
     workflow = BUILDERS[analysis](

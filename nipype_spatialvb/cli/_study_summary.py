@@ -1,33 +1,64 @@
-"""The closing summary of a study, whose subjects need not all have the same contrasts."""
+"""The summary of each stage of a study, whose subjects need not all have the same contrasts."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._errors import counted
 from ..records import DONE, SUMMARY_NAMES, Status, hemisphere_of, reasons_for_doubt, units_of
-from ._display import note, say, time_taken, warn
+from ._display import note, say, warn
 from ._findings import Summary, element_of, study_lines
+from ._group import print_group
 from ._summary import print_doubts
+
+if TYPE_CHECKING:
+    from ..plan.study import GroupStage, PlannedGroup, Stage
 
 _MAX_NAMED = 10
 
 
-def print_study(study: Any) -> None:
-    """Nothing, if it never started."""
-    from ..io.store import INDEX_PAGE
-
-    if not study.statuses:
-        return
-    print_subjects(study)
-    if study.equivalent:
-        note(study.equivalent)
-    say(f"Time taken: {time_taken()}")
-    say(f"Results: {study.output_dir / INDEX_PAGE}")
+def heading_of(stage: "Stage", group: "PlannedGroup | None" = None) -> str:
+    """Return the words that introduce a model's node, or one `group` of any stage."""
+    label = group.label if group else ""
+    if not stage.node:
+        return f"From each subject's contrast {label}"
+    return f"Node {stage.node.name} ({stage.node.level})" + f", {label}" * bool(label)
 
 
-def print_subjects(study: Any, indent: str = "") -> None:
+def print_groups(stage: "GroupStage", shown: set[str]) -> None:
+    """Print what each group found. A model's remarks are kept in `shown`, to come only once."""
     from ..io.files import read_json
 
+    summaries = {group: read_json(group.summary_file) for group in stage.groups}
+    if not stage.node:
+        _warn_once({group.label: summary["warnings"] for group, summary in summaries.items()})
+    for group, summary in summaries.items():
+        say(f"{heading_of(stage, group)}:")
+        if stage.node:
+            for text in (text for text in summary["warnings"] if text not in shown):
+                warn(text)
+            summary["notes"] = [text for text in summary["notes"] if text not in shown]
+            shown.update(summary["notes"], summary["warnings"])
+        print_group(summary | {"prefix": group.prefix}, group.folder, indent="  ")
+
+
+def _warn_once(warnings: dict[str, list[str]]) -> None:
+    """Show the warnings that all groups share once, and each other one after its group's label."""
+    first, *others = warnings.values()
+    shared = [text for text in first if all(text in texts for texts in others)]
+    for text in shared:
+        warn(text)
+    for label, texts in warnings.items():
+        for text in (text for text in texts if text not in shared):
+            warn(f"From {label}: {text}")
+
+
+def print_subjects(stage: "Stage", study: Any) -> None:
+    """Print how the subjects of a stage fared, once its workflow `study` has run."""
+    from ..io.files import read_json
+
+    indent = "  " if stage.node else ""
+    if stage.node:
+        say(f"{heading_of(stage)}:")
     noun = "fit" if units_of(study.subjects) == "fits" else "subject"
     done, name = {}, SUMMARY_NAMES[study.request.analysis]
     for subject, row in zip(study.subjects, study.statuses, strict=True):
@@ -36,7 +67,7 @@ def print_subjects(study: Any, indent: str = "") -> None:
         if row.status == DONE:
             done[row] = read_json(study.output_dir / subject.folder / f"{subject.prefix}_{name}")
     reasons = {row: reasons_for_doubt(summary["warnings"]) for row, summary in done.items()}
-    print_doubts([f"{row.participant_id}: {own[0]}" for row, own in reasons.items() if own])
+    print_doubts([f"{row.participant_id}: {texts[0]}" for row, texts in reasons.items() if texts])
     for side in dict.fromkeys(hemisphere_of(row.prefix) for row in study.statuses):
         rows = [row for row in study.statuses if hemisphere_of(row.prefix) == side]
         if side:
@@ -46,15 +77,19 @@ def print_subjects(study: Any, indent: str = "") -> None:
     if done and study.request.analysis == "first-level":
         n_converged = sum(fit["converged"] for fit in done.values())
         say(f"{indent}{n_converged} of {len(done)} fits converged.")
+    if study.equivalent:
+        note(study.equivalent)
 
 
 def _lines(done: dict[Status, Summary], n_subjects: int, noun: str) -> Iterator[str]:
+    """Yield the lines on each contrast and effect, and on how many of `n_subjects` are done."""
     yield from _contrast_lines(done, noun)
-    yield from study_lines([own | {"contrasts": []} for own in done.values()])
+    yield from study_lines([summary | {"contrasts": []} for summary in done.values()])
     yield f"{len(done)} of {n_subjects} {noun}s are done."
 
 
 def _contrast_lines(done: dict[Status, Summary], noun: str) -> Iterator[str]:
+    """Yield, for each contrast, its findings across the subjects and who lacks it."""
     results: dict[str, list[Summary]] = {}
     lacking: dict[str, list[str]] = {}
     for row, summary in done.items():
@@ -69,8 +104,9 @@ def _contrast_lines(done: dict[Status, Summary], noun: str) -> Iterator[str]:
     for name in dict.fromkeys([*results, *lacking]):
         yield from study_lines(results.get(name, []), noun)
         if name in lacking:
-            yield f"{name}: not estimated for {_some(lacking[name], noun)}."
+            yield f"{name}: not estimated for {_named_or_counted(lacking[name], noun)}."
 
 
-def _some(subjects: Sequence[str], noun: str) -> str:
+def _named_or_counted(subjects: Sequence[str], noun: str) -> str:
+    """Name the `subjects` or, if they are many, count them."""
     return ", ".join(subjects) if len(subjects) <= _MAX_NAMED else counted(len(subjects), noun)

@@ -78,11 +78,6 @@ def _acquisition_lines(summary: Summary) -> list[str]:
     return [f"The acquisition is sparse, and the model is sampled {times} s into each TR."]
 
 
-def _evidence(row: Summary) -> str:
-    probability, factor = row["probability"], row["log_bayes_factor"]
-    return f"has probability {probability:.4g} (log Bayes factor {factor:.1f})."
-
-
 def print_ending(summary: Summary, out: Path) -> None:
     out = out.absolute()
     say(f"Time taken: {time_taken()}")

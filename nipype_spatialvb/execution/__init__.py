@@ -5,10 +5,10 @@ from ._failures import logger
 from ._graph import to_dot
 from ._group import Group, GroupStep, GroupSurvey
 from ._job import run_job
-from ._model_study import NodeStudy
 from ._plan import all_nodes, faults_of, flat_graph, steps_by_subject
+from ._runner import run_plan
 from ._sized import SizedNode
 from ._step import Step
 from ._study import Study
 from ._survey import Survey
-from ._workflow import Analysis
+from ._workflow import WORK_FOLDER, Analysis

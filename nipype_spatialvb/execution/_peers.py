@@ -17,6 +17,7 @@ from ..inference import (
     why_inestimable,
 )
 from ..io.bids import events_of_others
+from ..plan.study import inestimable_contrasts
 from ..records import Design, StudyRequest, StudySubject
 
 
@@ -85,6 +86,16 @@ class Peers:
         raw, labels = Path(self._request.sources[0]), [own.label for own in self._subjects]
         events = events_of_others(raw, self._subjects[0].task, labels, self._request.filters)
         return filter(None, map(model.design_of_events, events))
+
+
+class ModelPeers:
+    """Stands in for `Peers` under a model, whose plan has refused the names that nobody has."""
+
+    def gaps(
+        self, contrasts: Sequence[Specification], design: Design, model: DesignMaker
+    ) -> dict[str, str]:
+        """Return why `design` cannot estimate a contrast, by the name of each such contrast."""
+        return inestimable_contrasts(contrasts, design)
 
 
 def _estimates(design: Design, contrast: Specification) -> bool:

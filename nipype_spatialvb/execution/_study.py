@@ -11,11 +11,12 @@ from ..console import PUBLISH
 from ..io.files import remove_leftovers
 from ..io.group import group_pages
 from ..io.store import check_study_folder, finished_status, status_of, update_index
+from ..plan.study import write_equivalent
 from ..records import DONE, FAILED, UNFINISHED, Status, StudyRequest, StudySubject, units_of
 from ._failures import Failure, WorkflowError, logger, subject_of
 from ._graph import to_dot
 from ._hooks import lost_hooks
-from ._peers import Peers
+from ._peers import ModelPeers, Peers
 from ._plan import expanded_graph, faults_of, flat_graph, is_fed_by_others, steps_by_subject
 from ._plugin import Recording
 from ._step import Step
@@ -29,10 +30,16 @@ class Study(Analysis):
     _refused: list[Failure]
 
     def __init__(
-        self, name: str, output_dir: Path, request: StudyRequest, subjects: Sequence[StudySubject]
+        self,
+        name: str,
+        output_dir: Path,
+        request: StudyRequest,
+        subjects: Sequence[StudySubject],
+        is_modelled: bool = False,
     ) -> None:
+        """`is_modelled` says that it is a node of a BIDS Stats Model."""
         super().__init__(name, output_dir)
-        self.request, self.subjects = request, subjects
+        self.request, self.subjects, self._is_modelled = request, subjects, is_modelled
         self.statuses: list[Status] = []
         """Of the last run, if it started."""
         self.equivalent = ""
@@ -66,6 +73,7 @@ class Study(Analysis):
                     done = {subject_of(node) for node in runner.finished if node.name == PUBLISH}
                 if self.statuses:
                     self._record(done, failures)
+                if self.statuses and not self._is_modelled:
                     self._write_equivalent()
         if failures:
             raise self._error(failures, len(done))
@@ -83,17 +91,13 @@ class Study(Analysis):
 
     def _introduce_peers(self, graph: nx.DiGraph) -> None:
         """Nested, a gap stays a fault: later nodes would take one contrast's map for another's."""
-        peers = self._peers()
+        peers = ModelPeers() if self._is_modelled else Peers(self.request, self.subjects)
         for node in graph:
             if isinstance(node, Step) and node.survey:
                 node.survey.peers = peers
 
-    def _peers(self) -> Any:
-        return Peers(self.request, self.subjects)
-
     def _write_equivalent(self) -> None:
-        from ..plan.study import write_equivalent
-
+        """Write the options as a BIDS Stats Model, for the subjects that are done."""
         pairs = zip(self.subjects, self.statuses, strict=True)
         if done := [subject for subject, row in pairs if row.status == DONE]:
             options = self.get_node("inputnode").inputs.get_traitsfree()

@@ -12,7 +12,7 @@ from .._errors import InputError, Problems
 from ..machine import within_memory
 from ..plan.subject import Preview, preview_subject, read_experiment
 from ..records import DataOptions, Design, DesignOptions, Size
-from ._peers import Peers
+from ._peers import ModelPeers, Peers
 
 _LONG_RUN = 5000
 
@@ -23,7 +23,7 @@ class Survey:
     inputnode: Node
     prepare: Node
     design: Node
-    peers: Peers | None = None
+    peers: Peers | ModelPeers | None = None
     """In a study."""
     skipped: Mapping[str, str] = MappingProxyType({})
     """Why each contrast is left out, as `check` has found."""

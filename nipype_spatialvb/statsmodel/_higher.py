@@ -78,9 +78,12 @@ def inputs_of(
 def grouped(
     node: ModelNode, items: Sequence[Entities], metadata: Metadata, review: Review
 ) -> dict[tuple[tuple[str, str], ...], list[int]]:
-    """The numbers of the items, by their values of GroupBy. An entity that none has is left out."""
+    """Return the numbers of the `items`, by their values of GroupBy and their hemisphere.
+
+    An entity that no item has is left out of the keys.
+    """
     where, groups = node.where("GroupBy"), {}  # type: ignore[var-annotated]
-    labels = {key: metadata.labels(key, items, where) for key in node.group_by}
+    labels = {key: metadata.labels(key, items, where) for key in (*node.group_by, "hemi")}
     for key in [key for key, own in labels.items() if key in ENTITIES and not any(own)]:
         del labels[key]
         if items and key != "hemi" and (node.level == DATASET or key not in ("run", "session")):

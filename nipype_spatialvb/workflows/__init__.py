@@ -11,9 +11,9 @@ from ._evidence import (
     init_noise_comparison_wf,
 )
 from ._first_level import init_first_level_wf
-from ._group import groups_workflow, init_group_wf
-from ._repeat import repeat_for_subjects
-from ._study import BUILDERS, init_study_wf
+from ._group import init_group_wf
+from ._stages import BUILDERS, stage_workflow, study_outline
+from ._study import init_study_wf
 
 __all__ = [
     "SizedNode",

@@ -11,6 +11,8 @@ from nipype import Workflow
 from .._errors import InputError
 from ..execution import flat_graph, to_dot
 from ..io.files import check_writable, write_bytes
+from ..statsmodel import model_dot
+from ._staged_study import StagedStudy
 
 
 def draw_graph(workflow: Workflow | Sequence[Workflow], path: str | os.PathLike[str]) -> Path:
@@ -18,10 +20,10 @@ def draw_graph(workflow: Workflow | Sequence[Workflow], path: str | os.PathLike[
 
     A list holds workflows that are run one after another.
     """
-    if model := getattr(workflow, "model", None):
-        from ..statsmodel import model_dot
-
-        return save_drawing(model_dot(model), path)
+    if isinstance(workflow, StagedStudy):
+        if model := workflow.spec.model:
+            return save_drawing(model_dot(model), path)
+        workflow = workflow.outlines()
     graph = _in_turn(workflow if isinstance(workflow, Sequence) else [workflow])
     return save_drawing(to_dot(graph), path)
 

@@ -1,14 +1,11 @@
 """A group: the subjects' maps in, findings about their population out."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from nipype import Workflow
 
 from ..execution import Group, GroupStep, GroupSurvey
 from ..interfaces import EstimateGroup
-from ..io.files import node_label
 from ._wiring import Folder, InputNode, add_publishing, all_outputs, output_node
 
 _SET_HERE = ("report", "num_threads", "workflow_graph")
@@ -61,17 +58,3 @@ def init_group_wf(
     )
     add_publishing(workflow, {estimate: outputs})
     return workflow
-
-
-def groups_workflow(
-    output_dir: Path, analyses: Mapping[Path, dict[str, Any]], report: bool, num_threads: int
-) -> Workflow:
-    """What ``spatialvb bids ... group`` runs, given the inputs of each analysis by its folder."""
-    whole = Group("groups_wf", output_dir)
-    for folder, inputs in analyses.items():
-        sides = inputs.get("filters", {}).get("hemi", ())
-        name = node_label("_".join(["from", inputs["from_contrast"], *sides]))
-        own = init_group_wf(output_dir=folder, report=report, num_threads=num_threads, name=name)
-        own.get_node("inputnode").inputs.trait_set(**inputs)
-        whole.add_nodes([own])
-    return whole

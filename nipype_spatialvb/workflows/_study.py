@@ -1,28 +1,15 @@
-"""Every subject of a BIDS study."""
+"""Every subject of a BIDS study, and their group."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nipype import Workflow
 
-from .._errors import InputError
-from ..execution import Study
-from ..io.bids import find_subjects
-from ..options import check_choice
-from ..plan import given
-from ..records import ANALYSES, LEVELS, StudyRequest
-from ._evidence import init_anova_wf, init_basis_comparison_wf, init_noise_comparison_wf
-from ._first_level import init_first_level_wf
-from ._repeat import repeat_for_subjects
-
-BUILDERS: dict[str, Callable[..., Workflow]] = {
-    "first-level": init_first_level_wf,
-    "anova": init_anova_wf,
-    "bases": init_basis_comparison_wf,
-    "noise": init_noise_comparison_wf,
-}
+from ..plan.study import plan_study, specify_study
+from ..records import ANALYSES
+from ._staged_study import StagedStudy
+from ._stages import stage_workflow
 
 
 def init_study_wf(
@@ -44,13 +31,18 @@ def init_study_wf(
     num_threads: int = 1,
     name: str = "study_wf",
 ) -> Workflow:
-    """Analyse each subject of a BIDS dataset from its fMRIPrep derivatives.
+    """Analyse each subject of a BIDS dataset from its fMRIPrep derivatives, and their group.
 
     Its ``run`` goes on past a subject that fails, writes the index, and then raises. A subject
     who cannot estimate a contrast that others can gets the rest, unless the workflow is nested.
 
     Its ``inputnode`` has the options of the analysis, which all subjects share. Its ``outputnode``
     has the analysis's outputs and ``participant_id``, once for each value of the node ``subjects``.
+
+    With a `model` or the group level, there is no ``outputnode`` and it cannot be nested. The
+    groups take the subjects that are done. Without a model, the ``inputnode`` then also has the
+    group level's flags, such as ``between`` and ``covariate``, and ``group_contrasts`` for
+    contrasts of the group's columns. Options of both levels, such as ``error_rate``, serve both.
 
     Parameters
     ----------
@@ -62,10 +54,11 @@ def init_study_wf(
         The label in ``task-<label>``. A `model` may give it instead.
     model
         A BIDS Stats Model, which gives the design and the contrasts. The ``inputnode`` then has
-        only the other options, there is no ``outputnode``, and it cannot be nested.
+        only the other options.
     level
-        With a `model`: ``participant`` for its nodes below the dataset, or ``group`` for the rest.
-        By default, all of them.
+        ``participant``, ``group`` or ``all``. By default it is ``all`` with a `model`, and else
+        ``participant``. ``group`` takes the fits in `output_dir` as they are, and fits the subjects
+        first only if there are none.
     participant_labels
         With or without ``sub-``. By default, all who did the task.
     filters
@@ -82,39 +75,23 @@ def init_study_wf(
     method, report, num_threads
         As for `init_first_level_wf`. By default the method is the analysis's own.
     """
-    check_choice("analysis", analysis, ANALYSES)
-    raw, folder = (Path(os.path.abspath(own)) for own in (bids_dir, output_dir))
-    derived = None if derivatives_dir is None else Path(os.path.abspath(derivatives_dir))
-    chosen = {key: sorted(_listed(values)) for key, values in (filters or {}).items()}
-    meshes = given({"surface": _listed(surface)})["surface"]
-    labels = _listed(participant_labels)
-    if model is not None:
-        from ..plan.study import Selection
-        from ..statsmodel import read_model
-        from ._model import ModelStudy
-
-        if analysis != ANALYSES[0] or analysis_arguments or not confounds:
-            raise InputError("A model says what to analyse. Leave out analysis and confounds.")
-        check_choice("level", level or LEVELS[0], LEVELS)
-        chosen |= {"sub": [own.removeprefix("sub-") for own in labels]} if labels else {}
-        selection = Selection(raw, derived, chosen | ({"task": [task]} if task else {}), meshes)
-        places = name, folder, read_model(model), selection
-        return ModelStudy(*places, level, method, report=report, num_threads=num_threads)
-    if level or not (task and derived):
-        raise InputError("Without a model, give task and derivatives_dir, and no level.")
-    subjects = find_subjects(raw, derived, task, labels, chosen, confounds, meshes)
-    if not subjects:
-        raise InputError(f"{derived}: no run passes all the filters together. Loosen them.")
-    arguments = dict(analysis_arguments or {}) | ({"method": method} if method else {})
-    each = BUILDERS[analysis](
-        output_dir=folder, report=report, num_threads=num_threads, **arguments
+    spec = specify_study(
+        bids_dir=bids_dir,
+        derivatives_dir=derivatives_dir,
+        output_dir=output_dir,
+        task=task,
+        model=model,
+        level=level,
+        participant_labels=participant_labels,
+        filters=filters,
+        surface=surface,
+        confounds=confounds,
+        analysis=analysis,
+        analysis_arguments=analysis_arguments,
+        method=method,
+        name=name,
     )
-    study = Study(name, folder, StudyRequest(analysis, (str(raw), str(derived)), chosen), subjects)
-    repeat_for_subjects(study, each)
-    if confounds:
-        study.inputs.inputnode.fmriprep_confounds = True
-    return study
-
-
-def _listed(values: Any) -> list[str]:
-    return [str(values)] if isinstance(values, str | int | os.PathLike) else list(map(str, values))
+    if spec.model or spec.runs_groups:
+        return StagedStudy(spec, report, num_threads)
+    (stage,) = plan_study(spec, {}).subject_stages
+    return stage_workflow(spec, stage, report, num_threads)

@@ -53,7 +53,7 @@ def designs_of_both(study, model):
     from bids.modeling import BIDSStatsModelsGraph
 
     places = {"bids_dir": study, "derivatives_dir": study / "derivatives/fmriprep"}
-    node = next(iter(init_study_wf(**places, output_dir="o", model=model).plan().values()))
+    node = init_study_wf(**places, output_dir="o", model=model).plan().subject_stages[0]
     subject = node.subjects[0]
     design = node.design_of(subject, Problems())
     run = design.runs[0]

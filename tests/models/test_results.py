@@ -121,9 +121,9 @@ def test_runs_that_a_node_tells_apart_get_effects_of_their_own():
     session = average("Session", "subject", "session", Transformations=steps(late))
     session |= {"Model": {"X": [1, "runnum"]}, "Contrasts": [change], "DummyContrasts": None}
     model = write_model(run_node(), session, average("Subject", "subject"))
-    studies = workflow(study, model).plan()
-    assert [len(own.subjects) for own in studies.values()] == [6, 2, 1]
-    (subject,) = studies["subject"].subjects
+    stages = workflow(study, model).plan().subject_stages
+    assert [len(stage.subjects) for stage in stages] == [6, 2, 1]
+    (subject,) = stages[-1].subjects
     ((name, _, columns, weights),) = subject.inputs["contrasts"]
     assert (name, dict(zip(columns, weights, strict=True))) == (
         "d_late",
@@ -132,7 +132,7 @@ def test_runs_that_a_node_tells_apart_get_effects_of_their_own():
             **{"trial_type.a [others]": -1, "trial_type.b [others]": 1},
         },
     )
-    design = studies["subject"].design_of(subject, Problems())
+    design = stages[-1].design_of(subject, Problems())
     column = design.regressors.index("trial_type.a [runnum]")
     assert [run.task[:, column].any() for run in design.runs] == [False, False, True] * 2
 

@@ -27,5 +27,6 @@ from ._study_folder import (
     folder_of_contrast,
     group_pages,
     is_of_a_study,
+    set_aside_groups,
     set_aside_others,
 )

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,19 +29,29 @@ def is_of_a_study(folder: Path) -> bool:
 
 
 def set_aside_others(folder: Path, written: Collection[Path]) -> None:
-    """An earlier command's analyses must not pass for those of the latest."""
-    for path in _summaries_in(folder):
+    """Set aside each analysis in a study's group `folder` whose own folder is not in `written`."""
+    set_aside_groups(_summaries_in(folder), written, folder / SUPERSEDED_FOLDER)
+
+
+def set_aside_groups(summaries: Iterable[Path], written: Collection[Path], aside: Path) -> None:
+    """Move an earlier command's analyses into `aside`, lest they pass for those of the latest.
+
+    `summaries` has the ``group.json`` of every analysis, and `written` the folders of those that
+    stay. Of an analysis in the parent of `aside`, only the files that it lists are moved.
+    """
+    folder = aside.parent
+    for path in summaries:
         if path.parent in written:
             path.touch()  # even if unchanged, it is now newer than the subjects' maps
             continue
         old = [path.parent]
         if path.parent == folder:
             listed = {GROUP_SUMMARY, *read_json(path).get("files", ())}
-            old = [own for own in folder.iterdir() if own.name in listed]
-        (aside := folder / SUPERSEDED_FOLDER).mkdir(exist_ok=True)
-        for own in old:
-            shutil.rmtree(aside / own.name, ignore_errors=True)
-            os.replace(own, aside / own.name)
+            old = [entry for entry in folder.iterdir() if entry.name in listed]
+        aside.mkdir(exist_ok=True)
+        for entry in old:
+            shutil.rmtree(aside / entry.name, ignore_errors=True)
+            os.replace(entry, aside / entry.name)
 
 
 def group_pages(study: Path) -> Iterator[GroupPage]:

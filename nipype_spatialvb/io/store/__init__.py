@@ -20,6 +20,7 @@ from ._study_index import (
     INDEX_PAGE,
     MODEL_DIGEST,
     amend_index,
+    check_no_other_dataset,
     check_study_folder,
     finished_status,
     is_study,

@@ -31,13 +31,18 @@ def is_study(folder: Path) -> bool:
 
 def check_study_folder(folder: Path, request: StudyRequest) -> None:
     """Refuse another dataset, and the results of another kind of analysis."""
-    is_source = folder.exists() and any(map(folder.samefile, request.sources))
-    if is_source or ((folder / DESCRIPTION).exists() and not (folder / _RECORD).exists()):
+    check_no_other_dataset(folder, request.sources, _RECORD)
+    recorded_rows(folder, request)
+
+
+def check_no_other_dataset(folder: Path, sources: Sequence[str | Path], record: str) -> None:
+    """Refuse one of the `sources` as an output folder, and any dataset without our `record`."""
+    is_source = folder.exists() and any(map(folder.samefile, sources))
+    if is_source or ((folder / DESCRIPTION).exists() and not (folder / record).exists()):
         raise InputError(
             f"{folder}: this is another dataset, whose {DESCRIPTION} would be replaced. Give a "
             "new folder, such as derivatives/spatialvb."
         )
-    _earlier_rows(folder, request)
 
 
 def status_of(subject: StudySubject, status: str, cause: str | None = None) -> Status:
@@ -75,7 +80,7 @@ def update_index(
         remove_leftovers(folder)
         entries = [
             (filters, row)
-            for filters, row in _earlier_rows(folder, request)
+            for filters, row in recorded_rows(folder, request)
             if row.prefix not in prefixes
             and not (
                 _choice(filters) == _choice(request.filters)
@@ -111,7 +116,7 @@ def amend_index(folder: Path, amend: Callable[[str], str]) -> None:
 
 def study_results(folder: Path) -> list[dict[str, Any]]:
     """The ``results`` of ``study.json``, also if the release that wrote it recorded none."""
-    if not (rows := [row for _, row in _earlier_rows(folder)]):
+    if not (rows := [row for _, row in recorded_rows(folder)]):
         return []
     return _results(rows, _summaries(folder, rows, read_sidecar(folder / _RECORD)["analysis"]))
 
@@ -161,15 +166,14 @@ def _session_in(name: str) -> str | None:
 
 def recorded_statuses(folder: Path) -> dict[str, str]:
     """By prefix; none if the folder is not a study's."""
-    return {row.prefix: row.status for _, row in _earlier_rows(folder)}
+    return {row.prefix: row.status for _, row in recorded_rows(folder)}
 
 
-def recorded_rows(folder: Path) -> list[tuple[Any, Status]]:
-    """Each with the filters of the command that wrote it."""
-    return _earlier_rows(folder)
+def recorded_rows(folder: Path, request: StudyRequest | None = None) -> list[tuple[Any, Status]]:
+    """Return each row of ``study.json``, after the filters of the command that wrote it.
 
-
-def _earlier_rows(folder: Path, request: StudyRequest | None = None) -> list[tuple[Any, Status]]:
+    There are none if the folder is not a study's. With a `request`, another analysis is refused.
+    """
     path = folder / _RECORD
     if not path.exists():
         return []

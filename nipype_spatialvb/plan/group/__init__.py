@@ -1,6 +1,6 @@
 """Which maps make each row of a group's design, and the design itself, from headers and tables."""
 
 from ._levels import split_by_level
-from ._plan import design_columns, plan_group
+from ._plan import check_design_options, design_columns, plan_group
 from ._sources import read_study
 from ._study import StudyResults, hemispheres_in

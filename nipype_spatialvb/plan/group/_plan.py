@@ -42,6 +42,13 @@ def design_columns(inputs: Mapping[str, Any]) -> tuple[str, ...]:
     return _design_of(inputs, Remarks())[0].design.columns
 
 
+def check_design_options(inputs: Mapping[str, Any]) -> None:
+    """Raise those faults of the design's options and its table that show without any map."""
+    _check_options(asked := GroupDesignOptions.from_values(inputs))
+    if asked.participants:
+        Participants.read(as_source(asked.participants), asked)
+
+
 def _check_options(asked: GroupDesignOptions) -> None:
     given = [f"--{name}" for name, value in vars(asked).items() if value and name != "design"]
     if asked.design and given:

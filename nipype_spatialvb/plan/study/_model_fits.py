@@ -191,7 +191,7 @@ def _batches(
 ) -> list[tuple[dict[str, str], list[Run]]]:
     """``run`` means each acquisition, also where sessions or tasks share its number."""
     batches = []
-    groups = grouped(_by_hemisphere(node), [run.entities for run in runs], metadata, review)
+    groups = grouped(node, [run.entities for run in runs], metadata, review)
     for keys, numbers in groups.items():
         members = [runs[number] for number in numbers]
         if "run" not in node.group_by:
@@ -203,10 +203,6 @@ def _batches(
                 f"{node.where('GroupBy')}: runs that share a number are fitted apart."
             )
     return batches
-
-
-def _by_hemisphere(node: ModelNode) -> ModelNode:
-    return replace(node, group_by=[*node.group_by, "hemi"])
 
 
 def _add_run_contrasts(fit: ModelFit, review: Review) -> None:
@@ -315,7 +311,7 @@ def _combined_fits(
     faults: dict[str, str],
 ) -> list[ModelFit]:
     designs: dict[tuple[tuple[str, str], ...], list[HigherDesign]] = {}
-    groups = grouped(_by_hemisphere(node), [own.entities for own in inputs], metadata, review)
+    groups = grouped(node, [own.entities for own in inputs], metadata, review)
     for keys, numbers in groups.items():
         try:
             if design := design_of(node, [inputs[number] for number in numbers], metadata, review):

@@ -1,8 +1,6 @@
 """The output folder of a model: a folder for each node, and a record of the model above them."""
 
 import json
-import os
-import shutil
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +8,15 @@ from typing import Any, NamedTuple
 
 from ..._errors import InputError
 from ...io.files import claimed, read_json, write_json, write_page
-from ...io.store import DESCRIPTION, INDEX_PAGE, describe_dataset, is_study, recorded_rows
+from ...io.group import set_aside_groups
+from ...io.store import (
+    DESCRIPTION,
+    INDEX_PAGE,
+    check_no_other_dataset,
+    describe_dataset,
+    is_study,
+    recorded_rows,
+)
 from ...records import GROUP_SUMMARY, Status
 from ...statsmodel import DATASET, ModelNode, Review, StatsModel, node_folder
 
@@ -32,14 +38,10 @@ class NodeResults(NamedTuple):
 
 
 def check_model_folder(folder: Path, sources: Sequence[Path]) -> None:
+    """Refuse another dataset as a model's output folder, and a study that flags gave."""
     if is_study(folder):
         raise InputError(f"{folder}: it holds a study that was run from flags. Give a new folder.")
-    is_source = folder.exists() and any(map(folder.samefile, sources))
-    if is_source or ((folder / DESCRIPTION).exists() and not (folder / MODEL_RECORD).exists()):
-        raise InputError(
-            f"{folder}: this is another dataset, whose {DESCRIPTION} would be replaced. Give a "
-            "new folder, such as derivatives/spatialvb."
-        )
+    check_no_other_dataset(folder, sources, MODEL_RECORD)
 
 
 def record_model(
@@ -65,15 +67,9 @@ def record_model(
         write_page(folder / INDEX_PAGE, render(results, record))
 
 
-def set_aside_groups(folder: Path, written: Collection[Path]) -> None:
-    """An earlier command's analyses must not pass for those of the latest."""
-    for path in _summaries_in(folder):
-        if path.parent in written:
-            path.touch()  # even if unchanged, it is now newer than the subjects' maps
-            continue
-        (aside := folder / ".previous").mkdir(exist_ok=True)
-        shutil.rmtree(aside / path.parent.name, ignore_errors=True)
-        os.replace(path.parent, aside / path.parent.name)
+def set_aside_node_groups(folder: Path, written: Collection[Path]) -> None:
+    """Set aside each analysis in a Dataset node's `folder` whose own is not in `written`."""
+    set_aside_groups(_summaries_in(folder), written, folder / ".previous")
 
 
 def _summaries_in(folder: Path) -> list[Path]:

@@ -1,7 +1,7 @@
 """The group analyses that a model's Dataset nodes come to."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -88,8 +88,7 @@ def plan_groups(
         if lacking := sorted({own.entities["subject"] for own in offered} - having):
             who = listing((f"sub-{own}" for own in lacking), 10)
             review.warnings.append(f"{node.place}: left out of {name!r}, for lack of it: {who}.")
-    by_hemisphere = replace(node, group_by=[*node.group_by, "hemi"])
-    groups = grouped(by_hemisphere, [own.entities for own in inputs], metadata, review)
+    groups = grouped(node, [own.entities for own in inputs], metadata, review)
     shared = review.warnings[start:]
     for keys, numbers in groups.items():
         before = len(review.warnings)

@@ -1,0 +1,115 @@
+"""From the flags of ``spatialvb bids`` to the plan of a study."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._errors import InputError
+from ..options import options_of
+from ..plan import given, set_options, workflow_inputs
+from ..records import ContrastOptions, GroupDesignOptions, GroupMapOptions, GroupOptions
+from ._analyses import take_arguments
+from ._display import note
+
+if TYPE_CHECKING:
+    from ..plan.study import StudyPlan
+
+_NOT_ONLY_FOR_GROUP = {"variance", "mask", "surface", "filters", "stats_model"}
+_NOT_ONLY_FOR_GROUP |= {option.name for option in options_of(ContrastOptions)}
+_DEFAULT_TEXTS = {"from_contrast": "each in turn", "participants": "the dataset's participants.tsv"}
+ONLY_FOR_GROUP = [
+    replace(
+        option,
+        heading="Group level",
+        default_text=_DEFAULT_TEXTS.get(option.name, option.default_text),
+    )
+    for option in options_of(GroupMapOptions, GroupDesignOptions, GroupOptions)
+    if option.name not in _NOT_ONLY_FOR_GROUP
+]
+"""The declarations of the flags that only the group level has."""
+_OF_THE_SPEC = (
+    *("bids_dir", "derivatives_dir", "output_dir"),
+    *("task", "model", "participant_labels", "surface"),
+)
+_OF_A_MODELS_GROUPS = ("min_coverage", "subject_weights")
+
+
+def plan_of_command(level: str, analysis: str, options: dict[str, Any]) -> "StudyPlan":
+    """Plan the study, after refusing or noting the flags that do not serve this level.
+
+    `options` has the values of all flags but --no-report and those that say where to run.
+    """
+    from ..plan.study import GROUP_LEVEL_OPTIONS, MODEL_OPTIONS, plan_study, specify_study
+
+    asked = {name: options.pop(name) for name in _OF_THE_SPEC}
+    asked |= {"filters": _take_filters(options), "level": level, "analysis": analysis}
+    if asked["model"] is not None:
+        method = options.pop("method")
+        options = {
+            name: value for name, value in set_options(options).items() if value is not False
+        }
+        if level == "participant":
+            _refuse_group_flags([name for name in _OF_A_MODELS_GROUPS if name in options])
+        spec = specify_study(**asked, method=method)
+        if refused := [_flag_of(name) for name in options if name not in MODEL_OPTIONS]:
+            raise InputError(
+                f"The --model gives the design and the contrasts. Leave out {', '.join(refused)}."
+            )
+        options = given(options)
+        if level == "group" and spec.fits_subjects:
+            note("The subjects have not been fitted yet, so their nodes come first.")
+        elif level == "group":
+            note("The subjects' fits are taken as they are.")
+    elif level == "group":
+        asked["derivatives_dir"] = None  # so that it never fits subjects
+        spec = specify_study(**asked)
+        unused = (
+            name for name in _flags() if options.get(name) and name not in GROUP_LEVEL_OPTIONS
+        )
+        if flags := ", ".join(map(_flag_of, unused)):
+            note(f"Only the participant level uses {flags}. Its fits are taken as they are.")
+    else:
+        of_group = {option.name: options.pop(option.name) for option in ONLY_FOR_GROUP}
+        _refuse_group_flags(list(set_options(of_group)))
+        confounds = not options.pop("no_confounds")
+        if options["confound_columns"] and not confounds:
+            raise InputError(
+                "--no-confounds and --confound-columns contradict each other. Give one."
+            )
+        arguments = take_arguments(analysis, options)
+        spec = specify_study(**asked, confounds=confounds, analysis_arguments=arguments)
+        options = workflow_inputs(options)
+    return plan_study(spec, options)
+
+
+def _refuse_group_flags(names: list[str]) -> None:
+    """Raise for the first of these options of the group level, if there is any."""
+    if names:
+        raise InputError(f"{_flag_of(names[0])} is for the group level. Leave it out here.")
+
+
+def _flags() -> dict[str, str]:
+    """Return the running command's flags by their options' names, in the order of ``--help``."""
+    context = click.get_current_context()
+    return {str(param.name): param.opts[0] for param in context.command.get_params(context)}
+
+
+def _flag_of(name: str) -> str:
+    return _flags()[name]
+
+
+def _take_filters(options: dict[str, Any]) -> dict[str, list[str]]:
+    """Remove the flags that choose runs from `options`, and return their values by BIDS entity."""
+    pairs = [("ses", label) for label in options.pop("sessions")]
+    pairs += [("space", options.pop("space")), ("res", options.pop("resolution"))]
+    for text in options.pop("filters"):
+        key, _, value = text.partition("-")
+        if not (key and value):
+            raise InputError(f"--filter {text!r} is not an entity. Write it as in acq-fast.")
+        pairs.append((key, value))
+    filters: dict[str, list[str]] = {}
+    for key, value in pairs:
+        if value is not None:
+            filters.setdefault(key, []).append(value.removeprefix(f"{key}-"))
+    return filters

@@ -1,0 +1,116 @@
+"""The plan that flags give: one fit of each subject, and one group for each contrast."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..._errors import InputError, listing
+from ...io.bids import find_subjects
+from ...io.files import node_label
+from ...io.group import folder_of_contrast
+from ...options import options_of
+from ...records import GROUP_FOLDER, GROUP_OPTIONS, StudyRequest
+from ...statsmodel import Review
+from .._given import given
+from ..group import check_design_options, design_columns, hemispheres_in, read_study, split_by_level
+from ._spec import StudySpec
+from ._stages import GroupStage, PlannedGroup, StudyPlan, SubjectStage
+
+_SET_BY_THE_PLAN = ("variance", "mask", "surface", "filters", "stats_model")
+_PASSED_ON = [
+    option.name for option in options_of(*GROUP_OPTIONS) if option.name not in _SET_BY_THE_PLAN
+]
+GROUP_LEVEL_OPTIONS = [*_PASSED_ON, "mask_image", "group_contrasts"]
+"""The options that the group level reads, where there is no model."""
+
+
+def plan_from_flags(spec: StudySpec, options: dict[str, Any]) -> StudyPlan:
+    """Plan a study that has no model. Its groups cannot be foreseen before its subjects' fits."""
+    review, inputs = Review(), _group_inputs(spec, options) if spec.runs_groups else {}
+    plan_groups = partial(_group_stages, spec, inputs, review)
+    if not spec.fits_subjects:
+        return StudyPlan(spec, review, [], plan_groups(), plan_groups)
+    check_design_options(inputs)
+    return StudyPlan(spec, review, [_subject_stage(spec, options)], [], plan_groups)
+
+
+def _subject_stage(spec: StudySpec, options: dict[str, Any]) -> SubjectStage:
+    """Find each subject's runs, all of which make one fit."""
+    assert spec.task
+    raw, derived = spec.sources
+    subjects = find_subjects(
+        raw, derived, spec.task, spec.labels, spec.filters, spec.confounds, spec.meshes
+    )
+    if not subjects:
+        raise InputError(f"{derived}: no run passes all the filters together. Loosen them.")
+    request = StudyRequest(spec.analysis, (str(raw), str(derived)), spec.filters)
+    options = ({"fmriprep_confounds": True} if spec.confounds else {}) | options
+    return SubjectStage(
+        spec.name, spec.output_dir, None, request, subjects, spec.arguments, options
+    )
+
+
+def _group_inputs(spec: StudySpec, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the inputs that all groups share. Their ``contrasts`` may be of either level."""
+    inputs = {name: value for name, value in options.items() if name in _PASSED_ON}
+    inputs["mask"] = options.get("mask_image")
+    if (inputs.get("between") or inputs.get("covariate")) and not inputs.get("participants"):
+        inputs["participants"] = spec.bids_dir / "participants.tsv"
+    if isinstance(inputs.get("covariate"), str):
+        inputs["covariate"] = [inputs["covariate"]]
+    # Subjects that are fitted now get `contrasts`, so those need no sorting by level afterwards.
+    names = ["group_contrasts"] if spec.fits_subjects else ["contrasts", "group_contrasts"]
+    inputs["contrasts"] = [contrast for name in names for contrast in _as_list(options.get(name))]
+    return given(inputs) | {"maps": [str(spec.output_dir)], "filters": spec.selection.filters}
+
+
+def _as_list(contrasts: Any) -> list[Any]:
+    """Return no contrast, one expression or several contrasts as a list."""
+    return [contrasts] if isinstance(contrasts, str) else list(contrasts or ())
+
+
+def _group_stages(spec: StudySpec, shared: dict[str, Any], review: Review) -> list[GroupStage]:
+    """Plan a group for each first-level contrast and, if they were fitted apart, hemisphere."""
+    top, groups = spec.output_dir / GROUP_FOLDER, []
+    for side in hemispheres_in(spec.output_dir, shared["filters"]) or [""]:
+        filters = shared["filters"] | ({"hemi": [side]} if side else {})
+        inputs = shared | {"filters": filters} | spec.surface_input(side)
+        names, inputs["contrasts"] = _contrasts_by_level(spec.output_dir, inputs, review)
+        sides = filters.get("hemi", ())
+        groups += [
+            PlannedGroup(
+                name=node_label("_".join(["from", name, *sides])),
+                label=", ".join([name, *(f"hemi-{label}" for label in sides)]),
+                folder=folder_of_contrast(top, name, side),
+                inputs=inputs | {"from_contrast": name},
+            )
+            for name in dict.fromkeys(names)
+        ]
+    if len(groups) == 1:
+        groups = [replace(groups[0], folder=top)]
+    return [GroupStage("groups_wf", top, None, groups)]
+
+
+def _contrasts_by_level(
+    study: Path, inputs: dict[str, Any], review: Review
+) -> tuple[list[str], list[str]]:
+    """Return the names of the subjects' contrasts to analyse, and the group's own contrasts."""
+    results, chosen = read_study(study, inputs), inputs.get("from_contrast")
+    if not results.contrasts:
+        raise InputError(
+            f"{study}: the subjects have no contrast of one row. Run the participant level again, "
+            "with a --contrast. It needs no refit."
+        )
+    named: list[str] = []
+    of_group = inputs["contrasts"]
+    if of_group:
+        commonest = max(
+            results.contrasts, key=lambda name: sum(name in fit.names for fit in results.fits)
+        )
+        columns = design_columns(inputs | {"from_contrast": chosen or commonest})
+        named, of_group = split_by_level(of_group, results, columns)
+    single = [name for name in dict.fromkeys(named) if name in results.contrasts]
+    if single and (others := [name for name in named if name not in single]):
+        review.notes.append(f"A group takes contrasts of one row, and so not {listing(others)}.")
+    return [chosen] if chosen else single or named or results.contrasts, of_group

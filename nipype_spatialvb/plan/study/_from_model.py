@@ -1,0 +1,163 @@
+"""The plan that a BIDS Stats Model gives: a stage for each of its nodes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..._errors import InputError
+from ...estimators import DEFAULT_METHOD, able_methods, check_honoured, method_options
+from ...io.files import check_writable, node_label
+from ...io.store import MODEL_DIGEST, check_study_folder
+from ...options import options_of
+from ...records import (
+    FROM_THE_DATASET,
+    DataOptions,
+    GroupOptions,
+    RegionOptions,
+    ReportOptions,
+    StudyRequest,
+    gap_warnings,
+)
+from ...statsmodel import Estimate, Metadata, ModelNode, Review, StatsModel, node_folder
+from ._estimable import check_estimable
+from ._model_fits import SubjectLevels, outputs_of, plan_fits
+from ._model_folder import check_model_folder
+from ._model_groups import GroupFit, plan_groups, stored_outputs
+from ._spec import StudySpec
+from ._stages import GroupStage, PlannedGroup, StudyPlan, SubjectStage
+
+_OF_BOTH_LEVELS = [
+    option.name
+    for option in options_of(GroupOptions, RegionOptions, ReportOptions)
+    if option.name != "contrasts"
+]
+_OF_FITS = [option.name for option in (*options_of(DataOptions), *method_options()) if option.flag]
+MODEL_OPTIONS = [
+    name
+    for name in dict.fromkeys([*_OF_FITS, "slice_time_ref", *_OF_BOTH_LEVELS, "participants"])
+    if name not in (*FROM_THE_DATASET, "method")
+]
+"""The options that a model leaves open."""
+
+
+def plan_from_model(spec: StudySpec, model: StatsModel, options: dict[str, Any]) -> StudyPlan:
+    """Plan a study from its model, and raise all that can be told before any fit.
+
+    The groups are foreseen from the planned contrasts also at the participant level, so that a
+    fault of a Dataset node costs no fit.
+    """
+    check_model_folder(spec.output_dir, spec.sources)
+    check_writable(spec.output_dir)
+    planner = _ModelPlanner(spec, model, options)
+    if not spec.fits_subjects:
+        return StudyPlan(spec, planner.review, [], planner.stored_groups(), planner.stored_groups)
+    levels = plan_fits(model, spec.selection, planner.metadata, planner.review)
+    is_whole = "sub" not in spec.selection.filters or spec.runs_groups
+    groups = planner.group_stages(partial(outputs_of, levels.fits), is_whole)
+    nodes = (node for node in model.at(is_group=False) if levels.fits[node.name])
+    subjects = [planner.subject_stage(node, levels) for node in nodes]
+    return StudyPlan(spec, planner.review, subjects, groups, planner.stored_groups)
+
+
+class _ModelPlanner:
+    """Turns each node of a model into a stage, and gathers the notes and warnings in `review`."""
+
+    def __init__(self, spec: StudySpec, model: StatsModel, options: dict[str, Any]) -> None:
+        self._spec, self._model, self._options = spec, model, options | spec.arguments
+        table, nodes = options.get("participants"), model.nodes.values()
+        self.metadata = Metadata(spec.bids_dir, Path(table) if table else None)
+        self.review = Review(
+            [text for node in nodes for text in node.notes],
+            [text for node in nodes for text in node.warnings],
+        )
+        running = model.at(is_group=True) if spec.runs_groups else []
+        self._group_options = {node.name: self._options_for(node) for node in running}
+
+    def subject_stage(self, node: ModelNode, levels: SubjectLevels) -> SubjectStage:
+        """Return the checked stage of a node below the dataset, whose fits are in `levels`."""
+        spec, options = self._spec, self._options_for(node)
+        method = options.pop("method", None) or next(iter(able_methods(options)), DEFAULT_METHOD)
+        try:
+            check_honoured(method, options)
+        except InputError as error:
+            raise InputError(f"{node.place}: {error}") from None
+        subjects = []
+        for fit in levels.fits[node.name]:
+            subject = fit.subject(levels.task)
+            warnings = (*subject.warnings, *gap_warnings(fit.skipped))
+            subjects.append(replace(subject, warnings=warnings))
+        raw, derived = map(str, spec.sources)
+        filters = {
+            key: values for key, values in spec.filters.items() if key not in ("sub", "task")
+        }
+        filters[MODEL_DIGEST] = [self._model.digest(node)]
+        stage = SubjectStage(
+            name=node_label(f"node_{node.name}"),
+            folder=node_folder(spec.output_dir, node),
+            node=node,
+            request=StudyRequest(spec.analysis, (raw, derived), filters),
+            subjects=sorted([*subjects, *levels.failed], key=lambda subject: subject.label),
+            arguments={"method": method},
+            options=options,
+        )
+        check_writable(stage.folder)
+        check_study_folder(stage.folder, stage.request)
+        check_estimable(stage, node.place, is_whole="sub" not in spec.selection.filters)
+        return stage
+
+    def stored_groups(self) -> list[GroupStage]:
+        """Return the stages of the Dataset nodes, for the subjects that are done."""
+        folder, filters = self._spec.output_dir, self._spec.selection.filters
+        return self.group_stages(stored_outputs(self._model, folder, filters, self.review), True)
+
+    def group_stages(
+        self, outputs: Callable[[ModelNode], list[Estimate]], is_whole: bool
+    ) -> list[GroupStage]:
+        """Return the stages of the Dataset nodes, given the `outputs` of each lower node.
+
+        Unless these subjects are the whole group, what they lack is no fault, and is not reported.
+        """
+        nodes, review = self._model.at(is_group=True), self.review if is_whole else Review()
+        planned = [
+            plan_groups(self._model, node, outputs, self.metadata, review, is_whole)
+            for node in nodes
+        ]
+        stages = []
+        for node, fits in zip(nodes, planned, strict=True):
+            if self._spec.level == "group" and not fits:
+                reason = next((text for text in review.warnings[::-1] if node.place in text), "")
+                raise InputError(
+                    f"{node.place}: none of its groups can be analysed. {reason}".strip()
+                )
+            folder = node_folder(self._spec.output_dir, node)
+            groups = [self._group(node, folder, fit) for fit in fits]
+            stages.append(GroupStage(node_label(f"node_{node.name}"), folder, node, groups))
+        return stages
+
+    def _group(self, node: ModelNode, folder: Path, fit: GroupFit) -> PlannedGroup:
+        """Return one group of a Dataset node that writes to `folder`, with all its inputs."""
+        model, options = self._model, self._group_options.get(node.name, {})
+        sources = (model.nodes[edge.source] for edge in model.into(node))
+        inputs = {name: options[name] for name in _OF_BOTH_LEVELS if name in options}
+        inputs |= {"mask": options["mask_image"]} if "mask_image" in options else {}
+        inputs |= self._spec.surface_input(fit.keys.get("hemi"))
+        inputs |= {
+            "maps": [str(node_folder(self._spec.output_dir, source)) for source in sources],
+            "stats_model": fit.recipe(node.place, model.digest(node)),
+            "contrasts": fit.contrasts,
+        }
+        label = ", ".join(f"{key} {value}" for key, value in fit.keys.items())
+        return PlannedGroup(node_label(fit.folder), label, folder / fit.folder, inputs, fit)
+
+    def _options_for(self, node: ModelNode) -> dict[str, Any]:
+        """Return the options joined with the node's ``Model.Software``, which must agree."""
+        settings = self._model.settings(node)
+        for name, value in settings.items():
+            if self._options.get(name, value) != value:
+                raise InputError(
+                    f"{node.where('Model.Software')}: its {name} is {value!r}, but "
+                    f"{self._options[name]!r} is given too. Leave out one of the two."
+                )
+        return self._options | settings

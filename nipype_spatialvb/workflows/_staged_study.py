@@ -1,0 +1,71 @@
+"""A study whose stages are planned, built and run in turn when its ``run`` is called."""
+
+from functools import partial
+from typing import Any
+
+import networkx as nx
+from nipype import Workflow
+
+from .._errors import InputError
+from ..execution import Analysis, logger, run_plan
+from ..plan.study import GROUP_LEVEL_OPTIONS, MODEL_OPTIONS, Stage, StudyPlan, StudySpec, plan_study
+from ..records import GROUP_FOLDER
+from ._group import init_group_wf
+from ._stages import stage_workflow, study_outline
+from ._wiring import InputNode
+
+
+class StagedStudy(Analysis):
+    """What `init_study_wf` returns for a model, or for the group level.
+
+    A group's design depends on which subjects are done, so the stages cannot be one graph. Its only
+    node is the ``inputnode``.
+    """
+
+    def __init__(self, spec: StudySpec, report: bool, num_threads: int) -> None:
+        super().__init__(spec.name, spec.output_dir)
+        self.spec, self._building = spec, dict[str, Any](report=report, num_threads=num_threads)
+        self.config: dict[str, Any] = {"execution": {}}
+        fields = MODEL_OPTIONS
+        if not spec.model:
+            of_subjects = self.outlines()[0].get_node("inputnode").inputs.get()
+            fields = list(dict.fromkeys([*of_subjects, *GROUP_LEVEL_OPTIONS]))
+        self.add_nodes([InputNode(fields)])
+
+    def outlines(self) -> list[Workflow]:
+        """Return the subjects' and a group's workflow with no data, as they are without a model."""
+        spec, folder = self.spec, self.spec.output_dir
+        return [
+            study_outline(spec.name, spec.analysis, folder, **spec.arguments, **self._building),
+            init_group_wf(output_dir=folder / GROUP_FOLDER),
+        ]
+
+    def plan(self) -> StudyPlan:
+        """Plan the study with the present values of the ``inputnode``."""
+        return plan_study(self.spec, self.get_node("inputnode").inputs.get_traitsfree())
+
+    def run(
+        self,
+        plugin: Any = None,
+        plugin_args: dict[str, Any] | None = None,
+        updatehash: bool = False,
+    ) -> nx.DiGraph:
+        """Run each stage with our ``base_dir`` and ``config``, and return all their nodes."""
+        graph, plan = nx.DiGraph(), self.plan()
+        for text in dict.fromkeys(plan.review.notes):
+            logger.info("%s", text)
+        for text in dict.fromkeys(plan.review.warnings):
+            logger.warning("%s", text)
+
+        def run_stage(stage: Stage, workflow: Analysis) -> None:
+            workflow.base_dir = self.base_dir or workflow.base_dir
+            for section, settings in self.config.items():
+                workflow.config[section] = workflow.config.get(section, {}) | settings
+            graph.update(workflow.run(plugin, plugin_args, updatehash))
+
+        run_plan(plan, partial(stage_workflow, self.spec, **self._building), run_stage)
+        return graph
+
+    def _when_nested(self) -> None:
+        kind = "a BIDS Stats Model" if self.spec.model else "a study's group level"
+        raise InputError(f"The workflow of {kind} cannot be nested. Run it on its own.")
