@@ -96,6 +96,7 @@ def _flags() -> dict[str, str]:
 
 
 def _flag_of(name: str) -> str:
+    """Return the flag that sets the option `name`."""
     return _flags()[name]
 
 

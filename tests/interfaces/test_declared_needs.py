@@ -30,7 +30,7 @@ def in_our_workflow(subject_files, method, name="estimate"):
 
 def new_pipeline():
     pipeline = Workflow("pipeline", base_dir="work")
-    pipeline.config["execution"]["poll_sleep_duration"] = 0.05
+    pipeline.config["execution"] |= {"poll_sleep_duration": 0.05, "crashdump_dir": str(Path.cwd())}
     return pipeline
 
 

@@ -184,8 +184,7 @@ def test_a_formula_has_the_columns_of_formulaic(study, formula):
 
     node = average("Dataset", Model={"X": [1, "sex", "age"], "Formula": formula})
     planned = workflow(study, write_model(run_node(GroupBy=["subject"]), node))
-    planned.plan()
-    design = planned.groups["dataset"][0].design
+    design = planned.plan().group_stages[0].groups[0].modelled.design
     theirs = model_matrix(
         formula, pd.read_table(study / "participants.tsv").astype({"sex": object})
     )
