@@ -9,7 +9,7 @@ from nibabel.spatialimages import SpatialImage
 
 from .. import analysis
 from .._errors import InputError, each, listing, quoted
-from ..io.files import is_path, labelled, path_text
+from ..io.files import is_path, labelled_items, path_text
 from ..io.group import MapInMemory, read_group
 from ..io.images import ImageSources, map_of
 from ..io.surfaces import is_surface_image
@@ -157,7 +157,7 @@ def _map_inputs(maps: Any, variance: Any, mask: Any, from_contrast: Any) -> dict
             if isinstance(items, list) and not items:
                 raise InputError(f"{label}: the list is empty. Give one for each subject.")
             return each(
-                lambda own, name: _source(own, name, from_contrast), *labelled(items, label)
+                lambda own, name: _source(own, name, from_contrast), *labelled_items(items, label)
             )
         return each(lambda key: _keyed(value[key], label, str(key), from_contrast), value)
 

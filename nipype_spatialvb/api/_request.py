@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError, each
 from ..geometry import Anatomy, Space, Volume
-from ..io.files import labelled
+from ..io.files import labelled_items
 from ..io.images import ImageSources, read_anatomy, read_regions
 from ..options import options_of
 from ..plan import given
@@ -44,7 +44,7 @@ def regions_of(space: Space, region: Any, sphere: Any, atlas: Any) -> Mapping[st
     images = ImageSources(affine, is_on_surface=not is_volume)
 
     def sources(value: Any, label: str) -> list[Any]:
-        return [] if value is None else each(images.volume, *labelled(value, label))
+        return [] if value is None else each(images.volume, *labelled_items(value, label))
 
     named = {"region_images": sources(region, "region"), "atlas_images": sources(atlas, "atlas")}
     return read_regions(space, RegionOptions(spheres=_spheres(sphere), **given(named)))

@@ -6,6 +6,7 @@ from pathlib import Path
 from nipype import config, logging
 from nipype.utils.filemanip import loadpkl
 
+from ..compute import share_kernels_in
 from ..io.files import write_bytes
 from ..machine import available_cpus
 from ._files import NODE_FILE, OUTCOME_FILE, SECONDS_TO_APPEAR, await_files
@@ -20,6 +21,7 @@ def run_job(folder: Path) -> int:
     earlier_results = [Path(source[0]) for source in node.input_source.values()]
     await_files(earlier_results, float(config.get("execution", "job_finished_timeout")))
     node.n_procs = min(node.n_procs, available_cpus())
+    share_kernels_in(Path(node.base_dir))
     fault = run_node(node, updatehash)
     print(fault, end="", file=sys.stderr)
     write_bytes(folder / OUTCOME_FILE, fault.encode(errors="replace"))

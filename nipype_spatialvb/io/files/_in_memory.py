@@ -62,7 +62,7 @@ def path_text(value: Any) -> str:
     return os.path.expanduser(os.fsdecode(value))
 
 
-def labelled(value: Any, label: str) -> tuple[list[Any], list[str]]:
+def labelled_items(value: Any, label: str) -> tuple[list[Any], list[str]]:
     """Return the items of the argument called `label`, and a name for each in messages.
 
     A list or tuple gives ``label[0]``, ``label[1]`` and so on, and may not be empty. Any other

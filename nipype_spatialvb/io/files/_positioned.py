@@ -46,7 +46,7 @@ class PositionedFile:
 
     def write(self, offset: int, stride: int, lines: Array) -> None:
         """Write `lines`, uint8 [rows, bytes], as rows `stride` bytes apart, from `offset` on."""
-        with naming(self._name):
+        with naming_os_errors(self._name):
             for place, line in _contiguous_spans(offset, stride, lines):
                 while line:
                     count = os.pwrite(self._descriptor, line, place)
@@ -64,7 +64,7 @@ def _contiguous_spans(offset: int, stride: int, lines: Array) -> Iterator[tuple[
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming_os_errors(path: Path) -> Iterator[None]:
     """Add `path` to an OSError of the block that names no file, as that of a full disk does not."""
     try:
         yield

@@ -12,7 +12,7 @@ from ..._errors import InputError, each
 from ...records import Array
 from .._paths import existing_path
 from ..bids import read_metadata
-from ..files import InMemory, as_source, cached_fdata, is_path, labelled, path_text
+from ..files import InMemory, as_source, cached_fdata, is_path, labelled_items, path_text
 from ..surfaces import SurfaceInMemory, is_surface, is_surface_image
 from ._array_image import ImageInMemory
 from ._header_checks import coordinate_warnings
@@ -56,10 +56,10 @@ class ImageSources:
 
         def run(item: Any, label: str) -> Any:
             if isinstance(item, list | tuple):  # of single scans
-                return each(self._run, *labelled(item, label))
+                return each(self._run, *labelled_items(item, label))
             return self._run(item, label)
 
-        self._runs = _with_checked_paths(each(run, *labelled(bold, "bold")))
+        self._runs = _with_checked_paths(each(run, *labelled_items(bold, "bold")))
         return self._runs
 
     def volume(self, value: Any, label: str) -> str | InMemory:
@@ -88,7 +88,7 @@ class ImageSources:
                 raise InputError(f"{label}: this is not a mesh. Give a path or a GIFTI image.")
             return self._image(item, label)
 
-        return each(mesh, *labelled(value, "surface"))
+        return each(mesh, *labelled_items(value, "surface"))
 
     @property
     def _single_runs(self) -> list[Any]:

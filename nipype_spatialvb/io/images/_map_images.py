@@ -124,7 +124,7 @@ class MapImage:
         is_stored = name and isinstance(self.image, nib.AnalyzeImage)
         return coordinate_warnings(Path(name), self.image.header) if is_stored else []
 
-    def turn_to(self, first: "MapImage") -> Array | None:
+    def orientation_to(self, first: "MapImage") -> Array | None:
         """Return the orientation that puts this image on the grid of `first`; None if it is there.
 
         An image that is not on that grid in any order of the axes is refused.
@@ -149,7 +149,7 @@ class MapImage:
 
     def read(self, first: "MapImage") -> Array:
         """Read the map as float32 [x, y, z] on the grid of `first`. Masked values become NaN."""
-        turn, image = self.turn_to(first), self.image
+        turn, image = self.orientation_to(first), self.image
         with reading(self.name), np.errstate(over="ignore", invalid="ignore"):
             stored = current_values(image) if self.index is None else image.dataobj[..., self.index]
             values = np.ma.filled(stored.astype(np.float32), np.nan)

@@ -41,7 +41,7 @@ class SurfaceMap(MapImage):
             for index in range(self.n_volumes)
         ]
 
-    def turn_to(self, first: MapImage) -> None:
+    def orientation_to(self, first: MapImage) -> None:
         """Refuse this map unless it has the rows of `first` or, as a mask, can be put on them."""
         if not isinstance(first, SurfaceMap):
             raise self.mixed_formats_error(first)
@@ -58,7 +58,7 @@ class SurfaceMap(MapImage):
 
     def read(self, first: MapImage) -> Array:
         """Read the map as float32 [rows], in the order of the rows of `first`."""
-        self.turn_to(first)
+        self.orientation_to(first)
         if self.is_mask:
             return np.asarray(self.image.values_on(first.image.layout)[0])
         if self.all_values == []:

@@ -16,7 +16,7 @@ _DERIVATIVE_CORRELATION = 0.9
 """The correlation with a column's gradient above which another counts as its derivative."""
 
 
-class Matrix(NamedTuple):
+class DesignMatrixFile(NamedTuple):
     """A ready design matrix, as read from one file."""
 
     columns: Columns
@@ -29,7 +29,7 @@ class Matrix(NamedTuple):
     """Whether it is FEAT's, which filters its design and its data and so models no drift."""
 
 
-def read_design_matrix(path: Source, names: Sequence[str] = ()) -> Matrix:
+def read_design_matrix(path: Source, names: Sequence[str] = ()) -> DesignMatrixFile:
     """Read a design from a table, FSL's ``design.mat`` or AFNI's ``X.xmat.1D``.
 
     `names` are for the first columns of a matrix that has no names; its other columns are then
@@ -43,7 +43,7 @@ def read_design_matrix(path: Source, names: Sequence[str] = ()) -> Matrix:
     lines, notes = read_lines(path)
     if is_xmat(lines):
         _refuse_names(path, names)
-        return Matrix(*parse_xmat(path, lines))
+        return DesignMatrixFile(*parse_xmat(path, lines))
     if is_vest(lines):
         table = parse_vest(path, lines)
         columns = _with_given_names(table, _feat_names(table, names))
@@ -52,17 +52,19 @@ def read_design_matrix(path: Source, names: Sequence[str] = ()) -> Matrix:
             "models no drift: unless the data are filtered too, give its cut-off as --high-pass."
         )
         series = {"constant": np.ones(len(table.rows))} | columns.series
-        return Matrix(Columns(str(path), series, (note, *columns.notes)), is_filtered=True)
+        return DesignMatrixFile(
+            Columns(str(path), series, (note, *columns.notes)), is_filtered=True
+        )
     table = parse_table(path, lines, notes)
     if table.has_header:
         _refuse_names(path, names)
-        return Matrix(_numeric_columns(table, table.header, ()))
+        return DesignMatrixFile(_numeric_columns(table, table.header, ()))
     if not names:
         raise InputError(
             f"{path}: there is no header row. Name each column in the first line, with names "
             "that are not all numbers, or with --design-columns."
         )
-    return Matrix(_with_given_names(table, names))
+    return DesignMatrixFile(_with_given_names(table, names))
 
 
 def write_design_matrix(path: Path, design: Design, number: int) -> None:

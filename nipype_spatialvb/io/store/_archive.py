@@ -22,7 +22,7 @@ from ..._errors import InputError
 from ...blocks import BLOCK_BYTES, LargeArray, StoredArray, column_blocks, row_blocks
 from ...machine import check_memory
 from ...records import Array
-from ..files import PositionedFile, atomic_write, naming
+from ..files import PositionedFile, atomic_write, naming_os_errors
 
 Header = dict[str, Any]
 _DAMAGE_ERRORS: tuple[type[Exception], ...] = (
@@ -87,7 +87,11 @@ class ArchiveWriter:
 @contextmanager
 def new_archive(path: Path) -> Iterator[ArchiveWriter]:
     """Yield a writer for a new archive, which replaces `path` only if the block succeeds."""
-    with naming(path), atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+    with (
+        naming_os_errors(path),
+        atomic_write(path) as stream,
+        zipfile.ZipFile(stream, "w") as archive,
+    ):
         yield ArchiveWriter(archive)
 
 

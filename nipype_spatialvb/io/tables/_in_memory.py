@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, each, listing
-from ..files import InMemory, TableInMemory, is_path, labelled, path_text
+from ..files import InMemory, TableInMemory, is_path, labelled_items, path_text
 from ._table_cells import MISSING, is_number
 from ._tables import as_cell
 
@@ -21,7 +21,7 @@ def table_sources(value: Any, label: str) -> list[str | InMemory]:
 
     `value` is a path, a DataFrame or a dict of columns, or a list of them with one for each run.
     """
-    return each(_table_source, *labelled(value, label))
+    return each(_table_source, *labelled_items(value, label))
 
 
 def confound_sources(value: Any) -> list[Any]:
@@ -33,10 +33,10 @@ def confound_sources(value: Any) -> list[Any]:
 
     def source(item: Any, item_label: str) -> Any:
         if isinstance(item, list | tuple) and not any(isinstance(part, Real) for part in item):
-            return each(source, *labelled(item, item_label))
+            return each(source, *labelled_items(item, item_label))
         return _table_source(item, item_label, needs_names=False)
 
-    return each(source, *labelled(value, "confounds"))
+    return each(source, *labelled_items(value, "confounds"))
 
 
 def time_sources(value: Any, label: str) -> list[str | InMemory]:
@@ -91,7 +91,7 @@ def _source_per_run(
 ) -> list[str | InMemory]:
     """Apply `source` to each run's item and its label. A flat list of numbers is one run's."""
     is_one_run = isinstance(value, list | tuple) and all(isinstance(v, Real) for v in value)
-    return [source(value, label)] if is_one_run else each(source, *labelled(value, label))
+    return [source(value, label)] if is_one_run else each(source, *labelled_items(value, label))
 
 
 def _names_and_columns(

@@ -32,7 +32,7 @@ def runs_of(onsets: Array, starts: Array) -> Array:
     return np.searchsorted(starts[1:], onsets + _ROUNDING, side="right")
 
 
-def divided(condition: Condition, starts: Array) -> list[Condition]:
+def divide_among_runs(condition: Condition, starts: Array) -> list[Condition]:
     """Divide a condition's events among the runs, with each onset counted from its run's start.
 
     `starts` [runs] are in seconds. The result has one condition for each run.

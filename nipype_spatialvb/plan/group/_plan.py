@@ -81,11 +81,11 @@ def _check_grids(maps: Sequence[SubjectMap], mask: MapImage | None, remarks: Rem
         raise InputError(f"{mask.name}: it has {mask.n_volumes} volumes. Give a 3-D mask.")
     images = [image for own in maps for image in (own.effect, own.variance)]
     for image in filter(None, (*images, mask)):  # one is enough, as the first may be the odd one
-        image.turn_to(first)
+        image.orientation_to(first)
     doubts = each(lambda own: own.effect.coordinate_warnings(), maps)
     if isinstance(first, SurfaceMap):  # which may not say its hemisphere, where others do
         named = next((own for own in images if own and own.image.layout.models[0].structure), first)
-        each(lambda own: own.turn_to(named), filter(None, images))
+        each(lambda own: own.orientation_to(named), filter(None, images))
     remarks.warnings += next(filter(None, doubts), [])
 
 

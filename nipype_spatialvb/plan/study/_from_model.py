@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ...estimators import DEFAULT_METHOD, able_methods, check_honoured, method_options
+from ...estimators import DEFAULT_METHOD, check_honoured, method_options, methods_honouring
 from ...io.files import check_writable, node_label
 from ...io.store import MODEL_DIGEST, check_study_folder
 from ...options import options_of
@@ -78,7 +78,9 @@ class _ModelPlanner:
     def subject_stage(self, node: ModelNode, levels: SubjectLevels) -> SubjectStage:
         """Return the checked stage of a node below the dataset, whose fits are in `levels`."""
         spec, options = self._spec, self._options_for(node)
-        method = options.pop("method", None) or next(iter(able_methods(options)), DEFAULT_METHOD)
+        method = options.pop("method", None) or next(
+            iter(methods_honouring(options)), DEFAULT_METHOD
+        )
         try:
             check_honoured(method, options)
         except InputError as error:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..._errors import InputError, each
 from ...design import ReadyMatrices
 from ...io.files import as_source, one_per_run, order_warnings, tables_per_run
-from ...io.matrices import Matrix, read_design_matrix
+from ...io.matrices import DesignMatrixFile, read_design_matrix
 from ...options import options_of
 from ...records import DesignOptions, RunInfo, doubt
 from ._run_timing import bare_runs, drift_timings, stated_runs
@@ -14,7 +14,7 @@ SOURCES = ("design_files", "events_files", "session_info", "subject_info")
 _FOR_MATRICES = (*SOURCES, "design_columns", "n_scans", "interscan_interval")
 
 
-def read_matrices(options: DesignOptions) -> list[Matrix]:
+def read_matrices(options: DesignOptions) -> list[DesignMatrixFile]:
     files, names = options.design_files, options.design_columns
     matrices = each(lambda name: read_design_matrix(as_source(name), names), files)
     allowed = ["high_pass_filter_cutoff"] if all(item.is_filtered for item in matrices) else []

@@ -11,7 +11,7 @@ from ..._errors import InputError, each
 from ...design import Timing, check_rows
 from ...io.files import one_per_run, tables_per_run
 from ...io.images import count_scans
-from ...io.timing import divided, read_session, run_starts
+from ...io.timing import divide_among_runs, read_session, run_starts
 from ...records import Array, Columns, DesignOptions, Events
 
 _ONLY_FOR_FILES = (
@@ -90,7 +90,7 @@ def _from_concatenated(
         )
     check_rows(regressors, sum(lengths))
     starts = run_starts(source, timings, [1.0] * len(timings))
-    parts = [divided(condition, starts) for condition in events.conditions]
+    parts = [divide_among_runs(condition, starts) for condition in events.conditions]
     note = f"{source}: its {len(timings)} concatenated runs are modelled apart again."
     runs = [
         replace(
