@@ -22,8 +22,7 @@ class SizedNode(Step):
 
     It takes the arguments of ``Node``. Unless ``mem_gb`` is given, the memory follows the size of
     the input files. ``MultiProc`` gets that figure once the earlier nodes have written those files,
-    and the SLURM plugins get all three in ``plugin_args["sbatch_args"]``. If an earlier node names
-    a file that does not exist, this node alone fails.
+    and the SLURM plugins get all three in ``plugin_args["sbatch_args"]``.
     """
 
     def __init__(self, interface: Any, name: str, **options: Any) -> None:
@@ -48,13 +47,13 @@ class SizedNode(Step):
         try:
             return float(super().mem_gb_runtime)  # which fetches the connected inputs
         except Exception:
-            # Such as a missing file. Raised here, in the scheduler, it would end the pipeline.
+            # Such as a value of the wrong type. Raised in the scheduler, it would end the pipeline.
             # Raised in a worker, it leaves no result file, for which Nipype then waits for ever.
             self.run_without_submitting = self._has_faulty_input = True
             return self.mem_gb
 
     def is_cached(self, rm_outdated: bool = False) -> tuple[bool, bool]:
-        """Not if a connected input is faulty, for `run` to report that as this node's failure."""
+        """Count a node with a faulty input as not cached, so that `run` reports the fault."""
         return (False, False) if self._has_faulty_input else super().is_cached(rm_outdated)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject, TraitedSpec, traits
+from nipype.interfaces.base import InputMultiObject, TraitedSpec, traits
 from numpy import count_nonzero
 from scipy.special import expit
 
@@ -29,6 +29,7 @@ from ._by_region import (
     regions_in,
     write_comparison,
 )
+from ._paths import File
 from ._traits import with_options
 
 

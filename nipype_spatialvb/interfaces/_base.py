@@ -9,29 +9,34 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import BaseInterfaceInputSpec, Bunch, File, SimpleInterface, traits
+from nipype.interfaces.base import Bunch, SimpleInterface, traits
 
 from .._version import __version__
 from ..io.files import scratch_in
 from ..machine import use_threads, within_memory
 from ..plan.subject import Preview
 from ._offline import offline
+from ._paths import File, PathCheckingSpec
 
 # A child of Nipype's logger, so that progress appears wherever a pipeline sends its log.
 logger = logging.getLogger("nipype.interface.spatialvb")
 
 
 def required_file(description: str) -> Any:
+    """Make the trait of a mandatory input that names an existing file."""
     return File(exists=True, mandatory=True, desc=description)
 
 
 def written_files(description: str) -> Any:
+    """Make the trait of an output that lists files."""
     return traits.List(File(exists=True), desc=description)
 
 
-class InputSpec(BaseInterfaceInputSpec):
+class InputSpec(PathCheckingSpec):
+    """The base of our interfaces' inputs, with a cache key that misses no change to them."""
+
     def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
-        """Nipype's key, plus what it misses: our version, file names, and all of each array."""
+        """Extend Nipype's cache key by our version, the files' names, and all of each array."""
         listed, key = super().get_hashval(hash_method)
         values = {
             name: value
@@ -48,37 +53,50 @@ class InputSpec(BaseInterfaceInputSpec):
         return listed, sha256(text.encode()).hexdigest()[:32]
 
     def _companion_files(self) -> list[Path]:
-        """Files that the interface reads although no input names them."""
+        """List the files that the interface reads although no input names them."""
         return []
 
 
 class ReportInputs(InputSpec):
+    """The inputs of an interface that draws a report."""
+
     workflow_graph = traits.Str(desc="the graph for the report, in DOT; the workflows set it")
 
 
 class ThreadInputs(InputSpec):
+    """The inputs of an interface that can use several threads."""
+
     num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="threads to use")
 
 
 class FittingInputs(ThreadInputs):
+    """The inputs of an interface that fits models to the prepared runs."""
+
     prepared_file = required_file("the data, from PrepareBOLD")
 
 
 def show_progress(message: str) -> None:
+    """Log how far a fit has come."""
     logger.info("Fitting: %s", message)
 
 
 class Interface(SimpleInterface):
+    """The base of our interfaces. It runs `_execute` with the node's threads and scratch file."""
+
     def __init__(self, *arguments: Any, **inputs: Any) -> None:
         with offline():
             super().__init__(*arguments, **inputs)
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
-        """Raise now what `_execute` would later. The files of earlier nodes are not in `inputs`."""
+        """Raise, before any node starts, the input errors that `_execute` would raise later.
+
+        `inputs` lacks the files of earlier nodes. `preview` has what is known of their content.
+        """
 
     def _run_interface(self, runtime: Any) -> Any:
         # A connection from an unset field erases an input's default, so that is put back.
         inputs = self.input_spec().get_traitsfree() | self.inputs.get_traitsfree()
+        self.inputs._check_paths()
         folder = Path(runtime.cwd)
         with use_threads(inputs.get("num_threads", 1)), within_memory(), scratch_in(folder):
             self._results = _paths_as_text(self._execute(folder, inputs))
@@ -90,7 +108,7 @@ class Interface(SimpleInterface):
 
 
 def _other_parts(value: Any) -> Iterator[Path]:
-    """An image may keep its header, its voxels and SPM's orientation in three files."""
+    """Yield the .hdr, .img and SPM's .mat file of each two-file image that `value` names."""
     if isinstance(value, list):
         for item in value:
             yield from _other_parts(item)
@@ -99,12 +117,14 @@ def _other_parts(value: Any) -> Iterator[Path]:
 
 
 def _plain(value: Any) -> Any:
+    """Turn an input that JSON cannot hold into a dict, a list or text."""
     if isinstance(value, Bunch):
         return vars(value)
     return value.tolist() if isinstance(value, np.ndarray) else str(value)
 
 
 def _paths_as_text(value: Any) -> Any:
+    """Replace each Path, also within dicts and lists, by its text, as Nipype expects."""
     if isinstance(value, dict):
         return {key: _paths_as_text(item) for key, item in value.items()}
     if isinstance(value, list):

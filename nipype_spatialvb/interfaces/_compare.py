@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject
+from nipype.interfaces.base import InputMultiObject
 
 from .. import analysis
 from .._errors import InputError, listing
@@ -15,6 +15,7 @@ from ..io.store import load_stored_fit
 from ..records import Array, CompareOptions
 from ._base import Interface, written_files
 from ._by_region import ComparisonOutputs, RegionInputs, regions_in, write_comparison
+from ._paths import File
 from ._ppm import kept_contrasts, skipped_trait
 from ._traits import with_options
 

@@ -6,7 +6,7 @@ from os.path import isdir
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, TraitedSpec, traits
+from nipype.interfaces.base import TraitedSpec, traits
 
 from .. import analysis
 from .._errors import InputError
@@ -19,6 +19,7 @@ from ..options import RunInput, options_of
 from ..plan.subject import read_experiment
 from ..records import DesignOptions, EventOptions
 from ._base import InputSpec, Interface, written_files
+from ._paths import File
 from ._traits import trait_of, with_options, with_traits
 
 # Like a run's scans, its confounds may be a file, a folder or a list.

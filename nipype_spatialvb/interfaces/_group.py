@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import Directory, File, InputMultiObject, TraitedSpec, traits
+from nipype.interfaces.base import Directory, InputMultiObject, TraitedSpec, traits
 
 from .. import analysis
 from ..io.files import write_page
@@ -13,6 +13,7 @@ from ..plan.group import plan_group
 from ..records import GROUP_OPTIONS
 from ._base import Interface, ReportInputs, ThreadInputs, logger, written_files
 from ._by_region import regions_in
+from ._paths import File
 from ._traits import with_options
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, TraitedSpec, traits
+from nipype.interfaces.base import TraitedSpec, traits
 
 from .. import analysis
 from .._errors import Problems
@@ -17,6 +17,7 @@ from ..plan.subject import Preview
 from ..records import ContrastOptions, Design, RegionOptions
 from ._base import InputSpec, Interface, ThreadInputs, required_file, written_files
 from ._by_region import regions_in
+from ._paths import File
 from ._traits import with_options
 
 

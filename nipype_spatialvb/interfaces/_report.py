@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, TraitedSpec, traits
+from nipype.interfaces.base import TraitedSpec, traits
 
 from .. import analysis
 from ..io.files import write_page
@@ -21,6 +21,7 @@ from ..plan.subject import Preview
 from ..records import ReportOptions, gap_warnings
 from ._base import Interface, ReportInputs, logger
 from ._by_region import regions_in
+from ._paths import File
 from ._ppm import FitContrastInputs, asked_of
 from ._traits import with_options
 

@@ -5,10 +5,11 @@ from dataclasses import astuple
 from functools import partial
 from typing import Any, TypeVar
 
-from nipype.interfaces.base import Directory, File, InputMultiObject, traits
+from nipype.interfaces.base import Directory, InputMultiObject, traits
 
 from .. import options
 from ..records import BASIS_NAMES
+from ._paths import File
 
 Spec = TypeVar("Spec", bound=type)
 
@@ -52,7 +53,7 @@ _TRAITS: dict[Any, tuple[Any, ...]] = {
 
 
 def with_traits(added: Mapping[str, Any]) -> Callable[[Spec], Spec]:
-    """Decorates a spec. The result is as if these traits had been written in its body."""
+    """Make a decorator that gives a spec the `added` traits, as if they stood in its body."""
 
     def decorate(spec: Any) -> Any:
         return type(spec.__name__, (spec,), {"__module__": spec.__module__, **added})
@@ -61,27 +62,30 @@ def with_traits(added: Mapping[str, Any]) -> Callable[[Spec], Spec]:
 
 
 def with_options(*groups: type[options.Options]) -> Callable[[Spec], Spec]:
-    """Gives an input spec a trait for each option of these groups."""
-    return with_traits({own.name: trait_of(own) for own in options.options_of(*groups)})
+    """Make a decorator that gives an input spec a trait for each option of these `groups`."""
+    return with_traits({option.name: trait_of(option) for option in options.options_of(*groups)})
 
 
-def trait_of(own: options.Option) -> Any:
+def trait_of(option: options.Option) -> Any:
+    """Make the trait for an option, with the type, default and help of its declaration."""
     # Pipelines have always read an unset `contrasts` as an empty list.
-    has_default = own.default not in (None, ()) or own.kind is options.ContrastInput
-    details: dict[str, Any] = {"desc": own.help} | ({"mandatory": True} if own.required else {})
-    if own.preset and has_default:
+    has_default = option.default not in (None, ()) or option.kind is options.ContrastInput
+    details: dict[str, Any] = {"desc": option.help} | (
+        {"mandatory": True} if option.required else {}
+    )
+    if option.preset and has_default:
         details["usedefault"] = True
-    elif own.shown_default:
-        details["desc"] += f" If unset: {own.shown_default}."
-    if own.kind is options.GammaPrior:
-        return traits.Tuple(astuple(own.default), traits.Float, traits.Float, **details)
+    elif option.shown_default:
+        details["desc"] += f" If unset: {option.shown_default}."
+    if option.kind is options.GammaPrior:
+        return traits.Tuple(astuple(option.default), traits.Float, traits.Float, **details)
 
-    kind, *arguments = (traits.Enum, own.choices) if own.choices else _TRAITS[own.kind]
-    default = [own.default] if "usedefault" in details else []
-    if not own.container:
+    kind, *arguments = (traits.Enum, option.choices) if option.choices else _TRAITS[option.kind]
+    default = [option.default] if "usedefault" in details else []
+    if not option.container:
         return kind(*default, *arguments, **details)
-    if own.container is Sequence:
+    if option.container is Sequence:
         return InputMultiObject(kind(*arguments), *map(list, default), **details)
     return traits.List(
-        kind(*arguments), *map(list, default), minlen=min(len(own.default), 1), **details
+        kind(*arguments), *map(list, default), minlen=min(len(option.default), 1), **details
     )

@@ -3,13 +3,13 @@
 import pickle
 import shutil
 from copy import deepcopy
-from functools import partial
 from pathlib import Path
 
 import pytest
 from nipype import Function, Node, Workflow
+from traits.api import TraitError
 
-from nipype_spatialvb import interfaces
+from nipype_spatialvb import InputError, interfaces
 from nipype_spatialvb.interfaces import EstimateAdaptive, EstimateVB, PrepareBOLD, SpecifyDesign
 from nipype_spatialvb.workflows import SizedNode, init_first_level_wf
 
@@ -75,16 +75,8 @@ def bold_of(label, folder, checks):
     return str(Path(folder, f"{label}.nii.gz").resolve(strict=checks))
 
 
-@pytest.mark.parametrize(
-    ("kind", "finder_checks"),
-    [
-        (Node, True),
-        (SizedNode, True),
-        (SizedNode, False),
-        # In a worker, Nipype's MultiProc hangs on any plain node that is handed a missing file.
-        (partial(Node, run_without_submitting=True), False),
-    ],
-)
+@pytest.mark.parametrize("finder_checks", [True, False])
+@pytest.mark.parametrize("kind", [Node, SizedNode])
 def test_one_subjects_missing_file_does_not_stop_the_others(subject_files, kind, finder_checks):
     for label in "ac":
         shutil.copy(subject_files.bold, f"{label}.nii.gz")
@@ -97,6 +89,22 @@ def test_one_subjects_missing_file_does_not_stop_the_others(subject_files, kind,
         pipeline.run("MultiProc", {"n_procs": 1})
     prepared = sorted(path.parts[2] for path in Path("work").rglob("prepared.npz"))
     assert prepared == ["_label_a", "_label_c"]
+
+
+@pytest.mark.parametrize("field", ["events_files", "confounds_files", "prepared_file"])
+def test_a_missing_file_is_refused_at_once_or_else_by_the_copy_that_runs(subject_files, field):
+    missing = str(Path("gone.tsv").absolute())
+    given = {"events_files": subject_files.events, "n_scans": [120], "interscan_interval": [2]}
+    with pytest.raises(TraitError):
+        SpecifyDesign(**given | {field: missing})
+    design = SpecifyDesign(**given)
+    with pytest.raises(TraitError):
+        setattr(design.inputs, field, missing)
+    for copy in (deepcopy(design), pickle.loads(pickle.dumps(design))):
+        setattr(copy.inputs, field, missing)
+        assert copy.inputs.get_hashval() != design.inputs.get_hashval()
+        with pytest.raises(InputError, match=rf"gone\.tsv.*{field}.*does not exist"):
+            copy.run()
 
 
 def test_a_sized_node_asks_slurm_for_the_threads_that_it_will_use(files):
