@@ -26,7 +26,9 @@ _NEARLY_ZERO = 1e-6
 _TEMPORARY = re.compile(r"/spatialvb-\w{8}/")
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 _PICTURE = re.compile(r"data:image/(?:png|webp|jpeg|gif);base64,([\w+/=]+)")
-_PACKED = re.compile(r"[A-Za-z0-9+/]{200,}=*|sha256-[\w+/=]+")
+_PACKED = re.compile(
+    r"[A-Za-z0-9+/]{200,}=*|sha256-[\w+/=]+|(?s:<script type=.module.>.*?</script>)"
+)
 
 
 class Difference(NamedTuple):
@@ -127,7 +129,7 @@ def _of_pictures(old: bytes, new: bytes, where: str) -> Difference:
 def _of_pages(old: str, new: str) -> Iterator[Difference]:
     """Compare two HTML pages' pictures and text.
 
-    The viewer's packed values are left out, as they repeat the maps, and so are scripts' digests.
+    The viewer's packed values are left out, as they repeat the maps, and so is its program.
     """
     pictures = zip(_PICTURE.findall(old), _PICTURE.findall(new), strict=False)
     for number, (first, second) in enumerate(pictures, 1):
