@@ -26,12 +26,15 @@ from ..records import (
 )
 
 _DECLARED = options_of(*SUBJECT_OPTIONS, *GROUP_OPTIONS, FactorOptions, TissueMapOptions)
-_KINDS = {own.name: own.kind for own in (*_DECLARED, *method_options())}
+_KINDS = {option.name: option.kind for option in (*_DECLARED, *method_options())}
 _KINDS |= {"bold_files": RunInput, "confounds_files": RunInput, "maps": RunInput}
 
 
 def set_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Without those that were left out, for which click gives None or an empty tuple."""
+    """Return the `options` that were given, with tuples as lists.
+
+    For one that was left out, click gives None or an empty tuple.
+    """
     return {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in options.items()
@@ -40,7 +43,11 @@ def set_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
-    """Those that are set, with every path checked and made absolute."""
+    """Return the `options` that were given, in the forms that the interfaces take.
+
+    Every path is checked and made absolute, and lists of columns and durations are parsed. All
+    faults are raised as one `InputError`.
+    """
     inputs = set_options(options)
     with Problems() as problems:
         for name, value in inputs.items():
@@ -50,7 +57,7 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
-    """As `given`, with the three options of the basis set joined into ``bases``."""
+    """Return what `given` does, with the three options of the basis set joined into ``bases``."""
     inputs = given(options)
     sizes = {key: inputs.pop(f"basis_{key}", None) for key in ("order", "length")}
     if "basis" in inputs or any(size is not None for size in sizes.values()):
@@ -59,6 +66,7 @@ def workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _converted(kind: Any, value: Any) -> Any:
+    """Convert the `value` of an option of the declared `kind` to what an interface takes."""
     if kind is ColumnName:
         return [column.strip() for column in ",".join(value).split(",")]
     if kind is GammaPrior:
@@ -74,7 +82,10 @@ def _converted(kind: Any, value: Any) -> Any:
 
 
 def _timing_file(text: str) -> str | tuple[str, str]:
-    """Names and paths may both hold an equals sign."""
+    """Parse ``PATH`` or ``NAME=PATH`` into an absolute path, or a name and such a path.
+
+    Names and paths may both hold an equals sign, so the files that exist decide.
+    """
     for index, sign in enumerate("" if os.path.exists(text) else text):
         path = os.path.expanduser(text[index + 1 :])
         if sign == "=" and os.path.isfile(path):
@@ -83,7 +94,7 @@ def _timing_file(text: str) -> str | tuple[str, str]:
 
 
 def _durations(texts: list[str]) -> dict[str, float]:
-    """By condition, with the empty name for all others."""
+    """Parse each ``NAME=SECONDS`` into seconds by condition. Bare ``SECONDS`` gets the name ""."""
     durations = {}
     for text in texts:
         name, _, seconds = text.rpartition("=")

@@ -5,21 +5,21 @@ pybids is not used. It runs queries and formulas as code, and passes over fields
 
 from ._describe import model_dot, node_facts, spelt_contrast
 from ._formula import INTERCEPT
-from ._higher import (
+from ._higher_level import (
     Estimate,
     HigherDesign,
     all_contrasts,
     column_named,
-    design_of,
-    grouped,
-    inputs_of,
-    with_columns,
+    divide_inputs,
+    higher_design,
+    node_inputs,
+    with_design_names,
 )
 from ._metadata import Entities, Metadata, entities_of
 from ._model import ENTITIES, LONG_NAMES, StatsModel, node_folder, read_model
 from ._node import DATASET, RUN, ModelContrast, ModelNode
 from ._query import truth_of
 from ._review import Review
-from ._run_level import RunTables, modelled_runs, predictors, recipe_of
-from ._software import SOFTWARE, settings_of
+from ._run_level import RunTables, modelled_runs, predictors, run_recipe
+from ._software import SOFTWARE, software_options
 from ._variables import Variable, level_of

@@ -1,4 +1,4 @@
-"""The instructions that calculate."""
+"""A model's instructions that calculate with numbers or truth values, such as Scale and Sum."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,8 +16,14 @@ _ARITHMETIC = {"Add": np.add, "Subtract": np.subtract, "Multiply": np.multiply}
 _ARITHMETIC |= {"Divide": np.divide, "Power": np.power}
 
 
-def _on_numbers(own: ModelInstruction, change: Callable[[Array, Namespace], Array]) -> Action:
-    groups = own.take_groups()
+def _on_numbers(
+    instruction: ModelInstruction, change: Callable[[Array, Namespace], Array]
+) -> Action:
+    """Return an action that applies `change` to each input's numbers, group by group.
+
+    The groups are those of the instruction's GroupBy. Rows that a filter removed take no part.
+    """
+    groups = instruction.take_groups()
 
     def changed(variable: Variable, variables: Namespace) -> Variable:
         variable = variables.computable(variable)
@@ -27,13 +33,17 @@ def _on_numbers(own: ModelInstruction, change: Callable[[Array, Namespace], Arra
             if rows.any():
                 first, places = _distinct(values[rows], rows, variables)
                 values[rows] = change(values[rows][first], variables)[places]
-        return variable.having(values)
+        return variable.with_values(values)
 
-    return own.each(changed)
+    return instruction.for_each_input(changed)
 
 
 def _distinct(values: Array, rows: Array, variables: Namespace) -> tuple[Array, Array]:
-    """The values that count, and each row's place among them: a subject's age counts once."""
+    """Return the indices of the `values` that count, and each value's place among those.
+
+    Above the run level, a value that is constant within subjects, such as age, counts once for each
+    subject. Otherwise all count. `rows` is the mask that selected `values`.
+    """
     if not variables.timings and "subject" in variables:
         subjects = variables["subject"].labels[rows]
         _, first, places = np.unique(subjects, return_index=True, return_inverse=True)
@@ -43,69 +53,89 @@ def _distinct(values: Array, rows: Array, variables: Namespace) -> tuple[Array, 
 
 
 def _centred(values: Array) -> Array:
+    """Subtract the mean of the values that are not missing."""
     known = values[~np.isnan(values)]
     # Of a constant, the mean would leave rounding error, which could pass for a regressor.
     return values - known.mean() if len(set(known)) > 1 else values * 0
 
 
-def _scale(own: ModelInstruction) -> Action:
-    demean, rescale = own.fields.flag("Demean", True), own.fields.flag("Rescale", True)
-    when = own.fields.choice("ReplaceNa", ("before", "after", "off", "none"), "off")
+def _scale(instruction: ModelInstruction) -> Action:
+    """Build Scale, which centres each input and divides it by its standard deviation."""
+    demean, rescale = (
+        instruction.fields.flag("Demean", True),
+        instruction.fields.flag("Rescale", True),
+    )
+    when = instruction.fields.choice("ReplaceNa", ("before", "after", "off", "none"), "off")
 
     def scaled(values: Array, variables: Namespace) -> Array:
         values = np.nan_to_num(values) if when == "before" else values
         is_constant = len(set(values[~np.isnan(values)])) < 2
         values = _centred(values) if demean else values
         if rescale and is_constant and np.nan_to_num(values).any() and when != "after":
-            raise own.fields.error("Rescale", "the variable is constant, and has no spread")
+            raise instruction.fields.error("Rescale", "the variable is constant, and has no spread")
         if rescale:
             values = values * 0 if is_constant else values / np.nanstd(values, ddof=1)
         return np.nan_to_num(values) if when == "after" else values
 
-    return _on_numbers(own, scaled)
+    return _on_numbers(instruction, scaled)
 
 
-def _threshold(own: ModelInstruction) -> Action:
-    limit, binarize = own.fields.number("Threshold", 0.0), own.fields.flag("Binarize", False)
-    above, signed = own.fields.flag("Above", True), own.fields.flag("Signed", True)
+def _threshold(instruction: ModelInstruction) -> Action:
+    """Build Threshold, which sets the values on one side of a limit to 0."""
+    limit, binarize = (
+        instruction.fields.number("Threshold", 0.0),
+        instruction.fields.flag("Binarize", False),
+    )
+    above, signed = instruction.fields.flag("Above", True), instruction.fields.flag("Signed", True)
 
-    def cut(values: Array, variables: Namespace) -> Array:
+    def thresholded(values: Array, variables: Namespace) -> Array:
         sizes, edge = (values, limit) if signed else (np.abs(values), abs(limit))
         # pybids keeps a value on the threshold, and its size; bidspm drops it, and keeps signs.
-        kept = (sizes > edge if above else sizes < edge) | ((sizes == edge) & (not own.is_matlab))
-        result = np.where(kept, 1 if binarize else values if own.is_matlab else sizes, 0.0)
+        kept = (sizes > edge if above else sizes < edge) | (
+            (sizes == edge) & (not instruction.is_matlab)
+        )
+        result = np.where(kept, 1 if binarize else values if instruction.is_matlab else sizes, 0.0)
         return result if variables.timings else np.where(np.isnan(values), np.nan, result)
 
-    return _on_numbers(own, cut)
+    return _on_numbers(instruction, thresholded)
 
 
-def _not(own: ModelInstruction) -> Action:
+def _not(instruction: ModelInstruction) -> Action:
+    """Build Not, which gives 1 where an input is false and 0 where it is true."""
+
     def negated(variable: Variable, variables: Namespace) -> Variable:
         variable = variables.computable(variable)
-        result = variable.having(~truth_of(variable))
+        result = variable.with_values(~truth_of(variable))
         is_of_scans = variables.timings and variable.onsets is None
-        if is_of_scans or (own.is_matlab and variables.timings):
+        if is_of_scans or (instruction.is_matlab and variables.timings):
             return result
-        return result.having(np.where(variable.is_missing, np.nan, result.values))
+        return result.with_values(np.where(variable.is_missing, np.nan, result.values))
 
-    return own.each(negated)
+    return instruction.for_each_input(negated)
 
 
-def _sum(own: ModelInstruction) -> Action:
-    given = [own.fields.as_number("Weights", one) for one in own.fields.take("Weights", [], list)]
+def _sum(instruction: ModelInstruction) -> Action:
+    """Build Sum, a weighted sum of the inputs that is missing only where all of them are."""
+    weights = [
+        instruction.fields.as_number("Weights", weight)
+        for weight in instruction.fields.take("Weights", [], list)
+    ]
 
-    def total(found: list[Variable]) -> Array:
-        if given and len(given) != len(found):
-            raise own.fields.error("Weights", f"give one for each of the {len(found)} variables")
-        values = np.array([one.numbers for one in found])
-        summed = np.array(given or [1.0] * len(found)) @ np.nan_to_num(values)
+    def total(inputs: list[Variable]) -> Array:
+        if weights and len(weights) != len(inputs):
+            raise instruction.fields.error(
+                "Weights", f"give one for each of the {len(inputs)} variables"
+            )
+        values = np.array([variable.numbers for variable in inputs])
+        summed = np.array(weights or [1.0] * len(inputs)) @ np.nan_to_num(values)
         return np.where(np.isnan(values).all(axis=0), np.nan, summed)
 
-    return own.joint(total)
+    return instruction.for_all_inputs(total)
 
 
-def _lag(own: ModelInstruction) -> Action:
-    fields = own.fields
+def _lag(instruction: ModelInstruction) -> Action:
+    """Build Lag, which shifts each input within each run, or gives its change over that shift."""
+    fields = instruction.fields
     shift, order = fields.number("Shift", 1.0), fields.number("Order", 3)
     mode = fields.choice("Mode", ("nearest", "reflect", "constant", "mirror", "wrap"), "nearest")
     constant, is_difference = fields.number("Constant", 0.0), fields.flag("Difference", False)
@@ -127,76 +157,93 @@ def _lag(own: ModelInstruction) -> Action:
                 values[rows], shift, None, int(order) * bool(shift % 1), mode, constant
             )
             values[rows] = (values[rows] - moved) * (-1) ** (shift < 0) if is_difference else moved
-        return variable.having(values)
+        return variable.with_values(values)
 
-    return own.each(lagged)
+    return instruction.for_each_input(lagged)
 
 
-def _orthogonalize(own: ModelInstruction) -> Action:
-    names, where = own.fields.names("Other"), own.fields.where("Other")
+def _orthogonalize(instruction: ModelInstruction) -> Action:
+    """Build Orthogonalize, which regresses the variables in Other out of each input."""
+    names, where = instruction.fields.names("Other"), instruction.fields.where("Other")
 
-    def rest(variable: Variable, variables: Namespace) -> Variable:
+    def orthogonalised(variable: Variable, variables: Namespace) -> Variable:
         variable, *others = variables.aligned(
             [variable, *variables.find(names, where).values()], where
         )
         values, rows = variable.numbers.copy(), ~variable.is_missing
-        matrix = np.nan_to_num([np.ones(len(values)), *(one.numbers for one in others)]).T[rows]
+        matrix = np.nan_to_num([np.ones(len(values)), *(other.numbers for other in others)]).T[rows]
         values[rows] -= matrix[:, 1:] @ np.linalg.lstsq(matrix, values[rows])[0][1:]
-        return variable.having(values)
+        return variable.with_values(values)
 
-    return own.each(rest)
+    return instruction.for_each_input(orthogonalised)
 
 
-def _convolve(own: ModelInstruction) -> Action:
-    basis = convolve_basis(own.fields)
-    own.take_outputs()
+def _convolve(instruction: ModelInstruction) -> Action:
+    """Build Convolve, which gives each input a variable for each function of a basis set."""
+    basis = convolve_basis(instruction.fields)
+    instruction.take_outputs()
 
     def act(variables: Namespace) -> None:
-        found = variables.with_levels(own.found(variables))
-        for name, variable in zip(own.output_names(list(found)), found.values(), strict=True):
-            for key, result in convolved(variables, name, variable, basis, own.where).items():
+        inputs = variables.with_levels(instruction.find_inputs(variables))
+        for name, variable in zip(
+            instruction.output_names(list(inputs)), inputs.values(), strict=True
+        ):
+            for key, result in convolved(
+                variables, name, variable, basis, instruction.where
+            ).items():
                 variables[key] = result
 
     return act
 
 
-def _arithmetic(name: str, own: ModelInstruction) -> Action:
-    value, text = own.fields.number("Value"), own.fields.take("Query", "", str)
-    query = Query(text, own.fields.where("Query"), own.is_matlab)
+def _arithmetic(name: str, instruction: ModelInstruction) -> Action:
+    """Build the instruction `name`, such as Add, which combines each input with a number.
+
+    If it has a Query, only the rows that match are changed.
+    """
+    value, text = instruction.fields.number("Value"), instruction.fields.take("Query", "", str)
+    query = Query(text, instruction.fields.where("Query"), instruction.is_matlab)
 
     def changed(variable: Variable, variables: Namespace) -> Variable:
         chosen = [query.rows(variables)] if text else []
-        variable, *chosen = variables.aligned([variable, *chosen], own.where)
+        variable, *chosen = variables.aligned([variable, *chosen], instruction.where)
         with np.errstate(all="ignore"):
             result = _ARITHMETIC[name](variable.numbers, value)
         if not np.isfinite(result[~variable.is_missing]).all():
-            raise own.fields.error("Value", "the result is not a finite number. Correct it")
-        return variable.having(
+            raise instruction.fields.error("Value", "the result is not a finite number. Correct it")
+        return variable.with_values(
             np.where(truth_of(chosen[0]), result, variable.values) if text else result
         )
 
-    return own.each(changed)
+    return instruction.for_each_input(changed)
 
 
-def _constant(own: ModelInstruction) -> Action:
-    value = own.fields.number("Value", 1.0)
-    own.take_outputs(is_needed=True)
+def _constant(instruction: ModelInstruction) -> Action:
+    """Build Constant, which makes a variable with one value for all events or inputs."""
+    value = instruction.fields.number("Value", 1.0)
+    instruction.take_outputs(is_needed=True)
 
     def act(variables: Namespace) -> None:
-        rows = variables.one("onset" if variables.timings else "contrast", own.where)
-        constant = replace(rows, removed=None).having(np.full(len(rows.values), value))
-        own.store(variables, own.output_names([""])[0], constant)
+        rows = variables.require("onset" if variables.timings else "contrast", instruction.where)
+        constant = replace(rows, removed=None).with_values(np.full(len(rows.values), value))
+        instruction.store(variables, instruction.output_names([""])[0], constant)
 
     return act
 
 
 COMPUTING: dict[str, Callable[[ModelInstruction], Action]] = {
-    "And": lambda own: own.joint(lambda found: np.all(list(map(truth_of, found)), axis=0)),
-    "Or": lambda own: own.joint(lambda found: np.any(list(map(truth_of, found)), axis=0)),
+    "And": lambda instruction: instruction.for_all_inputs(
+        lambda inputs: np.all(list(map(truth_of, inputs)), axis=0)
+    ),
+    "Or": lambda instruction: instruction.for_all_inputs(
+        lambda inputs: np.any(list(map(truth_of, inputs)), axis=0)
+    ),
     "Not": _not,
-    "Product": lambda own: own.joint(lambda found: np.prod([v.numbers for v in found], axis=0)),
+    "Product": lambda instruction: instruction.for_all_inputs(
+        lambda inputs: np.prod([v.numbers for v in inputs], axis=0)
+    ),
     "Sum": _sum,
-    "Demean": lambda own: _on_numbers(own, lambda values, _: _centred(values)),
+    "Demean": lambda instruction: _on_numbers(instruction, lambda values, _: _centred(values)),
     "Scale": _scale,
     "Threshold": _threshold,
     "Lag": _lag,
@@ -205,3 +252,4 @@ COMPUTING: dict[str, Callable[[ModelInstruction], Action]] = {
     "Constant": _constant,
     **{name: partial(_arithmetic, name) for name in _ARITHMETIC},
 }
+"""By an instruction's Name, the function that reads its fields and returns its action."""

@@ -15,7 +15,11 @@ _MOST_FACTORS = 6
 
 
 class Formula:
-    """Its columns have the names and the treatment coding that formulaic gives them."""
+    """A parsed formula, such as ``1 + age + C(group)``, that can make a design's columns.
+
+    The columns have the names and the treatment coding that formulaic gives them. `where` locates
+    the formula in messages.
+    """
 
     def __init__(self, text: str, where: str) -> None:
         self.text, self._where, self._has_intercept = text, where, True
@@ -24,8 +28,8 @@ class Formula:
             if part.strip() in ("0", "1"):
                 self._has_intercept = part.strip() == "1"
                 continue
-            crossed = [tuple(map(str.strip, own.split(":"))) for own in part.split("*")]
-            factors = [factor for own in crossed for factor in own]
+            crossed = [tuple(map(str.strip, operand.split(":"))) for operand in part.split("*")]
+            factors = [factor for interaction in crossed for factor in interaction]
             if len(factors) > _MOST_FACTORS or not all(map(_FACTOR.fullmatch, factors)):
                 raise InputError(
                     f"{where}: the term {part.strip()!r:.80} is not supported. Use 0, 1, variables "
@@ -33,17 +37,22 @@ class Formula:
                 )
             for count in range(1, len(crossed) + 1):
                 for chosen in combinations(crossed, count):
-                    term = tuple(dict.fromkeys(factor for own in chosen for factor in own))
+                    term = tuple(
+                        dict.fromkeys(factor for interaction in chosen for factor in interaction)
+                    )
                     if not any(set(term) == set(other) for other in self._terms):
                         self._terms.append(term)
         self._terms.sort(key=len)
 
     def columns(self, variables: Namespace, n_rows: int) -> dict[str, Array]:
+        """Evaluate the formula on `variables`, and return each column, [n_rows], by name."""
         columns = {INTERCEPT: np.ones(n_rows)} if self._has_intercept else {}
         spanned: list[set[str]] = [set()] * self._has_intercept
         for term in self._terms:
-            coded = [self._coded(own, set(term) - {own} in spanned, variables) for own in term]
-            for parts in product(*(own.items() for own in coded)):
+            coded = [
+                self._coded(factor, set(term) - {factor} in spanned, variables) for factor in term
+            ]
+            for parts in product(*(coding.items() for coding in coded)):
                 names, values = zip(*parts, strict=True)
                 columns[":".join(names)] = np.prod(values, axis=0)
             spanned.append(set(term))
@@ -54,10 +63,14 @@ class Formula:
         return columns
 
     def _coded(self, factor: str, is_reduced: bool, variables: Namespace) -> dict[str, Array]:
+        """Return the columns of one `factor`: its numbers, or an indicator for each level.
+
+        With `is_reduced`, the first level is the reference and gets no column.
+        """
         match = _FACTOR.fullmatch(factor)
         assert match
         name = match[2] or match[3]
-        variable, label = variables.one(name, self._where), f"C({name})" if match[1] else name
+        variable, label = variables.require(name, self._where), f"C({name})" if match[1] else name
         if not (match[1] or variable.is_categorical):
             return {label: variable.numbers}
         levels = variable.levels if variable.text is None else sorted(variable.levels)

@@ -11,10 +11,21 @@ from ._query import COMPARISON, Query
 from ._variables import Namespace, Variable
 
 Action = Callable[[Namespace], None]
+"""An instruction that is ready to run. It changes the variables in place."""
 
 
 class ModelInstruction:
-    """Its `each` and `joint` make an action from a function of variables."""
+    """One entry of a node's Transformations, with helpers that turn it into an `Action`.
+
+    Attributes
+    ----------
+    fields
+        The reader of its JSON object.
+    is_matlab
+        Whether it follows bidspm's dialect, and not that of pybids.
+    inputs
+        The names in its Input, which is read only with `needs_input`.
+    """
 
     def __init__(self, fields: Fields, is_matlab: bool, needs_input: bool = True) -> None:
         self.fields, self.is_matlab, self.where = fields, is_matlab, fields.where()
@@ -24,6 +35,7 @@ class ModelInstruction:
         self._is_dense = False
 
     def take_outputs(self, is_needed: bool = False) -> None:
+        """Read Output, OutputPrefix, OutputSuffix and Dense. `is_needed` demands a new name."""
         fields = self.fields
         self._outputs, self._is_dense = fields.names("Output", None), fields.flag("Dense", False)
         self._prefix, self._suffix = (
@@ -32,8 +44,11 @@ class ModelInstruction:
         if is_needed and not (self._outputs or self._prefix or self._suffix):
             raise fields.error("Output", "it is missing. Add it")
 
-    def found(self, variables: Namespace) -> dict[str, Variable]:
-        """An input may also be a comparison, such as ``kind==go``."""
+    def find_inputs(self, variables: Namespace) -> dict[str, Variable]:
+        """Return the variables that Input names, by name, sampled on scans if Dense is true.
+
+        An input may also be a wildcard, or a comparison such as ``kind==go``.
+        """
         found = {}
         for name in self.inputs:
             where = self.fields.where("Input")
@@ -44,44 +59,53 @@ class ModelInstruction:
         return {k: variables.on_scans(v) for k, v in found.items()} if self._is_dense else found
 
     def output_names(self, names: Sequence[str]) -> list[str]:
+        """Return the name under which the result for each input in `names` is stored."""
         if self._outputs and len(self._outputs) != len(names):
             count = f"it has {len(self._outputs)} names for {len(names)} variables"
             raise self.fields.error("Output", f"{count}. Give one for each")
         return [self._prefix + name + self._suffix for name in self._outputs or names]
 
-    def each(
+    def for_each_input(
         self, change: Callable[[Variable, Namespace], Variable], needs_output: bool = False
     ) -> Action:
+        """Return an action that applies `change` to each input, and stores each result."""
         self.take_outputs(needs_output)
 
         def act(variables: Namespace) -> None:
-            found = self.found(variables)
-            for name, own in zip(self.output_names(list(found)), found.values(), strict=True):
-                self.store(variables, name, change(own, variables))
+            inputs = self.find_inputs(variables)
+            for name, variable in zip(
+                self.output_names(list(inputs)), inputs.values(), strict=True
+            ):
+                self.store(variables, name, change(variable, variables))
 
         return act
 
-    def joint(self, combine: Callable[[list[Variable]], Array | Variable]) -> Action:
+    def for_all_inputs(self, combine: Callable[[list[Variable]], Array | Variable]) -> Action:
+        """Return an action that aligns the inputs, and stores what `combine` makes of them all."""
         self.take_outputs(is_needed=True)
 
         def act(variables: Namespace) -> None:
-            if not (found := list(self.found(variables).values())):
+            if not (inputs := list(self.find_inputs(variables).values())):
                 return
-            found = variables.aligned(found, self.where)
-            if not all(_have_same_times(found[0], own) for own in found):
+            inputs = variables.aligned(inputs, self.where)
+            if not all(_have_same_times(inputs[0], variable) for variable in inputs):
                 raise self.fields.error("Input", "their events differ in time. Give Dense as true")
-            first = replace(found[0], removed=None, is_convolved=any(v.is_convolved for v in found))
-            result = combine([first, *found[1:]])
-            result = result if isinstance(result, Variable) else first.having(result)
+            first = replace(
+                inputs[0], removed=None, is_convolved=any(v.is_convolved for v in inputs)
+            )
+            result = combine([first, *inputs[1:]])
+            result = result if isinstance(result, Variable) else first.with_values(result)
             if not variables.timings:  # a subject without a value must not fall into a group
-                result = result.only(~np.any([own.is_missing for own in found], axis=0))
+                result = result.keeping_rows(
+                    ~np.any([variable.is_missing for variable in inputs], axis=0)
+                )
             (name,) = self.output_names(["" if self._outputs else self.inputs[0]])
             self.store(variables, name, result)
 
         return act
 
     def store(self, variables: Namespace, name: str, variable: Variable) -> None:
-        """To change the column of onsets or of durations changes those of all events."""
+        """Store `variable` in `variables`. A new ``onset`` or ``duration`` retimes all events."""
         if name in ("onset", "duration") and variable.onsets is not None:
             times = variable.numbers
             if name == "duration" and (times < 0).any():
@@ -90,34 +114,39 @@ class ModelInstruction:
             if lost.any():
                 variables.notes.append(f"{self.where}: events that lose their {name} are left out.")
             for key in variables.names_of_events():
-                variables[key] = variables[key].retimed(name, np.nan_to_num(times)).only(~lost)
+                variables[key] = (
+                    variables[key].retimed(name, np.nan_to_num(times)).keeping_rows(~lost)
+                )
         variables[name] = variable
 
     def take_groups(self) -> Callable[[Variable, Namespace], Iterator[Array]]:
-        """The rows of each group that is transformed on its own."""
+        """Read GroupBy, and return a function that gives a mask of rows for each group."""
         keys, where = self.fields.names("GroupBy", None), self.fields.where("GroupBy")
 
         def groups(variable: Variable, variables: Namespace) -> Iterator[Array]:
             columns = [labels_for(variable, key, variables, where) for key in keys]
             labels = np.array(list(map(repr, zip(variable.runs * 0, *columns, strict=True))))
-            return (labels == own for own in np.unique(labels))
+            return (labels == label for label in np.unique(labels))
 
         return groups
 
 
 def _have_same_times(one: Variable, other: Variable) -> bool:
+    """Tell whether two variables have the same onsets and durations, or both have none."""
     pairs = (one.onsets, other.onsets), (one.durations, other.durations)
     return all(np.array_equal(*pair) for pair in pairs)  # type: ignore[arg-type]
 
 
 def labels_for(variable: Variable, key: str, variables: Namespace, where: str) -> Array:
-    """Those of another variable, or of an entity, in each row of `variable`."""
+    """Return the label that `key`, a variable or an entity, has in each row of `variable`."""
     if key not in variables and (
         key in ("run", "session") or any(key in e for e in variables.entities)
     ):
-        known = np.array([own.get(key, "1") for own in variables.entities] or ["1"], object)
+        known = np.array(
+            [entities.get(key, "1") for entities in variables.entities] or ["1"], object
+        )
         return np.asarray(known[variable.runs])
-    other = variables.aligned([variable, variables.one(key, where)], where)[1]
+    other = variables.aligned([variable, variables.require(key, where)], where)[1]
     if len(other.values) != len(variable.values):
         raise Fields({}, where).error("", f"{key!r} has a value for each scan. Add ToDense first")
     return other.labels

@@ -15,33 +15,40 @@ from ._model import ENTITIES, LONG_NAMES
 from ._variables import Variable, column_of, level_of
 
 Entities = Mapping[str, str]
-"""By their names in a model. An input also has its ``contrast``."""
+"""BIDS entities by their names in a model, such as ``subject``. An input also has ``contrast``."""
 _NUMBERED = ("run", "echo", "chunk")
 
 
 def entities_of(name: str) -> dict[str, str]:
-    """Of a file's name, or a prefix."""
+    """Return the entities in a file's name or prefix, by their names in a model."""
     pairs = (part.partition("-") for part in name.split("_"))
     return {LONG_NAMES[key]: value for key, _, value in pairs if key in LONG_NAMES}
 
 
 class Metadata:
-    """``participants.tsv``, and each subject's ``sessions.tsv`` and ``scans.tsv``."""
+    """Looks up the values that a dataset's tables hold for the inputs of a node.
+
+    It reads ``participants.tsv``, or the table `participants` in its place, and each subject's
+    ``sessions.tsv`` and ``scans.tsv``. Each is read once, when it is first needed.
+    """
 
     def __init__(self, bids_dir: Path, participants: Path | None = None) -> None:
         self._root, self._participants = bids_dir, participants or bids_dir / "participants.tsv"
         self._tables: dict[Path, Table] = {}
 
     def columns(self, inputs: Sequence[Entities]) -> dict[str, Callable[[], Variable]]:
-        paths = dict.fromkeys(path for own in inputs for path in self._paths(own))
+        """Return, for each column and entity, a function that makes its variable over `inputs`."""
+        paths = dict.fromkeys(path for entities in inputs for path in self._paths(entities))
         names = [name for path in paths for name in self._table(path).header]
         columns = {name: partial(self._column, name, inputs) for name in names}
-        return columns | {key: partial(_of_entity, key, inputs) for own in inputs for key in own}
+        return columns | {
+            key: partial(_of_entity, key, inputs) for entities in inputs for key in entities
+        }
 
     def labels(self, key: str, inputs: Sequence[Entities], where: str) -> list[str]:
-        """Empty for an input that has none."""
+        """Return each input's label for `key`, an entity or a column. It is "" if there is none."""
         if key in ENTITIES or key == "contrast":
-            return [own.get(key, "") for own in inputs]
+            return [entities.get(key, "") for entities in inputs]
         columns = self.columns(inputs)
         alike = [key] if key in columns else [k for k in columns if k.casefold() == key.casefold()]
         if len(alike) != 1:
@@ -52,7 +59,7 @@ class Metadata:
         return list(columns[alike[0]]().labels)
 
     def _paths(self, entities: Entities) -> list[Path]:
-        """From the most specific."""
+        """Return the existing tables that may describe an input, the most specific first."""
         subject = f"sub-{entities['subject']}"
         folder = self._root / subject
         paths = [folder / f"{subject}_scans.tsv", *sorted(folder.glob("ses-*/*_scans.tsv"))]
@@ -60,15 +67,17 @@ class Metadata:
         return [path for path in paths if path.is_file()]
 
     def _table(self, path: Path) -> Table:
+        """Return the table at `path`, reading it only once."""
         if path not in self._tables:
             self._tables[path] = read_headed(path)
         return self._tables[path]
 
     def _column(self, name: str, inputs: Sequence[Entities]) -> Variable:
-        everyone = self._participant_rows(inputs) if self._has(name) else {}
-        cells = [self._cell(name, own, everyone) for own in inputs]
-        if len({own.source for own in cells}) == 1:
-            cells = [replace(cells[0], rows=tuple(own.rows[0] for own in cells))]
+        """Return the column `name` as a variable over `inputs`. Refuse a level spelt two ways."""
+        participant_rows = self._participant_rows(inputs) if self._participants_have(name) else {}
+        cells = [self._cell(name, entities, participant_rows) for entities in inputs]
+        if len({cell.source for cell in cells}) == 1:
+            cells = [replace(cells[0], rows=tuple(cell.rows[0] for cell in cells))]
         variable = replace(column_of(cells, name), runs=np.zeros(len(inputs), int))
         spellings: dict[str, str] = {}
         for level in variable.levels:
@@ -80,23 +89,30 @@ class Metadata:
                 )
         return variable
 
-    def _has(self, name: str) -> bool:
+    def _participants_have(self, name: str) -> bool:
+        """Tell whether the table of participants has the column `name`."""
         return self._participants.is_file() and name in self._table(self._participants).header
 
     def _participant_rows(self, inputs: Sequence[Entities]) -> dict[str, list[int]]:
+        """Return the indices of each subject's rows in the table of participants."""
         table, rows = self._table(self._participants), defaultdict(list)
         labels = labels_of(table, label_column(table, True) or table.require("participant_id"))
         for row, label in enumerate(labels):
             rows[label].append(row)
-        matched = matched_labels((own["subject"] for own in inputs), labels, table.source)
+        matched = matched_labels((entities["subject"] for entities in inputs), labels, table.source)
         return {subject: rows[label] for subject, label in matched.items()}
 
-    def _cell(self, name: str, entities: Entities, everyone: Mapping[str, list[int]]) -> Table:
-        """As a table of one row, which is empty if there is no value."""
+    def _cell(
+        self, name: str, entities: Entities, participant_rows: Mapping[str, list[int]]
+    ) -> Table:
+        """Return an input's value of `name`, from the most specific table that has a row for it.
+
+        It comes as a table of one cell, which is empty if there is no value.
+        """
         found = []
         for path in self._paths(entities):
             if name in (table := self._table(path)).header:
-                rows = (table.rows[row] for row in self._rows(path, entities, everyone))
+                rows = (table.rows[row] for row in self._rows(path, entities, participant_rows))
                 found += [(table, line, cells[table.header.index(name)]) for line, cells in rows]
             if found and not path.name.endswith("_scans.tsv"):
                 break
@@ -111,27 +127,32 @@ class Metadata:
         table, line, cell = found[0]
         return replace(table, header=(name,), rows=((line, [cell]),))
 
-    def _rows(self, path: Path, entities: Entities, everyone: Mapping[str, list[int]]) -> list[int]:
+    def _rows(
+        self, path: Path, entities: Entities, participant_rows: Mapping[str, list[int]]
+    ) -> list[int]:
+        """Return the indices of the rows of the table at `path` that describe an input."""
         table = self._table(path)
         if path == self._participants:
-            return everyone[entities["subject"]]
+            return participant_rows[entities["subject"]]
         if path.name.endswith("_sessions.tsv"):
             cells = table.text(table.require("session_id"))
-            named = [{"session": own.removeprefix("ses-")} for own in cells]
+            named = [{"session": cell.removeprefix("ses-")} for cell in cells]
         else:
             cells = table.text(table.require("filename"))
-            named = [entities_of(Path(own).name) if "_bold." in own else {} for own in cells]
+            named = [entities_of(Path(cell).name) if "_bold." in cell else {} for cell in cells]
         return [
             row
-            for row, own in enumerate(named)
-            if own and all(level_of(v) == level_of(entities.get(k, v)) for k, v in own.items())
+            for row, stated in enumerate(named)
+            if stated
+            and all(level_of(v) == level_of(entities.get(k, v)) for k, v in stated.items())
         ]
 
 
 def _of_entity(key: str, inputs: Sequence[Entities]) -> Variable:
-    cells = [own.get(key, "") for own in inputs]
+    """Return the entity `key` as a variable over `inputs`. Only run, echo and chunk are numbers."""
+    cells = [entities.get(key, "") for entities in inputs]
     blank = Variable(np.full(len(cells), np.nan), np.zeros(len(cells), int))
     fault = f"{key!r} holds labels, where numbers are needed. Add a Factor."
     if key in _NUMBERED:
-        return blank.having_text(cells, fault)
+        return blank.with_text(cells, fault)
     return replace(blank, text=np.array(list(map(level_of, cells)), object), fault=fault)

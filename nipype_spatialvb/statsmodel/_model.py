@@ -18,66 +18,89 @@ from ._node import DATASET, LEVELS, RUN, ModelNode, read_node
 ENTITIES = {"subject": "sub", "session": "ses", "acquisition": "acq", "ceagent": "ce"}
 ENTITIES |= {"reconstruction": "rec", "direction": "dir", "resolution": "res", "density": "den"}
 ENTITIES |= {
-    own: own for own in ("task", "run", "echo", "part", "chunk", "space", "cohort", "hemi")
+    name: name for name in ("task", "run", "echo", "part", "chunk", "space", "cohort", "hemi")
 }
-"""Their keys in a file's name, by their names in a model."""
+"""Each entity's key in a file's name, such as ``sub``, by its name in a model."""
 LONG_NAMES = {key: name for name, key in ENTITIES.items()}
-_ALWAYS = {
+"""Each entity's name in a model, by its key in a file's name."""
+_FIXED_INPUT = {
     "desc": {"preproc"},
     "suffix": {"bold"},
     "datatype": {"func"},
     "extension": {".nii", ".nii.gz", "nii", "nii.gz"},
 }
+"""The keys of Input that choose nothing here, and the only values that they may have."""
 
 
 class Edge(NamedTuple):
+    """A link that passes one node's results to another. Both ends are given by name."""
+
     source: str
     destination: str
     filter: dict[str, list[str]]
+    """The values that an estimate must have to pass, by entity or column."""
     where: str
+    """Its location in the file, for messages."""
 
 
 @dataclass(frozen=True, eq=False)
 class StatsModel:
+    """A BIDS Stats Model that has been read from its file and checked."""
+
     path: Path
     name: str
     description: str
     input: dict[str, list[str]]
-    """By the keys in a file's name."""
+    """The labels that select its runs, by their keys in a file's name, such as ``sub``."""
     nodes: dict[str, ModelNode]
-    """Each after its sources."""
+    """The nodes by name, each after its sources."""
     edges: list[Edge]
     text: str
+    """The text of the file."""
 
-    def into(self, node: ModelNode) -> list[Edge]:
+    def edges_into(self, node: ModelNode) -> list[Edge]:
+        """Return the edges that lead to `node`."""
         return [edge for edge in self.edges if edge.destination == node.name]
 
-    def at(self, is_group: bool) -> list[ModelNode]:
+    def nodes_at(self, is_group: bool) -> list[ModelNode]:
+        """Return the Dataset nodes if `is_group`, and otherwise all the others."""
         return [node for node in self.nodes.values() if (node.level == DATASET) == is_group]
 
     def settings(self, node: ModelNode) -> dict[str, Any]:
-        """A node that fits a subject's runs anew does so as its source did, unless it says not."""
-        sources = [] if node.level == DATASET else self.into(node)[:1]
+        """Return the options that ``Model.Software`` sets for `node`, by name.
+
+        A Session or Subject node fits the runs anew, so it inherits those of its first source.
+        """
+        sources = [] if node.level == DATASET else self.edges_into(node)[:1]
         return (self.settings(self.nodes[sources[0].source]) if sources else {}) | node.settings
 
     def digest(self, node: ModelNode) -> str:
-        """Of all in the file that this node's results depend on."""
-        sources = [(own.filter, self.digest(self.nodes[own.source])) for own in self.into(node)]
-        chosen = {key: own for key, own in self.input.items() if key != "sub"}
-        content = {key: own for key, own in node.content.items() if key != "Description"}
+        """Return a hash of all in the file that the node's results depend on.
+
+        The choice of subjects is left out, so that adding one outdates no fit.
+        """
+        sources = [
+            (edge.filter, self.digest(self.nodes[edge.source])) for edge in self.edges_into(node)
+        ]
+        chosen = {key: labels for key, labels in self.input.items() if key != "sub"}
+        content = {key: value for key, value in node.content.items() if key != "Description"}
         text = json.dumps([chosen, sources, content], sort_keys=True)
         return sha256(text.encode()).hexdigest()[:16]
 
 
 def node_folder(output_dir: Path, node: ModelNode) -> Path:
+    """Return the folder within `output_dir` to which `node` writes its results."""
     return output_dir / f"node-{safe_label(node.name)}"
 
 
 def read_model(name: str | os.PathLike[str]) -> StatsModel:
-    """Raises all that is wrong with it, so far as that needs no data."""
+    """Read the BIDS Stats Model in the JSON file `name`, and check all that needs no data.
+
+    The faults of its Input and its nodes are raised together, as one `InputError`.
+    """
     path = Path(existing_path(str(name)))
     text, source = read_text(path)[0], path.name
-    fields = Fields(_parsed(path, text), source)
+    fields = Fields(_parse_json(path, text), source)
     if fields.has("Steps") or fields.has("Blocks"):
         raise fields.error("Steps", "this is a draft from before version 1.0. Rewrite it as Nodes")
     fields.take("$schema", None)
@@ -86,7 +109,7 @@ def read_model(name: str | os.PathLike[str]) -> StatsModel:
         raise fields.error("BIDSModelVersion", f"{version!r:.20} is not supported. Give 1.0.0")
     with Problems() as problems:
         with problems.noted():
-            chosen = _input(fields.part("Input"))
+            chosen = _read_input(fields.part("Input"))
         items, links = fields.take("Nodes", kind=list), fields.take("Edges", [])
         with problems.noted():
             fields.finish()
@@ -96,14 +119,16 @@ def read_model(name: str | os.PathLike[str]) -> StatsModel:
     if twice := [k for k, n in Counter(node.name.casefold() for node in nodes).items() if n > 1]:
         raise fields.error("Nodes", f"several are called {twice[0]!r}. Rename them")
     by_name = {node.name: node for node in nodes}
-    edges = _edges(links, by_name, source)
+    edges = _read_edges(links, by_name, source)
     description = str(json.loads(text).get("Description") or "")
     return StatsModel(
-        path, title, description, chosen, _in_order(by_name, edges, source), edges, text
+        path, title, description, chosen, _sorted_nodes(by_name, edges, source), edges, text
     )
 
 
-def _parsed(path: Path, text: str) -> Any:
+def _parse_json(path: Path, text: str) -> Any:
+    """Parse the JSON `text` of `path`, and refuse a field that has two different values."""
+
     def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found = dict(pairs)
         if twice := [key for key, value in pairs if repr(value) != repr(found[key])]:
@@ -120,25 +145,28 @@ def _parsed(path: Path, text: str) -> Any:
         raise InputError(f"{path}: this is not valid JSON ({error}). Correct it.") from None
 
 
-def _labels(fields: Fields) -> dict[str, list[str]]:
-    """Each key's values as text, without any prefix such as ``sub-``."""
+def _read_labels(fields: Fields) -> dict[str, list[str]]:
+    """Take each remaining field as a list of labels, without any prefix such as ``sub-``."""
     found = {}
-    for key, given in fields.rest().items():
+    for key, given in fields.take_rest().items():
         values = given if isinstance(given, list) else [given]
-        if any(isinstance(own, list | dict) for own in values):
+        if any(isinstance(value, list | dict) for value in values):
             raise fields.error(key, "give a list of labels")
         prefix = f"{ENTITIES[key]}-" if key in ENTITIES else ""
         if not is_empty(given):
-            texts = ("none" if own is None else str(own).removeprefix(prefix) for own in values)
+            texts = (
+                "none" if value is None else str(value).removeprefix(prefix) for value in values
+            )
             found[key] = list(dict.fromkeys(texts))
     return found
 
 
-def _input(fields: Fields) -> dict[str, list[str]]:
+def _read_input(fields: Fields) -> dict[str, list[str]]:
+    """Read the model's Input, and return its labels by their keys in a file's name."""
     chosen = {}
-    for key, values in _labels(fields).items():
-        if key in _ALWAYS:
-            if not set(values) <= _ALWAYS[key]:
+    for key, values in _read_labels(fields).items():
+        if key in _FIXED_INPUT:
+            if not set(values) <= _FIXED_INPUT[key]:
                 raise fields.error(key, "only fMRIPrep's unsmoothed desc-preproc_bold is taken")
         elif (short := ENTITIES.get(key.lower(), key)) in LONG_NAMES:
             chosen[short] = values
@@ -147,7 +175,8 @@ def _input(fields: Fields) -> dict[str, list[str]]:
     return chosen
 
 
-def _edges(links: Any, nodes: dict[str, ModelNode], source: str) -> list[Edge]:
+def _read_edges(links: Any, nodes: dict[str, ModelNode], source: str) -> list[Edge]:
+    """Read the model's Edges from `links`. If there are none, chain the nodes in their order."""
     if is_empty(links):
         pairs = zip(list(nodes), list(nodes)[1:], strict=False)
         return [Edge(a, b, {}, f"{source}, Edges (none, so the order of Nodes)") for a, b in pairs]
@@ -159,7 +188,7 @@ def _edges(links: Any, nodes: dict[str, ModelNode], source: str) -> list[Edge]:
             ends.append(name := fields.take(key, kind=str).strip())
             if name not in nodes:
                 raise fields.error(key, f"there is no node {name!r}. Choose from {listing(nodes)}")
-        edge = Edge(ends[0], ends[1], _labels(fields.part("Filter")), fields.where())
+        edge = Edge(ends[0], ends[1], _read_labels(fields.part("Filter")), fields.where())
         fields.finish()
         return edge
 
@@ -167,8 +196,11 @@ def _edges(links: Any, nodes: dict[str, ModelNode], source: str) -> list[Edge]:
     return each(read, range(len(items)), items)
 
 
-def _in_order(nodes: dict[str, ModelNode], edges: list[Edge], source: str) -> dict[str, ModelNode]:
-    sources = {name: [own.source for own in edges if own.destination == name] for name in nodes}
+def _sorted_nodes(
+    nodes: dict[str, ModelNode], edges: list[Edge], source: str
+) -> dict[str, ModelNode]:
+    """Check that the edges lead up the levels, and sort `nodes` so each follows its sources."""
+    sources = {name: [edge.source for edge in edges if edge.destination == name] for name in nodes}
     for edge in edges:
         first, second = nodes[edge.source].level, nodes[edge.destination].level
         if second == RUN or first == DATASET or LEVELS.index(second) < LEVELS.index(first):

@@ -1,4 +1,4 @@
-"""One node of a BIDS Stats Model."""
+"""Reading and checking one node of a BIDS Stats Model."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from .._errors import each, listing
 from ..design import Basis
 from ._compute import COMPUTING
-from ._fields import Fields, is_empty, plain
+from ._fields import Fields, is_empty, plain_key
 from ._formula import INTERCEPT, Formula
 from ._instruction import Action, ModelInstruction
-from ._munge import MUNGING
+from ._recode import RECODING
 from ._responses import hrf_basis
 from ._software import read_software
 
@@ -22,7 +22,7 @@ _USUAL_GROUPS = {
     SUBJECT: ["subject", "contrast"],
     DATASET: ["contrast"],
 }
-_INSTRUCTIONS = COMPUTING | MUNGING
+_INSTRUCTIONS = COMPUTING | RECODING
 _PYBIDS = "pybids-transforms-v1"
 _OF_MATLAB = ("bidspm", "bids-matlab", "cpp_spm")
 _TESTS = ("t", "F", "pass")
@@ -31,52 +31,75 @@ _BRAIN_MASK = {"desc": "brain", "suffix": "mask", "datatype": "func"}
 
 @dataclass(frozen=True)
 class ModelContrast:
+    """A contrast as a model states it, with weights on named columns."""
+
     name: str
     rows: list[dict[str, float]]
-    """Weights by column."""
+    """Each row's weights by column. Only an F contrast has several rows."""
     test: str
+    """``t``, ``F`` or ``pass``."""
     where: str
+    """Its location in the file, for messages."""
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns that its rows mention."""
         return list(dict.fromkeys(name for row in self.rows for name in row))
 
 
 class Dummies(NamedTuple):
+    """A node's DummyContrasts: the request for a contrast of each of some columns alone."""
+
     names: list[str]
-    """Empty for all columns."""
+    """The columns, or wildcards for them. It is empty for all columns."""
     test: str
     where: str
 
     def contrast(self, column: str) -> ModelContrast:
+        """Return the contrast that tests `column` alone, and is named after it."""
         return ModelContrast(column, [{column: 1.0}], self.test, self.where)
 
 
 @dataclass(frozen=True, eq=False)
 class ModelNode:
+    """One checked node of a BIDS Stats Model."""
+
     name: str
     level: str
+    """``Run``, ``Session``, ``Subject`` or ``Dataset``."""
     group_by: list[str]
+    """The entities and columns by which its inputs are divided into separate analyses."""
     instructions: list[Action]
+    """Its Transformations, in order."""
     x: list[str]
+    """The names and wildcards in ``Model.X``."""
     formula: Formula | None
     hrf: tuple[list[str], Basis] | None
+    """The variables that ``Model.HRF`` convolves, and the basis set that it names."""
     high_pass: float
-    """The period in seconds, or 0."""
+    """The period of the high-pass filter in seconds, or 0 for none."""
     contrasts: list[ModelContrast]
     dummies: Dummies | None
     settings: dict[str, Any]
+    """The options that its ``Model.Software`` sets, by name."""
     place: str
     """The file and the node, for messages."""
     content: Mapping[str, Any]
+    """Its JSON object, as the file has it."""
     notes: list[str]
     warnings: list[str]
 
     def where(self, field: str) -> str:
+        """Return the location of one of its fields, such as ``Model.X``, for a message."""
         return f"{self.place}, {field}"
 
 
 def read_node(content: Any, source: str, number: int = 0) -> ModelNode:
+    """Check a node's JSON object, `content`, and return the node.
+
+    Messages name the file, `source`, and the node's index in Nodes, `number`, until its name is
+    known.
+    """
     fields = Fields(content, source, f"Nodes[{number}]")
     name = (fields.names("Name") or [""])[0]
     if not name:
@@ -85,8 +108,8 @@ def read_node(content: Any, source: str, number: int = 0) -> ModelNode:
     notes: list[str] = []
     warnings: list[str] = []
     level = fields.choice("Level", LEVELS)
-    group_by = _group_by(fields, level, notes)
-    instructions = _instructions(fields)
+    group_by = _read_group_by(fields, level, notes)
+    instructions = _read_instructions(fields)
     if not fields.has("Model"):
         raise fields.error("Model", "it is missing. Add it")
     model = fields.part("Model")
@@ -112,10 +135,10 @@ def read_node(content: Any, source: str, number: int = 0) -> ModelNode:
         instructions=instructions,
         x=list(dict.fromkeys(x)),
         formula=Formula(text, model.where("Formula")) if text else None,
-        hrf=_hrf(model, level, notes),
-        high_pass=_options(model.part("Options"), level, notes),
-        contrasts=_contrasts(fields, warnings),
-        dummies=_dummies(fields),
+        hrf=_read_hrf(model, level, notes),
+        high_pass=_read_high_pass(model.part("Options"), level, notes),
+        contrasts=_read_contrasts(fields, warnings),
+        dummies=_read_dummies(fields),
         settings=read_software(model.part("Software"), level == DATASET, notes, warnings),
         place=fields.place,
         content=content,
@@ -124,7 +147,7 @@ def read_node(content: Any, source: str, number: int = 0) -> ModelNode:
     )
     model.finish()
     fields.finish()
-    tests = [own.test for own in (*node.contrasts, node.dummies) if own]
+    tests = [contrast.test for contrast in (*node.contrasts, node.dummies) if contrast]
     if "pass" in tests:
         notes.append(f"{node.place}: a contrast whose Test is pass gets the usual maps too.")
     if tests or level == RUN:
@@ -135,7 +158,8 @@ def read_node(content: Any, source: str, number: int = 0) -> ModelNode:
     return replace(node, dummies=Dummies([], "t", node.where("DummyContrasts")))
 
 
-def _group_by(fields: Fields, level: str, notes: list[str]) -> list[str]:
+def _read_group_by(fields: Fields, level: str, notes: list[str]) -> list[str]:
+    """Read GroupBy, or take the usual one of `level`. Below the dataset it always has subject."""
     if not fields.has("GroupBy"):
         notes.append(f"{fields.where('GroupBy')}: it is taken as {listing(_USUAL_GROUPS[level])}.")
     keys = fields.names("GroupBy", _USUAL_GROUPS[level])
@@ -145,38 +169,42 @@ def _group_by(fields: Fields, level: str, notes: list[str]) -> list[str]:
     return list(dict.fromkeys(keys))
 
 
-def _instructions(node: Fields) -> list[Action]:
+def _read_instructions(node: Fields) -> list[Action]:
+    """Read a node's Transformations, and return an action for each instruction."""
     given = node.take("Transformations", {})
     if is_empty(given):
         return []
     given = {"Instructions": given} if isinstance(given, list) else given  # as in early drafts
     fields = Fields(given, node.place, "Transformations")
     transformer = fields.take("Transformer", "", str) or _PYBIDS
-    is_matlab = plain(transformer).startswith(tuple(map(plain, _OF_MATLAB)))  # with any version
-    if not is_matlab and plain(transformer) != plain(_PYBIDS):
+    is_matlab = plain_key(transformer).startswith(
+        tuple(map(plain_key, _OF_MATLAB))
+    )  # with any version
+    if not is_matlab and plain_key(transformer) != plain_key(_PYBIDS):
         known = listing([_PYBIDS, *_OF_MATLAB])
         raise fields.error(
             "Transformer", f"{transformer!r:.60} is not supported. Choose from {known}"
         )
     items = fields.take("Instructions", [])
-    items = [own for own in (items if isinstance(items, list) else [items]) if not is_empty(own)]
+    items = [item for item in (items if isinstance(items, list) else [items]) if not is_empty(item)]
     fields.finish()
 
     def read(number: int, item: Any) -> Action:
-        own = Fields(item, node.place, f"Transformations.Instructions[{number}]")
-        name = own.choice("Name", sorted(_INSTRUCTIONS))
-        own.path += f" ({name})"
-        action = _INSTRUCTIONS[name](ModelInstruction(own, is_matlab, name != "Constant"))
-        own.finish()
+        entry = Fields(item, node.place, f"Transformations.Instructions[{number}]")
+        name = entry.choice("Name", sorted(_INSTRUCTIONS))
+        entry.path += f" ({name})"
+        action = _INSTRUCTIONS[name](ModelInstruction(entry, is_matlab, name != "Constant"))
+        entry.finish()
         return action
 
     return each(read, range(len(items)), items)
 
 
-def _hrf(model: Fields, level: str, notes: list[str]) -> tuple[list[str], Basis] | None:
+def _read_hrf(model: Fields, level: str, notes: list[str]) -> tuple[list[str], Basis] | None:
+    """Read ``Model.HRF``: the variables to convolve and the basis set, or None if it lists none."""
     fields = model.part("HRF")
     if not (names := fields.names("Variables", None)):
-        if not is_empty(dict(fields.rest())):
+        if not is_empty(dict(fields.take_rest())):
             notes.append(f"{fields.where()}: it lists no Variables, and so convolves nothing.")
         return None
     if level != RUN:
@@ -186,7 +214,8 @@ def _hrf(model: Fields, level: str, notes: list[str]) -> tuple[list[str], Basis]
     return names, basis
 
 
-def _options(fields: Fields, level: str, notes: list[str]) -> float:
+def _read_high_pass(fields: Fields, level: str, notes: list[str]) -> float:
+    """Check ``Model.Options``, and return the high-pass period in seconds, or 0 for none."""
     high, low = (fields.number(f"{side}PassFilterCutoffHz", 0) for side in ("High", "Low"))
     if low:
         raise fields.error(
@@ -200,8 +229,11 @@ def _options(fields: Fields, level: str, notes: list[str]) -> float:
     fields.choice("Aggregate", ["none"], "none")
     if not is_empty(fields.take("ReplaceVariables", None)):
         raise fields.error("ReplaceVariables", "it is not supported. Remove it")
-    for key, value in fields.part("Mask").rest().items():
-        if not is_empty(value) and value not in (own := _BRAIN_MASK.get(plain(key)), [own]):
+    for key, value in fields.part("Mask").take_rest().items():
+        if not is_empty(value) and value not in (
+            allowed := _BRAIN_MASK.get(plain_key(key)),
+            [allowed],
+        ):
             raise fields.error(
                 f"Mask.{key}",
                 "only each run's brain mask can be named here. Remove it, and give --mask",
@@ -210,11 +242,14 @@ def _options(fields: Fields, level: str, notes: list[str]) -> float:
     return float(f"{1 / high:.12g}") if high else 0.0
 
 
-def _test(fields: Fields, default: str) -> str:
+def _read_test(fields: Fields, default: str) -> str:
+    """Read a contrast's Test, which may also be called Type."""
     return str(fields.choice("Test" if fields.has("Test") else "Type", _TESTS, default))
 
 
-def _contrasts(node: Fields, warnings: list[str]) -> list[ModelContrast]:
+def _read_contrasts(node: Fields, warnings: list[str]) -> list[ModelContrast]:
+    """Read a node's Contrasts. Any that share a name are numbered, with a warning."""
+
     def read(number: int, item: Any) -> ModelContrast:
         fields = Fields(item, node.place, f"Contrasts[{number}]")
         if not (name := "".join(fields.names("Name")[:1])):
@@ -227,10 +262,10 @@ def _contrasts(node: Fields, warnings: list[str]) -> list[ModelContrast]:
             raise fields.error("Weights", f"give one for each of the {len(columns)} conditions")
         if len(set(columns)) < len(columns):
             raise fields.error("ConditionList", "it names a condition twice. Name it once")
-        test = _test(fields, "F" if len(rows) > 1 else "t")
+        test = _read_test(fields, "F" if len(rows) > 1 else "t")
         if len(rows) > 1 and test != "F":
             raise fields.error("Weights", f"a {test} contrast has one row. Give one, or Test F")
-        rows = [[fields.as_number("Weights", own) for own in row] for row in rows]
+        rows = [[fields.as_number("Weights", weight) for weight in row] for row in rows]
         if not any(map(any, rows)):
             raise fields.error("Weights", "all are zero. Correct them")
         fields.finish()
@@ -238,10 +273,10 @@ def _contrasts(node: Fields, warnings: list[str]) -> list[ModelContrast]:
         return ModelContrast(name, named, test, fields.where())
 
     items = node.take("Contrasts", [])
-    items = [own for own in (items if isinstance(items, list) else [items]) if not is_empty(own)]
+    items = [item for item in (items if isinstance(items, list) else [items]) if not is_empty(item)]
     found = each(read, range(len(items)), items)
-    for name, count in Counter(own.name.casefold() for own in found).items():
-        places = [at for at, own in enumerate(found) if own.name.casefold() == name]
+    for name, count in Counter(contrast.name.casefold() for contrast in found).items():
+        places = [at for at, contrast in enumerate(found) if contrast.name.casefold() == name]
         for number, at in enumerate(places if count > 1 else (), 1):
             found[at] = replace(found[at], name=f"{found[at].name}_{number}")
         if count > 1:
@@ -252,12 +287,16 @@ def _contrasts(node: Fields, warnings: list[str]) -> list[ModelContrast]:
     return found
 
 
-def _dummies(node: Fields) -> Dummies | None:
+def _read_dummies(node: Fields) -> Dummies | None:
+    """Read a node's DummyContrasts, or return None if it asks for none."""
     given = node.take("DummyContrasts", None)
     if given is None or given is False or (given and is_empty(given)):
         return None
     fields = Fields({} if given is True else given, node.place, "DummyContrasts")
-    key = next((own for own in ("Conditions", "ConditionList") if fields.has(own)), "Contrasts")
-    dummies = Dummies(fields.names(key, None), _test(fields, "t"), fields.where())
+    key = next(
+        (spelling for spelling in ("Conditions", "ConditionList") if fields.has(spelling)),
+        "Contrasts",
+    )
+    dummies = Dummies(fields.names(key, None), _read_test(fields, "t"), fields.where())
     fields.finish()
     return dummies

@@ -15,7 +15,7 @@ _LONGEST_DELAY = 100
 
 
 def hrf_basis(fields: Fields) -> Basis:
-    """``spm`` is SPM12's own set here, as with --basis."""
+    """Read the basis set of ``Model.HRF``. ``spm`` is SPM12's own set here, as with --basis."""
     model, parameters = fields.choice("Model", (*_MODELS, _BIDSPM)), fields.part("Parameters")
     model = "spm" if model == _BIDSPM else model
     name = CANONICAL_BASES[model.count("+")]
@@ -26,7 +26,7 @@ def hrf_basis(fields: Fields) -> Basis:
 
 
 def convolve_basis(fields: Fields) -> Basis:
-    """The instruction is pybids's, and so are its derivatives."""
+    """Read the basis set of a Convolve instruction, whose derivatives are those of pybids."""
     model = fields.choice("Model", _MODELS, "spm")
     derivative = fields.flag("Derivative", False) or "derivative" in model
     dispersion = fields.flag("Dispersion", False) or "dispersion" in model
@@ -42,13 +42,16 @@ def convolve_basis(fields: Fields) -> Basis:
 def convolved(
     variables: Namespace, name: str, variable: Variable, basis: Basis, where: str
 ) -> dict[str, Variable]:
-    """A variable for each function of the basis."""
+    """Return a variable for each function of `basis`, under `name` and that function's suffix.
+
+    Each still holds the events of `variable`, with the convolution pending.
+    """
     if not variables.timings:
         raise InputError(f"{where}: only a Run node has time to convolve over. Remove it.")
     if isinstance(basis, Delays) and any(timing.starts for timing in variables.timings):
         raise InputError(f"{where}: fir needs scans without pauses. Choose spm or glover.")
     variable = variable.made_of or variable
-    events = variables.as_events(variable.having(variable.numbers))
+    events = variables.as_events(variable.with_values(variable.numbers))
     return {
         name + suffix: replace(
             events, response=PendingConvolution(basis, number, name), is_convolved=True
@@ -58,14 +61,17 @@ def convolved(
 
 
 def describe_response(basis: Basis) -> str:
-    """By its name in a model."""
+    """Return the name that a model has for `basis`, such as ``spm + derivative``."""
     if isinstance(basis, Delays):
         return "fir"
     return getattr(basis, "shape", "spm") + _ENDINGS[len(basis.suffixes) - 1]
 
 
 def _delays(fields: Fields) -> Delays:
-    delays = [fields.as_number("fir_delays", own) for own in fields.take("fir_delays", kind=list)]
+    """Read ``fir_delays``, in whole scans, and return the FIR basis with those delays."""
+    delays = [
+        fields.as_number("fir_delays", delay) for delay in fields.take("fir_delays", kind=list)
+    ]
     if not delays or len(set(delays) & set(range(_LONGEST_DELAY + 1))) < len(delays):
         raise fields.error("fir_delays", f"give different whole scans from 0 to {_LONGEST_DELAY}")
     return Delays(delays=tuple(map(int, delays)))

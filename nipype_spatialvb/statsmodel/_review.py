@@ -9,34 +9,44 @@ from ._variables import Namespace, is_pattern
 
 @dataclass
 class Review:
-    """One subject may lack a level. A name that all lack is a mistake."""
+    """Gathers a model's notes, warnings and faults over all the groups of a node's inputs.
+
+    One subject may lack a level, but a name that all lack is a mistake. So nothing is raised until
+    `conclude_node`.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     asked: dict[tuple[str, str], bool] = field(default_factory=dict)
-    """By its field, each name, and whether any data have it."""
+    """Whether any data have a name, by the location of the field that uses it and that name."""
     choices: dict[str, None] = field(default_factory=dict)
+    """The names that the data offer, as an ordered set, for messages."""
     _lacked: dict[tuple[str, str], None] = field(default_factory=dict)
     _needs: dict[str, bool] = field(default_factory=dict)
     _references: dict[tuple[str, str], str] = field(default_factory=dict)
 
-    def saw(self, where: str, name: str, is_present: bool) -> None:
+    def record_lookup(self, where: str, name: str, is_present: bool) -> None:
+        """Record whether one group's data have the `name` that the field at `where` uses."""
         self.asked[where, name] = self.asked.get((where, name), False) or is_present
         if not is_present and where.endswith("Model.X"):
             self._lacked[where, name] = None
 
-    def needs(self, is_met: bool, otherwise: str) -> None:
-        """The message is a fault if no group meets it."""
+    def require_of_some_group(self, is_met: bool, otherwise: str) -> None:
+        """Record whether one group meets a condition. If none does, `otherwise` is the fault."""
         self._needs[otherwise] = self._needs.get(otherwise, False) or is_met
 
-    def take(self, variables: Namespace) -> None:
+    def add_variables(self, variables: Namespace) -> None:
+        """Add the remarks and lookups of one group's `variables`.
+
+        It is a fault if a factor's reference level differs from that of an earlier group.
+        """
         self.notes += variables.notes
         self.warnings += variables.warnings
         for key, is_present in variables.asked.items():
-            self.saw(*key, is_present)
+            self.record_lookup(*key, is_present)
         for (where, name), level in variables.references.items():
             if (first := self._references.setdefault((where, name), level)) != level:
-                self.needs(
+                self.require_of_some_group(
                     False,
                     f"{where}: the first level of {name!r} is {first!r} in some runs or groups "
                     f"and {level!r} in others, so their effects differ in meaning. Name one.",
@@ -44,11 +54,16 @@ class Review:
 
     @property
     def mistakes(self) -> list[tuple[str, str]]:
+        """The keys of `asked` that no data have, but for wildcards and optional confounds."""
         unknown = (key for key, is_present in self.asked.items() if not is_present)
         return [key for key in unknown if not (is_pattern(key[1]) or may_be_absent(key[1]))]
 
-    def settle(self, is_whole: bool = True) -> None:
-        """After each node. In a part of a study, what all lack may still be only a gap."""
+    def conclude_node(self, is_whole: bool = True) -> None:
+        """Turn what was recorded of a node into remarks and faults, and clear it for the next.
+
+        The faults are raised as one `InputError`, but only if `is_whole` says that these data are
+        the whole study. In a part of one, what all subjects lack may still be only a gap.
+        """
         mistakes = self.mistakes
         self.warnings += [
             f"{where}: {name!r} matches nothing in these data."
@@ -57,8 +72,8 @@ class Review:
         ]
         for where, name in filter(self.asked.get, self._lacked):
             if not (may_be_absent(name) or "outlier" in name):
-                said = self.warnings if is_pattern(name) else self.notes
-                said.append(f"{where}: some runs or groups have nothing for {name!r}.")
+                remarks = self.warnings if is_pattern(name) else self.notes
+                remarks.append(f"{where}: some runs or groups have nothing for {name!r}.")
         first = {name: where for where, name in reversed(mistakes)}
         faults = [
             f"{where}: {name!r} is not in the design, or has no value but 0, for any subject. "

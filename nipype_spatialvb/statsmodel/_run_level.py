@@ -13,7 +13,7 @@ from ..design import Convolved, ModelledRun, ModelledRuns, Timing, check_rows, s
 from ..io.confounds import may_be_absent
 from ..io.tables import Table, read_table
 from ..records import Array, Columns
-from ._fields import plain
+from ._fields import plain_key
 from ._formula import INTERCEPT
 from ._node import ModelNode, read_node
 from ._responses import convolved, describe_response
@@ -23,30 +23,43 @@ _NOT_OF_THE_DESIGN = ("contrasts", "dummycontrasts")
 
 
 class RunTables(NamedTuple):
+    """One run's tables of events and confounds, and its entities by their names in a model."""
+
     events: Table
     confounds: Table | None
     entities: Mapping[str, str]
 
     @property
     def both(self) -> list[Table]:
+        """The table of events and, if there is one, that of confounds."""
         return list(filter(None, [self.events, self.confounds]))
 
     @classmethod
     def read(cls, events: str, confounds: str | None, entities: Mapping[str, str]) -> "RunTables":
+        """Read the tables at the paths `events` and `confounds`."""
         return cls(
             read_table(Path(events)), read_table(Path(confounds)) if confounds else None, entities
         )
 
 
-def recipe_of(node: ModelNode, runs: list[dict[str, Any]], tested: list[str]) -> dict:
-    """What `modelled_runs` needs. It has no contrast, so that a new one repeats no fit.
+def run_recipe(node: ModelNode, runs: list[dict[str, Any]], tested: list[str]) -> dict:
+    """Return the plain data from which `modelled_runs` rebuilds the design of a Run node.
 
-    Each run has its ``entities``, its ``cell``, the ``batch`` with which it is transformed, and
-    whether it ``has_confounds``. The `tested` variables count as task, though unconvolved.
+    It leaves out the contrasts and ``Model.Software``, so that a new contrast repeats no fit.
+
+    Parameters
+    ----------
+    runs
+        For each run, its ``entities``, the ``cell`` of runs whose effects it shares, the ``batch``
+        of runs with which it is transformed, and whether it ``has_confounds``.
+    tested
+        The variables that count as task regressors, although they are not convolved.
     """
-    content = {k: own for k, own in node.content.items() if plain(k) not in _NOT_OF_THE_DESIGN}
-    for key in (key for key in content if plain(key) == "model"):
-        content[key] = {k: own for k, own in content[key].items() if plain(k) != "software"}
+    content = {
+        k: value for k, value in node.content.items() if plain_key(k) not in _NOT_OF_THE_DESIGN
+    }
+    for key in (key for key in content if plain_key(key) == "model"):
+        content[key] = {k: value for k, value in content[key].items() if plain_key(k) != "software"}
     # Not the file's bare name, which Nipype would take for a path, and so watch for changes.
     return {"place": node.place, "node": content, "runs": runs, "tested": tested}
 
@@ -57,24 +70,35 @@ def modelled_runs(
     confounds: Sequence[str],
     timings: Sequence[Timing],
 ) -> ModelledRuns:
+    """Apply a Run node to some runs' tables, and return their task regressors and confounds.
+
+    Parameters
+    ----------
+    recipe
+        The node and its runs, from `run_recipe`.
+    events, timings
+        The path of each run's events, and the times of its scans.
+    confounds
+        The paths of the confounds, of only those runs that have any.
+    """
     source = recipe["place"].partition(", node ")[0]
     node, stated, others = (
         read_node(recipe["node"], source),
         recipe["runs"],
         iter(confounds),
     )
-    paired = [next(others) if own["has_confounds"] else None for own in stated]
-    tables = each(RunTables.read, events, paired, [own["entities"] for own in stated])
+    paired = [next(others) if entry["has_confounds"] else None for entry in stated]
+    tables = each(RunTables.read, events, paired, [entry["entities"] for entry in stated])
     runs, notes, responses = {}, [], set()
-    for batch in dict.fromkeys(own["batch"] for own in stated):
-        numbers = [number for number, own in enumerate(stated) if own["batch"] == batch]
+    for batch in dict.fromkeys(entry["batch"] for entry in stated):
+        numbers = [number for number, entry in enumerate(stated) if entry["batch"] == batch]
         columns, variables = predictors(
             node, [tables[n] for n in numbers], [timings[n] for n in numbers]
         )
         notes += variables.notes + variables.warnings
         responses |= {describe_response(v.response.basis) for v in columns.values() if v.response}
         for place, number in enumerate(numbers):
-            run = _modelled(columns, variables, place, tables[number], recipe["tested"])
+            run = _modelled_run(columns, variables, place, tables[number], recipe["tested"])
             runs[number] = replace(run, cell=stated[number]["cell"])
     ordered = [runs[number] for number in range(len(stated))]
     settings = {
@@ -84,37 +108,42 @@ def modelled_runs(
         "confounds": list(confounds),
         "confound_columns": list(dict.fromkeys(k for run in ordered for k in run.confounds.series)),
     }
-    notes += [note for own in tables for table in own.both for note in table.notes]
+    notes += [note for run_tables in tables for table in run_tables.both for note in table.notes]
     return ModelledRuns(ordered, timings, node.high_pass, settings, notes)
 
 
 def predictors(
     node: ModelNode, tables: Sequence[RunTables], timings: Sequence[Timing]
 ) -> tuple[dict[str, Variable], Namespace]:
-    """The columns of X that these runs have, without the intercept."""
+    """Run a Run node's instructions on some runs, and return the variables of its X by name.
+
+    `tables` and `timings` have an item for each run. The intercept is left out, and so is any
+    column that these runs lack. The second result holds all the variables, with the notes and
+    warnings.
+    """
     variables = _namespace(tables, timings)
     try:
         for action in node.instructions:
             action(variables)
-        columns = _chosen(node, variables)
+        columns = _design_variables(node, variables)
         for variable in columns.values():
             variable.numbers  # noqa: B018
     except InputError as error:
-        named = any(own.source in str(error) for run in tables for own in run.both)
+        named = any(table.source in str(error) for run in tables for table in run.both)
         raise InputError(str(error) if named else f"{tables[0].events.source}: {error}") from None
     where = node.where("Model.X")
-    for name, own in columns.items():
-        if own.onsets is not None and (where, name) not in variables.asked and name in node.x:
-            variables.asked[where, name] = not variables.is_absent(own)
-    columns = {k: own for k, own in columns.items() if not variables.is_absent(own)}
+    for name, column in columns.items():
+        if column.onsets is not None and (where, name) not in variables.asked and name in node.x:
+            variables.asked[where, name] = not variables.is_absent(column)
+    columns = {k: column for k, column in columns.items() if not variables.is_absent(column)}
     for factor in variables.factors.values():
         variables.warnings += spelling_warnings([tables[0].events.source], [factor.levels])
-    of_events = {name: own for name, own in columns.items() if own.onsets is not None}
-    if gaps := [k for k, own in of_events.items() if _has_gaps(own, k, variables)]:
+    of_events = {name: column for name, column in columns.items() if column.onsets is not None}
+    if gaps := [k for k, column in of_events.items() if _has_gaps(column, k, variables)]:
         variables.notes.append(
             f"{where}: events without a value (n/a) add nothing to {listing(gaps)}."
         )
-    if bare := [name for name, own in of_events.items() if not own.is_convolved]:
+    if bare := [name for name, column in of_events.items() if not column.is_convolved]:
         variables.warnings.append(
             f"{where}: nothing convolves the events of {listing(bare)}. Unless that is meant, add "
             "them to Convolve or to Model.HRF."
@@ -123,13 +152,18 @@ def predictors(
 
 
 def _has_gaps(variable: Variable, name: str, variables: Namespace) -> bool:
+    """Tell whether to report that some events of the column `name` have no value.
+
+    A factor's levels, the later functions of a basis set and filtered rows are not reported.
+    """
     is_level = any(name.startswith(stem) for stem in variables.factors)
     is_first = not (variable.response and variable.response.function)
     removed = False if variable.removed is None else variable.removed
     return is_first and not is_level and bool((variable.is_missing & ~np.asarray(removed)).any())
 
 
-def _chosen(node: ModelNode, variables: Namespace) -> dict[str, Variable]:
+def _design_variables(node: ModelNode, variables: Namespace) -> dict[str, Variable]:
+    """Return the variables that ``Model.X`` names, convolved where ``Model.HRF`` asks for it."""
     where, names = node.where("Model.X"), []
     for name in node.x:
         if name in variables or is_pattern(name) or not may_be_absent(name):
@@ -159,7 +193,8 @@ def _chosen(node: ModelNode, variables: Namespace) -> dict[str, Variable]:
 
 
 def _namespace(tables: Sequence[RunTables], timings: Sequence[Timing]) -> Namespace:
-    events = [own.events for own in tables]
+    """Check the runs' events, and return their columns and those of the confounds as variables."""
+    events = [run.events for run in tables]
     for table in events:
         if not table.has_header:
             raise InputError(f"{table.source}: there is no header row. Give a BIDS events file.")
@@ -175,21 +210,21 @@ def _namespace(tables: Sequence[RunTables], timings: Sequence[Timing]) -> Namesp
 
     def of_events(name: str) -> Variable:
         # A column that is spelt Trial_Type in one run only must not pass for empty in the others.
-        own = [_renamed(table, name) for table in events]
-        column = replace(column_of(own, name), onsets=starts, durations=lengths)
-        return column.only(~np.isnan(onsets))
+        renamed = [_renamed(table, name) for table in events]
+        column = replace(column_of(renamed, name), onsets=starts, durations=lengths)
+        return column.keeping_rows(~np.isnan(onsets))
 
     def of_scans(name: str) -> Variable:
-        own = [run.confounds for run in tables if run.confounds]
+        confounds = [run.confounds for run in tables if run.confounds]
         lacking = [run for run in tables if not (run.confounds and name in run.confounds.header)]
-        if len(own) < len(tables) or (lacking and not may_be_absent(name)):
+        if len(confounds) < len(tables) or (lacking and not may_be_absent(name)):
             raise InputError(
                 f"{lacking[0].events.source}: its run has no confound {name!r}. Add it."
             )
-        for table, timing in zip(own, timings, strict=True):
+        for table, timing in zip(confounds, timings, strict=True):
             check_rows(Columns(table.source, {name: np.full(len(table.rows), 0.5)}), timing.n_scans)
-        variable = column_of(own, name)
-        has = np.array([name in table.header for table in own])[variable.runs]
+        variable = column_of(confounds, name)
+        has = np.array([name in table.header for table in confounds])[variable.runs]
         return replace(variable, values=np.where(has, variable.numbers, 0))
 
     def ambiguous(name: str) -> Variable:
@@ -199,7 +234,7 @@ def _namespace(tables: Sequence[RunTables], timings: Sequence[Timing]) -> Namesp
     columns = {name: partial(of_events, name) for name in ("onset", "duration", *names)}
     for name in (name for run in tables if run.confounds for name in run.confounds.header):
         columns[name] = partial(ambiguous if name in names else of_scans, name)
-    variables = Namespace(columns, timings, [own.entities for own in tables])
+    variables = Namespace(columns, timings, [run.entities for run in tables])
     if np.isnan(onsets).any():
         variables.notes.append("Events without an onset (n/a) are dropped.")
     if np.isnan(durations[~np.isnan(onsets)]).any():
@@ -208,17 +243,26 @@ def _namespace(tables: Sequence[RunTables], timings: Sequence[Timing]) -> Namesp
 
 
 def _renamed(table: Table, name: str) -> Table:
+    """Return `table` with its column for `name`, however that is spelt, called exactly `name`."""
     found = table.find(name)
-    return replace(table, header=tuple(name if own == found else own for own in table.header))
+    return replace(
+        table, header=tuple(name if column == found else column for column in table.header)
+    )
 
 
-def _modelled(
+def _modelled_run(
     columns: Mapping[str, Variable],
     variables: Namespace,
     number: int,
     tables: RunTables,
     tested: Sequence[str],
 ) -> ModelledRun:
+    """Return the task regressors and confounds of the run with index `number` in `columns`.
+
+    A series is a confound unless it is convolved or in `tested`. If it lacks only its first value,
+    as a derivative does, that is set to its mean.
+    """
+
     def order(name: str) -> tuple[str, int]:
         """That of a design from flags."""
         response = columns[name].response

@@ -22,8 +22,11 @@ _WHOLE_NUMBER = re.compile(r"(-?)0*(\d+)([.,]0*)?")
 
 
 class PendingConvolution(NamedTuple):
+    """The basis function with which a variable's events are still to be convolved."""
+
     basis: Basis
     function: int
+    """Its index in the basis set."""
     of: str
     """The name of the variable that was convolved."""
 
@@ -33,17 +36,18 @@ class Variable:
     """A value for each event, for each scan, or for each input of a node above the runs."""
 
     values: Array
-    """NaN where one is missing, or is text."""
+    """[rows]: the numbers, with NaN where a value is missing or is text."""
     runs: Array
-    """The number of each value's run."""
+    """[rows]: the index of each value's run."""
     text: Array | None = None
-    """The cells, if not all are numbers; empty where one is missing."""
+    """[rows]: the cells, if not all are numbers. A missing one is empty."""
     fault: str = ""
-    """Why it cannot serve as numbers."""
+    """The message that says why it cannot serve as numbers, if it cannot."""
     onsets: Array | None = None
+    """[rows], in seconds, as are the durations. Both are None unless the rows are events."""
     durations: Array | None = None
     removed: Array | None = None
-    """Rows that a filter took out. They stay, as missing, so that all events remain aligned."""
+    """A mask of the rows that a filter took out. They stay, as missing, to keep events aligned."""
     response: PendingConvolution | None = None
     """Events are convolved only when the design is built, unless an instruction needs them so."""
     is_convolved: bool = False
@@ -52,51 +56,64 @@ class Variable:
 
     @property
     def labels(self) -> Array:
+        """Each row's value as text, which is empty where it is missing."""
         if self.text is not None:
             return self.text
-        return np.array(["" if np.isnan(own) else f"{own:.12g}" for own in self.values], object)
+        return np.array(
+            ["" if np.isnan(value) else f"{value:.12g}" for value in self.values], object
+        )
 
     @property
     def levels(self) -> list[str]:
+        """The distinct labels in natural order, without the empty one."""
         return sorted(set(self.labels) - {""}, key=natural_key)
 
     @property
     def is_missing(self) -> Array:
+        """A mask of the rows that have no value."""
         return np.asarray(np.isnan(self.values) if self.text is None else self.text == "")
 
     @property
     def is_categorical(self) -> bool:
-        """Text alone. Among numbers, a word is more likely a slip than a level."""
+        """Whether it holds only text. Among numbers, a word is more likely a slip than a level."""
         return bool(self.fault) and not any(map(_LIKE_A_NUMBER.fullmatch, self.levels))
 
     @property
     def numbers(self) -> Array:
+        """The values. It raises `InputError` if they cannot serve as numbers."""
         if self.fault:
             raise InputError(self.fault)
         return self.values
 
-    def having(self, values: Array) -> "Variable":
+    def with_values(self, values: Array) -> "Variable":
+        """Return a variable of the same rows with these numbers. Removed rows stay missing."""
         values = np.asarray(values, float)
         values = values if self.removed is None else np.where(self.removed, np.nan, values)
         return replace(self, values=values, text=None, fault="", made_of=None)
 
-    def having_text(self, cells: Sequence[str], fault: str) -> "Variable":
+    def with_text(self, cells: Sequence[str], fault: str) -> "Variable":
+        """Return a variable of the same rows with these `cells`, as numbers where all can be.
+
+        True and false count as 1 and 0. For other text, `fault` becomes the variable's fault.
+        """
         text = np.array([level_of(cell) for cell in cells], object)
         if self.removed is not None:
             text[self.removed] = ""
         if all(is_plain_number(cell) for cell in text if cell):
-            return self.having(np.array([float(cell or "nan") for cell in text]))
+            return self.with_values(np.array([float(cell or "nan") for cell in text]))
         if all(cell.lower() in _TRUTHS for cell in text if cell):
             truths = np.array([_TRUTHS.get(cell.lower(), np.nan) for cell in text])
             return replace(self, values=truths, text=text, fault="")
         return replace(self, values=np.full(len(text), np.nan), text=text, fault=fault)
 
     def retimed(self, attribute: str, times: Array) -> "Variable":
+        """Return a copy with `times` as its onsets or its durations, as `attribute` says."""
         if attribute == "onset":
             return replace(self, onsets=times)
         return replace(self, durations=times)
 
-    def only(self, kept: Array) -> "Variable":
+    def keeping_rows(self, kept: Array) -> "Variable":
+        """Return a copy in which the rows outside the mask `kept` are marked as removed."""
         return replace(
             self,
             values=np.where(kept, self.values, np.nan),
@@ -106,10 +123,11 @@ class Variable:
         )
 
     def indicator(self, level: str) -> "Variable":
-        return self.having(np.where(self.is_missing, np.nan, self.labels == level))
+        """Return a variable that is 1 at `level`, 0 at others, and missing where this one is."""
+        return self.with_values(np.where(self.is_missing, np.nan, self.labels == level))
 
     def events_in(self, run: int, name: str) -> Condition | None:
-        """Those that have a height."""
+        """Return a run's events of nonzero height, if there are any, as the condition `name`."""
         assert self.onsets is not None
         assert self.durations is not None
         rows = (self.runs == run) & (np.nan_to_num(self.numbers) != 0)
@@ -118,30 +136,31 @@ class Variable:
 
 
 def level_of(cell: str) -> str:
-    """A number is the same level however it is written, as 1, 01 or 1.0."""
+    """Return the level that `cell` stands for: "1" for 1, 01 or 1.0, and "" if it is missing."""
     whole = _WHOLE_NUMBER.fullmatch(cell)
     return "" if cell.lower() in MISSING else whole[1] + whole[2] if whole else cell
 
 
-def same_name(name: str) -> str:
-    """One spelling for the names that pybids and formulaic give a level in their releases."""
+def canonical_name(name: str) -> str:
+    """Return one spelling for all the names that releases of pybids and formulaic give a level."""
     return _LAST_NUMBER.sub(r"\1", name.replace("[T.", "["))
 
 
 def is_pattern(name: str) -> bool:
+    """Tell whether `name` has a wildcard: ``*``, ``?`` or a range such as ``[0-5]``."""
     return bool(re.search(r"[*?]|\[\w-\w\]", name))
 
 
 def column_of(tables: Sequence[Table], name: str) -> Variable:
-    """Over several runs' tables, any of which may lack it."""
+    """Join the column `name` of each run's table into a variable. Any table may lack it."""
     cells, values, fault = [], [], ""
     for table in tables:
         if name not in table.header:
             cells += [""] * len(table.rows)
             values.append(np.full(len(table.rows), np.nan))
             continue
-        cells += (own := table.text(name))
-        hidden = np.array([CONTROL_CODE.search(cell) is not None for cell in own], bool)
+        cells += (texts := table.text(name))
+        hidden = np.array([CONTROL_CODE.search(cell) is not None for cell in texts], bool)
         table.refuse_rows(hidden, name, "holds a tab, line break or control code. Remove it")
         try:
             values.append(table.numbers(name))
@@ -150,13 +169,30 @@ def column_of(tables: Sequence[Table], name: str) -> Variable:
     runs = np.repeat(np.arange(len(tables)), [len(table.rows) for table in tables])
     if not fault:
         return Variable(np.concatenate(values), runs)
-    found = Variable(np.zeros(len(runs)), runs).having_text(cells, fault)
+    found = Variable(np.zeros(len(runs)), runs).with_text(cells, fault)
     # Numbers that the table's own reader doubts stay refused.
     return found if found.text is not None else replace(found, fault=fault)
 
 
 class Namespace:
-    """Columns are read when they are first named, since fMRIPrep writes hundreds."""
+    """The variables of some runs, or of a higher node's inputs, by name.
+
+    `columns` has a function that makes each variable. It is called when that is first used, since
+    fMRIPrep writes hundreds. Lookups take `where`, the location of the field that names a variable.
+
+    Attributes
+    ----------
+    timings, entities
+        Those of each run. They are empty above the run level.
+    hidden
+        The names that no wildcard matches.
+    factors
+        Each variable that was divided into levels, by the start of those levels' names.
+    asked
+        Whether these data have a level or match a wildcard, by its field's location and its name.
+    references
+        Each reference level that these data chose, by its field's location and its factor.
+    """
 
     def __init__(
         self,
@@ -197,18 +233,19 @@ class Namespace:
         self._items.pop(name, None)
 
     def find(self, names: Sequence[str], where: str) -> dict[str, Variable]:
-        """A wildcard gives all that it matches, and a level needs no Factor."""
+        """Return the variables for `names`, by name. A wildcard gives all that it matches."""
         found: dict[str, Variable] = {}
         for name in names:
             if name in self or not is_pattern(name):
-                found[self._spelt(name) or same_name(name)] = self.one(name, where)
+                found[self._stored_name(name) or canonical_name(name)] = self.require(name, where)
             else:
                 matches = self._matching(name)
                 self.asked[where, name] = bool(matches)
                 found |= matches
         return found
 
-    def one(self, name: str, where: str) -> Variable:
+    def require(self, name: str, where: str) -> Variable:
+        """Return the variable `name`, as `get` does, but raise `InputError` if there is none."""
         if (variable := self.get(name, where)) is None:
             raise InputError(
                 f"{where}: there is no variable {name!r}. Correct the name, or add that column. "
@@ -217,7 +254,11 @@ class Namespace:
         return variable
 
     def get(self, name: str, where: str) -> Variable | None:
-        if known := self._spelt(name):
+        """Return the variable `name`, in any spelling, or None.
+
+        A level, such as ``trial_type.go``, gives its indicator even if no Factor has made it.
+        """
+        if known := self._stored_name(name):
             if any(known.startswith(stem) for stem in self.factors):
                 self.asked[where, name] = not self.is_absent(self[known])
             return self[known]
@@ -228,38 +269,51 @@ class Namespace:
         return None
 
     def names_of_events(self) -> list[str]:
+        """Return the names of the variables whose rows are events. This reads every column."""
         return [name for name in self if self[name].onsets is not None]
 
     def convolved_names(self) -> list[str]:
-        made = {k: own for k, own in self._items.items() if isinstance(own, Variable)}
-        return [k for k, own in made.items() if own.response and not self.is_absent(own)]
+        """Return the names of the variables that have events with a pending convolution."""
+        made = {
+            k: variable for k, variable in self._items.items() if isinstance(variable, Variable)
+        }
+        return [
+            k for k, variable in made.items() if variable.response and not self.is_absent(variable)
+        ]
 
     def is_absent(self, variable: Variable) -> bool:
+        """Tell whether `variable` is 0 or missing throughout, like a level these data lack."""
         is_of_scans = bool(self.timings) and variable.onsets is None
         if is_of_scans and variable.is_missing.all():  # which is a fault, and no gap
             return False
         return not variable.fault and not np.nan_to_num(variable.values).any()
 
     def with_levels(self, found: Mapping[str, Variable]) -> dict[str, Variable]:
-        """A variable of text stands for all its levels."""
+        """Return `found` with each categorical variable replaced by its levels' indicators."""
         spread: dict[str, Variable] = {}
-        for name, own in found.items():
+        for name, variable in found.items():
             levels = {
-                f"{name}.{level}": own.indicator(level) for level in own.levels * own.is_categorical
+                f"{name}.{level}": variable.indicator(level)
+                for level in variable.levels * variable.is_categorical
             }
-            spread |= levels or {name: own}
+            spread |= levels or {name: variable}
         return spread
 
     def on_scans(self, variable: Variable) -> Variable:
-        """Events become their response or, unconvolved, their mean height during each scan."""
+        """Return `variable` with one value for each scan, or as it is if it is not of events.
+
+        Events become their response or, if they are not convolved, their mean height in each scan.
+        """
         if variable.onsets is None:
             return variable
         blocks = []
         for number, timing in enumerate(self.timings):
             if not (events := variable.events_in(number, "")):
                 blocks.append(np.zeros(timing.n_scans))
-            elif own := variable.response:
-                blocks.append(sampled_response(Convolved(events, own.basis, own.function), timing))
+            elif response := variable.response:
+                blocks.append(
+                    sampled_response(Convolved(events, response.basis, response.function), timing)
+                )
             else:
                 starts = events.onsets[:, None] - timing.scan_starts
                 ends = starts + np.maximum(events.durations, timing.step)[:, None]
@@ -269,7 +323,7 @@ class Namespace:
         return Variable(np.concatenate(blocks), runs, is_convolved=variable.is_convolved)
 
     def as_events(self, variable: Variable) -> Variable:
-        """Each scan becomes an event."""
+        """Return `variable` as unconvolved events. A series gives an event of one TR per scan."""
         if variable.onsets is not None and not variable.response:
             return variable
         variable = self.on_scans(variable)
@@ -278,38 +332,45 @@ class Namespace:
         return replace(variable, onsets=onsets, durations=durations)
 
     def computable(self, variable: Variable) -> Variable:
+        """Return `variable` with any pending convolution done, so that its values can be used."""
         return self.on_scans(variable) if variable.response else variable
 
     def aligned(self, variables: Sequence[Variable], where: str) -> list[Variable]:
-        """Row by row: as events if all are, and else as scans."""
+        """Return `variables` with the same rows: as events if all are, and otherwise as scans."""
         variables = list(map(self.computable, variables))
-        if any(own.onsets is None for own in variables):
+        if any(variable.onsets is None for variable in variables):
             return list(map(self.on_scans, variables))
-        if len({len(own.values) for own in variables}) > 1:
+        if len({len(variable.values) for variable in variables}) > 1:
             raise InputError(f"{where}: its variables have different events. Add ToDense first.")
         return variables
 
-    def _spelt(self, name: str) -> str | None:
+    def _stored_name(self, name: str) -> str | None:
+        """Return the name under which the variable `name` is stored, or None if there is none."""
         if name in self:
             return name
-        for key in (same_name, str.casefold):
-            if len(alike := [own for own in self._items if key(own) == key(name)]) == 1:
+        for key in (canonical_name, str.casefold):
+            if len(alike := [known for known in self._items if key(known) == key(name)]) == 1:
                 # Levels that differ in case are different, but Group is the column group.
-                return alike[0] if key is same_name or "." not in name else None
+                return alike[0] if key is canonical_name or "." not in name else None
         return None
 
     def _factors_of(self, name: str) -> Iterator[tuple[str, Variable]]:
-        yield from ((stem, own) for stem, own in self.factors.items() if name.startswith(stem))
+        """Yield each variable of which `name` may be a level, as a prefix and that variable."""
+        yield from (
+            (stem, factor) for stem, factor in self.factors.items() if name.startswith(stem)
+        )
         for dot in re.finditer(r"\.", name):
-            if (column := self._spelt(name[: dot.start()])) and not self[column].response:
+            if (column := self._stored_name(name[: dot.start()])) and not self[column].response:
                 yield name[: dot.end()], self[column]
 
     def _matching(self, pattern: str) -> dict[str, Variable]:
+        """Return the variables that match `pattern` or, if none does, the levels that match it."""
+
         def matches(name: str) -> bool:
             brackets = pattern if re.search(r"\[\w-\w\]", pattern) else pattern.replace("[", "[[]")
             return fnmatchcase(name, brackets)
 
-        if names := [own for own in self if own not in self.hidden and matches(own)]:
+        if names := [name for name in self if name not in self.hidden and matches(name)]:
             return {name: self[name] for name in names}
         for stem, factor in self._factors_of(pattern):
             levels = [level for level in factor.levels if matches(stem + level)]

@@ -20,26 +20,36 @@ _MOST_DEFAULT_COLUMNS = 4
 
 @dataclass(frozen=True, eq=False)
 class DescribedDesign:
+    """A group's design, with its default contrasts and its covariates' original values."""
+
     design: GroupDesign
     contrasts: list[Any]
-    """The defaults."""
+    """The contrasts to test if none is given, as Nipype's tuples."""
     covariates: Mapping[str, Sequence[float] | Sequence[str]] = field(default_factory=dict)
     """By the design's column, each subject's value as the table has it."""
 
 
-def single(column: str, name: str | None = None) -> tuple[Any, ...]:
-    """A tuple, since a column's name may hold signs that an expression would read."""
+def column_contrast(column: str, name: str | None = None) -> tuple[Any, ...]:
+    """Return the t contrast of `column` alone.
+
+    It is one of Nipype's tuples, since a column's name may hold signs that an expression would
+    read.
+    """
     return name or column, "T", [column], [1.0]
 
 
 def mean_design(n_subjects: int) -> DescribedDesign:
-    return DescribedDesign(GroupDesign((MEAN,), np.ones((n_subjects, 1))), [single(MEAN)])
+    """Return the design of a one-sample test: a column of ones, and its contrast."""
+    return DescribedDesign(GroupDesign((MEAN,), np.ones((n_subjects, 1))), [column_contrast(MEAN)])
 
 
 def given_design(
     path: Source, maps: Sequence[SubjectMap], remarks: Remarks
 ) -> tuple[DescribedDesign, list[SubjectMap]]:
-    """With its rows in the order of the maps, which take any labels that it has."""
+    """Read the design at `path`, and return it with its rows in the order of `maps`.
+
+    The maps are returned too, since they take any labels that the table has.
+    """
     table = read_headed(path)
     remarks.notes += table.notes
     if len(table.rows) != len(maps):
@@ -69,41 +79,48 @@ def given_design(
             f"{path}: it has no constant, and none is added, so the group's mean effect can pass "
             f"for an effect of {listing(names, 4)}. Add a column of ones."
         )
-    is_plain = np.linalg.matrix_rank(matrix) == len(names) <= _MOST_DEFAULT_COLUMNS
+    has_defaults = np.linalg.matrix_rank(matrix) == len(names) <= _MOST_DEFAULT_COLUMNS
     design = GroupDesign(names, matrix, source=table.source)
-    return DescribedDesign(design, list(map(single, names)) if is_plain else []), list(maps)
+    return DescribedDesign(design, list(map(column_contrast, names)) if has_defaults else []), list(
+        maps
+    )
 
 
 def _rows_by_label(
     table: Table, labels: list[str], maps: Sequence[SubjectMap], remarks: Remarks
 ) -> tuple[list[SubjectMap], list[int]]:
+    """Return `maps` with their subjects, and the index of each one's row among `labels`."""
     maps, in_order = labelled_by_words(maps, labels), list(range(len(maps)))
-    if not any(own.subject for own in maps):
+    if not any(subject_map.subject for subject_map in maps):
         remarks.warnings.append(
             f"{table.source}: none of its labels is in a map's path, so its rows are taken in the "
             "order of the maps. Check that order."
         )
         return list(map(SubjectMap.of_participant, maps, labels)), in_order
-    if nameless := [own for own in maps if not own.subject]:
+    if nameless := [subject_map for subject_map in maps if not subject_map.subject]:
         raise InputError(
             f"{nameless[0].name}: no one label of {table.source} is in its path. Correct the "
             "labels, or remove that column to have the rows taken in order."
         )
-    matched = matched_labels([str(own.subject) for own in maps], labels, table.source)
-    wanted = [matched[str(own.subject)] for own in maps]
+    matched = matched_labels(
+        [str(subject_map.subject) for subject_map in maps], labels, table.source
+    )
+    wanted = [matched[str(subject_map.subject)] for subject_map in maps]
     if len(set(wanted)) == len(maps):
         return maps, list(map(labels.index, wanted))
-    for row, (own, label) in enumerate(zip(maps, labels, strict=True)):
+    for row, (subject_map, label) in enumerate(zip(maps, labels, strict=True)):
         if label != wanted[row]:
             raise InputError(
-                f"{table.source}: row {row + 1} is of {label!r}, but map {row + 1} is {own.name}. "
-                "Where a subject has several maps, give the rows in the order of the maps."
+                f"{table.source}: row {row + 1} is of {label!r}, but map {row + 1} is "
+                f"{subject_map.name}. Where a subject has several maps, give the rows in the "
+                "order of the maps."
             )
     return maps, in_order
 
 
 def _order_warnings(path: Source, maps: Sequence[SubjectMap]) -> list[str]:
-    places: list[Any] = [own.place for own in maps]
+    """Return a warning if the maps are sorted as text, with 10 before 2, as a shell sorts them."""
+    places: list[Any] = [subject_map.place for subject_map in maps]
     if places != sorted(places) or places == sorted(places, key=natural_key):
         return []
     return [

@@ -12,10 +12,12 @@ NATIVE_SPACES = (
     *("T1w", "T2w", "anat", "func", "boldref", "individual", "orig", "native", "scanner"),
     "fsnative",
 )
+"""The labels of ``space-`` that mean a subject's own space, and not a template's."""
 _OURS = re.compile(rf"{STATMAP_MARK}(\w+)")
 _STATISTIC = re.compile(r"(?:^|_)stat-([a-z]+)_statmap")
 _ONLY_OURS = ("findings", "ppm", "thresholded", "tthresholded")
 _SHRUNK = (*_ONLY_OURS, "effect", "variance", "t")
+"""This package's statistics that the spatial prior has shrunk, and that a group cannot take."""
 _VARIANCE = re.compile(r"(?<![^\W_])(varcope\d*|(raw)?variance|ResMS)(?![^\W_])")
 _EFFECT = re.compile(r"^(cope\d|con_\d)|stat-(raw)?effect")
 _TEST = re.compile(
@@ -28,76 +30,103 @@ _TEST_INTENTS = (3, 4, 5, 22)
 
 
 def check_kinds(maps: Sequence[SubjectMap], remarks: Remarks) -> None:
+    """Refuse maps that cannot be raw effects and their variances, and warn of doubtful ones.
+
+    The warnings are for test statistics, native spaces, and a mix of spaces or units.
+    """
     each(_check_kind, maps)
-    if tests := [own for own in maps if _is_test(own.effect)]:
+    if tests := [subject_map for subject_map in maps if _is_test(subject_map.effect)]:
         others = f", as do {counted(len(tests) - 1, 'other')}" if len(tests) > 1 else ""
         remarks.warnings.append(
             f"{tests[0].name}: it seems to be a t or z map, or another test's{others}. Such maps "
             "mix each effect with its noise. Give contrast estimates, such as con_0001 or cope1."
         )
-    if native := [own for own in maps if _is_native(own)]:
+    if native := [subject_map for subject_map in maps if _is_native(subject_map)]:
         remarks.warnings.append(
             f"{native[0].name}: it seems to be in the subject's own space, where a voxel is not "
             "the same place in other subjects. Give maps in a template's space."
         )
-    remarks.warnings += mixed(maps, "are in different spaces", lambda m: m.entities.get("space"))
-    remarks.warnings += mixed(maps, "are in different units", lambda own: own.units)
-
-
-def contrast_warnings(maps: Sequence[SubjectMap]) -> list[str]:
-    """Of maps that should all estimate the same."""
-    return (
-        mixed(maps, "are of different contrasts", _contrast_name)
-        or mixed(maps, "are of different tasks", lambda own: own.entities.get("task"))
-        or mixed(maps, "weigh the conditions differently", lambda own: own.terms)
+    remarks.warnings += _mixture_warnings(
+        maps, "are in different spaces", lambda subject_map: subject_map.entities.get("space")
+    )
+    remarks.warnings += _mixture_warnings(
+        maps, "are in different units", lambda subject_map: subject_map.units
     )
 
 
-def mixed(
+def contrast_warnings(maps: Sequence[SubjectMap]) -> list[str]:
+    """Return a warning if `maps`, which should estimate the same, differ in contrast or task."""
+    return (
+        _mixture_warnings(maps, "are of different contrasts", _contrast_name)
+        or _mixture_warnings(
+            maps, "are of different tasks", lambda subject_map: subject_map.entities.get("task")
+        )
+        or _mixture_warnings(
+            maps, "weigh the conditions differently", lambda subject_map: subject_map.terms
+        )
+    )
+
+
+def _mixture_warnings(
     maps: Sequence[SubjectMap], fault: str, value_of: Callable[[SubjectMap], str | None]
 ) -> list[str]:
-    examples = {value: own.name for own in reversed(maps) if (value := value_of(own))}
+    """Return a warning, worded with `fault`, if `value_of` differs among the `maps`."""
+    examples = {
+        value: subject_map.name
+        for subject_map in reversed(maps)
+        if (value := value_of(subject_map))
+    }
     if len(examples) < 2:
         return []
     shown = "; ".join(f"{listing([value])} in {name}" for value, name in [*examples.items()][:3])
     return [f"The maps {fault}: {shown}. Check that they belong in one analysis."]
 
 
-def _check_kind(own: SubjectMap) -> None:
-    for image in filter(None, (own.effect, own.variance)):
+def _check_kind(subject_map: SubjectMap) -> None:
+    """Refuse a map that is already shrunk, a variance given as an effect, and the reverse."""
+    for image in filter(None, (subject_map.effect, subject_map.variance)):
         if statistic := _shrunk_statistic(image):
             raise InputError(
                 f"{image.name}: this is our own stat-{statistic} map. The spatial prior has shrunk "
                 "it, by another amount in each subject. Give the fit's folder, or its "
                 "stat-raweffect map with its stat-rawvariance as --variance."
             )
-    if _VARIANCE.search(_told(own.effect)):
+    if _VARIANCE.search(_identifying_text(subject_map.effect)):
         raise InputError(
-            f"{own.name}: this is a map of variances, by its name or header. Give the effects as "
-            "the maps, and each one's variance with --variance."
+            f"{subject_map.name}: this is a map of variances, by its name or header. Give the "
+            "effects as the maps, and each one's variance with --variance."
         )
-    if not own.variance:
+    if not subject_map.variance:
         return
-    told = _told(own.variance)
-    if not _VARIANCE.search(told) and (_EFFECT.search(told) or _is_test(own.variance)):
+    evidence = _identifying_text(subject_map.variance)
+    if not _VARIANCE.search(evidence) and (
+        _EFFECT.search(evidence) or _is_test(subject_map.variance)
+    ):
         raise InputError(
-            f"{own.variance.name}: this is not a map of variances, by its name or header. Give "
-            "--variance a file such as varcope1, or stat-variance."
+            f"{subject_map.variance.name}: this is not a map of variances, by its name or "
+            "header. Give --variance a file such as varcope1, or stat-variance."
         )
 
 
 def _file_name(image: MapImage) -> str:
+    """Return the name of the image's file, or "" if it has none."""
     return Path(image.image.get_filename() or "").name
 
 
-def _told(image: MapImage) -> str:
-    """Without a contrast's own name, which may be any word."""
+def _identifying_text(image: MapImage) -> str:
+    """Return the file's name and, if this package wrote it, its header's description.
+
+    The contrast's name is left out, since it may be any word.
+    """
     name = re.sub(r"contrast-.*(?=_stat-)", "", _file_name(image))
     return f"{name} {image.description if _OURS.match(image.description) else ''}"
 
 
 def _shrunk_statistic(image: MapImage) -> str | None:
-    """nilearn and FitLins also write stat-effect, so that name alone does not tell."""
+    """Return the statistic's name if `image` is one of this package's shrunk maps, or else None.
+
+    nilearn and FitLins also write stat-effect, so that name alone does not tell.
+    """
     if marked := _OURS.match(image.description):
         return marked[1] if marked[1] in _SHRUNK else None
     named = _STATISTIC.search(_file_name(image))
@@ -108,16 +137,21 @@ def _shrunk_statistic(image: MapImage) -> str | None:
 
 
 def _is_test(image: MapImage) -> bool:
+    """Tell whether the name or header of `image` marks it as a t, F, z or p map."""
     spm = image.description if image.description.startswith("SPM{") else ""
-    texts = _told(image), spm, *image.brick_labels[:1]
+    texts = _identifying_text(image), spm, *image.brick_labels[:1]
     return image.intent in _TEST_INTENTS or any(map(_TEST.search, texts))
 
 
-def _is_native(own: SubjectMap) -> bool:
-    space = own.entities.get("space") or entities_in(_file_name(own.effect)).get("space")
-    return space in NATIVE_SPACES or "+orig." in _file_name(own.effect)
+def _is_native(subject_map: SubjectMap) -> bool:
+    """Tell whether a map's entities or file name place it in the subject's own space."""
+    space = subject_map.entities.get("space") or entities_in(_file_name(subject_map.effect)).get(
+        "space"
+    )
+    return space in NATIVE_SPACES or "+orig." in _file_name(subject_map.effect)
 
 
-def _contrast_name(own: SubjectMap) -> str | None:
-    spm = re.match(r"(?:SPM c|C)ontrast[ -]*\d+: (.+)", own.effect.description)
-    return own.entities.get("contrast") or (spm[1].strip() if spm else None)
+def _contrast_name(subject_map: SubjectMap) -> str | None:
+    """Return the name of a map's contrast, from its entities or SPM's description, or None."""
+    spm = re.match(r"(?:SPM c|C)ontrast[ -]*\d+: (.+)", subject_map.effect.description)
+    return subject_map.entities.get("contrast") or (spm[1].strip() if spm else None)

@@ -12,15 +12,27 @@ _ENDING = re.compile(r"(\.(nii|img|hdr|HEAD|BRIK|gz|bz2|dscalar|dtseries|func|sh
 
 
 def with_entities(maps: Sequence[SubjectMap], remarks: Remarks) -> list[SubjectMap]:
-    """Each `place` loses the folder that all share, whose name tells no map from another."""
-    folders = [os.path.dirname(own.place) for own in maps if os.path.isabs(own.place)]
+    """Return `maps` with the BIDS entities that their paths hold.
+
+    Each `place` loses its extension and the folder that all share, whose name tells no map from
+    another.
+    """
+    folders = [
+        os.path.dirname(subject_map.place)
+        for subject_map in maps
+        if os.path.isabs(subject_map.place)
+    ]
     shared = os.path.commonpath(folders) if folders else ""
     named = []
-    for own in maps:
-        place = os.path.relpath(own.place, shared) if os.path.isabs(own.place) else own.place
-        entities = entities_in(place) | dict(own.entities)
-        named.append(replace(own, place=_ENDING.sub("", place), entities=entities))
-    if "sub" in entities_in(shared) and not any(own.subject for own in named):
+    for subject_map in maps:
+        place = (
+            os.path.relpath(subject_map.place, shared)
+            if os.path.isabs(subject_map.place)
+            else subject_map.place
+        )
+        entities = entities_in(place) | dict(subject_map.entities)
+        named.append(replace(subject_map, place=_ENDING.sub("", place), entities=entities))
+    if "sub" in entities_in(shared) and not any(subject_map.subject for subject_map in named):
         remarks.warnings.append(
             f"{shared}: all maps lie in what seems to be one subject's folder, but each is taken "
             "as a subject of its own. Runs of one person say nothing about a population."
@@ -29,43 +41,50 @@ def with_entities(maps: Sequence[SubjectMap], remarks: Remarks) -> list[SubjectM
 
 
 def display_labels(maps: Sequence[SubjectMap]) -> list[str]:
-    """A label for each map that no other has, and as short as can be."""
+    """Return a short label for each map that no other has, from its entities or else its path."""
 
-    def of_entities(own: SubjectMap, *keys: str) -> str:
-        more = (f"{key}-{own.entities[key]}" for key in keys if key in own.entities)
-        return "_".join([own.participant, *more])
+    def of_entities(subject_map: SubjectMap, *keys: str) -> str:
+        more = (f"{key}-{subject_map.entities[key]}" for key in keys if key in subject_map.entities)
+        return "_".join([subject_map.participant, *more])
 
-    parts = [own.place.split(os.sep) for own in maps]
-    while all(len(own) > 1 for own in parts) and len({own[-1] for own in parts}) == 1:
-        parts = [own[:-1] for own in parts]
+    parts = [subject_map.place.split(os.sep) for subject_map in maps]
+    while all(len(path) > 1 for path in parts) and len({path[-1] for path in parts}) == 1:
+        parts = [path[:-1] for path in parts]
     choices = [
-        [of_entities(own, *keys) if own.subject else "" for own in maps]
+        [of_entities(subject_map, *keys) if subject_map.subject else "" for subject_map in maps]
         for keys in ((), ("ses", "run"))
     ]
-    for labels in (*choices, [os.sep.join(own) for own in parts]):
+    for labels in (*choices, [os.sep.join(path) for path in parts]):
         if all(labels) and len(set(labels)) == len(maps):
             return labels
-    return [os.path.basename(own.name) if not own.place else own.name for own in maps]
+    return [
+        os.path.basename(subject_map.name) if not subject_map.place else subject_map.name
+        for subject_map in maps
+    ]
 
 
 def has_word(text: str, word: str) -> bool:
+    """Tell whether `word` stands in `text` with no letter or digit on either side."""
     return bool(re.search(rf"(?<![^\W_]){re.escape(word)}(?![^\W_])", text))
 
 
 def labelled_by_words(maps: Sequence[SubjectMap], labels: Iterable[str]) -> list[SubjectMap]:
-    """A map without ``sub-`` gets the one label, if any, that is a whole word of its path."""
-    if all(own.subject for own in maps):
+    """Give each map without a subject the one of `labels`, if any, that is a word of its path."""
+    if all(subject_map.subject for subject_map in maps):
         return list(maps)
     labels = list(dict.fromkeys(map(bare, labels)))
-    found = [[word for word in labels if word in own.place] for own in maps]
-    found = [[w for w in ws if has_word(own.place, w)] for own, ws in zip(maps, found, strict=True)]
+    found = [[word for word in labels if word in subject_map.place] for subject_map in maps]
+    found = [
+        [w for w in ws if has_word(subject_map.place, w)]
+        for subject_map, ws in zip(maps, found, strict=True)
+    ]
     everywhere = set(labels).intersection(*found)  # as is 01, in 02/cope_01.nii
 
-    def labelled(own: SubjectMap, words: list[str]) -> SubjectMap:
+    def labelled(subject_map: SubjectMap, words: list[str]) -> SubjectMap:
         words = [word for word in words if word not in everywhere] or words
         words = [w for w in words if not any(w != other and has_word(other, w) for other in words)]
-        if own.subject or len(words) != 1:
-            return own
-        return own.of_participant(words[0])
+        if subject_map.subject or len(words) != 1:
+            return subject_map
+        return subject_map.of_participant(words[0])
 
     return list(map(labelled, maps, found))

@@ -15,7 +15,10 @@ from ...io.surfaces import read_meshes, sheets_of
 
 
 def space_of(maps: Sequence[SubjectMap], meshes: Sequence[Any], remarks: Remarks) -> Space:
-    """With every voxel or vertex."""
+    """Return the space of `maps`, with every voxel or vertex.
+
+    On a surface it has the `meshes` that are given or, without any, the mean of the fits' meshes.
+    """
     if not isinstance(first := maps[0].effect, SurfaceMap):
         if meshes:
             raise InputError(
@@ -23,7 +26,7 @@ def space_of(maps: Sequence[SubjectMap], meshes: Sequence[Any], remarks: Remarks
             )
         return first.grid()
     named = next((m.effect for m in maps if m.effect.image.layout.models[0].structure), first)
-    layout, fits = named.image.layout, [own for own in maps if own.fit]
+    layout, fits = named.image.layout, [subject_map for subject_map in maps if subject_map.fit]
     if fits and not meshes:
         return layout.space(_mean_sheets(fits, remarks))
     sheets, warnings = read_meshes(meshes, layout, named.name)
@@ -32,17 +35,18 @@ def space_of(maps: Sequence[SubjectMap], meshes: Sequence[Any], remarks: Remarks
 
 
 def _mean_sheets(maps: Sequence[SubjectMap], remarks: Remarks) -> dict[str, Sheet]:
+    """Return the mean of the meshes of the maps' fits, by structure. Their triangles must agree."""
     first = _sheets(maps[0])
-    shifts = [np.zeros(own.coordinates.shape) for own in first.values()]
+    shifts = [np.zeros(base.coordinates.shape) for base in first.values()]
     for other in maps[1:]:
-        for shift, own, sheet in zip(shifts, first.values(), _sheets(other).values(), strict=True):
-            if not np.array_equal(own.triangles, sheet.triangles):
+        for shift, base, sheet in zip(shifts, first.values(), _sheets(other).values(), strict=True):
+            if not np.array_equal(base.triangles, sheet.triangles):
                 raise InputError(
                     f"{other.name}: its mesh has other triangles than that of {maps[0].name}, so a "
                     "vertex may not be the same place in both. Fit all on one template's mesh or, "
                     "if they are, give that as --surface."
                 )
-            shift += sheet.coordinates - own.coordinates
+            shift += sheet.coordinates - base.coordinates
     if not any(shift.any() for shift in shifts):
         return first
     remarks.notes.append(
@@ -50,14 +54,17 @@ def _mean_sheets(maps: Sequence[SubjectMap], remarks: Remarks) -> dict[str, Shee
         "template's, give its --surface."
     )
     return {
-        name: Sheet(own.coordinates + shift / len(maps), own.triangles)
-        for (name, own), shift in zip(first.items(), shifts, strict=True)
+        name: Sheet(base.coordinates + shift / len(maps), base.triangles)
+        for (name, base), shift in zip(first.items(), shifts, strict=True)
     }
 
 
-def _sheets(own: SubjectMap) -> dict[str, Sheet]:
-    if isinstance(own.fit, Space):
-        return sheets_of(own.fit)
-    if not (isinstance(own.fit, Path) and own.fit.is_file()):
-        raise InputError(f"{own.fit}: this fit, which holds the mesh, is gone. Give --surface.")
-    return sheets_of_fit(own.fit)
+def _sheets(subject_map: SubjectMap) -> dict[str, Sheet]:
+    """Return the meshes of the fit that a map came from, by structure."""
+    if isinstance(subject_map.fit, Space):
+        return sheets_of(subject_map.fit)
+    if not (isinstance(subject_map.fit, Path) and subject_map.fit.is_file()):
+        raise InputError(
+            f"{subject_map.fit}: this fit, which holds the mesh, is gone. Give --surface."
+        )
+    return sheets_of_fit(subject_map.fit)

@@ -16,17 +16,20 @@ from ._kinds import check_kinds
 def modelled_design(
     recipe: Mapping[str, Any], remarks: Remarks
 ) -> tuple[DescribedDesign, list[Observation]]:
-    """Each row lists the summaries of some fits, each with the contrast to take from it."""
+    """Return the design and the observations of a `recipe` from `GroupFit.recipe`.
+
+    Each of its rows lists the summaries of some fits, each with the contrast to take from it.
+    """
     fits = {path: FitFolder.read(Path(path)) for row in recipe["rows"] for path, _ in row}
     rows = [tuple(fits[path].map_of(name) for path, name in row) for row in recipe["rows"]]
-    check_kinds([own for row in rows for own in row], remarks)
+    check_kinds([subject_map for row in rows for subject_map in row], remarks)
     remarks.notes += recipe["notes"]
     remarks.warnings += recipe["warnings"] + doubt_warnings(list(fits.values()))
     labels = [row[0].participant for row in rows]
     for key in ("ses", "task", "run", "contrast"):
         values = [row[0].entities.get(key, "") for row in rows]
         if len(set(zip(labels, values, strict=True))) > len(set(labels)):
-            labels = [f"{label}_{key}-{own}" for label, own in zip(labels, values, strict=True)]
+            labels = [f"{label}_{key}-{value}" for label, value in zip(labels, values, strict=True)]
     design = GroupDesign(**recipe["design"])
     tuples = {name: tuple(getattr(design, name)) for name in ("columns", "groups", "subjects")}
     design = replace(design, matrix=np.array(design.matrix), **tuples)  # type: ignore[arg-type]

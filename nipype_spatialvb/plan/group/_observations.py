@@ -16,40 +16,43 @@ from ._labels import display_labels, has_word
 _OF_A_SCAN = ("ses", "run", "acq", "dir")
 
 
-def by_subject(maps: Sequence[SubjectMap], remarks: Remarks) -> list[Observation]:
-    groups = _grouped(maps)
-    for own in groups:
-        _check_distinct(own)
-    labels = display_labels([own[0] for own in groups])
+def observation_per_subject(maps: Sequence[SubjectMap], remarks: Remarks) -> list[Observation]:
+    """Return an observation for each subject, which holds all of that subject's maps."""
+    groups = _maps_by_subject(maps)
+    for group in groups:
+        _check_distinct(group)
+    labels = display_labels([group[0] for group in groups])
     remarks.warnings += contrast_warnings(maps)
     _note_combined(groups, remarks)
-    return [Observation(label, tuple(own)) for label, own in zip(labels, groups, strict=True)]
+    return [Observation(label, tuple(group)) for label, group in zip(labels, groups, strict=True)]
 
 
-def differences(
+def session_differences(
     maps: Sequence[SubjectMap], sessions: Sequence[str], remarks: Remarks
 ) -> list[Observation]:
-    """Each subject's second session minus its first."""
-    first, second = (own.removeprefix("ses-") for own in sessions)
+    """Return an observation for each subject that has both `sessions`: second minus first."""
+    first, second = (session.removeprefix("ses-") for session in sessions)
     if first == second:
         raise InputError(f"--paired names {first!r} twice. Give two sessions.")
-    if nameless := [own for own in maps if not own.subject]:
+    if nameless := [subject_map for subject_map in maps if not subject_map.subject]:
         raise InputError(
             f"{nameless[0].name}: --paired needs sub-<label> in each map's path. Rename the maps, "
             "or give a --design with a column for each subject."
         )
     maps = _with_sessions(maps, (first, second))
     rows, lacking = [], []
-    for own in _grouped(maps):
-        _check_distinct(own)
+    for group in _maps_by_subject(maps):
+        _check_distinct(group)
         before, after = (
-            tuple(one for one in own if one.entities.get("ses") == session)
+            tuple(
+                subject_map for subject_map in group if subject_map.entities.get("ses") == session
+            )
             for session in (first, second)
         )
         if before and after:
-            rows.append(Observation(own[0].participant, after, before))
+            rows.append(Observation(group[0].participant, after, before))
         else:
-            lacking.append(own[0].participant)
+            lacking.append(group[0].participant)
     if lacking:
         remarks.warnings.append(
             f"Left out for lack of session {first!r} or {second!r}: {listing(lacking)}."
@@ -58,63 +61,79 @@ def differences(
         raise InputError(f"No subject has both {first!r} and {second!r}. Check --paired.")
     sides = [row.subtracted for row in rows], [row.added for row in rows]
     for side in sides:
-        remarks.warnings += contrast_warnings([one for own in side for one in own])
+        remarks.warnings += contrast_warnings(
+            [subject_map for group in side for subject_map in group]
+        )
     _note_combined([*sides[0], *sides[1]], remarks)
     remarks.notes.append(f"Each subject gives session {second!r} minus session {first!r}.")
-    if n_other := sum(own.entities.get("ses") not in (first, second) for own in maps):
+    if n_other := sum(
+        subject_map.entities.get("ses") not in (first, second) for subject_map in maps
+    ):
         remarks.notes.append(f"Left out {counted(n_other, 'map')} of other sessions.")
     return rows
 
 
-def one_each(
+def observation_per_map(
     maps: Sequence[SubjectMap], design: GroupDesign, remarks: Remarks
 ) -> list[Observation]:
-    """For a design that is used as it stands."""
-    repeated = [own for own in _grouped(maps) if len(own) > 1]
+    """Return an observation for each map, for a `design` that is used as it stands.
+
+    It warns if the design treats a subject's repeated maps as independent.
+    """
+    repeated = [group for group in _maps_by_subject(maps) if len(group) > 1]
     to_span = design.matrix @ np.linalg.pinv(design.matrix)
-    loose = []
-    for own in repeated:
-        flags = np.array([one in own for one in maps], float)
+    unmodelled = []
+    for group in repeated:
+        flags = np.array([subject_map in group for subject_map in maps], float)
         if not np.allclose(to_span @ flags, flags, atol=1e-6):
-            _check_distinct(own, "contrast", "task")
-            loose.append(own[0].participant)
-    if loose:
+            _check_distinct(group, "contrast", "task")
+            unmodelled.append(group[0].participant)
+    if unmodelled:
         remarks.warnings.append(
-            f"{design.source}: it treats the repeated maps of {listing(loose, 6)} as independent, "
-            "so the error rate does not hold. Add a column for each subject, or leave out --design "
-            "to have each subject's maps combined."
+            f"{design.source}: it treats the repeated maps of {listing(unmodelled, 6)} as "
+            "independent, so the error rate does not hold. Add a column for each subject, or leave "
+            "out --design to have each subject's maps combined."
         )
     if not repeated:
         remarks.warnings += contrast_warnings(maps)
     return [
-        Observation(label, (own,)) for label, own in zip(display_labels(maps), maps, strict=True)
+        Observation(label, (subject_map,))
+        for label, subject_map in zip(display_labels(maps), maps, strict=True)
     ]
 
 
 def check_no_file_twice(maps: Sequence[SubjectMap]) -> None:
+    """Refuse an image that is given twice, also under another path."""
     seen: dict[object, str] = {}
-    for own in maps:
-        name = own.effect.name
+    for subject_map in maps:
+        name = subject_map.effect.name
         key = (
             os.path.realpath(name)
             if os.path.isabs(name)
-            else (id(own.effect.image), own.effect.index)
+            else (id(subject_map.effect.image), subject_map.effect.index)
         )
         if key in seen:
-            also = "" if seen[key] == own.name else f", also as {seen[key]}"
-            raise InputError(f"{own.name}: it is given twice{also}. Give each subject's map once.")
-        seen[key] = own.name
+            also = "" if seen[key] == subject_map.name else f", also as {seen[key]}"
+            raise InputError(
+                f"{subject_map.name}: it is given twice{also}. Give each subject's map once."
+            )
+        seen[key] = subject_map.name
 
 
-def _grouped(maps: Sequence[SubjectMap]) -> list[list[SubjectMap]]:
+def _maps_by_subject(maps: Sequence[SubjectMap]) -> list[list[SubjectMap]]:
+    """Return a list of maps for each subject. A map without a subject stands alone."""
     groups: dict[object, list[SubjectMap]] = {}
-    for own in maps:
-        groups.setdefault(own.subject or own, []).append(own)
+    for subject_map in maps:
+        groups.setdefault(subject_map.subject or subject_map, []).append(subject_map)
     return list(groups.values())
 
 
 def _check_distinct(maps: Sequence[SubjectMap], *more_keys: str) -> None:
-    """A map with no session may hold all of them, so it is not distinct from one that has one."""
+    """Refuse two maps of a subject that no session, run or other entity of both tells apart.
+
+    A map with no session may hold all of them, so it is not distinct from one that has one.
+    `more_keys` are further entities that count.
+    """
     for one, other in combinations(maps, 2):
         shared = {*_OF_A_SCAN, *more_keys} & set(one.entities) & set(other.entities)
         if all(one.entities[key] == other.entities[key] for key in shared):
@@ -126,17 +145,28 @@ def _check_distinct(maps: Sequence[SubjectMap], *more_keys: str) -> None:
 
 
 def _with_sessions(maps: Sequence[SubjectMap], sessions: tuple[str, str]) -> list[SubjectMap]:
-    """Where ses- does not name them, a session is a whole word of the path."""
-    known = sorted({own.entities["ses"] for own in maps if "ses" in own.entities})
+    """Return `maps` with their sessions, and refuse one of `sessions` that no map has.
+
+    Where ses- does not name them, a session is a whole word of the path.
+    """
+    known = sorted(
+        {subject_map.entities["ses"] for subject_map in maps if "ses" in subject_map.entities}
+    )
     if set(sessions) <= set(known):
         return list(maps)
     named = []
-    for own in maps:
-        rest = own.place.replace(f"sub-{own.subject}", "")
+    for subject_map in maps:
+        rest = subject_map.place.replace(f"sub-{subject_map.subject}", "")
         words = [word for word in sessions if has_word(rest, word)]
         is_named = len(words) == 1 and not known
-        named.append(replace(own, entities={**own.entities, "ses": words[0]}) if is_named else own)
-    if missing := [s for s in sessions if all(own.entities.get("ses") != s for own in named)]:
+        named.append(
+            replace(subject_map, entities={**subject_map.entities, "ses": words[0]})
+            if is_named
+            else subject_map
+        )
+    if missing := [
+        s for s in sessions if all(subject_map.entities.get("ses") != s for subject_map in named)
+    ]:
         state = f"Their sessions are {listing(known)}" if known else "Their paths name no session"
         raise InputError(
             f"{maps[0].name}: neither this nor another map is of session {missing[0]!r}. {state}. "
@@ -146,7 +176,8 @@ def _with_sessions(maps: Sequence[SubjectMap], sessions: tuple[str, str]) -> lis
 
 
 def _note_combined(groups: Sequence[Sequence[SubjectMap]], remarks: Remarks) -> None:
-    if subjects := {own[0].subject for own in groups if len(own) > 1}:
+    """Note how many subjects have several maps in one of `groups`, and how those are combined."""
+    if subjects := {group[0].subject for group in groups if len(group) > 1}:
         how = "weighted by their precision" if groups[0][0].variance else "as a plain mean"
         remarks.notes.append(
             f"The sessions or runs of {counted(len(subjects), 'subject')} were first combined "

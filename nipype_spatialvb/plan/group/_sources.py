@@ -26,48 +26,72 @@ from ...records import GroupMapOptions
 from ._labels import with_entities
 from ._study import StudyResults
 
-_OTHER_HALF = ((".hdr", ".img"), (".BRIK", ".HEAD"), (".BRIK.gz", ".HEAD"), (".BRIK.bz2", ".HEAD"))
+_PAIRED_ENDINGS = (
+    (".hdr", ".img"),
+    (".BRIK", ".HEAD"),
+    (".BRIK.gz", ".HEAD"),
+    (".BRIK.bz2", ".HEAD"),
+)
 
 
 def open_maps(inputs: Mapping[str, Any], remarks: Remarks) -> list[SubjectMap]:
-    """In the order given. Only headers are read."""
+    """Return a record of each map in ``inputs["maps"]``, in order, with its variance and entities.
+
+    An item may be an image, a folder of fits, a study or a map in memory. Only headers are read.
+    """
     items, options = inputs.get("maps", ()), GroupMapOptions.from_values(inputs)
     if not items:
         raise InputError("There are no maps. Give each subject's contrast image or fit folder.")
-    items = _once(items)
-    found = [own for part in each(lambda it: _opened(it, inputs, remarks), items) for own in part]
-    fits = [own for own in found if isinstance(own, FitFolder)]
+    items = _one_name_per_image(items)
+    found = [
+        source
+        for part in each(lambda item: _opened(item, inputs, remarks), items)
+        for source in part
+    ]
+    fits = [source for source in found if isinstance(source, FitFolder)]
     contrast = options.from_contrast or (only_contrast(fits) if fits else "")
-    if options.from_contrast and not any(isinstance(o, FitFolder) or o.units for o in found):
+    if options.from_contrast and not any(
+        isinstance(source, FitFolder) or source.units for source in found
+    ):
         raise InputError("--from-contrast chooses among a fit's contrasts, and there is no fit.")
     remarks.warnings += doubt_warnings(fits)
-    maps = each(lambda own: own.map_of(contrast) if isinstance(own, FitFolder) else own, found)
-    maps = _with_variances(_split(maps), _once(options.variance))
+    maps = each(
+        lambda source: source.map_of(contrast) if isinstance(source, FitFolder) else source, found
+    )
+    maps = _with_variances(_split_volumes(maps), _one_name_per_image(options.variance))
     maps = with_entities(maps, remarks)
-    _check_pairs(maps)
+    _check_variance_order(maps)
     return maps
 
 
 def read_study(folder: Path, inputs: Mapping[str, Any]) -> StudyResults:
+    """Read the fits in a study's `folder` that pass the ``filters`` and ``paired`` of `inputs`."""
     sessions = {"ses": inputs["paired"]} if inputs.get("paired") else {}
     return StudyResults.read(folder, dict(inputs.get("filters") or {}) | sessions)
 
 
 def open_source(source: Any) -> MapImage:
+    """Open an image that is given as a path or as a map in memory."""
     return source.effect if isinstance(source, MapInMemory) else open_map(Path(source))
 
 
-def _once(items: Sequence[Any]) -> list[Any]:
-    """A pattern such as con_* gives both files of each image that has two."""
+def _one_name_per_image(items: Sequence[Any]) -> list[Any]:
+    """Return `items` with one name for each image that is stored as two files, such as .hdr/.img.
+
+    A pattern such as con_* gives both.
+    """
     every = set(map(str, items))
 
     def is_half(name: str) -> bool:
-        return any(name.endswith(a) and name.removesuffix(a) + b in every for a, b in _OTHER_HALF)
+        return any(
+            name.endswith(a) and name.removesuffix(a) + b in every for a, b in _PAIRED_ENDINGS
+        )
 
-    return [own for own in items if not is_half(str(own))]
+    return [item for item in items if not is_half(str(item))]
 
 
 def _opened(item: Any, inputs: Mapping[str, Any], remarks: Remarks) -> Sequence[Any]:
+    """Open one of the given maps: an image as a `SubjectMap`, and a folder as its `FitFolder`s."""
     if isinstance(item, MapInMemory):
         entities = {"contrast": item.contrast} if item.contrast else {}
         if item.key:
@@ -81,22 +105,24 @@ def _opened(item: Any, inputs: Mapping[str, Any], remarks: Remarks) -> Sequence[
         return [SubjectMap(str(path), str(path), open_map(path))]
     if is_study(path):
         study = read_study(path, inputs)
-        fits = study.having(inputs.get("from_contrast") or only_contrast(study.fits), remarks)
+        fits = study.fits_with(inputs.get("from_contrast") or only_contrast(study.fits), remarks)
     else:
         fits = fits_in(path)
-    of_sessions = [own for own in fits if "ses" in entities_in(own.prefix)]
+    of_sessions = [fit for fit in fits if "ses" in entities_in(fit.prefix)]
     return without_overlap((inputs.get("paired") and of_sessions) or fits, remarks)
 
 
-def _split(maps: list[SubjectMap]) -> list[SubjectMap]:
-    """A 4-D image holds the subjects only if it comes alone."""
-    volumes = each(lambda own: own.effect.volumes(), maps)
-    for own, parts in zip(maps, volumes, strict=True):
-        name = os.path.basename(own.place)
-        is_of_one = own.variance or "sub" in entities_in(name) or re.search(r"(^|_)bold\.", name)
+def _split_volumes(maps: list[SubjectMap]) -> list[SubjectMap]:
+    """Split a 4-D image that comes alone into a map for each subject, and refuse any other."""
+    volumes = each(lambda subject_map: subject_map.effect.volumes(), maps)
+    for subject_map, parts in zip(maps, volumes, strict=True):
+        name = os.path.basename(subject_map.place)
+        is_of_one = (
+            subject_map.variance or "sub" in entities_in(name) or re.search(r"(^|_)bold\.", name)
+        )
         if len(parts) > 1 and (len(maps) > 1 or is_of_one):
             raise InputError(
-                f"{own.name}: it has {len(parts)} volumes, which could be scans, runs or "
+                f"{subject_map.name}: it has {len(parts)} volumes, which could be scans, runs or "
                 "contrasts. Give one 3-D map for each subject, or one 4-D file of all subjects."
             )
     if len(volumes[0]) == 1:
@@ -105,8 +131,9 @@ def _split(maps: list[SubjectMap]) -> list[SubjectMap]:
 
 
 def _with_variances(maps: list[SubjectMap], sources: Sequence[Any]) -> list[SubjectMap]:
+    """Give the variances in `sources`, in order, to the maps that have none."""
     images = [part for parts in each(lambda s: open_source(s).volumes(), sources) for part in parts]
-    lacking = [own for own in maps if not own.variance]
+    lacking = [subject_map for subject_map in maps if not subject_map.variance]
     if images and not lacking:
         raise InputError("The fits bring their own variances. Leave out --variance.")
     if not images and 0 < len(lacking) < len(maps):
@@ -120,26 +147,37 @@ def _with_variances(maps: list[SubjectMap], sources: Sequence[Any]) -> list[Subj
             f"{counted(len(lacking), 'map')}. Give --variance once for each map, in their order."
         )
     given = dict(zip(lacking, images, strict=False))
-    return [replace(own, variance=given.get(own, own.variance)) for own in maps]
+    return [
+        replace(subject_map, variance=given.get(subject_map, subject_map.variance))
+        for subject_map in maps
+    ]
 
 
-def _check_pairs(maps: list[SubjectMap]) -> None:
-    """Variances go by position, so a list in another order must not pass."""
-    homes = [[_home(image) for image in (own.effect, own.variance) if image] for own in maps]
-    folders = {own[0] for own in homes}
-    for own, home in zip(maps, homes, strict=True):
-        if not own.variance:
+def _check_variance_order(maps: list[SubjectMap]) -> None:
+    """Refuse a variance whose folder or entities show that it belongs to another map.
+
+    Variances go by position, so a list in another order must not pass.
+    """
+    homes = [
+        [_folder_of(image) for image in (subject_map.effect, subject_map.variance) if image]
+        for subject_map in maps
+    ]
+    folders = {pair[0] for pair in homes}
+    for subject_map, home in zip(maps, homes, strict=True):
+        if not subject_map.variance:
             continue
-        named = [entities_in(image.name) for image in (own.effect, own.variance)]
+        named = [entities_in(image.name) for image in (subject_map.effect, subject_map.variance)]
         # A folder that all share may be called anything.
-        keys = {"sub", "ses", "run"} & set(own.entities) & set(named[0]) & set(named[1])
+        keys = {"sub", "ses", "run"} & set(subject_map.entities) & set(named[0]) & set(named[1])
         is_astray = len(folders) == len(maps) and home[0] != home[1] and home[1] in folders
         if is_astray or any(named[0][key] != named[1][key] for key in keys):
             raise InputError(
-                f"{own.variance.name}: it is given as the variance of {own.effect.name}, but "
-                "belongs to another map. Give --variance in the order of the maps."
+                f"{subject_map.variance.name}: it is given as the variance of "
+                f"{subject_map.effect.name}, but belongs to another map. Give --variance in the "
+                "order of the maps."
             )
 
 
-def _home(image: MapImage) -> str:
+def _folder_of(image: MapImage) -> str:
+    """Return the folder that holds `image`."""
     return os.path.dirname(image.name)

@@ -16,50 +16,72 @@ _FLAGS |= {"den": "--filter den-LABEL", "hemi": "--filter hemi-LABEL"}
 _NONE = "none"
 
 
-class _Row(NamedTuple):
+class _RecordedFit(NamedTuple):
+    """One fit as a study's record lists it."""
+
     status: Status
     filters: Mapping[str, Sequence[str]]
-    """Of the command that fitted it."""
+    """The filters of the command that fitted it."""
 
     def values(self, key: str) -> set[str]:
-        """A fit of several runs is named only by the entities that they share."""
+        """Return the fit's labels for the entity `key`, or ``none`` if it has none.
+
+        A fit of several runs is named only by the entities that they share, so the filters supply
+        any other.
+        """
         pairs = (part.partition("-") for part in self.status.prefix.split("_"))
         named = {"task": self.status.task} | {key: value for key, _, value in pairs}
-        return _plain(key, named.get(key) or self.filters.get(key) or _NONE)
+        return _label_set(key, named.get(key) or self.filters.get(key) or _NONE)
 
 
 def hemispheres_in(folder: Path, filters: Mapping[str, Any]) -> list[str]:
-    """The labels of those that were fitted apart, if every fit that passes `filters` is of one."""
-    rows = [_Row(row, own) for own, row in recorded_rows(folder) if row.status == DONE]
+    """Return the hemispheres that were fitted apart in the study at `folder`, such as L and R.
+
+    The list is empty unless every finished fit that passes `filters` is of one hemisphere.
+    """
+    rows = [
+        _RecordedFit(row, fitted_with)
+        for fitted_with, row in recorded_rows(folder)
+        if row.status == DONE
+    ]
     for key, values in filters.items():
-        rows = [row for row in rows if row.values(key) <= _plain(key, values)]
-    found = {own for row in rows for own in row.values("hemi")}
+        rows = [row for row in rows if row.values(key) <= _label_set(key, values)]
+    found = {label for row in rows for label in row.values("hemi")}
     return [] if _NONE in found else sorted(found)
 
 
 @dataclass(frozen=True, eq=False)
 class StudyResults:
+    """The finished fits in a study's output folder that a group analysis can take."""
+
     folder: Path
     fits: list[FitFolder]
-    """Of the subjects that are done."""
+    """The fits of the subjects that are done."""
     warnings: list[str]
-    """About the others."""
+    """The warnings about the subjects that are left out."""
 
     @classmethod
     def read(
         cls, folder: Path, filters: Mapping[str, Any], may_mix_tasks: bool = False
     ) -> "StudyResults":
-        rows, warnings = [_Row(row, own) for own, row in recorded_rows(folder)], []
+        """Read the finished fits in `folder` that pass `filters`, which are labels by entity.
+
+        They must share a template's space and resolution, and one task unless `may_mix_tasks`.
+        """
+        rows, warnings = (
+            [_RecordedFit(row, fitted_with) for fitted_with, row in recorded_rows(folder)],
+            [],
+        )
         if not any(row.status.status == DONE for row in rows):
-            raise _nobody(folder)
+            raise _nobody_done_error(folder)
         for key in sorted(filters, key=lambda key: key not in ("sub", "task")):
             before = {row.status.participant_id for row in rows}
-            rows = _selected(folder, rows, key, _plain(key, filters[key]))
+            rows = _selected(folder, rows, key, _label_set(key, filters[key]))
             lost = sorted(before - {row.status.participant_id for row in rows})
             if lost and key not in ("sub", "task"):
                 warnings.append(f"Left out for lack of a fit with that {key}-: {listing(lost)}.")
         if not (done := [row for row in rows if row.status.status == DONE]):
-            raise _nobody(folder)
+            raise _nobody_done_error(folder)
         _check_comparable(folder, done, may_mix_tasks)
         warnings += [
             f"{row.prefix} is left out, since the study lists it as {row.status}."
@@ -70,42 +92,52 @@ class StudyResults:
 
     @property
     def contrasts(self) -> list[str]:
-        """Those of one row."""
-        return list(dict.fromkeys(name for own in self.fits for name in own.names))
+        """The names of the contrasts of one row that any fit has."""
+        return list(dict.fromkeys(name for fit in self.fits for name in fit.names))
 
-    def having(self, contrast: str, remarks: Remarks) -> list[FitFolder]:
-        if not any(contrast in own.contrasts for own in self.fits):
+    def fits_with(self, contrast: str, remarks: Remarks) -> list[FitFolder]:
+        """Return the fits that have `contrast`, and warn in `remarks` of all that are left out."""
+        if not any(contrast in fit.contrasts for fit in self.fits):
             raise InputError(
                 f"{self.folder}: no subject has the contrast {contrast!r}. They have "
                 f"{listing(self.contrasts) or 'none'}. Correct the name, or run the participant "
                 "level again with that --contrast."
             )
         remarks.warnings += self.warnings + [
-            f"{own.prefix.removesuffix('_')} is left out, since it has no contrast {contrast!r}."
-            for own in self.fits
-            if contrast not in own.contrasts
+            f"{fit.prefix.removesuffix('_')} is left out, since it has no contrast {contrast!r}."
+            for fit in self.fits
+            if contrast not in fit.contrasts
         ]
-        return [own for own in self.fits if contrast in own.contrasts]
+        return [fit for fit in self.fits if contrast in fit.contrasts]
 
 
-def _nobody(folder: Path) -> InputError:
+def _nobody_done_error(folder: Path) -> InputError:
+    """Return the error that no subject is done in `folder`."""
     return InputError(
         f"{folder}: no subject is done there. First run spatialvb bids at the participant level, "
         "with this output folder and a --contrast."
     )
 
 
-def _plain(key: str, values: Any) -> set[str]:
+def _label_set(key: str, values: Any) -> set[str]:
+    """Return one label or several as a set, without the prefix `key` or a run's leading zeros."""
     listed = [values] if isinstance(values, str | int) else values
-    texts = {str(own).removeprefix(f"{key}-") for own in listed}
-    return {own.lstrip("0") for own in texts} if key == "run" else texts
+    texts = {str(value).removeprefix(f"{key}-") for value in listed}
+    return {text.lstrip("0") for text in texts} if key == "run" else texts
 
 
-def _selected(folder: Path, rows: list[_Row], key: str, wanted: set[str]) -> list[_Row]:
-    """A subject whose runs were not found is listed under fewer entities, and stays."""
+def _selected(
+    folder: Path, rows: list[_RecordedFit], key: str, wanted: set[str]
+) -> list[_RecordedFit]:
+    """Return the `rows` whose labels for `key` are `wanted`, and refuse a label that none has.
+
+    A subject whose runs were not found is listed under fewer entities, and stays.
+    """
     kept = [row for row in rows if row.values(key) <= wanted]
     if missing := sorted(wanted.difference(*(row.values(key) for row in kept))):
-        known = sorted({own for row in rows for own in row.values(key)} - {_NONE} - set(missing))
+        known = sorted(
+            {label for row in rows for label in row.values(key)} - {_NONE} - set(missing)
+        )
         raise InputError(
             f"{folder}: it has no fit of {key}-{missing[0]} alone"
             f"{f', but of {listing(known, 12)}' if known else ''}. Correct the label, or first run "
@@ -118,14 +150,15 @@ def _selected(folder: Path, rows: list[_Row], key: str, wanted: set[str]) -> lis
     ]
 
 
-def _check_comparable(folder: Path, rows: list[_Row], may_mix_tasks: bool) -> None:
+def _check_comparable(folder: Path, rows: list[_RecordedFit], may_mix_tasks: bool) -> None:
+    """Refuse fits in a native space, or of several tasks, spaces, resolutions or hemispheres."""
     for key, flag in _FLAGS.items():
         if key == "task" and may_mix_tasks:
             continue
-        if len(values := sorted({own for row in rows for own in row.values(key)})) > 1:
+        if len(values := sorted({label for row in rows for label in row.values(key)})) > 1:
             raise InputError(
-                f"{folder}: it has results for {listing(f'{key}-{own}' for own in values)}. Choose "
-                f"one, with the {flag} of spatialvb bids."
+                f"{folder}: it has results for {listing(f'{key}-{label}' for label in values)}. "
+                f"Choose one, with the {flag} of spatialvb bids."
             )
     if rows[0].values("space") <= {_NONE, *NATIVE_SPACES}:
         raise InputError(
@@ -136,6 +169,7 @@ def _check_comparable(folder: Path, rows: list[_Row], may_mix_tasks: bool) -> No
 
 
 def _fit_of(folder: Path, row: Status) -> FitFolder:
+    """Read the summary of the fit that `row` lists in the study at `folder`."""
     if (path := folder / row.folder / f"{row.prefix}_{FIT_SUMMARY}").is_file():
         return FitFolder.read(path)
     raise InputError(

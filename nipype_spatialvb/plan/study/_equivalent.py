@@ -22,22 +22,24 @@ from ...records import (
     StudyRequest,
     StudySubject,
 )
-from ...statsmodel import LONG_NAMES, SOFTWARE, settings_of
+from ...statsmodel import LONG_NAMES, SOFTWARE, software_options
 
 _HRFS = ("spm", "spm + derivative", "spm + derivative + dispersion")
 _NUMBERED = re.compile(r"(non_steady_state_outlier_?|NonSteadyStateOutlier)\d+")
-_UNSAID = {
+_INEXPRESSIBLE = {
     "modulators": "--modulator centres and orthogonalises in its own way",
     "amplitude_column": "it has an --amplitude-column",
 }
+"""The settings that no model can express, each with the reason to give."""
 _AVERAGE = {"Model": {"Type": "meta", "X": [1]}, "DummyContrasts": {"Test": "t"}}
 
 
 class NoEquivalent(Exception):
-    """Why there is none."""
+    """Raised when no model can say what the flags did. Its message is the reason."""
 
 
 def equivalent_path(folder: Path, task: str) -> Path:
+    """Return the path of the equivalent model of `task` in a study's `folder`."""
     return folder / f"model-{safe_label(task)}_smdl.json"
 
 
@@ -47,12 +49,19 @@ def write_equivalent(
     subjects: Sequence[StudySubject],
     options: Mapping[str, Any],
 ) -> str:
-    """Of the `subjects` that are done. It returns a sentence for the user."""
+    """Write the model that repeats a study's fits, and return a sentence that tells the user.
+
+    `subjects` are those that are done, and `options` the values that they shared. If no model can
+    say the same, any earlier file is removed and the sentence says why.
+    """
     path = equivalent_path(folder, subjects[0].task)
     try:
         if request.analysis != "first-level":
             raise NoEquivalent(f"no model can ask for --analysis {request.analysis}")
-        fits = [read_json(folder / own.folder / f"{own.prefix}_fit.json") for own in subjects]
+        fits = [
+            read_json(folder / subject.folder / f"{subject.prefix}_fit.json")
+            for subject in subjects
+        ]
         nodes = _subject_nodes(subjects, fits, options)
     except NoEquivalent as reason:
         path.unlink(missing_ok=True)
@@ -63,7 +72,7 @@ def write_equivalent(
         for _, row in recorded_rows(folder)
         if (row.status, row.task) == (DONE, task)
     }
-    chosen = {LONG_NAMES[k]: own for k, own in request.filters.items() if k in LONG_NAMES}
+    chosen = {LONG_NAMES[k]: values for k, values in request.filters.items() if k in LONG_NAMES}
     model = {
         "Name": task,
         "BIDSModelVersion": "1.0.0",
@@ -73,54 +82,67 @@ def write_equivalent(
         "Edges": [{"Source": "run", "Destination": "subject"}] * (len(nodes) > 1),
     }
     write_json(path, model)
-    return _outcome(path, options, options_of(DataOptions, RegionOptions) + method_options())
+    return _model_sentence(path, options, options_of(DataOptions, RegionOptions) + method_options())
 
 
 def add_group_to_equivalent(folder: Path, summaries: Sequence[Mapping[str, Any]]) -> str | None:
-    """A Dataset node for each analysis, in place of any earlier ones."""
+    """Put a Dataset node for each group analysis into the study's equivalent model.
+
+    `summaries` has the content of each ``group.json``, and earlier Dataset nodes are dropped. The
+    result is a sentence for the user, or None if `folder` has no such model.
+    """
     tasks = {
-        re.findall(r"_task-([^_]+)", Path(own["inputs"][0]["effect"]).name)[0] for own in summaries
+        re.findall(r"_task-([^_]+)", Path(summary["inputs"][0]["effect"]).name)[0]
+        for summary in summaries
     }
     path = equivalent_path(folder, tasks.pop())
     with suppress(OSError, ValueError, KeyError, TypeError):  # there is none, or a user's own
         model = read_json(path)
-        _without_groups(model)
+        _remove_groups(model)
         try:
-            for summary in {own["from_contrast"]: own for own in summaries}.values():
+            for summary in {summary["from_contrast"]: summary for summary in summaries}.values():
                 name = summary["from_contrast"]
                 model["Nodes"].append(_dataset_node(f"group-{name}", summary))
-                subjects = sorted({own["participant_id"][4:] for own in summary["inputs"]})
+                subjects = sorted({entry["participant_id"][4:] for entry in summary["inputs"]})
                 chosen = {"contrast": [name]}
                 if subjects != model["Input"]["subject"]:
                     chosen["subject"] = subjects
                 model["Edges"].append(
                     {"Source": "subject", "Destination": f"group-{name}", "Filter": chosen}
                 )
-            outcome = _outcome(path, summaries[0]["settings"], options_of(GroupMapOptions))
+            outcome = _model_sentence(path, summaries[0]["settings"], options_of(GroupMapOptions))
         except NoEquivalent as reason:
-            _without_groups(model)
+            _remove_groups(model)
             outcome = f"{path} has no node for this group, since {reason}."
         write_json(path, model)
         return outcome
     return None
 
 
-def _outcome(path: Path, values: Mapping[str, Any], declared: Sequence[Option]) -> str:
-    said = {own.name for own in settings_of(is_group=False)}
+def _model_sentence(path: Path, values: Mapping[str, Any], declared: Sequence[Option]) -> str:
+    """Return the sentence that names the model's file, and the flags that it must be given with.
+
+    Those are the `declared` options that are set in `values`, and that a model cannot hold.
+    """
+    in_model = {option.name for option in software_options(is_group=False)}
     flags = [
-        own.flag for own in declared if own.flag and own.name not in said and values.get(own.name)
+        option.flag
+        for option in declared
+        if option.flag and option.name not in in_model and values.get(option.name)
     ]
     return f"As a BIDS Stats Model{f', to be given with {joined(flags)}' if flags else ''}: {path}"
 
 
-def _without_groups(model: dict[str, Any]) -> None:
-    model["Nodes"] = [own for own in model["Nodes"] if own["Level"] != "Dataset"]
-    model["Edges"] = [own for own in model["Edges"] if own["Destination"] == "subject"]
+def _remove_groups(model: dict[str, Any]) -> None:
+    """Remove the Dataset nodes and their edges from `model`, in place."""
+    model["Nodes"] = [node for node in model["Nodes"] if node["Level"] != "Dataset"]
+    model["Edges"] = [edge for edge in model["Edges"] if edge["Destination"] == "subject"]
 
 
 def _subject_nodes(
     subjects: Sequence[StudySubject], fits: Sequence[Mapping[str, Any]], options: Mapping[str, Any]
 ) -> list[dict[str, Any]]:
+    """Return the JSON of the nodes below the dataset, from the summaries of the `fits`."""
     settings = fits[0]["settings"]
     column = _condition_column(subjects, settings)
     conditions, confounds = f"{column}.*", _confounds(fits, options.get("confound_columns", ()))
@@ -134,9 +156,9 @@ def _subject_nodes(
     if cutoff := settings["high_pass"][0]:
         model["Options"] = {"HighPassFilterCutoffHz": 1 / cutoff}
     found = {
-        own["name"]: _contrast(own, [f"{column}.{name}" for name in fit["regressors"]])
+        contrast["name"]: _contrast(contrast, [f"{column}.{name}" for name in fit["regressors"]])
         for fit in fits
-        for own in fit["contrasts"]
+        for contrast in fit["contrasts"]
     }
     factor = {"Name": "Factor", "Input": [column]}
     node = {
@@ -147,7 +169,7 @@ def _subject_nodes(
         "Model": model,
         "Contrasts": list(found.values()),
     }
-    if all(own["Test"] == "t" for own in found.values()) and found:
+    if all(contrast["Test"] == "t" for contrast in found.values()) and found:
         return [
             node,
             {"Level": "Subject", "Name": "subject", "GroupBy": ["subject", "contrast"], **_AVERAGE},
@@ -157,7 +179,8 @@ def _subject_nodes(
 
 
 def _condition_column(subjects: Sequence[StudySubject], settings: Mapping[str, Any]) -> str:
-    for name, reason in _UNSAID.items():
+    """Return the events' column of conditions, or raise `NoEquivalent` if no model fits them so."""
+    for name, reason in _INEXPRESSIBLE.items():
         if settings[name]:
             raise NoEquivalent(reason)
     if settings["basis"] not in CANONICAL_BASES:
@@ -169,7 +192,9 @@ def _condition_column(subjects: Sequence[StudySubject], settings: Mapping[str, A
     column, *others = settings["condition_column"] or ["trial_type"]
     if others:
         raise NoEquivalent("it crosses several --condition-column")
-    for name in dict.fromkeys(path for own in subjects for path in own.inputs["events_files"]):
+    for name in dict.fromkeys(
+        path for subject in subjects for path in subject.inputs["events_files"]
+    ):
         with suppress(InputError):
             table = read_table(Path(name))
             if table.find("modulation"):
@@ -180,20 +205,28 @@ def _condition_column(subjects: Sequence[StudySubject], settings: Mapping[str, A
 
 
 def _confounds(fits: Sequence[Mapping[str, Any]], patterns: Sequence[str]) -> list[str]:
+    """Return the names for the fits' confounds in X, as wildcards where they are among `patterns`.
+
+    The numbered columns of non-steady scans become a wildcard too.
+    """
     names = []
     for name in (name for fit in fits for name in fit["settings"]["confound_columns"]):
         numbered = _NUMBERED.fullmatch(name)
-        matching = (own for own in patterns if fnmatchcase(name, own))
+        matching = (pattern for pattern in patterns if fnmatchcase(name, pattern))
         names.append(f"{numbered[1]}*" if numbered else next(matching, name))
     return list(dict.fromkeys(names))
 
 
 def _software(options: Mapping[str, Any], is_group: bool) -> dict[str, Any]:
-    given = [own for own in settings_of(is_group) if options.get(own.name) is not None]
-    return {SOFTWARE: {own.keyword: options[own.name] for own in given}}
+    """Return the JSON of ``Model.Software``, with those of `options` that it can hold."""
+    given = [
+        option for option in software_options(is_group) if options.get(option.name) is not None
+    ]
+    return {SOFTWARE: {option.keyword: options[option.name] for option in given}}
 
 
 def _contrast(summary: Mapping[str, Any], columns: Sequence[Any]) -> dict[str, Any]:
+    """Return the JSON of a model's contrast, from its `summary` with weights on `columns`."""
     rows = summary["weights"]
     used = [number for number in range(len(columns)) if any(row[number] for row in rows)]
     weights = [[row[number] for number in used] for row in rows]
@@ -206,13 +239,14 @@ def _contrast(summary: Mapping[str, Any], columns: Sequence[Any]) -> dict[str, A
 
 
 def _dataset_node(name: str, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the JSON of the Dataset node for a group's `summary`, or raise `NoEquivalent`."""
     settings, design = summary["settings"], summary["design"]
     if settings["paired"] or settings["design"]:
         raise NoEquivalent("it has --paired or --design")
     if summary["n_maps"] > summary["n_subjects"]:
         raise NoEquivalent("it combines the maps of sessions")
     between, covariates = settings["between"], list(settings["covariate"])
-    if text := [own for own in covariates if own not in design["columns"]]:
+    if text := [covariate for covariate in covariates if covariate not in design["columns"]]:
         raise NoEquivalent(f"the covariate {listing(text)} is text")
     columns = [
         k if k in covariates else f"{between}.{k}" if between else 1 for k in design["columns"]
@@ -223,5 +257,5 @@ def _dataset_node(name: str, summary: Mapping[str, Any]) -> dict[str, Any]:
     return node | {
         "Transformations": {"Transformer": "pybids-transforms-v1", "Instructions": instructions},
         "Model": {"Type": "glm", "X": columns, "Software": _software(settings, is_group=True)},
-        "Contrasts": [_contrast(own, columns) for own in summary["contrasts"]],
+        "Contrasts": [_contrast(contrast, columns) for contrast in summary["contrasts"]],
     }

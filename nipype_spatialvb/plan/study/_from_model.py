@@ -56,7 +56,7 @@ def plan_from_model(spec: StudySpec, model: StatsModel, options: dict[str, Any])
     levels = plan_fits(model, spec.selection, planner.metadata, planner.review)
     is_whole = "sub" not in spec.selection.filters or spec.runs_groups
     groups = planner.group_stages(partial(outputs_of, levels.fits), is_whole)
-    nodes = (node for node in model.at(is_group=False) if levels.fits[node.name])
+    nodes = (node for node in model.nodes_at(is_group=False) if levels.fits[node.name])
     subjects = [planner.subject_stage(node, levels) for node in nodes]
     return StudyPlan(spec, planner.review, subjects, groups, planner.stored_groups)
 
@@ -72,7 +72,7 @@ class _ModelPlanner:
             [text for node in nodes for text in node.notes],
             [text for node in nodes for text in node.warnings],
         )
-        running = model.at(is_group=True) if spec.runs_groups else []
+        running = model.nodes_at(is_group=True) if spec.runs_groups else []
         self._group_options = {node.name: self._options_for(node) for node in running}
 
     def subject_stage(self, node: ModelNode, levels: SubjectLevels) -> SubjectStage:
@@ -121,7 +121,7 @@ class _ModelPlanner:
 
         Unless these subjects are the whole group, what they lack is no fault, and is not reported.
         """
-        nodes, review = self._model.at(is_group=True), self.review if is_whole else Review()
+        nodes, review = self._model.nodes_at(is_group=True), self.review if is_whole else Review()
         planned = [
             plan_groups(self._model, node, outputs, self.metadata, review, is_whole)
             for node in nodes
@@ -141,7 +141,7 @@ class _ModelPlanner:
     def _group(self, node: ModelNode, folder: Path, fit: GroupFit) -> PlannedGroup:
         """Return one group of a Dataset node that writes to `folder`, with all its inputs."""
         model, options = self._model, self._group_options.get(node.name, {})
-        sources = (model.nodes[edge.source] for edge in model.into(node))
+        sources = (model.nodes[edge.source] for edge in model.edges_into(node))
         inputs = {name: options[name] for name in _OF_BOTH_LEVELS if name in options}
         inputs |= {"mask": options["mask_image"]} if "mask_image" in options else {}
         inputs |= self._spec.surface_input(fit.keys.get("hemi"))

@@ -32,58 +32,69 @@ from ...statsmodel import (
     Variable,
     all_contrasts,
     column_named,
-    design_of,
-    grouped,
-    inputs_of,
+    divide_inputs,
+    higher_design,
+    node_inputs,
     predictors,
-    recipe_of,
+    run_recipe,
     truth_of,
-    with_columns,
+    with_design_names,
 )
-from ._model_runs import Run, Selection, find_runs
+from ._model_runs import RunSelection, SelectedRun, find_runs
 
-_Row = dict[tuple[str, str], float]
+_Weights = dict[tuple[str, str], float]
 """Weights by regressor and cell."""
-_LONG_RUN, _USUAL_TR, _ALIKE = 2000, 2.0, 1.05
+_LONG_RUN, _USUAL_TR, _SAME_DURATION_RATIO = 2000, 2.0, 1.05
 
 
 @dataclass(eq=False)
 class ModelFit:
+    """One planned fit: some runs of a subject, which of them share effects, and the contrasts."""
+
     root: ModelNode
-    cells: dict[Run, str]
-    batches: dict[Run, str]
-    """Runs are transformed together if they have the same."""
+    """The Run node that gives its regressors."""
+    cells: dict[SelectedRun, str]
+    """A label for each run. Runs with the same label share their effects."""
+    batches: dict[SelectedRun, str]
+    """A label for each run. Runs with the same label are transformed together."""
     keys: Mapping[str, str]
     """Its values of GroupBy."""
-    contrasts: dict[str, tuple[str, list[_Row]]] = field(default_factory=dict)
-    """Each one's test and rows."""
+    contrasts: dict[str, tuple[str, list[_Weights]]] = field(default_factory=dict)
+    """Each contrast's test and rows, by name."""
     skipped: dict[str, str] = field(default_factory=dict)
+    """The reason for each contrast that its inputs cannot estimate, by name."""
     unconvolved: set[str] = field(default_factory=set)
+    """The columns of X that are not convolved."""
 
     @property
     def entities(self) -> dict[str, str]:
+        """The entities that all its runs share."""
         first, *others = (run.entities for run in self.cells)
-        return {k: own for k, own in first.items() if all(o.get(k) == own for o in others)}
+        return {
+            k: label for k, label in first.items() if all(other.get(k) == label for other in others)
+        }
 
     @property
     def prefix(self) -> str:
+        """The start of its files' names: what its runs' names share, and its other GroupBy keys."""
         first, *others = (run.prefix.split("_") for run in self.cells)
-        parts = [own for own in first if all(own in other for other in others)]
-        parts = [own for own in parts if "run" in self.keys or not own.startswith("run-")]
+        parts = [part for part in first if all(part in other for other in others)]
+        parts = [part for part in parts if "run" in self.keys or not part.startswith("run-")]
         return "_".join(
-            [*parts, *labelled({k: v for k, v in self.keys.items() if k not in ENTITIES})]
+            [*parts, *entity_parts({k: v for k, v in self.keys.items() if k not in ENTITIES})]
         )
 
     @property
     def outputs(self) -> list[Estimate]:
+        """The estimates that it passes to later nodes, which are all but its F contrasts."""
         passed = (name for name, (test, _) in self.contrasts.items() if test != "F")
         return [Estimate(self.entities | {"contrast": name}, self) for name in passed]
 
     def subject(self, task: str) -> StudySubject:
-        """As a study takes it."""
+        """Return the fit as a study's subject, with the inputs of a first-level workflow."""
         runs, entities = list(self.cells), self.entities
         inputs: dict[str, Any] = {
-            key: [own for run in runs for own in run.files[key]] for key in runs[0].files
+            key: [file for run in runs for file in run.files[key]] for key in runs[0].files
         }
         inputs |= {key: list(dict.fromkeys(inputs[key])) for key in ("brain_masks", "surface")}
         stated = [
@@ -92,9 +103,11 @@ class ModelFit:
             for run in runs
         ]
         used = {name for _, rows in self.contrasts.values() for row in rows for name, _ in row}
-        inputs["stats_model"] = recipe_of(self.root, stated, sorted(used & self.unconvolved))
+        inputs["stats_model"] = run_recipe(self.root, stated, sorted(used & self.unconvolved))
         inputs["contrasts"] = [
-            as_tuple(name, test, [{in_cell(*key): w for key, w in row.items()} for row in rows])
+            contrast_tuple(
+                name, test, [{in_cell(*key): w for key, w in row.items()} for row in rows]
+            )
             for name, (test, rows) in self.contrasts.items()
         ]
         warnings = tuple(dict.fromkeys(text for run in runs for text in run.warnings))
@@ -104,24 +117,33 @@ class ModelFit:
 
 @dataclass(frozen=True, eq=False)
 class SubjectLevels:
+    """The planned fits of all of a model's nodes below the dataset."""
+
     fits: dict[str, list[ModelFit]]
-    """By node."""
+    """The fits of each node, by its name."""
     failed: list[StudySubject]
+    """The subjects that cannot be fitted, each with its ``problem``."""
     task: str
+    """The task's label, or those of several joined by ``+``."""
 
 
-def labelled(keys: Mapping[str, str]) -> list[str]:
-    """As in a file's name."""
+def entity_parts(keys: Mapping[str, str]) -> list[str]:
+    """Return each key and value as a part of a file's name, such as ``ses-1``."""
     return [
         f"{re.sub('[^A-Za-z0-9]', '', ENTITIES.get(k, k))}-{safe_label(v, '+.')}"
         for k, v in keys.items()
     ]
 
 
-def as_tuple(name: str, test: str, rows: Sequence[Mapping[str, float]]) -> tuple[Any, ...]:
-    """Nipype's form of a contrast."""
+def contrast_tuple(name: str, test: str, rows: Sequence[Mapping[str, float]]) -> tuple[Any, ...]:
+    """Return Nipype's tuple for a contrast, from its `rows` of weights by regressor."""
     parts = [
-        (name, "T", [k for k in row if row[k]], [float(own) for own in row.values() if own])
+        (
+            name,
+            "T",
+            [k for k in row if row[k]],
+            [float(weight) for weight in row.values() if weight],
+        )
         for row in rows
         if any(row.values())
     ]
@@ -129,45 +151,57 @@ def as_tuple(name: str, test: str, rows: Sequence[Mapping[str, float]]) -> tuple
 
 
 def plan_fits(
-    model: StatsModel, asked: Selection, metadata: Metadata, review: Review
+    model: StatsModel, selection: RunSelection, metadata: Metadata, review: Review
 ) -> SubjectLevels:
-    runs, failed = find_runs(model, asked, review.notes)
+    """Plan the fits of each node below the dataset, from the tables of the selected runs.
+
+    A subject with a fault is dropped from every node, and listed as failed. A fault of the model
+    raises `InputError`, and notes and warnings go to `review`.
+    """
+    runs, failed = find_runs(model, selection, review.notes)
     tasks = "+".join(dict.fromkeys(run.entities["task"] for run in runs)) or failed[0].task
     fits: dict[str, list[ModelFit]] = {}
-    is_whole = "sub" not in asked.filters
-    for node in model.at(is_group=False):
+    is_whole = "sub" not in selection.filters
+    for node in model.nodes_at(is_group=False):
         faults: dict[str, str] = {}
         if node.level == RUN:
             fits[node.name] = _run_fits(node, runs, metadata, review, faults)
             if not is_whole:
-                _ask_others(model, node, asked, metadata, review)
+                _look_in_other_subjects(model, node, selection, metadata, review)
         else:
-            inputs = inputs_of(model, node, partial(outputs_of, fits), metadata, review)
+            inputs = node_inputs(model, node, partial(outputs_of, fits), metadata, review)
             fits[node.name] = _combined_fits(model, node, inputs, metadata, review, faults)
         for label, fault in faults.items():
-            own = next(run.entities for run in runs if run.entities["subject"] == label)
-            named = {key: own[key] for key in ("subject", "task", "hemi") if key in own}
-            failed.append(StudySubject(label, tasks, "_".join(labelled(named)), problem=fault))
+            entities = next(run.entities for run in runs if run.entities["subject"] == label)
+            named = {key: entities[key] for key in ("subject", "task", "hemi") if key in entities}
+            failed.append(StudySubject(label, tasks, "_".join(entity_parts(named)), problem=fault))
         fits = {
-            k: [f for f in own if f.entities["subject"] not in faults] for k, own in fits.items()
+            k: [f for f in planned if f.entities["subject"] not in faults]
+            for k, planned in fits.items()
         }
         runs = [run for run in runs if run.entities["subject"] not in faults]
         if not runs:
             first = f"{failed[0].participant_id}: {failed[0].problem}"
             raise InputError(f"No subject can be analysed. {first}")
-        review.settle(is_whole or node.level == RUN)
+        review.conclude_node(is_whole or node.level == RUN)
         if not fits[node.name] and is_whole:
             raise InputError(f"{node.place}: no t or pass contrast reaches it. Check its edges.")
     return SubjectLevels(fits, failed, tasks)
 
 
 def outputs_of(fits: Mapping[str, Sequence[ModelFit]], node: ModelNode) -> list[Estimate]:
-    return [own for fit in fits[node.name] for own in fit.outputs]
+    """Return the estimates that the planned `fits` of `node` pass on."""
+    return [estimate for fit in fits[node.name] for estimate in fit.outputs]
 
 
 def _run_fits(
-    node: ModelNode, runs: list[Run], metadata: Metadata, review: Review, faults: dict[str, str]
+    node: ModelNode,
+    runs: list[SelectedRun],
+    metadata: Metadata,
+    review: Review,
+    faults: dict[str, str],
 ) -> list[ModelFit]:
+    """Plan the fits of a Run node. A subject's first fault goes into `faults`, by its label."""
     fits = []
     for keys, members in _batches(node, runs, metadata, review):
         fit = ModelFit(
@@ -187,11 +221,14 @@ def _run_fits(
 
 
 def _batches(
-    node: ModelNode, runs: list[Run], metadata: Metadata, review: Review
-) -> list[tuple[dict[str, str], list[Run]]]:
-    """``run`` means each acquisition, also where sessions or tasks share its number."""
+    node: ModelNode, runs: list[SelectedRun], metadata: Metadata, review: Review
+) -> list[tuple[dict[str, str], list[SelectedRun]]]:
+    """Divide `runs` by the node's GroupBy, and return each batch's keys and runs.
+
+    ``run`` means each acquisition, also where sessions or tasks share its number.
+    """
     batches = []
-    groups = grouped(node, [run.entities for run in runs], metadata, review)
+    groups = divide_inputs(node, [run.entities for run in runs], metadata, review)
     for keys, numbers in groups.items():
         members = [runs[number] for number in numbers]
         if "run" not in node.group_by:
@@ -206,7 +243,10 @@ def _batches(
 
 
 def _add_run_contrasts(fit: ModelFit, review: Review) -> None:
-    """Only the names matter here, so the runs' own lengths are not needed."""
+    """Apply a Run node to the tables of `fit`, and fill in its contrasts and unconvolved columns.
+
+    Only the columns' names matter here, so the images are not opened for the runs' lengths.
+    """
     node, runs = fit.root, list(fit.cells)
     tables = [
         RunTables.read(
@@ -215,13 +255,15 @@ def _add_run_contrasts(fit: ModelFit, review: Review) -> None:
         for r in runs
     ]
     timings = []
-    for run, own in zip(runs, tables, strict=True):
+    for run, run_tables in zip(runs, tables, strict=True):
         tr = run.files["metadata"][0].get("RepetitionTime")
         tr = tr if isinstance(tr, int | float) and 0.01 < tr < 100 else _USUAL_TR
-        timings.append(Timing(len(own.confounds.rows) if own.confounds else _LONG_RUN, tr))
+        timings.append(
+            Timing(len(run_tables.confounds.rows) if run_tables.confounds else _LONG_RUN, tr)
+        )
     columns, variables = predictors(node, tables, timings)
-    review.take(variables)
-    task = [name for name, own in columns.items() if own.is_convolved]
+    review.add_variables(variables)
+    task = [name for name, variable in columns.items() if variable.is_convolved]
     review.choices |= dict.fromkeys(
         [*task, *(k for k in variables if k.startswith(tuple(variables.factors)))]
     )
@@ -237,15 +279,15 @@ def _add_run_contrasts(fit: ModelFit, review: Review) -> None:
     is_listed = bool(node.dummies and node.dummies.names)
     for contrast in all_contrasts(node, list(columns) if is_listed else task, review):
         if any(column_named(name, [INTERCEPT]) for name in contrast.columns if name not in columns):
-            review.needs(
+            review.require_of_some_group(
                 False, f"{contrast.where}: a run's intercept has no map. Remove it from here."
             )
             continue
-        contrast = with_columns(contrast, list(columns), review)
+        contrast = with_design_names(contrast, list(columns), review)
         rows = [{(name, ""): weight for name, weight in row.items()} for row in contrast.rows]
         fit.contrasts[contrast.name] = contrast.test, rows
         if _mixes_units(contrast, columns):
-            review.needs(
+            review.require_of_some_group(
                 False,
                 f"{contrast.where}: an instruction changes some of its variables after Convolve, "
                 "which gives them other units than the rest. Treat them alike.",
@@ -261,7 +303,7 @@ def _add_run_contrasts(fit: ModelFit, review: Review) -> None:
                 f"{contrast.where}: it tests the unconvolved {listing(tested)}, which therefore "
                 "get the spatial prior too."
             )
-    review.needs(
+    review.require_of_some_group(
         bool(task),
         f"{node.where('Model.X')}: nothing in it is convolved, so nothing can be mapped. "
         "Add Convolve, or Model.HRF.",
@@ -269,27 +311,40 @@ def _add_run_contrasts(fit: ModelFit, review: Review) -> None:
 
 
 def _mixes_units(contrast: ModelContrast, columns: Mapping[str, Variable]) -> bool:
-    """Events are scaled to their peak, but a series is taken as it is."""
-    convolved = {name: own for name, own in columns.items() if own.is_convolved}
+    """Tell whether a row of `contrast` weighs both convolved events and a convolved series.
+
+    Events are scaled to their peak, but a series is taken as it is.
+    """
+    convolved = {name: variable for name, variable in columns.items() if variable.is_convolved}
     return any(
-        len({bool(own.response) for name, own in convolved.items() if row.get(name)}) > 1
+        len({bool(variable.response) for name, variable in convolved.items() if row.get(name)}) > 1
         for row in contrast.rows
     )
 
 
 def _compares_durations(contrast: ModelContrast, columns: Mapping[str, Variable]) -> bool:
+    """Tell whether `contrast` weighs conditions whose median durations differ by more than 5%."""
     used = (columns[name] for name in contrast.columns if name in columns)
-    medians = [np.median(own.durations[truth_of(own)]) for own in used if own.durations is not None]
-    return bool(medians) and max(medians) > _ALIKE * min(medians)
+    medians = [
+        np.median(variable.durations[truth_of(variable)])
+        for variable in used
+        if variable.durations is not None
+    ]
+    return bool(medians) and max(medians) > _SAME_DURATION_RATIO * min(medians)
 
 
-def _ask_others(
-    model: StatsModel, node: ModelNode, asked: Selection, metadata: Metadata, review: Review
+def _look_in_other_subjects(
+    model: StatsModel, node: ModelNode, selection: RunSelection, metadata: Metadata, review: Review
 ) -> None:
-    """A name that the chosen subjects lack is no mistake if another subject has it."""
+    """Look in the subjects outside `selection` for the names that those in it lack.
+
+    Such a name is no mistake if another subject has it, and `review` is told so.
+    """
     if not review.mistakes:
         return
-    everyone = replace(asked, filters={k: own for k, own in asked.filters.items() if k != "sub"})
+    everyone = replace(
+        selection, filters={k: labels for k, labels in selection.filters.items() if k != "sub"}
+    )
     runs = find_runs(model, everyone, [])[0]
     for label in dict.fromkeys(run.entities["subject"] for run in runs):
         theirs = Review()
@@ -297,7 +352,7 @@ def _ask_others(
             node, [run for run in runs if run.entities["subject"] == label], metadata, theirs, {}
         )
         for key in review.mistakes:
-            review.saw(*key, theirs.asked.get(key, False))
+            review.record_lookup(*key, theirs.asked.get(key, False))
         if not review.mistakes:
             return
 
@@ -310,28 +365,38 @@ def _combined_fits(
     review: Review,
     faults: dict[str, str],
 ) -> list[ModelFit]:
+    """Plan the fits of a Session or Subject node. Groups that differ only by contrast share one.
+
+    A subject's first fault goes into `faults`, by its label.
+    """
     designs: dict[tuple[tuple[str, str], ...], list[HigherDesign]] = {}
-    groups = grouped(node, [own.entities for own in inputs], metadata, review)
+    groups = divide_inputs(node, [estimate.entities for estimate in inputs], metadata, review)
     for keys, numbers in groups.items():
         try:
-            if design := design_of(node, [inputs[number] for number in numbers], metadata, review):
+            if design := higher_design(
+                node, [inputs[number] for number in numbers], metadata, review
+            ):
                 designs.setdefault(tuple(p for p in keys if p[0] != "contrast"), []).append(design)
         except InputError as error:
             faults.setdefault(dict(keys)["subject"], str(error))
-    has_several_edges = len(model.into(node)) > 1
+    has_several_edges = len(model.edges_into(node)) > 1
     return [
-        _combined(node, dict(keys), own, _cell_labels(own, has_several_edges), review)
-        for keys, own in designs.items()
+        _combined_fit(node, dict(keys), of_fit, _cell_labels(of_fit, has_several_edges), review)
+        for keys, of_fit in designs.items()
     ]
 
 
-def _combined(
+def _combined_fit(
     node: ModelNode,
     keys: dict[str, str],
     designs: list[HigherDesign],
     labels: dict[ModelFit, str],
     review: Review,
 ) -> ModelFit:
+    """Return one fit of all the runs behind `designs`, with the contrasts of those designs.
+
+    `labels` has the source fits, each with its label from `_cell_labels`.
+    """
     sources: list[ModelFit] = list(labels)
     fit = ModelFit(
         sources[0].root, {}, {}, keys, unconvolved=set().union(*(s.unconvolved for s in sources))
@@ -343,19 +408,19 @@ def _combined(
     for source in sources:
         fit.batches |= source.batches
         for run, cell in source.cells.items():
-            own = cell_of(source, cell)
-            if source.root is not fit.root or fit.cells.setdefault(run, own) != own:
+            new_cell = cell_of(source, cell)
+            if source.root is not fit.root or fit.cells.setdefault(run, new_cell) != new_cell:
                 raise InputError(
                     f"{node.place}: its edges bring different models of the runs, which cannot be "
                     "fitted as one. Give each its own node."
                 )
     for design in designs:
         for contrast in design.contrasts:
-            rows = _in_effects(design, contrast, cell_of)
+            rows = _as_run_weights(design, contrast, cell_of)
             fault = (
                 f"{contrast.where}: no subject's inputs can estimate it. Correct it, or Model.X."
             )
-            review.needs(any(rows), fault)
+            review.require_of_some_group(any(rows), fault)
             if not any(rows):
                 fit.skipped[contrast.name] = f"this subject's inputs to {node.name!r} lack a part"
             elif fit.contrasts.setdefault(contrast.name, (contrast.test, rows))[1] != rows:
@@ -363,42 +428,49 @@ def _combined(
     return fit
 
 
-def _in_effects(
+def _as_run_weights(
     design: HigherDesign, contrast: ModelContrast, cell_of: Callable[[ModelFit, str], str]
-) -> list[_Row]:
-    """What least squares on the inputs would give, in the effects of the runs."""
+) -> list[_Weights]:
+    """Return a higher node's `contrast` as weights on the runs' effects, or [] if inestimable.
+
+    They give what least squares on the inputs would. `cell_of` maps a source fit and one of its
+    cells to the cell in the combined fit.
+    """
     if (weights := design.weights(contrast)) is None:
         return []
     rows = []
     for shares in weights @ np.linalg.pinv(design.matrix):
         row, size = defaultdict[tuple[str, str], float](float), 0.0
-        for share, own in zip(shares, design.inputs, strict=True):
-            for (name, cell), weight in own.fit.contrasts[own.contrast][1][0].items():
-                row[name, cell_of(own.fit, cell)] += share * weight
+        for share, estimate in zip(shares, design.inputs, strict=True):
+            for (name, cell), weight in estimate.fit.contrasts[estimate.contrast][1][0].items():
+                row[name, cell_of(estimate.fit, cell)] += share * weight
                 size = max(size, abs(share * weight))
         rows.append({key: float(f"{w:.12g}") for key, w in row.items() if abs(w) > 1e-9 * size})
     return rows
 
 
 def _cell_labels(designs: list[HigherDesign], has_several_edges: bool) -> dict[ModelFit, str]:
-    """By source fit. They are all empty if the design treats the fits alike."""
+    """Return a label for each source fit, which differs where `designs` tell the fits apart.
+
+    All are empty if the designs treat the fits alike.
+    """
     described: dict[ModelFit, dict[str, None]] = {}
     for design in designs:
-        incoming = {own.contrast for own in design.inputs}
+        incoming = {estimate.contrast for estimate in design.inputs}
         by_contrast = np.array(
-            [[own.contrast == name for name in incoming] for own in design.inputs], float
+            [[estimate.contrast == name for name in incoming] for estimate in design.inputs], float
         )
         rest = design.matrix - by_contrast @ np.linalg.lstsq(by_contrast, design.matrix)[0]
         tells_apart = np.abs(rest).max(axis=0) > 1e-9 * np.abs(design.matrix).max(axis=0)
-        for own, row in zip(design.inputs, design.matrix, strict=True):
-            parts = described.setdefault(own.fit, {})
+        for estimate, row in zip(design.inputs, design.matrix, strict=True):
+            parts = described.setdefault(estimate.fit, {})
             for name, value, is_telling in zip(design.columns, row, tells_apart, strict=True):
                 if is_telling and value:
                     parts[name if value == 1 else f"{name}={value:.6g}"] = None
     if has_several_edges:  # whose filters may take each contrast from other runs
         given: dict[ModelFit, set[str]] = {fit: set() for fit in described}
-        for own in (own for design in designs for own in design.inputs):
-            given[own.fit].add(own.contrast)
+        for estimate in (estimate for design in designs for estimate in design.inputs):
+            given[estimate.fit].add(estimate.contrast)
         for fit, names in given.items() if len(set(map(frozenset, given.values()))) > 1 else ():
             described[fit][f"for {'+'.join(sorted(names))}"] = None
     is_alike = not any(described.values())

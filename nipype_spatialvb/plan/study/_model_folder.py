@@ -24,17 +24,27 @@ MODEL_RECORD = "stats_model.json"
 
 
 class NodeGroupPage(NamedTuple):
+    """One group analysis of a Dataset node, as the model's index page lists it."""
+
     link: str
+    """The path of its report, or else of its summary, relative to the model's output folder."""
     label: str
     summary: dict[str, Any]
+    """The content of its ``group.json``."""
     is_outdated: bool
+    """Whether the model or one of its input maps has changed since it ran."""
 
 
 class NodeResults(NamedTuple):
+    """What one node's folder holds, for the model's index page."""
+
     node: ModelNode
     folder: str
+    """The name of that folder."""
     rows: list[Status]
+    """The status of each fit, for a node below the dataset."""
     groups: list[NodeGroupPage]
+    """The analyses of a Dataset node."""
 
 
 def check_model_folder(folder: Path, sources: Sequence[Path]) -> None:
@@ -51,7 +61,19 @@ def record_model(
     review: Review,
     render: Callable[[list[NodeResults], dict[str, Any]], str],
 ) -> None:
-    """The remarks of earlier commands stay while the model is the same."""
+    """Write the model's record, dataset description and index page into its output `folder`.
+
+    The notes of earlier commands stay while the model is the same.
+
+    Parameters
+    ----------
+    sources
+        The raw dataset and, if they are given, its derivatives.
+    review
+        Holds the notes and warnings to record.
+    render
+        Makes the page's HTML from each node's results and the record.
+    """
     record = {"format_version": 1, "source": str(model.path), "model": json.loads(model.text)}
     with claimed(folder, name=".index-lock", wait=True):
         earlier = {}
@@ -68,23 +90,26 @@ def record_model(
 
 
 def set_aside_node_groups(folder: Path, written: Collection[Path]) -> None:
-    """Set aside each analysis in a Dataset node's `folder` whose own is not in `written`."""
+    """Move each analysis in a Dataset node's `folder` to ``.previous``, but those in `written`."""
     set_aside_groups(_summaries_in(folder), written, folder / ".previous")
 
 
 def _summaries_in(folder: Path) -> list[Path]:
+    """Return the path of each analysis's ``group.json`` in a Dataset node's `folder`."""
     return sorted(folder.glob(f"*/*{GROUP_SUMMARY}"))
 
 
 def _results_of(top: Path, model: StatsModel, node: ModelNode) -> NodeResults:
+    """Read what the folder of `node` holds, within the model's output folder `top`."""
     folder, groups = node_folder(top, node), []
     for path in _summaries_in(folder) if node.level == DATASET else ():
         with suppress(OSError, ValueError, KeyError, TypeError):  # the index outlives any damage
             summary, page = read_json(path), path.name.replace(GROUP_SUMMARY, "report.html")
             link = (path.with_name(page) if page in summary["files"] else path).relative_to(top)
-            maps = (Path(own["effect"]) for own in summary["inputs"])
+            maps = (Path(entry["effect"]) for entry in summary["inputs"])
             is_old = summary["settings"]["model_digest"] != model.digest(node) or any(
-                not own.exists() or own.stat().st_mtime > path.stat().st_mtime for own in maps
+                not effect.exists() or effect.stat().st_mtime > path.stat().st_mtime
+                for effect in maps
             )
             groups.append(NodeGroupPage(link.as_posix(), path.parent.name, summary, is_old))
     return NodeResults(node, folder.name, [row for _, row in recorded_rows(folder)], groups)

@@ -21,50 +21,59 @@ from ...statsmodel import (
     ModelNode,
     Review,
     StatsModel,
-    design_of,
+    divide_inputs,
     entities_of,
-    grouped,
-    inputs_of,
+    higher_design,
     level_of,
     node_folder,
+    node_inputs,
 )
 from ..group import StudyResults, hemispheres_in
-from ._model_fits import as_tuple, labelled
-from ._model_runs import Filters, narrowed
+from ._model_fits import contrast_tuple, entity_parts
+from ._model_runs import Filters, narrowed_input
 
 _LEAST_FREEDOM = 0.5 + 1e-9
-"""That the mixed model needs of a group, to give it a variance of its own."""
+"""The degrees of freedom that the mixed model needs to give a group a variance of its own."""
 
 
 @dataclass(frozen=True, eq=False)
 class GroupFit:
+    """One planned analysis of a Dataset node: its rows, design and contrasts."""
+
     keys: Mapping[str, str]
     """Its values of GroupBy."""
     rows: list[list[Estimate]]
-    """A subject's inputs that the design treats alike are one row, as fixed effects."""
+    """The estimates in each row. Those of a subject that the design treats alike share one."""
     design: GroupDesign
     contrasts: list[Any]
+    """The contrasts that the design can estimate, as Nipype's tuples."""
     notes: list[str]
     warnings: list[str]
 
     @property
     def prefix(self) -> str:
+        """The start of its files' names: its values of GroupBy, other than the contrast."""
         return "".join(
-            f"{own}_" for own in labelled({k: v for k, v in self.keys.items() if k != "contrast"})
+            f"{part}_"
+            for part in entity_parts({k: v for k, v in self.keys.items() if k != "contrast"})
         )
 
     @property
     def folder(self) -> str:
-        """Within its node's."""
+        """The name of its folder, within that of its node."""
         first = f"from-{safe_label(self.keys['contrast'])}" if "contrast" in self.keys else "all"
         return f"{first}_{self.prefix}".removesuffix("_")
 
     def recipe(self, source: str, digest: str) -> dict[str, Any]:
-        """For `plan_group`, once the inputs are fits in folders."""
+        """Return it as plain data, for the input ``stats_model`` of `plan_group`.
+
+        Its estimates must be of stored fits. `source` names the file and node, and `digest` is the
+        node's hash.
+        """
         design = self.design
         return {
             "settings": {"stats_model": source, "model_digest": digest},
-            "rows": [[[own.fit, own.contrast] for own in row] for row in self.rows],
+            "rows": [[[estimate.fit, estimate.contrast] for estimate in row] for row in self.rows],
             "design": vars(design) | {"matrix": design.matrix.tolist()},
             "notes": self.notes,
             "warnings": self.warnings,
@@ -79,24 +88,32 @@ def plan_groups(
     review: Review,
     is_whole: bool = True,
 ) -> list[GroupFit]:
-    """Without those that have too few subjects, for which there are warnings."""
+    """Plan the analyses of a Dataset node, given the `outputs` of each lower node.
+
+    One that cannot be run, as with too few subjects, is left out with a warning in `review`. Unless
+    `is_whole` says that these are all the subjects, what they lack is no fault.
+    """
     start, outputs = len(review.warnings), cache(outputs)
-    inputs, fits = inputs_of(model, node, outputs, metadata, review), []
-    offered = [own for edge in model.into(node) for own in outputs(model.nodes[edge.source])]
-    for name in dict.fromkeys(own.contrast for own in inputs):
-        having = {own.entities["subject"] for own in offered if own.contrast == name}
-        if lacking := sorted({own.entities["subject"] for own in offered} - having):
-            who = listing((f"sub-{own}" for own in lacking), 10)
+    inputs, fits = node_inputs(model, node, outputs, metadata, review), []
+    offered = [
+        estimate
+        for edge in model.edges_into(node)
+        for estimate in outputs(model.nodes[edge.source])
+    ]
+    for name in dict.fromkeys(estimate.contrast for estimate in inputs):
+        having = {estimate.entities["subject"] for estimate in offered if estimate.contrast == name}
+        if lacking := sorted({estimate.entities["subject"] for estimate in offered} - having):
+            who = listing((f"sub-{label}" for label in lacking), 10)
             review.warnings.append(f"{node.place}: left out of {name!r}, for lack of it: {who}.")
-    groups = grouped(node, [own.entities for own in inputs], metadata, review)
+    groups = divide_inputs(node, [estimate.entities for estimate in inputs], metadata, review)
     shared = review.warnings[start:]
     for keys, numbers in groups.items():
         before = len(review.warnings)
-        if design := design_of(node, [inputs[number] for number in numbers], metadata, review):
+        if design := higher_design(node, [inputs[number] for number in numbers], metadata, review):
             fits.append(
                 _group_fit(node, dict(keys), design, shared + review.warnings[before:], review)
             )
-    review.settle(is_whole)
+    review.conclude_node(is_whole)
     if not fits and is_whole:
         raise InputError(f"{node.place}: no t or pass contrast reaches it. Check its edges.")
     usable = []
@@ -112,8 +129,11 @@ def plan_groups(
 def stored_outputs(
     model: StatsModel, output_dir: Path, filters: Filters, review: Review
 ) -> Callable[[ModelNode], list[Estimate]]:
-    """The contrasts of a node's subjects that are done, each with its fit's summary."""
-    chosen = narrowed(model, filters)
+    """Return a function that reads a node's estimates from its finished fits in `output_dir`.
+
+    It takes the fits that pass `filters`, and refuses any made under another version of the model.
+    """
+    chosen = narrowed_input(model, filters)
     wanted = set(map(level_of, chosen.get("sub", ())))
 
     def is_wanted(subject: str) -> bool:
@@ -121,11 +141,11 @@ def stored_outputs(
 
     def read(node: ModelNode) -> list[Estimate]:
         folder = node_folder(output_dir, node)
-        rows = [(own, row.participant_id) for own, row in recorded_rows(folder)]
+        rows = [(fitted_with, row.participant_id) for fitted_with, row in recorded_rows(folder)]
         stale = [
             who
-            for own, who in rows
-            if own.get(MODEL_DIGEST) != [model.digest(node)] and is_wanted(who)
+            for fitted_with, who in rows
+            if fitted_with.get(MODEL_DIGEST) != [model.digest(node)] and is_wanted(who)
         ]
         if stale:
             raise InputError(
@@ -134,8 +154,10 @@ def stored_outputs(
             )
         outputs = []
         for side in hemispheres_in(folder, filters) or [""]:
-            own = {**filters, "hemi": [side]} if side else filters
-            results = StudyResults.read(folder, own, may_mix_tasks=len(chosen.get("task", ())) > 1)
+            of_side = {**filters, "hemi": [side]} if side else filters
+            results = StudyResults.read(
+                folder, of_side, may_mix_tasks=len(chosen.get("task", ())) > 1
+            )
             review.warnings += results.warnings
             for fit in results.fits:
                 entities = entities_of(fit.prefix)
@@ -150,12 +172,17 @@ def stored_outputs(
 
 
 def has_fits(model: StatsModel, output_dir: Path) -> bool:
-    return any(is_study(node_folder(output_dir, node)) for node in model.at(is_group=False))
+    """Tell whether any node below the dataset has a study's record in `output_dir`."""
+    return any(is_study(node_folder(output_dir, node)) for node in model.nodes_at(is_group=False))
 
 
 def _group_fit(
     node: ModelNode, keys: dict[str, str], design: HigherDesign, warnings: list[str], review: Review
 ) -> GroupFit:
+    """Turn one group's `design` into a `GroupFit`, with the contrasts that it can estimate.
+
+    A subject's inputs of one contrast that have the same row are merged, as fixed effects.
+    """
     rows: dict[tuple[Any, ...], list[Estimate]] = {}
     for item, values in zip(design.inputs, design.matrix.tolist(), strict=True):
         rows.setdefault((item.entities["subject"], item.contrast, *values), []).append(item)
@@ -171,16 +198,19 @@ def _group_fit(
     is_repeated = len(set(subjects)) < len(subjects)
     source = node.place + "".join(f", {key} {value!r}" for key, value in keys.items())
     contrasts = []
-    for own in design.contrasts:
-        is_estimable = design.weights(own) is not None
-        review.needs(
-            is_estimable, f"{own.where}: the design cannot estimate it. Correct it, or Model.X."
+    for contrast in design.contrasts:
+        is_estimable = design.weights(contrast) is not None
+        review.require_of_some_group(
+            is_estimable,
+            f"{contrast.where}: the design cannot estimate it. Correct it, or Model.X.",
         )
         if is_estimable:
-            weights = [{names.get(k, k): weight for k, weight in row.items()} for row in own.rows]
-            contrasts.append(as_tuple(own.name, own.test, weights))
+            weights = [
+                {names.get(k, k): weight for k, weight in row.items()} for row in contrast.rows
+            ]
+            contrasts.append(contrast_tuple(contrast.name, contrast.test, weights))
         else:
-            review.warnings.append(f"{source}: its subjects cannot estimate {own.name!r}.")
+            review.warnings.append(f"{source}: its subjects cannot estimate {contrast.name!r}.")
     groups = () if is_repeated else _variance_groups(list(names.values()), matrix)
     built = GroupDesign(tuple(names.values()), matrix, groups, source, subjects)
     return GroupFit(
@@ -189,7 +219,11 @@ def _group_fit(
 
 
 def _variance_groups(columns: list[str], matrix: Any) -> tuple[str, ...]:
-    """As with --between, if some columns of 0 and 1 put each subject in exactly one group."""
+    """Return each row's group, if some columns of 0 and 1 put every row in exactly one.
+
+    Each then gets its own variance, as with --between. The result is empty if there are no such
+    columns, or if a group is too small.
+    """
     chosen, taken = [], np.zeros(len(matrix), bool)
     for number, column in enumerate(matrix.T):
         if np.isin(column, (0, 1)).all() and not column.all() and not taken[column > 0].any():

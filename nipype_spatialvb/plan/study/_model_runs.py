@@ -14,27 +14,33 @@ Filters = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SelectedRun:
+    """One preprocessed run that a model selects."""
+
     prefix: str
+    """The entities that start its files' names, such as ``sub-01_task-a_run-1``."""
     entities: Entities
     files: Mapping[str, Any]
-    """Its share of a subject's inputs: a list of none or one for each, and all meshes."""
+    """Its share of a subject's inputs, by name. Each is a list, and the meshes are all there."""
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Selection:
+class RunSelection:
+    """The datasets in which a command looks for runs, and its filters on them."""
+
     bids_dir: Path
     derivatives_dir: Path | None
     filters: Filters
-    """From the command, with ``sub`` and ``task``. They may only narrow the model's own."""
+    """Labels by entity, with ``sub`` and ``task``. They may only narrow a model's own Input."""
     meshes: Sequence[str] = ()
 
 
-def narrowed(model: StatsModel, filters: Filters) -> dict[str, list[str]]:
+def narrowed_input(model: StatsModel, filters: Filters) -> dict[str, list[str]]:
+    """Return the model's Input narrowed to `filters`, and refuse a label that it excludes."""
     for key, values in filters.items():
         allowed = list(map(level_of, model.input.get(key, values)))
-        if outside := [own for own in values if level_of(own) not in allowed]:
+        if outside := [label for label in values if level_of(label) not in allowed]:
             raise InputError(
                 f"{model.path.name}, Input.{LONG_NAMES[key]}: it has "
                 f"{listing(model.input[key], 8)}, but the command asks for {listing(outside)}. "
@@ -44,11 +50,17 @@ def narrowed(model: StatsModel, filters: Filters) -> dict[str, list[str]]:
 
 
 def find_runs(
-    model: StatsModel, asked: Selection, notes: list[str]
-) -> tuple[list[Run], list[StudySubject]]:
-    """With the subjects whose files have a fault."""
-    assert asked.derivatives_dir
-    places, chosen = (asked.bids_dir, asked.derivatives_dir), narrowed(model, asked.filters)
+    model: StatsModel, selection: RunSelection, notes: list[str]
+) -> tuple[list[SelectedRun], list[StudySubject]]:
+    """Return the runs that the model and `selection` choose, and the subjects with faulty files.
+
+    No run of such a subject is returned. Labels of the model's that the data lack add to `notes`.
+    """
+    assert selection.derivatives_dir
+    places, chosen = (
+        (selection.bids_dir, selection.derivatives_dir),
+        narrowed_input(model, selection.filters),
+    )
     subjects, tasks = subjects_and_tasks(*places)
     if "task" not in chosen and len(tasks) != 1:
         raise InputError(
@@ -58,49 +70,55 @@ def find_runs(
 
     def present(key: str, known: Sequence[str]) -> list[str]:
         """A model often lists more than has been preprocessed so far."""
-        if key in asked.filters:
-            return list(asked.filters[key])
+        if key in selection.filters:
+            return list(selection.filters[key])
         where = f"{model.path.name}, Input.{LONG_NAMES[key]}"
-        pairs = {own: _among(own, known) for own in chosen[key]}
+        pairs = {label: _matching_labels(label, known) for label in chosen[key]}
         if not any(pairs.values()):
             raise InputError(
                 f"{where}: the data have none of {listing(chosen[key], 8)}, but "
                 f"{listing(known, 12)}. Correct it."
             )
-        if absent := [own for own, match in pairs.items() if not match]:
+        if absent := [label for label, match in pairs.items() if not match]:
             notes.append(f"{where}: the data have no {listing(absent, 8)}.")
-        return list(dict.fromkeys(own for match in pairs.values() for own in match))
+        return list(dict.fromkeys(label for match in pairs.values() for label in match))
 
     labels = present("sub", subjects) if "sub" in chosen else []
     tasks = present("task", tasks) if "task" in chosen else tasks
     runs, failed = [], []
     for task in tasks:
-        known = entity_values(asked.derivatives_dir, task, labels)
+        known = entity_values(selection.derivatives_dir, task, labels)
         keys = [key for key in chosen if key not in ("sub", "task")]
         filters = {key: sorted(present(key, known.get(key, ["none"]))) for key in keys}
         # To name a subject makes it a fault if it did not do the task.
-        own = labels if len(tasks) == 1 and "sub" in asked.filters else []
-        for subject in find_subjects(*places, task, own, filters, False, asked.meshes):
+        required = labels if len(tasks) == 1 and "sub" in selection.filters else []
+        for subject in find_subjects(*places, task, required, filters, False, selection.meshes):
             if labels and subject.label not in labels:
                 continue
             if subject.problem:
                 failed.append(subject)
             else:
-                runs += _runs_of(subject, asked.derivatives_dir)
+                runs += _runs_of(subject, selection.derivatives_dir)
     if not (runs or failed):
-        raise InputError(f"{asked.derivatives_dir}: no run passes all of the model's Input.")
-    seen = {run.entities["subject"] for run in runs} | {own.label for own in failed}
-    if idle := [own for own in labels if own not in seen]:
+        raise InputError(f"{selection.derivatives_dir}: no run passes all of the model's Input.")
+    seen = {run.entities["subject"] for run in runs} | {subject.label for subject in failed}
+    if idle := [label for label in labels if label not in seen]:
         notes.append(f"{model.path.name}, Input: no run of {listing(idle, 8)} passes it.")
-    failed = [replace(own, task="+".join(tasks)) for own in failed]
+    failed = [replace(subject, task="+".join(tasks)) for subject in failed]
     return [run for run in runs if all(run.entities["subject"] != s.label for s in failed)], failed
 
 
-def _among(label: str, known: Sequence[str]) -> list[str]:
-    return [label] if label in known else [own for own in known if level_of(own) == level_of(label)]
+def _matching_labels(label: str, known: Sequence[str]) -> list[str]:
+    """Return the `known` labels that match `label`: itself, or else equal numbers, as 01 for 1."""
+    return (
+        [label]
+        if label in known
+        else [other for other in known if level_of(other) == level_of(label)]
+    )
 
 
-def _runs_of(subject: StudySubject, derivatives_dir: Path) -> list[Run]:
+def _runs_of(subject: StudySubject, derivatives_dir: Path) -> list[SelectedRun]:
+    """Divide a subject's inputs among its runs, and find the confounds of each."""
     inputs, runs = subject.inputs, []
     masks = inputs["brain_masks"]
     for number, prefix in enumerate(subject.run_prefixes):
@@ -109,5 +127,5 @@ def _runs_of(subject: StudySubject, derivatives_dir: Path) -> list[Run]:
         is_each_masked = len(masks) == len(subject.run_prefixes)
         files["brain_masks"] = [masks[number]] if is_each_masked else masks
         files["surface"] = inputs.get("surface", [])
-        runs.append(Run(prefix, entities_of(prefix), files, subject.warnings))
+        runs.append(SelectedRun(prefix, entities_of(prefix), files, subject.warnings))
     return runs

@@ -13,7 +13,7 @@ from ...records import ANALYSES, LEVELS
 from ...statsmodel import StatsModel, read_model
 from .._given import given
 from ._model_groups import has_fits
-from ._model_runs import Selection
+from ._model_runs import RunSelection
 
 AnyPath = str | os.PathLike[str]
 
@@ -54,11 +54,11 @@ class StudySpec:
         return list(filter(None, [self.bids_dir, self.derivatives_dir]))
 
     @property
-    def selection(self) -> Selection:
+    def selection(self) -> RunSelection:
         """The runs to take, with the participants and the task among the filters."""
         named = {"sub": self.labels, "task": [self.task] if self.task else []}
         filters = self.filters | {key: values for key, values in named.items() if values}
-        return Selection(self.bids_dir, self.derivatives_dir, filters, self.meshes)
+        return RunSelection(self.bids_dir, self.derivatives_dir, filters, self.meshes)
 
     def surface_input(self, hemisphere: str | None) -> dict[str, list[str]]:
         """Return the input ``surface`` of a group, of one `hemisphere` if that is L or R."""
@@ -100,7 +100,7 @@ def specify_study(
                 f"{folder}: it has no fits of this model's subjects yet. Give --derivatives, "
                 "the folder that fMRIPrep wrote."
             )
-        if not (fits_subjects or stats_model.at(is_group=True)):
+        if not (fits_subjects or stats_model.nodes_at(is_group=True)):
             raise InputError(
                 f"{stats_model.path.name}, Nodes: none has the Level Dataset. Add one."
             )

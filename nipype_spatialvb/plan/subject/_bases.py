@@ -11,7 +11,7 @@ _DERIVATIVES = dict(zip([(0, 0), (1, 0), (1, 1)], CANONICAL_BASES, strict=True))
 
 
 def parse_bases(bases: str | Mapping[str, Any]) -> Basis:
-    """A set's name, or a dict such as ``{'fir': {'length': 20, 'order': 10}}``."""
+    """Return the basis set for a name, or a dict such as ``{'fir': {'length': 20}}``."""
     if isinstance(bases, str):
         return Basis(bases)
     try:

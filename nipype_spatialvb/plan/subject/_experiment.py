@@ -34,7 +34,12 @@ from ._sources import confounds_per_run, outliers_per_run, read_events_of_runs
 def read_experiment(
     options: DesignOptions, runs: Sequence[RunInfo] = ()
 ) -> Experiment | ReadyMatrices | ModelledRuns:
-    """Without `runs`, their lengths come from n_scans or from session_info's scans."""
+    """Read and check the files that `options` name, as the input of `analysis.specify_design`.
+
+    Events give an `Experiment`, and a BIDS Stats Model gives `ModelledRuns`. Design files, and
+    sessions that have only regressors, give `ReadyMatrices`. Without `runs`, their lengths come
+    from ``n_scans`` or from the scans in ``session_info``.
+    """
     _check_one_source(options)
     if options.design_files:
         return matrices_per_run(options, runs)
@@ -51,7 +56,7 @@ def read_experiment(
 
 
 def check_files_alone(options: DesignOptions, n_runs: int) -> None:
-    """Find what faults we can in the tables, when the runs cannot be opened."""
+    """Raise the faults that the design's files show by themselves, when no run can be opened."""
     _check_one_source(options)
     with Problems() as problems:
         with problems.noted():
@@ -66,6 +71,7 @@ def check_files_alone(options: DesignOptions, n_runs: int) -> None:
 
 
 def _check_one_source(options: DesignOptions) -> None:
+    """Require exactly one source of the design, and a matrix for any --design-columns."""
     if sum(bool(listed(getattr(options, name))) for name in SOURCES) != 1:
         raise InputError(
             "The design needs exactly one source. Give events (--events, events_files), "
@@ -76,6 +82,7 @@ def _check_one_source(options: DesignOptions) -> None:
 
 
 def _modelled(options: DesignOptions, runs: Sequence[RunInfo]) -> ModelledRuns:
+    """Return the runs' regressors as the BIDS Stats Model in `options` defines them."""
     assert options.stats_model
     timings, notes, warnings = run_timings(options, runs)
     found = modelled_runs(
@@ -86,6 +93,7 @@ def _modelled(options: DesignOptions, runs: Sequence[RunInfo]) -> ModelledRuns:
 
 
 def _experiment(options: DesignOptions, runs: Sequence[RunInfo]) -> Experiment:
+    """Read each run's timing, events and confounds, and raise all their faults at once."""
     lengths, sessions = [run.n_scans for run in runs], sessions_in(options)
     timings: list[Timing] = []
     notes: list[str] = []
@@ -102,13 +110,13 @@ def _experiment(options: DesignOptions, runs: Sequence[RunInfo]) -> Experiment:
             kind, events, regressors = read_events_of_runs(options, known)
             confounds = [[table] for table in regressors]
             each(check_events, events[: len(timings)], timings)
-            cells, source = _cells(options, events)
+            cells, source = _anova_cells(options, events)
         for read in (confounds_per_run, outliers_per_run):
             with problems.noted():
-                for own, tables, length in zip(
+                for of_run, tables, length in zip(
                     confounds, read(options, runs), lengths, strict=False
                 ):
-                    own += tables
+                    of_run += tables
                     with problems.noted():
                         each(check_rows, tables, [length] * len(tables))
         basis = parse_bases(options.bases)
@@ -129,7 +137,7 @@ def _experiment(options: DesignOptions, runs: Sequence[RunInfo]) -> Experiment:
         timings=timings,
         basis=basis,
         orthogonalization="none" if source and not is_chosen else options.orthogonalization,
-        high_pass=_cutoffs(options, len(runs)),
+        high_pass=_high_pass_periods(options, len(runs)),
         confounds=confounds,
         factors=options.factors,
         cells=cells,
@@ -152,7 +160,8 @@ def _experiment(options: DesignOptions, runs: Sequence[RunInfo]) -> Experiment:
     )
 
 
-def _cutoffs(options: DesignOptions, n_runs: int) -> list[float]:
+def _high_pass_periods(options: DesignOptions, n_runs: int) -> list[float]:
+    """Return each run's high-pass period in seconds, or 0. The option overrides a session's hpf."""
     usual, sessions = options.high_pass_filter_cutoff, sessions_in(options)
     if "high_pass_filter_cutoff" in options.given or not sessions:
         return [usual] * n_runs
@@ -163,8 +172,8 @@ def _cutoffs(options: DesignOptions, n_runs: int) -> list[float]:
     return [0.0 if isinf(value) else max(float(value), 0.0) for value in cutoffs]
 
 
-def _cells(options: DesignOptions, events: list[Events]) -> tuple[Cells, str]:
-    """For an ANOVA, each condition's levels and the file that they came from."""
+def _anova_cells(options: DesignOptions, events: list[Events]) -> tuple[Cells, str]:
+    """Return each condition's levels in an ANOVA, and the file that they came from."""
     factors, source = options.factors, options.conditions_file
     if not (factors or source):
         return {}, ""

@@ -15,20 +15,26 @@ from ._experiment import check_files_alone, read_experiment
 
 
 class Preview(NamedTuple):
-    """A part is None if a fault kept it from being known."""
+    """What is known of a subject before its scans are read. A part is None after a fault in it."""
 
     runs: OpenedRuns | None
+    """The runs' headers and masks."""
     design: Design | None
     size: Size | None
+    """The expected size of the analysis, from which memory is estimated."""
 
     @property
     def space(self) -> Space | None:
-        """It holds at least the voxels that will be analysed."""
+        """A space that holds at least the voxels that will be analysed, if the runs opened."""
         return self.runs.outer_space if self.runs else None
 
 
 def preview_subject(data: DataOptions, options: DesignOptions, problems: Problems) -> Preview:
-    """Notes each fault in `problems`, and goes on with less input to find the others too."""
+    """Open a subject's runs and build its design, without reading the scans.
+
+    No `InputError` is raised. Each is noted in `problems`, and the step is tried again without the
+    masks or the confounds, so that other faults are found too.
+    """
     opened = size = design = None
     for attempt in (data, replace(data, mask_image=None, brain_masks=(), resample_mask=False)):
         with problems.noted():
@@ -40,17 +46,17 @@ def preview_subject(data: DataOptions, options: DesignOptions, problems: Problem
     with problems.noted():
         size = analysis.expected_size(opened)
     options = replace(options, interscan_interval=())  # the runs have it by now
-    for own in (
+    for design_attempt in (
         options,
         replace(options, confounds_files=(), confound_columns=[], outlier_files=()),
     )[: 1 if options.stats_model else 2]:  # a model names its confounds
         with problems.noted():
-            design = design or analysis.specify_design(read_experiment(own, opened.runs))
+            design = design or analysis.specify_design(read_experiment(design_attempt, opened.runs))
     return Preview(opened, design, size.with_design(design) if size and design else size)
 
 
 def check_grid(settings: Settings, space: Space) -> None:
-    """Refuse, on a surface, what needs voxels on a grid."""
+    """Refuse `settings` that need voxels on a grid, if `space` is not a volume."""
     if isinstance(settings, SparseSettings):
         require_volume(space, f"The {settings.method} method")
     if getattr(settings, "slicewise", False):
@@ -58,7 +64,10 @@ def check_grid(settings: Settings, space: Space) -> None:
 
 
 def check_fit(method: Method, values: Mapping[str, Any], preview: Preview) -> None:
-    """Raise all that a fit with these options would, so far as that needs no scans."""
+    """Raise the faults that a fit by `method` would, so far as `preview` shows them.
+
+    `values` has the method's options and any ``tissue_labels``, by name.
+    """
     with Problems() as problems:
         if space := preview.space:
             with problems.noted():

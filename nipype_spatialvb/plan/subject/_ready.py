@@ -11,28 +11,36 @@ from ...records import DesignOptions, RunInfo, doubt
 from ._run_timing import bare_runs, drift_timings, stated_runs
 
 SOURCES = ("design_files", "events_files", "session_info", "subject_info")
+"""The options that can each give a design. Exactly one must be set."""
 _FOR_MATRICES = (*SOURCES, "design_columns", "n_scans", "interscan_interval")
 
 
 def read_matrices(options: DesignOptions) -> list[DesignMatrixFile]:
+    """Read the ready design files, and refuse any option that cannot apply to them."""
     files, names = options.design_files, options.design_columns
     matrices = each(lambda name: read_design_matrix(as_source(name), names), files)
     allowed = ["high_pass_filter_cutoff"] if all(item.is_filtered for item in matrices) else []
-    for own in options_of(DesignOptions):
-        if own.name in options.given.difference(_FOR_MATRICES, allowed):
+    for option in options_of(DesignOptions):
+        if option.name in options.given.difference(_FOR_MATRICES, allowed):
             raise InputError(
-                f"{files[0]}: a ready design is used as it stands, so {own.flag or own.noun} "
-                f"({own.name}) cannot apply. Leave it out, or give events instead."
+                f"{files[0]}: a ready design is used as it stands, so {option.flag or option.noun} "
+                f"({option.name}) cannot apply. Leave it out, or give events instead."
             )
     return matrices
 
 
 def matrices_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> ReadyMatrices:
+    """Read the ready design files, and return a matrix for each of `runs`.
+
+    Without `runs`, the lengths come from ``n_scans`` or from the files.
+    """
     matrices = read_matrices(options)
     tables, stated = [matrix.columns for matrix in matrices], matrices[0].run_lengths
-    own = stated if stated and len(tables) == 1 else [table.n_rows or 0 for table in tables]
-    runs = runs or stated_runs(options, len(own))
-    lengths = [run.n_scans for run in runs] if runs else own
+    matrix_lengths = (
+        stated if stated and len(tables) == 1 else [table.n_rows or 0 for table in tables]
+    )
+    runs = runs or stated_runs(options, len(matrix_lengths))
+    lengths = [run.n_scans for run in runs] if runs else matrix_lengths
     if len(tables) == 1 and stated:
         if stated != lengths:
             raise InputError(

@@ -15,9 +15,10 @@ _UNNAMED = re.compile(r"R\d+")
 
 
 def regressors_as_task(experiment: Experiment, run_means: Sequence[Array]) -> ReadyMatrices:
-    """Each run's first table of confounds holds the session's regressors.
+    """Turn an experiment without conditions into ready matrices, with its regressors as the task.
 
-    Any that equals one of the `run_means` is a confound.
+    Each run's first table of confounds holds the session's regressors. One stays a confound if its
+    name marks it so, or if it equals one of the `run_means`.
     """
     given = [tables[0] for tables in experiment.confounds]
     source = given[0].source
@@ -45,12 +46,16 @@ def regressors_as_task(experiment: Experiment, run_means: Sequence[Array]) -> Re
         warnings.append(f"{source}: it has no conditions, so the basis set is not used.")
 
     def part(table: Columns, is_task: bool) -> Columns:
-        own = {name: values for name, values in table.series.items() if (name in task) == is_task}
-        return replace(table, series=own, notes=(note,) if is_task else table.notes)
+        selected = {
+            name: values for name, values in table.series.items() if (name in task) == is_task
+        }
+        return replace(table, series=selected, notes=(note,) if is_task else table.notes)
 
     kept = ("tr", "timing_format", "confounds", "confound_columns", "outliers")
     settings = {name: experiment.settings[name] for name in kept}
-    settings["confound_columns"] = [own for own in settings["confound_columns"] if own not in task]
+    settings["confound_columns"] = [
+        name for name in settings["confound_columns"] if name not in task
+    ]
     return ReadyMatrices(
         tables=[part(table, True) for table in given],
         n_scans=[timing.n_scans for timing in experiment.timings],

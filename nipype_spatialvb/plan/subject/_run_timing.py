@@ -23,19 +23,22 @@ _UNEVEN = (
 
 
 def stated_runs(options: DesignOptions, n_runs: int) -> list[RunInfo]:
-    """From n_scans, where there are no data to tell. A single length serves all `n_runs`."""
+    """Return the runs that ``n_scans`` describes, if any. A single length serves all `n_runs`."""
     lengths = list(options.n_scans)
     return bare_runs(lengths * n_runs if len(lengths) == 1 else lengths) if lengths else []
 
 
 def runs_of_sessions(sessions: list[Any]) -> list[RunInfo]:
-    return bare_runs([sum(map(count_scans, files_of(own.get("scans")))) for own in sessions])
+    """Return a run for each session, with as many scans as its image files hold."""
+    return bare_runs(
+        [sum(map(count_scans, files_of(session.get("scans")))) for session in sessions]
+    )
 
 
 def run_timings(
     options: DesignOptions, runs: Sequence[RunInfo]
 ) -> tuple[list[Timing], list[str], list[str]]:
-    """The timing of each run, with notes on how it was decided, and warnings."""
+    """Return the timing of each run, then notes on how it was decided, and then warnings."""
     options.check()
     notes: list[str] = []
     warnings: list[str] = []
@@ -49,11 +52,11 @@ def run_timings(
             raise InputError(run.timing_fault)
         run = _with_tr(run, given_tr, warnings)
         tr = known_tr(run.source, run.tr, run.tr_source)
-        share, reason = _reference(run, tr, options.slice_time_ref)
+        share, reason = _sampling_time(run, tr, options.slice_time_ref)
         each_scan = "each scan" if run.is_uneven else f"each TR of {tr:g} s"
         notes.append(f"The model is sampled {share * tr:.4g} s into {each_scan}, {reason}.")
         notes.extend([_UNEVEN] * run.is_uneven)
-        warnings.extend(_pause_doubts(run, share * tr))
+        warnings.extend(_pause_warnings(run, share * tr))
         starts = tuple(run.volume_times)
         if run.is_sparse and tr > _LONGEST_BINNED_TR and options.slice_time_ref is None:
             starts = starts or tuple(tr * scan for scan in range(run.n_scans))
@@ -64,23 +67,24 @@ def run_timings(
 
 
 def drift_timings(options: DesignOptions, runs: Sequence[RunInfo]) -> list[Timing]:
-    """For regressors that are already sampled, so that the time within a scan plays no part."""
+    """Return the runs' timings for drift alone, where the time within a scan plays no part."""
     return run_timings(replace(options, slice_time_ref=0), runs)[0]
 
 
 def sparse_settings(runs: Sequence[RunInfo], timings: Sequence[Timing]) -> dict[str, Any]:
-    """What to record of an acquisition with pauses or listed times, for each run."""
+    """Return the settings to record if any run has pauses or listed times, each a list by run."""
     if not any(timing.has_pauses or timing.starts for timing in timings):
         return {}
     pairs = zip(runs, timings, strict=True)
     return {
-        "acquisition_time": [replace(run, tr=own.tr).acquisition_time for run, own in pairs],
+        "acquisition_time": [replace(run, tr=timing.tr).acquisition_time for run, timing in pairs],
         "sampled_seconds": [round(timing.reference * timing.tr, 6) for timing in timings],
         "time_step": [timing.step for timing in timings],
     }
 
 
 def _with_tr(run: RunInfo, tr: float | None, warnings: list[str]) -> RunInfo:
+    """Return `run` with any given `tr`, and add to `warnings` if its own differs or is doubtful."""
     if tr is None:
         if (run.tr, run.tr_source) == (1, "header"):
             warnings.append(
@@ -97,7 +101,11 @@ def _with_tr(run: RunInfo, tr: float | None, warnings: list[str]) -> RunInfo:
     return run if run.volume_times else replace(run, tr=tr, tr_source="option")
 
 
-def _reference(run: RunInfo, tr: float, given: float | None) -> tuple[float, str]:
+def _sampling_time(run: RunInfo, tr: float, given: float | None) -> tuple[float, str]:
+    """Return when in each scan the model is sampled, as a share of `tr`, and the reason.
+
+    `given` is the value of --slice-time-ref, if any.
+    """
     interval = run.shortest_interval or tr
     if given is not None:
         return given * (interval / tr), "as --slice-time-ref asks"
@@ -116,7 +124,8 @@ def _reference(run: RunInfo, tr: float, given: float | None) -> tuple[float, str
     return DEFAULT_REFERENCE, "as in SPM12; no slice-timing correction is on record"
 
 
-def _pause_doubts(run: RunInfo, sampled: float) -> list[str]:
+def _pause_warnings(run: RunInfo, sampled: float) -> list[str]:
+    """Return a warning if `sampled`, in seconds into a scan, falls in a sparse run's pause."""
     if not (run.acquired and run.is_sparse):
         return []
     first, last = run.acquired
@@ -132,6 +141,7 @@ def _pause_doubts(run: RunInfo, sampled: float) -> list[str]:
 
 
 def bare_runs(lengths: Sequence[int]) -> list[RunInfo]:
+    """Return runs of which only the `lengths`, in scans, are known."""
     if not lengths or min(lengths) < 1:
         raise InputError("The runs' lengths are unknown. Give prepared_file or n_scans.")
     check_limit("n_scans", max(lengths), "scans in a run", MAX_SCANS, "Correct it")

@@ -19,14 +19,16 @@ _ONLY_FOR_FILES = (
     *("condition_column", "amplitude_column"),
 )
 _MOST_RUNS = 100
-"""More items are single scans."""
+"""A session that lists more files than this is taken to list single scans, and not runs."""
 
 
 def sessions_in(options: DesignOptions) -> list[Any]:
-    """What Nipype's session_info or subject_info has for each run, or for all runs as one."""
+    """Return the entries of session_info or subject_info: one for each run, or one for all."""
     sessions = [*listed(options.session_info), *listed(options.subject_info)]
     # Nipype's Bunch is known by its method, since this layer does not import Nipype.
-    if not all(isinstance(own, Mapping) or hasattr(own, "dictcopy") for own in sessions):
+    if not all(
+        isinstance(session, Mapping) or hasattr(session, "dictcopy") for session in sessions
+    ):
         raise InputError(
             "session_info and subject_info take a dict or a Bunch for each run. Connect "
             "SpecifyModel's output, or what you would give to it."
@@ -35,6 +37,8 @@ def sessions_in(options: DesignOptions) -> list[Any]:
 
 
 def has_only_regressors(sessions: list[Any]) -> bool:
+    """Tell whether `sessions` have regressors but no conditions, as from SpecifySparseModel."""
+
     def any_has(*keys: str) -> bool:
         return any(listed(session.get(key)) for session in sessions for key in keys)
 
@@ -44,7 +48,10 @@ def has_only_regressors(sessions: list[Any]) -> bool:
 def read_sessions(
     options: DesignOptions, timings: Sequence[Timing], units: Sequence[float]
 ) -> tuple[str, list[Events], list[Columns]]:
-    """Which of the two inputs it is, and each run's events and regressors."""
+    """Return the name of the input that holds the sessions, and each run's events and regressors.
+
+    `units` has the seconds in one unit of each run's onsets.
+    """
     sessions, n_runs = sessions_in(options), len(timings)
     kind = "session_info" if listed(options.session_info) else "subject_info"
     if foreign := next(filter(vars(options).get, _ONLY_FOR_FILES), None):
@@ -57,14 +64,20 @@ def read_sessions(
 
 
 def scans_per_run(sessions: list[Any], n_runs: int) -> list[list[Path]]:
-    """With concatenate_runs, the only session's scans have an item for each run."""
+    """Return the image files that `sessions` list for each run.
+
+    With concatenate_runs, the only session's scans have an item for each run.
+    """
     if len(sessions) == 1 < n_runs:
         return list(map(files_of, listed(sessions[0].get("scans"))))
     return [files_of(session.get("scans")) for session in sessions]
 
 
 def run_means(sessions: list[Any], n_runs: int) -> list[Array]:
-    """What concatenate_runs adds, where the data too are given as one run."""
+    """Return the indicator of each run, [scans], that concatenate_runs may have added.
+
+    There are none unless the data too are given as one run.
+    """
     scans = listed(sessions[0].get("scans")) if n_runs == 1 else []
     runs = [files for files in map(files_of, scans) if all(map(Path.is_file, files))]
     if not 1 < len(runs) <= _MOST_RUNS:
@@ -96,7 +109,7 @@ def _from_concatenated(
         replace(
             events,
             source=f"{source}, run {number + 1}",
-            conditions=tuple(own[number] for own in parts if len(own[number].onsets)),
+            conditions=tuple(by_run[number] for by_run in parts if len(by_run[number].onsets)),
             notes=(note,),
         )
         for number in range(len(timings))
@@ -105,7 +118,10 @@ def _from_concatenated(
 
 
 def _without_run_means(regressors: Columns, lengths: Sequence[int]) -> Columns:
-    """Nipype adds a regressor for the mean of each concatenated run but the last."""
+    """Drop the regressors that are constant within every run.
+
+    Nipype adds one for the mean of each concatenated run but the last.
+    """
     edges = np.cumsum(lengths)[:-1]
     series = {
         name: values
@@ -116,6 +132,7 @@ def _without_run_means(regressors: Columns, lengths: Sequence[int]) -> Columns:
 
 
 def files_of(scans: Any) -> list[Path]:
+    """Return the paths in `scans`, which is a path or nested lists of them, as a flat list."""
     if isinstance(scans, str | Path):
         return [Path(scans)] if scans else []
     is_list = isinstance(scans, list | tuple | np.ndarray)
@@ -123,7 +140,7 @@ def files_of(scans: Any) -> list[Path]:
 
 
 def listed(value: Any) -> list[Any]:
-    """Nipype gives a list's only item without the list."""
+    """Return `value` as a list, which is empty for None. Nipype gives an only item without one."""
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]

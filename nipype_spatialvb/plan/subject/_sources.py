@@ -14,8 +14,10 @@ from ._sessions import read_sessions, sessions_in
 def read_events_of_runs(
     options: DesignOptions, timings: Sequence[Timing]
 ) -> tuple[str, list[Events], list[Columns]]:
-    """The format, and each run's events and the regressors that came with them."""
-    units = [{"scans": own.tr, "msecs": 1e-3}.get(options.timing_units, 1.0) for own in timings]
+    """Return the name of the events' format, and each run's events and accompanying regressors."""
+    units = [
+        {"scans": timing.tr, "msecs": 1e-3}.get(options.timing_units, 1.0) for timing in timings
+    ]
     if options.timing_units == "scans" and not all(timing.is_regular for timing in timings):
         raise InputError(
             "--timing-units scans cannot serve scans at listed times, for which a scan is no fixed "
@@ -30,6 +32,7 @@ def read_events_of_runs(
 
 
 def confounds_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> list[list[Columns]]:
+    """Return each run's tables of the chosen confounds, or an empty list if no file is given."""
     patterns, files = options.confound_columns, options.confounds_files
     if patterns and not files:
         raise InputError("--confound-columns is given without a table. Add --confounds.")
@@ -37,6 +40,7 @@ def confounds_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> list[l
 
 
 def outliers_per_run(options: DesignOptions, runs: Sequence[RunInfo]) -> list[list[Columns]]:
+    """Return a table of outlier regressors for each run, or an empty list if no file is given."""
     lengths = [run.n_scans for run in runs]
     if not (paths := list(map(as_source, options.outlier_files))):
         return []
