@@ -163,7 +163,9 @@ def _assign(instruction: ModelInstruction) -> Action:
                     )
                 result = _with_event_times(target, target_attribute, source.numbers, fields)
             else:
-                result = replace(target, values=source.values, text=source.text, fault=source.fault)
+                result = replace(
+                    target, values=source.values, text=source.text, fault=source.fault, made_of=None
+                )
                 result = result if target.removed is None else result.keeping_rows(~target.removed)
             variables[name] = result
 

@@ -103,8 +103,10 @@ class Variable:
             return self.with_values(np.array([float(cell or "nan") for cell in text]))
         if all(cell.lower() in _TRUTHS for cell in text if cell):
             truths = np.array([_TRUTHS.get(cell.lower(), np.nan) for cell in text])
-            return replace(self, values=truths, text=text, fault="")
-        return replace(self, values=np.full(len(text), np.nan), text=text, fault=fault)
+            return replace(self, values=truths, text=text, fault="", made_of=None)
+        return replace(
+            self, values=np.full(len(text), np.nan), text=text, fault=fault, made_of=None
+        )
 
     def retimed(self, attribute: str, times: Array) -> "Variable":
         """Return a copy with `times` as its onsets or its durations, as `attribute` says."""
@@ -204,13 +206,9 @@ class Namespace:
         self._items: dict[str, Variable | Callable[[], Variable]] = dict(columns)
         self.timings, self.entities = timings, entities
         self.hidden = {"onset", "duration"} if timings else set()
-        """From wildcards."""
         self.factors: dict[str, Variable] = {}
-        """By how the names of their levels start."""
         self.asked: dict[tuple[str, str], bool] = {}
-        """By its field, each level or wildcard, and whether these data have it."""
         self.references: dict[tuple[str, str], str] = {}
-        """By its field and factor, each reference level that these data chose."""
         self.notes: list[str] = []
         self.warnings: list[str] = []
 

@@ -144,6 +144,18 @@ def test_events_at_other_times_are_not_summed_as_one():
         events_of("x", moved, do("Sum", ["level", "rt"], "x"))
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        do("Assign", "b", Target="a"),
+        do("Replace", "a", Replace={"1": 5, "2": 7}),
+    ],
+)
+def test_a_change_after_todense_reaches_the_convolution(change):
+    events = {"onset": [0, 10], "duration": [2, 2], "a": [1, 2], "b": [5, 7]}
+    assert events_of("a", do("ToDense", ["a", "b"]), change, events=events)[2] == [5, 7]
+
+
 def test_not_makes_no_event_of_a_missing_value_except_in_bidspm():
     events = EVENTS | {"correct": [1, 0, "n/a", 0]}
     wrong = do("Not", "correct", "wrong")
