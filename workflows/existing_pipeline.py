@@ -14,7 +14,10 @@ from nipype_spatialvb.workflows import draw_graph
 
 
 def read_events(paths):
-    """Nipype runs this from its source alone, so it makes its own imports."""
+    """Return the conditions of each events file in `paths`, as SpecifySPMModel takes them.
+
+    Nipype runs this from its source alone, so it makes its own imports.
+    """
     import numpy as np
     from nipype.interfaces.base import Bunch
 

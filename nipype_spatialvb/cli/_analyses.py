@@ -1,4 +1,4 @@
-"""Which of a command's options go to the workflow's builder, and not to its inputnode."""
+"""Choose the options of a command that go to a workflow's builder, and not to its inputnode."""
 
 from typing import Any
 
@@ -16,17 +16,20 @@ from ..plan import set_options
 from ..records import RegionOptions
 from ._display import note
 
-_REGIONAL = (*(own.name for own in options_of(RegionOptions)), "region_summary")
+_REGION_OPTIONS = (*(option.name for option in options_of(RegionOptions)), "region_summary")
 
 
-def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Removes the builder's own from `options`. Those that are unset keep their defaults."""
+def take_builder_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Remove from `options` the arguments of the builder of `analysis`, and return them.
+
+    Those that are unset are left out of the result, so that the builder's defaults apply.
+    """
     arguments = {"method": options.pop("method")}
     if analysis == "first-level":
         arguments["method"] = choose_method(arguments["method"], set_options(options))
     elif analysis == "anova":
         arguments["factors"] = options.pop("factors")
-        arguments["regional"] = any(options[name] for name in _REGIONAL)
+        arguments["regional"] = any(options[name] for name in _REGION_OPTIONS)
     elif analysis == "noise":
         orders, priors = options.pop("ar_orders"), options.pop("ar_priors")
         if options["tissue_labels"] or options["tissue_maps"]:
@@ -38,12 +41,16 @@ def take_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_anatomy(options: dict[str, Any]) -> None:
+    """Raise InputError if `options` has both --anatomy and --no-report."""
     if options["no_report"] and options.get("anatomy_image"):
         raise InputError("--anatomy serves only the report. Leave it out, or --no-report.")
 
 
 def choose_method(method: str | None, options: dict[str, Any]) -> str:
-    """`method` if it honours the `options` that are set; without one, the first that does."""
+    """Return `method`, or without one the first method that honours the `options` that are set.
+
+    It notes a choice other than the default, and raises InputError if the method refuses an option.
+    """
     if method is None:
         method = next(iter(methods_honouring(options)), DEFAULT_METHOD)
         if method != DEFAULT_METHOD:

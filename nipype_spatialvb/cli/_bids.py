@@ -1,4 +1,4 @@
-"""``spatialvb bids``. Besides its own options it has those of the analysis that is asked for."""
+"""``spatialvb bids``, which has the options of the chosen analysis besides those of a study."""
 
 import os
 from functools import partial
@@ -19,8 +19,9 @@ from ._study import run_study
 
 _COMMANDS = dict(zip(ANALYSES, (fit, anova, bases, noise), strict=True))
 _NOT_BORROWED = (*FROM_THE_DATASET, "out", "timing_format", "event_durations")
+"""The options of an analysis's command that ``bids`` does not take over."""
 _LABEL_FLAGS = ("--participant-label", "--participant_label", "--session-label", "--session_label")
-_EXISTING = click.Path(exists=True, file_okay=False, path_type=Path)
+_EXISTING_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
 _study = partial(flag, "Study")
@@ -28,8 +29,8 @@ _label = partial(_study, metavar="LABEL")
 _labels = partial(_study, metavar="LABEL...", multiple=True)
 
 
-class _UnlessGroup(Flag):
-    """Required only at the participant level."""
+class _RequiredUnlessGroup(Flag):
+    """A required flag that may be left out at the group level."""
 
     is_conditional = True
 
@@ -38,19 +39,28 @@ class _UnlessGroup(Flag):
         return not is_group and super().value_is_missing(value)
 
 
-class _UnlessModel(_UnlessGroup):
+class _RequiredUnlessModel(_RequiredUnlessGroup):
+    """A required flag that may be left out at the group level, or with --model."""
+
     def value_is_missing(self, value: Any) -> bool:
         has_model = click.get_current_context().meta.get("has model")
         return not has_model and super().value_is_missing(value)
 
 
 class _StudyCommand(Command):
+    """The class of ``bids``, whose flags depend on the --analysis that it is given."""
+
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
-        own, command = super().get_params(ctx), _COMMANDS.get(ctx.meta.get("analysis", ""), fit)
+        """Return the study's parameters, and those of the chosen analysis's command."""
+        declared, command = (
+            super().get_params(ctx),
+            _COMMANDS.get(ctx.meta.get("analysis", ""), fit),
+        )
         borrowed = [param for param in command.params if param.name not in _NOT_BORROWED]
-        return own[:-1] + borrowed + own[-1:]  # --help stays last
+        return declared[:-1] + borrowed + declared[-1:]  # --help stays last
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Note --analysis and --model before click parses `args`, and refuse a second task."""
         for analysis in _values_of("--analysis", args):
             ctx.meta["analysis"] = analysis
         ctx.meta["has model"] = bool(_values_of("--model", args))
@@ -63,6 +73,7 @@ class _StudyCommand(Command):
 
 
 def _values_of(flag: str, words: list[str]) -> list[str]:
+    """Return each value that the command line `words` gives `flag`, after ``=`` or a space."""
     return [
         word.partition("=")[2] or following
         for word, following in zip(words, [*words[1:], ""], strict=False)
@@ -71,7 +82,10 @@ def _values_of(flag: str, words: list[str]) -> list[str]:
 
 
 def _one_label_per_flag(words: list[str]) -> list[str]:
-    """BIDS Apps take ``--participant-label 01 02``, which click cannot."""
+    """Repeat the flag before each label of a list such as ``--participant-label 01 02``.
+
+    BIDS Apps take such lists, which click cannot parse.
+    """
     spread: list[str] = []
     flag = None
     for word in words:
@@ -88,22 +102,22 @@ def _one_label_per_flag(words: list[str]) -> list[str]:
 @click.command(
     cls=_StudyCommand, short_help="Analyse each subject of a BIDS study, or their group."
 )
-@click.argument("bids_dir", type=_EXISTING)
+@click.argument("bids_dir", type=_EXISTING_FOLDER)
 @click.argument("output_dir", metavar="OUT_DIR", type=FOLDER)
 @click.argument("level", metavar="LEVEL", type=click.Choice(LEVELS), is_eager=True)
 @_study(
     "--derivatives derivatives_dir",
     "The folder that fMRIPrep wrote. It is needed to fit the subjects.",
-    type=_EXISTING,
+    type=_EXISTING_FOLDER,
     required=True,
-    cls=_UnlessGroup,
+    cls=_RequiredUnlessGroup,
 )
 @_label(
     "--task",
     "The task to analyse, as in task-LABEL. It is needed unless a --model gives it. The group "
     "level needs it only if there are several.",
     required=True,
-    cls=_UnlessModel,
+    cls=_RequiredUnlessModel,
 )
 @_study(
     "--model",

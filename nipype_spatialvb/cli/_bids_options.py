@@ -1,4 +1,4 @@
-"""From the flags of ``spatialvb bids`` to the plan of a study."""
+"""Turn the flags of ``spatialvb bids`` into the plan of a study."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ from .._errors import InputError
 from ..options import options_of
 from ..plan import given, set_options, workflow_inputs
 from ..records import ContrastOptions, GroupDesignOptions, GroupMapOptions, GroupOptions
-from ._analyses import take_arguments
+from ._analyses import take_builder_arguments
 from ._display import note
 
 if TYPE_CHECKING:
@@ -28,11 +28,13 @@ ONLY_FOR_GROUP = [
     if option.name not in _NOT_ONLY_FOR_GROUP
 ]
 """The declarations of the flags that only the group level has."""
-_OF_THE_SPEC = (
+_SPEC_OPTIONS = (
     *("bids_dir", "derivatives_dir", "output_dir"),
     *("task", "model", "participant_labels", "surface"),
 )
-_OF_A_MODELS_GROUPS = ("min_coverage", "subject_weights")
+"""The options that go to `specify_study` unchanged."""
+_MODEL_GROUP_OPTIONS = ("min_coverage", "subject_weights")
+"""The options that a model leaves open and that only its group level reads."""
 
 
 def plan_of_command(level: str, analysis: str, options: dict[str, Any]) -> "StudyPlan":
@@ -42,16 +44,16 @@ def plan_of_command(level: str, analysis: str, options: dict[str, Any]) -> "Stud
     """
     from ..plan.study import GROUP_LEVEL_OPTIONS, MODEL_OPTIONS, plan_study, specify_study
 
-    asked = {name: options.pop(name) for name in _OF_THE_SPEC}
-    asked |= {"filters": _take_filters(options), "level": level, "analysis": analysis}
-    if asked["model"] is not None:
+    spec_arguments = {name: options.pop(name) for name in _SPEC_OPTIONS}
+    spec_arguments |= {"filters": _take_filters(options), "level": level, "analysis": analysis}
+    if spec_arguments["model"] is not None:
         method = options.pop("method")
         options = {
             name: value for name, value in set_options(options).items() if value is not False
         }
         if level == "participant":
-            _refuse_group_flags([name for name in _OF_A_MODELS_GROUPS if name in options])
-        spec = specify_study(**asked, method=method)
+            _refuse_group_flags([name for name in _MODEL_GROUP_OPTIONS if name in options])
+        spec = specify_study(**spec_arguments, method=method)
         if refused := [_flag_of(name) for name in options if name not in MODEL_OPTIONS]:
             raise InputError(
                 f"The --model gives the design and the contrasts. Leave out {', '.join(refused)}."
@@ -62,23 +64,23 @@ def plan_of_command(level: str, analysis: str, options: dict[str, Any]) -> "Stud
         elif level == "group":
             note("The subjects' fits are taken as they are.")
     elif level == "group":
-        asked["derivatives_dir"] = None  # so that it never fits subjects
-        spec = specify_study(**asked)
+        spec_arguments["derivatives_dir"] = None  # so that it never fits subjects
+        spec = specify_study(**spec_arguments)
         unused = (
             name for name in _flags() if options.get(name) and name not in GROUP_LEVEL_OPTIONS
         )
         if flags := ", ".join(map(_flag_of, unused)):
             note(f"Only the participant level uses {flags}. Its fits are taken as they are.")
     else:
-        of_group = {option.name: options.pop(option.name) for option in ONLY_FOR_GROUP}
-        _refuse_group_flags(list(set_options(of_group)))
+        group_values = {option.name: options.pop(option.name) for option in ONLY_FOR_GROUP}
+        _refuse_group_flags(list(set_options(group_values)))
         confounds = not options.pop("no_confounds")
         if options["confound_columns"] and not confounds:
             raise InputError(
                 "--no-confounds and --confound-columns contradict each other. Give one."
             )
-        arguments = take_arguments(analysis, options)
-        spec = specify_study(**asked, confounds=confounds, analysis_arguments=arguments)
+        arguments = take_builder_arguments(analysis, options)
+        spec = specify_study(**spec_arguments, confounds=confounds, analysis_arguments=arguments)
         options = workflow_inputs(options)
     return plan_study(spec, options)
 

@@ -72,7 +72,7 @@ def contrast(source: str, out: Path, no_report: bool, **options: Any) -> None:
 
     execution, fit_file = take_execution(options), Path(stored_fit_in(source))
     check_anatomy(options | {"no_report": no_report})
-    if out.exists() and any(out.samefile(own.parent) for own in (fit_file, fit_file.resolve())):
+    if out.exists() and any(out.samefile(path.parent) for path in (fit_file, fit_file.resolve())):
         raise InputError(
             f"{out}: it holds the fit, whose report and maps would be replaced. Choose another "
             f"--out, such as {out / 'contrasts'}."

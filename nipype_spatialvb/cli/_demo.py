@@ -1,4 +1,4 @@
-"""``spatialvb demo``."""
+"""``spatialvb demo``, which simulates a subject or a study and then analyses it."""
 
 import shlex
 from pathlib import Path
@@ -62,20 +62,23 @@ def demo(study: bool, **options: Any) -> None:
             "effect_threshold": 0.25 if threshold is None else threshold,
         },
     )
-    errors = _compare(subject, options["out"].absolute(), in_report=not options["no_report"])
+    errors = _compare_with_truth(
+        subject, options["out"].absolute(), in_report=not options["no_report"]
+    )
     print_fit(summary, options["out"], errors)
 
 
 def _demo_study(options: dict[str, Any]) -> None:
+    """Simulate a BIDS study, and run both levels of ``bids`` on it with the demo's `options`."""
     from ..simulation import write_example_study
 
     note(f"Simulating a study of {_N_SUBJECTS} subjects")
     out = options.pop("out").absolute()
     raw = write_example_study(out / "bids", n_subjects=_N_SUBJECTS, varied=True)
-    own = {own.name for own in method_options()}
+    method_option_names = {option.name for option in method_options()}
     first = ["participant", "--task", "pictures", "--derivatives", f"{raw}/derivatives/fmriprep"]
     first += ["--contrast", "faces=(face_new + face_old - house_new - house_old) / 2"]
-    for words, unused in ((first, set()), (["group", "--covariate", "age"], own)):
+    for words, unused in ((first, set()), (["group", "--covariate", "age"], method_option_names)):
         words = [str(raw), str(out / "results"), *words]
         say(f"$ spatialvb bids {shlex.join(words)}")
         with bids.make_context("bids", words, click.get_current_context()) as context:
@@ -84,24 +87,31 @@ def _demo_study(options: dict[str, Any]) -> None:
     say("The truth: faces win at (-12, 0, 0) mm, houses at (12, 0, 0), and age has no effect.")
 
 
-def _compare(subject: "SimulatedSubject", out: Path, in_report: bool) -> list[str]:
+def _compare_with_truth(subject: "SimulatedSubject", out: Path, in_report: bool) -> list[str]:
+    """Draw the fit in `out` beside the truth, least squares and smoothing, as comparison.png.
+
+    If `in_report`, the picture is also added to report.html. The result is the lines for the
+    closing summary, with each estimate's error.
+    """
     from ..io.files import write_bytes
     from ..io.store import load_stored_fit
     from ..report import DemoColumn, draw_comparison, with_comparison
     from ..simulation import ACTIVE_EFFECT, SMOOTHING_FWHMS_MM, compare_with_smoothing
 
     stored = load_stored_fit(out / "fit.npz")
-    contest = compare_with_smoothing(subject, stored)
+    comparison = compare_with_smoothing(subject, stored)
     estimates = {
-        ("Unsmoothed", "least squares"): contest.unsmoothed,
-        ("Smoothed", f"least squares, {contest.kernel} mm FWHM"): contest.smoothed,
-        ("spatialvb", f"{stored.fit.method}, on unsmoothed data"): contest.fitted,
+        ("Unsmoothed", "least squares"): comparison.unsmoothed,
+        ("Smoothed", f"least squares, {comparison.kernel} mm FWHM"): comparison.smoothed,
+        ("spatialvb", f"{stored.fit.method}, on unsmoothed data"): comparison.fitted,
     }
     columns = [
-        DemoColumn("Truth", "simulated", contest.truth, ["RMS error, whole brain", "where active"])
+        DemoColumn(
+            "Truth", "simulated", comparison.truth, ["RMS error, whole brain", "where active"]
+        )
     ]
     columns += [
-        DemoColumn(*titles, effects, [f"{error:.3f}" for error in contest.errors(effects)])
+        DemoColumn(*titles, effects, [f"{error:.3f}" for error in comparison.errors(effects)])
         for titles, effects in estimates.items()
     ]
     footnote = (

@@ -1,4 +1,4 @@
-"""What ``spatialvb bids`` would do."""
+"""Print what ``spatialvb bids`` would do, for --dry-run."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .._errors import InputError, Problems, counted, listing
-from ..execution import Step, Study, faults_of, steps_by_subject
+from ..execution import Step, StudyWorkflow, faults_of, steps_by_subject
 from ..inference import contrast_name
 from ..io.store import check_study_folder
 from ..plan.group import plan_group
@@ -14,19 +14,22 @@ from ..plan.study import GroupFit, GroupStage, Stage, StudyPlan, SubjectStage
 from ..records import StudySubject, units_of
 from ..statsmodel import spelt_contrast
 from ._display import warn
-from ._plugins import Execution
+from ._plugins import ExecutionSettings
 from ._study_summary import heading_of
 
-_KINDS = {
+_FILE_LABELS = {
     "bold_files": "BOLD",
     "events_files": "events",
     "confounds_files": "confounds",
     "brain_masks": "mask",
     "surface": "mesh",
 }
+"""The label to print for each of a subject's inputs that holds files."""
 
 
-def print_plan(plan: StudyPlan, build: Callable[[Stage], Any], execution: Execution) -> None:
+def print_plan(
+    plan: StudyPlan, build: Callable[[Stage], Any], execution: ExecutionSettings
+) -> None:
     """Print each stage of `plan`, and raise InputError at the end if any subject would fail.
 
     `build` returns a stage's workflow, which tells its jobs and their resources.
@@ -41,7 +44,9 @@ def print_plan(plan: StudyPlan, build: Callable[[Stage], Any], execution: Execut
             click.echo("Nothing was run.")
 
 
-def _print_subjects(stage: SubjectStage, study: Study, execution: Execution) -> None:
+def _print_subjects(
+    stage: SubjectStage, study: StudyWorkflow, execution: ExecutionSettings
+) -> None:
     """Print each subject's files, jobs and modelled design, and raise if any would fail."""
     if stage.node:
         click.echo(f"{heading_of(stage)}, into {stage.folder}")
@@ -57,11 +62,13 @@ def _print_subjects(stage: SubjectStage, study: Study, execution: Execution) -> 
         if stage.node:
             _print_design(stage, subject)
         surveys = (step.survey for step in steps[subject.prefix] if step.survey)
-        for name, why in next(surveys).skipped.items():
-            click.echo(f"  Would leave out the contrast {name!r}: {why}.")
-        everything = execution.plugin == "SLURMGraph"
+        for name, reason in next(surveys).skipped.items():
+            click.echo(f"  Would leave out the contrast {name!r}: {reason}.")
+        submits_every_step = execution.plugin == "SLURMGraph"
         jobs = [
-            step for step in steps[subject.prefix] if everything or not step.run_without_submitting
+            step
+            for step in steps[subject.prefix]
+            if submits_every_step or not step.run_without_submitting
         ]
         _print_jobs(jobs)
         n_jobs += len(jobs)
@@ -70,15 +77,15 @@ def _print_subjects(stage: SubjectStage, study: Study, execution: Execution) -> 
         f"{len(study.subjects) - len(failing)} {units}, and up to {n_jobs} jobs under "
         f"{execution.plugin}.{'' if stage.node else ' Nothing was run.'}"
     )
-    if added := execution.plugin_args.get("sbatch_args", "").strip():
-        click.echo(f"Given to sbatch, over the figures above: {added}")
+    if sbatch_args := execution.plugin_args.get("sbatch_args", "").strip():
+        click.echo(f"Given to sbatch, over the figures above: {sbatch_args}")
     if failing:
         raise InputError(f"{listing(dict.fromkeys(failing))} would fail, for the reasons above.")
 
 
 def _print_files(subject: StudySubject) -> None:
     """Print a subject's input files, and the warnings about them."""
-    for field, kind in _KINDS.items():
+    for field, kind in _FILE_LABELS.items():
         for path in dict.fromkeys(subject.inputs.get(field, ())):
             click.echo(f"  {kind:<10}{path}")
     for warning in subject.warnings:

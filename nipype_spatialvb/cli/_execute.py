@@ -18,11 +18,16 @@ from .._errors import ConvergenceWarning, InputError
 from ..console import PUBLISH
 from ..records import StudySubject, units_of
 from ._display import LOG_FORMAT, log_display
-from ._plugins import Execution
+from ._plugins import ExecutionSettings
 
 
-def execute(workflow: Any, execution: Execution, log: Path | None = None) -> None:
-    """Bad input raises InputError. A `log` is given for a study, which goes on past a failure."""
+def execute(workflow: Any, execution: ExecutionSettings, log: Path | None = None) -> None:
+    """Run `workflow` as `execution` says, show its progress, and keep its log.
+
+    Bad input raises InputError, and any other failure a ClickException that names the log. `log` is
+    given only for a study's subjects, whose run goes on past a failure. Without it, the log goes to
+    the workflow's output folder.
+    """
     from ..execution import all_nodes
     from ..io.files import check_writable
 
@@ -41,24 +46,29 @@ def execute(workflow: Any, execution: Execution, log: Path | None = None) -> Non
             "create_report": False,
             "poll_sleep_duration": 0.5 if execution.submits else 0.05,
         }
-        written = Path(scratch, "log")
+        scratch_log = Path(scratch, "log")
         try:
-            with _logging_to(written, workflow.subjects if is_study else ()), _interruptible():
+            with _logging_to(scratch_log, workflow.subjects if is_study else ()), _interruptible():
                 workflow.run(execution.plugin, execution.plugin_args)
         except InputError:
             raise
         except Exception as error:
-            details = _keep_log(written, log or out / "failure.log")
+            details = _keep_log(scratch_log, log or out / "failure.log")
             raise click.ClickException(f"{str(error).strip() or repr(error)}{details}") from None
-        _keep_log(written, log or out / "nipype.log")
+        _keep_log(scratch_log, log or out / "nipype.log")
 
 
 def study_log(folder: Path) -> Path:
+    """Return the path for this command's log in a study's `folder`, named by time and process."""
     return folder / "logs" / f"{time.strftime('%Y%m%dT%H%M%S')}-{os.getpid()}.log"
 
 
 def _keep_log(source: Path, target: Path) -> str:
-    """A line that says where it is. On a full disk, the cause matters more than the log."""
+    """Copy the log `source` to `target`, and return a line that says where it is.
+
+    If it cannot be written the result is empty: on a full disk, the cause matters more than the
+    log.
+    """
     from ..io.files import write_bytes
 
     with suppress(OSError):
@@ -70,7 +80,7 @@ def _keep_log(source: Path, target: Path) -> str:
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """SLURM ends a job with SIGTERM, after which we should tidy up as after Ctrl-C."""
+    """Treat SIGTERM like Ctrl-C within the block, so that we tidy up when SLURM ends our job."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -83,6 +93,10 @@ def _interruptible() -> Iterator[None]:
 
 @contextmanager
 def _logging_to(path: Path, subjects: Sequence[StudySubject]) -> Iterator[None]:
+    """Send Nipype's log to the file `path`, and its progress to the terminal, within the block.
+
+    `subjects` are those of a study, which the progress line counts.
+    """
     units = "fits" if subjects and units_of(subjects) == "fits" else "subjects"
     to_file = logging.FileHandler(path, encoding="utf-8", errors="replace")
     to_file.setFormatter(logging.Formatter(LOG_FORMAT))

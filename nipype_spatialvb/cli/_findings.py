@@ -11,17 +11,23 @@ from .._errors import plural
 from ..console import effect_terms, finding_terms, naming_statement
 
 Summary = dict[str, Any]
+"""A result's JSON summary, such as ``fit.json``, or the part of it on one contrast."""
 _MAX_REGION_ROWS = 10
 
 
 def contrast_lines(contrast: Summary, fit: Summary, out: Path) -> Iterator[str]:
+    """Yield the lines on one contrast: its findings, peak, uncorrected counts and regions.
+
+    `contrast` is an entry of the summary `fit`, which may be a group's. The peak is read from the
+    contrast's table in the folder `out`.
+    """
     from ..io.files import contrast_prefix
 
     name, findings, units = contrast["name"], contrast["findings"], fit["effect_units"]
     stem, noun = str(out / (fit.get("prefix", "") + contrast_prefix(name))), element_of(fit)
     uncorrected = (
         f"{_ppm_claim(contrast)} in {contrast['n_voxels']} of {fit['n_voxels']} {plural(noun)}, "
-        f"{counted(contrast['n_clusters'], 'cluster')}"
+        f"{count_of(contrast['n_clusters'], 'cluster')}"
     )
     if contrast["spelling"]:
         yield f"{name} is {contrast['spelling']}."
@@ -31,8 +37,8 @@ def contrast_lines(contrast: Summary, fit: Summary, out: Path) -> Iterator[str]:
             yield f"  {_strongest_peak(Path(f'{stem}clusters.tsv'), units)}"
     elif findings["n_voxels"]:
         yield (
-            f"{name}: findings in {counted(findings['n_voxels'], noun)}, "
-            f"{counted(findings['n_clusters'], 'cluster')} ({finding_terms(contrast)})."
+            f"{name}: findings in {count_of(findings['n_voxels'], noun)}, "
+            f"{count_of(findings['n_clusters'], 'cluster')} ({finding_terms(contrast)})."
         )
         if findings["direction"] == "both" and not contrast["multivariate"]:
             yield f"  {findings['n_positive']} positive, {findings['n_negative']} negative."
@@ -47,81 +53,95 @@ def contrast_lines(contrast: Summary, fit: Summary, out: Path) -> Iterator[str]:
             yield f"  Uncorrected, and so not a result: {uncorrected}."
     if t := contrast.get("t"):
         yield (
-            f"  t > {t['threshold']:g} in {counted(t['n_voxels'], noun)}. This t has no t "
+            f"  t > {t['threshold']:g} in {count_of(t['n_voxels'], noun)}. This t has no t "
             "distribution, so the threshold has no known error rate."
         )
     if classical := contrast["classical"]:
         yield (
             "  For comparison only: Benjamini-Hochberg on the unsmoothed z passes "
-            f"{counted(classical['n_voxels'], noun)} at {classical['error_rate']:g}. It trusts the "
-            f"noise model at each {noun}, so that rate may not hold."
+            f"{count_of(classical['n_voxels'], noun)} at {classical['error_rate']:g}. It trusts "
+            f"the noise model at each {noun}, so that rate may not hold."
         )
     yield from _region_lines(contrast, f"{stem}regions.tsv")
 
 
 def effect_lines(anova: Summary) -> Iterator[str]:
+    """Yield a line on whether each effect of an ANOVA is found, and one on the error rate."""
     for row in anova["effects"]:
         count = anova["found_voxels"].get(row["effect"])
         verdict = "is found" if row["found"] else "is not found"
-        verdict += f", in {counted(count, element_of(anova))}" if count else ""
+        verdict += f", in {count_of(count, element_of(anova))}" if count else ""
         yield f"{row['region']}: the effect {row['effect']} {verdict}."
     lead = (
         "Each" if any(row["found"] for row in anova["effects"]) else "There are no findings. Each"
     )
-    yield f"{lead} line is a test of its own ({_rate_of(anova)})."
+    yield f"{lead} line is a test of its own ({_error_rate_terms(anova)})."
 
 
 def study_lines(summaries: Sequence[Summary], unit: str = "subject") -> Iterator[str]:
-    """Of the subjects that one command has done."""
-    for results in zip(*(own["contrasts"] for own in summaries), strict=True):
+    """Yield lines that count the subjects with findings, for each contrast and ANOVA effect.
+
+    `summaries` has one for each subject, all with the same contrasts in the same order. `unit` is
+    the noun by which the lines on contrasts count them.
+    """
+    for results in zip(*(summary["contrasts"] for summary in summaries), strict=True):
         yield from _across_subjects(results, element_of(summaries[0]), unit)
-    rows = [row for own in summaries for row in own.get("effects", ())]
+    rows = [row for summary in summaries for row in summary.get("effects", ())]
     tested = Counter((row["region"], row["effect"]) for row in rows)
     found = Counter((row["region"], row["effect"]) for row in rows if row["found"])
     for (region, effect), count in tested.items():
         yield (
             f"{region}: the effect {effect} is found in {found[region, effect]} of "
-            f"{counted(count, 'subject')} ({_rate_of(summaries[0])})."
+            f"{count_of(count, 'subject')} ({_error_rate_terms(summaries[0])})."
         )
 
 
-def counted(number: int, noun: str) -> str:
+def count_of(number: int, noun: str) -> str:
+    """Write a count with its noun and no separator of thousands: ``1 voxel``, ``1200 voxels``."""
     return f"{number} {noun if number == 1 else plural(noun)}"
 
 
 def element_of(summary: Summary) -> str:
-    """What its counts of voxels count."""
+    """Return the noun for the elements that `summary` counts, such as ``voxel`` or ``vertex``."""
     return str(summary.get("element", "voxel"))
 
 
 def _across_subjects(results: Sequence[Summary], noun: str, unit: str) -> Iterator[str]:
+    """Yield the lines on one contrast, given its entry in each subject's summary as `results`.
+
+    Subjects whose method gives no findings are counted apart, by their uncorrected maps. `noun`
+    names a voxel, and `unit` a subject.
+    """
     name = results[0]["name"]
-    if calibrated := [own for own in results if own["findings"]]:
-        counts = [own["findings"]["n_voxels"] for own in calibrated]
+    if calibrated := [result for result in results if result["findings"]]:
+        counts = [result["findings"]["n_voxels"] for result in calibrated]
         share = f"findings in {sum(map(bool, counts))} of" if any(counts) else "no findings in"
-        yield f"{name}: {share} {counted(len(counts), unit)} ({finding_terms(calibrated[0])})."
-        yield from _spread(counts, noun)
-    if others := [own for own in results if not own["findings"]]:
-        counts = [own["n_voxels"] for own in others]
-        subjects = counted(sum(map(bool, counts)), unit)
+        yield f"{name}: {share} {count_of(len(counts), unit)} ({finding_terms(calibrated[0])})."
+        yield from _count_range_lines(counts, noun)
+    if others := [result for result in results if not result["findings"]]:
+        counts = [result["n_voxels"] for result in others]
+        subjects = count_of(sum(map(bool, counts)), unit)
         yield f"{name}: {_ppm_claim(others[0])} in {subjects} (uncorrected)."
-        yield from _spread(counts, noun)
+        yield from _count_range_lines(counts, noun)
         yield f"  {others[0]['uncalibrated']}"
 
 
-def _spread(counts: list[int], noun: str) -> Iterator[str]:
+def _count_range_lines(counts: list[int], noun: str) -> Iterator[str]:
+    """Yield a line with the median and range of the subjects' `counts`, unless all are 0."""
     if any(counts):
         spread = f"median {median(counts):.10g}, from {min(counts)} to {max(counts)}"
         yield f"  {plural(noun).capitalize()}: {spread}."
 
 
-def _rate_of(anova: Summary) -> str:
+def _error_rate_terms(anova: Summary) -> str:
+    """Return the words that state the error rate of an ANOVA's tests."""
     return effect_terms(anova["settings"], bool(anova["found_voxels"]))
 
 
 def _region_lines(contrast: Summary, table: str) -> Iterator[str]:
+    """Yield a line on a contrast's mean in each region or, for many, one that names `table`."""
     if len(rows := contrast["regions"]) > _MAX_REGION_ROWS:
-        yield f"  {counted(len({row['region'] for row in rows}), 'region')}: {table}"
+        yield f"  {count_of(len({row['region'] for row in rows}), 'region')}: {table}"
         return
     for row in rows:
         which = f", row {row['row']}" if len(contrast["weights"]) > 1 else ""
@@ -132,12 +152,14 @@ def _region_lines(contrast: Summary, table: str) -> Iterator[str]:
 
 
 def _ppm_claim(contrast: Summary) -> str:
+    """Return the criterion of a contrast's thresholded PPM, such as ``P(effect > 0.5) > 0.95``."""
     threshold = contrast["effect_threshold"]
     claim = "any effect" if threshold is None else f"effect > {threshold:g}"
     return f"P({claim}) > {contrast['probability']:.10g}"
 
 
 def _strongest_peak(table: Path, units: str) -> str:
+    """Return a sentence on the place and effect of the first peak in a `table` of clusters."""
     with table.open(encoding="utf-8") as stream:
         peak = next(csv.DictReader(stream, delimiter="\t"))
     place = ", ".join(f"{float(peak[axis]) + 0:g}" for axis in "xyz")  # the sum drops a -0's sign

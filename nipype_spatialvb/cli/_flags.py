@@ -25,7 +25,7 @@ from ._help import Flag
 Decorator = Callable[[Any], Any]
 
 FILE = click.Path(readable=False)
-"""Checked later, so that all missing files are named at once."""
+"""The type of an input file. It is checked later, so that all missing files are named at once."""
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 # For each type of option, the arguments of `click.option`. Any other type is taken as text.
@@ -42,13 +42,21 @@ _ARGUMENTS: dict[Any, dict[str, Any]] = {
 }
 
 
-def flag(heading: str, names: str, text: str, usual: str = "", **arguments: Any) -> Decorator:
-    """Declare an option that only the command has. `usual` is its default, in words."""
-    text += f"  [default: {usual}]" if usual else ""
+def flag(
+    heading: str, names: str, text: str, default_text: str = "", **arguments: Any
+) -> Decorator:
+    """Return a decorator that adds one flag to a command, under `heading` in its --help.
+
+    `names` holds click's declarations, separated by spaces, and `text` is the help. `default_text`
+    gives the default in words. The `arguments` go to `click.option`.
+    """
+    text += f"  [default: {default_text}]" if default_text else ""
     return click.option(*names.split(), heading=heading, help=text, **{"cls": Flag} | arguments)
 
 
-def together(*decorators: Decorator) -> Decorator:
+def stack_decorators(*decorators: Decorator) -> Decorator:
+    """Return one decorator that acts like `decorators` written above a function in that order."""
+
     def decorate(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -60,26 +68,36 @@ def together(*decorators: Decorator) -> Decorator:
 def flags(
     *groups: type[Options] | Option, but: Iterable[str] = (), required: str = ""
 ) -> Decorator:
-    """The flags of these groups or single options, apart from those named in `but`.
+    """Return a decorator that adds the flags of these `groups` of options, or single options.
 
-    Where several groups declare one flag, the last declaration makes it.
+    The options named in `but` are left out, and the one named `required` must be given. Where
+    several groups declare one flag, the last declaration makes it.
     """
-    found = [own for it in groups for own in ([it] if isinstance(it, Option) else options_of(it))]
-    latest = {item.flag: item for item in found if item.flag and item.name not in but}
-    shown = [item for item in found if item is latest.get(item.flag or "")]
-    shown.sort(key=lambda own: own.name not in ("method", "prior"))  # which lead their section
-    return together(*(_flag_of(own, own.name == required) for own in shown))
+    declared = [
+        option
+        for group in groups
+        for option in ([group] if isinstance(group, Option) else options_of(group))
+    ]
+    latest = {option.flag: option for option in declared if option.flag and option.name not in but}
+    shown = [option for option in declared if option is latest.get(option.flag or "")]
+    shown.sort(
+        key=lambda option: option.name not in ("method", "prior")
+    )  # which lead their section
+    return stack_decorators(*(_declared_flag(option, option.name == required) for option in shown))
 
 
-def _flag_of(own: Option, required: bool) -> Decorator:
-    shared = {"multiple": bool(own.container), "metavar": own.metavar, "required": required}
-    arguments = shared | _ARGUMENTS.get(own.kind, {})
-    if own.choices:
-        arguments["type"] = click.Choice(own.choices)
-    elif own.within and own.within.least is not None:
-        arguments["type"] = click.IntRange(min=own.within.least)
-    text = own.help + " Repeat it for more." * bool(arguments["multiple"])
-    return flag(own.heading, f"{own.flag} {own.name}", text, own.shown_default, **arguments)
+def _declared_flag(option: Option, required: bool) -> Decorator:
+    """Return the decorator that adds the flag of one declared `option`."""
+    shared = {"multiple": bool(option.container), "metavar": option.metavar, "required": required}
+    arguments = shared | _ARGUMENTS.get(option.kind, {})
+    if option.choices:
+        arguments["type"] = click.Choice(option.choices)
+    elif option.within and option.within.least is not None:
+        arguments["type"] = click.IntRange(min=option.within.least)
+    text = option.help + " Repeat it for more." * bool(arguments["multiple"])
+    return flag(
+        option.heading, f"{option.flag} {option.name}", text, option.shown_default, **arguments
+    )
 
 
 bold_argument = click.argument("bold_files", metavar="BOLD...", nargs=-1, required=True, type=FILE)

@@ -1,4 +1,4 @@
-"""``spatialvb graph``."""
+"""``spatialvb graph``, which draws a workflow or a BIDS Stats Model."""
 
 from functools import partial
 from pathlib import Path

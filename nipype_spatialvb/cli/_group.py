@@ -13,7 +13,7 @@ from ..plan import given
 from ..records import GROUP_OPTIONS, GROUP_SUMMARY
 from ._analyses import check_anatomy
 from ._display import note, say
-from ._findings import Summary, contrast_lines, counted, element_of
+from ._findings import Summary, contrast_lines, count_of, element_of
 from ._flags import FILE, flags
 from ._help import Command
 from ._plugins import run_options, take_execution
@@ -52,34 +52,37 @@ def group(**options: Any) -> None:
 
 
 def print_group(summary: Summary, out: Path, indent: str = "") -> None:
-    for line in _lines(summary, out):
+    """Print the results and notes of the group in the folder `out`, each line after `indent`."""
+    for line in _group_lines(summary, out):
         say(indent + line)
     for text in summary["notes"]:
         note(indent + text)
 
 
-def _lines(summary: Summary, out: Path) -> Iterator[str]:
+def _group_lines(summary: Summary, out: Path) -> Iterator[str]:
+    """Yield the lines on a group's contrasts, its outlying or influential subjects and its size."""
     for contrast in summary["contrasts"]:
         yield from _group_contrast_lines(contrast, summary, out)
     if outliers := [row["participant_id"] for row in summary["subjects"] if row["outlier"]]:
         yield f"Outliers: {listing(outliers, 10)}."
     for contrast in summary["contrasts"]:
         if drivers := contrast["drivers"]:
-            names = dict.fromkeys(name for own in drivers.values() for name in own)
+            names = dict.fromkeys(name for subjects in drivers.values() for name in subjects)
             yield (
-                f"{contrast['name']}: single subjects drive {counted(len(drivers), 'cluster')} "
+                f"{contrast['name']}: single subjects drive {count_of(len(drivers), 'cluster')} "
                 f"(number {', '.join(drivers)}): {listing(names, 10)}."
             )
     groups = summary["design"]["groups"]
-    sizes = ", ".join(f"{groups.count(own)} {own}" for own in sorted(set(groups)))
+    sizes = ", ".join(f"{groups.count(label)} {label}" for label in sorted(set(groups)))
     yield (
-        f"{counted(summary['n_subjects'], 'subject')}{f' ({sizes})' if sizes else ''}, "
-        f"{counted(summary['n_voxels'], element_of(summary))}. The median SD between subjects is "
+        f"{count_of(summary['n_subjects'], 'subject')}{f' ({sizes})' if sizes else ''}, "
+        f"{count_of(summary['n_voxels'], element_of(summary))}. The median SD between subjects is "
         f"{summary['median_between_sd']:.3g} {summary['effect_units']}."
     )
 
 
 def _group_contrast_lines(contrast: Summary, summary: Summary, out: Path) -> Iterator[str]:
+    """Yield the `contrast_lines` of a group, with the cautions that only a group can need."""
     lines = contrast_lines(contrast, summary | {"effect_units": contrast["effect_units"]}, out)
     yield from islice(lines, 2 if contrast["spelling"] else 1)  # up to the verdict
     if (least := contrast["least_p_value"]) > contrast["findings"]["error_rate"]:

@@ -14,13 +14,16 @@ _HEADINGS = (
 )
 _METAVARS = {"integer": "N", "float": "NUMBER", "path": "FILE", "directory": "DIR"}
 OWN_PROCESS = "own process"
+"""The context's ``obj`` if the command is the whole process, and so may tune it."""
 _TERM_WIDTH, _FEW_OPTIONS = 24, 8
 _NO_BREAK = "\xa0"
 
 
 class Flag(click.Option):
+    """A click option that has a `heading`, under which --help lists it."""
+
     is_conditional = False
-    """If it is required only at times, which its help then says."""
+    """Whether it is required only at times, which its help text then explains."""
 
     def __init__(self, *arguments: Any, heading: str, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -28,7 +31,10 @@ class Flag(click.Option):
 
 
 class Command(click.Command):
+    """A click command whose --help lists its flags under their headings."""
+
     def invoke(self, ctx: click.Context) -> Any:
+        """Show the status line, tune the process if the command is all of it, and run."""
         show_start()
         if ctx.obj == OWN_PROCESS:
             start_no_blas_threads()
@@ -36,11 +42,14 @@ class Command(click.Command):
         return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write the flags under their headings or, if they are few, in one section."""
         options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
         sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _HEADINGS}
-        for own in options:
-            heading = getattr(own, "heading", "Other") if len(options) > _FEW_OPTIONS else "Options"
-            sections.setdefault(heading, []).append(_row(own))
+        for option in options:
+            heading = (
+                getattr(option, "heading", "Other") if len(options) > _FEW_OPTIONS else "Options"
+            )
+            sections.setdefault(heading, []).append(_help_row(option))
         for heading, rows in sections.items():
             write_section(formatter, heading, rows)
 
@@ -51,7 +60,10 @@ def write_section(
     rows: list[tuple[str, str]],
     width: int = _TERM_WIDTH,
 ) -> None:
-    """Unlike click's lists, all are aligned alike, and no line breaks within a flag."""
+    """Write a section of --help whose `rows` are each a term and its description.
+
+    Unlike in click's lists, the terms always get `width` columns, and no line breaks within a flag.
+    """
     if not rows:
         return
     indent = " " * (width + 4)
@@ -70,8 +82,11 @@ def write_section(
             formatter.write(f"{lines.replace(_NO_BREAK, ' ')}\n")
 
 
-def _row(option: click.Option) -> tuple[str, str]:
-    """The flags and their value, and the description. A long list of choices goes in that."""
+def _help_row(option: click.Option) -> tuple[str, str]:
+    """Return an option's row of --help: its flags with their value, and its description.
+
+    Any choices are listed in the description, since they may be many.
+    """
     flags = sorted((flag for flag in option.opts if "_" not in flag), key=len)
     text, marker, default = (option.help or "").partition("  [default: ")
     value = option.metavar or _METAVARS.get(kind := option.type.name.split()[0], kind.upper())

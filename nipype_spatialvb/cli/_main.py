@@ -1,4 +1,4 @@
-"""The command group. Heavy imports wait until a command runs."""
+"""The entry point, which gathers the subcommands. Heavy imports wait until one of them runs."""
 
 import signal
 from typing import Any
@@ -24,19 +24,25 @@ _COMMANDS = {
 
 
 class _BadInput(click.ClickException):
+    """An InputError as click reports it: the message alone, and exit status 2."""
+
     exit_code = 2
 
 
 class _Interrupted(click.ClickException):
+    """Ctrl-C as click reports it: advice on how to go on, and exit status 130."""
+
     exit_code = 128 + signal.SIGINT
 
     def __init__(self) -> None:
         super().__init__("Interrupted. Give the same command again to finish.")
 
 
-class _Group(click.Group):
+class _MainCommand(click.Group):
+    """The class of ``spatialvb``, which lists commands by topic and words their errors plainly."""
+
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        """A program that gives its own arguments keeps its process as it is."""
+        """Run a command. It may tune the process, unless a program gave it its arguments."""
         is_whole_process = not arguments and set(options) <= {"prog_name"}
         return self.main(*arguments, **{"obj": is_whole_process and OWN_PROCESS} | options)
 
@@ -45,6 +51,7 @@ class _Group(click.Group):
             return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run the subcommand, and turn bad input or Ctrl-C into a message and an exit status."""
         try:
             return super().invoke(ctx)
         except InputError as error:
@@ -62,7 +69,7 @@ class _Group(click.Group):
 
 
 @click.group(
-    cls=_Group,
+    cls=_MainCommand,
     commands=[command for commands in _COMMANDS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -12,21 +12,24 @@ import click
 from .._errors import InputError
 from ..machine import LOCAL_PLUGINS, SLURM_PLUGINS, available_cpus
 from ._display import set_mode
-from ._flags import FOLDER, flag, together
+from ._flags import FOLDER, flag, stack_decorators
 
 _SBATCH_FLAGS = {"partition": "--partition", "account": "--account", "time_limit": "--time"}
 _HONOURED_BY = dict.fromkeys((*_SBATCH_FLAGS, "sbatch_args", "max_jobs"), SLURM_PLUGINS) | {
     "mem_gb": ("MultiProc",),
 }
+"""The plugins that accept each option that not all of them have."""
 _TIME = re.compile(r"([0-9]+-)?[0-9]+(:[0-9]+){0,2}")
 
 _COUNT, _PLUGIN = click.IntRange(min=1), click.Choice(LOCAL_PLUGINS + SLURM_PLUGINS)
 _GB = {"type": click.FloatRange(min=0.1), "metavar": "GB"}
 
-_output, _running, _slurm = (partial(flag, own) for own in ("Output", "Running", "Under SLURM"))
+_output, _running, _slurm = (
+    partial(flag, heading) for heading in ("Output", "Running", "Under SLURM")
+)
 _mode = partial(_output, is_flag=True, expose_value=False, callback=set_mode)
 
-run_options = together(
+run_options = stack_decorators(
     _output("--out", "Folder for the results.", type=FOLDER, required=True),
     _output("--no-report", "Skip report.html.", is_flag=True),
     _mode("--quiet -q", "Print only warnings and errors."),
@@ -46,22 +49,33 @@ run_options = together(
     _slurm("--sbatch-args", "More arguments for sbatch, as in '--qos=long'."),
     _slurm("--max-jobs", "The most jobs queued at once.", "200; for SLURMGraph, all", type=_COUNT),
 )
+"""A decorator that adds the flags under Output, Running and Under SLURM to a command."""
 
 
 @dataclass(frozen=True)
-class Execution:
+class ExecutionSettings:
+    """How a command's workflows are to be run."""
+
     plugin: str
+    """The name of Nipype's plugin."""
     plugin_args: dict[str, Any]
+    """The arguments of that plugin."""
     n_procs: int
+    """The CPUs to use in all or, under SLURM, in each job."""
     work_dir: Path | None
+    """The folder for Nipype's cache, if the user chose one."""
 
     @property
     def submits(self) -> bool:
+        """Whether the nodes are submitted to SLURM."""
         return self.plugin in SLURM_PLUGINS
 
 
-def take_execution(options: dict[str, Any], default_plugin: str = "Linear") -> Execution:
-    """Removes its options from `options`."""
+def take_execution(options: dict[str, Any], default_plugin: str = "Linear") -> ExecutionSettings:
+    """Remove the flags under Running and Under SLURM from `options`, and return their settings.
+
+    It raises InputError for a flag that the plugin does not have, and for a malformed time limit.
+    """
     plugin = options.pop("plugin") or default_plugin
     given = {name: value for name in _HONOURED_BY if (value := options.pop(name)) is not None}
     for name in given:
@@ -84,4 +98,4 @@ def take_execution(options: dict[str, Any], default_plugin: str = "Linear") -> E
     else:
         n_procs = min(n_procs or available_cpus(), available_cpus())
         arguments = {"n_procs": n_procs, "memory_gb": given.get("mem_gb")}
-    return Execution(plugin, arguments, n_procs, options.pop("work_dir"))
+    return ExecutionSettings(plugin, arguments, n_procs, options.pop("work_dir"))

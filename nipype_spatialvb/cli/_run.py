@@ -1,14 +1,14 @@
-"""From a command's options to a finished workflow of one subject."""
+"""Build and run one subject's workflow from a command's options, and read its summary."""
 
 from typing import Any
 
 from .._errors import InputError
 from ..plan import workflow_inputs
 from ..records import CONTRAST_SUMMARY, GROUP_SUMMARY, SUMMARY_NAMES
-from ._analyses import check_anatomy, take_arguments
+from ._analyses import check_anatomy, take_builder_arguments
 from ._display import warn
 from ._execute import execute
-from ._plugins import Execution, take_execution
+from ._plugins import ExecutionSettings, take_execution
 
 
 def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
@@ -16,7 +16,7 @@ def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
     from ..workflows import BUILDERS
 
     options = dict(options)
-    execution, arguments = take_execution(options), take_arguments(analysis, options)
+    execution, arguments = take_execution(options), take_builder_arguments(analysis, options)
     check_anatomy(options)
     # Under MultiProc, several models use the CPUs better side by side than in turn.
     side_by_side = execution.plugin == "MultiProc" and analysis in ("anova", "noise")
@@ -30,7 +30,7 @@ def run_analysis(analysis: str, options: dict[str, Any]) -> Any:
     return run_and_read(workflow, execution, SUMMARY_NAMES[analysis])
 
 
-def run_and_read(workflow: Any, execution: Execution, summary_name: str) -> Any:
+def run_and_read(workflow: Any, execution: ExecutionSettings, summary_name: str) -> Any:
     """Run `workflow`, show the warnings in its summary `summary_name`, and return that JSON."""
     from ..io.files import read_json
 

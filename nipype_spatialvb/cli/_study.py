@@ -5,16 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 from ._display import note, say, time_taken, warn
 from ._execute import execute, study_log
-from ._plugins import Execution
+from ._plugins import ExecutionSettings
 from ._study_summary import print_groups, print_subjects
 
 if TYPE_CHECKING:
     from ..plan.study import Stage, StudyPlan
 
 
-def run_study(plan: "StudyPlan", execution: Execution, report: bool, dry_run: bool) -> None:
-    """Run `plan`, with or without each `report`. A `dry_run` only prints it."""
-    from ..execution import Study, run_plan
+def run_study(plan: "StudyPlan", execution: ExecutionSettings, report: bool, dry_run: bool) -> None:
+    """Run `plan` as `execution` says, and print what each stage found.
+
+    `report` says whether the HTML reports are written. A `dry_run` only prints the plan.
+    """
+    from ..execution import StudyWorkflow, run_plan
     from ..io.store import INDEX_PAGE
     from ..plan.study import GroupStage
     from ..workflows import stage_workflow
@@ -24,19 +27,22 @@ def run_study(plan: "StudyPlan", execution: Execution, report: bool, dry_run: bo
     results = spec.output_dir / INDEX_PAGE
 
     def build(stage: "Stage") -> Any:
+        """Return the workflow of `stage`, with its threads limited to suit the plugin."""
         workflow = stage_workflow(spec, stage, report, execution.n_procs)
-        if isinstance(workflow, Study) and execution.plugin == "MultiProc":
+        if isinstance(workflow, StudyWorkflow) and execution.plugin == "MultiProc":
             # Subjects side by side use the CPUs better than threads do.
             workflow.limit_threads(max(execution.n_procs // len(workflow.subjects), 1))
         return workflow
 
     def show_new_remarks() -> None:
+        """Print the plan's notes and warnings that have not been printed yet."""
         for show, texts in ((note, plan.review.notes), (warn, plan.review.warnings)):
             for text in (text for text in texts if text not in shown):
                 show(text)
                 shown.add(text)
 
     def run_stage(stage: "Stage", workflow: Any) -> None:
+        """Run the `workflow` of `stage`, print its summary, and note where its results are."""
         nonlocal results
         show_new_remarks()
         if isinstance(stage, GroupStage):

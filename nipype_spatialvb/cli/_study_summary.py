@@ -1,4 +1,4 @@
-"""The summary of each stage of a study, whose subjects need not all have the same contrasts."""
+"""Print the summary of each stage of a study, whose subjects may have different contrasts."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -25,7 +25,10 @@ def heading_of(stage: "Stage", group: "PlannedGroup | None" = None) -> str:
 
 
 def print_groups(stage: "GroupStage", shown: set[str]) -> None:
-    """Print what each group found. A model's remarks are kept in `shown`, to come only once."""
+    """Print what each group of `stage` found.
+
+    Under a model, the notes and warnings in `shown` are skipped, and the others are added to it.
+    """
     from ..io.files import read_json
 
     summaries = {group: read_json(group.summary_file) for group in stage.groups}
@@ -72,7 +75,9 @@ def print_subjects(stage: "Stage", study: Any) -> None:
         rows = [row for row in study.statuses if hemisphere_of(row.prefix) == side]
         if side:
             say(f"{indent}For {side}, with an error rate of its own:")
-        for line in _lines({row: done[row] for row in rows if row in done}, len(rows), noun):
+        for line in _subject_lines(
+            {row: done[row] for row in rows if row in done}, len(rows), noun
+        ):
             say(indent + "  " * bool(side) + line)
     if done and study.request.analysis == "first-level":
         n_converged = sum(fit["converged"] for fit in done.values())
@@ -81,7 +86,7 @@ def print_subjects(stage: "Stage", study: Any) -> None:
         note(study.equivalent)
 
 
-def _lines(done: dict[Status, Summary], n_subjects: int, noun: str) -> Iterator[str]:
+def _subject_lines(done: dict[Status, Summary], n_subjects: int, noun: str) -> Iterator[str]:
     """Yield the lines on each contrast and effect, and on how many of `n_subjects` are done."""
     yield from _contrast_lines(done, noun)
     yield from study_lines([summary | {"contrasts": []} for summary in done.values()])

@@ -1,19 +1,23 @@
-"""What was found, how long it took, and where it is."""
+"""Print a command's closing summary: what was found, how long it took, and where it is."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..records import DOUBT, reasons_for_doubt
+from ._comparison_lines import model_lines
 from ._display import note, say, time_taken
-from ._findings import Summary, contrast_lines, counted, effect_lines
-from ._winners import model_lines
+from ._findings import Summary, contrast_lines, count_of, effect_lines
 
 _MAX_DOUBTS = 4
 
 
-def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
+def print_fit(summary: Summary, out: Path, extra_lines: Sequence[str] = ()) -> None:
+    """Print the closing summary of a fit in the folder `out`: its contrasts and convergence.
+
+    The `extra_lines` come just before the time taken.
+    """
     print_doubts(reasons_for_doubt(summary["warnings"]))
-    for reason in dict.fromkeys(own["uncalibrated"] for own in summary["contrasts"]):
+    for reason in dict.fromkeys(contrast["uncalibrated"] for contrast in summary["contrasts"]):
         if reason:
             say(reason)
     for contrast in summary["contrasts"]:
@@ -24,19 +28,20 @@ def print_fit(summary: Summary, out: Path, more: Sequence[str] = ()) -> None:
     for line in _acquisition_lines(summary):
         say(line)
     state, sampling = "Converged" if summary["converged"] else "NOT converged", summary["sampling"]
-    steps = counted(summary["n_iterations"], "sweep" if sampling else "iteration")
+    steps = count_of(summary["n_iterations"], "sweep" if sampling else "iteration")
     say(f"{state} after {steps} of the {summary['method']} method.")
     if sampling and sampling["rhat"] is not None:
         say(
             f"99 % of the effects have an R-hat under {sampling['rhat']:.3f} and an effective "
             f"sample size over {sampling['ess']:.0f}. LPML {sampling['lpml']:.1f}."
         )
-    for line in more:
+    for line in extra_lines:
         say(line)
     print_ending(summary, out)
 
 
 def print_anova(summary: Summary, out: Path) -> None:
+    """Print the closing summary of an ANOVA in the folder `out`: which effects are found."""
     print_doubts(reasons_for_doubt(summary["warnings"]))
     for text in summary["notes"]:
         note(text)
@@ -46,6 +51,7 @@ def print_anova(summary: Summary, out: Path) -> None:
 
 
 def print_models(summary: Summary, out: Path) -> None:
+    """Print the closing summary of a comparison of models in the folder `out`."""
     print_doubts(reasons_for_doubt(summary["warnings"]))
     for line in model_lines(summary):
         say(line)
@@ -55,6 +61,7 @@ def print_models(summary: Summary, out: Path) -> None:
 
 
 def print_doubts(reasons: Sequence[str]) -> None:
+    """Print the first few `reasons` to doubt the results, if there are any."""
     if not reasons:
         return
     say(f"{DOUBT} Settle this before you read the results:")
@@ -66,10 +73,12 @@ def print_doubts(reasons: Sequence[str]) -> None:
 
 
 def _acquisition_lines(summary: Summary) -> list[str]:
-    """How the model met an acquisition with pauses."""
+    """Return a line on when the model is sampled if the acquisition has pauses, and else none."""
     if "sampled_seconds" not in summary["settings"]:
         return []
-    times = " or ".join(f"{own:g}" for own in sorted(set(summary["settings"]["sampled_seconds"])))
+    times = " or ".join(
+        f"{seconds:g}" for seconds in sorted(set(summary["settings"]["sampled_seconds"]))
+    )
     if any("volume_times" in run for run in summary["runs"]):
         return [
             f"The model is sampled {times} s after each scan's listed time. The AR model counts "
@@ -79,6 +88,7 @@ def _acquisition_lines(summary: Summary) -> list[str]:
 
 
 def print_ending(summary: Summary, out: Path) -> None:
+    """Print the time taken, and the path of the report or, without one, of the folder `out`."""
     out = out.absolute()
     say(f"Time taken: {time_taken()}")
     say(f"Results: {out / 'report.html' if 'report.html' in summary['files'] else out}")

@@ -3,12 +3,12 @@
 from .. import interfaces  # first, as it imports Nipype without a call to its server
 from ._failures import logger
 from ._graph import to_dot
-from ._group import Group, GroupStep, GroupSurvey
+from ._group import GroupStep, GroupSurvey, GroupWorkflow
+from ._inspection import all_nodes, faults_of, flat_graph, steps_by_subject
 from ._job import run_job
-from ._plan import all_nodes, faults_of, flat_graph, steps_by_subject
 from ._runner import run_plan
 from ._sized import SizedNode
 from ._step import Step
-from ._study import Study
+from ._study import StudyWorkflow
 from ._survey import Survey
-from ._workflow import WORK_FOLDER, Analysis
+from ._workflow import WORK_FOLDER, AnalysisWorkflow

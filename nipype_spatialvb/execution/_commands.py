@@ -13,71 +13,86 @@ OUTAGE = re.compile(
     r"|Unexpected message|Interrupted system call|not available at the moment",
     re.I,
 )
-"""How the commands say that the controller is down or too busy."""
+"""Matches the errors by which SLURM says that its controller is down or too busy."""
 
 _TIMEOUT = 180  # sbatch itself tries a full queue for two minutes
 _HIDING_JOBS = ("SQUEUE_", "SCANCEL_", "SLURM_CLUSTERS")
+"""The prefixes of the environment variables that could hide jobs from squeue or scancel."""
 
 
-class Rejected(Exception):
-    """A SLURM command failed. The message is its own."""
+class SlurmCommandError(Exception):
+    """A SLURM command failed. The message is its stderr, or else says what happened."""
 
 
 def call(
     command: list[str],
     environment: Mapping[str, str],
-    overhear: Callable[[str], None] = lambda complaint: None,
+    on_stderr: Callable[[str], None] = lambda text: None,
 ) -> tuple[str, str]:
-    """Its output and its complaints. `overhear` gets those of a command that takes its time."""
+    """Run `command` in `environment`, and return its stdout, and its stderr as one line.
+
+    While it runs, `on_stderr` is called each second with its stderr so far. It raises
+    `SlurmCommandError` if the command cannot start, fails or does not end in time.
+    """
     name, pipe, deadline = command[0], subprocess.PIPE, time.monotonic() + _TIMEOUT
     try:
         process = subprocess.Popen(command, stdout=pipe, stderr=pipe, env=environment)
     except OSError as error:
-        raise Rejected(f"{name}: {error.strerror}") from None
+        raise SlurmCommandError(f"{name}: {error.strerror}") from None
     with process:
         try:
             while time.monotonic() < deadline:
                 try:
-                    output, complaint = process.communicate(timeout=1)
+                    output, stderr = process.communicate(timeout=1)
                     break
                 except subprocess.TimeoutExpired as so_far:
-                    overhear(_one_line(so_far.stderr or b""))
+                    on_stderr(_one_line(so_far.stderr or b""))
             else:
-                raise Rejected(f"{name} did not answer in {_TIMEOUT} s")
+                raise SlurmCommandError(f"{name} did not answer in {_TIMEOUT} s")
         finally:
             process.kill()
     if process.returncode:
-        raise Rejected(_one_line(complaint) or f"{name} failed without a word")
-    return os.fsdecode(output), _one_line(complaint)
+        raise SlurmCommandError(_one_line(stderr) or f"{name} failed without a word")
+    return os.fsdecode(output), _one_line(stderr)
 
 
 def squeue(cluster: str, *options: str) -> str:
-    """All of this user's jobs, in one query however many there are."""
+    """Return squeue's listing of all this user's jobs on `cluster`, from a single query.
+
+    An empty `cluster` means the local one. It raises `SlurmCommandError` if the controller does not
+    answer.
+    """
     everything = ["--all", "--states=all", f"--user={os.getuid()}"]
-    output, complaint = call(["squeue", *everything, *options, *_on(cluster)], _without_filters())
-    if OUTAGE.search(complaint) and not re.search(r"^\d", output, re.M):
-        raise Rejected(complaint)
+    output, stderr = call(
+        ["squeue", *everything, *options, *_cluster_option(cluster)], _without_filters()
+    )
+    if OUTAGE.search(stderr) and not re.search(r"^\d", output, re.M):
+        raise SlurmCommandError(stderr)
     return output
 
 
 def scancel(cluster: str, numbers: list[str]) -> None:
-    call(["scancel", "--quiet", *_on(cluster), *numbers], _without_filters())
+    """Cancel the jobs with these `numbers` on `cluster`, or raise `SlurmCommandError`."""
+    call(["scancel", "--quiet", *_cluster_option(cluster), *numbers], _without_filters())
 
 
-def as_typed(name: str, cluster: str, *words: str) -> str:
-    """A command for the user's shell, which reaches that cluster and no other."""
+def shell_command(name: str, cluster: str, *words: str) -> str:
+    """Return the command `name` as text for the user's shell, to reach `cluster` and no other."""
     is_diverted = not cluster and "SLURM_CLUSTERS" in os.environ
     prefix = ["env", "-u", "SLURM_CLUSTERS"] if is_diverted else []
-    return shlex.join([*prefix, name, *_on(cluster), *words])
+    return shlex.join([*prefix, name, *_cluster_option(cluster), *words])
 
 
-def _on(cluster: str) -> list[str]:
+def _cluster_option(cluster: str) -> list[str]:
+    """Return the option that names `cluster`, or no option for the local one."""
     return [f"--clusters={cluster}"] if cluster else []
 
 
 def _without_filters() -> dict[str, str]:
+    """Return the environment without the variables that could hide jobs from a command."""
     return {name: value for name, value in os.environ.items() if not name.startswith(_HIDING_JOBS)}
 
 
 def _one_line(text: bytes) -> str:
+    """Decode `text`, and replace each run of white space with one space."""
     return " ".join(text.decode(errors="replace").split())

@@ -1,4 +1,4 @@
-"""A job's files, on a file system that may show them late."""
+"""Name a SLURM job's files, and wait for them on a file system that may show them late."""
 
 import os
 import time
@@ -12,16 +12,17 @@ SECONDS_TO_APPEAR = 30
 
 
 def job_folder(node: Node) -> Path:
-    """Beside the node's own, which Nipype empties."""
+    """Return the folder for a node's job, beside the node's folder, which Nipype empties."""
     return Path(f"{node.output_dir()}.job")
 
 
 def result_file(node: Node) -> Path:
+    """Return the path at which Nipype pickles the result of `node`."""
     return Path(node.output_dir(), f"result_{node.name}.pklz")
 
 
 def is_visible(path: Path) -> bool:
-    """Opens the folder, because NFS would else remember that the file was missing."""
+    """Return whether `path` exists, after opening its folder so that NFS looks afresh."""
     try:
         with os.scandir(path.parent):
             return path.exists()
@@ -30,6 +31,7 @@ def is_visible(path: Path) -> bool:
 
 
 def await_files(paths: Iterable[Path], seconds: float) -> None:
+    """Wait until all `paths` are visible, or for `seconds` in all. A missing one is no error."""
     deadline = time.monotonic() + seconds
     for path in paths:
         while not is_visible(path) and time.monotonic() < deadline:

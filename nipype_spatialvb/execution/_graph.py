@@ -1,4 +1,4 @@
-"""A workflow's steps and their order, in the DOT language."""
+"""Write a workflow's steps and their order in the DOT language."""
 
 import networkx as nx
 from nipype import IdentityInterface, Merge, Node
@@ -15,7 +15,10 @@ _LABEL = (
 
 
 def to_dot(graph: nx.DiGraph) -> str:
-    """Without the nodes that only pass values on, and the edges that others imply."""
+    """Return the DOT source of a `graph` of Nipype's nodes.
+
+    It leaves out the nodes that only pass values on, and the edges that others imply.
+    """
     steps = sorted(filter(_is_step, graph), key=lambda node: node.fullname)
     order = nx.transitive_reduction(nx.transitive_closure_dag(graph).subgraph(steps))
     lines = []
@@ -31,4 +34,5 @@ def to_dot(graph: nx.DiGraph) -> str:
 
 
 def _is_step(node: Node) -> bool:
+    """Return whether `node` is drawn: it iterates, or does more than pass values on."""
     return bool(node.iterables) or not isinstance(node.interface, IdentityInterface | Merge)

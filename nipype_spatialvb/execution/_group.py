@@ -1,4 +1,4 @@
-"""A group's workflow, and what its node needs, from the maps' headers and the tables."""
+"""A group's workflow, and the checks and resources of its node, from headers and tables."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -20,20 +20,20 @@ from ..io.group import (
 from ..io.store import amend_index
 from ..machine import check_memory, within_memory
 from ..plan.group import plan_group
+from ._inspection import all_nodes
 from ._needs import Needs, anatomy_bytes, minutes_for
-from ._plan import all_nodes
 from ._step import Step
 from ._survey import Survey
-from ._workflow import Analysis
+from ._workflow import AnalysisWorkflow
 
 _UNKNOWN_SIZE = 100, 250_000, 1_100_000, 1
-"""Maps, voxels, the grid's voxels and contrasts, where the maps do not exist yet."""
+"""The maps, voxels, grid voxels and contrasts to assume if the maps do not exist yet."""
 _SECONDS = 4e-6
-"""For a map, a voxel and a contrast."""
+"""The seconds that a group takes for each map, voxel and contrast."""
 
 
-class Group(Analysis):
-    """In a study's output folder, it replaces all earlier group results, and joins the index."""
+class GroupWorkflow(AnalysisWorkflow):
+    """The workflow of one or more group analyses."""
 
     def run(
         self,
@@ -41,23 +41,34 @@ class Group(Analysis):
         plugin_args: dict[str, Any] | None = None,
         updatehash: bool = False,
     ) -> nx.DiGraph:
+        """Run the workflow. In a study's folder, set aside older groups and amend the index."""
         graph = super().run(plugin, plugin_args, updatehash)
         if (folder := self.output_dir) and is_of_a_study(folder):
             from ..report import with_group_links
 
-            ends = (node for node in all_nodes(self) if node.name == PUBLISH)
-            set_aside_others(folder, [Path(node.inputs.output_dir) for node in ends])
+            publishers = (node for node in all_nodes(self) if node.name == PUBLISH)
+            set_aside_others(folder, [Path(node.inputs.output_dir) for node in publishers])
             amend_index(folder.parent, partial(with_group_links, pages=group_pages(folder.parent)))
         return graph
 
 
 class GroupSurvey(Survey):
+    """Finds a group's size and faults before its node runs, from the values of `inputnode`.
+
+    If `output_dir` is given, `check` also tests whether the results may be written there.
+    """
+
     _sized: tuple[str, tuple[int, ...]] | None = None
+    """The inputs that were last measured, as text, and what `_measure` found for them."""
 
     def __init__(self, inputnode: Node, output_dir: Path | None) -> None:
         self.inputnode, self._output_dir = inputnode, output_dir
 
     def check(self, steps: Sequence[Node], runs_here: bool) -> None:
+        """Raise InputError for a fault in the group's maps, design or output folder.
+
+        If it `runs_here`, on this machine, a lack of memory is a fault too.
+        """
         for step in steps:
             inputs = self.inputs_of(step)
             if self._output_dir:
@@ -68,6 +79,7 @@ class GroupSurvey(Survey):
                 check_memory(30 * n_maps * n_voxels, "This group", "Give a smaller --mask")
 
     def needs_of(self, step: Node) -> Needs:
+        """Return the memory and time for `step`, or for a large group if it cannot be sized."""
         options = self.options_of(step)
         has_report = options.get("report", True)
         try:
@@ -79,7 +91,10 @@ class GroupSurvey(Survey):
         return Needs(held + pictures, minutes_for(_SECONDS * n_maps * n_voxels * n_contrasts))
 
     def _measure(self, inputs: dict[str, Any]) -> tuple[int, ...]:
-        key = repr(sorted((k, v) for k, v in inputs.items() if k != "workflow_graph"))
+        """Return the numbers of the design's rows, the voxels, the grid's voxels and contrasts."""
+        key = repr(
+            sorted((name, value) for name, value in inputs.items() if name != "workflow_graph")
+        )
         if self._sized is None or self._sized[0] != key:
             plan = plan_group(inputs)
             sizes = len(plan.observations), count_voxels(plan), plan.whole.n_voxels
@@ -88,6 +103,8 @@ class GroupSurvey(Survey):
 
 
 class GroupStep(Step):
+    """The node of `EstimateGroup`, whose resources come from a `GroupSurvey`."""
+
     survey: GroupSurvey
 
     def needs(self) -> Needs:

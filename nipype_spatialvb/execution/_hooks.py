@@ -14,7 +14,7 @@ from ._failures import logger
 
 _Hooks = Mapping[str, tuple[str, ...] | None]
 
-_OF_A_QUEUE: _Hooks = {
+_QUEUE_HOOKS: _Hooks = {
     "_submit_job": ("node", "updatehash"),
     "_get_result": ("taskid",),
     "_clear_task": ("taskid",),
@@ -22,29 +22,38 @@ _OF_A_QUEUE: _Hooks = {
     "_task_finished_cb": ("jobid", "cached"),
     "procs": None,
 }
-_OF_A_POOL: _Hooks = {
+_POOL_HOOKS: _Hooks = {
     "_prerun_check": ("graph",),
     "_send_procs_to_workers": ("updatehash", "graph"),
     "_sort_jobs": ("jobids", "scheduler"),
     **dict.fromkeys(("proc_done", "processors", "memory_gb")),
 }
-_OF_A_WORKFLOW: _Hooks = {
+_WORKFLOW_HOOKS: _Hooks = {
     "_create_flat_graph": (),
     "_generate_flatgraph": (),
     **dict.fromkeys(("_graph", "_hierarchy")),
 }
 HOOKS: dict[str, tuple[type, _Hooks]] = {
-    "MultiProc": (plugins.MultiProcPlugin, {**_OF_A_QUEUE, **_OF_A_POOL}),
-    "SLURM": (plugins.SLURMPlugin, _OF_A_QUEUE),
-    "Workflow": (nipype.Workflow, _OF_A_WORKFLOW),
+    "MultiProc": (plugins.MultiProcPlugin, {**_QUEUE_HOOKS, **_POOL_HOOKS}),
+    "SLURM": (plugins.SLURMPlugin, _QUEUE_HOOKS),
+    "Workflow": (nipype.Workflow, _WORKFLOW_HOOKS),
 }
+"""For each feature, the class of Nipype that it extends and the private members that it uses."""
 
 
-def lost_hooks(user: str) -> list[str]:
-    """Those that have gone, that take other arguments, or that Nipype does not use itself."""
-    kind, hooks = HOOKS[user]
-    methods = [own for base in kind.__mro__ for own in vars(base).values()]
-    used = {name for own in methods if inspect.isfunction(own) for name in own.__code__.co_names}
+def lost_hooks(feature: str) -> list[str]:
+    """Return the private members of Nipype that `feature`, a key of `HOOKS`, can no longer use.
+
+    They are those that have gone, that take other arguments, or that Nipype does not use itself.
+    """
+    kind, hooks = HOOKS[feature]
+    members = [member for base in kind.__mro__ for member in vars(base).values()]
+    used = {
+        name
+        for member in members
+        if inspect.isfunction(member)
+        for name in member.__code__.co_names
+    }
     return [
         name
         for name, parameters in hooks.items()
@@ -53,6 +62,7 @@ def lost_hooks(user: str) -> list[str]:
 
 
 def note_fallback(lost: list[str], consequence: str) -> None:
+    """Warn that Nipype has changed the members `lost`, and with what `consequence`."""
     logger.warning(
         "Nipype %s has changed %s, so %s. The results are the same. Look for a newer "
         "nipype-spatialvb, or install an older Nipype.",
@@ -61,5 +71,6 @@ def note_fallback(lost: list[str], consequence: str) -> None:
 
 
 def _parameters(kind: type, name: str) -> tuple[str, ...] | None:
+    """Return the parameters after ``self`` of a method of `kind`, or None for no such method."""
     method = getattr(kind, name, None)
     return tuple(inspect.signature(method).parameters)[1:] if callable(method) else None

@@ -14,6 +14,11 @@ from ._plugin import run_node
 
 
 def run_job(folder: Path) -> int:
+    """Run the node that is pickled in a job's `folder`, and return the exit status, 0 or 1.
+
+    It writes the outcome to that folder for the submitting process: any traceback, or an empty
+    file.
+    """
     await_files([folder / NODE_FILE], SECONDS_TO_APPEAR)
     node, updatehash = loadpkl(folder / NODE_FILE)
     config.update_config(node.config)

@@ -1,4 +1,4 @@
-"""The plugins that use this machine."""
+"""The plugins that run nodes on this machine."""
 
 import gc
 import logging
@@ -16,32 +16,39 @@ from nipype import Node
 from nipype.pipeline import plugins
 
 from ..console import STARTED, WORKING
-from ..interfaces import logger as of_interfaces
+from ..interfaces import logger as interface_logger
 from ..machine import available_bytes, available_cpus
 from ._failures import announce, event_of, label_of, logger, subject_of
-from ._plugin import Recording, is_up_to_date, run_node, subject_by_subject
+from ._plugin import RecordingMixin, is_up_to_date, run_node, subject_by_subject
 
 _USABLE_SHARE = 0.9
 _CANDIDATES_PER_PROCESS = 25
 
 
-class LinearPlugin(Recording, plugins.LinearPlugin):
+class LinearPlugin(RecordingMixin, plugins.LinearPlugin):
+    """Runs the nodes one by one in this process, subject by subject."""
+
     def _run(self, graph: nx.DiGraph, config: Any, updatehash: bool) -> None:
+        """Run each node in turn, except those that depend on one that failed."""
         blocked: set[Node] = set()
         for node in subject_by_subject(graph):
             if node in blocked:
                 continue
-            self._tell(node, "start")
+            self._call_status_callback(node, "start")
             is_brief = node.run_without_submitting
             cached = not is_brief and is_up_to_date(node)
             if not (is_brief or cached):
                 announce(node, STARTED)
-            if not self._settle(node, run_node(node, updatehash), cached):
+            if not self._record_outcome(node, run_node(node, updatehash), cached):
                 blocked |= nx.descendants(graph, node)
 
 
-class MultiProcPlugin(Recording, plugins.MultiProcPlugin):
-    """Has workers of its own: in Nipype's pool, one that is killed takes all others with it."""
+class MultiProcPlugin(RecordingMixin, plugins.MultiProcPlugin):
+    """Runs nodes side by side, within the CPUs and memory that this process may use.
+
+    Nipype schedules them, but the workers are ours: in Nipype's pool, one that is killed takes all
+    the others with it.
+    """
 
     def __init__(self, plugin_args: dict[str, Any] | None = None) -> None:
         given = dict(plugin_args or {})
@@ -57,11 +64,15 @@ class MultiProcPlugin(Recording, plugins.MultiProcPlugin):
         self._n_submitted = 0
 
     def _run(self, graph: nx.DiGraph, config: Any, updatehash: bool) -> None:
+        """Run Nipype's loop without its pause, since `_send_procs_to_workers` does the waiting."""
         no_polling = config["execution"] | {"poll_sleep_duration": 0}
         super()._run(graph, config | {"execution": no_polling}, updatehash)
 
     def _send_procs_to_workers(self, updatehash: bool = False, graph: Any = None) -> None:
-        """With nothing to start, sleep until a worker ends: polling costs time or a CPU."""
+        """Start the nodes that are ready or, with none to start, sleep until a worker ends.
+
+        Polling would cost either time or a CPU.
+        """
         n_started = self.proc_done.sum()
         super()._send_procs_to_workers(updatehash, graph)
         if self._busy and self.proc_done.sum() == n_started:
@@ -69,6 +80,7 @@ class MultiProcPlugin(Recording, plugins.MultiProcPlugin):
                 wait([worker.pipe for worker in self._busy.values()])
 
     def _prerun_check(self, graph: nx.DiGraph) -> None:
+        """Limit each node's threads to the CPUs, and rank the nodes, before any of them runs."""
         for node in graph:
             if node.n_procs > self.processors:
                 node.n_procs = self.processors
@@ -76,13 +88,14 @@ class MultiProcPlugin(Recording, plugins.MultiProcPlugin):
         gc.freeze()  # Nipype collects at every poll, which on a large graph takes seconds
 
     def _sort_jobs(self, jobids: Sequence[int], scheduler: str | None = None) -> list[int]:
-        """Only the first few, since each candidate's headers are read."""
+        """Return the first few ready nodes by priority. Sizing each one means reading headers."""
         ordered = sorted(jobids, key=lambda number: self._priorities.get(self.procs[number], ()))
         return list(
             super()._sort_jobs(ordered[: _CANDIDATES_PER_PROCESS * self.processors], scheduler)
         )
 
     def _submit_job(self, node: Node, updatehash: bool = False) -> int:
+        """Start `node` in an idle or a new worker, and return the number of that task."""
         if node.mem_gb > self.memory_gb:
             needs = label_of(node), node.mem_gb, self.memory_gb
             logger.info("%s: may need %.1f GB of the %.1f GB there is, so it runs alone", *needs)
@@ -95,13 +108,16 @@ class MultiProcPlugin(Recording, plugins.MultiProcPlugin):
         return self._n_submitted
 
     def _get_result(self, taskid: int) -> dict[str, Any] | None:
+        """Return a task's result in Nipype's form, or None while its worker is busy."""
         fault = self._busy[taskid].outcome()
         return None if fault is None else {"result": None, "traceback": fault}
 
     def _clear_task(self, taskid: int) -> None:
+        """Make the worker of a finished task available again."""
         self._idle.append(self._busy.pop(taskid))
 
     def _stop(self) -> None:
+        """Kill all workers, and undo the freezing of the garbage collector."""
         for worker in (*self._idle, *self._busy.values()):
             worker.process.kill()
             worker.process.join()
@@ -109,7 +125,11 @@ class MultiProcPlugin(Recording, plugins.MultiProcPlugin):
 
 
 def _priorities(graph: nx.DiGraph, n_together: int) -> dict[Node, tuple[int, int]]:
-    """Subject by subject; the last few step by step, so that no long fit is left to run alone."""
+    """Return a sort key for each node, by which one subject ends before the next starts.
+
+    The last `n_together` subjects go step by step instead, so that no long fit is left to run
+    alone.
+    """
     subjects = sorted({subject_of(node) or "" for node in graph})
     last = max(len(subjects) - n_together, 0)
     ranks = {subject: min(rank, last) for rank, subject in enumerate(subjects)}
@@ -121,6 +141,8 @@ def _priorities(graph: nx.DiGraph, n_together: int) -> dict[Node, tuple[int, int
 
 
 class _Worker:
+    """A process of the multiprocessing `context` that runs the nodes sent to it, one at a time."""
+
     _fault: str | None
 
     def __init__(self, context: Any) -> None:
@@ -130,23 +152,28 @@ class _Worker:
         far_end.close()
 
     def start(self, node: Node, updatehash: bool) -> None:
+        """Send `node` to the process, without waiting for it to be run."""
         self._event, self._fault = event_of(node, WORKING), None
         with suppress(OSError):  # it has just died, as `outcome` will tell
             self.pipe.send((node, updatehash))
 
     def outcome(self) -> str | None:
-        """As for `run_node`, or None while it is at work."""
+        """Return the node's fault, an empty string if it succeeded, or None while it runs.
+
+        Meanwhile it logs the records that the process has sent.
+        """
         try:
             while self._fault is None and self.pipe.poll():
                 if isinstance(answer := self.pipe.recv(), str):
                     self._fault = answer
                 else:
-                    of_interfaces.handle(logging.makeLogRecord(answer | self._event))
+                    interface_logger.handle(logging.makeLogRecord(answer | self._event))
         except (EOFError, OSError):
             self._fault = self._cause_of_death()
         return self._fault
 
     def _cause_of_death(self) -> str:
+        """Wait for the process to end, and return the words that tell the user why it did."""
         self.process.join()
         if self.process.exitcode == -signal.SIGKILL:
             return "its worker was killed, perhaps for lack of memory. Try a lower --n-procs."
@@ -154,24 +181,28 @@ class _Worker:
 
 
 def _serve(pipe: Connection) -> None:
+    """Run each node that comes through `pipe`, and send back its log records and its outcome.
+
+    This is the main function of a worker's process.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends us
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     Thread(target=_end_with_parent, daemon=True).start()
     sending = Lock()
 
-    def pass_on(record: logging.LogRecord) -> bool:
-        """The parent logs for all, so that their lines neither mix nor depend on a fork."""
+    def send_to_parent(record: logging.LogRecord) -> bool:
+        """Send `record` to the parent, so that lines neither mix nor depend on a fork."""
         with sending:
             pipe.send(vars(record) | {"msg": record.getMessage(), "args": (), "exc_info": None})
         return False
 
-    of_interfaces.addFilter(pass_on)
+    interface_logger.addFilter(send_to_parent)
     while True:
         pipe.send(run_node(*pipe.recv()))
 
 
 def _end_with_parent() -> None:
-    """An orphan would write on, in a folder that is no longer locked."""
+    """Exit when the parent dies, since an orphan would write on in a folder no longer locked."""
     if parent := multiprocessing.parent_process():
         wait([parent.sentinel])
         os._exit(1)

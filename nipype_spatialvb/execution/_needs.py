@@ -27,11 +27,14 @@ _FINDING_SECONDS = 2e-4
 
 
 class Needs(NamedTuple):
+    """What a node asks for: its peak memory in `bytes`, and a time limit in `minutes`."""
+
     bytes: float
     minutes: int
 
 
 def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
+    """Return the memory and time for `interface` with these `options`, on data of this `size`."""
     if isinstance(interface, Estimator):
         return _of_fit(interface._method(options).cost, size, options)
     if isinstance(interface, interfaces.PrepareBOLD):
@@ -78,13 +81,14 @@ def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
 
 
 def _of_fit(cost: Cost, size: Size, options: Mapping[str, Any]) -> Needs:
+    """Return the needs of a fit, as the method's `cost` predicts them."""
     held, seconds = cost.predict(size, options)
     share = _SLOWER_SAMPLER / _SLOWER_MACHINE if cost.is_sampler else 1
     return Needs(held, minutes_for(seconds * share))
 
 
 def _of_regions(size: Size, options: Mapping[str, Any]) -> Needs:
-    """A region's scans are all in memory. Its size is only guessed."""
+    """Return the needs of fitting regions, whose scans are all in memory. Their size is guessed."""
     region = replace(size, n_voxels=min(size.n_voxels, _region_voxels(options)))
     fit = _of_fit(METHODS[options["method"]].cost, region, options)
     extra = 20 * MB + MEMORY_MARGIN * 4 * region.n_voxels * (sum(size.scans) + max(size.scans))
@@ -92,6 +96,7 @@ def _of_regions(size: Size, options: Mapping[str, Any]) -> Needs:
 
 
 def _region_voxels(options: Mapping[str, Any]) -> int:
+    """Return a guess at a region's voxels from the kind of region, or 0 if there is none."""
     if options.get("atlas_images"):
         return MAX_GRID_VOXELS
     if options.get("region_images"):
@@ -100,20 +105,23 @@ def _region_voxels(options: Mapping[str, Any]) -> int:
 
 
 def _stored_bytes(size: Size, options: Mapping[str, Any]) -> float:
+    """Return the memory that a stored fit takes once it is loaded."""
     noise = 32 * len(size.scans) * (options.get("ar_order", Settings.ar_order) + 2)
     return float(size.n_voxels * (400 + 10 * size.n_regressors**2 + noise))
 
 
 def _finding_seconds(size: Size, options: Mapping[str, Any]) -> float:
+    """Return the seconds that the findings of one row of a contrast take."""
     return float(_FINDING_SECONDS * size.n_voxels * max(0.05 / options.get("error_rate", 0.05), 1))
 
 
 def _findings_bytes(size: Size) -> float:
-    """The null images, and the blocks of residuals that they are made from."""
+    """Return the memory for findings: the null images, and the residuals that make them."""
     return float(200 * MB + 4600 * size.n_voxels + block_bytes(size))
 
 
 def anatomy_bytes(options: Mapping[str, Any]) -> float:
+    """Return the memory for showing maps on the ``anatomy_image`` of `options`, if any."""
     if not options.get("anatomy_image"):
         return 0
     try:
@@ -124,4 +132,5 @@ def anatomy_bytes(options: Mapping[str, Any]) -> float:
 
 
 def minutes_for(seconds: float) -> int:
+    """Return a time limit in minutes for work of about `seconds`, with room for a slow machine."""
     return _LEAST_MINUTES + ceil(_SLOWER_MACHINE * seconds / 60)

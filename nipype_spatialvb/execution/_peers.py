@@ -1,4 +1,4 @@
-"""Tell a gap in one subject's design from a mistake in a contrast, by the other subjects'."""
+"""Use the other subjects' designs to tell a missing condition from a mistake in a contrast."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -22,83 +22,99 @@ from ..records import Design, StudyRequest, StudySubject
 
 
 class DesignMaker(Protocol):
-    """The options that all subjects share. A subject with a fault has no design."""
+    """Makes any subject's design with the options that all share. `Survey` implements it."""
 
-    def design_of(self, inputs: Mapping[str, Any]) -> Design | None: ...
+    def design_of(self, inputs: Mapping[str, Any]) -> Design | None:
+        """Return the design of the subject with these `inputs`, or None if it has a fault."""
 
-    def design_of_events(self, files: Sequence[str]) -> Design | None: ...
+    def design_of_events(self, files: Sequence[str]) -> Design | None:
+        """Return the design of these events `files` alone, or None if they have a fault."""
 
 
 class Peers:
-    """A study's subjects, also those that this command leaves out. Reads them only at need."""
+    """Decides which contrasts a subject may skip, because another subject can estimate them.
+
+    It consults the study's `subjects`, and then those of the dataset that this command leaves out.
+    Their designs are made only when needed.
+    """
 
     def __init__(self, request: StudyRequest, subjects: Sequence[StudySubject]) -> None:
-        self._request, self._subjects = request, [own for own in subjects if not own.problem]
+        self._request, self._subjects = (
+            request,
+            [subject for subject in subjects if not subject.problem],
+        )
         self._names: list[str] | None = None
-        self._witnesses: dict[str, list[str]] = {}
+        self._names_by_contrast: dict[str, list[str]] = {}
 
     def __deepcopy__(self, memo: Any) -> "Peers":
-        """Nipype copies the nodes for each subject, and all should share what is known."""
+        """Return itself, so that Nipype's copies of the nodes share what it has learnt."""
         return self
 
     def __reduce__(self) -> tuple[Callable[[], None], tuple[()]]:
-        """A job has no use for it."""
+        """Pickle as None, since a job has no use for it."""
         return type(None), ()
 
-    def gaps(
-        self, contrasts: Sequence[Specification], design: Design, model: DesignMaker
+    def contrasts_to_skip(
+        self, contrasts: Sequence[Specification], design: Design, maker: DesignMaker
     ) -> dict[str, str]:
-        """By name, why `design` cannot estimate each contrast that another subject's can."""
-        reasons = each(lambda own: self._reason(own, design, model), contrasts)
+        """Return, by name, why `design` cannot estimate each contrast that a peer's can."""
+        reasons = each(lambda contrast: self._reason(contrast, design, maker), contrasts)
         names = list(map(contrast_name, contrasts))
         uses = Counter(name.casefold() for name in names)  # a name used twice stays a fault
         pairs = zip(names, reasons, strict=True)
         return {name: reason for name, reason in pairs if reason and uses[name.casefold()] == 1}
 
-    def _reason(self, contrast: Specification, design: Design, model: DesignMaker) -> str | None:
-        if _estimates(design, contrast):
+    def _reason(self, contrast: Specification, design: Design, maker: DesignMaker) -> str | None:
+        """Return why `design` skips `contrast`, or None if it is estimable or is a mistake."""
+        if _can_estimate(design, contrast):
             # A number that is a weight here may be a condition of the others.
             is_numbered = any(map(is_numeral, names_in(design)))
-            return why_inestimable(contrast, design, self._all_names(model) if is_numbered else ())
+            return why_inestimable(contrast, design, self._all_names(maker) if is_numbered else ())
         with suppress(InputError):  # the subject's own check reports the contrast
-            if names := self._witness(contrast, model):
+            if names := self._names_if_estimable(contrast, maker):
                 return why_inestimable(contrast, design, names)
         return None
 
-    def _all_names(self, model: DesignMaker) -> list[str]:
+    def _all_names(self, maker: DesignMaker) -> list[str]:
+        """Return every name that a contrast could use in the design of any of the subjects."""
         if self._names is None:
-            self._names = list(dict.fromkeys(chain(*map(names_in, self._designs(model)))))
+            self._names = list(dict.fromkeys(chain(*map(names_in, self._designs(maker)))))
         return self._names
 
-    def _witness(self, contrast: Specification, model: DesignMaker) -> list[str]:
-        """The names in the design of some subject who can estimate it; none if nobody can."""
-        if (key := repr(contrast)) not in self._witnesses:
-            designs = chain(self._designs(model), self._designs_of_others(model))
-            able = (names_in(design) for design in designs if _estimates(design, contrast))
-            self._witnesses[key] = next(able, [])
-        return self._witnesses[key]
+    def _names_if_estimable(self, contrast: Specification, maker: DesignMaker) -> list[str]:
+        """Return the names in the first design that can estimate `contrast`; none if none can."""
+        if (key := repr(contrast)) not in self._names_by_contrast:
+            designs = chain(self._designs(maker), self._designs_of_others(maker))
+            able = (names_in(design) for design in designs if _can_estimate(design, contrast))
+            self._names_by_contrast[key] = next(able, [])
+        return self._names_by_contrast[key]
 
-    def _designs(self, model: DesignMaker) -> Iterator[Design]:
-        return filter(None, (model.design_of(subject.inputs) for subject in self._subjects))
+    def _designs(self, maker: DesignMaker) -> Iterator[Design]:
+        """Yield the design of each subject of this command that has a valid one."""
+        return filter(None, (maker.design_of(subject.inputs) for subject in self._subjects))
 
-    def _designs_of_others(self, model: DesignMaker) -> Iterator[Design]:
-        """From their events alone, since they may not be preprocessed yet."""
-        raw, labels = Path(self._request.sources[0]), [own.label for own in self._subjects]
+    def _designs_of_others(self, maker: DesignMaker) -> Iterator[Design]:
+        """Yield the designs of the subjects that this command leaves out.
+
+        They are made from the events alone, since those subjects may not be preprocessed yet.
+        """
+        raw, labels = Path(self._request.sources[0]), [subject.label for subject in self._subjects]
         events = events_of_others(raw, self._subjects[0].task, labels, self._request.filters)
-        return filter(None, map(model.design_of_events, events))
+        return filter(None, map(maker.design_of_events, events))
 
 
 class ModelPeers:
     """Stands in for `Peers` under a model, whose plan has refused the names that nobody has."""
 
-    def gaps(
-        self, contrasts: Sequence[Specification], design: Design, model: DesignMaker
+    def contrasts_to_skip(
+        self, contrasts: Sequence[Specification], design: Design, maker: DesignMaker
     ) -> dict[str, str]:
         """Return why `design` cannot estimate a contrast, by the name of each such contrast."""
         return inestimable_contrasts(contrasts, design)
 
 
-def _estimates(design: Design, contrast: Specification) -> bool:
+def _can_estimate(design: Design, contrast: Specification) -> bool:
+    """Return whether `contrast` is valid for `design`."""
     try:
         resolve_contrasts([contrast], design)
     except InputError:

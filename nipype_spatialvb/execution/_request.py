@@ -1,4 +1,4 @@
-"""What a job asks of sbatch: our estimates, except where the user has chosen."""
+"""Decide what a job asks of sbatch: our estimates, except where the user has chosen."""
 
 import os
 import re
@@ -31,6 +31,7 @@ _VARIABLES = {
     "SBATCH_CLUSTERS": "clusters",
     "SLURM_CLUSTERS": "clusters",
 }
+"""The option for which each of sbatch's environment variables stands."""
 _NAMES = (*_RESOURCES, "time-min", "clusters")
 _LETTERS = {"c": "cpus-per-task", "t": "time", "M": "clusters", "J": "job-name"}
 _SHORT = re.compile(r"-[hHOQsvVW]*([^-hHkOQsvVW])(.*)", re.S)  # switches, then one with a value
@@ -43,48 +44,59 @@ _NOT_PASSED_ON = ("SBATCH_WAIT", "SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE", "S
 
 @dataclass(frozen=True)
 class SbatchRequest:
+    """The arguments, script and environment with which sbatch is to submit one node."""
+
     words: list[str]
+    """The arguments for sbatch's command line."""
     template: str
+    """The start of the job's script, without the directives that are overridden."""
     environment: dict[str, str]
+    """The environment in which to run sbatch."""
     clusters: str
-    """As the user named them. Of several, sbatch chooses one."""
+    """The clusters as the user named them. Of several, sbatch chooses one."""
 
 
 @dataclass(frozen=True)
-class _Option:
+class _SbatchOption:
+    """One option of sbatch: its `name`, its `value`, and the `words` in which it was given."""
+
     name: str
     value: str
     words: tuple[str, ...]
 
 
 def request_for(node: Node, template: str, arguments: str) -> SbatchRequest:
-    """For each resource, only the last place that names it counts, in the order of `places`."""
+    """Return the request for `node`, given the plugin's script `template` and sbatch `arguments`.
+
+    Memory, CPUs and time are each taken from the last of these that names them: our estimates, the
+    template's directives, the environment, the node's ``sbatch_args``, and `arguments`.
+    """
     given = node.plugin_args
     estimates = node.estimates_in_use() if isinstance(node, Step) else ""
-    own = given.get("sbatch_args", "").replace(estimates, "", 1)
+    node_arguments = given.get("sbatch_args", "").replace(estimates, "", 1)
     lines = _template_of(node, template).split("\n")
     directives = dict(_directives(lines))
     variables = [
-        _Option(name, os.environ[variable], (variable,))
+        _SbatchOption(name, os.environ[variable], (variable,))
         for variable, name in _VARIABLES.items()
         if variable in os.environ
     ]
-    places = [
+    sources = [
         _options(words_of(estimates)),
         *directives.values(),
         variables,
-        _options(words_of(own)),
+        _options(words_of(node_arguments)),
         _options(words_of("" if given.get("overwrite") else arguments)),
     ]
-    chosen = {option.name: option.value for place in places for option in place}
-    _drop_overridden(places)
+    chosen = {option.name: option.value for source in sources for option in source}
+    _drop_overridden(sources)
     for number, options in directives.items():
         if options != _directive(lines[number]):
             lines[number] = f"#SBATCH {shlex.join(_words(options))}" if options else "#"
     dropped = {*_NOT_PASSED_ON, *_VARIABLES} - set(_words(variables))
-    ours = [_at_least(option, chosen.get("time-min", "")) for option in places[0]]
+    estimated = [_raised_to_time_min(option, chosen.get("time-min", "")) for option in sources[0]]
     return SbatchRequest(
-        _words(ours + places[-2] + places[-1]),
+        _words(estimated + sources[-2] + sources[-1]),
         "\n".join(lines),
         {name: value for name, value in os.environ.items() if name not in dropped},
         chosen.get("clusters", ""),
@@ -92,6 +104,7 @@ def request_for(node: Node, template: str, arguments: str) -> SbatchRequest:
 
 
 def words_of(arguments: str) -> list[str]:
+    """Split sbatch `arguments` as a shell would, or raise InputError if they are malformed."""
     try:
         return shlex.split(arguments)
     except ValueError as error:
@@ -99,30 +112,41 @@ def words_of(arguments: str) -> list[str]:
 
 
 def text_of(template: str | Path) -> str:
+    """Return the text of a script's `template`, which is either a file's path or that text."""
     return Path(template).read_text() if os.path.isfile(template) else str(template)
 
 
-def _drop_overridden(places: list[list[_Option]]) -> None:
+def _drop_overridden(sources: list[list[_SbatchOption]]) -> None:
+    """Remove from each of `sources`, in place, the options for resources that a later one sets."""
     taken: set[str] = set()
-    for place in reversed(places):
-        place[:] = [option for option in place if _RESOURCES.get(option.name) not in taken]
-        taken |= {_RESOURCES[option.name] for option in place if option.name in _RESOURCES}
+    for source in reversed(sources):
+        source[:] = [option for option in source if _RESOURCES.get(option.name) not in taken]
+        taken |= {_RESOURCES[option.name] for option in source if option.name in _RESOURCES}
 
 
 def _template_of(node: Node, template: str) -> str:
-    own = text_of(node.plugin_args.get("template", ""))
-    return own if own and node.plugin_args.get("overwrite") else f"{template.rstrip()}\n{own}"
+    """Return the plugin's `template` and then the node's, or with ``overwrite`` only the node's."""
+    node_template = text_of(node.plugin_args.get("template", ""))
+    return (
+        node_template
+        if node_template and node.plugin_args.get("overwrite")
+        else f"{template.rstrip()}\n{node_template}"
+    )
 
 
-def _directives(lines: list[str]) -> Iterator[tuple[int, list[_Option]]]:
-    """By line. sbatch reads none after the first command."""
+def _directives(lines: list[str]) -> Iterator[tuple[int, list[_SbatchOption]]]:
+    """Yield the index and the options of each line of a script before its first command.
+
+    sbatch reads no directive after that.
+    """
     for number, line in enumerate(lines):
         if line.strip() and not line.lstrip().startswith("#"):
             return
         yield number, _directive(line)
 
 
-def _directive(line: str) -> list[_Option]:
+def _directive(line: str) -> list[_SbatchOption]:
+    """Return the options of an ``#SBATCH`` line, or none for any other or a malformed `line`."""
     match = _DIRECTIVE.match(line)
     try:
         return _options(shlex.split(match[1], comments=True)) if match else []
@@ -130,7 +154,8 @@ def _directive(line: str) -> list[_Option]:
         return []
 
 
-def _options(words: list[str]) -> list[_Option]:
+def _options(words: list[str]) -> list[_SbatchOption]:
+    """Parse sbatch's `words` into options, with full names for the short forms that we know."""
     options, rest = [], list(words)
     while rest:
         word, name, value = rest.pop(0), "", ""
@@ -142,24 +167,26 @@ def _options(words: list[str]) -> list[_Option]:
             name, value = _LETTERS.get(short[1], word), short[2]
         is_open = name and not value and "=" not in word
         if is_open and rest and (name in _FREE_TEXT or not rest[0].startswith("-")):
-            options.append(_Option(name, rest[0], (word, rest.pop(0))))
+            options.append(_SbatchOption(name, rest[0], (word, rest.pop(0))))
         else:
-            options.append(_Option(name, value, (word,)))
+            options.append(_SbatchOption(name, value, (word,)))
     return options
 
 
-def _words(options: list[_Option]) -> list[str]:
+def _words(options: list[_SbatchOption]) -> list[str]:
+    """Return `options` as command-line words, without any that would make sbatch wait."""
     return [word for option in options if option.words not in _WAITING for word in option.words]
 
 
-def _at_least(option: _Option, time_min: str) -> _Option:
-    """sbatch refuses a --time below --time-min."""
+def _raised_to_time_min(option: _SbatchOption, time_min: str) -> _SbatchOption:
+    """Raise a --time `option` to `time_min`, since sbatch refuses a --time below --time-min."""
     if option.name == "time" and _minutes(time_min) > _minutes(option.value):
-        return _Option("time", time_min, (f"--time={time_min}",))
+        return _SbatchOption("time", time_min, (f"--time={time_min}",))
     return option
 
 
 def _minutes(time: str) -> int:
+    """Return a `time` in SLURM's notation as minutes, rounded up, or 0 if it is not one."""
     if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", time)):
         return 0
     days, first, second, third = (int(part or 0) for part in match.groups())

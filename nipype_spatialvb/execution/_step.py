@@ -1,4 +1,4 @@
-"""A node that declares what it needs."""
+"""The node that declares the memory, CPUs and time that it needs."""
 
 from math import ceil
 from typing import Any
@@ -12,7 +12,11 @@ from ._survey import Survey
 
 
 class Step(Node):
-    """Its memory and `sbatch_args` follow the data, unless a user sets them."""
+    """A node whose ``mem_gb`` and ``sbatch_args`` follow the data's size, unless a user sets them.
+
+    The size comes from `survey` or, without one, from `size`. The other arguments are those of
+    ``Node``.
+    """
 
     def __init__(
         self,
@@ -22,13 +26,13 @@ class Step(Node):
         size: Size | None = None,
         **options: Any,
     ) -> None:
-        """`size` serves a node that has no survey to tell it."""
         self.survey, self._size = survey, size or Size()
         self._our_arguments: str | None = None
         super().__init__(interface, name, **options)
         self._mem_gb, self._n_cpus = options.get("mem_gb"), options.get("n_procs") or 1
 
     def needs(self) -> Needs:
+        """Return the memory and time that the interface needs for the present inputs."""
         # A connection from an unset field erases an input's default.
         defaults = self.interface.input_spec().get_traitsfree()
         if self.survey is None:
@@ -37,6 +41,7 @@ class Step(Node):
 
     @property
     def mem_gb(self) -> float:
+        """The memory to reserve, in GiB: the figure that was set, or else the estimate."""
         return float(self._mem_gb or self.needs().bytes / 2**30)
 
     @mem_gb.setter
@@ -45,7 +50,7 @@ class Step(Node):
 
     @property
     def n_procs(self) -> int:
-        """The threads that it will use, whichever of the two ways they were set."""
+        """The threads that it will use, whether they were set here or as ``num_threads``."""
         return int(getattr(self.inputs, "num_threads", None) or self._n_cpus)
 
     @n_procs.setter
@@ -56,6 +61,7 @@ class Step(Node):
 
     @property
     def plugin_args(self) -> dict[str, Any]:
+        """The node's plugin arguments, with our estimates unless a user set ``sbatch_args``."""
         if self._plugin_args.get("sbatch_args") == self._our_arguments:
             # Nipype's SLURMGraph joins these to the user's without a space.
             self._plugin_args["sbatch_args"] = self._our_arguments = (
@@ -71,12 +77,15 @@ class Step(Node):
             self._our_arguments = None
 
     def estimates_in_use(self) -> str:
-        """The part of `sbatch_args` that is ours. A user may have added to it, or replaced it."""
+        """Return our part of ``sbatch_args``, which is empty if a user has replaced it."""
         arguments, ours = self.plugin_args.get("sbatch_args", ""), self._our_arguments
         return ours if ours and ours in arguments else ""
 
     def is_cached(self, rm_outdated: bool = False) -> tuple[bool, bool]:
-        """Not if an output has gone, as when a cluster purges its scratch space."""
+        """Return whether a result is cached, and whether it is up to date.
+
+        It is not up to date if an output has gone, as when a cluster purges its scratch space.
+        """
         cached, updated = super().is_cached(rm_outdated)
         if cached and updated:
             try:

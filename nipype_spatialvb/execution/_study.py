@@ -1,4 +1,4 @@
-"""The workflow of a whole study: each subject stands alone, and an index tells how it went."""
+"""The workflow of a study's subjects: each may fail alone, and an index tells how each fared."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,21 +13,27 @@ from ..io.group import group_pages
 from ..io.store import check_study_folder, finished_status, status_of, update_index
 from ..plan.study import write_equivalent
 from ..records import DONE, FAILED, UNFINISHED, Status, StudyRequest, StudySubject, units_of
-from ._failures import Failure, WorkflowError, logger, subject_of
+from ._failures import NodeFailure, WorkflowError, logger, subject_of
 from ._graph import to_dot
 from ._hooks import lost_hooks
+from ._inspection import expanded_graph, faults_of, flat_graph, is_fed_by_others, steps_by_subject
 from ._peers import ModelPeers, Peers
-from ._plan import expanded_graph, faults_of, flat_graph, is_fed_by_others, steps_by_subject
-from ._plugin import Recording
+from ._plugin import RecordingMixin
 from ._step import Step
-from ._workflow import WORK_FOLDER, Analysis
+from ._workflow import WORK_FOLDER, AnalysisWorkflow
 
 
-class Study(Analysis):
-    """Commands that take different subjects may share its folders, as the jobs of an array do."""
+class StudyWorkflow(AnalysisWorkflow):
+    """The workflow that repeats one analysis for `subjects`, and keeps the index in `output_dir`.
+
+    `request` says what was asked, which must agree with what the folder holds. `is_modelled` says
+    that this is a node of a BIDS Stats Model. Commands that take different subjects may share the
+    folders, as the jobs of an array do.
+    """
 
     output_dir: Path
-    _refused: list[Failure]
+    _refused: list[NodeFailure]
+    """The failures of the subjects that are left out before any node starts."""
 
     def __init__(
         self,
@@ -37,11 +43,10 @@ class Study(Analysis):
         subjects: Sequence[StudySubject],
         is_modelled: bool = False,
     ) -> None:
-        """`is_modelled` says that it is a node of a BIDS Stats Model."""
         super().__init__(name, output_dir)
         self.request, self.subjects, self._is_modelled = request, subjects, is_modelled
         self.statuses: list[Status] = []
-        """Of the last run, if it started."""
+        """How each subject fared in the last run. It is empty if that never started."""
         self.equivalent = ""
         """Where the last run wrote its options as a BIDS Stats Model, or why it could not."""
         self.base_dir = str(output_dir / WORK_FOLDER)
@@ -56,23 +61,28 @@ class Study(Analysis):
         plugin_args: dict[str, Any] | None = None,
         updatehash: bool = False,
     ) -> nx.DiGraph:
-        runner, self.statuses = self._runner(plugin, plugin_args), []
+        """Run the subjects, and write the index. If any of them failed, raise after that."""
+        runner, self.statuses = self._make_plugin(plugin, plugin_args), []
         check_study_folder(self.output_dir, self.request)
         self._refused = failures = [
-            Failure(s.prefix, s.problem, True) for s in self.subjects if s.problem
+            NodeFailure(subject.prefix, subject.problem, True)
+            for subject in self.subjects
+            if subject.problem
         ]
         done: set[str | None] = set()
-        with self._claim(list(dict.fromkeys(own.participant_id for own in self.subjects))):
+        with self._lock_folders(
+            list(dict.fromkeys(subject.participant_id for subject in self.subjects))
+        ):
             try:
                 graph = self._run_with(runner, updatehash)
                 done = {subject.prefix for subject in self.subjects}
                 done -= {failure.subject for failure in failures}
             finally:
-                if self.statuses and isinstance(runner, Recording):
+                if self.statuses and isinstance(runner, RecordingMixin):
                     failures += runner.failures
                     done = {subject_of(node) for node in runner.finished if node.name == PUBLISH}
                 if self.statuses:
-                    self._record(done, failures)
+                    self._write_index(done, failures)
                 if self.statuses and not self._is_modelled:
                     self._write_equivalent()
         if failures:
@@ -80,17 +90,21 @@ class Study(Analysis):
         return graph
 
     def planned_graph(self) -> nx.DiGraph:
-        """As it would run."""
-        self._introduce_peers(graph := expanded_graph(self))
+        """Return the graph that would run, with nodes for each subject, for a dry run to check."""
+        self._attach_peers(graph := expanded_graph(self))
         return graph
 
     def _when_nested(self) -> None:
+        """Warn of the subjects that are left out, since `run` will not report them."""
         for subject in self.subjects:
             if subject.problem:
                 logger.warning("%s is left out: %s", subject.participant_id, subject.problem)
 
-    def _introduce_peers(self, graph: nx.DiGraph) -> None:
-        """Nested, a gap stays a fault: later nodes would take one contrast's map for another's."""
+    def _attach_peers(self, graph: nx.DiGraph) -> None:
+        """Let each subject's survey skip the contrasts that only other subjects can estimate.
+
+        A nested study does not, since later nodes would take one contrast's map for another's.
+        """
         peers = ModelPeers() if self._is_modelled else Peers(self.request, self.subjects)
         for node in graph:
             if isinstance(node, Step) and node.survey:
@@ -104,13 +118,16 @@ class Study(Analysis):
             self.equivalent = write_equivalent(self.output_dir, self.request, done, options)
 
     def _before_start(self, graph: nx.DiGraph) -> None:
-        """A subject whose faults can be seen now costs no job."""
-        self._introduce_peers(graph)
+        """Check each subject, remove the faulty ones' nodes from `graph`, and write the index.
+
+        It raises if no subject is left.
+        """
+        self._attach_peers(graph)
         for prefix, steps in ({} if is_fed_by_others(graph) else steps_by_subject(graph)).items():
             if prefix and (faults := faults_of(steps, runs_here=not self._submits)):
-                self._refused.append(Failure(prefix, faults, True))
+                self._refused.append(NodeFailure(prefix, faults, True))
             else:
-                _pass_on_gaps(steps)
+                _set_skipped_contrasts(steps)
         if len(self._refused) == len(self.subjects):
             raise self._error(self._refused, 0)
         refused = {failure.subject for failure in self._refused}
@@ -120,9 +137,10 @@ class Study(Analysis):
             logger.info("%s is left out: %s", failure.subject, failure.cause, extra=event)
         for subject in self.subjects:
             remove_leftovers(self.output_dir / subject.folder)
-        self._record(set(), self._refused)
+        self._write_index(set(), self._refused)
 
-    def _record(self, done: set[str | None], failures: list[Failure]) -> None:
+    def _write_index(self, done: set[str | None], failures: list[NodeFailure]) -> None:
+        """Set `statuses` from the prefixes in `done` and from `failures`, and update the index."""
         from ..report import render_study_index, with_group_links
 
         causes = {failure.subject: failure.cause for failure in reversed(failures)}
@@ -145,8 +163,11 @@ class Study(Analysis):
             ),
         )
 
-    def _error(self, failures: list[Failure], n_done: int) -> Exception:
-        """Bad input only if nothing could be done for any other reason."""
+    def _error(self, failures: list[NodeFailure], n_done: int) -> Exception:
+        """Return the exception that lists the failed subjects by cause.
+
+        It is an InputError only if no subject is done and every failure is of bad input.
+        """
         causes = {failure.subject: failure.cause for failure in reversed(failures)}
         named: dict[str, list[str]] = {}
         for subject in self.subjects:
@@ -160,8 +181,14 @@ class Study(Analysis):
         )
 
 
-def _pass_on_gaps(steps: Sequence[Step]) -> None:
-    skipped = {k: why for step in steps if step.survey for k, why in step.survey.skipped.items()}
+def _set_skipped_contrasts(steps: Sequence[Step]) -> None:
+    """Tell one subject's `steps` of the contrasts that its survey has decided to skip."""
+    skipped = {
+        name: reason
+        for step in steps
+        if step.survey
+        for name, reason in step.survey.skipped.items()
+    }
     for step in steps if skipped else ():
         if "skipped_contrasts" in step.inputs.trait_names():
             step.inputs.skipped_contrasts = skipped

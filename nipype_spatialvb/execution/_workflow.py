@@ -1,4 +1,4 @@
-"""The workflow that our builders return."""
+"""The class of the workflows that our builders return."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -16,9 +16,9 @@ from ..machine import SLURM_PLUGINS
 from ._failures import error_of
 from ._graph import to_dot
 from ._hooks import lost_hooks, note_fallback
+from ._inspection import all_nodes, faults_of, is_fed_by_others, steps_by_subject, without_repeats
 from ._local import LinearPlugin, MultiProcPlugin
-from ._plan import all_nodes, faults_of, is_fed_by_others, steps_by_subject, without_repeats
-from ._plugin import Recording
+from ._plugin import RecordingMixin
 from ._queue import check_no_jobs_left
 from ._slurm import MAX_JOBS, SLURMGraphPlugin, SLURMPlugin
 
@@ -30,15 +30,19 @@ _PLUGINS = {
     "SLURMGraph": SLURMGraphPlugin,
 }
 _FALLBACKS = {"MultiProc": "Linear", "SLURM": "SLURMGraph"}
-"""These have loops of their own, which need no private part of Nipype."""
+"""The plugin to use if Nipype's hooks have changed. Each has a loop that needs none of them."""
 
 
-class Analysis(Workflow):
-    """Locks its folders while it runs, and takes the names of four plugins to mean ours."""
+class AnalysisWorkflow(Workflow):
+    """A workflow that checks its inputs before it starts, and locks its folders while it runs.
+
+    The names Linear, MultiProc, SLURM and SLURMGraph mean our versions of those plugins.
+    `output_dir` is the folder of the results, or None if they stay in the working directory.
+    """
 
     base_dir: str | None
     drawing: str | None = None
-    """In DOT, for the reports to show in place of the steps."""
+    """A graph in DOT for the reports to show, in place of that of the steps."""
 
     def __init__(self, name: str, output_dir: Path | None) -> None:
         super().__init__(name)
@@ -51,21 +55,27 @@ class Analysis(Workflow):
         plugin_args: dict[str, Any] | None = None,
         updatehash: bool = False,
     ) -> nx.DiGraph:
-        runner = self._runner(plugin, plugin_args)
-        with self._claim():
+        """Run the workflow, and return its graph.
+
+        With one of our plugins, a node's failure raises InputError or `WorkflowError`.
+        """
+        runner = self._make_plugin(plugin, plugin_args)
+        with self._lock_folders():
             if self.output_dir:
                 remove_leftovers(self.output_dir)
             graph = self._run_with(runner, updatehash)
-        if isinstance(runner, Recording) and runner.failures:
+        if isinstance(runner, RecordingMixin) and runner.failures:
             raise error_of(runner.failures)
         return graph
 
     def limit_threads(self, count: int) -> None:
+        """Lower the threads of every node to at most `count`."""
         for node in all_nodes(self):
             if node.n_procs > count:
                 node.n_procs = count
 
-    def _runner(self, plugin: Any, plugin_args: dict[str, Any] | None) -> Any:
+    def _make_plugin(self, plugin: Any, plugin_args: dict[str, Any] | None) -> Any:
+        """Return the plugin that `plugin` names or is. Under SLURM, give ``base_dir`` a default."""
         plugin = plugin or config.get("execution", "plugin")
         self._submits = plugin in SLURM_PLUGINS
         if self._submits and self.base_dir is None:
@@ -81,12 +91,16 @@ class Analysis(Workflow):
         return kind(plugin_args=plugin_args)
 
     def _run_with(self, runner: Any, updatehash: bool) -> nx.DiGraph:
-        """Only a plugin is shown the nodes that will run, so one of ours goes before `runner`."""
+        """Run the workflow with the plugin `runner`, after the checks, and return its graph.
+
+        Only a plugin is shown the nodes that will run, so the checks pose as one that calls
+        `runner`.
+        """
 
         def check_and_run(graph: nx.DiGraph, **options: Any) -> None:
             if lost := lost_hooks("Workflow"):
                 note_fallback(lost, "workflows are drawn more slowly, and without their loops")
-                _show_reports(without_repeats(graph), graph, self.drawing)
+                _set_report_drawings(without_repeats(graph), graph, self.drawing)
             if self.base_dir:
                 check_no_jobs_left(graph)
             self._before_start(graph)
@@ -96,7 +110,8 @@ class Analysis(Workflow):
         return super().run(first, updatehash=updatehash)
 
     @contextmanager
-    def _claim(self, parts: Sequence[str] = ()) -> Iterator[None]:
+    def _lock_folders(self, parts: Sequence[str] = ()) -> Iterator[None]:
+        """Lock the output and working folders within the block, or only these `parts` of them."""
         self.base_dir = self.base_dir and str(Path(self.base_dir).absolute())
         folders = self.output_dir, Path(self.base_dir, self.name) if self.base_dir else None
         with ExitStack() as stack:
@@ -105,25 +120,30 @@ class Analysis(Workflow):
             yield
 
     def _generate_flatgraph(self, *arguments: Any, **options: Any) -> Any:
-        """Nipype calls this on a copy before each run, also where we are nested in a pipeline."""
+        """Flatten the graph, give the reports their drawing, and notice if we are nested.
+
+        Nipype calls this on a copy before each run, also where we are nested in a pipeline.
+        """
         result = super()._generate_flatgraph(*arguments, **options)
         if not lost_hooks("Workflow"):
-            _show_reports(self._graph, self._graph, self.drawing)
+            _set_report_drawings(self._graph, self._graph, self.drawing)
             if self._hierarchy:
                 self._when_nested()
         return result
 
     def _when_nested(self) -> None:
-        """Say what `run` would, since it is not called."""
+        """React to being nested in another workflow, which never calls `run`. For subclasses."""
 
     def _before_start(self, graph: nx.DiGraph) -> None:
+        """Raise InputError for the faults in `graph` that can be found before any node runs."""
         if not is_fed_by_others(graph):
             for steps in steps_by_subject(graph).values():
                 if faults := faults_of(steps, runs_here=not self._submits):
                     raise InputError(faults)
 
 
-def _show_reports(graph: nx.DiGraph, nodes: Iterable[Node], drawing: str | None) -> None:
+def _set_report_drawings(graph: nx.DiGraph, nodes: Iterable[Node], drawing: str | None) -> None:
+    """Give `drawing`, or else the DOT of `graph`, to those of `nodes` that write a report."""
     if reports := [node for node in nodes if "workflow_graph" in node.inputs.trait_names()]:
         drawing = drawing or to_dot(graph)
         for node in reports:

@@ -1,4 +1,4 @@
-"""A picture of a workflow."""
+"""Save a picture of a workflow's steps."""
 
 import os
 from collections.abc import Sequence
@@ -16,20 +16,24 @@ from ._staged_study import StagedStudy
 
 
 def draw_graph(workflow: Workflow | Sequence[Workflow], path: str | os.PathLike[str]) -> Path:
-    """Draw any Nipype workflow as ``.svg``, ``.png`` or ``.dot``, with no data and no Graphviz.
+    """Draw any Nipype workflow to `path`, and return that as an absolute path.
 
-    A list holds workflows that are run one after another.
+    `path` ends in ``.svg``, ``.png`` or ``.dot``. It needs no data and no Graphviz. `workflow` may
+    also be a list of workflows that are run one after another.
     """
     if isinstance(workflow, StagedStudy):
         if model := workflow.spec.model:
             return save_drawing(model_dot(model), path)
         workflow = workflow.outlines()
-    graph = _in_turn(workflow if isinstance(workflow, Sequence) else [workflow])
+    graph = _chained_graph(workflow if isinstance(workflow, Sequence) else [workflow])
     return save_drawing(to_dot(graph), path)
 
 
 def save_drawing(source: str, path: str | os.PathLike[str]) -> Path:
-    """`source` is in DOT."""
+    """Save the graph `source`, which is in DOT, in the format that the suffix of `path` names.
+
+    It returns the absolute path, and raises InputError unless that ends in .svg, .png or .dot.
+    """
     from ..report import draw_dot
 
     path = Path(path).absolute()
@@ -42,10 +46,11 @@ def save_drawing(source: str, path: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _in_turn(workflows: Sequence[Workflow]) -> nx.DiGraph:
+def _chained_graph(workflows: Sequence[Workflow]) -> nx.DiGraph:
+    """Join the graphs of `workflows`, so that each node follows all those of earlier workflows."""
     graph = nx.DiGraph()
     for workflow in workflows:
-        earlier, own = list(graph), flat_graph(workflow)
-        graph.update(own)
-        graph.add_edges_from(product(earlier, own))
+        earlier, current = list(graph), flat_graph(workflow)
+        graph.update(current)
+        graph.add_edges_from(product(earlier, current))
     return graph

@@ -8,7 +8,7 @@ from nipype import Workflow
 from .. import analysis
 from ..design import effect_names
 from ..estimators.vb import NoiseOptions, VBSettings
-from ..execution import Analysis, Step
+from ..execution import AnalysisWorkflow, Step
 from ..interfaces import (
     BayesianANOVA,
     CompareBases,
@@ -19,7 +19,7 @@ from ..interfaces import (
     SpecifyANOVAModel,
 )
 from ..io.files import node_label
-from ._wiring import Builder, Folder, add_publishing, all_outputs, brief_step
+from ._wiring import Folder, SubjectWorkflowBuilder, add_publishing, all_outputs, brief_step
 
 
 def init_anova_wf(
@@ -32,10 +32,10 @@ def init_anova_wf(
     num_threads: int = 1,
     name: str = "anova_wf",
 ) -> Workflow:
-    """A Bayesian ANOVA: maps of the whole mask or, if `regional`, clusters of interest.
+    """Test the effects of one subject's factorial design, over the whole mask or in regions.
 
-    ``inputnode`` takes ``bold_files``, and the options of ``PrepareBOLD``, ``SpecifyDesign`` and
-    ``BayesianANOVA``. ``outputnode`` has ``mask_image``, ``mean_image`` and the last one's outputs.
+    Besides the inputs below, the options of `PrepareBOLD`, `SpecifyDesign` and `BayesianANOVA` are
+    fields of ``inputnode``, with the same names and defaults. It takes no ready-made design.
 
     Parameters
     ----------
@@ -47,9 +47,33 @@ def init_anova_wf(
         ``vb`` or ``joint``.
     output_dir, report, num_threads, name
         As for `init_first_level_wf`.
+
+    Inputs
+    ------
+    bold_files
+        For each run an unsmoothed 4-D image, or a list or folder of 3-D ones.
+    events_files, session_info, subject_info
+        The events. Give exactly one of them.
+    conditions_file
+        A table of each condition's level of each factor, if the events have no such columns.
+    region_images, atlas_images, spheres
+        With `regional`: the regions.
+
+    Outputs
+    -------
+    mask_image, mean_image
+        The voxels that were analysed, and their mean over the scans.
+    models_table
+        The evidence and probability of each model, by region.
+    effects_table
+        By region and effect: whether it is found, and its evidence.
+    findings_images, logbf_images, ppm_images
+        Unless `regional`: maps of each effect's findings, log Bayes factor and pseudo-PPM.
+    summary_file, report_file
+        The results, settings and warnings as JSON and, with `report`, as an HTML page.
     """
     VBSettings(method=method)  # which checks it
-    effects, builder = effect_names(factors), Builder(name, output_dir)
+    effects, builder = effect_names(factors), SubjectWorkflowBuilder(name, output_dir)
     design = builder.design_step(
         ("factors", "design_files", "orthogonalization", "stats_model"), factors=[*factors]
     )
@@ -57,7 +81,7 @@ def init_anova_wf(
     interface._takes_regions = regional
     anova = builder.step(interface, "anova", num_threads)
     builder.expose(anova, but=() if regional else ("region_summary",))
-    builder.pass_on(design, "design_file", anova)
+    builder.connect_field(design, "design_file", anova)
     if not regional:
         estimators = []
         for effect in (None, *effects):
@@ -67,8 +91,8 @@ def init_anova_wf(
             estimator = EstimateVB(method=method, unsmoothed=False)
             estimate = builder.step(estimator, f"fit_{label}", num_threads)
             estimators.append(builder.expose(estimate, but=("tissue_labels",)))
-            builder.pass_on(design, "design_file", model)
-            builder.pass_on(model, "design_file", estimate)
+            builder.connect_field(design, "design_file", model)
+            builder.connect_field(model, "design_file", estimate)
         builder.gather_fits(estimators, anova)
     return builder.finish(all_outputs(anova))
 
@@ -81,10 +105,10 @@ def init_basis_comparison_wf(
     num_threads: int = 1,
     name: str = "basis_comparison_wf",
 ) -> Workflow:
-    """Compare basis sets for the response, in the regions given to ``inputnode``.
+    """Compare basis sets for the response, in regions of one subject.
 
-    ``inputnode`` takes ``bold_files``, and the options of ``PrepareBOLD`` and ``CompareBases``.
-    ``outputnode`` has ``mask_image``, ``mean_image`` and the outputs of ``CompareBases``.
+    Besides the inputs below, the options of `PrepareBOLD` and `CompareBases` are fields of
+    ``inputnode``, with the same names and defaults.
 
     Parameters
     ----------
@@ -92,9 +116,31 @@ def init_basis_comparison_wf(
         ``vb`` or ``joint``.
     output_dir, report, num_threads, name
         As for `init_first_level_wf`.
+
+    Inputs
+    ------
+    bold_files
+        For each run an unsmoothed 4-D image, or a list or folder of 3-D ones.
+    events_files, session_info, subject_info
+        The events. Give exactly one of them.
+    region_images, atlas_images, spheres
+        The regions in which to compare.
+    basis_sets
+        The sets to compare, as for `CompareBases`.
+
+    Outputs
+    -------
+    mask_image, mean_image
+        The voxels that were analysed, and their mean over the scans.
+    models_table
+        The evidence and probability of each model, by region.
+    responses_table
+        Each set's fitted response, by region and condition.
+    summary_file, report_file
+        The results, settings and warnings as JSON and, with `report`, as an HTML page.
     """
     VBSettings(method=method)  # which checks it
-    builder = Builder(name, output_dir)
+    builder = SubjectWorkflowBuilder(name, output_dir)
     compare = builder.step(CompareBases(method=method, report=report), "compare_bases", num_threads)
     builder.survey.design = builder.expose(compare)
     return builder.finish(all_outputs(compare))
@@ -110,26 +156,52 @@ def init_noise_comparison_wf(
     num_threads: int = 1,
     name: str = "noise_comparison_wf",
 ) -> Workflow:
-    """Compare AR orders and AR priors over the whole mask, all scored on the same scans.
+    """Compare AR orders and AR priors over one subject's whole mask, all scored on the same scans.
 
-    ``inputnode`` takes ``bold_files``, and the options of ``PrepareBOLD``, ``SpecifyDesign``,
-    ``EstimateVB`` and ``CompareNoise``. ``outputnode`` has ``mask_image``, ``mean_image`` and the
-    outputs of ``CompareNoise``, which include a map of each voxel's order by AIC.
+    Besides the inputs below, the options of `PrepareBOLD`, `SpecifyDesign`, `EstimateVB` and
+    `CompareNoise` are fields of ``inputnode``, except those that tell the models apart.
 
     Parameters
     ----------
     ar_orders, ar_priors
-        Each pair of them is a model; order 0 comes once. The prior ``tissue`` needs
-        ``inputnode.tissue_labels``, or a map of each class in ``inputnode.tissue_maps``.
+        Each pair of them is a model; order 0 comes once.
     method
         ``vb`` or ``joint``.
     output_dir, report, num_threads, name
         As for `init_first_level_wf`.
+
+    Inputs
+    ------
+    bold_files
+        For each run an unsmoothed 4-D image, or a list or folder of 3-D ones.
+    events_files, session_info, subject_info, design_files
+        The events, or a ready-made design. Give exactly one of them.
+    tissue_labels, tissue_maps
+        For the prior ``tissue``: an image of the classes' labels, or a map of each class.
+
+    Outputs
+    -------
+    mask_image, mean_image
+        The voxels that were analysed, and their mean over the scans.
+    models_table
+        The evidence and probability of each model, by region.
+    aicorder_image
+        The AR order of each voxel's least-squares residuals, by AIC.
+    logbf_images, pseudo_ppm_images
+        Maps of each model's log Bayes factor against the best of the others, and its probability.
+    effect_images, variance_images, ppm_images
+        The maps of any ``contrasts``, averaged over the models.
+    summary_file, report_file
+        The results, settings and warnings as JSON and, with `report`, as an HTML page.
     """
     VBSettings(method=method)  # which checks it
     models = analysis.noise_models(NoiseOptions(ar_orders=ar_orders, ar_priors=ar_priors))
-    by_tissue = [k for k, own in models.items() if own["ar_order"] and own["ar_prior"] == "tissue"]
-    builder, estimators = Builder(name, output_dir), []
+    by_tissue = [
+        label
+        for label, fixed in models.items()
+        if fixed["ar_order"] and fixed["ar_prior"] == "tissue"
+    ]
+    builder, estimators = SubjectWorkflowBuilder(name, output_dir), []
     design = builder.design_step(but=("factors", "conditions_file", "stats_model"))
     if by_tissue:
         tissues = builder.expose(builder.step(LabelTissues(), "label_tissues"))
@@ -137,17 +209,20 @@ def init_noise_comparison_wf(
         estimator = EstimateVB(method=method, unsmoothed=False, **fixed)
         estimate = builder.step(estimator, f"fit_{label}", num_threads)
         estimators.append(builder.expose(estimate, but=(*fixed, "tissue_labels")))
-        builder.pass_on(design, "design_file", estimate)
+        builder.connect_field(design, "design_file", estimate)
         if label in by_tissue:
             builder.workflow.connect(tissues, "labels_image", estimate, "tissue_labels")
     compare = builder.step(CompareNoise(model_names=list(models), report=report), "compare_models")
-    builder.pass_on(design, "design_file", compare)
+    builder.connect_field(design, "design_file", compare)
     builder.gather_fits(estimators, builder.expose(compare, but=("model_names",)))
     return builder.finish(all_outputs(compare))
 
 
 def comparison_workflow(interface: CompareModels, output_dir: Path) -> Workflow:
-    """What ``spatialvb compare`` runs. A pipeline of one's own needs only the interface."""
-    workflow = Analysis("comparison_wf", output_dir)
+    """Build the workflow of ``spatialvb compare``: `interface`, and a copy to `output_dir`.
+
+    A user's pipeline needs only the interface.
+    """
+    workflow = AnalysisWorkflow("comparison_wf", output_dir)
     add_publishing(workflow, all_outputs(Step(interface, "compare_models", None)))
     return workflow

@@ -1,4 +1,4 @@
-"""One subject: BOLD and events in, findings and maps out."""
+"""The workflow that fits one subject's runs, and makes the findings and maps of its contrasts."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from nipype import Workflow
 from ..estimators import DEFAULT_METHOD, METHODS
 from ..interfaces import CheckContrasts, ComputePPM, WriteReport, estimator_for
 from ..options import check_choice
-from ._wiring import Builder, Folder, all_outputs, brief_step
+from ._wiring import Folder, SubjectWorkflowBuilder, all_outputs, brief_step
 
 
 def init_first_level_wf(
@@ -21,7 +21,8 @@ def init_first_level_wf(
     """Fit one subject's runs as one model, and map its contrasts.
 
     Besides the inputs below, every option of `PrepareBOLD`, `SpecifyDesign`, the estimator and
-    `ComputePPM` is a field of ``inputnode``, with the same name and default.
+    `ComputePPM` is a field of ``inputnode``, with the same name and default. Likewise, every output
+    of the estimator and of `ComputePPM` is a field of ``outputnode``.
 
     Parameters
     ----------
@@ -42,7 +43,7 @@ def init_first_level_wf(
     bold_files
         For each run an unsmoothed 4-D image, or a list or folder of 3-D ones.
     events_files, session_info, subject_info, design_files
-        Exactly one of them.
+        The events, or a ready-made design. Give exactly one of them.
     contrasts
         As for `ComputePPM`.
     anatomy_image
@@ -50,11 +51,19 @@ def init_first_level_wf(
 
     Outputs
     -------
-    mask_image, mean_image, design_tables, report_file
-        And every output of the estimator and of `ComputePPM`, under the same name.
+    mask_image, mean_image
+        The voxels that were analysed, and their mean over the scans.
+    design_tables
+        The design of each run, as TSV.
+    fit_file
+        The stored fit, from which new contrasts need no refit.
+    findings_images, effect_images, variance_images, ppm_images
+        Maps of each contrast's findings, posterior mean and variance, and posterior probability.
+    report_file
+        With `report`: the HTML page.
     """
     check_choice("method", method, tuple(METHODS))
-    builder = Builder(name, output_dir)
+    builder = SubjectWorkflowBuilder(name, output_dir)
     design = builder.design_step(but=("factors", "conditions_file"))
     unused = () if METHODS[method].has_t else ("t_threshold",)
     check = builder.expose(brief_step(CheckContrasts(), "check_contrasts"), unused)
@@ -63,10 +72,10 @@ def init_first_level_wf(
     readers = [builder.expose(builder.step(ComputePPM(), "compute_ppm", num_threads), unused)]
     if report:
         readers.append(builder.expose(builder.step(WriteReport(), "write_report"), unused))
-        builder.pass_on(readers[0], "findings_files", readers[1])
-    builder.pass_on(design, "design_file", check)
-    builder.pass_on(check, "design_file", estimate)
-    builder.pass_on(estimate, "fit_file", *readers)
+        builder.connect_field(readers[0], "findings_files", readers[1])
+    builder.connect_field(design, "design_file", check)
+    builder.connect_field(check, "design_file", estimate)
+    builder.connect_field(estimate, "fit_file", *readers)
     workflow = builder.finish({design: ["design_tables"], **all_outputs(estimate, *readers)})
     if "checkpoint_dir" in estimator.inputs.get() and output_dir is not None:
         workflow.inputs.inputnode.checkpoint_dir = str(Path(output_dir).absolute())

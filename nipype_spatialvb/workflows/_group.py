@@ -1,10 +1,10 @@
-"""A group: the subjects' maps in, findings about their population out."""
+"""The workflow that finds effects in a population, from its subjects' maps."""
 
 from pathlib import Path
 
 from nipype import Workflow
 
-from ..execution import Group, GroupStep, GroupSurvey
+from ..execution import GroupStep, GroupSurvey, GroupWorkflow
 from ..interfaces import EstimateGroup
 from ._wiring import Folder, InputNode, add_publishing, all_outputs, output_node
 
@@ -17,7 +17,7 @@ def init_group_wf(
     """Find effects in a population, from its subjects' unsmoothed maps.
 
     Besides the inputs below, every option of `EstimateGroup` is a field of ``inputnode``, with the
-    same name and default.
+    same name and default. Likewise, each of its outputs is a field of ``outputnode``.
 
     Parameters
     ----------
@@ -37,10 +37,12 @@ def init_group_wf(
 
     Outputs
     -------
-    findings_images, findings_tables, summary_file, report_file
-        And every other output of `EstimateGroup`, under the same name.
+    findings_images, findings_tables
+        For each contrast, a map of its findings and a table of their clusters.
+    summary_file, report_file
+        The results, settings and warnings as JSON and, with `report`, as an HTML page.
     """
-    workflow = Group(name, None if output_dir is None else Path(output_dir).absolute())
+    workflow = GroupWorkflow(name, None if output_dir is None else Path(output_dir).absolute())
     interface = EstimateGroup(report=report)
     fields = [field for field in interface.inputs.get() if field not in _SET_HERE]
     inputnode = InputNode(fields)

@@ -1,4 +1,4 @@
-"""One subject's workflow, repeated for each subject of a study."""
+"""Repeat one subject's workflow for each subject of a study."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,40 +7,62 @@ from pathlib import Path
 from nipype import IdentityInterface, Node, Workflow
 
 from ..console import PUBLISH
-from ..execution import Study
+from ..execution import StudyWorkflow
 from ..interfaces import offline
 from ..records import FROM_THE_DATASET, SUBJECT_INPUTS, StudySubject
 from ._wiring import InputNode, output_node
 
 _NOT_SHARED = (*FROM_THE_DATASET, "checkpoint_dir", "session_info", "subject_info", "stats_model")
+"""The fields of a subject's inputnode that a study's inputnode does not have."""
 
 
-def repeat_for_subjects(study: Study, each: Workflow, own_fields: Sequence[str] = ()) -> None:
-    """Each subject brings its files, and any `own_fields` too."""
-    fields, outputs = (list(each.get_node(n).inputs.get()) for n in ("inputnode", "outputnode"))
-    shared = [field for field in fields if field not in (*_NOT_SHARED, *own_fields)]
+def repeat_for_subjects(
+    study: StudyWorkflow, single: Workflow, per_subject_fields: Sequence[str] = ()
+) -> None:
+    """Wire the workflow `single` into `study`, to run once for each subject that has no problem.
+
+    Each subject's ``inputs`` give its files and the `per_subject_fields`. The other options come
+    from a new inputnode of `study`, and the outputs go to a new outputnode.
+    """
+    fields, outputs = (
+        list(single.get_node(name).inputs.get()) for name in ("inputnode", "outputnode")
+    )
+    shared = [field for field in fields if field not in (*_NOT_SHARED, *per_subject_fields)]
     inputnode = InputNode(shared)
     outputnode = output_node(["participant_id", *outputs])
     with offline():
         subjects = Node(IdentityInterface(["subject"]), name="subjects")
-    usable = [_placed(item, study.output_dir) for item in study.subjects if not item.problem]
+    usable = [
+        _with_output_names(subject, study.output_dir)
+        for subject in study.subjects
+        if not subject.problem
+    ]
     subjects.iterables = ("subject", usable)
-    targets = [(field, f"inputnode.{field}") for field in (*SUBJECT_INPUTS, *own_fields)]
+    targets = [(field, f"inputnode.{field}") for field in (*SUBJECT_INPUTS, *per_subject_fields)]
     targets += [("folder", f"{PUBLISH}.output_dir")]
     targets += [(field, f"{PUBLISH}.{field}") for field in ("prefix", "run_prefixes")]
     if "checkpoint_dir" in fields:
         targets.append(("folder", "inputnode.checkpoint_dir"))
     study.connect(
         [
-            (inputnode, each, [(field, f"inputnode.{field}") for field in shared]),
-            (subjects, each, [(("subject", _value, key), target) for key, target in targets]),
-            (subjects, outputnode, [(("subject", _value, "participant_id"), "participant_id")]),
-            (each, outputnode, [(f"outputnode.{field}", field) for field in outputs]),
+            (inputnode, single, [(field, f"inputnode.{field}") for field in shared]),
+            (
+                subjects,
+                single,
+                [(("subject", _subject_input, key), target) for key, target in targets],
+            ),
+            (
+                subjects,
+                outputnode,
+                [(("subject", _subject_input, "participant_id"), "participant_id")],
+            ),
+            (single, outputnode, [(f"outputnode.{field}", field) for field in outputs]),
         ]
     )
 
 
-def _placed(subject: StudySubject, root: Path) -> StudySubject:
+def _with_output_names(subject: StudySubject, root: Path) -> StudySubject:
+    """Return `subject` with its label, prefixes and folder under `root` added to its inputs."""
     place = {
         "folder": str(root / subject.folder),
         "prefix": f"{subject.prefix}_",
@@ -50,6 +72,9 @@ def _placed(subject: StudySubject, root: Path) -> StudySubject:
     return replace(subject, inputs={"surface": [], **subject.inputs, **place})
 
 
-def _value(subject: "StudySubject", key: str) -> object:
-    """Nipype runs this from its source alone, so it can use no name of this module."""
+def _subject_input(subject: "StudySubject", key: str) -> object:
+    """Return the input `key` of `subject`.
+
+    Nipype runs this from its source alone, so it can use no name of this module.
+    """
     return subject.inputs[key]

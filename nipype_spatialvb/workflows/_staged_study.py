@@ -7,7 +7,7 @@ import networkx as nx
 from nipype import Workflow
 
 from .._errors import InputError
-from ..execution import Analysis, logger, run_plan
+from ..execution import AnalysisWorkflow, logger, run_plan
 from ..plan.study import GROUP_LEVEL_OPTIONS, MODEL_OPTIONS, Stage, StudyPlan, StudySpec, plan_study
 from ..records import GROUP_FOLDER
 from ._group import init_group_wf
@@ -15,16 +15,19 @@ from ._stages import stage_workflow, study_outline
 from ._wiring import InputNode
 
 
-class StagedStudy(Analysis):
-    """What `init_study_wf` returns for a model, or for the group level.
+class StagedStudy(AnalysisWorkflow):
+    """The workflow that `init_study_wf` returns for a model, or for the group level.
 
     A group's design depends on which subjects are done, so the stages cannot be one graph. Its only
-    node is the ``inputnode``.
+    node is the ``inputnode``, and `run` builds a workflow for each stage.
     """
 
     def __init__(self, spec: StudySpec, report: bool, num_threads: int) -> None:
         super().__init__(spec.name, spec.output_dir)
-        self.spec, self._building = spec, dict[str, Any](report=report, num_threads=num_threads)
+        self.spec, self._build_options = (
+            spec,
+            dict[str, Any](report=report, num_threads=num_threads),
+        )
         self.config: dict[str, Any] = {"execution": {}}
         fields = MODEL_OPTIONS
         if not spec.model:
@@ -33,10 +36,12 @@ class StagedStudy(Analysis):
         self.add_nodes([InputNode(fields)])
 
     def outlines(self) -> list[Workflow]:
-        """Return the subjects' and a group's workflow with no data, as they are without a model."""
+        """Return the subjects' and a group's workflow, with no data, for a study of flags."""
         spec, folder = self.spec, self.spec.output_dir
         return [
-            study_outline(spec.name, spec.analysis, folder, **spec.arguments, **self._building),
+            study_outline(
+                spec.name, spec.analysis, folder, **spec.arguments, **self._build_options
+            ),
             init_group_wf(output_dir=folder / GROUP_FOLDER),
         ]
 
@@ -57,15 +62,17 @@ class StagedStudy(Analysis):
         for text in dict.fromkeys(plan.review.warnings):
             logger.warning("%s", text)
 
-        def run_stage(stage: Stage, workflow: Analysis) -> None:
+        def run_stage(stage: Stage, workflow: AnalysisWorkflow) -> None:
+            """Run a stage's `workflow` with this one's settings, and add its nodes to the graph."""
             workflow.base_dir = self.base_dir or workflow.base_dir
             for section, settings in self.config.items():
                 workflow.config[section] = workflow.config.get(section, {}) | settings
             graph.update(workflow.run(plugin, plugin_args, updatehash))
 
-        run_plan(plan, partial(stage_workflow, self.spec, **self._building), run_stage)
+        run_plan(plan, partial(stage_workflow, self.spec, **self._build_options), run_stage)
         return graph
 
     def _when_nested(self) -> None:
+        """Raise InputError, since an outer workflow would never call `run`."""
         kind = "a BIDS Stats Model" if self.spec.model else "a study's group level"
         raise InputError(f"The workflow of {kind} cannot be nested. Run it on its own.")

@@ -1,4 +1,4 @@
-"""The workflow of each stage of a study's plan."""
+"""Build the workflow of each stage of a study's plan."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 from nipype import Workflow
 
 from ..console import PUBLISH
-from ..execution import WORK_FOLDER, Analysis, Group, Study
+from ..execution import WORK_FOLDER, AnalysisWorkflow, GroupWorkflow, StudyWorkflow
 from ..plan.study import GroupStage, Stage, StudySpec, SubjectStage
 from ..records import StudyRequest, StudySubject
 from ..statsmodel import model_dot
@@ -25,9 +25,14 @@ BUILDERS: dict[str, Callable[..., Workflow]] = {
 """The builder of one subject's workflow, for each analysis."""
 
 
-def stage_workflow(spec: StudySpec, stage: Stage, report: bool, num_threads: int) -> Analysis:
-    """Build the workflow of one `stage` of the plan for `spec`, with all its inputs set."""
-    workflow: Analysis
+def stage_workflow(
+    spec: StudySpec, stage: Stage, report: bool, num_threads: int
+) -> AnalysisWorkflow:
+    """Build the workflow of one `stage` of the plan for `spec`, with all its inputs set.
+
+    `report` and `num_threads` go to the builder of each subject's or group's workflow.
+    """
+    workflow: AnalysisWorkflow
     if isinstance(stage, SubjectStage):
         workflow = _subjects_workflow(stage, report, num_threads)
         workflow.base_dir = str(spec.output_dir / WORK_FOLDER)
@@ -38,19 +43,21 @@ def stage_workflow(spec: StudySpec, stage: Stage, report: bool, num_threads: int
     return workflow
 
 
-def study_outline(name: str, analysis: str, folder: Path, **arguments: Any) -> Study:
+def study_outline(name: str, analysis: str, folder: Path, **arguments: Any) -> StudyWorkflow:
     """Build a study with no data, to be drawn. The `arguments` go to the analysis's builder."""
-    study = Study(name, folder, StudyRequest(analysis, ("", ""), {}), [StudySubject("", "", "")])
+    study = StudyWorkflow(
+        name, folder, StudyRequest(analysis, ("", ""), {}), [StudySubject("", "", "")]
+    )
     repeat_for_subjects(study, BUILDERS[analysis](output_dir=folder, **arguments))
     return study
 
 
-def _subjects_workflow(stage: SubjectStage, report: bool, num_threads: int) -> Study:
+def _subjects_workflow(stage: SubjectStage, report: bool, num_threads: int) -> StudyWorkflow:
     """Repeat one subject's workflow for each subject. Under a model, each has its own design."""
     single = BUILDERS[stage.request.analysis](
         output_dir=stage.folder, report=report, num_threads=num_threads, **stage.arguments
     )
-    study = Study(stage.name, stage.folder, stage.request, stage.subjects, bool(stage.node))
+    study = StudyWorkflow(stage.name, stage.folder, stage.request, stage.subjects, bool(stage.node))
     repeat_for_subjects(study, single, ("contrasts", "stats_model") if stage.node else ())
     inputs = study.get_node("inputnode").inputs
     inputs.trait_set(
@@ -59,9 +66,9 @@ def _subjects_workflow(stage: SubjectStage, report: bool, num_threads: int) -> S
     return study
 
 
-def _groups_workflow(stage: GroupStage, report: bool, num_threads: int) -> Group:
-    """Put the workflows of a stage's groups side by side."""
-    whole = Group(stage.name, stage.folder)
+def _groups_workflow(stage: GroupStage, report: bool, num_threads: int) -> GroupWorkflow:
+    """Build one workflow that holds that of each group of `stage`, with no edge between them."""
+    whole = GroupWorkflow(stage.name, stage.folder)
     for group in stage.groups:
         single = init_group_wf(
             output_dir=group.folder, report=report, num_threads=num_threads, name=group.name

@@ -1,4 +1,4 @@
-"""Every subject of a BIDS study, and their group."""
+"""The workflow that analyses every subject of a BIDS study, and their group."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -36,13 +36,12 @@ def init_study_wf(
     Its ``run`` goes on past a subject that fails, writes the index, and then raises. A subject
     who cannot estimate a contrast that others can gets the rest, unless the workflow is nested.
 
-    Its ``inputnode`` has the options of the analysis, which all subjects share. Its ``outputnode``
-    has the analysis's outputs and ``participant_id``, once for each value of the node ``subjects``.
+    Its ``inputnode`` has the options of the analysis, which all subjects share. With a `model` it
+    has only those that the model leaves open. Options of both levels, such as ``error_rate``, serve
+    both.
 
     With a `model` or the group level, there is no ``outputnode`` and it cannot be nested. The
-    groups take the subjects that are done. Without a model, the ``inputnode`` then also has the
-    group level's flags, such as ``between`` and ``covariate``, and ``group_contrasts`` for
-    contrasts of the group's columns. Options of both levels, such as ``error_rate``, serve both.
+    groups take the subjects that are done.
 
     Parameters
     ----------
@@ -53,8 +52,7 @@ def init_study_wf(
     task
         The label in ``task-<label>``. A `model` may give it instead.
     model
-        A BIDS Stats Model, which gives the design and the contrasts. The ``inputnode`` then has
-        only the other options.
+        A BIDS Stats Model, which gives the design and the contrasts.
     level
         ``participant``, ``group`` or ``all``. By default it is ``all`` with a `model`, and else
         ``participant``. ``group`` takes the fits in `output_dir` as they are, and fits the subjects
@@ -74,6 +72,25 @@ def init_study_wf(
         For that analysis's own builder, as in ``{"factors": ["fame"]}``.
     method, report, num_threads
         As for `init_first_level_wf`. By default the method is the analysis's own.
+    name
+        The workflow's name.
+
+    Inputs
+    ------
+    contrasts
+        For ``first-level`` without a `model`: the subjects' contrasts, as for `ComputePPM`.
+    participants, between, covariate, paired, design
+        For the group level without a `model`: its design, as for `init_group_wf`.
+    from_contrast
+        Likewise: the subjects' contrast that the group takes. By default, each in turn.
+    group_contrasts
+        Likewise: contrasts of the group's columns.
+
+    Outputs
+    -------
+    participant_id
+        The subject. ``outputnode`` has this and every output of the analysis's own workflow, once
+        for each value of the node ``subjects``.
     """
     spec = specify_study(
         bids_dir=bids_dir,

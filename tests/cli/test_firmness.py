@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from nipype_spatialvb.cli._winners import model_lines
+from nipype_spatialvb.cli._comparison_lines import model_lines
 from tests.cli.test_evidence import run, table, write_bold, write_events
 from tests.support.files import spatialvb
 

@@ -10,9 +10,9 @@ from nipype import IdentityInterface, Node
 
 from nipype_spatialvb import InputError
 from nipype_spatialvb.execution import _queue, _submission
-from nipype_spatialvb.execution._commands import Rejected
+from nipype_spatialvb.execution._commands import SlurmCommandError
 from nipype_spatialvb.execution._files import result_file
-from nipype_spatialvb.execution._queue import Queue, check_no_jobs_left
+from nipype_spatialvb.execution._queue import JobQueue, check_no_jobs_left
 from nipype_spatialvb.execution._request import request_for
 from nipype_spatialvb.execution._submission import Submission, Submitter
 from tests.support.slurm import calls, put_on_path
@@ -42,7 +42,7 @@ class Cluster:
 
     def prepare(self, name="step", arguments=""):
         if not hasattr(self, "queue"):
-            self.queue = Queue(self.submitter, patience=30)
+            self.queue = JobQueue(self.submitter, result_timeout=30)
         node = Node(IdentityInterface(["x"]), name, base_dir=str(Path.cwd()))
         return Submission(node, False, request_for(node, "#!/bin/sh", arguments))
 
@@ -204,7 +204,7 @@ def test_a_limit_that_no_job_of_ours_will_clear_is_given_up(cluster):
     cluster.says("sbatch", error=f"AssocMaxSubmitJobLimit\n{POLICY}")
     submission = cluster.prepare()
     assert not any(cluster.retry(submission, seconds) for seconds in (0, 60, 60, 60, HOUR - 200))
-    with pytest.raises(Rejected, match=r"AssocMaxSubmitJobLimit.*--max-jobs"):
+    with pytest.raises(SlurmCommandError, match=r"AssocMaxSubmitJobLimit.*--max-jobs"):
         cluster.retry(submission, 60)
 
 
@@ -220,7 +220,7 @@ def test_a_final_refusal_stops_at_once(cluster, refusal):
     cluster.use(max_tries=5)
     cluster.submit(name="first")
     cluster.says("sbatch", error=refusal)
-    with pytest.raises(Rejected) as raised:
+    with pytest.raises(SlurmCommandError) as raised:
         cluster.submit()
     assert str(raised.value) == refusal.replace("\n", " ")
 
@@ -237,7 +237,7 @@ def test_max_tries_and_retry_timeout(cluster, refusal, max_tries):
             times.setdefault(len(calls("sbatch")), elapsed)
             cluster.retry(submission, 50)
 
-    with pytest.raises(Rejected, match=refusal[:20]):
+    with pytest.raises(SlurmCommandError, match=refusal[:20]):
         keep_trying()
     assert len(calls("sbatch")) == 1 + max_tries
     assert all(times[n + 1] - times[n] == 100 for n in range(1, max_tries))

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from nipype import Function, Node
 
-from nipype_spatialvb.execution import Analysis, _queue
+from nipype_spatialvb.execution import AnalysisWorkflow, _queue
 from nipype_spatialvb.execution._failures import logger
 from tests.support.slurm import calls, installed, jobs, put_on_path, running_slurm, scontrol
 
@@ -38,7 +38,7 @@ def on_warning(monkeypatch):
 
 
 def chain(length, code=ADD_ONE):
-    workflow = Analysis("chain", None)
+    workflow = AnalysisWorkflow("chain", None)
     workflow.base_dir = str(Path.cwd())
     workflow.config["execution"] = {"poll_sleep_duration": 0.2, "create_report": False}
     nodes = [Node(Function(["x"], ["x"], code), f"n{n}") for n in range(length)]
@@ -140,8 +140,8 @@ def test_the_wait_for_results_and_the_tries_from_python(plugin, given, seconds, 
     put_on_path(monkeypatch, "sbatch", "echo AssocMaxSubmitJobLimit >&2; exit 1")
     workflow = chain(1)
     workflow.config["execution"] |= given | {"poll_sleep_duration": 0.01}
-    runner = workflow._runner(plugin, {"max_tries": 3, "retry_timeout": 0})
+    runner = workflow._make_plugin(plugin, {"max_tries": 3, "retry_timeout": 0})
     with pytest.raises(RuntimeError, match=r"AssocMaxSubmitJobLimit.*--max-jobs"):
         workflow.run(runner)
     assert len(calls("sbatch")) == 4
-    assert runner._queue._patience == seconds
+    assert runner._queue._result_timeout == seconds

@@ -1,11 +1,14 @@
-"""What bases, noise and compare say of each region's models."""
+"""The lines that ``bases``, ``noise`` and ``compare`` print on each region's models."""
 
 from collections.abc import Iterator
 from typing import Any
 
 
 def model_lines(summary: dict[str, Any]) -> Iterator[str]:
-    """How firmly the best wins comes first, since its probability is nearly always 1."""
+    """Yield, for each region of a comparison, a verdict and then a line on each model's score.
+
+    The verdict says how firmly the best model wins, since its probability is nearly always 1.
+    """
     from ..inference import format_share
 
     # A result that an earlier release left in the cache has no winners and no shares.
@@ -14,8 +17,8 @@ def model_lines(summary: dict[str, Any]) -> Iterator[str]:
         if winner := winners.pop(row["region"], None):
             yield f"{row['region']}: {winner['headline']}"
             yield from (f"  {edge}" for edge in winner["edges"])
-            nested = (own for own in summary.get("nested", ()) if own["region"] == row["region"])
-            yield from (f"  {own['headline']}" for own in nested)
+            nested = (test for test in summary.get("nested", ()) if test["region"] == row["region"])
+            yield from (f"  {test['headline']}" for test in nested)
         share = row.get("resample_share")
         wins = "" if share is None else f"wins {format_share(share)} of resamples, "
         label = f"  {row['model']}" if "winners" in summary else f"{row['region']}: {row['model']}"

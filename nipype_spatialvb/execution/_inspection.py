@@ -1,4 +1,4 @@
-"""What can be told of a workflow before it runs."""
+"""Inspect a workflow before it runs: its graph, its steps, and the faults of their inputs."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -22,7 +22,7 @@ class _Expanded(Exception):
 
 
 def expanded_graph(workflow: Workflow) -> nx.DiGraph:
-    """As a plugin would get it."""
+    """Return the graph that a plugin would get, with iterables expanded, and run nothing."""
 
     def stop(graph: nx.DiGraph, **_: Any) -> None:
         raise _Expanded(graph)
@@ -39,22 +39,28 @@ def expanded_graph(workflow: Workflow) -> nx.DiGraph:
 
 
 def flat_graph(workflow: Workflow) -> nx.DiGraph:
-    """With the nodes of nested workflows, each once."""
+    """Return the graph of `workflow` with nested workflows opened, and iterables not expanded."""
     if lost_hooks("Workflow"):
         return without_repeats(expanded_graph(workflow))
     return workflow._create_flat_graph()
 
 
 def without_repeats(expanded: nx.DiGraph) -> nx.DiGraph:
+    """Return an `expanded` graph with the copies that iterables made of a node merged into one."""
     named = {node.fullname: node for node in expanded}
     return nx.relabel_nodes(expanded, {node: named[node.fullname] for node in expanded})
 
 
 def all_nodes(workflow: Workflow) -> list[Node]:
+    """Return the nodes of `workflow` and of the workflows nested in it, without copying them."""
     return list(map(workflow.get_node, workflow.list_node_names()))
 
 
 def steps_by_subject(graph: nx.DiGraph) -> dict[str | None, list[Step]]:
+    """Return the `Step` nodes of `graph` in running order, by subject's prefix.
+
+    Outside a study, the one key is None.
+    """
     steps: dict[str | None, list[Step]] = {}
     for node in subject_by_subject(graph):
         if isinstance(node, Step):
@@ -63,18 +69,26 @@ def steps_by_subject(graph: nx.DiGraph) -> dict[str | None, list[Step]]:
 
 
 def faults_of(steps: Sequence[Step], runs_here: bool) -> str | None:
-    """All those in one subject's headers, masks, tables and options, as one message."""
+    """Return one message with all faults in the headers, masks, tables and options of `steps`.
+
+    The steps are one subject's, and the result is None if there is no fault. If the work
+    `runs_here`, on this machine, a lack of memory is a fault too.
+    """
     by_survey: dict[Survey, list[Step]] = {}  # several, under iterables
     for step in steps:
         if step.survey:
             by_survey.setdefault(step.survey, []).append(step)
     try:
-        each(lambda survey, own: survey.check(own, runs_here), by_survey, by_survey.values())
+        each(
+            lambda survey, surveyed: survey.check(surveyed, runs_here),
+            by_survey,
+            by_survey.values(),
+        )
     except InputError as error:
         return str(error)
     return None
 
 
 def is_fed_by_others(graph: nx.DiGraph) -> bool:
-    """If a user's own nodes make some of our inputs, which then do not exist yet."""
+    """Return whether a user's nodes make inputs of our steps, which then cannot be checked yet."""
     return any(isinstance(to, Step) and not isinstance(source, Step) for source, to in graph.edges)
