@@ -43,6 +43,10 @@ def run_plan(
                 if groups.groups:
                     run_stage(groups, build(groups))
                 _finish_groups(plan, groups)
+    except Exception as error:
+        if errors:  # too few subjects for a group, say, because the others failed
+            raise error from errors[0]
+        raise
     finally:
         _record_model(plan)
     if errors:

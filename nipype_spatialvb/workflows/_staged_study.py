@@ -56,20 +56,26 @@ class StagedStudy(AnalysisWorkflow):
         updatehash: bool = False,
     ) -> nx.DiGraph:
         """Run each stage with our ``base_dir`` and ``config``, and return all their nodes."""
-        graph, plan = nx.DiGraph(), self.plan()
-        for text in dict.fromkeys(plan.review.notes):
-            logger.info("%s", text)
-        for text in dict.fromkeys(plan.review.warnings):
-            logger.warning("%s", text)
+        graph, plan, logged = nx.DiGraph(), self.plan(), set[str]()
+
+        def log_new_remarks() -> None:
+            """Log the plan's notes and warnings, to which planning the groups may have added."""
+            review = plan.review
+            for log, texts in ((logger.info, review.notes), (logger.warning, review.warnings)):
+                for text in (text for text in texts if text not in logged):
+                    log("%s", text)
+                    logged.add(text)
 
         def run_stage(stage: Stage, workflow: AnalysisWorkflow) -> None:
             """Run a stage's `workflow` with this one's settings, and add its nodes to the graph."""
+            log_new_remarks()
             workflow.base_dir = self.base_dir or workflow.base_dir
             for section, settings in self.config.items():
                 workflow.config[section] = workflow.config.get(section, {}) | settings
             graph.update(workflow.run(plugin, plugin_args, updatehash))
 
         run_plan(plan, partial(stage_workflow, self.spec, **self._build_options), run_stage)
+        log_new_remarks()
         return graph
 
     def _when_nested(self) -> None:
