@@ -8,16 +8,19 @@ from sphinx_traits import escaped
 from nipype_spatialvb.api._keywords import KEYWORDS
 
 
-class Keywords(SphinxDirective):
+class KeywordsDirective(SphinxDirective):
+    """A directive that inserts a table of each keyword of `fit`, with its default and help."""
+
     def run(self) -> list[nodes.Node]:
         lines = ["{.traits}", "| Keyword | Default | Description |", "|---|---|---|"]
-        for name, own in KEYWORDS.items():
-            choices = f" One of {', '.join(own.choices)}." if own.choices else ""
-            text = own.help + choices + " Several go in a list." * bool(own.container)
-            lines.append(f"| `{name}` | {escaped(own.shown_default)} | {escaped(text)} |")
+        for name, option in KEYWORDS.items():
+            choices = f" One of {', '.join(option.choices)}." if option.choices else ""
+            text = option.help + choices + " Several go in a list." * bool(option.container)
+            lines.append(f"| `{name}` | {escaped(option.shown_default)} | {escaped(text)} |")
         return self.parse_text_to_nodes("\n".join(lines))
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    app.add_directive("keywords", Keywords)
+    """Register the directive ``keywords`` with Sphinx."""
+    app.add_directive("keywords", KeywordsDirective)
     return {"parallel_read_safe": True}

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        """NumPy and the analyses wait until they are needed, so that the command starts quickly."""
+        """Import the API, and NumPy with it, on first use, so that the command starts quickly."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(_import_module(".api", __name__), name)

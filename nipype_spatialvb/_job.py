@@ -1,4 +1,4 @@
-"""What a SLURM job runs: ``python -m nipype_spatialvb._job FOLDER``."""
+"""The program that a SLURM job runs, as ``python -m nipype_spatialvb._job FOLDER``."""
 
 import sys
 from pathlib import Path

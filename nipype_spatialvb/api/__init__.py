@@ -1,4 +1,4 @@
-"""Fitting from Python, in memory and without Nipype. The package exports these names."""
+"""The Python API, which fits in memory and without Nipype. The top package exports its names."""
 
 from ._fit import fit
 from ._group import fit_group

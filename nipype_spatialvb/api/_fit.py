@@ -1,4 +1,4 @@
-"""`fit`: objects in memory through the same readers and stages as the command."""
+"""`fit`, which passes objects in memory through the same readers and stages as the command."""
 
 import logging
 import warnings
@@ -50,21 +50,23 @@ def fit(
     Parameters
     ----------
     bold
-        A path or a nibabel image, of a volume, CIFTI or GIFTI; an array of x, y, z and scans; or an
-        array of scans by the voxels of `mask` in the order of ``volume[mask]``. A list holds one
-        for each run.
+        A path or a nibabel image, of a volume, CIFTI or GIFTI; an array [x, y, z, scans]; or an
+        array [scans, voxels], with the voxels of `mask` in the order of ``volume[mask]``. A list
+        holds one for each run.
     events, design
         One of the two: events with ``onset``, ``duration`` and ``trial_type``, or a ready matrix
         that is used as it stands. A path, a DataFrame or a dict of columns, for each run.
     confounds
-        Likewise, or an array of scans by confounds. Only with `events`. A list in the list holds
-        several tables of one run.
+        A table as for `events`, or an array [scans, confounds], for each run. Only with `events`.
+        A list in the list holds several tables of one run.
     tr
-        In seconds, for all runs or for each. By default from the sidecar, else the header.
+        The repetition time in seconds, for all runs or for each. By default it is read from the
+        sidecar, or else from the header.
     mask
-        A path, an image or a 3-D array. By default it is found from the mean image.
+        The voxels to analyse, as a path, an image or an array [x, y, z]. By default they are found
+        from the mean image.
     affine
-        For arrays: the 4 x 4 matrix from indices to mm.
+        For arrays: the matrix [4, 4] from voxel indices to mm.
     surface
         For CIFTI or GIFTI runs: the mesh of each hemisphere, left first, as a path or an image.
     method
@@ -74,6 +76,11 @@ def fit(
     **options
         The command's other flags for data, design and model, and ``n_procs``, with underscores:
         ``high_pass=100``, ``basis="canonical+time"``, ``ar_order=1``.
+
+    Returns
+    -------
+    FitResult
+        The posterior of every task regressor's effect. Its `FitResult.contrast` gives the maps.
 
     Raises
     ------
@@ -89,23 +96,27 @@ def fit(
     with errors_in_keywords(), within_memory(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         values = checked_keywords(named | options | {"surface": surface, "method": method})
-        chosen = METHODS[values.pop("method", DEFAULT_METHOD)]
-        check_honoured(chosen.name, values)
+        estimator = METHODS[values.pop("method", DEFAULT_METHOD)]
+        check_honoured(estimator.name, values)
         FROM_ONE.check("number of CPUs", n_procs := values.pop("n_procs", available_cpus()))
-        sources, cautions = _sources(bold, affine, values)
+        sources, header_warnings = _data_sources(bold, affine, values)
         values = workflow_inputs(values | sources)
-        with use_threads(min(n_procs, available_cpus())), _progress(verbose) as tell:
-            result = _fit(chosen, values, cautions, tell)
-    categories = {with_keywords(str(item.message)): item.category for item in caught}
+        with use_threads(min(n_procs, available_cpus())), _progress_display(verbose) as progress:
+            result = _prepare_and_estimate(estimator, values, header_warnings, progress)
+    categories = {with_keywords(str(warning.message)): warning.category for warning in caught}
     for message in dict.fromkeys([*result.warnings, *categories]):
         warnings.warn(message, categories.get(message, UserWarning), stacklevel=2)
     return result
 
 
-def _fit(
-    method: Method, values: dict[str, Any], cautions: list[str], tell: ProgressCallback
+def _prepare_and_estimate(
+    method: Method, values: dict[str, Any], header_warnings: list[str], progress: ProgressCallback
 ) -> FitResult:
-    """The stages that the first-level workflow has as nodes."""
+    """Check the inputs, prepare the runs and estimate the model, as the workflow's nodes do.
+
+    `values` has the options and the data's sources by name. `header_warnings` are added to the
+    warnings of the runs.
+    """
     data = DataOptions.from_values(values)
     with Problems() as problems:
         preview = preview_subject(data, DesignOptions.from_values(values), problems)
@@ -113,22 +124,28 @@ def _fit(
     opened, design, _ = preview
     assert opened is not None  # or there would have been a problem
     assert design is not None
-    opened = replace(opened, warnings=(*cautions, *opened.warnings))
+    opened = replace(opened, warnings=(*header_warnings, *opened.warnings))
     prepared = analysis.prepare(opened, data.scaling)
-    tell(prepared.bold.describe_reading())
+    progress(prepared.bold.describe_reading())
     stored = analysis.estimate(
         method,
         method.settings_from(values),
         prepared,
         design,
         tissues=read_tissues(prepared.bold.space, values.get("tissue_labels")),
-        progress=lambda text: tell(f"Fitting: {text}"),
+        progress=lambda text: progress(f"Fitting: {text}"),
     )
     return FitResult(stored, list(map(np.asarray, prepared.series)))
 
 
-def _sources(bold: Any, affine: Any, values: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The inputs that hold data, as the readers take them; and warnings about their headers."""
+def _data_sources(
+    bold: Any, affine: Any, values: dict[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """Convert the arguments that hold data to the paths or objects that the readers take.
+
+    Returns those sources by the names of their options, and any warnings about the images' headers.
+    All faults are raised together.
+    """
     has_events = "events_files" in values
     if has_events == ("design_files" in values):
         raise InputError("The design needs exactly one source. Give either events or design.")
@@ -156,22 +173,22 @@ def _sources(bold: Any, affine: Any, values: dict[str, Any]) -> tuple[dict[str, 
             sources["surface"] = images.meshes(values["surface"])
         if affine is not None and not images.has_used_affine:
             raise InputError("affine is only for arrays; an image has its own. Leave it out.")
-        if has_events and images.without_tr and not _is_timed(values, sources["in_files"]):
+        if has_events and images.without_tr and not _has_scan_times(values, sources["in_files"]):
             raise InputError(f"{images.without_tr[0]}. Give tr, in seconds.")
     return sources, images.warnings
 
 
-def _is_timed(values: dict[str, Any], runs: list[Any]) -> bool:
-    """By an option, or by a list in the sidecar of every image that is in memory."""
-    held = (run.metadata for run in runs if hasattr(run, "metadata"))
+def _has_scan_times(values: dict[str, Any], runs: list[Any]) -> bool:
+    """Say whether an option, or the sidecar of every run in memory, gives the scans' times."""
+    sidecars = (run.metadata for run in runs if hasattr(run, "metadata"))
     return bool({"interscan_interval", "volume_times"} & set(values)) or all(
-        "VolumeTiming" in metadata for metadata in held
+        "VolumeTiming" in metadata for metadata in sidecars
     )
 
 
 @contextmanager
-def _progress(verbose: bool) -> Iterator[ProgressCallback]:
-    """A function that shows a message as the command would, or does nothing."""
+def _progress_display(verbose: bool) -> Iterator[ProgressCallback]:
+    """Yield a function that shows progress as the command does, or nothing unless `verbose`."""
     if not verbose:
         yield ignore_progress
         return

@@ -1,4 +1,4 @@
-"""`fit_group`: maps and tables in memory through the same readers and stages as the command."""
+"""`fit_group`, which passes objects in memory through the same stages as ``spatialvb group``."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,10 +21,13 @@ from ..plan.group import plan_group
 from ..records import GroupOptions
 from ._group_result import GroupResult
 from ._keywords import checked_value, errors_in_keywords
-from ._request import checked_contrasts, listed_contrasts, regions_of
 from ._result import ContrastMaps, FitResult
+from ._result_arguments import checked_contrasts, listed_contrasts, read_region_arguments
 
-_KINDS = {own.name: own.choices or own.kind for own in options_of(GroupOptions)} | {"n_procs": int}
+_OPTION_KINDS = {
+    option.name: option.choices or option.kind for option in options_of(GroupOptions)
+} | {"n_procs": int}
+"""The type, or the tuple of choices, of each keyword that `fit_group` takes in ``**options``."""
 
 
 def fit_group(
@@ -47,6 +50,8 @@ def fit_group(
 ) -> GroupResult:
     """Find effects in a population, as ``spatialvb group`` does.
 
+    It fits a mixed-effects model to the subjects' unsmoothed maps, and learns how to smooth them.
+
     Parameters
     ----------
     maps
@@ -56,7 +61,7 @@ def fit_group(
     variance
         For images: each one's variance, in a list or dict like `maps`.
     mask
-        A path or an image.
+        The voxels that may be analysed, as a path or an image.
     surface
         For CIFTI or GIFTI maps: the mesh of each hemisphere, left first. Fits bring their own.
     from_contrast
@@ -76,6 +81,11 @@ def fit_group(
         The command's other flags, and ``n_procs``, with underscores: ``control="joint"``,
         ``error_rate=0.01``, ``min_coverage=1``.
 
+    Returns
+    -------
+    GroupResult
+        Each contrast's findings and maps, with the design and the checks of the subjects.
+
     Raises
     ------
     InputError
@@ -88,7 +98,7 @@ def fit_group(
     """
     with errors_in_keywords(), within_memory():
         contrast = options.pop("contrasts", contrast)
-        inputs = dict(each(_checked, options, options.values()))
+        inputs = dict(each(_checked_option, options, options.values()))
         FROM_ONE.check("number of CPUs", n_procs := inputs.pop("n_procs", available_cpus()))
         inputs["contrasts"] = checked_contrasts(listed_contrasts(contrast or ()))
         inputs |= _design_inputs(design, participants, between, covariate, paired)
@@ -98,7 +108,7 @@ def fit_group(
             plan = plan_group(given(inputs))
             data = read_group(plan)
             space = analysis.group_space(data.maps, plan.design, plan.options)
-            regions = regions_of(space, region, sphere, atlas)
+            regions = read_region_arguments(space, region, sphere, atlas)
             result = GroupResult(
                 data, analysis.group(data.maps, plan.design, plan.options, regions)
             )
@@ -107,32 +117,41 @@ def fit_group(
     return result
 
 
-def _checked(name: str, value: Any) -> tuple[str, Any]:
-    if name not in _KINDS:
-        known = sorted({*fit_group.__kwdefaults__, *_KINDS})  # type: ignore[misc]
-        hint = "".join(f" Did you mean {own!r}?" for own in get_close_matches(name, known, n=1))
+def _checked_option(name: str, value: Any) -> tuple[str, Any]:
+    """Check one of the ``**options`` of `fit_group`, and return its name and its plain value."""
+    if name not in _OPTION_KINDS:
+        known = sorted({*fit_group.__kwdefaults__, *_OPTION_KINDS})  # type: ignore[misc]
+        hint = "".join(
+            f" Did you mean {similar!r}?" for similar in get_close_matches(name, known, n=1)
+        )
         raise InputError(
             f"fit_group has no option {quoted(name)}.{hint} Choose from {listing(known)}."
         )
-    return name, checked_value(name, value, _KINDS[name])
+    return name, checked_value(name, value, _OPTION_KINDS[name])
 
 
 def _design_inputs(
     design: Any, participants: Any, between: Any, covariate: Any, paired: Any
 ) -> dict[str, Any]:
+    """Check the arguments that describe the design, and return them as inputs of `plan_group`."""
     if paired is not None and not (isinstance(paired, list | tuple) and len(paired) == 2):
         raise InputError("paired: give two session labels, as in ('pre', 'post').")
     covariates = [covariate] if isinstance(covariate, str) else list(covariate or ())
     return {
-        "design": _table(design, "design"),
-        "participants": _table(participants, "participants"),
+        "design": _table_source(design, "design"),
+        "participants": _table_source(participants, "participants"),
         "between": None if between is None else checked_value("between", between, str),
-        "covariate": [checked_value("covariate", own, str) for own in covariates],
+        "covariate": [checked_value("covariate", column, str) for column in covariates],
         "paired": paired and list(map(str, paired)),
     }
 
 
-def _table(value: Any, label: str) -> Any:
+def _table_source(value: Any, label: str) -> Any:
+    """Convert a path, DataFrame or dict to a source for the table reader. None stays None.
+
+    A DataFrame's index becomes a column if it is called ``participant_id``. `label` is the
+    argument's name, for messages.
+    """
     if value is None:
         return None
     if isinstance(value, list | tuple):
@@ -143,6 +162,7 @@ def _table(value: Any, label: str) -> Any:
 
 
 def _map_inputs(maps: Any, variance: Any, mask: Any, from_contrast: Any) -> dict[str, Any]:
+    """Convert the maps, their variances and the mask to the inputs that `plan_group` takes."""
     if from_contrast is not None:
         from_contrast = checked_value("from_contrast", from_contrast, str)
     if isinstance(variance, Mapping):
@@ -157,27 +177,41 @@ def _map_inputs(maps: Any, variance: Any, mask: Any, from_contrast: Any) -> dict
             if isinstance(items, list) and not items:
                 raise InputError(f"{label}: the list is empty. Give one for each subject.")
             return each(
-                lambda own, name: _source(own, name, from_contrast), *labelled_items(items, label)
+                lambda subject_map, name: _map_source(subject_map, name, from_contrast),
+                *labelled_items(items, label),
             )
-        return each(lambda key: _keyed(value[key], label, str(key), from_contrast), value)
+        return each(
+            lambda key: _labelled_map_source(value[key], label, str(key), from_contrast), value
+        )
 
     return {
         "maps": sources(maps, "maps"),
         "variance": None if variance is None else sources(variance, "variance"),
-        "mask": None if mask is None else _source(mask, "mask", None),
+        "mask": None if mask is None else _map_source(mask, "mask", None),
         "from_contrast": from_contrast,
     }
 
 
-def _keyed(value: Any, label: str, key: str, from_contrast: str | None) -> MapInMemory:
-    source = _source(value, f"{label}[{key!r}]", from_contrast)
+def _labelled_map_source(
+    value: Any, label: str, key: str, from_contrast: str | None
+) -> MapInMemory:
+    """Convert one entry of a dict of maps to a map in memory that has `key` as its label.
+
+    `label` is the name of the argument that the dict was given as, for messages.
+    """
+    source = _map_source(value, f"{label}[{key!r}]", from_contrast)
     if not isinstance(source, MapInMemory):
         source = MapInMemory.at(source)
     source.key = key
     return source
 
 
-def _source(value: Any, name: str, from_contrast: str | None) -> str | MapInMemory:
+def _map_source(value: Any, name: str, from_contrast: str | None) -> str | MapInMemory:
+    """Convert a path, image, `FitResult` or `ContrastMaps` to a path or a map in memory.
+
+    A fit and a contrast give their estimates with no spatial prior, and a fit needs the expression
+    `from_contrast`. `name` says in messages which argument `value` is.
+    """
     if is_path(value):
         return path_text(value)
     if isinstance(value, SpatialImage) or is_surface_image(value):
@@ -193,5 +227,5 @@ def _source(value: Any, name: str, from_contrast: str | None) -> str | MapInMemo
         )
     if value.raweffect is None or value.summary.get("multivariate"):
         raise InputError(f"{name}: it has no one raw effect. Give a new fit's contrast of one row.")
-    effect, variance = (map_of(own, name) for own in (value.raweffect, value.rawvariance))
+    effect, variance = (map_of(image, name) for image in (value.raweffect, value.rawvariance))
     return MapInMemory(name, effect, variance, contrast=value.name, space=value._space)

@@ -1,4 +1,4 @@
-"""A group analysis, in memory."""
+"""`GroupResult`, which gives the maps, tables and report of a group analysis in memory."""
 
 import os
 from pathlib import Path
@@ -22,78 +22,114 @@ from ..io.group import (
 from ..io.store import publish
 from ..records import GROUP_SUMMARY
 from ._keywords import errors_in_keywords, with_keywords
-from ._request import anatomy_of
-from ._result import ContrastMaps, contrast_maps, writable
+from ._result import ContrastMaps, contrast_maps, writable_file
+from ._result_arguments import read_anatomy_argument
 
 
 class GroupResult:
-    """A population's findings, as `fit_group` returns them."""
+    """The findings about a population and the checks of its subjects, as `fit_group` returns them.
 
-    __slots__ = ("_data", "_found")
+    Images are on the grid of the first map. On a surface they are CIFTI or GIFTI, as the maps were.
+    Tables are lists or dicts that ``pandas.DataFrame`` takes.
+    """
 
-    def __init__(self, _data: GroupData, _found: GroupAnalysis, /) -> None:
-        self._data, self._found = _data, _found
+    __slots__ = ("_analysis", "_data")
+
+    def __init__(self, _data: GroupData, _analysis: GroupAnalysis, /) -> None:
+        self._data, self._analysis = _data, _analysis
 
     @property
     def contrasts(self) -> dict[str, ContrastMaps]:
-        """Each contrast's images and tables, by its name."""
-        return {own["name"]: self.contrast(own["name"]) for own in self.summary["contrasts"]}
+        """dict of ContrastMaps: The images and tables of each contrast that was tested, by name."""
+        return {entry["name"]: self.contrast(entry["name"]) for entry in self.summary["contrasts"]}
 
     @property
     def design(self) -> dict[str, list[Any]]:
-        """The columns of ``design.tsv``."""
+        """dict of list: The columns of ``design.tsv``, with an item for each row of the design.
+
+        ``participant_id`` has the rows' labels, and the other columns are those of the design
+        matrix.
+        """
         design, labels = self._data.plan.design, list(self._data.maps.labels)
         columns = zip(design.columns, design.matrix.T.tolist(), strict=True)
         return {"participant_id": labels, **dict(columns)}
 
     @property
     def subjects(self) -> list[dict[str, Any]]:
-        """The rows of ``subjects.tsv``: coverage, noise, weight, and who is an outlier."""
-        return subject_rows(self._data.plan, self._found)
+        """list of dict: The rows of ``subjects.tsv``, one for each row of the design.
+
+        The keys are ``participant_id``, ``group`` if there are groups, ``n_maps``, ``coverage``
+        (the share of the analysed voxels that the subject has), ``noise`` (the median subject's is
+        1), ``weight`` (the mean is 1) and ``outlier``.
+        """
+        return subject_rows(self._data.plan, self._analysis)
 
     @property
     def mask(self) -> Nifti1Image:
-        """The voxels that were analysed."""
-        image: Nifti1Image = self._found.space.image(np.ones(self._found.space.n_voxels), np.uint8)
+        """Nifti1Image: An image [x, y, z] that is 1 at the analysed voxels and 0 elsewhere."""
+        image: Nifti1Image = self._analysis.space.image(
+            np.ones(self._analysis.space.n_voxels), np.uint8
+        )
         return image
 
     @property
     def maps(self) -> dict[str, Nifti1Image]:
-        """The images that belong to no contrast: ``betweensd`` and ``coverage``."""
+        """dict of Nifti1Image: The two images [x, y, z] that belong to no contrast.
+
+        ``betweensd`` is the standard deviation between subjects. ``coverage`` is the share of the
+        subjects that has each voxel, also where that is too few for it to be analysed.
+        """
         return {
-            "betweensd": self._found.space.image(self._found.between_sd),
-            "coverage": self._data.maps.space.image(self._found.coverage),
+            "betweensd": self._analysis.space.image(self._analysis.between_sd),
+            "coverage": self._data.maps.space.image(self._analysis.coverage),
         }
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """All that casts doubt on the maps, the design or the findings."""
+        """tuple of str: Everything that casts doubt on the maps, the design or the findings."""
         return tuple(map(with_keywords, self.summary["warnings"]))
 
     @property
     def summary(self) -> dict[str, Any]:
-        """As in ``group.json``."""
-        return group_summary(self._data, self._found)
+        """dict: The inputs, design, settings, results and warnings, as in ``group.json``."""
+        return group_summary(self._data, self._analysis)
 
     def contrast(self, name: str | None = None) -> ContrastMaps:
-        """One of the contrasts that were tested. The only one needs no name."""
+        """Return the `ContrastMaps` of the tested contrast called `name`.
+
+        If only one contrast was tested, it needs no name.
+        """
         index = self._index(name)
-        result = self._found.contrasts[index].result
-        return contrast_maps(result, self._found.space, self.summary["contrasts"][index])
+        result = self._analysis.contrasts[index].result
+        return contrast_maps(result, self._analysis.space, self.summary["contrasts"][index])
 
     def cluster_effects(self, name: str | None = None) -> list[dict[str, Any]]:
-        """The rows of that contrast's ``subjects.tsv``: each subject's effect in each cluster."""
-        return cluster_rows(self._data.plan, self._found.contrasts[self._index(name)])
+        """Return each subject's mean effect in the strongest clusters of a contrast's findings.
+
+        The clusters were chosen for their large effects, so these means overstate them. `name` is
+        as for `contrast`.
+
+        Returns
+        -------
+        list of dict
+            The rows of ``contrast-<NAME>_subjects.tsv``. The keys are ``cluster``,
+            ``participant_id``, ``group`` if there are groups, ``effect``, and ``drives``, which
+            says whether the cluster loses a third of its effect without that subject.
+        """
+        return cluster_rows(self._data.plan, self._analysis.contrasts[self._index(name)])
 
     def save(
         self, folder: str | os.PathLike[str], *, report: bool = True, anatomy: Any = None
     ) -> Path:
-        """Write the files of ``spatialvb group``. `anatomy` is as for `write_report`."""
+        """Write the files of ``spatialvb group`` to `folder`, and return its absolute path.
+
+        `report` says whether to include ``report.html``, and `anatomy` is as for `write_report`.
+        """
         target = Path(path_text(folder)).absolute()
         check_writable(target)
         check_group_folder(target, self.summary["settings"])
         with TemporaryDirectory(prefix="spatialvb-") as scratch:
-            write_group(Path(scratch), self._data, self._found)
+            write_group(Path(scratch), self._data, self._analysis)
             if report:
                 self.write_report(Path(scratch, "report.html"), anatomy=anatomy)
             files = sorted(set(Path(scratch).iterdir()) - {Path(scratch, GROUP_SUMMARY)})
@@ -102,27 +138,33 @@ class GroupResult:
         return target
 
     def write_report(self, path: str | os.PathLike[str], *, anatomy: Any = None) -> Path:
-        """Write the HTML report. `anatomy` is a path or an image to draw the maps on."""
+        """Write the HTML report to `path`, and return its absolute path.
+
+        `anatomy` is a path or a nibabel image on which to draw the maps.
+        """
         from ..report import render_group
 
         with errors_in_keywords():
-            under = anatomy_of(self._found.space, anatomy)
-        return write_page(writable(path), render_group(self._data, self._found, None, under))
+            backdrop = read_anatomy_argument(self._analysis.space, anatomy)
+        return write_page(
+            writable_file(path), render_group(self._data, self._analysis, None, backdrop)
+        )
 
     def __repr__(self) -> str:
         summary = self.summary
-        nouns = plural(self._found.space.noun)
+        nouns = plural(self._analysis.space.noun)
         parts = [f"{summary['n_subjects']} subjects, {summary['n_voxels']} {nouns}"]
-        for own in summary["contrasts"]:
-            count = own["findings"]["n_voxels"]
+        for entry in summary["contrasts"]:
+            count = entry["findings"]["n_voxels"]
             parts.append(
-                f"{own['name']}: {f'findings in {count} {nouns}' if count else 'no findings'}"
+                f"{entry['name']}: {f'findings in {count} {nouns}' if count else 'no findings'}"
             )
         parts += [f"warnings: {len(summary['warnings'])}"] if summary["warnings"] else []
         return f"<GroupResult {'; '.join(parts)}>"
 
     def _index(self, name: str | None) -> int:
-        names = [own.result.contrast.name for own in self._found.contrasts]
+        """Return the position of the tested contrast `name`. None stands for the only one."""
+        names = [tested.result.contrast.name for tested in self._analysis.contrasts]
         if name not in names and (name is not None or len(names) > 1):
             raise InputError(f"Name one of the contrasts that were tested: {listing(names)}.")
         return 0 if name is None else names.index(name)

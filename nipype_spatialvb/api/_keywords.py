@@ -1,4 +1,4 @@
-"""The keywords of `fit`: each is a flag of the command, with underscores."""
+"""Checks of the API's keywords, each of which is a flag of the command with underscores."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -24,28 +24,46 @@ from ..options import (
 from ..records import GROUP_OPTIONS, SUBJECT_OPTIONS, ContrastOptions, RegionOptions
 
 KEYWORDS = {
-    own.keyword: own for own in (*options_of(*SUBJECT_OPTIONS), *method_options()) if own.flag
+    option.keyword: option
+    for option in (*options_of(*SUBJECT_OPTIONS), *method_options())
+    if option.flag
 } | {"n_procs": Option(None, "CPUs to use.", default_text="all", name="n_procs", kind=int)}
-_OF_RESULTS = {own.keyword for own in options_of(*GROUP_OPTIONS, ContrastOptions)} - {"contrast"}
+"""The declaration of each option of `fit`, by its keyword."""
+_RESULT_KEYWORDS = {option.keyword for option in options_of(*GROUP_OPTIONS, ContrastOptions)} - {
+    "contrast"
+}
+"""The keywords of `fit_group` and `FitResult.contrast` that replace flags in messages."""
 _TYPES: dict[type, tuple[Any, str]] = {
     bool: (bool | np.bool_, "True or False"),
     int: (Integral, "a whole number from 0 up"),
     float: (Real, "a number"),
     str: (str, "text"),
 }
+"""For each type of option: the Python types that are accepted, and their name in messages."""
 _FLAG = re.compile(
     r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?: ([a-z]+(?:-[a-z]+)*|\d+(?:\.\d+)?)\b)?(?: \([a-z_]+\))?"
 )
+"""Matches a flag in a message, with any word or number and any ``(trait_name)`` after it."""
 
 
 def checked_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
-    """Those that are set, as plain Python values under the options' own names."""
-    pairs = zip(keywords, each(_checked, keywords, keywords.values()), strict=True)
-    return {KEYWORDS[key].name: own for key, own in pairs if own is not None and own is not False}
+    """Check the keywords of `fit`, and return their plain values by the names of their options.
+
+    Those that are None or False are left out. All faults are raised together.
+    """
+    pairs = zip(keywords, each(_checked_keyword, keywords, keywords.values()), strict=True)
+    return {
+        KEYWORDS[key].name: value
+        for key, value in pairs
+        if value is not None and value is not False
+    }
 
 
 def checked_value(name: str, value: Any, kind: Any) -> Any:
-    """`kind` is a type, or a tuple of choices."""
+    """Return the `value` of the keyword `name` as a plain Python value, or raise `InputError`.
+
+    `kind` is bool, int, float or str, or a tuple of the choices. An int must not be negative.
+    """
     if isinstance(kind, tuple):
         if not (isinstance(value, str) and value in kind):
             raise InputError(
@@ -60,11 +78,11 @@ def checked_value(name: str, value: Any, kind: Any) -> Any:
 
 
 def with_keywords(message: str) -> str:
-    """A message of the command's, with keywords in place of its flags."""
+    """Rewrite a message of the command so that it names Python keywords in place of flags."""
 
     def keyword(match: re.Match[str]) -> str:
         name, word = match[1].replace("-", "_"), match[2]
-        if name not in (*KEYWORDS, *_OF_RESULTS):
+        if name not in (*KEYWORDS, *_RESULT_KEYWORDS):
             return match[0]
         if name in KEYWORDS and word in KEYWORDS[name].choices:
             return f"{name}={word!r}"
@@ -77,41 +95,45 @@ def with_keywords(message: str) -> str:
 
 @contextmanager
 def errors_in_keywords() -> Iterator[None]:
+    """Rewrite any `InputError` of the block so that it names keywords in place of flags."""
     try:
         yield
     except InputError as error:
         raise InputError(with_keywords(str(error))) from None
 
 
-def _checked(name: str, value: Any) -> Any:
+def _checked_keyword(name: str, value: Any) -> Any:
+    """Check one keyword of `fit` against its option's declaration, and return its plain value."""
     if name not in KEYWORDS:
-        raise _unknown(name)
-    own = KEYWORDS[name]
-    if value is None or own.kind in (InputFile, TimingInput):  # which their readers check
+        raise _unknown_keyword_error(name)
+    option = KEYWORDS[name]
+    if value is None or option.kind in (InputFile, TimingInput):  # readers check the files
         return value
-    if own.kind is Point:
-        return _points(name, value)
-    if own.kind is GammaPrior:
-        return _scale_and_shape(name, value)
-    kind = own.choices or {ColumnName: str, Durations: float}.get(own.kind, own.kind)
-    if own.kind is Durations and isinstance(value, Mapping):
+    if option.kind is Point:
+        return _checked_points(name, value)
+    if option.kind is GammaPrior:
+        return _checked_gamma_prior(name, value)
+    kind = option.choices or {ColumnName: str, Durations: float}.get(option.kind, option.kind)
+    if option.kind is Durations and isinstance(value, Mapping):
         return {str(key): checked_value(name, item, kind) for key, item in value.items()}
-    if not own.container:
+    if not option.container:
         return checked_value(name, value, kind)
     items = list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value]
-    if not items:  # which would pass for the default, such as all confounds
+    if not items:  # it would silently mean the default, such as all confounds
         raise InputError(f"{name}: the list is empty. Fill it, or leave it out.")
     return [checked_value(name, item, kind) for item in items]
 
 
-def _scale_and_shape(name: str, value: Any) -> list[float]:
+def _checked_gamma_prior(name: str, value: Any) -> list[float]:
+    """Check that `value` is the (scale, shape) of a gamma prior, and return it as a list."""
     pair = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(pair, list | tuple) or len(pair) != 2:
         raise InputError(f"{name}: {value!r:.200} cannot be used. Give (scale, shape).")
     return [checked_value(name, item, float) for item in pair]
 
 
-def _points(name: str, value: Any) -> list[list[float]]:
+def _checked_points(name: str, value: Any) -> list[list[float]]:
+    """Check that `value` is a point (x, y, z) or a list of them, and return a list of points."""
     try:
         points = np.array(value, dtype=float, ndmin=2)
     except (TypeError, ValueError):
@@ -121,8 +143,12 @@ def _points(name: str, value: Any) -> list[list[float]]:
     return list(points.tolist())
 
 
-def _unknown(name: str) -> InputError:
-    if any(name in (own.name, own.keyword) for own in options_of(ContrastOptions, RegionOptions)):
+def _unknown_keyword_error(name: str) -> InputError:
+    """Make the error for a keyword that `fit` lacks, with a hint at what may have been meant."""
+    if any(
+        name in (option.name, option.keyword)
+        for option in options_of(ContrastOptions, RegionOptions)
+    ):
         return InputError(f"fit has no option {name!r}. Give it to the result's contrast method.")
     similar = [key for key, option in KEYWORDS.items() if option.name == name]
     similar += get_close_matches(name, KEYWORDS, n=1)

@@ -1,4 +1,4 @@
-"""A fit and its contrasts, in memory."""
+"""`FitResult` and `ContrastMaps`, which give one subject's fit and its contrasts in memory."""
 
 import os
 import warnings
@@ -21,51 +21,97 @@ from ..io.store import load_stored_fit, save_fit, stored_fit_in
 from ..machine import available_cpus, use_threads, within_memory
 from ..records import Array, ContrastOptions, StoredFit, doubts_among
 from ._keywords import errors_in_keywords, with_keywords
-from ._request import anatomy_of, contrast_options, listed_contrasts, regions_of
+from ._result_arguments import (
+    contrast_options,
+    listed_contrasts,
+    read_anatomy_argument,
+    read_region_arguments,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ContrastMaps:
-    """One contrast's images, float32 and 0 outside the mask, and its tables.
+    """The images and tables of one contrast, from `FitResult.contrast` or `GroupResult.contrast`.
 
-    The images of surface data are CIFTI or GIFTI, as the runs were.
+    Images are float32, on the grid of the data, and 0 outside the mask. Those of surface data are
+    CIFTI or GIFTI, as the data were, with a map in place of each volume. Effects are in the fit's
+    `FitResult.effect_units`, or for a group in the units of its maps. Tables are lists of dicts,
+    which ``pandas.DataFrame`` takes.
     """
 
     name: str
+    """str: The contrast's name."""
     effect: Nifti1Image
-    """The posterior mean; a volume for each row of a contrast that has several."""
+    """Nifti1Image: The posterior mean, [x, y, z], or [x, y, z, rows] for several rows."""
     variance: Nifti1Image
-    """The posterior variance, likewise."""
+    """Nifti1Image: The posterior variance, in the shape of `effect`."""
     ppm: Nifti1Image
-    """The probability that the effect exceeds the threshold or, for several rows, is not zero."""
+    """Nifti1Image: The uncorrected posterior probability map (PPM), [x, y, z].
+
+    It is the probability that the effect exceeds ``effect_threshold`` or, for several rows, that it
+    is not zero.
+    """
     thresholded: Nifti1Image
-    """The PPM where it exceeds the probability asked for, else 0. It is uncorrected."""
+    """Nifti1Image: The uncorrected `ppm` where it exceeds ``probability``, else 0, [x, y, z]."""
     t: Nifti1Image | None
-    """The paper's t map, for ``svglm`` and ``ssglm``."""
+    """Nifti1Image or None: The t map of ``svglm`` and ``ssglm``, in the shape of `effect`.
+
+    It is None for the other methods and for a group.
+    """
     peaks: list[dict[str, Any]]
-    """The rows of the uncorrected ``clusters.tsv``: up to three a cluster, strongest first."""
+    """list of dict: The peaks of the clusters in `thresholded`, as in ``clusters.tsv``.
+
+    A cluster has up to three, and the strongest come first. The keys are ``cluster``, ``peak``,
+    ``n_voxels``, ``volume_mm3``, ``x``, ``y`` and ``z`` in mm, ``probability``, ``score``,
+    ``effect`` and ``sd``. Surface data have ``area_mm2``, ``structure`` and ``vertex``, and a
+    volume only if they also have voxels.
+    """
 
     findings: Nifti1Image | None = None
-    """The effect where there is a finding, and 0 elsewhere. None for an uncalibrated fit."""
+    """Nifti1Image or None: `effect` where there is a finding, and 0 elsewhere, in its shape.
+
+    It is None if the fit cannot be calibrated, as with any method but ``adaptive``.
+    """
     finding_peaks: list[dict[str, Any]] | None = None
-    """The rows of ``findings.tsv``: empty if nothing is found, and None if `findings` is."""
+    """list of dict or None: The peaks of the clusters of findings, as in ``findings.tsv``.
+
+    They have the keys of `peaks`, and ``true_at_least``, a lower bound on the cluster's true
+    voxels. The list is empty if nothing is found, and None if `findings` is None.
+    """
     regions: list[dict[str, Any]] = field(default_factory=list)
-    """The rows of ``regions.tsv``."""
+    """list of dict: The mean effect of each row in each region, as in ``regions.tsv``.
+
+    The keys are ``region``, ``row``, ``n_voxels``, ``effect``, the ``lower`` and ``upper`` ends of
+    its 95 % interval, ``probability`` and ``negligible``. The list is empty without regions.
+    """
     raweffect: Nifti1Image | None = None
-    """The estimate with no spatial prior. None from a stored fit of format 1."""
+    """Nifti1Image or None: The estimate with no spatial prior, in the shape of `effect`.
+
+    It is None for a fit that was stored in format version 1.
+    """
     rawvariance: Nifti1Image | None = None
-    """Its variance, likewise."""
+    """Nifti1Image or None: The variance of `raweffect`, in its shape, or None if that is None."""
     tthresholded: Nifti1Image | None = None
-    """`t` where it exceeds the threshold asked for, else 0. It has no known error rate."""
+    """Nifti1Image or None: `t` where it exceeds ``t_threshold``, and 0 elsewhere, in its shape.
+
+    It has no known error rate, and is None if `t` is None.
+    """
     summary: dict[str, Any] = field(default_factory=dict)
-    """As in ``fit.json``: ``findings`` has the counts, or ``uncalibrated`` says why it has none."""
+    """dict: The contrast's settings and counts, as under ``contrasts`` in ``fit.json``.
+
+    Its entry ``findings`` has the counts of the findings, or ``uncalibrated`` says why there can be
+    none.
+    """
     rawz: Nifti1Image | None = None
-    """The classical z of `raweffect` or, for several rows, of the F test. None if that is."""
+    """Nifti1Image or None: The classical z of `raweffect`, [x, y, z], or None if that is None.
+
+    For several rows it comes from the F test.
+    """
     _space: Space | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Warnings about this contrast, such as that its runs differ by more than their noise."""
+        """tuple of str: Warnings about this contrast, such as that its runs disagree."""
         return tuple(self.summary.get("warnings", ()))
 
     def __repr__(self) -> str:
@@ -80,7 +126,11 @@ class ContrastMaps:
 
 
 class FitResult:
-    """One subject's posterior, as `fit` and `load_fit` return it. No contrast needs a refit."""
+    """One subject's fitted model, as `fit` and `load_fit` return it.
+
+    It holds the posterior of every task regressor's effect, so no contrast needs a refit. Images
+    are on the grid of the runs. On a surface they are CIFTI or GIFTI, as the runs were.
+    """
 
     __slots__ = ("_series", "_stored")
 
@@ -89,65 +139,74 @@ class FitResult:
 
     @property
     def method(self) -> str:
-        """The estimator."""
+        """str: The name of the method that made the fit, such as ``adaptive``."""
         return self._stored.fit.method
 
     @property
     def regressors(self) -> tuple[str, ...]:
-        """The task regressors, which a contrast can name."""
+        """tuple of str: The names of the task regressors, which a contrast can use."""
         return self._stored.design.regressors
 
     @property
     def converged(self) -> bool:
-        """Whether the tolerance was met, or the chains mixed."""
+        """bool: Whether the fit met its tolerance or, for a sampler, whether the chains mixed."""
         return bool(self._stored.fit.convergence.converged)
 
     @property
     def log_evidence(self) -> float | None:
-        """None for a method that has none."""
+        """float or None: The log evidence of the model, in nats, or None if the method has none.
+
+        For ``vb`` and ``joint`` it is the free energy, which bounds it from below.
+        """
         return self._stored.fit.evidence.total if self._stored.fit.evidence else None
 
     @property
     def held_out_score(self) -> float | None:
-        """For ``diffusion``: how well a fit of each half of the scans predicts the other, in nats.
+        """float or None: How well a fit of each half of the scans predicts the other, in nats.
 
-        Unlike the evidence, it is fair between the priors of one design.
+        Only ``diffusion`` gives it. Unlike the evidence, it is fair between the priors of one
+        design.
         """
         score: float | None = self.summary.get("held_out_score")
         return score
 
     @property
     def effect_units(self) -> str:
-        """Of effects and effect thresholds."""
+        """str: The units of effects and effect thresholds, such as ``% of the global mean``."""
         return self._stored.effect_units
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """All that casts doubt on the data, the design or the fit."""
+        """tuple of str: Everything that casts doubt on the data, the design or the fit."""
         return tuple(map(with_keywords, self._stored.warnings))
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """Those of the warnings which say that the design may not fit the data."""
+        """tuple of str: Those of the `warnings` which say that the design may not fit the data."""
         return tuple(doubts_among(self.warnings))
 
     @property
     def mask(self) -> Nifti1Image:
-        """The voxels that were analysed."""
+        """Nifti1Image: An image [x, y, z] that is 1 at the analysed voxels and 0 elsewhere."""
         return self._image(np.ones(self._stored.bold.space.n_voxels), np.uint8)
 
     @property
     def maps(self) -> dict[str, Nifti1Image]:
-        """The images that belong to no contrast, such as ``smoothness`` or ``run-01_noisesd``."""
+        """dict of Nifti1Image: The images that belong to no contrast, by name.
+
+        Which there are depends on the method. They are named as in the command's files, such as
+        ``smoothness`` or ``run-01_noisesd``. Each is [x, y, z], or has a fourth axis if it holds
+        several maps, as ``ar`` does for the lags.
+        """
         fit = self._stored.fit
-        found = fit.maps | ({"logevidence": fit.evidence.contributions} if fit.evidence else {})
+        maps = fit.maps | ({"logevidence": fit.evidence.contributions} if fit.evidence else {})
         for name, runs in fit.noise_maps.items():
-            found |= {run_prefix(i, len(runs)) + name: values for i, values in enumerate(runs)}
-        return {name: self._image(values) for name, values in found.items()}
+            maps |= {run_prefix(i, len(runs)) + name: values for i, values in enumerate(runs)}
+        return {name: self._image(values) for name, values in maps.items()}
 
     @property
     def summary(self) -> dict[str, Any]:
-        """Settings, hyperparameters and notes, as in ``fit.json``."""
+        """dict: The fit's settings, hyperparameters, notes and warnings, as in ``fit.json``."""
         return analysis.summarise(self._stored)
 
     def contrast(
@@ -165,14 +224,38 @@ class FitResult:
         t_threshold: float | None = None,
         seed: int | None = None,
     ) -> ContrastMaps:
-        """One contrast's findings, regions and maps. The keywords are the command's flags.
+        """Compute one contrast's findings, regional means and maps, without fitting again.
 
-        `expression` is as in ``"face - house"`` or ``"faces=face - house"``, with ``;`` between
-        rows that are tested together; or a T or F tuple as for Nipype's ``EstimateContrast``.
-        `region` and `atlas` are paths, images or 3-D arrays, and `sphere` is (x, y, z, radius) in
-        mm; each may be a list. Without a `seed`, the fit's is used.
+        Parameters
+        ----------
+        expression
+            As in ``"face - house"`` or ``"faces=face - house"``, with ``;`` between rows that are
+            tested together; or a T or F tuple as for Nipype's ``EstimateContrast``.
+        effect_threshold
+            Findings are effects further than this from 0, and the PPM is the probability of an
+            effect above it. It is in `effect_units`.
+        probability
+            Voxels whose PPM exceeds this form the uncorrected clusters.
+        control, error_rate
+            With ``"fdr"``, `error_rate` bounds the expected share of false voxels among the
+            findings. With ``"joint"``, it bounds the chance that any of them is false.
+        direction
+            The sign of the effects to find: ``"both"``, ``"positive"`` or ``"negative"``.
+        region, sphere, atlas
+            Regions whose mean effect is wanted. `region` is a mask and `atlas` holds labels, each
+            as a path, an image or an array [x, y, z]. `sphere` is (x, y, z, radius) in mm. Each of
+            the three may be a list.
+        t_threshold
+            For ``svglm`` and ``ssglm``: the threshold on the t map. By default it is the paper's.
+        seed
+            For the random numbers of the findings and the regions. By default it is the fit's.
+
+        Returns
+        -------
+        ContrastMaps
+            The images and tables. Each of its warnings is also given as a ``UserWarning``.
         """
-        asked = contrast_options(
+        options = contrast_options(
             [expression],
             effect_threshold=effect_threshold,
             probability=probability,
@@ -183,16 +266,19 @@ class FitResult:
             seed=seed,
         )
         with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
-            regions = regions_of(self._stored.bold.space, region, sphere, atlas)
-            (result,) = analysis.contrast(self._stored, asked, regions)
+            regions = read_region_arguments(self._stored.bold.space, region, sphere, atlas)
+            (result,) = analysis.contrast(self._stored, options, regions)
             maps = contrast_maps(result, self._stored.bold.space, result.summary())
         for message in maps.warnings:
             warnings.warn(message, UserWarning, stacklevel=2)
         return maps
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the stored fit, for `load_fit`, ``ComputePPM`` or ``spatialvb compare``."""
-        save_fit(target := writable(path), self._stored)
+        """Write the stored fit to the file `path`, and return its absolute path.
+
+        `load_fit`, ``ComputePPM`` and ``spatialvb compare`` read that file.
+        """
+        save_fit(target := writable_file(path), self._stored)
         return target
 
     def write_report(
@@ -212,14 +298,15 @@ class FitResult:
         t_threshold: float | None = None,
         seed: int | None = None,
     ) -> Path:
-        """Write the HTML report. `anatomy` is a path or an image to draw the maps on.
+        """Write the HTML report of the fit and of `contrasts`, and return its absolute path.
 
-        The other keywords are those of `contrast`. A loaded fit holds no scans, so its report does
-        not show data against fit.
+        `contrasts` is an expression or a list of them, and `anatomy` is a path or an image on which
+        to draw the maps. The other keywords are those of `contrast`. A loaded fit holds no scans,
+        so its report does not show data against fit.
         """
         from ..report import render_fit
 
-        asked = contrast_options(
+        options = contrast_options(
             listed_contrasts(contrasts),
             effect_threshold=effect_threshold,
             probability=probability,
@@ -229,11 +316,11 @@ class FitResult:
             t_threshold=t_threshold,
             seed=seed,
         )
-        target = writable(path)
+        target = writable_file(path)
         with errors_in_keywords(), within_memory(), use_threads(available_cpus()):
-            anatomy = anatomy_of(self._stored.bold.space, anatomy)
-            regions = regions_of(self._stored.bold.space, region, sphere, atlas)
-            results, series = analysis.contrast(self._stored, asked, regions), self._series
+            anatomy = read_anatomy_argument(self._stored.bold.space, anatomy)
+            regions = read_region_arguments(self._stored.bold.space, region, sphere, atlas)
+            results, series = analysis.contrast(self._stored, options, regions), self._series
             read = (lambda run, voxels: series[run][:, voxels].astype(float)) if series else None
             return write_page(target, render_fit(self._stored, results, None, anatomy, read))
 
@@ -250,6 +337,7 @@ class FitResult:
         return f"<FitResult {'; '.join(parts)}>"
 
     def _image(self, values: Array, dtype: type = np.float32) -> Nifti1Image:
+        """Turn `values`, [voxels] or [maps, voxels], into an image in the space of the runs."""
         image: Nifti1Image = self._stored.bold.space.image(values, dtype)
         return image
 
@@ -257,8 +345,9 @@ class FitResult:
 def contrast_maps(
     result: analysis.ContrastResult, space: Space, summary: dict[str, Any]
 ) -> ContrastMaps:
+    """Turn a contrast's arrays and records into the images and rows of a `ContrastMaps`."""
     images: Any = {"t": None} | {
-        name: statmap(name, space, own) for name, own in result.maps().items()
+        name: statmap(name, space, values) for name, values in result.maps().items()
     }
     return ContrastMaps(
         name=result.contrast.name,
@@ -274,11 +363,15 @@ def contrast_maps(
 
 
 def load_fit(path: str | os.PathLike[str]) -> FitResult:
-    """Open a stored fit: its file, the folder of ``spatialvb fit``, or that of a subject."""
+    """Open a stored fit, and return it as a `FitResult`.
+
+    `path` is its file, the output folder of ``spatialvb fit``, or a subject's folder in a study.
+    """
     return FitResult(load_stored_fit(Path(stored_fit_in(path_text(path)))))
 
 
-def writable(path: str | os.PathLike[str]) -> Path:
+def writable_file(path: str | os.PathLike[str]) -> Path:
+    """Check that a file can be written at `path`, make its folder, and return it as absolute."""
     target = Path(path_text(path)).absolute()
     if target.is_dir():
         raise InputError(f"{target}: this is a folder. Give the name of a file.")

@@ -1,4 +1,4 @@
-"""BayesianANOVA, and the node that gives one of its models to an estimator."""
+"""The interface of a factorial ANOVA, and the one that gives an estimator one of its models."""
 
 from dataclasses import asdict
 from functools import partial
@@ -35,6 +35,8 @@ from ._traits import with_options
 
 @with_options(FindingOptions)
 class _Inputs(RegionFitInputs):
+    """The inputs of `BayesianANOVA`: the data, a factorial design, and any regions or fits."""
+
     design_file = required_file("the design, from SpecifyDesign with factors")
     fit_files = InputMultiObject(
         File(exists=True),
@@ -43,6 +45,8 @@ class _Inputs(RegionFitInputs):
 
 
 class _Outputs(ComparisonOutputs):
+    """The outputs of `BayesianANOVA`: the tables of effects and models, and each effect's maps."""
+
     effects_table = File(exists=True, desc="by region and effect: if it is found, and its evidence")
     findings_images = written_files("not 0 where each effect is found; none if regions are given")
     logbf_images = written_files("log Bayes factor of each effect; none if regions are given")
@@ -50,22 +54,28 @@ class _Outputs(ComparisonOutputs):
 
 
 class BayesianANOVA(Interface):
-    """Findings and evidence for each effect of a factorial design, as maps or in regions."""
+    """Test each main effect and interaction of a factorial design, as maps or in regions.
+
+    An effect's log Bayes factor sets the full model against the model without that effect. Each
+    effect also gets a calibrated test, which gives its findings. Regions are each fitted alone, and
+    without any the whole mask is mapped.
+    """
 
     input_spec = _Inputs
     output_spec = _Outputs
     _takes_regions = True
-    """Not in a workflow that fits the whole mask, whose fits they would leave unused."""
+    """False in a workflow that fits the whole mask, whose fits regions would leave unused."""
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
-        self._check_scope(inputs)
+        self._refuse_unused_regions(inputs)
         with Problems() as problems:
             with problems.noted():
                 _finding_options(inputs)
             check_region_fit(inputs, preview, needs_region=False)
 
-    def _check_scope(self, inputs: dict[str, Any]) -> None:
-        given = [own.name for own in options_of(RegionOptions) if inputs.get(own.name)]
+    def _refuse_unused_regions(self, inputs: dict[str, Any]) -> None:
+        """Refuse any option for regions if the workflow was built to map the whole mask."""
+        given = [option.name for option in options_of(RegionOptions) if inputs.get(option.name)]
         if given and not self._takes_regions:
             raise InputError(
                 f"This ANOVA maps the whole mask, and so takes no {given[0]}. Build it with "
@@ -75,7 +85,7 @@ class BayesianANOVA(Interface):
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         from ..report import render_anova
 
-        self._check_scope(inputs)
+        self._refuse_unused_regions(inputs)
         design = load_design(Path(inputs["design_file"]))
         prepared = load_prepared(Path(inputs["prepared_file"]))
         bold, space = prepared.bold, prepared.bold.space
@@ -84,13 +94,13 @@ class BayesianANOVA(Interface):
             design,
             RegionSettings.from_values(inputs),
             regions_in(space, inputs),
-            fits=[partial(_load_model, Path(name)) for name in inputs.pop("fit_files", ())],
+            fits=[partial(_load_fit_of_model, Path(name)) for name in inputs.pop("fit_files", ())],
             progress=show_progress,
             options=_finding_options(inputs),
         )
         maps, found = (
-            {f"effect-{safe_label(name)}_": values for name, values in own.items()}
-            for own in (result.maps, result.findings)
+            {f"effect-{safe_label(name)}_": values for name, values in by_effect.items()}
+            for by_effect in (result.maps, result.findings)
         )
         return {
             "effects_table": write_records(folder / "effects.tsv", EffectRow, result.effects),
@@ -107,7 +117,9 @@ class BayesianANOVA(Interface):
             result.models,
             render_anova(result, inputs.get("workflow_graph")) if inputs["report"] else None,
             effects=list(map(asdict, result.effects)),
-            found_voxels={name: int(count_nonzero(own)) for name, own in result.findings.items()},
+            found_voxels={
+                name: int(count_nonzero(scores)) for name, scores in result.findings.items()
+            },
             runs=[run.recorded() for run in bold.runs],
             **analysis.element_entry(space),
             notes=bold.notes + design.notes,
@@ -116,6 +128,7 @@ class BayesianANOVA(Interface):
 
 
 def _finding_options(inputs: dict[str, Any]) -> FindingOptions:
+    """Return the checked options for findings, refusing a direction, which no effect here has."""
     options = FindingOptions.from_values(inputs)
     options.check()
     if options.direction != "both":
@@ -126,7 +139,8 @@ def _finding_options(inputs: dict[str, Any]) -> FindingOptions:
     return options
 
 
-def _load_model(path: Path, model: Design) -> Fit:
+def _load_fit_of_model(path: Path, model: Design) -> Fit:
+    """Load the stored fit at `path`, refusing it unless it has the regressors of `model`."""
     stored = load_stored_fit(path, whole=False)
     if stored.design.regressors != model.regressors:
         raise InputError(
@@ -136,15 +150,21 @@ def _load_model(path: Path, model: Design) -> Fit:
 
 
 class _ModelInputs(InputSpec):
+    """The inputs of `SpecifyANOVAModel`: a factorial design, and the effect to leave out."""
+
     design_file = required_file("the design, from SpecifyDesign with factors")
     without = traits.Str(desc="the effect to leave out; none for the full model")
 
 
 class _ModelOutputs(TraitedSpec):
+    """The output of `SpecifyANOVAModel`: the design of one model."""
+
     design_file = File(exists=True, desc="for an estimator")
 
 
 class SpecifyANOVAModel(Interface):
+    """Write the design of one of an ANOVA's models: the full one, or that without an effect."""
+
     input_spec = _ModelInputs
     output_spec = _ModelOutputs
 

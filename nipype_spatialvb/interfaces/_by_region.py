@@ -1,4 +1,4 @@
-"""What the interfaces that compare models share: regions, and the table of models."""
+"""The traits and helpers that interfaces share for regions and for comparisons of models."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -19,21 +19,28 @@ from ..records import Array, RegionOptions, doubts_among
 from ._base import FittingInputs, ReportInputs
 from ._traits import with_options
 
-# The files between nodes are gone once the workflow has run, and session_info may hold arrays.
 _NOT_RECORDED = ("prepared_file", "design_file", "session_info", "subject_info", "workflow_graph")
+"""The inputs that a summary omits.
+
+The files between nodes are gone once the workflow has run, and ``session_info`` may hold arrays.
+"""
 
 
 @with_options(RegionOptions)
 class RegionInputs(ReportInputs):
+    """The inputs that define regions, and the one that says whether to write a report."""
+
     report = traits.Bool(True, usedefault=True, desc="whether to write report.html")
 
 
 @with_options(RegionSettings)
 class RegionFitInputs(RegionInputs, FittingInputs):
-    pass
+    """The inputs of an interface that fits regions: the data, the regions and the method."""
 
 
 class ComparisonOutputs(TraitedSpec):
+    """The outputs that every comparison of models has: its table, summary and report."""
+
     models_table = File(exists=True, desc="evidence and probability by region and model")
     summary_file = File(exists=True, desc="results, settings and warnings as JSON")
     report_file = File(exists=True, desc="one self-contained HTML page")
@@ -42,12 +49,20 @@ class ComparisonOutputs(TraitedSpec):
 def regions_in(
     space: Space, inputs: dict[str, Any], needs_one: bool = False
 ) -> Mapping[str, Array]:
+    """Read the regions that an interface's `inputs` define, as flags [voxels] by name.
+
+    With `needs_one`, it raises `InputError` if there is none.
+    """
     if not (regions := read_regions(space, RegionOptions.from_values(inputs))) and needs_one:
         raise InputError("No region is given. Add --region (region_images) or --sphere (spheres).")
     return regions
 
 
 def check_region_fit(inputs: dict[str, Any], preview: Preview, needs_region: bool) -> None:
+    """Check the method's settings and the regions before any fit, and raise all faults together.
+
+    With `needs_region`, it is also a fault that no region is given.
+    """
     with Problems() as problems:
         with problems.noted():
             settings = RegionSettings.from_values(inputs)
@@ -60,7 +75,12 @@ def check_region_fit(inputs: dict[str, Any], preview: Preview, needs_region: boo
 def write_comparison(
     path: Path, inputs: dict[str, Any], rows: Sequence[Any], page: str | None, **summary: Any
 ) -> dict[str, Any]:
-    """Write the summary to `path`, and beside it the table of models and any report."""
+    """Write a comparison's JSON summary to `path`, with ``models.tsv`` and any report beside it.
+
+    `rows` are the records of that table, and `page` is the report's HTML or None. The summary holds
+    the `inputs` as its settings, and the entries of `summary`, which must include ``warnings``.
+    Returns the paths by the names in `ComparisonOutputs`.
+    """
     settings = {name: value for name, value in inputs.items() if name not in _NOT_RECORDED}
     content = {"package_version": __version__, "settings": settings}
     summary["doubts"] = doubts_among(summary["warnings"])

@@ -1,4 +1,4 @@
-"""CompareModels."""
+"""The interface that compares stored fits by their evidence, and averages over them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -16,19 +16,23 @@ from ..records import Array, CompareOptions
 from ._base import Interface, written_files
 from ._by_region import ComparisonOutputs, RegionInputs, regions_in, write_comparison
 from ._paths import File
-from ._ppm import kept_contrasts, skipped_trait
+from ._ppm import skipped_contrasts_trait, without_skipped_contrasts
 from ._traits import with_options
 
 
 @with_options(CompareOptions)
 class _Inputs(RegionInputs):
+    """The inputs of `CompareModels`: the fits, their names and priors, contrasts and regions."""
+
     fit_files = InputMultiObject(
         File(exists=True), mandatory=True, desc="two or more stored fits of the same data"
     )
-    skipped_contrasts = skipped_trait()
+    skipped_contrasts = skipped_contrasts_trait()
 
 
 class _Outputs(ComparisonOutputs):
+    """The outputs of `CompareModels`: each model's maps, and each contrast's averaged maps."""
+
     logbf_images = written_files(
         "log Bayes factor of each model against the best of the others, by voxel"
     )
@@ -41,9 +45,10 @@ class _Outputs(ComparisonOutputs):
 
 
 class CompareModels(Interface):
-    """Posterior model probabilities, for the whole mask, by region and by voxel.
+    """Compute the posterior probabilities of stored fits of the same data, from their evidence.
 
-    A region gets the sum of its voxels' contributions, which is not its own evidence.
+    They are given for the whole mask, by region and by voxel. A region gets the sum of its voxels'
+    contributions, which is not its own evidence. Any contrasts are averaged over the models.
     """
 
     input_spec = _Inputs
@@ -55,13 +60,17 @@ class CompareModels(Interface):
     def _compare(
         self, folder: Path, inputs: dict[str, Any], orders: analysis.OrderMap | None
     ) -> dict[str, Any]:
+        """Compare the fits, write the maps, table, summary and report, and return the outputs.
+
+        `orders` is the map of AR orders that `CompareNoise` adds to the summary and the report.
+        """
         from ..report import render_comparison
 
         paths = list(map(Path, inputs["fit_files"]))
-        options = CompareOptions.from_values(kept_contrasts(inputs))
+        options = CompareOptions.from_values(without_skipped_contrasts(inputs))
         fits = dict(
             zip(
-                _names(paths, options.model_names),
+                _model_names(paths, options.model_names),
                 (load_stored_fit(path, whole=False) for path in paths),
                 strict=True,
             )
@@ -95,8 +104,11 @@ class CompareModels(Interface):
         )
 
 
-def _names(paths: list[Path], given: Sequence[str]) -> Sequence[str]:
-    """By default, the last parts of the paths that tell the fits apart."""
+def _model_names(paths: list[Path], given: Sequence[str]) -> Sequence[str]:
+    """Return a distinct name for each fit: those `given`, or else the ends of the `paths`.
+
+    A default name has the fewest last parts of its path that tell all the fits apart.
+    """
     if len(paths) < 2:
         raise InputError(f"{paths[0]}: there is nothing to compare it with. Give two fits or more.")
     parts = _without_shared_ending(
@@ -114,7 +126,10 @@ def _names(paths: list[Path], given: Sequence[str]) -> Sequence[str]:
 
 
 def _without_shared_ending(parts: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
-    """Each keeps a name after the root; paths that are all the same stay whole."""
+    """Drop the last `parts` that all paths have in common, such as a folder called ``results``.
+
+    Each path keeps at least one name after the root. Paths that are all the same stay whole.
+    """
     if len(set(parts)) == 1:
         return parts
     while len({part[-1] for part in parts}) == 1 and min(map(len, parts)) > 2:

@@ -1,4 +1,4 @@
-"""CompareBases."""
+"""The interface that compares basis sets for the haemodynamic response."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -26,20 +26,27 @@ from ._by_region import (
 from ._design import EventInputs
 from ._traits import with_options
 
-_DECIDED = ("confound_columns", "tr", "timing_format", "sampled_fraction_of_tr")
+_SETTINGS_FROM_DESIGN = ("confound_columns", "tr", "timing_format", "sampled_fraction_of_tr")
+"""The settings that are settled as the design is built, and that the summary records."""
 
 
 @with_options(BasisSearchOptions)
 class _Inputs(RegionFitInputs, EventInputs):
-    pass
+    """The inputs of `CompareBases`: the data, the events, the regions and the sets to compare."""
 
 
 class _Outputs(ComparisonOutputs):
+    """The outputs of `CompareBases`: those of any comparison, and the fitted responses."""
+
     responses_table = File(exists=True, desc="each set's fitted response, by region and condition")
 
 
 class CompareBases(Interface):
-    """Which basis set describes the response best, in each cluster of interest?"""
+    """Find which basis set describes the haemodynamic response best, in each region.
+
+    Each set is fitted to each region alone, and the sets are ranked by their evidence. It also
+    gives each set's fitted response to one event. At least one region is needed.
+    """
 
     input_spec = _Inputs
     output_spec = _Outputs
@@ -71,19 +78,20 @@ class CompareBases(Interface):
         write_table(folder / "responses.tsv", header, _response_rows(result.responses))
         return {"responses_table": folder / "responses.tsv"} | write_comparison(
             folder / "bases.json",
-            inputs | {name: result.design.settings[name] for name in _DECIDED},
+            inputs | {name: result.design.settings[name] for name in _SETTINGS_FROM_DESIGN},
             result.models,
             render_bases(result, inputs.get("workflow_graph")) if inputs["report"] else None,
             winners=list(map(asdict, result.winners)),
             nested=list(map(asdict, result.nested)),
-            sizes={region: _sizes(designs) for region, designs in result.chosen.items()},
+            sizes={region: _basis_sizes(designs) for region, designs in result.chosen.items()},
             runs=[run.recorded() for run in bold.runs],
             notes=bold.notes + result.design.notes,
             warnings=result.warnings,
         )
 
 
-def _sizes(designs: dict[str, Design]) -> dict[str, Any]:
+def _basis_sizes(designs: dict[str, Design]) -> dict[str, Any]:
+    """Return the order and the length of the basis set in each of `designs`, by the set's name."""
     return {
         name: {key: design.settings[f"basis_{key}"] for key in ("order", "length")}
         for name, design in designs.items()
@@ -91,6 +99,7 @@ def _sizes(designs: dict[str, Design]) -> dict[str, Any]:
 
 
 def _response_rows(responses: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+    """Yield the rows of ``responses.tsv``: region, model, condition, time, mean and SD."""
     for region, by_model in responses.items():
         for model, by_condition in by_model.items():
             for condition, response in by_condition.items():

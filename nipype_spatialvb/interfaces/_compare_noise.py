@@ -1,4 +1,4 @@
-"""CompareNoise."""
+"""The interface that compares fits with different noise models."""
 
 from pathlib import Path
 from typing import Any
@@ -17,16 +17,24 @@ from ._traits import with_options
 
 @with_options(OrderMapOptions)
 class _Inputs(_compare._Inputs):
+    """The inputs of `CompareNoise`: those of `CompareModels`, with the data and the design."""
+
     prepared_file = required_file("the data, from PrepareBOLD")
     design_file = required_file("the design, from SpecifyDesign")
 
 
 class _Outputs(_compare._Outputs):
+    """The outputs of `CompareNoise`: those of `CompareModels`, and the map of AR orders."""
+
     aicorder_image = File(exists=True, desc="AR order of the least-squares residuals, by AIC")
 
 
 class CompareNoise(_compare.CompareModels):
-    """As `CompareModels`, with a map of each voxel's own AR order by AIC (Teng et al. 2017)."""
+    """Compare stored fits that differ in their noise model, and map each voxel's AR order.
+
+    The fits are compared by their evidence, as in `CompareModels`. The map has the order that AIC
+    chooses for each voxel's least-squares residuals (Teng et al. 2017).
+    """
 
     input_spec = _Inputs
     output_spec = _Outputs

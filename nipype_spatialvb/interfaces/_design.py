@@ -1,4 +1,4 @@
-"""SpecifyDesign."""
+"""The interface that builds the design matrix of each run."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -25,9 +25,9 @@ from ._traits import trait_of, with_options, with_traits
 # Like a run's scans, its confounds may be a file, a folder or a list.
 _with_grouped_confounds = with_traits(
     {
-        own.name: trait_of(replace(own, kind=RunInput))
-        for own in options_of(EventOptions)
-        if own.name == "confounds_files"
+        option.name: trait_of(replace(option, kind=RunInput))
+        for option in options_of(EventOptions)
+        if option.name == "confounds_files"
     }
 )
 
@@ -35,34 +35,43 @@ _with_grouped_confounds = with_traits(
 @_with_grouped_confounds
 @with_options(EventOptions)
 class EventInputs(InputSpec):
+    """The inputs that give the events, drift and confounds of each run."""
+
     def _companion_files(self) -> list[Path]:
+        """Return the timing files, and the files in folders of confounds, for the cache key."""
         paths = []
-        with suppress(InputError):  # which the node will report
+        with suppress(InputError):  # the node reports the fault when it runs
             paths += [file.path for file in timing_files(list(self.events_files or ()))]
         with suppress(InputError):
             given = self.confounds_files or ()
-            paths += confound_files([own for own in given if isdir(str(own))])
+            paths += confound_files([source for source in given if isdir(str(source))])
         return [Path(str(path)) for path in paths]
 
 
 @_with_grouped_confounds
 @with_options(DesignOptions)
 class _Inputs(EventInputs):
+    """The inputs of `SpecifyDesign`: the events or matrices, the basis set and the data."""
+
     prepared_file = File(
         exists=True, desc="the data, from PrepareBOLD; gives each run's length and TR"
     )
 
 
 class _Outputs(TraitedSpec):
+    """The outputs of `SpecifyDesign`: the stored design, its tables and its regressors' names."""
+
     design_file = File(exists=True, desc="the design of all runs, for an estimator")
     design_tables = written_files("the design of each run as TSV")
     regressors = traits.List(traits.Str, desc="names of the task regressors")
 
 
 class SpecifyDesign(Interface):
-    """Build the design from timing files, Nipype's session_info or ready matrices.
+    """Build each run's design matrix from timing files, Nipype's session_info or ready matrices.
 
-    Give exactly one of `events_files`, `session_info`, `subject_info` and `design_files`.
+    Events are convolved with the basis set to make the task regressors, and drift and confounds
+    make the nuisance regressors. Give exactly one of `events_files`, `session_info`, `subject_info`
+    and `design_files`.
     """
 
     input_spec = _Inputs

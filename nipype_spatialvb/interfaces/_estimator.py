@@ -1,4 +1,4 @@
-"""What every estimator's interface shares. A new one only has to name its methods."""
+"""The base class and specs of the estimators' interfaces. A new one only names its methods."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -20,6 +20,8 @@ from ._traits import Spec, trait_of, with_traits
 
 
 class EstimatorInputs(FittingInputs):
+    """The inputs that every estimator has: the prepared data, the design and what to keep."""
+
     design_file = required_file("the design, from SpecifyDesign")
     unsmoothed = traits.Bool(
         desc="whether the fit keeps what findings, regions and raw maps need. If unset: it does"
@@ -27,6 +29,8 @@ class EstimatorInputs(FittingInputs):
 
 
 class EstimatorOutputs(TraitedSpec):
+    """The outputs that every estimator has: the stored fit, its summary and maps of the noise."""
+
     fit_file = File(exists=True, desc="the stored fit, for ComputePPM and WriteReport")
     summary_file = File(exists=True, desc="settings, hyperparameters and convergence as JSON")
     converged = traits.Bool(desc="whether the tolerance was met, or the chains mixed")
@@ -35,6 +39,8 @@ class EstimatorOutputs(TraitedSpec):
 
 
 class EvidenceOutputs(EstimatorOutputs):
+    """The outputs of an estimator that also gives the evidence of its model."""
+
     log_evidence = traits.Float(
         desc="log evidence of the model; for vb and joint, the free energy that bounds it"
     )
@@ -46,28 +52,37 @@ class EvidenceOutputs(EstimatorOutputs):
 
 
 def with_options_of(*methods: str) -> Callable[[Spec], Spec]:
-    """Gives an input spec the options of these methods and, for several, ``method``."""
-    return with_traits({own.name: trait_of(own) for own in method_options(methods)})
+    """Return a decorator that gives an input spec a trait for each option of `methods`.
+
+    If there are several methods, the options include ``method``.
+    """
+    return with_traits({option.name: trait_of(option) for option in method_options(methods)})
 
 
 def with_maps_of(*methods: str) -> Callable[[Spec], Spec]:
-    """Gives an output spec an image for each map that these methods declare."""
-    maps = {name: own for method in methods for name, own in METHODS[method].maps.items()}
+    """Return a decorator that gives an output spec an image for each map of `methods`."""
+    maps = {name: entry for method in methods for name, entry in METHODS[method].maps.items()}
     return with_traits(
-        {f"{name}_image": File(exists=True, desc=own.description) for name, own in maps.items()}
+        {f"{name}_image": File(exists=True, desc=entry.description) for name, entry in maps.items()}
     )
 
 
 class Estimator(Interface):
+    """The base of the interfaces that fit a design to prepared data and write the stored fit."""
+
     _methods: tuple[str, ...]
+    """The names of the methods that the interface offers, with its default first."""
 
     def _method(self, inputs: Mapping[str, Any]) -> Method:
+        """Return the method that `inputs` choose, or else the interface's default."""
         return METHODS[inputs.get("method", self._methods[0])]
 
     def _foreign_inputs(self, method: str) -> list[str]:
-        """Those that only its other methods honour."""
+        """Return the names of the inputs that `method` lacks, but the interface's others have."""
         honoured = ("method", *METHODS[method].options)
-        return [own.name for own in method_options(self._methods) if own.name not in honoured]
+        return [
+            option.name for option in method_options(self._methods) if option.name not in honoured
+        ]
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
         method = self._method(inputs)
@@ -109,16 +124,23 @@ class Estimator(Interface):
 
 
 def estimator_for(method: str) -> Estimator:
-    kind = next(own for own in Estimator.__subclasses__() if method in own._methods)
-    return kind(method=method) if len(kind._methods) > 1 else kind()
+    """Make the interface that fits the method called `method`, with that method chosen."""
+    interface = next(
+        subclass for subclass in Estimator.__subclasses__() if method in subclass._methods
+    )
+    return interface(method=method) if len(interface._methods) > 1 else interface()
 
 
 def _write_fit(folder: Path, stored: StoredFit) -> dict[str, Any]:
+    """Write the stored fit, its summary and its maps to `folder`, and return the outputs."""
     fit, space, n_runs = stored.fit, stored.bold.space, len(stored.bold.runs)
 
     def write_per_run(name: str) -> list[Path]:
         runs = enumerate(fit.noise_maps.get(name, ()))
-        return [write_statmap(folder, name, space, own, run_prefix(i, n_runs)) for i, own in runs]
+        return [
+            write_statmap(folder, name, space, values, run_prefix(run, n_runs))
+            for run, values in runs
+        ]
 
     save_fit(folder / "fit.npz", stored)
     write_json(folder / "fit.json", analysis.summarise(stored))
@@ -129,7 +151,10 @@ def _write_fit(folder: Path, stored: StoredFit) -> dict[str, Any]:
         "noise_images": write_per_run("noisesd"),
         "ar_images": write_per_run("ar"),
     }
-    outputs |= {f"{k}_image": write_statmap(folder, k, space, own) for k, own in fit.maps.items()}
+    outputs |= {
+        f"{name}_image": write_statmap(folder, name, space, values)
+        for name, values in fit.maps.items()
+    }
     if fit.sampling:
         outputs["lpml"] = fit.sampling.lpml
     if fit.evidence:

@@ -1,4 +1,4 @@
-"""EstimateGroup."""
+"""The interface of a group analysis."""
 
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,8 @@ from ._traits import with_options
 
 @with_options(*GROUP_OPTIONS)
 class _Inputs(ThreadInputs, ReportInputs):
+    """The inputs of `EstimateGroup`: the subjects' maps, the design, contrasts and regions."""
+
     maps = InputMultiObject(
         traits.Either(File(exists=True), Directory(exists=True)),
         mandatory=True,
@@ -27,11 +29,14 @@ class _Inputs(ThreadInputs, ReportInputs):
     report = traits.Bool(True, usedefault=True, desc="whether to write report.html")
 
     def _companion_files(self) -> list[Path]:
+        """Return the files that are read for the maps and folders given, for the cache key."""
         names = [*(self.maps or ()), *(self.variance or ())]
         return [path for name in names for path in files_behind(name)]
 
 
 class _Outputs(TraitedSpec):
+    """The outputs of `EstimateGroup`: each contrast's maps and tables, and the group's checks."""
+
     findings_images = written_files("the effect where there is a finding, and 0 elsewhere")
     findings_tables = written_files("the findings' clusters and peaks")
     subject_tables = written_files("each subject's mean effect in each cluster of findings")
@@ -55,10 +60,12 @@ class _Outputs(TraitedSpec):
 
 
 class EstimateGroup(Interface):
-    """Findings about a population, from a mixed model of its subjects' unsmoothed maps.
+    """Make findings about a population, from a mixed model of its subjects' unsmoothed maps.
 
-    An output that is a list has one item per contrast. Without `contrasts`, the design's own are
-    tested: the mean, or each group and their differences, and each covariate.
+    It learns how much to smooth, and gives each contrast's findings at a known error rate, its maps
+    and regional means, and a report. An output that is a list has one item per contrast. Without
+    `contrasts`, the design's own are tested: the mean, or each group and their differences, and
+    each covariate.
     """
 
     input_spec = _Inputs
@@ -73,15 +80,15 @@ class EstimateGroup(Interface):
         if inputs["report"] and (name := inputs.get("anatomy_image")):
             anatomy = read_anatomy(name, space)
         logger.info("Fitting the group's model")
-        found = analysis.group(data.maps, plan.design, plan.options, regions)
-        outputs = write_group(folder, data, found)
+        result = analysis.group(data.maps, plan.design, plan.options, regions)
+        outputs = write_group(folder, data, result)
         if inputs["report"]:
             from ..report import render_group
 
             logger.info("Drawing the report")
-            page = render_group(data, found, inputs.get("workflow_graph"), anatomy)
+            page = render_group(data, result, inputs.get("workflow_graph"), anatomy)
             outputs["report_file"] = write_page(folder / "report.html", page)
         lists = [name for name in _Outputs().get() if name.endswith(("_images", "_tables"))]
         return (
-            {name: [] for name in lists} | outputs | {"summaries": contrast_summaries(plan, found)}
+            {name: [] for name in lists} | outputs | {"summaries": contrast_summaries(plan, result)}
         )

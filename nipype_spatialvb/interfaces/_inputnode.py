@@ -1,4 +1,4 @@
-"""An inputnode that refuses a field it lacks. Nipype's would ignore it without a word."""
+"""An inputnode that refuses a field that it lacks. Nipype's would silently ignore it."""
 
 from typing import Any
 
@@ -11,6 +11,8 @@ from ._offline import offline
 
 
 class _ClosedSpec(DynamicTraitedSpec):
+    """A spec that takes values only for the fields that were added to it."""
+
     _ = Disallow
     # The inherited ways to copy and pickle set values without first adding their fields.
     __deepcopy__ = None
@@ -20,10 +22,13 @@ class _ClosedSpec(DynamicTraitedSpec):
 
 
 def _rebuild(values: dict[str, Any]) -> Any:
+    """Make a `_ClosedSpec` with these fields and `values`, when one is copied or unpickled."""
     return add_traits(_ClosedSpec(), list(values)).trait_set(**values)
 
 
 class StrictInputs(IdentityInterface):
+    """An ``IdentityInterface`` that raises an error when a field that it lacks is set."""
+
     input_spec = _ClosedSpec
 
     def __init__(self, *arguments: Any, **inputs: Any) -> None:

@@ -1,6 +1,7 @@
-"""Nipype would ask a server for its latest version, on import or with its first interface.
+"""Keeps Nipype from asking a server for its latest version.
 
-So this module is the first to import it, and every interface is built inside `offline`.
+Nipype would do so on import or with its first interface. So this module is the first to import it,
+and every interface is built inside `offline`.
 """
 
 from collections.abc import Iterator
@@ -9,12 +10,13 @@ from threading import RLock
 
 from ..machine import default_variable
 
-_one_at_a_time = RLock()
+_environment_lock = RLock()
 
 
 @contextmanager
 def offline() -> Iterator[None]:
-    with _one_at_a_time, default_variable("NIPYPE_NO_ET", "1"):
+    """Set ``NIPYPE_NO_ET`` within the block, unless it is set, for one thread at a time."""
+    with _environment_lock, default_variable("NIPYPE_NO_ET", "1"):
         yield
 
 

@@ -1,4 +1,4 @@
-"""ComputePPM, and the check that refuses a bad contrast or region before the fit."""
+"""The interface that computes contrasts, and the one that checks them before the fit."""
 
 from pathlib import Path
 from typing import Any
@@ -21,34 +21,46 @@ from ._paths import File
 from ._traits import with_options
 
 
-def skipped_trait() -> Any:
+def skipped_contrasts_trait() -> Any:
+    """Make the trait ``skipped_contrasts``, by which a study leaves out a subject's contrasts."""
     return traits.Dict(
         traits.Str, traits.Str, desc="contrasts to leave out, by name, with why; a study sets it"
     )
 
 
-def kept_contrasts(inputs: dict[str, Any]) -> dict[str, Any]:
-    """The inputs, less the contrasts that a study leaves out."""
+def without_skipped_contrasts(inputs: dict[str, Any]) -> dict[str, Any]:
+    """Return `inputs` without those of its ``contrasts`` that ``skipped_contrasts`` names."""
     if not (skipped := inputs.get("skipped_contrasts")):
         return inputs
-    kept = [own for own in inputs.get("contrasts", ()) if contrast_name(own) not in skipped]
+    kept = [
+        contrast
+        for contrast in inputs.get("contrasts", ())
+        if contrast_name(contrast) not in skipped
+    ]
     return inputs | {"contrasts": kept}
 
 
-def asked_of(inputs: dict[str, Any]) -> ContrastOptions:
-    return ContrastOptions.from_values(kept_contrasts(inputs))
+def contrast_options_in(inputs: dict[str, Any]) -> ContrastOptions:
+    """Return the options for contrasts in `inputs`, without the contrasts that are skipped."""
+    return ContrastOptions.from_values(without_skipped_contrasts(inputs))
 
 
 @with_options(ContrastOptions, RegionOptions)
 class ContrastInputs(InputSpec):
-    skipped_contrasts = skipped_trait()
+    """The inputs that give contrasts, their thresholds and error control, and regions."""
+
+    skipped_contrasts = skipped_contrasts_trait()
 
 
 class FitContrastInputs(ContrastInputs, ThreadInputs):
+    """The inputs of `ComputePPM`, which `WriteReport` shares: a stored fit and its contrasts."""
+
     fit_file = required_file("the stored fit, from any estimator")
 
 
 class _Outputs(TraitedSpec):
+    """The outputs of `ComputePPM`: lists of maps, tables and summaries, in the contrasts' order."""
+
     findings_images = written_files(
         "the effect where there is a finding, and 0 elsewhere; none if the fit cannot be calibrated"
     )
@@ -75,21 +87,23 @@ class _Outputs(TraitedSpec):
 
 
 class ComputePPM(Interface):
-    """Findings, regions and maps from a stored fit; an output has one item per contrast, or none.
+    """Compute each contrast's findings, regional means and maps from a stored fit.
 
-    A contrast is an expression, or a T or F tuple as for Nipype's `EstimateContrast`.
+    The maps include the posterior mean and variance, and the uncorrected posterior probability map
+    (PPM). Only a fit by `EstimateAdaptive` gives findings. A contrast is an expression, or a T or F
+    tuple as for Nipype's `EstimateContrast`. An output has one item per contrast, or none.
     """
 
     input_spec = FitContrastInputs
     output_spec = _Outputs
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
-        _check_request(inputs, preview.design, preview.space)
+        _check_contrasts_and_regions(inputs, preview.design, preview.space)
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         stored = load_stored_fit(Path(inputs["fit_file"]), whole=False)
-        options, space = asked_of(inputs), stored.bold.space
-        _check_request(inputs, stored.design, space)
+        options, space = contrast_options_in(inputs), stored.bold.space
+        _check_contrasts_and_regions(inputs, stored.design, space)
         results = analysis.contrast(stored, options, regions_in(space, inputs))
         outputs: dict[str, list[Any]] = {key: [] for key in _Outputs().get()}
         for result, key in zip(results, findings_keys(stored, options), strict=True):
@@ -113,11 +127,15 @@ class ComputePPM(Interface):
 
 
 class _CheckInputs(ContrastInputs):
+    """The inputs of `CheckContrasts`: the contrasts and regions, the design and the data."""
+
     design_file = required_file("from SpecifyDesign")
     prepared_file = File(exists=True, desc="from PrepareBOLD, which settles an automatic mask")
 
 
 class _CheckOutputs(TraitedSpec):
+    """The output of `CheckContrasts`: the design that it was given."""
+
     design_file = File(exists=True, desc="the input, untouched, so that no fit is repeated")
 
 
@@ -130,13 +148,19 @@ class CheckContrasts(Interface):
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
         prepared = inputs.get("prepared_file")
         space = load_bold_info(Path(prepared)).space if prepared else None
-        _check_request(inputs, load_design(Path(inputs["design_file"])), space)
+        _check_contrasts_and_regions(inputs, load_design(Path(inputs["design_file"])), space)
         return {"design_file": inputs["design_file"]}
 
 
-def _check_request(inputs: dict[str, Any], design: Design | None, space: Space | None) -> None:
+def _check_contrasts_and_regions(
+    inputs: dict[str, Any], design: Design | None, space: Space | None
+) -> None:
+    """Check the contrasts against `design` and the regions against `space`, where those are known.
+
+    All faults are raised together.
+    """
     with Problems() as problems:
         with problems.noted():
-            analysis.check_contrasts(asked_of(inputs), design)
+            analysis.check_contrasts(contrast_options_in(inputs), design)
         if space:
             regions_in(space, inputs)

@@ -1,4 +1,4 @@
-"""PrepareBOLD."""
+"""The interface that reads, masks and scales one subject's runs."""
 
 from contextlib import suppress
 from functools import partial
@@ -21,16 +21,21 @@ from ._traits import with_options
 
 @with_options(DataOptions)
 class _Inputs(InputSpec):
+    """The inputs of `PrepareBOLD`: the runs, and how to mask and scale them."""
+
     def _companion_files(self) -> list[Path]:
+        """Return the runs' images, also those in folders, and their sidecars, for the cache key."""
         paths = [Path(name) for run in self.in_files or () for name in ensure_list(run)]
         paths += [inner for path in paths if path.is_dir() for inner in sorted(path.iterdir())]
         sidecars = []
-        with suppress(InputError):  # which the node will report
+        with suppress(InputError):  # the node reports the fault when it runs
             sidecars = [sidecar for path in paths for sidecar in sidecars_of(path)]
         return [*paths, *sidecars]
 
 
 class _Outputs(TraitedSpec):
+    """The outputs of `PrepareBOLD`: the prepared data, the mask, the mean and the runs' timing."""
+
     prepared_file = File(exists=True, desc="masked, scaled time series of all runs")
     mask_image = File(exists=True, desc="the voxels that are analysed")
     mean_image = File(exists=True, desc="mean over scans and runs, before scaling")
@@ -39,7 +44,11 @@ class _Outputs(TraitedSpec):
 
 
 class PrepareBOLD(Interface):
-    """Mask and scale one subject's runs, and drop voxels that are constant or not finite."""
+    """Mask and scale one subject's runs, and drop voxels that are constant or not finite.
+
+    It writes the time series of all runs to the one file that the estimators read, and also the
+    mask and the mean image. It does not smooth.
+    """
 
     input_spec = _Inputs
     output_spec = _Outputs

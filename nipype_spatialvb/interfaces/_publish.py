@@ -1,4 +1,4 @@
-"""The last step of a workflow that was given an output folder."""
+"""The interface that copies a workflow's results to its output folder, as its last step."""
 
 from pathlib import Path
 from typing import Any
@@ -9,26 +9,34 @@ from ..io.files import read_json
 from ..io.store import publish
 from ..records import gap_warnings
 from ._base import InputSpec, Interface, required_file, written_files
-from ._ppm import skipped_trait
+from ._ppm import skipped_contrasts_trait
 
 
 class _Inputs(InputSpec):
+    """The inputs of `PublishResults`: the files, their summary, and where and how to name them."""
+
     output_dir = Directory(mandatory=True, hash_files=False, desc="made if it does not exist")
     in_files = traits.List(File(exists=True), mandatory=True, desc="copied under their own names")
     summary_file = required_file("JSON, to which the list of files is added")
     prefix = traits.Str(usedefault=True, desc="put before each file's name")
     contrast_summaries = traits.List(traits.Dict, desc="from ComputePPM")
-    skipped_contrasts = skipped_trait()
+    skipped_contrasts = skipped_contrasts_trait()
     run_prefixes = traits.List(traits.Str, desc="in a study, the BIDS entities of each run")
     are_temporary = traits.Bool(desc="whether in_files are soon deleted, and so need no copy")
 
 
 class _Outputs(TraitedSpec):
+    """The output of `PublishResults`: the paths of the files in the output folder."""
+
     out_files = written_files("the copies")
 
 
 class PublishResults(Interface):
-    """Unlike DataSink, replaces files atomically and leaves no stale result beside them."""
+    """Copy results to the output folder, with a summary that lists them and their contrasts.
+
+    Unlike Nipype's ``DataSink``, it replaces files atomically and leaves no stale result beside
+    them.
+    """
 
     input_spec = _Inputs
     output_spec = _Outputs
@@ -38,8 +46,8 @@ class PublishResults(Interface):
         path = Path(inputs["summary_file"])
         summary = read_json(path) | {"contrasts": inputs.get("contrast_summaries", [])}
         for contrast in summary["contrasts"]:
-            if of_contrast := contrast.get("warnings"):
-                summary["warnings"] = [*summary.get("warnings", ()), *of_contrast]
+            if contrast_warnings := contrast.get("warnings"):
+                summary["warnings"] = [*summary.get("warnings", ()), *contrast_warnings]
         if skipped := inputs.get("skipped_contrasts"):
             warnings = [*gap_warnings(skipped), *summary["warnings"]]
             summary |= {"skipped_contrasts": skipped, "warnings": warnings}

@@ -1,4 +1,4 @@
-"""WriteReport."""
+"""The interface that writes the HTML report of one subject's fit."""
 
 from dataclasses import replace
 from functools import partial
@@ -22,12 +22,14 @@ from ..records import ReportOptions, gap_warnings
 from ._base import Interface, ReportInputs, logger
 from ._by_region import regions_in
 from ._paths import File
-from ._ppm import FitContrastInputs, asked_of
+from ._ppm import FitContrastInputs, contrast_options_in
 from ._traits import with_options
 
 
 @with_options(ReportOptions)
 class _Inputs(FitContrastInputs, ReportInputs):
+    """The inputs of `WriteReport`: those of `ComputePPM`, and what else the report shows."""
+
     prepared_file = File(
         exists=True, desc="the fit's own, from PrepareBOLD; adds the data against the fit at peaks"
     )
@@ -37,11 +39,17 @@ class _Inputs(FitContrastInputs, ReportInputs):
 
 
 class _Outputs(TraitedSpec):
+    """The output of `WriteReport`: the page."""
+
     report_file = File(exists=True, desc="one self-contained HTML page")
 
 
 class WriteReport(Interface):
-    """One page with each contrast's findings, regions and maps, checks of the fit, and methods."""
+    """Write the report of a stored fit, as one HTML page that opens offline.
+
+    It shows each contrast's findings, regions and maps, the checks of the fit, and a methods
+    paragraph.
+    """
 
     input_spec = _Inputs
     output_spec = _Outputs
@@ -62,7 +70,7 @@ class WriteReport(Interface):
         if name := inputs.get("prepared_file"):
             check_prepared_for(Path(name), stored.bold)
             read_series = partial(read_voxel_series, Path(name))
-        options = asked_of(inputs)
+        options = contrast_options_in(inputs)
         paths = list(map(Path, inputs.get("findings_files", ())))
         known = load_findings(paths, findings_keys(stored, options))
         results = analysis.contrast(stored, options, regions_in(stored.bold.space, inputs), known)

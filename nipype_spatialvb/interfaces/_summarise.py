@@ -1,4 +1,4 @@
-"""The node that says which fit the results of ``spatialvb contrast`` come from."""
+"""The interface that records which fit the results of ``spatialvb contrast`` come from."""
 
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,20 @@ from ._base import InputSpec, Interface, required_file
 
 
 class _Inputs(InputSpec):
+    """The input of `SummariseFit`: a stored fit."""
+
     fit_file = required_file("the stored fit, from any estimator")
 
 
 class _Outputs(TraitedSpec):
+    """The output of `SummariseFit`: the JSON summary."""
+
     summary_file = File(exists=True, desc="as fit.json, with the path of the fit")
 
 
 class SummariseFit(Interface):
+    """Write ``contrast.json``, which has the summary of a stored fit and the path of that fit."""
+
     input_spec = _Inputs
     output_spec = _Outputs
 

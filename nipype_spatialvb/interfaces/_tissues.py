@@ -1,4 +1,4 @@
-"""Tissue labels for the noise comparison, checked before any model is fitted."""
+"""The interface that makes tissue labels for a comparison of noise models, before any fit."""
 
 from pathlib import Path
 from typing import Any
@@ -16,14 +16,23 @@ from ._traits import with_options
 
 @with_options(TissueMapOptions)
 class _Inputs(InputSpec):
+    """The inputs of `LabelTissues`: the prepared data, and the tissues' labels or maps."""
+
     prepared_file = required_file("from PrepareBOLD")
 
 
 class _Outputs(TraitedSpec):
+    """The output of `LabelTissues`: the image of labels."""
+
     labels_image = File(exists=True, desc="each voxel's most probable class")
 
 
 class LabelTissues(Interface):
+    """Write an image of each analysed voxel's tissue class, for the ``tissue`` AR prior.
+
+    The class is the one given in an image of labels, or else the most probable in the tissue maps.
+    """
+
     input_spec = _Inputs
     output_spec = _Outputs
 

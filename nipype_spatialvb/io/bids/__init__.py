@@ -1,4 +1,4 @@
-"""BIDS file names, sidecars, tables of participants, and each subject's files."""
+"""Readers of BIDS file names, sidecars and tables of participants, and the search for runs."""
 
 from ._bids_files import read_sidecar
 from ._echoes import same_scan_warnings

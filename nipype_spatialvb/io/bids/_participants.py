@@ -1,4 +1,4 @@
-"""Tables with a row for each subject, such as ``participants.tsv``."""
+"""Tables with a row for each subject, such as ``participants.tsv``, and their subjects' labels."""
 
 import re
 from collections.abc import Iterable
@@ -14,6 +14,7 @@ _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(\.0*)?")
 
 
 def read_headed(path: Source) -> Table:
+    """Read a table of subjects, and refuse it unless it has a header and at least one row."""
     table = read_table(path)
     if not table.has_header:
         raise InputError(f"{path}: it has no header. Add a first row that names the columns.")
@@ -23,10 +24,16 @@ def read_headed(path: Source) -> Table:
 
 
 def label_column(table: Table, loosely: bool) -> str | None:
+    """Return the name of the column that has the subjects' labels, or None if there is none.
+
+    It is ``participant_id``. If `loosely`, it may also be ``participant``, ``subject_id`` or
+    ``subject``.
+    """
     return next(filter(None, map(table.find, _LABEL_COLUMNS[: None if loosely else 1])), None)
 
 
 def labels_of(table: Table, column: str) -> list[str]:
+    """Return each row's label in `column`, without ``sub-``. A missing label is refused."""
     cells = table.text(column)
     is_missing = np.array([cell.lower() in MISSING for cell in cells])
     table.refuse_rows(is_missing, column, "is not a label. Fill it in, or remove the row")
@@ -34,16 +41,22 @@ def labels_of(table: Table, column: str) -> list[str]:
 
 
 def bare(label: str) -> str:
+    """Return a subject's `label` without a leading ``sub-``, in either case."""
     return re.sub(r"(?i)^sub-", "", label)
 
 
 def matched_labels(subjects: Iterable[str], labels: Iterable[str], source: str) -> dict[str, str]:
-    """Each subject's label in a table, without ``sub-``. A spreadsheet may have made 01 into 1."""
+    """Return, for each of `subjects`, the one of a table's `labels` that stands for it.
+
+    The labels come back without ``sub-``. Failing an exact match, case and leading zeros are
+    ignored, since a spreadsheet may have made 01 into 1. A subject with no match or an uncertain
+    one is refused, in a message that calls the table `source`.
+    """
     subjects, labels = list(dict.fromkeys(subjects)), list(dict.fromkeys(map(bare, labels)))
     matched = {subject: subject for subject in subjects if subject in labels}
-    for subject in (own for own in subjects if own not in matched):
+    for subject in (subject for subject in subjects if subject not in matched):
         rows, rivals = (
-            [own for own in names if _loosely(own) == _loosely(subject)]
+            [name for name in names if _loose_form(name) == _loose_form(subject)]
             for names in (labels, subjects)
         )
         if rows and len(rows) + len(rivals) > 2:
@@ -53,7 +66,7 @@ def matched_labels(subjects: Iterable[str], labels: Iterable[str], source: str) 
             )
         if rows:
             matched[subject] = rows[0]
-    if missing := [f"sub-{own}" for own in subjects if own not in matched]:
+    if missing := [f"sub-{subject}" for subject in subjects if subject not in matched]:
         raise InputError(
             f"{source}: it has no row for {listing(missing)}. Its labels are {listing(labels, 8)}. "
             "Add the rows, or leave out those subjects' maps."
@@ -61,6 +74,7 @@ def matched_labels(subjects: Iterable[str], labels: Iterable[str], source: str) 
     return matched
 
 
-def _loosely(label: str) -> str:
+def _loose_form(label: str) -> str:
+    """Reduce `label` to a form for loose matching: a whole number's digits, or else lower case."""
     number = _WHOLE_NUMBER.fullmatch(label)
     return number[1] if number else label.casefold()

@@ -1,4 +1,4 @@
-"""The JSON files that describe a run."""
+"""The JSON sidecars that describe a run, and their fields on the timing of its scans."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._errors import InputError
 from ..files import Source
-from ._bids_files import Dataset, parse_name, read_sidecar
+from ._bids_files import BidsDataset, parse_name, read_sidecar
 
 _ACQUISITION_KEYS = (
     "VolumeTiming",
@@ -27,37 +27,45 @@ TIMING_KEYS = (
     *_BEFORE_THE_FIRST_SCAN,
     *_WITHIN_A_SCAN,
 )
+"""The fields of a sidecar that a fit reads."""
 
 
 def sidecars_of(path: Path) -> list[Path]:
-    """Those that it inherits in a BIDS dataset, and last the one beside it."""
-    own = [path.with_name(path.name.removesuffix(".gz")).with_suffix(".json")]
-    if own[0].name.endswith((".dtseries.json", ".func.json")):  # as some fMRIPreps name it
-        own.append(own[0].with_suffix("").with_suffix(".json"))
+    """Return the sidecars of the image at `path`, from the most general to the most specific.
+
+    They are those that it inherits, if it is in a BIDS dataset, and last any that lie beside it.
+    """
+    beside = [path.with_name(path.name.removesuffix(".gz")).with_suffix(".json")]
+    if beside[0].name.endswith((".dtseries.json", ".func.json")):  # as some fMRIPreps name it
+        beside.append(beside[0].with_suffix("").with_suffix(".json"))
     roots = [
         folder for folder in path.parents[2:4] if (folder / "dataset_description.json").is_file()
     ]
     run = parse_name(path)
-    inherited = Dataset(roots[0]).inherited(run, "bold", ".json") if run and roots else []
-    return [file for file in dict.fromkeys([*inherited, *own]) if file.is_file()]
+    inherited = BidsDataset(roots[0]).inherited(run, "bold", ".json") if run and roots else []
+    return [file for file in dict.fromkeys([*inherited, *beside]) if file.is_file()]
 
 
 def read_metadata(path: Path) -> dict[str, Any]:
+    """Merge the sidecars of the image at `path`, so that the most specific wins."""
     return {key: value for file in sidecars_of(path) for key, value in read_sidecar(file).items()}
 
 
 def seconds_list(value: Any) -> list[float] | None:
-    """None unless it is a list of numbers from 0 up."""
+    """Return a sidecar's `value` as a list of floats, or None unless it lists numbers from 0 up."""
     if isinstance(value, list | tuple) and all(
-        isinstance(item, int | float) and not isinstance(item, bool) and 0 <= item < 1e9
-        for item in value
+        isinstance(seconds, int | float) and not isinstance(seconds, bool) and 0 <= seconds < 1e9
+        for seconds in value
     ):
         return list(map(float, value))
     return None
 
 
 def fields_without_effect(path: Source, metadata: Mapping[str, Any]) -> list[str]:
-    """Notes on those that one might expect to move the scans in time."""
+    """Return notes on the fields of `metadata` that seem to set the scans' times, but are not used.
+
+    `path` names the run in them.
+    """
     notes = [
         f"{path}: its sidecar's {key} of {metadata[key]!r:.50} shifts nothing, since BIDS counts "
         "onsets from the first scan in the file."
@@ -74,7 +82,11 @@ def fields_without_effect(path: Source, metadata: Mapping[str, Any]) -> list[str
 
 
 def slice_timing(path: Source, metadata: Mapping[str, Any]) -> tuple[float | None, bool]:
-    """fMRIPrep's StartTime, in seconds, and whether the slices were brought to one time."""
+    """Return a run's ``StartTime`` in seconds, or None, and whether its slice timing was corrected.
+
+    fMRIPrep writes both fields to the `metadata`. Values of a wrong type are refused, in a message
+    that names `path`.
+    """
     start, corrected = metadata.get("StartTime"), metadata.get("SliceTimingCorrected") or False
     is_time = start is None or (type(start) in (int, float) and abs(start) < 1e9)
     if not (is_time and isinstance(corrected, bool)):

@@ -1,4 +1,4 @@
-"""Each subject's runs, from a raw BIDS dataset and its fMRIPrep derivatives."""
+"""The search for each subject's runs, in a raw BIDS dataset and its fMRIPrep derivatives."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,30 +11,33 @@ from ..._errors import InputError, listing
 from ...records import StudySubject
 from ..files import safe_label
 from ..surfaces import SIDES
-from ._bids_files import ACQUISITION, BidsFile, Dataset, normal, parse_name
+from ._bids_files import ACQUISITION, BidsDataset, BidsFile, normalised_value, parse_name
 from ._echoes import (
-    OF_SIGNAL,
+    ECHO_AND_PART,
     events_of,
     is_magnitude,
-    only_echoes,
     raw_metadata,
+    uncombined_echoes_error,
     without_spare_echoes,
 )
 from ._sidecars import TIMING_KEYS
 from ._surfaces import GIFTI, is_surface_run, meshes_for, surface_format
-from ._trimming import trimming
+from ._trimming import removed_scans_entry
 
 ABSENT = "none"
-"""Selects the files that lack an entity."""
-_GRID = {"space": "--space", "cohort": "--filter cohort-LABEL", "res": "--resolution"}
-_GRID |= {"den": "--filter den-LABEL"}
-_OF_DERIVATIVES = (*_GRID, "hemi", "desc")
-# As (desc, suffix). The last of each is from before fMRIPrep 1.2.
+"""The value of a filter that selects the files which lack its entity."""
+_GRID_FLAGS = {"space": "--space", "cohort": "--filter cohort-LABEL", "res": "--resolution"}
+_GRID_FLAGS |= {"den": "--filter den-LABEL"}
+"""The entities that decide a run's grid, each with the flag that chooses its value."""
+_OUTPUT_ENTITIES = (*_GRID_FLAGS, "hemi", "desc")
+"""The entities of a preprocessed image that its table of confounds does not share."""
+# Each kind of file is a (desc, suffix). The last of each is from before fMRIPrep 1.2.
 _BOLD = (("preproc", "bold"), (None, "bold_preproc"))
 _MASK = (("brain", "mask"), (None, "bold_brainmask"))
 _CONFOUNDS = (("confounds", "timeseries"), ("confounds", "regressors"), (None, "bold_confounds"))
 
 Filters = Mapping[str, Sequence[str]]
+"""The values that a run may have, by BIDS entity."""
 
 
 def find_subjects(
@@ -46,11 +49,29 @@ def find_subjects(
     confounds: bool,
     meshes: Sequence[str] = (),
 ) -> list[StudySubject]:
-    """A fault of one subject becomes its `problem`. Only those of the whole study are raised.
+    """Find each subject's preprocessed runs of `task`, with their events, masks and confounds.
 
-    With GIFTI runs, each hemisphere is a subject of its own.
+    A fault of one subject becomes its `problem`. Only those of the whole study are raised.
+
+    Parameters
+    ----------
+    bids_dir, derivatives_dir
+        The raw dataset, and fMRIPrep's output or the folder that holds it as ``fmriprep``.
+    labels
+        The subjects to take, with or without ``sub-``. If there are none, all who did the task.
+    filters
+        The values that a run may have, by entity. ``space`` may choose runs on a surface.
+    confounds
+        Whether each run must come with its table of confounds.
+    meshes
+        The paths of meshes to use in place of the dataset's, left first.
+
+    Returns
+    -------
+    list of StudySubject
+        They are sorted by label. With GIFTI runs, each hemisphere is a subject of its own.
     """
-    raw, derived = Dataset(bids_dir), _derivatives(derivatives_dir)
+    raw, derived = BidsDataset(bids_dir), _open_derivatives(derivatives_dir)
     if not bids_dir.is_dir():
         raise InputError(f"{bids_dir}: there is no such folder. Give the raw BIDS dataset.")
     known = raw.subjects() | derived.subjects()
@@ -62,7 +83,7 @@ def find_subjects(
         )
     files: list[BidsFile] = []
     for label in sorted(asked or known) if "space" in filters else ():
-        with suppress(InputError):  # which is that subject's problem
+        with suppress(InputError):  # the fault is reported as that subject's problem
             files += derived.functional_files(label, task)
     has_volumes = any(_is_bold(f) and f.entities.get("space") in filters["space"] for f in files)
     extension = None if has_volumes else surface_format(files, filters)
@@ -75,15 +96,19 @@ def find_subjects(
     if len(meshes) not in (0, len(sides), len(SIDES)) and sides:
         raise InputError("Give --surface once for each hemisphere, left first.")
     found = (
-        _subjects(raw, derived, task, asked, known, own, confounds, extension, meshes)
-        for own in [{**filters, "hemi": [side]} for side in sides] or [{**filters}]
+        _subjects_matching(
+            raw, derived, task, asked, known, side_filters, confounds, extension, meshes
+        )
+        for side_filters in [{**filters, "hemi": [side]} for side in sides] or [{**filters}]
     )
-    return sorted((subject for own in found for subject in own), key=lambda own: own.label)
+    return sorted(
+        (subject for subjects in found for subject in subjects), key=lambda subject: subject.label
+    )
 
 
-def _subjects(
-    raw: Dataset,
-    derived: Dataset,
+def _subjects_matching(
+    raw: BidsDataset,
+    derived: BidsDataset,
     task: str,
     asked: set[str],
     known: set[str],
@@ -92,15 +117,24 @@ def _subjects(
     extension: str | None,
     meshes: Sequence[str],
 ) -> list[StudySubject]:
-    """`extension` is that of runs on a surface."""
+    """Do the work of `find_subjects` for one set of `filters`, such as one hemisphere's.
+
+    `asked` has the labels that the user chose, if any, and `known` has all. `extension` is that of
+    the runs on a surface, or None for volumes.
+    """
 
     def is_run(file: BidsFile) -> bool:
         return is_surface_run(file) and file.extension == extension if extension else _is_bold(file)
 
-    # Until its runs are known, so that a failure in one session does not stand for another.
-    chosen = {key: own[0] for key, own in filters.items() if len(own) == 1 and own[0] != ABSENT}
+    # Until a subject's runs are known, the filters give its prefix, so that a failure in one
+    # session is not recorded against another.
+    chosen = {
+        key: values[0]
+        for key, values in filters.items()
+        if len(values) == 1 and values[0] != ABSENT
+    }
     keys = (*ACQUISITION, *(("hemi", "space") if extension else ()))
-    named = {key: own for key in keys if (own := (chosen | {"task": task}).get(key))}
+    named = {key: value for key in keys if (value := (chosen | {"task": task}).get(key))}
     subjects, found, uncombined = {}, {}, []
     for label in sorted(asked or known):
         subjects[label] = StudySubject(
@@ -111,21 +145,21 @@ def _subjects(
             runs = images if "echo" in filters else without_spare_echoes(images)
             if images and not runs:
                 uncombined += images
-                raise only_echoes(images[0].path.parent, images)
+                raise uncombined_echoes_error(images[0].path.parent, images)
             found[label] = runs
         except InputError as error:
             subjects[label] = replace(subjects[label], problem=str(error))
     if uncombined and not any(found.values()):
-        raise only_echoes(derived.root, uncombined)
+        raise uncombined_echoes_error(derived.root, uncombined)
     if not any(found.values()):
-        raise _nothing_preprocessed(derived, task, sorted(asked or known))
+        raise _nothing_preprocessed_error(derived, task, sorted(asked or known))
     _check_selection([run for runs in found.values() for run in runs], derived, filters)
     for label, runs in found.items():
         try:
-            runs = [run for run in runs if _passes(run, filters)]
+            runs = [run for run in runs if _matches_filters(run, filters)]
             missing = _not_preprocessed(raw, subjects[label], runs, filters)
             if runs:
-                subjects[label] = _complete(
+                subjects[label] = _with_runs(
                     subjects[label],
                     runs,
                     missing,
@@ -135,7 +169,11 @@ def _subjects(
                     len(filters.get("run", ())) == 1,
                     meshes_for(runs, derived, meshes) if extension else [],
                 )
-            elif missing or asked or any(_passes(run, filters, True) for run in found[label]):
+            elif (
+                missing
+                or asked
+                or any(_matches_filters(run, filters, True) for run in found[label])
+            ):
                 raise InputError(
                     f"{derived.root}: it has no preprocessed run of this participant that matches. "
                     "Check that fMRIPrep finished, and wrote this space."
@@ -150,25 +188,30 @@ def _subjects(
 def events_of_others(
     bids_dir: Path, task: str, labels: Sequence[str], filters: Filters
 ) -> Iterator[list[str]]:
-    """The events files of each subject who did the task, and is not among `labels`."""
-    raw = Dataset(bids_dir)
+    """Yield the paths of the events files of each subject who did `task` and is not in `labels`."""
+    raw = BidsDataset(bids_dir)
     for label in sorted(raw.subjects() - set(labels)):
-        with suppress(InputError):  # which is for that subject's own command to report
+        with suppress(InputError):  # that subject's own command reports the fault
             runs = {file.acquisition(): file for file in _raw_runs(raw, label, task, filters)}
             if paths := dict.fromkeys(filter(None, (events_of(raw, f) for f in runs.values()))):
                 yield list(map(str, paths))
 
 
 def subjects_and_tasks(bids_dir: Path, derivatives_dir: Path) -> tuple[list[str], list[str]]:
-    derived = _derivatives(derivatives_dir)
-    return sorted(Dataset(bids_dir).subjects() | derived.subjects()), derived.tasks()
+    """Return the subjects' labels in either dataset, and the preprocessed tasks, both sorted."""
+    derived = _open_derivatives(derivatives_dir)
+    return sorted(BidsDataset(bids_dir).subjects() | derived.subjects()), derived.tasks()
 
 
 def entity_values(derivatives_dir: Path, task: str, labels: Sequence[str]) -> dict[str, list[str]]:
-    """Those that the preprocessed runs of these subjects have, or of all."""
-    derived, runs = _derivatives(derivatives_dir), []
+    """Return the values that each entity has among the preprocessed runs of `task`.
+
+    Only the subjects in `labels` count, or all if there are none. `ABSENT` is among an entity's
+    values if some run lacks it.
+    """
+    derived, runs = _open_derivatives(derivatives_dir), []
     for label in labels or derived.subjects():
-        with suppress(InputError):  # which is that subject's problem
+        with suppress(InputError):  # the fault is reported as that subject's problem
             runs += [
                 f for f in derived.functional_files(label, task) if _is_bold(f) or is_surface_run(f)
             ]
@@ -177,14 +220,15 @@ def entity_values(derivatives_dir: Path, task: str, labels: Sequence[str]) -> di
 
 
 def confounds_beside(bold: Path) -> list[str]:
-    """A preprocessed run's table, if it has one."""
+    """Return a list with the path of a preprocessed run's table of confounds, or an empty one."""
     run, files = parse_name(bold), filter(None, map(parse_name, sorted(bold.parent.iterdir())))
-    path = run and _companion(run, list(files), _CONFOUNDS, _OF_DERIVATIVES)
+    path = run and _find_companion(run, list(files), _CONFOUNDS, _OUTPUT_ENTITIES)
     return [str(path)] if path else []
 
 
-def _derivatives(folder: Path) -> Dataset:
-    for dataset in (Dataset(folder), Dataset(folder / "fmriprep")):
+def _open_derivatives(folder: Path) -> BidsDataset:
+    """Open fMRIPrep's output, which is `folder` itself or else ``fmriprep`` within it."""
+    for dataset in (BidsDataset(folder), BidsDataset(folder / "fmriprep")):
         if dataset.subjects():
             return dataset
     raise InputError(
@@ -193,7 +237,7 @@ def _derivatives(folder: Path) -> Dataset:
 
 
 def _is_bold(file: BidsFile) -> bool:
-    """Not a smoothed variant or a phase image."""
+    """Say whether `file` is a preprocessed run in a volume, and no smoothed or phase image."""
     return (
         (file.entities.get("desc"), file.suffix) in _BOLD
         and file.extension.startswith(".nii")
@@ -202,15 +246,23 @@ def _is_bold(file: BidsFile) -> bool:
     )
 
 
-def _passes(file: BidsFile, filters: Filters, acquisition_only: bool = False) -> bool:
+def _matches_filters(file: BidsFile, filters: Filters, acquisition_only: bool = False) -> bool:
+    """Say whether `file` matches all `filters`, or only those on the acquisition's entities."""
     return all(
-        normal(key, file.entities.get(key, ABSENT)) in [normal(key, value) for value in values]
+        normalised_value(key, file.entities.get(key, ABSENT))
+        in [normalised_value(key, value) for value in values]
         for key, values in filters.items()
         if key in ACQUISITION or not acquisition_only
     )
 
 
-def _nothing_preprocessed(derived: Dataset, task: str, labels: Sequence[str]) -> InputError:
+def _nothing_preprocessed_error(
+    derived: BidsDataset, task: str, labels: Sequence[str]
+) -> InputError:
+    """Make the error for subjects who have no preprocessed volume of `task`.
+
+    It says what there is instead: runs on a surface, other files, or other tasks.
+    """
     lack = f"{derived.root}: there is no preprocessed volume of the task {task!r} for these "
     for label in labels:
         files = list(derived.functional_files(label, task))
@@ -230,33 +282,36 @@ def _nothing_preprocessed(derived: Dataset, task: str, labels: Sequence[str]) ->
     return InputError(f"{lack}participants. The tasks there are {listing(derived.tasks())}.")
 
 
-def _check_selection(runs: list[BidsFile], derived: Dataset, filters: Filters) -> None:
-    for key in dict.fromkeys((*_GRID, *filters)):
+def _check_selection(runs: list[BidsFile], derived: BidsDataset, filters: Filters) -> None:
+    """Refuse a filter's value that no run has, and a choice that leaves runs on several grids."""
+    for key in dict.fromkeys((*_GRID_FLAGS, *filters)):
         present = sorted({run.entities.get(key, ABSENT) for run in runs})
         for value in filters.get(key, ()):
-            if not any(_passes(run, {key: [value]}) for run in runs):
+            if not any(_matches_filters(run, {key: [value]}) for run in runs):
                 raise InputError(
                     f"{derived.root}: no run has {key}-{value}. Choose from {listing(present)}."
                 )
         if key in filters:
-            runs = [run for run in runs if _passes(run, {key: filters[key]})]
-        if key in _GRID and len({run.entities.get(key) for run in runs}) > 1:
+            runs = [run for run in runs if _matches_filters(run, {key: filters[key]})]
+        if key in _GRID_FLAGS and len({run.entities.get(key) for run in runs}) > 1:
             raise InputError(
                 f"{derived.root}: the runs come with several values of {key}: {listing(present)}. "
-                f"Choose one with {_GRID[key]}."
+                f"Choose one with {_GRID_FLAGS[key]}."
             )
 
 
-def _raw_runs(raw: Dataset, label: str, task: str, filters: Filters) -> Iterator[BidsFile]:
+def _raw_runs(raw: BidsDataset, label: str, task: str, filters: Filters) -> Iterator[BidsFile]:
+    """Yield one subject's raw images and events files of the acquisitions that `filters` choose."""
     for file in raw.functional_files(label, task):
         is_of_run = (file.suffix, file.extension[:4]) in (("bold", ".nii"), ("events", ".tsv"))
-        if is_of_run and _passes(file, filters, acquisition_only=True):
+        if is_of_run and _matches_filters(file, filters, acquisition_only=True):
             yield file
 
 
 def _not_preprocessed(
-    raw: Dataset, subject: StudySubject, runs: list[BidsFile], filters: Filters
+    raw: BidsDataset, subject: StudySubject, runs: list[BidsFile], filters: Filters
 ) -> list[str]:
+    """Return the names of the subject's raw images and events files that match none of `runs`."""
     done = [run.acquisition() for run in runs]
     return [
         file.path.name
@@ -265,16 +320,22 @@ def _not_preprocessed(
     ]
 
 
-def _complete(
+def _with_runs(
     subject: StudySubject,
     runs: list[BidsFile],
     missing: list[str],
-    raw: Dataset,
-    derived: Dataset,
+    raw: BidsDataset,
+    derived: BidsDataset,
     confounds: bool,
     one_run_chosen: bool,
     meshes: list[str],
 ) -> StudySubject:
+    """Return `subject` with the workflow's inputs and the prefixes that its `runs` give.
+
+    It sorts `runs` in place, and refuses two images of one acquisition. `missing` names the raw
+    files that have no preprocessed run, for a warning. The prefix has a run's number only if
+    `one_run_chosen`.
+    """
     counts = Counter(run.acquisition() for run in runs)
     if twice := [run.path.name for run in runs if counts[run.acquisition()] > 1]:
         raise InputError(
@@ -283,13 +344,13 @@ def _complete(
         )
     runs.sort(key=lambda run: [run.entities.get(key, "").zfill(12) for key in ACQUISITION])
     files = list(derived.functional_files(subject.label, subject.task))
-    masks = [_companion(run, files, _MASK, ("desc",)) for run in runs]
+    masks = [_find_companion(run, files, _MASK, ("desc",)) for run in runs]
     inputs: dict[str, Any] = {
         "bold_files": [_readable(run.path) for run in runs],
-        "events_files": [_events(raw, run) for run in runs],
-        "metadata": [_timing(raw, derived, run) for run in runs],
+        "events_files": [_events_path(raw, run) for run in runs],
+        "metadata": [_timing_metadata(raw, derived, run) for run in runs],
         "brain_masks": [_readable(mask) for mask in masks if mask],
-        "confounds_files": [_confounds(run, files) for run in runs if confounds],
+        "confounds_files": [_confounds_path(run, files) for run in runs if confounds],
     }
     if meshes:
         inputs["surface"] = [_readable(Path(mesh)) for mesh in meshes]
@@ -306,62 +367,76 @@ def _complete(
         session=shared.get("ses"),
         inputs=inputs,
         run_prefixes=tuple(
-            _prefix({key: own for key, own in run.entities.items() if key != "desc"})
+            _prefix({key: value for key, value in run.entities.items() if key != "desc"})
             for run in runs
         ),
         warnings=tuple(warnings) if missing else (),
     )
 
 
-def _companion(
+def _find_companion(
     run: BidsFile,
     files: list[BidsFile],
     kinds: Sequence[tuple[str | None, str]],
     ignored: tuple[str, ...],
 ) -> Path | None:
-    """fMRIPrep's releases differ in which of its files they name for an echo or a part."""
+    """Find among `files` the one that goes with `run`, such as its mask, or return None.
+
+    `kinds` has each (desc, suffix) that the file may have, best first. It has the entities of
+    `run`, but for those `ignored`. Failing that, echo and part may differ too, since fMRIPrep's
+    releases differ in which of its files they name for them.
+    """
     matches = (
         file.path
-        for loose in ((), OF_SIGNAL)
+        for loose in ((), ECHO_AND_PART)
         for kind in kinds
         for file in files
         if (file.entities.get("desc"), file.suffix) == kind
         and file.extension != ".json"
         and is_magnitude(file)
-        and file.values(but=("desc", *loose)) == run.values(but=(*ignored, *loose))
+        and file.entity_pairs(but=("desc", *loose)) == run.entity_pairs(but=(*ignored, *loose))
     )
     return next(matches, None)
 
 
-def _confounds(run: BidsFile, files: list[BidsFile]) -> str:
-    if not (path := _companion(run, files, _CONFOUNDS, _OF_DERIVATIVES)):
+def _confounds_path(run: BidsFile, files: list[BidsFile]) -> str:
+    """Return the path of the run's table of confounds among `files`, or raise `InputError`."""
+    if not (path := _find_companion(run, files, _CONFOUNDS, _OUTPUT_ENTITIES)):
         raise InputError(f"{run.path}: it has no confounds file. Add it, or give --no-confounds.")
     return _readable(path)
 
 
-def _events(raw: Dataset, run: BidsFile) -> str:
+def _events_path(raw: BidsDataset, run: BidsFile) -> str:
+    """Return the path of the run's events file in the `raw` dataset, or raise `InputError`."""
     if not (path := events_of(raw, run)):
         raise InputError(f"{raw.root}: no events file applies to {run.path.name}. Add one.")
     return _readable(path)
 
 
-def _timing(raw: Dataset, derived: Dataset, run: BidsFile) -> dict[str, Any]:
-    """All that a fit reads, so that no other edit to a sidecar repeats it."""
+def _timing_metadata(raw: BidsDataset, derived: BidsDataset, run: BidsFile) -> dict[str, Any]:
+    """Return the timing fields of the run's raw and derived sidecars, and any count of lost scans.
+
+    Only the fields that a fit reads are kept, so that no other edit to a sidecar repeats the fit.
+    """
     before, after = raw_metadata(raw, run), derived.metadata(run)
     if is_surface_run(run):  # some releases tell of slice timing only beside the volumes
         files = derived.functional_files(run.entities["sub"], run.entities["task"])
-        volumes = (own for own in files if _is_bold(own) and own.acquisition() == run.acquisition())
+        volumes = (
+            file for file in files if _is_bold(file) and file.acquisition() == run.acquisition()
+        )
         after = next(map(derived.metadata, volumes), {}) | after
     metadata = before | after
     stated = {key: metadata[key] for key in TIMING_KEYS if key in metadata}
-    return stated | trimming(raw, run, before, after)
+    return stated | removed_scans_entry(raw, run, before, after)
 
 
 def _readable(path: Path) -> str:
+    """Return `path` as text, or raise `InputError` if it is a broken link or no file."""
     if not path.is_file():
         raise InputError(f"{path}: this is a broken link, or not a file. Fetch its content.")
     return str(path)
 
 
 def _prefix(entities: Mapping[str, str]) -> str:
+    """Join `entities` as at the start of a BIDS file name, such as ``sub-01_task-faces``."""
     return "_".join(f"{key}-{safe_label(value)}" for key, value in entities.items())

@@ -1,22 +1,26 @@
-"""A study's runs on the surface, and the meshes that go with them."""
+"""The choice of a study's runs on the surface, and of the meshes that go with them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..._errors import InputError, listing
 from ..surfaces import SIDES, WHERE_MESHES_ARE, open_surface_file
-from ._bids_files import BidsFile, Dataset
+from ._bids_files import BidsDataset, BidsFile
 from ._echoes import is_magnitude
 
 CIFTI, GIFTI = ".dtseries.nii", ".func.gii"
 NATIVE = "fsnative"
 _LAYERS = ("midthickness", "white", "smoothwm", "pial")
-"""From the best."""
+"""The suffixes of the meshes that can be used, from the best to the worst."""
 _MESH_DENSITY = {"91k": "32k", "170k": "59k"}
-"""CIFTI is named for all its grayordinates, and a mesh for one hemisphere's vertices."""
+"""The density in a mesh's name for each in a CIFTI file's name.
+
+CIFTI is named for all its grayordinates, and a mesh for one hemisphere's vertices.
+"""
 
 
 def is_surface_run(file: BidsFile) -> bool:
+    """Say whether `file` is a preprocessed magnitude run, in CIFTI or one hemisphere's GIFTI."""
     return (
         file.suffix == "bold"
         and file.extension in (CIFTI, GIFTI)
@@ -27,29 +31,45 @@ def is_surface_run(file: BidsFile) -> bool:
 
 
 def surface_format(files: Sequence[BidsFile], filters: Mapping[str, Sequence[str]]) -> str | None:
-    """The extension of the runs to take, if the space that is asked for has them on a surface."""
+    """Return the extension of the surface runs in the space that `filters` ask for, or None.
+
+    If there are both kinds, CIFTI is taken for fsLR with no hemisphere chosen, and otherwise GIFTI.
+    """
     spaces = filters.get("space", ())
     found = {f.extension for f in files if is_surface_run(f) and f.entities.get("space") in spaces}
     prefers_cifti = "fsLR" in spaces and "hemi" not in filters
     return next(
-        (own for own in (CIFTI, GIFTI)[:: 1 if prefers_cifti else -1] if own in found), None
+        (
+            extension
+            for extension in (CIFTI, GIFTI)[:: 1 if prefers_cifti else -1]
+            if extension in found
+        ),
+        None,
     )
 
 
-def meshes_for(runs: Sequence[BidsFile], derived: Dataset, given: Sequence[str]) -> list[str]:
-    """One for each hemisphere in the runs, left first. `given` take the place of the dataset's."""
+def meshes_for(runs: Sequence[BidsFile], derived: BidsDataset, given: Sequence[str]) -> list[str]:
+    """Return the path of a mesh for each hemisphere in one subject's `runs`, left first.
+
+    The meshes that the user has `given` take the place of those in the `derived` dataset.
+    """
     first = runs[0]
     if first.extension == GIFTI:
         sides = [first.entities["hemi"]]
         given = [given[list(SIDES).index(sides[0])]] if len(given) == len(SIDES) else given
     elif not given:
-        listed = [own.structure for own in open_surface_file(first.path).layout.surfaces]
+        listed = [surface.structure for surface in open_surface_file(first.path).layout.surfaces]
         sides = [side for side, structure in SIDES.items() if structure in listed]
-    return list(given) or [str(_mesh(runs, side, derived)) for side in sides]
+    return list(given) or [str(_find_mesh(runs, side, derived)) for side in sides]
 
 
-def _mesh(runs: Sequence[BidsFile], side: str, derived: Dataset) -> Path:
-    run, sessions = runs[0], {own.entities.get("ses") for own in runs}
+def _find_mesh(runs: Sequence[BidsFile], side: str, derived: BidsDataset) -> Path:
+    """Find the best mesh for one hemisphere of `runs`, where `side` is ``L`` or ``R``.
+
+    The best layer wins, and then a mesh of the runs' session, or else of no session. If the subject
+    has none, FreeSurfer's copy of an fsaverage mesh is taken.
+    """
+    run, sessions = runs[0], {other.entities.get("ses") for other in runs}
     space = run.entities["space"]
 
     def rank(file: BidsFile) -> tuple[int, int]:
@@ -70,7 +90,7 @@ def _mesh(runs: Sequence[BidsFile], side: str, derived: Dataset) -> Path:
             f"{run.path}: the meshes {listing(path.name for path in best)} may each be its own. "
             "Choose with --session-label, or give this participant's with --surface."
         )
-    for path in (*best, *_of_freesurfer(derived.root, space, side)):
+    for path in (*best, *_freesurfer_meshes(derived.root, space, side)):
         return path
     raise InputError(
         f"{derived.root}: it has no hemi-{side} midthickness mesh in the space {space} for this "
@@ -79,6 +99,7 @@ def _mesh(runs: Sequence[BidsFile], side: str, derived: Dataset) -> Path:
 
 
 def _is_of_space(mesh: BidsFile, run: BidsFile) -> bool:
+    """Say whether, by their names, `mesh` is in the space of `run` and has its density."""
     space, density = mesh.entities.get("space"), mesh.entities.get("den")
     if run.entities["space"] == NATIVE:
         return space in (None, NATIVE, "T1w") and density is None
@@ -88,8 +109,11 @@ def _is_of_space(mesh: BidsFile, run: BidsFile) -> bool:
     )
 
 
-def _of_freesurfer(root: Path, space: str, side: str) -> Iterator[Path]:
-    """fMRIPrep copies each fsaverage that it uses into FreeSurfer's folder."""
+def _freesurfer_meshes(root: Path, space: str, side: str) -> Iterator[Path]:
+    """Yield the white-matter meshes of an fsaverage `space` in FreeSurfer's usual folders.
+
+    fMRIPrep copies there each fsaverage that it uses. `root` is the folder of its derivatives.
+    """
     for folder in (root / "sourcedata", root.parent) if space.startswith("fsaverage") else ():
         if (path := folder / "freesurfer" / space / "surf" / f"{side.lower()}h.white").is_file():
             yield path

@@ -1,4 +1,4 @@
-"""Scans that preprocessing removed. The raw dataset's events still count from its first scan."""
+"""Detects scans that preprocessing removed, although the events count from the first raw scan."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -8,17 +8,21 @@ from typing import Any
 from ...records import doubt
 from ..files import Source
 from ..surfaces import is_surface, open_surface_file
-from ._bids_files import BidsFile, Dataset
+from ._bids_files import BidsDataset, BidsFile
 
 _REMOVED = "ScansRemovedSinceRaw"
-"""Our own key in a run's metadata."""
+"""The key, which is ours and not BIDS's, of the number of removed scans in a run's metadata."""
 _DISCARDED = "NumberOfVolumesDiscardedByUser"
 
 
-def trimming(
-    raw: Dataset, run: BidsFile, before: Mapping[str, Any], after: Mapping[str, Any]
+def removed_scans_entry(
+    raw: BidsDataset, run: BidsFile, before: Mapping[str, Any], after: Mapping[str, Any]
 ) -> dict[str, int]:
-    """From the two images' headers, else from their sidecars `before` and `after`."""
+    """Return the metadata entry that says how many scans `run` has lost, or none if it lost none.
+
+    The count comes from the headers of the raw and the preprocessed image. If either cannot be
+    read, it comes from their sidecars, which are `before` and `after`.
+    """
     sources = (
         file.path
         for file in raw.functional_files(run.entities["sub"], run.entities["task"])
@@ -36,6 +40,10 @@ def trimming(
 
 
 def trimming_doubts(path: Source, metadata: Mapping[str, Any], tr: float | None) -> list[str]:
+    """Return a doubt about the onsets if `metadata` says that the run at `path` has lost scans.
+
+    `tr` is in seconds. Without it there is no doubt.
+    """
     if not (tr and type(removed := metadata.get(_REMOVED)) is int):
         return []
     return [
@@ -48,7 +56,10 @@ def trimming_doubts(path: Source, metadata: Mapping[str, Any], tr: float | None)
 
 
 def _count_scans(path: Path) -> int | None:
-    """None if it cannot be read. Raw images are not needed, and are often not fetched."""
+    """Return the number of scans in an image, or None if it cannot be read.
+
+    That is no fault, since raw images are not needed and are often not fetched.
+    """
     import nibabel as nib
 
     with suppress(Exception):

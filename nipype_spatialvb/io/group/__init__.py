@@ -1,4 +1,4 @@
-"""The files of a group analysis: its subjects' maps and folders, and its results."""
+"""Reads the subjects' maps and folders for a group analysis, and writes its results."""
 
 from ._data import GroupData, count_voxels, read_group
 from ._entities import entities_in

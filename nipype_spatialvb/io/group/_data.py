@@ -1,4 +1,4 @@
-"""Reading a group's maps, one at a time, and keeping only the voxels that each has."""
+"""Reads and checks a group's maps one at a time, and keeps only the voxels that each has."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,57 +17,79 @@ from ..images import MapImage, as_mask
 from ._inputs import GroupPlan
 from ._maps import Observation, Remarks, SubjectMap
 
-_MOST_NEGATIVE = 0.01
-"""Of a variance's voxels. Resampling by splines leaves a few below zero."""
-_FARTHEST_SCALE = 5
-_MEAN_IMAGES = 12
+_MAX_NEGATIVE_SHARE = 0.01
+"""The share of a variance's voxels that may be negative. Resampling by splines leaves a few."""
+_MAX_SCALE_RATIO = 5
+"""A map gets a warning if its scale differs from the median map's by more than this factor."""
+_MAX_MEAN_IMAGES = 12
+"""The report's backdrop is made from the mean images of at most so many fits."""
 
 
 @dataclass(frozen=True, eq=False)
 class GroupData:
+    """The values of a group's maps, with the plan by which they were read."""
+
     plan: GroupPlan
     maps: GroupMaps
-    """At every voxel of the mask that some map has."""
+    """The estimates, [rows of the design, voxels], at each voxel of the mask that some map has."""
     mean_image: Array | None
-    """The mean of the first fits' mean images, as a volume; None on a surface."""
+    """The sum of the first fits' mean images, each scaled to a mean size of 1, [x, y, z].
+
+    It is None on a surface, or if no map has a mean image.
+    """
     notes: list[str]
+    """The plan's notes and those from reading the maps. `warnings` likewise has both."""
     warnings: list[str]
 
 
 class _EffectAndVariance(NamedTuple):
-    """NaN where it is missing."""
+    """An estimate and any variance of it, both [voxels] and NaN where the voxel is missing."""
 
     effect: Array
     variance: Array | None
 
 
 def read_group(plan: GroupPlan) -> GroupData:
+    """Read and check the maps of `plan`, and combine them into an estimate per row of its design.
+
+    A map lacks a voxel where it is 0 or not finite, or where its variance is not positive and
+    finite. The estimates are NaN there, and voxels that no row has are dropped.
+    """
     remarks = Remarks(list(plan.remarks.notes), list(plan.remarks.warnings))
     reader = _MapReader(plan, remarks)
-    held, anywhere = [], np.zeros(reader.space.n_voxels, bool)
+    rows, in_any_map = [], np.zeros(reader.space.n_voxels, bool)
     for row in plan.observations:
-        estimate = reader.observe(row)
+        estimate = reader.read_row(row)
         present = np.isfinite(estimate.effect)
-        anywhere |= present
-        held.append((np.packbits(present), [own[present] for own in estimate if own is not None]))
-    values = np.full((len(held[0][1]), len(held), anywhere.sum()), np.nan, np.float32)
-    while held:
-        bits, parts = held.pop()
-        values[:, len(held), np.unpackbits(bits, count=len(anywhere)).view(bool)[anywhere]] = parts
+        in_any_map |= present
+        rows.append(
+            (np.packbits(present), [part[present] for part in estimate if part is not None])
+        )
+    values = np.full((len(rows[0][1]), len(rows), in_any_map.sum()), np.nan, np.float32)
+    while rows:
+        bits, parts = rows.pop()
+        values[:, len(rows), np.unpackbits(bits, count=len(in_any_map)).view(bool)[in_any_map]] = (
+            parts
+        )
     labels = tuple(row.label for row in plan.observations)
     variances = values[1] if len(values) > 1 else None
-    maps = GroupMaps(reader.space.select(anywhere), values[0], variances, labels)
+    maps = GroupMaps(reader.space.select(in_any_map), values[0], variances, labels)
     remarks.warnings += reader.warnings()
     return GroupData(plan, maps, _mean_image(plan), remarks.notes, remarks.warnings)
 
 
 def count_voxels(plan: GroupPlan) -> int:
-    """About how many will be read, from the mask and the first map."""
+    """Estimate how many voxels `read_group` will keep, from the mask and the first row's maps."""
     reader = _MapReader(plan, Remarks())
-    return int(np.isfinite(reader.observe(plan.observations[0]).effect).sum())
+    return int(np.isfinite(reader.read_row(plan.observations[0]).effect).sum())
 
 
 class _MapReader:
+    """Reads a group's maps within its mask, checks each, and gathers warnings about them all.
+
+    `space` has the voxels of the mask, or all if there is none. Notes on the mask go to `remarks`.
+    """
+
     def __init__(self, plan: GroupPlan, remarks: Remarks) -> None:
         self._first, self._mask = plan.first, plan.mask
         self.space = cast("Volume | Mesh | Grayordinates", plan.whole)
@@ -80,78 +102,99 @@ class _MapReader:
         self._scales: dict[str, float] = {}
         self._negative: dict[str, int] = {}
 
-    def observe(self, row: Observation) -> _EffectAndVariance:
-        after = self._combined(row.added)
+    def read_row(self, row: Observation) -> _EffectAndVariance:
+        """Read one row of the design: its added maps combined, less its subtracted ones."""
+        after = self._read_combined(row.added)
         if not row.subtracted:
             return after
-        before = self._combined(row.subtracted)
+        before = self._read_combined(row.subtracted)
         if after.variance is None or before.variance is None:
             return _EffectAndVariance(after.effect - before.effect, None)
         return _EffectAndVariance(after.effect - before.effect, after.variance + before.variance)
 
     def warnings(self) -> list[str]:
-        found, typical = [], median_low(self._scales.values())
+        """Return warnings of maps read so far with an odd scale, or with negative variances."""
+        warnings, typical = [], median_low(self._scales.values())
         ratios = {name: scale / typical for name, scale in self._scales.items()}
-        if odd := [n for n, ratio in ratios.items() if max(ratio, 1 / ratio) > _FARTHEST_SCALE]:
+        if odd := [n for n, ratio in ratios.items() if max(ratio, 1 / ratio) > _MAX_SCALE_RATIO]:
             others = f" So are those of {listing(odd[1:], 5)}." if len(odd) > 1 else ""
-            found.append(
+            warnings.append(
                 f"{odd[0]}: its values are far from the other maps' in scale, at "
                 f"{ratios[odd[0]]:.3g} times the median map's.{others} Check that all are in the "
                 "same units."
             )
         if self._negative:
-            found.append(
+            warnings.append(
                 f"{next(iter(self._negative))}: some of its variances are negative. In all maps, "
                 f"{counted(sum(self._negative.values()), 'such voxel')} count as missing."
             )
-        return found
+        return warnings
 
-    def _combined(self, maps: Sequence[SubjectMap]) -> _EffectAndVariance:
-        """Fixed effects: by precision, or else equally, over the maps that have each voxel."""
+    def _read_combined(self, maps: Sequence[SubjectMap]) -> _EffectAndVariance:
+        """Read `maps` and average them as fixed effects, over those that have each voxel.
+
+        They are weighted by their precision, or equally if they have no variances.
+        """
         if len(maps) == 1:
             return self._read(maps[0])
         total, weight = np.zeros((2, self.space.n_voxels))
         for effect, variance in map(self._read, maps):
-            own = np.isfinite(effect) / (1.0 if variance is None else variance.astype(float))
-            total += np.nan_to_num(own * effect)
-            weight += np.nan_to_num(own)
+            precision = np.isfinite(effect) / (1.0 if variance is None else variance.astype(float))
+            total += np.nan_to_num(precision * effect)
+            weight += np.nan_to_num(precision)
         weight[weight == 0] = np.nan
         pooled = (1 / weight).astype(np.float32) if maps[0].variance else None
         return _EffectAndVariance((total / weight).astype(np.float32), pooled)
 
-    def _read(self, own: SubjectMap) -> _EffectAndVariance:
-        effect, variance = self._values(own.effect), None
+    def _read(self, subject_map: SubjectMap) -> _EffectAndVariance:
+        """Read and check one map and any variance, with NaN wherever either lacks the voxel."""
+        effect, variance = self._values(subject_map.effect), None
         present = np.isfinite(effect) & (effect != 0)
-        self._check_effect(own, effect, present)
-        if own.variance:
-            variance = self._values(own.variance)
-            self._check_variance(own.variance, variance[present], effect[present])
+        self._check_effect(subject_map, effect, present)
+        if subject_map.variance:
+            variance = self._values(subject_map.variance)
+            self._check_variance(subject_map.variance, variance[present], effect[present])
             present &= np.isfinite(variance) & (variance > 0)
             variance = np.where(present, variance, np.nan)
         return _EffectAndVariance(np.where(present, effect, np.nan), variance)
 
     def _values(self, image: MapImage) -> Array:
+        """Read `image` in the axis order of the first map, and return its values [voxels]."""
         return self.space.to_values(image.read(self._first))
 
-    def _check_effect(self, own: SubjectMap, effect: Array, present: Array) -> None:
+    def _check_effect(self, subject_map: SubjectMap, effect: Array, present: Array) -> None:
+        """Refuse a map that is empty, is a mask or repeats another, and record its scale.
+
+        `present` flags the voxels of `effect` that the map has.
+        """
         values = effect[present]
         if not len(values):
             where = f" inside {self._mask.name}" if self._mask else ""
-            raise InputError(f"{own.name}: it is 0 or NaN at every voxel{where}. Leave it out.")
+            raise InputError(
+                f"{subject_map.name}: it is 0 or NaN at every voxel{where}. Leave it out."
+            )
         if len(values) > 1 and (values == 1).all():
-            raise InputError(f"{own.name}: it is a mask, not a map of effects. Give it as --mask.")
+            raise InputError(
+                f"{subject_map.name}: it is a mask, not a map of effects. Give it as --mask."
+            )
         digest = sha256(np.packbits(present).tobytes() + values.tobytes()).digest()
         if digest in self._digests:
             raise InputError(
-                f"{own.name}: it has the same values as {self._digests[digest]}, so one subject is "
-                "given twice. Leave one out."
+                f"{subject_map.name}: it has the same values as {self._digests[digest]}, so one "
+                "subject is given twice. Leave one out."
             )
-        self._digests[digest] = own.name
-        self._scales[own.name] = float(np.median(np.abs(values[:: 1 + len(values) // 20_000])))
+        self._digests[digest] = subject_map.name
+        self._scales[subject_map.name] = float(
+            np.median(np.abs(values[:: 1 + len(values) // 20_000]))
+        )
 
     def _check_variance(self, image: MapImage, variance: Array, effect: Array) -> None:
+        """Refuse a `variance` that is too often negative, is never positive, or equals `effect`.
+
+        If only a few values are negative, their number is recorded for a warning.
+        """
         n_negative = int(np.count_nonzero(variance < 0))
-        if n_negative > _MOST_NEGATIVE * len(variance) or np.array_equal(variance, effect):
+        if n_negative > _MAX_NEGATIVE_SHARE * len(variance) or np.array_equal(variance, effect):
             fault = f"{n_negative / len(variance):.0%} of its values are negative"
             raise InputError(
                 f"{image.name}: {fault if n_negative else 'it equals its map'}, so it is not a "
@@ -167,11 +210,16 @@ class _MapReader:
 
 
 def _mean_image(plan: GroupPlan) -> Array | None:
-    """It only serves the report, so one that cannot be read is passed over."""
+    """Add up the first fits' mean images for the report's backdrop, as in `GroupData.mean_image`.
+
+    It only serves the report, so an image that cannot be read is passed over.
+    """
     if not isinstance(plan.whole, Volume):
         return None
     total = None
-    for source in [own.mean for own in plan.maps if own.mean][:_MEAN_IMAGES]:
+    for source in [subject_map.mean for subject_map in plan.maps if subject_map.mean][
+        :_MAX_MEAN_IMAGES
+    ]:
         with suppress(InputError):
             image = MapImage.open(source) if isinstance(source, Path) else source
             values = np.nan_to_num(image.read(plan.first))

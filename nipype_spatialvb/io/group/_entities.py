@@ -8,7 +8,11 @@ _RUN = re.compile(r"(?i)(?<![^\W_])run[-_]?0*([0-9]+)(?![^\W_])")
 
 
 def entities_in(text: str) -> dict[str, str]:
-    """The file's own name counts for more than its folders'."""
+    """Return the BIDS entities, such as ``sub`` and ``run``, that occur anywhere in a path.
+
+    The last mention wins, so the file's name counts for more than its folders'. A run's number
+    loses its leading zeros.
+    """
     contrast = _CONTRAST.search(text)
     rest = text.replace(contrast[0], "") if contrast else text  # its name may hold any word
     entities = dict(_ENTITY.findall(rest)) | ({"contrast": contrast[1]} if contrast else {})

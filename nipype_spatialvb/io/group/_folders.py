@@ -1,4 +1,4 @@
-"""The unsmoothed maps in our own folders of results."""
+"""Finds the unsmoothed maps in the folders of results that our own first level writes."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -22,25 +22,33 @@ _SUMMARIES = (FIT_SUMMARY, CONTRAST_SUMMARY)
 
 @dataclass(frozen=True, eq=False)
 class FitFolder:
+    """One first-level fit in a folder of results, as its JSON summary describes it."""
+
     path: Path
     prefix: str
-    """Of its files, with the underscore; empty outside a study."""
+    """The start of its files' names, with the underscore. It is empty outside a study."""
     contrasts: dict[str, dict[str, float] | None]
-    """Each one's weights by regressor, or None if it has several rows."""
+    """By contrast name, the nonzero weights by regressor, or None if it has several rows."""
     units: str
+    """The units of its effects, in words."""
     regressors: list[str]
     is_doubtful: bool
-    """If it did not converge, or its design may not fit its data."""
+    """Whether it did not converge, or its design may not fit its data."""
     ending: str
-    """Of its maps."""
+    """The extension of its maps, such as ``.nii.gz``."""
     stored_fit: Path
+    """The path of its stored fit, which is elsewhere for results of ``spatialvb contrast``."""
 
     @classmethod
     def read(cls, summary_path: Path) -> "FitFolder":
+        """Read a ``fit.json`` or ``contrast.json``, and refuse one that is of no finished fit."""
         summary = read_sidecar(summary_path)
         prefix = summary_path.name.removesuffix(FIT_SUMMARY).removesuffix(CONTRAST_SUMMARY)
         try:
-            contrasts = {own["name"]: _terms(own, summary) for own in summary["contrasts"]}
+            contrasts = {
+                contrast["name"]: _weights_by_regressor(contrast, summary)
+                for contrast in summary["contrasts"]
+            }
             facts = summary["effect_units"], summary["regressors"]
             is_doubtful = bool(reasons_for_doubt(summary["warnings"])) or not summary["converged"]
             ending = MAP_ENDINGS[summary.get("element", "voxel")]
@@ -56,10 +64,11 @@ class FitFolder:
 
     @property
     def names(self) -> list[str]:
-        """Of the contrasts that a group can take."""
+        """The names of its contrasts of one row, which are those that a group can take."""
         return [name for name, terms in self.contrasts.items() if terms]
 
     def map_of(self, contrast: str) -> SubjectMap:
+        """Open the raw effect and variance of `contrast`, or raise `InputError` if it has none."""
         if contrast not in self.contrasts:
             raise InputError(
                 f"{self}: it has no contrast {contrast!r}, but {listing(self.names) or 'none'}. "
@@ -95,24 +104,32 @@ class FitFolder:
 
 
 def fits_in(folder: Path) -> list[FitFolder]:
-    """That of ``fit`` or ``contrast``, or each of one subject of a study."""
+    """Return the one fit in an ``--out`` folder, or each current fit in a subject's folder.
+
+    The former is from ``spatialvb fit`` or ``contrast``, and the latter is part of a study.
+    """
     if plain := [folder / name for name in _SUMMARIES if (folder / name).is_file()]:
         return [FitFolder.read(plain[0])]
     found = sorted(
-        path for at in ("", "ses-*/") for path in folder.glob(f"{at}sub-*_{FIT_SUMMARY}")
+        path
+        for subfolder in ("", "ses-*/")
+        for path in folder.glob(f"{subfolder}sub-*_{FIT_SUMMARY}")
     )
     if not found:
         raise InputError(
             f"{folder}: it holds no {FIT_SUMMARY}. Give the --out folder of spatialvb fit, a "
             "folder from spatialvb bids, or another program's contrast images themselves."
         )
-    return each(FitFolder.read, _current(folder, found))
+    return each(FitFolder.read, _current_summaries(folder, found))
 
 
 def without_overlap(fits: Sequence[FitFolder], remarks: Remarks) -> list[FitFolder]:
-    """A study may hold a model of all a subject's sessions, and also one of each."""
-    parts = {own: set(own.prefix.split("_")) for own in fits}
-    kept = [own for own in fits if not any(other < parts[own] for other in parts.values())]
+    """Drop each fit whose prefix extends another's, and add a note to `remarks` if any is dropped.
+
+    A study may hold a model of all a subject's sessions, and also one of each.
+    """
+    parts = {fit: set(fit.prefix.split("_")) for fit in fits}
+    kept = [fit for fit in fits if not any(other < parts[fit] for other in parts.values())]
     if len(kept) < len(fits):
         remarks.notes.append(
             "Where a subject has a fit of all its runs, those of parts are not used."
@@ -121,7 +138,8 @@ def without_overlap(fits: Sequence[FitFolder], remarks: Remarks) -> list[FitFold
 
 
 def doubt_warnings(fits: Sequence[FitFolder]) -> list[str]:
-    if not (doubtful := [str(own) for own in fits if own.is_doubtful]):
+    """Return one warning that names the `fits` that are doubtful, or none if none is."""
+    if not (doubtful := [str(fit) for fit in fits if fit.is_doubtful]):
         return []
     return [
         f"{listing(doubtful, 5)}: the first level did not converge, or doubts that its design "
@@ -130,7 +148,8 @@ def doubt_warnings(fits: Sequence[FitFolder]) -> list[str]:
 
 
 def only_contrast(fits: Sequence[FitFolder]) -> str:
-    names = list(dict.fromkeys(name for own in fits for name in own.names))
+    """Return the name of the only contrast of one row among `fits`, or raise `InputError`."""
+    names = list(dict.fromkeys(name for fit in fits for name in fit.names))
     if not names:
         raise InputError(
             f"{fits[0]}: it has no contrast of one row. Add one to each fit with spatialvb "
@@ -145,26 +164,43 @@ def only_contrast(fits: Sequence[FitFolder]) -> str:
 
 
 def is_our_result(path: Path) -> bool:
-    """Whether a summary beside it lists it. Early releases left no mark in the header."""
+    """Say whether we wrote the map at `path`, by whether a summary of ours beside it lists it.
+
+    Early releases left no mark in the header.
+    """
     prefix = path.name.partition("contrast-")[0]
     summaries = [path.with_name(prefix + name) for name in (*_SUMMARIES, GROUP_SUMMARY)]
-    return any(path.name in _listed_in(own) for own in summaries if own.is_file())
+    return any(path.name in _listed_in(summary) for summary in summaries if summary.is_file())
 
 
 def files_behind(name: str) -> Iterator[Path]:
-    """All that may be read for this map or folder, so that a cache can tell when it changes."""
+    """Yield the other files that may be read for the map or folder `name`, for a cache key.
+
+    They are the parts of an AFNI dataset, or a folder's summaries, raw maps and record of its
+    study.
+    """
     path = Path(name)
     if path.suffix == ".HEAD" or ".BRIK" in path.suffixes:
         stem = path.name.removesuffix(".HEAD").partition(".BRIK")[0]
-        yield from sorted(own for own in path.parent.iterdir() if own.name.startswith(f"{stem}."))
+        yield from sorted(
+            sibling for sibling in path.parent.iterdir() if sibling.name.startswith(f"{stem}.")
+        )
     elif path.is_dir():
-        for at in ("", "ses-*/", "sub-*/", "sub-*/ses-*/"):
-            yield from sorted([*path.glob(f"{at}*.json"), *path.glob(f"{at}*_stat-raw*")])
+        for subfolder in ("", "ses-*/", "sub-*/", "sub-*/ses-*/"):
+            yield from sorted(
+                [*path.glob(f"{subfolder}*.json"), *path.glob(f"{subfolder}*_stat-raw*")]
+            )
         if path.name.startswith(("sub-", "ses-")):
             yield _study_of(path) / "study.json"
 
 
-def _terms(contrast: dict[str, Any], summary: dict[str, Any]) -> dict[str, float] | None:
+def _weights_by_regressor(
+    contrast: dict[str, Any], summary: dict[str, Any]
+) -> dict[str, float] | None:
+    """Return a contrast's nonzero weights by regressor, or None if it has several rows.
+
+    `contrast` is its entry in the fit's `summary`.
+    """
     if contrast["multivariate"]:
         return None
     pairs = zip(summary["regressors"], contrast["weights"][0], strict=True)
@@ -172,6 +208,7 @@ def _terms(contrast: dict[str, Any], summary: dict[str, Any]) -> dict[str, float
 
 
 def _listed_in(summary_path: Path) -> list[str]:
+    """Return the names of the files that a summary lists; none if it is unreadable or not ours."""
     try:
         summary = read_sidecar(summary_path)
     except InputError:
@@ -180,19 +217,24 @@ def _listed_in(summary_path: Path) -> list[str]:
 
 
 def _study_of(folder: Path) -> Path:
+    """Return the study's output folder that holds a subject's or a session's `folder`."""
     home = Path(os.path.realpath(folder))
     return (home.parent if home.name.startswith("ses-") else home).parent
 
 
-def _current(folder: Path, summaries: list[Path]) -> list[Path]:
-    """A subject that failed keeps the files of an earlier command, perhaps of another model."""
+def _current_summaries(folder: Path, summaries: list[Path]) -> list[Path]:
+    """Keep those of a subject's `summaries` that its study lists as done, or all if it is unlisted.
+
+    A subject that is listed as anything else is refused. It keeps the files of an earlier command,
+    perhaps of another model.
+    """
     statuses = recorded_statuses(_study_of(folder))
     listed = {path: statuses.get(path.name.removesuffix(f"_{FIT_SUMMARY}")) for path in summaries}
-    own = entities_in(summaries[0].name)["sub"]
-    is_listed = any(entities_in(prefix).get("sub") == own for prefix in statuses)
+    subject = entities_in(summaries[0].name)["sub"]
+    is_listed = any(entities_in(prefix).get("sub") == subject for prefix in statuses)
     done = [path for path, status in listed.items() if status == DONE or not is_listed]
     if not done or set(listed.values()) - {DONE, None}:
-        status = next((one for one in listed.values() if one not in (DONE, None)), "not done")
+        status = next((state for state in listed.values() if state not in (DONE, None)), "not done")
         raise InputError(
             f"{folder}: the study lists this subject as {status}, so its maps are from an earlier "
             "command. Run the subject again, or leave it out."

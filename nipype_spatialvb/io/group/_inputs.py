@@ -13,41 +13,50 @@ _UNKNOWN_UNITS = "map units"
 
 @dataclass(frozen=True, eq=False)
 class GroupPlan:
+    """All that is settled about a group analysis from headers and tables, before a map is read."""
+
     observations: list[Observation]
+    """The maps that make each row of the design."""
     design: GroupDesign
     covariates: Mapping[str, Sequence[float] | Sequence[str]]
-    """By the design's column, each subject's value as the table has it."""
+    """By the name of a covariate's column in the design, each subject's value in the table."""
     options: GroupOptions
-    """With the design's own contrasts, if none was given."""
+    """The options for contrasts, with the design's default contrasts if none was given."""
     design_options: GroupDesignOptions
+    """The options from which the design was made."""
     mask: MapImage | None
     remarks: Remarks
+    """The notes and warnings that arose in planning."""
     whole: Space
-    """Every voxel or vertex of the maps."""
+    """The space of every voxel or vertex of the maps, before any mask."""
     surfaces: Sequence[str] = ()
-    """The meshes that were given."""
+    """The names of the meshes that the user gave."""
     stats_model: Mapping[str, str] | None = None
-    """Which node of which file gave the design."""
+    """If a BIDS Stats Model gave the design: the settings that say which node of which file."""
 
     @property
     def maps(self) -> list[SubjectMap]:
-        return [own for row in self.observations for own in row.maps]
+        """The maps of all rows, in the order of the rows."""
+        return [subject_map for row in self.observations for subject_map in row.maps]
 
     @property
     def first(self) -> MapImage:
-        """The results are on its grid."""
+        """The effect image of the first map, on whose grid the results are."""
         return self.maps[0].effect
 
     @property
     def n_subjects(self) -> int:
-        return len({own.subject or own for own in self.maps})
+        """The number of distinct subjects, where a map without a label counts as one."""
+        return len({subject_map.subject or subject_map for subject_map in self.maps})
 
     @property
     def units(self) -> str:
-        units = {own.units for own in self.maps}
+        """The units of the effects if all maps state the same, or else ``map units``."""
+        units = {subject_map.units for subject_map in self.maps}
         return (units.pop() if len(units) == 1 else None) or _UNKNOWN_UNITS
 
     @property
     def from_contrast(self) -> str | None:
-        names = {own.entities.get("contrast") for own in self.maps}
+        """The name of the first-level contrast if all maps have the same, or else None."""
+        names = {subject_map.entities.get("contrast") for subject_map in self.maps}
         return names.pop() if len(names) == 1 else None

@@ -1,4 +1,4 @@
-"""The maps that a group analysis is given, before any voxel of them is read."""
+"""Records of the maps that a group analysis is given, before any voxel of them is read."""
 
 import os
 from collections.abc import Mapping
@@ -17,34 +17,41 @@ from ..images import MapImage, map_of, open_map
 
 @dataclass(eq=False)
 class MapInMemory(InMemory):
-    """A map from Python."""
+    """A subject's map that is given to `fit_group` as an object, with what is known about it."""
 
     effect: MapImage
     variance: MapImage | None = None
     mean: MapImage | None = None
+    """The mean image of its fit, for the report."""
     place: str = ""
-    """Text that may hold its labels, as a path does."""
+    """A path or other text in which to look for its subject, session and run."""
     key: str | None = None
-    """The label that the caller gave it."""
+    """The label that the caller gave it, as its key in a dict."""
     units: str | None = None
     contrast: str | None = None
+    """The name of its first-level contrast."""
     space: Space | None = None
-    """That of its fit."""
+    """The space of its fit, which on a surface holds the meshes."""
 
     @classmethod
     def at(cls, name: str) -> "MapInMemory":
-        """An image's file, so that it can be given a label."""
+        """Open the image file at the path `name` as such a map, so that it can be given a label."""
         path = existing_path(name)
         return cls(path, open_map(Path(path)), place=path)
 
     @classmethod
     def of(cls, image: Any, name: str) -> "MapInMemory":
+        """Wrap a nibabel `image`. Messages call it by its file's path, or else by `name`."""
         path = image.get_filename() and os.path.abspath(image.get_filename())
         return cls(path or name, map_of(image, path or name), place=path or "")
 
     @classmethod
     def of_fit(cls, stored: StoredFit, expression: str, name: str) -> "MapInMemory":
-        """It has the labels that all its runs' names share."""
+        """Compute the raw effect and variance of the contrast `expression` from a `stored` fit.
+
+        The map has the entities that the names of all the fit's runs share. Messages call it
+        `name`.
+        """
         if not stored.fit.unsmoothed:
             raise InputError(f"{name}: an earlier release stored this fit. Fit the data again.")
         (contrast,) = resolve_contrasts([expression], stored.design, stored.fit.first_scans)
@@ -68,41 +75,48 @@ class MapInMemory(InMemory):
 
 @dataclass(frozen=True, eq=False)
 class SubjectMap:
-    """One estimate of a subject, a session or a run."""
+    """The image of one estimate from a subject, a session or a run, and what is known about it."""
 
     name: str
-    """For messages."""
+    """What messages call it."""
     place: str
-    """The path or text that may hold its labels; empty if only its position tells it apart."""
+    """The path or text that may hold its labels. It is empty if only its position identifies it."""
     effect: MapImage
     variance: MapImage | None = None
     mean: Path | MapImage | None = None
-    """Its fit's mean image."""
+    """The mean image of its fit, for the report."""
     entities: Mapping[str, str] = field(default_factory=dict)
-    """As in BIDS: ``sub``, ``ses``, ``run``, ``space``, ``contrast`` and others."""
+    """Its labels as in BIDS: ``sub``, ``ses``, ``run``, ``space``, ``contrast`` and others."""
     units: str | None = None
     terms: str | None = None
-    """What its first-level contrast weighs, if we fitted it."""
+    """The weights and regressors of its contrast as text, if it is from a folder of ours."""
     fit: Path | Space | None = None
-    """If we fitted it: the stored fit, or its space. On a surface, they hold the meshes."""
+    """If we fitted it: the stored fit's path, or its space. On a surface, they hold the meshes."""
 
     @property
     def subject(self) -> str | None:
+        """The subject's label without ``sub-``, or None if it is not known."""
         return self.entities.get("sub")
 
     @property
     def participant(self) -> str:
-        """For a map that has a subject."""
+        """The subject's name for tables and messages. The map must have a `subject`."""
         return self.entities.get("participant", f"sub-{self.subject}")
 
     def of_participant(self, label: str) -> "SubjectMap":
-        """A label from a table is shown without a ``sub-`` that the path never had."""
+        """Return a copy that belongs to the subject whom a table calls `label`.
+
+        That label is shown as it is, without a ``sub-`` that the map's path never had.
+        """
         return replace(self, entities={**self.entities, "sub": label, "participant": label})
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """A row of the design: the combination of some maps, less that of some others."""
+    """One row of a group's design: the combination of the `added` maps, less the `subtracted`.
+
+    Maps are subtracted in a paired design.
+    """
 
     label: str
     added: tuple[SubjectMap, ...]
@@ -110,10 +124,13 @@ class Observation:
 
     @property
     def maps(self) -> tuple[SubjectMap, ...]:
+        """All its maps, with the subtracted ones first."""
         return self.subtracted + self.added
 
 
 @dataclass
 class Remarks:
+    """The notes and warnings for the user that gather as a group is planned and read."""
+
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""A group analysis's summary, tables and maps."""
+"""Makes and writes the summary, tables and maps of a group analysis."""
 
 import json
 import os
@@ -26,13 +26,14 @@ FORMAT_VERSION = 1
 _MASK, _DESIGN, _SUBJECTS = "mask.nii.gz", "design.tsv", "subjects.tsv"
 _LABEL = "participant_id"
 _LOW_COVERAGE = 0.75
+"""A subject gets a warning if it has less than this share of the analysed voxels."""
 
 
-def group_summary(data: GroupData, found: GroupAnalysis) -> dict[str, Any]:
-    """What ``group.json`` holds, in JSON's own types."""
+def group_summary(data: GroupData, analysis: GroupAnalysis) -> dict[str, Any]:
+    """Return the content of ``group.json``, in JSON's own types."""
     plan, design = data.plan, data.plan.design
     settings = {**vars(plan.design_options), "mask": plan.mask and plan.mask.name}
-    settings |= {name: own for name, own in vars(plan.options).items() if name != "contrasts"}
+    settings |= {name: value for name, value in vars(plan.options).items() if name != "contrasts"}
     settings |= {"surface": plan.surfaces} if plan.surfaces else {}
     settings |= plan.stats_model or {}
     summary = {
@@ -40,87 +41,105 @@ def group_summary(data: GroupData, found: GroupAnalysis) -> dict[str, Any]:
         "package_version": __version__,
         "n_subjects": plan.n_subjects,
         "n_maps": len(plan.maps),
-        "n_voxels": found.space.n_voxels,
-        **element_entry(found.space),
+        "n_voxels": analysis.space.n_voxels,
+        **element_entry(analysis.space),
         "from_contrast": plan.from_contrast,
         "effect_units": plan.units,
         "has_variances": data.maps.variances is not None,
         "inputs": [
             {
                 _LABEL: row.label,
-                "effect": own.effect.name,
-                "variance": own.variance and own.variance.name,
-                "subtracted": own in row.subtracted,
+                "effect": subject_map.effect.name,
+                "variance": subject_map.variance and subject_map.variance.name,
+                "subtracted": subject_map in row.subtracted,
             }
             for row in plan.observations
-            for own in row.maps
+            for subject_map in row.maps
         ],
         "design": {
             "columns": design.columns,
             "matrix": design.matrix.tolist(),
             "groups": design.groups,
-            "paired": found.is_paired or bool(plan.design_options.paired),
+            "paired": analysis.is_paired or bool(plan.design_options.paired),
         },
         "settings": settings,
-        "median_between_sd": float(np.median(found.between_sd)),
-        "group_sds": found.group_sds,
-        "subjects": subject_rows(plan, found),
-        "contrasts": contrast_summaries(plan, found),
-        "notes": list(dict.fromkeys([*data.notes, *found.notes])),
+        "median_between_sd": float(np.median(analysis.between_sd)),
+        "group_sds": analysis.group_sds,
+        "subjects": subject_rows(plan, analysis),
+        "contrasts": contrast_summaries(plan, analysis),
+        "notes": list(dict.fromkeys([*data.notes, *analysis.notes])),
         "warnings": list(
-            dict.fromkeys([*data.warnings, *_coverage_warnings(found), *found.warnings])
+            dict.fromkeys([*data.warnings, *_coverage_warnings(analysis), *analysis.warnings])
         ),
     }
     return dict(json.loads(json.dumps(summary, default=str)))
 
 
-def contrast_summaries(plan: GroupPlan, found: GroupAnalysis) -> list[dict[str, Any]]:
-    return [own.summary() | {"effect_units": _units(plan, own)} for own in found.contrasts]
-
-
-def subject_rows(plan: GroupPlan, found: GroupAnalysis) -> list[dict[str, Any]]:
+def contrast_summaries(plan: GroupPlan, analysis: GroupAnalysis) -> list[dict[str, Any]]:
+    """Return each contrast's entry in ``group.json``, with the units of its effect."""
     return [
-        known | {"n_maps": len(row.maps)} | {k: v for k, v in asdict(own).items() if k != "label"}
-        for known, row, own in zip(_who(plan), plan.observations, found.subjects, strict=True)
+        contrast.summary() | {"effect_units": _effect_units(plan, contrast)}
+        for contrast in analysis.contrasts
+    ]
+
+
+def subject_rows(plan: GroupPlan, analysis: GroupAnalysis) -> list[dict[str, Any]]:
+    """Return the rows of ``subjects.tsv``, with the coverage, noise and weight of each subject."""
+    return [
+        identity
+        | {"n_maps": len(row.maps)}
+        | {k: v for k, v in asdict(subject).items() if k != "label"}
+        for identity, row, subject in zip(
+            _identity_columns(plan), plan.observations, analysis.subjects, strict=True
+        )
     ]
 
 
 def cluster_rows(plan: GroupPlan, contrast: GroupContrast) -> list[dict[str, Any]]:
-    """Each subject's mean effect in each cluster."""
+    """Return the rows of a contrast's ``subjects.tsv``: each subject's mean effect by cluster.
+
+    ``effect`` is None if the subject lacks the cluster, and ``drives`` says whether it drives it.
+    """
     return [
         {"cluster": cluster.cluster}
-        | known
+        | identity
         | {"effect": None if np.isnan(effect) else effect}
-        | {"drives": known[_LABEL] in cluster.drivers}
+        | {"drives": identity[_LABEL] in cluster.drivers}
         for cluster in contrast.clusters
-        for known, effect in zip(_who(plan), cluster.effects.tolist(), strict=True)
+        for identity, effect in zip(_identity_columns(plan), cluster.effects.tolist(), strict=True)
     ]
 
 
-def write_group(folder: Path, data: GroupData, found: GroupAnalysis) -> dict[str, Any]:
-    """The paths, under the names of `EstimateGroup`'s outputs."""
-    plan, space, design = data.plan, found.space, data.plan.design
+def write_group(folder: Path, data: GroupData, analysis: GroupAnalysis) -> dict[str, Any]:
+    """Write a group's maps, tables and summary to `folder`, but not its report.
+
+    Returns the paths by the names of `EstimateGroup`'s outputs, in lists for those of contrasts.
+    """
+    plan, space, design = data.plan, analysis.space, data.plan.design
     outputs: dict[str, Any] = {
         "mask_image": write_map(folder / _MASK, space, np.ones(space.n_voxels), np.uint8),
-        "betweensd_image": write_statmap(folder, "betweensd", space, found.between_sd),
-        "coverage_image": write_statmap(folder, "coverage", data.maps.space, found.coverage),
+        "betweensd_image": write_statmap(folder, "betweensd", space, analysis.between_sd),
+        "coverage_image": write_statmap(folder, "coverage", data.maps.space, analysis.coverage),
         "design_table": folder / _DESIGN,
         "subjects_table": folder / _SUBJECTS,
         "summary_file": folder / GROUP_SUMMARY,
     }
     rows = zip(data.maps.labels, design.matrix.tolist(), strict=True)
     write_table(folder / _DESIGN, (_LABEL, *design.columns), ([name, *row] for name, row in rows))
-    subjects = subject_rows(plan, found)
+    subjects = subject_rows(plan, analysis)
     write_table(folder / _SUBJECTS, list(subjects[0]), (list(row.values()) for row in subjects))
-    for own in found.contrasts:
-        for field, path in _write_contrast(folder, plan, found, own).items():
+    for contrast in analysis.contrasts:
+        for field, path in _write_contrast(folder, plan, analysis, contrast).items():
             outputs.setdefault(field, []).append(path)
-    write_json(folder / GROUP_SUMMARY, group_summary(data, found))
+    write_json(folder / GROUP_SUMMARY, group_summary(data, analysis))
     return outputs
 
 
 def check_group_folder(folder: Path, inputs: Mapping[str, Any]) -> None:
-    """Refuse a folder in which the results would replace what is no earlier group's."""
+    """Refuse an output `folder` that holds first-level results, or an input that would be replaced.
+
+    `inputs` may have the paths of the ``mask``, the ``design`` and the ``participants``.
+    """
     if is_study(folder) or any(folder.glob("*fit.json")) or any(folder.glob("ses-*/*fit.json")):
         raise InputError(
             f"{folder}: it holds first-level results, whose files would be replaced. Choose "
@@ -136,11 +155,12 @@ def check_group_folder(folder: Path, inputs: Mapping[str, Any]) -> None:
 
 
 def _write_contrast(
-    folder: Path, plan: GroupPlan, found: GroupAnalysis, contrast: GroupContrast
+    folder: Path, plan: GroupPlan, analysis: GroupAnalysis, contrast: GroupContrast
 ) -> dict[str, Path]:
+    """Write one contrast's maps and tables, and return their paths by the names of the outputs."""
     result, prefix = contrast.result, contrast_prefix(contrast.result.contrast.name)
     paths = {
-        f"{statistic}_images": write_statmap(folder, statistic, found.space, values, prefix)
+        f"{statistic}_images": write_statmap(folder, statistic, analysis.space, values, prefix)
         for statistic, values in result.maps().items()
     }
     for field, name, peaks in (
@@ -148,19 +168,22 @@ def _write_contrast(
         ("findings_tables", "findings", result.finding_peaks),
     ):
         paths[field] = write_peaks(
-            folder / f"{prefix}{name}.tsv", peaks, found.space, name == "findings"
+            folder / f"{prefix}{name}.tsv", peaks, analysis.space, name == "findings"
         )
     if result.regions:
         path = folder / f"{prefix}regions.tsv"
         paths["region_tables"] = write_records(path, RegionRow, result.regions)
     paths["subject_tables"] = path = folder / f"{prefix}{_SUBJECTS}"
-    header = ["cluster", *_who(plan)[0], "effect", "drives"]
+    header = ["cluster", *_identity_columns(plan)[0], "effect", "drives"]
     write_table(path, header, (list(row.values()) for row in cluster_rows(plan, contrast)))
     return paths
 
 
-def _coverage_warnings(found: GroupAnalysis) -> list[str]:
-    if not (poor := [own.label for own in found.subjects if own.coverage < _LOW_COVERAGE]):
+def _coverage_warnings(analysis: GroupAnalysis) -> list[str]:
+    """Return one warning that names the subjects who lack many analysed voxels, or none."""
+    if not (
+        poor := [subject.label for subject in analysis.subjects if subject.coverage < _LOW_COVERAGE]
+    ):
         return []
     return [
         f"{listing(poor, 10)}: over {1 - _LOW_COVERAGE:.0%} of the analysed voxels are missing. "
@@ -168,7 +191,8 @@ def _coverage_warnings(found: GroupAnalysis) -> list[str]:
     ]
 
 
-def _who(plan: GroupPlan) -> list[dict[str, str]]:
+def _identity_columns(plan: GroupPlan) -> list[dict[str, str]]:
+    """Return the columns that identify each row of the design: its label, and any group."""
     groups = plan.design.groups
     return [
         {_LABEL: row.label} | ({"group": groups[number]} if groups else {})
@@ -176,7 +200,8 @@ def _who(plan: GroupPlan) -> list[dict[str, str]]:
     ]
 
 
-def _units(plan: GroupPlan, contrast: GroupContrast) -> str:
+def _effect_units(plan: GroupPlan, contrast: GroupContrast) -> str:
+    """Return the units of a contrast's effect, which for a slope are per unit of its covariate."""
     weighed = np.flatnonzero(contrast.result.contrast.weights.any(axis=0))
     is_slope = len(weighed) == 1 and len(np.unique(plan.design.matrix[:, weighed])) > 2
     return plan.units + (f", per unit of {plan.design.columns[weighed[0]]}" if is_slope else "")

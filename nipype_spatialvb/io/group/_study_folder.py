@@ -1,4 +1,4 @@
-"""The group's own folder within a study's output folder."""
+"""The folder of group analyses within a study's output folder, and which of them are current."""
 
 import os
 import shutil
@@ -13,18 +13,26 @@ from ..store import SUPERSEDED_FOLDER, is_study, recorded_statuses
 
 
 class GroupPage(NamedTuple):
+    """What a study's index page shows of one group analysis."""
+
     link: str
-    """From the study's folder: the report, or else the summary."""
+    """The path of its report, or else of its summary, relative to the study's folder."""
     summary: dict[str, Any]
+    """The content of its ``group.json``."""
     is_outdated: bool
+    """Whether the subjects' results have changed since it was made."""
 
 
 def folder_of_contrast(folder: Path, contrast: str, hemisphere: str | None = None) -> Path:
-    """Where there is one analysis for each of several first-level contrasts, or hemispheres."""
+    """Return the subfolder of `folder` for the group analysis of one first-level `contrast`.
+
+    It serves where there is an analysis for each of several contrasts, or hemispheres.
+    """
     return folder / (f"from-{safe_label(contrast)}" + (f"_hemi-{hemisphere}" if hemisphere else ""))
 
 
 def is_of_a_study(folder: Path) -> bool:
+    """Say whether `folder` is the group folder directly within a study's output folder."""
     return folder.name == GROUP_FOLDER and is_study(folder.parent)
 
 
@@ -55,6 +63,7 @@ def set_aside_groups(summaries: Iterable[Path], written: Collection[Path], aside
 
 
 def group_pages(study: Path) -> Iterator[GroupPage]:
+    """Yield what the index shows of each group analysis in `study` whose summary can be read."""
     for path in _summaries_in(study / GROUP_FOLDER):
         with suppress(OSError, ValueError, KeyError, TypeError):  # the index outlives any damage
             summary = read_json(path)
@@ -64,15 +73,19 @@ def group_pages(study: Path) -> Iterator[GroupPage]:
 
 
 def _summaries_in(folder: Path) -> list[Path]:
+    """Return the path of each ``group.json`` in a group `folder` and its ``from-*`` subfolders."""
     return [*folder.glob(GROUP_SUMMARY), *sorted(folder.glob(f"from-*/{GROUP_SUMMARY}"))]
 
 
 def _is_outdated(study: Path, summary: dict[str, Any], written: float) -> bool:
-    """If a subject has been fitted since, or one that it took is done no more."""
-    taken = {Path(own["effect"]).name.partition("_contrast-")[0] for own in summary["inputs"]}
+    """Say whether a subject was fitted after the group, or one that it took is no longer done.
+
+    `summary` is the group's, and `written` is the time at which its file was modified.
+    """
+    taken = {Path(entry["effect"]).name.partition("_contrast-")[0] for entry in summary["inputs"]}
     statuses = recorded_statuses(study)
     name = f"sub-*_{contrast_prefix(summary['from_contrast'])}stat-raweffect_*"
-    maps = (path for at in ("*", "*/ses-*") for path in study.glob(f"{at}/{name}"))
-    return any(statuses.get(own) != DONE for own in taken) or any(
+    maps = (path for subfolder in ("*", "*/ses-*") for path in study.glob(f"{subfolder}/{name}"))
+    return any(statuses.get(prefix) != DONE for prefix in taken) or any(
         path.stat().st_mtime > written for path in maps
     )

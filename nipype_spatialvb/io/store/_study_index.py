@@ -1,4 +1,7 @@
-"""The files at the top of a study's output folder, which several commands may share."""
+"""The record, table and index page at the top of a study's output folder.
+
+Several commands may share that folder, so each adds its rows to those that are there.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -16,11 +19,12 @@ from ._bids_dataset import DESCRIPTION, describe_dataset, ignore_our_files
 
 INDEX_PAGE = "index.html"
 MODEL_DIGEST = "model"
-"""Among a row's filters: which version of a BIDS Stats Model gave it."""
+"""The key, among a row's filters, of the digest of the BIDS Stats Model that gave the row."""
 _RECORD, _VERSION = "study.json", 1
-_RESULTS = ("contrasts", "skipped_contrasts", "effects", "settings", "doubts", "bids_names")
-_DERIVED = ("session", "skipped_contrasts", "doubts")
-"""Fields of a row that its prefix and its summary give, and so are not in the record's rows."""
+_SUMMARY_KEYS = ("contrasts", "skipped_contrasts", "effects", "settings", "doubts", "bids_names")
+"""The keys of a subject's summary that the index uses."""
+_DERIVED_FIELDS = ("session", "skipped_contrasts", "doubts")
+"""The fields of `Status` that ``study.json`` omits, since the prefix and summary give them."""
 _SESSION = re.compile(r"(?:^|_)ses-([^_]+)")
 
 
@@ -30,7 +34,7 @@ def is_study(folder: Path) -> bool:
 
 
 def check_study_folder(folder: Path, request: StudyRequest) -> None:
-    """Refuse another dataset, and the results of another kind of analysis."""
+    """Refuse an output `folder` that holds another dataset, or another kind of analysis."""
     check_no_other_dataset(folder, request.sources, _RECORD)
     recorded_rows(folder, request)
 
@@ -46,21 +50,26 @@ def check_no_other_dataset(folder: Path, sources: Sequence[str | Path], record: 
 
 
 def status_of(subject: StudySubject, status: str, cause: str | None = None) -> Status:
+    """Make a subject's row from what is known without its results. `cause` explains a failure."""
     n_runs, warnings = len(subject.inputs.get("bold_files", ())), " ".join(subject.warnings)
     fixed = subject.participant_id, subject.task, status, n_runs, subject.prefix
     return Status(*fixed, warnings=warnings or None, cause=cause, session=subject.session)
 
 
 def finished_status(folder: Path, subject: StudySubject, analysis: str) -> Status:
+    """Make the row of a subject that is done, from its summary in the study's `folder`.
+
+    `analysis` is the kind of analysis, which gives the summary's name.
+    """
     summary = read_json(folder / subject.folder / f"{subject.prefix}_{SUMMARY_NAMES[analysis]}")
-    first = next(iter(summary.get("fits", {}).values()), summary)
+    first_fit = next(iter(summary.get("fits", {}).values()), summary)
     report = f"{subject.prefix}_report.html"
     warnings = [*summary.get("doubts", ()), *subject.warnings, *summary["warnings"]]
     return replace(
-        _completed(status_of(subject, DONE), summary),
-        method=first.get("method") or first["settings"]["method"],
+        _with_summary_fields(status_of(subject, DONE), summary),
+        method=first_fit.get("method") or first_fit["settings"]["method"],
         report=f"{subject.folder}/{report}" if report in summary["files"] else None,
-        confounds=", ".join(first["settings"]["confound_columns"]) or None,
+        confounds=", ".join(first_fit["settings"]["confound_columns"]) or None,
         warnings=" ".join(dict.fromkeys(warnings)) or None,
     )
 
@@ -71,9 +80,11 @@ def update_index(
     rows: Sequence[Status],
     render: Callable[[list[Status], dict[str, Any]], str],
 ) -> None:
-    """Each row replaces any about the same files, or from the same choice of runs.
+    """Add `rows` to ``study.json``, and rewrite the table, description and page of the study.
 
-    `render` gets all rows and, by prefix, the summaries of those that are done.
+    A new row replaces any with the same prefix, and any of the same participant and task from the
+    same choice of runs. The folder is locked meanwhile. `render` returns the page's HTML, given all
+    rows and, by prefix, the summaries of those that are done.
     """
     prefixes, asked = {row.prefix for row in rows}, {(row.participant_id, row.task) for row in rows}
     with claimed(folder, name=".index-lock", wait=True):
@@ -83,31 +94,36 @@ def update_index(
             for filters, row in recorded_rows(folder, request)
             if row.prefix not in prefixes
             and not (
-                _choice(filters) == _choice(request.filters)
+                _run_filters(filters) == _run_filters(request.filters)
                 and (row.participant_id, row.task) in asked
             )
         ] + [(request.filters, row) for row in rows]
         entries.sort(key=lambda entry: (entry[1].participant_id, entry[1].prefix))
-        summaries = _summaries(folder, [row for _, row in entries], request.analysis)
-        everyone = [_completed(row, summaries.get(row.prefix, {})) for _, row in entries]
+        summaries = _read_summaries(folder, [row for _, row in entries], request.analysis)
+        all_rows = [_with_summary_fields(row, summaries.get(row.prefix, {})) for _, row in entries]
         subjects = [
-            {key: own for key, own in asdict(row).items() if key not in _DERIVED}
+            {key: value for key, value in asdict(row).items() if key not in _DERIVED_FIELDS}
             | {"filters": filters}
             for filters, row in entries
         ]
         head = {"format_version": _VERSION, "analysis": request.analysis}
-        results = _results(everyone, summaries)
+        results = _result_entries(all_rows, summaries)
         write_json(folder / _RECORD, head | {"subjects": subjects, "results": results})
         describe_dataset(folder, request.analysis, request.sources)
-        write_records(folder / "subjects.tsv", Status, everyone)
-        write_page(folder / INDEX_PAGE, render(everyone, summaries))
+        write_records(folder / "subjects.tsv", Status, all_rows)
+        write_page(folder / INDEX_PAGE, render(all_rows, summaries))
 
 
-def _choice(filters: dict[str, Any]) -> dict[str, Any]:
-    return {key: own for key, own in filters.items() if key != MODEL_DIGEST}
+def _run_filters(filters: dict[str, Any]) -> dict[str, Any]:
+    """Return the `filters` that choose runs, which are all but the digest of the model."""
+    return {key: values for key, values in filters.items() if key != MODEL_DIGEST}
 
 
 def amend_index(folder: Path, amend: Callable[[str], str]) -> None:
+    """Replace the HTML of the study's index page, if there is one, by what `amend` makes of it.
+
+    It also has BIDS tools ignore our files. The folder is locked meanwhile.
+    """
     with claimed(folder, name=".index-lock", wait=True):
         if (path := folder / INDEX_PAGE).is_file():
             write_page(path, amend(path.read_text("utf-8")))
@@ -115,26 +131,35 @@ def amend_index(folder: Path, amend: Callable[[str], str]) -> None:
 
 
 def study_results(folder: Path) -> list[dict[str, Any]]:
-    """The ``results`` of ``study.json``, also if the release that wrote it recorded none."""
+    """Return where the results of each finished subject are, as in ``study.json``'s ``results``.
+
+    They are made anew from the subjects' summaries, since an early release recorded none.
+    """
     if not (rows := [row for _, row in recorded_rows(folder)]):
         return []
-    return _results(rows, _summaries(folder, rows, read_sidecar(folder / _RECORD)["analysis"]))
+    return _result_entries(
+        rows, _read_summaries(folder, rows, read_sidecar(folder / _RECORD)["analysis"])
+    )
 
 
-def _summaries(folder: Path, rows: Sequence[Status], analysis: str) -> dict[str, Any]:
-    """By prefix, what the index needs of the summary of each subject that is done."""
+def _read_summaries(folder: Path, rows: Sequence[Status], analysis: str) -> dict[str, Any]:
+    """Read what the index needs from the summary of each subject that is done, by prefix.
+
+    Each also gets ``sessions``, the labels in its runs' names. An unreadable summary is left out.
+    """
     summaries = {}
     for row in (row for row in rows if row.status == DONE):
         with suppress(OSError, ValueError):  # the index outlives a folder that was removed
             summary = read_json(folder / row.folder / f"{row.prefix}_{SUMMARY_NAMES[analysis]}")
             runs = next(iter(summary.get("fits", {}).values()), summary).get("runs", ())
-            summaries[row.prefix] = {key: summary[key] for key in _RESULTS if key in summary} | {
-                "sessions": sorted({_session_in(Path(run["source"]).name) or "" for run in runs})
-            }
+            summaries[row.prefix] = {
+                key: summary[key] for key in _SUMMARY_KEYS if key in summary
+            } | {"sessions": sorted({_session_in(Path(run["source"]).name) or "" for run in runs})}
     return summaries
 
 
-def _completed(row: Status, summary: dict[str, Any]) -> Status:
+def _with_summary_fields(row: Status, summary: dict[str, Any]) -> Status:
+    """Return `row` with the skipped contrasts and the doubts of the subject's `summary`."""
     return replace(
         row,
         skipped_contrasts=", ".join(summary.get("skipped_contrasts", ())) or None,
@@ -142,7 +167,12 @@ def _completed(row: Status, summary: dict[str, Any]) -> Status:
     )
 
 
-def _results(rows: Sequence[Status], summaries: dict[str, Any]) -> list[dict[str, Any]]:
+def _result_entries(rows: Sequence[Status], summaries: dict[str, Any]) -> list[dict[str, Any]]:
+    """Make the ``results`` of ``study.json``, with an entry for each row that has a summary.
+
+    An entry gives the start of the paths of the subject's files, and of each contrast's files.
+    """
+
     def result(row: Status, summary: dict[str, Any]) -> dict[str, Any]:
         stem = f"{row.folder}/{row.prefix}_"
         names = (contrast["name"] for contrast in summary.get("contrasts", ()))
@@ -161,11 +191,12 @@ def _results(rows: Sequence[Status], summaries: dict[str, Any]) -> list[dict[str
 
 
 def _session_in(name: str) -> str | None:
+    """Return the label after ``ses-`` in a file's name or prefix, or None."""
     return match[1] if (match := _SESSION.search(name)) else None
 
 
 def recorded_statuses(folder: Path) -> dict[str, str]:
-    """By prefix; none if the folder is not a study's."""
+    """Return each subject's status in ``study.json`` by prefix, or nothing if there is no study."""
     return {row.prefix: row.status for _, row in recorded_rows(folder)}
 
 

@@ -1,4 +1,4 @@
-"""What the keywords of a result's methods ask of it: contrasts, and regions."""
+"""Checks and readers of the API's arguments for contrasts, regions and an anatomical image."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,12 +16,14 @@ from ._keywords import checked_value
 
 
 def listed_contrasts(value: Any) -> list[Any]:
+    """Return a list of contrasts, given one expression, one T or F tuple, or several of those."""
     is_tuple = isinstance(value, tuple | list) and len(value) > 2 and value[1] in ("T", "F")
     is_one = not isinstance(value[2], str) if is_tuple else isinstance(value, str)
     return [value] if is_one else list(value)
 
 
 def checked_contrasts(contrasts: list[Any]) -> list[Any]:
+    """Return `contrasts` as they are, or raise `InputError` if one is no text, tuple or list."""
     for contrast in contrasts:
         if not isinstance(contrast, str | tuple | list):
             raise InputError(f"{contrast!r:.200} is not a contrast. Write it as in 'face - house'.")
@@ -29,7 +31,8 @@ def checked_contrasts(contrasts: list[Any]) -> list[Any]:
 
 
 def contrast_options(contrasts: list[Any], **keywords: Any) -> ContrastOptions:
-    kinds = {own.name: own.choices or own.kind for own in options_of(ContrastOptions)}
+    """Check `contrasts` and the keywords of `FitResult.contrast`, and gather them as options."""
+    kinds = {option.name: option.choices or option.kind for option in options_of(ContrastOptions)}
     for name in ("t_threshold", "seed"):
         if keywords.get(name) is None:
             keywords.pop(name, None)
@@ -37,8 +40,13 @@ def contrast_options(contrasts: list[Any], **keywords: Any) -> ContrastOptions:
     return ContrastOptions(contrasts=checked_contrasts(contrasts), **values)
 
 
-def regions_of(space: Space, region: Any, sphere: Any, atlas: Any) -> Mapping[str, Array]:
-    """An array is on the grid of the fit."""
+def read_region_arguments(
+    space: Space, region: Any, sphere: Any, atlas: Any
+) -> Mapping[str, Array]:
+    """Read the arguments `region`, `sphere` and `atlas` as flags [voxels] by region name.
+
+    A bare array is taken to be on the grid of `space`, which must then be a volume.
+    """
     is_volume = isinstance(space, Volume)
     affine = space.image(np.zeros(space.n_voxels)).affine if is_volume else None
     images = ImageSources(affine, is_on_surface=not is_volume)
@@ -47,10 +55,11 @@ def regions_of(space: Space, region: Any, sphere: Any, atlas: Any) -> Mapping[st
         return [] if value is None else each(images.volume, *labelled_items(value, label))
 
     named = {"region_images": sources(region, "region"), "atlas_images": sources(atlas, "atlas")}
-    return read_regions(space, RegionOptions(spheres=_spheres(sphere), **given(named)))
+    return read_regions(space, RegionOptions(spheres=_checked_spheres(sphere), **given(named)))
 
 
-def anatomy_of(space: Space, anatomy: Any) -> Anatomy | None:
+def read_anatomy_argument(space: Space, anatomy: Any) -> Anatomy | None:
+    """Read the path or image on which a report draws the maps of `space`. None stays None."""
     if anatomy is None:
         return None
     if isinstance(anatomy, np.ndarray):
@@ -59,7 +68,8 @@ def anatomy_of(space: Space, anatomy: Any) -> Anatomy | None:
     return read_anatomy(source["anatomy_image"], space.whole())
 
 
-def _spheres(value: Any) -> list[Any]:
+def _checked_spheres(value: Any) -> list[Any]:
+    """Check that `value` is None, (x, y, z, radius) or a list of those, and return a list."""
     if value is None:
         return []
     try:
