@@ -16,7 +16,7 @@ from ..io.surfaces import is_surface_image
 from ..io.tables import table_sources
 from ..machine import available_cpus, use_threads, within_memory
 from ..options import FROM_ONE, options_of
-from ..plan import given
+from ..plan import interface_inputs
 from ..plan.group import plan_group
 from ..records import GroupOptions
 from ._group_result import GroupResult
@@ -105,7 +105,7 @@ def fit_group(
         with use_threads(min(n_procs, available_cpus())):
             inputs |= _map_inputs(maps, variance, mask, from_contrast)
             inputs["surface"] = None if surface is None else ImageSources().meshes(surface)
-            plan = plan_group(given(inputs))
+            plan = plan_group(interface_inputs(inputs))
             data = read_group(plan)
             space = analysis.group_space(data.maps, plan.design, plan.options)
             regions = read_region_arguments(space, region, sphere, atlas)

@@ -10,7 +10,7 @@ from ..geometry import Anatomy, Space, Volume
 from ..io.files import labelled_items
 from ..io.images import ImageSources, read_anatomy, read_regions
 from ..options import options_of
-from ..plan import given
+from ..plan import interface_inputs
 from ..records import Array, ContrastOptions, RegionOptions
 from ._keywords import checked_value
 
@@ -55,7 +55,9 @@ def read_region_arguments(
         return [] if value is None else each(images.volume, *labelled_items(value, label))
 
     named = {"region_images": sources(region, "region"), "atlas_images": sources(atlas, "atlas")}
-    return read_regions(space, RegionOptions(spheres=_checked_spheres(sphere), **given(named)))
+    return read_regions(
+        space, RegionOptions(spheres=_checked_spheres(sphere), **interface_inputs(named))
+    )
 
 
 def read_anatomy_argument(space: Space, anatomy: Any) -> Anatomy | None:
@@ -64,7 +66,7 @@ def read_anatomy_argument(space: Space, anatomy: Any) -> Anatomy | None:
         return None
     if isinstance(anatomy, np.ndarray):
         raise InputError("anatomy: an array has no place. Give a path or a nibabel image.")
-    source = given({"anatomy_image": ImageSources().volume(anatomy, "anatomy")})
+    source = interface_inputs({"anatomy_image": ImageSources().volume(anatomy, "anatomy")})
     return read_anatomy(source["anatomy_image"], space.whole())
 
 

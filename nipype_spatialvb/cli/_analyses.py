@@ -12,7 +12,7 @@ from ..estimators import (
 )
 from ..estimators.vb import NoiseOptions
 from ..options import options_of
-from ..plan import set_options
+from ..plan import given_options
 from ..records import RegionOptions
 from ._display import note
 
@@ -26,7 +26,7 @@ def take_builder_arguments(analysis: str, options: dict[str, Any]) -> dict[str, 
     """
     arguments = {"method": options.pop("method")}
     if analysis == "first-level":
-        arguments["method"] = choose_method(arguments["method"], set_options(options))
+        arguments["method"] = choose_method(arguments["method"], given_options(options))
     elif analysis == "anova":
         arguments["factors"] = options.pop("factors")
         arguments["regional"] = any(options[name] for name in _REGION_OPTIONS)

@@ -7,7 +7,7 @@ import click
 
 from .._errors import InputError
 from ..options import options_of
-from ..plan import given, set_options, workflow_inputs
+from ..plan import given_options, interface_inputs, workflow_inputs
 from ..records import ContrastOptions, GroupDesignOptions, GroupMapOptions, GroupOptions
 from ._analyses import take_builder_arguments
 from ._display import note
@@ -49,7 +49,7 @@ def plan_of_command(level: str, analysis: str, options: dict[str, Any]) -> "Stud
     if spec_arguments["model"] is not None:
         method = options.pop("method")
         options = {
-            name: value for name, value in set_options(options).items() if value is not False
+            name: value for name, value in given_options(options).items() if value is not False
         }
         if level == "participant":
             _refuse_group_flags([name for name in _MODEL_GROUP_OPTIONS if name in options])
@@ -58,7 +58,7 @@ def plan_of_command(level: str, analysis: str, options: dict[str, Any]) -> "Stud
             raise InputError(
                 f"The --model gives the design and the contrasts. Leave out {', '.join(refused)}."
             )
-        options = given(options)
+        options = interface_inputs(options)
         if level == "group" and spec.fits_subjects:
             note("The subjects have not been fitted yet, so their nodes come first.")
         elif level == "group":
@@ -73,7 +73,7 @@ def plan_of_command(level: str, analysis: str, options: dict[str, Any]) -> "Stud
             note(f"Only the participant level uses {flags}. Its fits are taken as they are.")
     else:
         group_values = {option.name: options.pop(option.name) for option in ONLY_FOR_GROUP}
-        _refuse_group_flags(list(set_options(group_values)))
+        _refuse_group_flags(list(given_options(group_values)))
         confounds = not options.pop("no_confounds")
         if options["confound_columns"] and not confounds:
             raise InputError(

@@ -8,7 +8,7 @@ import click
 from .._errors import InputError, each
 from ..estimators import method_options
 from ..estimators.vb import NoiseOptions, OrderMapOptions, RegionSettings, VBSettings
-from ..plan import given
+from ..plan import interface_inputs
 from ..records import (
     CONTRAST_SUMMARY,
     SUBJECT_OPTIONS,
@@ -77,7 +77,7 @@ def contrast(source: str, out: Path, no_report: bool, **options: Any) -> None:
             f"{out}: it holds the fit, whose report and maps would be replaced. Choose another "
             f"--out, such as {out / 'contrasts'}."
         )
-    inputs = given(options) | {"fit_file": str(fit_file)}
+    inputs = interface_inputs(options) | {"fit_file": str(fit_file)}
     workflow = contrast_workflow(inputs, out.absolute(), not no_report, execution.n_procs)
     print_fit(run_and_read(workflow, execution, CONTRAST_SUMMARY), out)
 
@@ -154,6 +154,6 @@ def compare(fits: tuple[str, ...], out: Path, no_report: bool, **options: Any) -
     from ..workflows import comparison_workflow
 
     execution = take_execution(options)
-    inputs = given(options) | {"fit_files": each(stored_fit_in, fits)}
+    inputs = interface_inputs(options) | {"fit_files": each(stored_fit_in, fits)}
     workflow = comparison_workflow(CompareModels(report=not no_report, **inputs), out.absolute())
     print_models(run_and_read(workflow, execution, "compare.json"), out)

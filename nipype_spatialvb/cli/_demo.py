@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..estimators import method_options
-from ..plan import set_options
+from ..plan import given_options
 from ..records import ContrastOptions, RegionOptions
 from ._analyses import choose_method
 from ._bids import bids
@@ -47,7 +47,7 @@ def demo(study: bool, **options: Any) -> None:
     if study:
         _demo_study(options)
         return
-    options["method"] = choose_method(options["method"], set_options(options))
+    options["method"] = choose_method(options["method"], given_options(options))
     note("Simulating a subject")
     subject = simulate_subject(seed=options["seed"] or 0)
     files = write_subject(subject, options["out"] / "simulated")

@@ -11,8 +11,7 @@ from ..inference import contrast_name
 from ..io.store import check_study_folder
 from ..plan.group import plan_group
 from ..plan.study import GroupFit, GroupStage, Stage, StudyPlan, SubjectStage
-from ..records import StudySubject, units_of
-from ..statsmodel import spelt_contrast
+from ..records import StudySubject, count_noun
 from ._display import warn
 from ._plugins import ExecutionSettings
 from ._study_summary import heading_of
@@ -72,7 +71,7 @@ def _print_subjects(
         ]
         _print_jobs(jobs)
         n_jobs += len(jobs)
-    units = units_of(study.subjects)
+    units = count_noun(study.subjects)
     click.echo(
         f"{len(study.subjects) - len(failing)} {units}, and up to {n_jobs} jobs under "
         f"{execution.plugin}.{'' if stage.node else ' Nothing was run.'}"
@@ -99,7 +98,7 @@ def _print_design(stage: SubjectStage, subject: StudySubject) -> None:
         click.echo(f"  task      {listing(design.regressors)}")
         click.echo(f"  nuisance  {listing(nuisance)}")
     for contrast in subject.inputs["contrasts"]:
-        click.echo(f"  contrast  {spelt_contrast(contrast)}")
+        click.echo(f"  contrast  {contrast_text(contrast)}")
 
 
 def _print_jobs(jobs: list[Step]) -> None:
@@ -139,4 +138,4 @@ def _print_matrix(fit: GroupFit) -> None:
         numbers = "".join(f"{value:>9.4g}" for value in values)
         click.echo(f"  {'sub-' + first.entities['subject']:<10}{numbers}  {first.contrast}")
     for contrast in fit.contrasts:
-        click.echo(f"  contrast  {spelt_contrast(contrast)}")
+        click.echo(f"  contrast  {contrast_text(contrast)}")

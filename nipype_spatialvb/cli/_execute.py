@@ -16,7 +16,7 @@ import click
 
 from .._errors import ConvergenceWarning, InputError
 from ..console import PUBLISH
-from ..records import StudySubject, units_of
+from ..records import StudySubject, count_noun
 from ._display import LOG_FORMAT, log_display
 from ._plugins import ExecutionSettings
 
@@ -97,7 +97,7 @@ def _logging_to(path: Path, subjects: Sequence[StudySubject]) -> Iterator[None]:
 
     `subjects` are those of a study, which the progress line counts.
     """
-    units = "fits" if subjects and units_of(subjects) == "fits" else "subjects"
+    units = "fits" if subjects and count_noun(subjects) == "fits" else "subjects"
     to_file = logging.FileHandler(path, encoding="utf-8", errors="replace")
     to_file.setFormatter(logging.Formatter(LOG_FORMAT))
     nipype = logging.getLogger("nipype")

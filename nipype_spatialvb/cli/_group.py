@@ -9,7 +9,7 @@ import click
 
 from .._errors import listing
 from ..console import closeness_statement
-from ..plan import given
+from ..plan import interface_inputs
 from ..records import GROUP_OPTIONS, GROUP_SUMMARY
 from ._analyses import check_anatomy
 from ._display import note, say
@@ -45,7 +45,7 @@ def group(**options: Any) -> None:
     workflow = init_group_wf(
         output_dir=out, report=not options.pop("no_report"), num_threads=execution.n_procs
     )
-    workflow.get_node("inputnode").inputs.trait_set(**given(options))
+    workflow.get_node("inputnode").inputs.trait_set(**interface_inputs(options))
     summary = run_and_read(workflow, execution, GROUP_SUMMARY)
     print_group(summary, out)
     print_ending(summary, out)

@@ -4,7 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._errors import counted
-from ..records import DONE, SUMMARY_NAMES, Status, hemisphere_of, reasons_for_doubt, units_of
+from ..records import (
+    DONE,
+    SUMMARY_NAMES,
+    SubjectStatus,
+    count_noun,
+    hemisphere_of,
+    reasons_for_doubt,
+)
 from ._display import note, say, warn
 from ._findings import Summary, element_of, study_lines
 from ._group import print_group
@@ -62,7 +69,7 @@ def print_subjects(stage: "Stage", study: Any) -> None:
     indent = "  " if stage.node else ""
     if stage.node:
         say(f"{heading_of(stage)}:")
-    noun = "fit" if units_of(study.subjects) == "fits" else "subject"
+    noun = "fit" if count_noun(study.subjects) == "fits" else "subject"
     done, name = {}, SUMMARY_NAMES[study.request.analysis]
     for subject, row in zip(study.subjects, study.statuses, strict=True):
         if row.other_warnings:
@@ -86,14 +93,14 @@ def print_subjects(stage: "Stage", study: Any) -> None:
         note(study.equivalent)
 
 
-def _subject_lines(done: dict[Status, Summary], n_subjects: int, noun: str) -> Iterator[str]:
+def _subject_lines(done: dict[SubjectStatus, Summary], n_subjects: int, noun: str) -> Iterator[str]:
     """Yield the lines on each contrast and effect, and on how many of `n_subjects` are done."""
     yield from _contrast_lines(done, noun)
     yield from study_lines([summary | {"contrasts": []} for summary in done.values()])
     yield f"{len(done)} of {n_subjects} {noun}s are done."
 
 
-def _contrast_lines(done: dict[Status, Summary], noun: str) -> Iterator[str]:
+def _contrast_lines(done: dict[SubjectStatus, Summary], noun: str) -> Iterator[str]:
     """Yield, for each contrast, its findings across the subjects and who lacks it."""
     results: dict[str, list[Summary]] = {}
     lacking: dict[str, list[str]] = {}

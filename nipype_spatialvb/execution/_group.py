@@ -14,7 +14,7 @@ from ..io.group import (
     check_group_folder,
     count_voxels,
     group_pages,
-    is_of_a_study,
+    is_study_group_folder,
     set_aside_others,
 )
 from ..io.store import amend_index
@@ -43,7 +43,7 @@ class GroupWorkflow(AnalysisWorkflow):
     ) -> nx.DiGraph:
         """Run the workflow. In a study's folder, set aside older groups and amend the index."""
         graph = super().run(plugin, plugin_args, updatehash)
-        if (folder := self.output_dir) and is_of_a_study(folder):
+        if (folder := self.output_dir) and is_study_group_folder(folder):
             from ..report import with_group_links
 
             publishers = (node for node in all_nodes(self) if node.name == PUBLISH)

@@ -12,7 +12,15 @@ from ..io.files import remove_leftovers
 from ..io.group import group_pages
 from ..io.store import check_study_folder, finished_status, status_of, update_index
 from ..plan.study import write_equivalent
-from ..records import DONE, FAILED, UNFINISHED, Status, StudyRequest, StudySubject, units_of
+from ..records import (
+    DONE,
+    FAILED,
+    UNFINISHED,
+    StudyRequest,
+    StudySubject,
+    SubjectStatus,
+    count_noun,
+)
 from ._failures import NodeFailure, WorkflowError, logger, subject_of
 from ._graph import to_dot
 from ._hooks import lost_hooks
@@ -45,7 +53,7 @@ class StudyWorkflow(AnalysisWorkflow):
     ) -> None:
         super().__init__(name, output_dir)
         self.request, self.subjects, self._is_modelled = request, subjects, is_modelled
-        self.statuses: list[Status] = []
+        self.statuses: list[SubjectStatus] = []
         """How each subject fared in the last run. It is empty if that never started."""
         self.equivalent = ""
         """Where the last run wrote its options as a BIDS Stats Model, or why it could not."""
@@ -146,7 +154,7 @@ class StudyWorkflow(AnalysisWorkflow):
         causes = {failure.subject: failure.cause for failure in reversed(failures)}
         analysis, graph = self.request.analysis, self.drawing or to_dot(flat_graph(self))
 
-        def status(subject: StudySubject) -> Status:
+        def status(subject: StudySubject) -> SubjectStatus:
             if cause := subject.problem or causes.get(subject.prefix):
                 return status_of(subject, FAILED, cause)
             if subject.prefix in done:
@@ -175,7 +183,7 @@ class StudyWorkflow(AnalysisWorkflow):
                 named.setdefault(causes[subject.prefix], []).append(subject.participant_id)
         lines = [f"{', '.join(dict.fromkeys(names))}: {cause}" for cause, names in named.items()]
         is_bad_input = not n_done and all(failure.is_bad_input for failure in failures)
-        units = units_of(self.subjects)
+        units = count_noun(self.subjects)
         return (InputError if is_bad_input else WorkflowError)(
             "\n".join([f"{len(causes)} of {len(self.subjects)} {units} failed.", *lines])
         )

@@ -77,7 +77,7 @@ class Estimator(Interface):
         """Return the method that `inputs` choose, or else the interface's default."""
         return METHODS[inputs.get("method", self._methods[0])]
 
-    def _foreign_inputs(self, method: str) -> list[str]:
+    def _inputs_of_other_methods(self, method: str) -> list[str]:
         """Return the names of the inputs that `method` lacks, but the interface's others have."""
         honoured = ("method", *METHODS[method].options)
         return [
@@ -86,7 +86,7 @@ class Estimator(Interface):
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
         method = self._method(inputs)
-        if given := [name for name in self._foreign_inputs(method.name) if name in inputs]:
+        if given := [name for name in self._inputs_of_other_methods(method.name) if name in inputs]:
             raise InputError(
                 f"The {method.name} method has no {' or '.join(given)}. Leave it unset."
             )

@@ -7,7 +7,7 @@ from nipype.interfaces.base import Directory, InputMultiObject, TraitedSpec, tra
 
 from .. import analysis
 from ..io.files import write_page
-from ..io.group import contrast_summaries, files_behind, read_group, write_group
+from ..io.group import contrast_summaries, files_read_for, read_group, write_group
 from ..io.images import read_anatomy
 from ..plan.group import plan_group
 from ..records import GROUP_OPTIONS
@@ -31,7 +31,7 @@ class _Inputs(ThreadInputs, ReportInputs):
     def _companion_files(self) -> list[Path]:
         """Return the files that are read for the maps and folders given, for the cache key."""
         names = [*(self.maps or ()), *(self.variance or ())]
-        return [path for name in names for path in files_behind(name)]
+        return [path for name in names for path in files_read_for(name)]
 
 
 class _Outputs(TraitedSpec):

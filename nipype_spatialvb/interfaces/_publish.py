@@ -7,7 +7,7 @@ from nipype.interfaces.base import Directory, File, TraitedSpec, traits
 
 from ..io.files import read_json
 from ..io.store import publish
-from ..records import gap_warnings
+from ..records import skipped_contrast_warnings
 from ._base import InputSpec, Interface, required_file, written_files
 from ._ppm import skipped_contrasts_trait
 
@@ -49,7 +49,7 @@ class PublishResults(Interface):
             if contrast_warnings := contrast.get("warnings"):
                 summary["warnings"] = [*summary.get("warnings", ()), *contrast_warnings]
         if skipped := inputs.get("skipped_contrasts"):
-            warnings = [*gap_warnings(skipped), *summary["warnings"]]
+            warnings = [*skipped_contrast_warnings(skipped), *summary["warnings"]]
             summary |= {"skipped_contrasts": skipped, "warnings": warnings}
         files = [Path(name) for name in inputs["in_files"]]
         target = Path(inputs["output_dir"])

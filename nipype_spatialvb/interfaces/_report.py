@@ -18,7 +18,7 @@ from ..io.store import (
     read_voxel_series,
 )
 from ..plan.subject import Preview
-from ..records import ReportOptions, gap_warnings
+from ..records import ReportOptions, skipped_contrast_warnings
 from ._base import Interface, ReportInputs, logger
 from ._by_region import regions_in
 from ._paths import File
@@ -74,7 +74,10 @@ class WriteReport(Interface):
         paths = list(map(Path, inputs.get("findings_files", ())))
         known = load_findings(paths, findings_keys(stored, options))
         results = analysis.contrast(stored, options, regions_in(stored.bold.space, inputs), known)
-        warnings = (*gap_warnings(inputs.get("skipped_contrasts", {})), *stored.design.warnings)
+        warnings = (
+            *skipped_contrast_warnings(inputs.get("skipped_contrasts", {})),
+            *stored.design.warnings,
+        )
         shown = replace(stored, design=replace(stored.design, warnings=warnings))
         page = render_fit(shown, results, inputs.get("workflow_graph"), anatomy, read_series)
         return {"report_file": write_page(folder / "report.html", page)}

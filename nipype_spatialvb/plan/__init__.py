@@ -4,4 +4,4 @@
 which fit and which maps make which group. This module itself imports no NumPy, for ``--help``.
 """
 
-from ._given import given, set_options, workflow_inputs
+from ._inputs import given_options, interface_inputs, workflow_inputs

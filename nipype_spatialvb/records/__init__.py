@@ -53,10 +53,10 @@ from ._study import (
     LEVELS,
     SUMMARY_NAMES,
     UNFINISHED,
-    Status,
     StudyRequest,
     StudySubject,
-    gap_warnings,
+    SubjectStatus,
+    count_noun,
     hemisphere_of,
-    units_of,
+    skipped_contrast_warnings,
 )

@@ -68,7 +68,7 @@ class StudyRequest:
 
 
 @dataclass(frozen=True)
-class Status:
+class SubjectStatus:
     """How the analysis of one `StudySubject` ended: a row of a study's ``subjects.tsv``."""
 
     participant_id: str
@@ -110,7 +110,7 @@ def hemisphere_of(prefix: str) -> str:
     return next((part for part in prefix.split("_") if part.startswith("hemi-")), "")
 
 
-def units_of(subjects: Sequence[StudySubject]) -> str:
+def count_noun(subjects: Sequence[StudySubject]) -> str:
     """Return the noun by which to count `subjects`: subjects, hemispheres or fits.
 
     They are fits if any participant has several for one hemisphere, or for the whole brain.
@@ -121,6 +121,6 @@ def units_of(subjects: Sequence[StudySubject]) -> str:
     return "hemispheres" if hemisphere_of(subjects[0].prefix) else "subjects"
 
 
-def gap_warnings(skipped: Mapping[str, str]) -> list[str]:
+def skipped_contrast_warnings(skipped: Mapping[str, str]) -> list[str]:
     """Return a warning for each contrast that was left out, given the reasons by contrast name."""
     return [f"The contrast {name!r} was not estimated: {why}." for name, why in skipped.items()]

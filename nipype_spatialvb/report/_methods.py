@@ -11,7 +11,7 @@ from ..estimators import METHODS, PENNY_2007, REFERENCES
 from ..estimators.mcmc import TENG_2017
 from ..geometry import require_volume
 from ..inference import FIRM, N_RESAMPLES
-from ..records import DONE, BoldInfo, Design, Status, StoredFit
+from ..records import DONE, BoldInfo, Design, StoredFit, SubjectStatus
 from ._methods_data import (
     data_sentences,
     describe_basis,
@@ -187,7 +187,7 @@ def bases_methods(result: BasisComparison) -> MethodsSection:
 
 
 def study_methods(
-    analysis: str, rows: Sequence[Status], has_findings: bool = False
+    analysis: str, rows: Sequence[SubjectStatus], has_findings: bool = False
 ) -> MethodsSection:
     """Write the methods of a study's index, for the kind of `analysis` that it ran.
 

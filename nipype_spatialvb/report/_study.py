@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from .._errors import counted
 from ..console import effect_terms, finding_terms
 from ..io.group import GroupPage
-from ..records import WHOLE_MASK, Status
+from ..records import WHOLE_MASK, SubjectStatus
 from ._html import render
 from ._methods import study_methods
 
@@ -29,7 +29,7 @@ class SubjectOutcome(NamedTuple):
 
 
 def render_study_index(
-    analysis: str, graph: str, rows: Sequence[Status], results: Mapping[str, Any]
+    analysis: str, graph: str, rows: Sequence[SubjectStatus], results: Mapping[str, Any]
 ) -> str:
     """Return the HTML index of a study.
 

@@ -3,7 +3,7 @@
 pybids is not used. It runs queries and formulas as code, and passes over fields that it lacks.
 """
 
-from ._describe import model_dot, node_facts, spelt_contrast
+from ._describe import contrast_text, model_dot, node_facts
 from ._formula import INTERCEPT
 from ._higher_level import (
     Estimate,

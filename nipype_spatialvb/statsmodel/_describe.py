@@ -29,7 +29,7 @@ def node_facts(node: ModelNode) -> dict[str, str]:
     }
 
 
-def spelt_contrast(contrast: Sequence[Any]) -> str:
+def contrast_text(contrast: Sequence[Any]) -> str:
     """Write one of Nipype's contrast tuples as text, such as ``d = a - 0.5 b``.
 
     The rows of an F contrast are separated by semicolons.

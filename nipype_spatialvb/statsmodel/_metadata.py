@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError, listing
-from ..io.bids import label_column, labels_of, matched_labels, read_headed
+from ..io.bids import label_column, labels_of, matched_labels, read_subject_table
 from ..io.tables import Table
 from ._model import ENTITIES, LONG_NAMES
 from ._variables import Variable, column_of, level_of
@@ -69,7 +69,7 @@ class Metadata:
     def _table(self, path: Path) -> Table:
         """Return the table at `path`, reading it only once."""
         if path not in self._tables:
-            self._tables[path] = read_headed(path)
+            self._tables[path] = read_subject_table(path)
         return self._tables[path]
 
     def _column(self, name: str, inputs: Sequence[Entities]) -> Variable:

@@ -68,7 +68,7 @@ def init_first_level_wf(
     unused = () if METHODS[method].has_t else ("t_threshold",)
     check = builder.expose(brief_step(CheckContrasts(), "check_contrasts"), unused)
     estimate = builder.step(estimator := estimator_for(method), "estimate", num_threads)
-    builder.expose(estimate, but=estimator._foreign_inputs(method))
+    builder.expose(estimate, but=estimator._inputs_of_other_methods(method))
     readers = [builder.expose(builder.step(ComputePPM(), "compute_ppm", num_threads), unused)]
     if report:
         readers.append(builder.expose(builder.step(WriteReport(), "write_report"), unused))

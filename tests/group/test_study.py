@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nipype_spatialvb.records import Status
+from nipype_spatialvb.records import SubjectStatus
 from tests.support.files import load_map, save_image, save_text, spatialvb
 from tests.support.subject_maps import PEAK, SHAPE, subject_maps
 
@@ -28,7 +28,7 @@ class Study:
         self, sub, ses=None, size=2, variance=0.1, names=("faces",), status="done", space="MNI"
     ):
         prefix = f"sub-{sub}{f'_ses-{ses}' * bool(ses)}_task-a{f'_space-{space}' * bool(space)}"
-        row = Status(f"sub-{sub}", "a", status, 1, prefix, session=ses)
+        row = SubjectStatus(f"sub-{sub}", "a", status, 1, prefix, session=ses)
         (folder := Path("out", row.folder)).mkdir(parents=True, exist_ok=True)
         for name in names:
             values = self.maps[sub, ses, name] = subject_maps([size], len(self.maps))[0]

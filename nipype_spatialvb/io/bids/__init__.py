@@ -2,7 +2,13 @@
 
 from ._bids_files import read_sidecar
 from ._echoes import same_scan_warnings
-from ._participants import bare, label_column, labels_of, matched_labels, read_headed
+from ._participants import (
+    label_column,
+    labels_of,
+    matched_labels,
+    read_subject_table,
+    without_sub_prefix,
+)
 from ._sidecars import (
     fields_without_effect,
     read_metadata,

@@ -13,7 +13,7 @@ _LABEL_COLUMNS = ("participant_id", "participant", "subject_id", "subject")
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(\.0*)?")
 
 
-def read_headed(path: Source) -> Table:
+def read_subject_table(path: Source) -> Table:
     """Read a table of subjects, and refuse it unless it has a header and at least one row."""
     table = read_table(path)
     if not table.has_header:
@@ -37,10 +37,10 @@ def labels_of(table: Table, column: str) -> list[str]:
     cells = table.text(column)
     is_missing = np.array([cell.lower() in MISSING for cell in cells])
     table.refuse_rows(is_missing, column, "is not a label. Fill it in, or remove the row")
-    return list(map(bare, cells))
+    return list(map(without_sub_prefix, cells))
 
 
-def bare(label: str) -> str:
+def without_sub_prefix(label: str) -> str:
     """Return a subject's `label` without a leading ``sub-``, in either case."""
     return re.sub(r"(?i)^sub-", "", label)
 
@@ -52,7 +52,10 @@ def matched_labels(subjects: Iterable[str], labels: Iterable[str], source: str) 
     ignored, since a spreadsheet may have made 01 into 1. A subject with no match or an uncertain
     one is refused, in a message that calls the table `source`.
     """
-    subjects, labels = list(dict.fromkeys(subjects)), list(dict.fromkeys(map(bare, labels)))
+    subjects, labels = (
+        list(dict.fromkeys(subjects)),
+        list(dict.fromkeys(map(without_sub_prefix, labels))),
+    )
     matched = {subject: subject for subject in subjects if subject in labels}
     for subject in (subject for subject in subjects if subject not in matched):
         rows, rivals = (

@@ -6,7 +6,7 @@ from ._folders import (
     FIT_SUMMARY,
     FitFolder,
     doubt_warnings,
-    files_behind,
+    files_read_for,
     fits_in,
     is_our_result,
     only_contrast,
@@ -26,7 +26,7 @@ from ._study_folder import (
     GroupPage,
     folder_of_contrast,
     group_pages,
-    is_of_a_study,
+    is_study_group_folder,
     set_aside_groups,
     set_aside_others,
 )

@@ -173,7 +173,7 @@ def is_our_result(path: Path) -> bool:
     return any(path.name in _listed_in(summary) for summary in summaries if summary.is_file())
 
 
-def files_behind(name: str) -> Iterator[Path]:
+def files_read_for(name: str) -> Iterator[Path]:
     """Yield the other files that may be read for the map or folder `name`, for a cache key.
 
     They are the parts of an AFNI dataset, or a folder's summaries, raw maps and record of its

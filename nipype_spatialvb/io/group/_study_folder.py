@@ -31,7 +31,7 @@ def folder_of_contrast(folder: Path, contrast: str, hemisphere: str | None = Non
     return folder / (f"from-{safe_label(contrast)}" + (f"_hemi-{hemisphere}" if hemisphere else ""))
 
 
-def is_of_a_study(folder: Path) -> bool:
+def is_study_group_folder(folder: Path) -> bool:
     """Say whether `folder` is the group folder directly within a study's output folder."""
     return folder.name == GROUP_FOLDER and is_study(folder.parent)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ...records import DONE, SUMMARY_NAMES, Status, StudyRequest, StudySubject
+from ...records import DONE, SUMMARY_NAMES, StudyRequest, StudySubject, SubjectStatus
 from ..bids import read_sidecar
 from ..files import claimed, contrast_prefix, read_json, remove_leftovers, write_json, write_page
 from ..tables import write_records
@@ -24,7 +24,7 @@ _RECORD, _VERSION = "study.json", 1
 _SUMMARY_KEYS = ("contrasts", "skipped_contrasts", "effects", "settings", "doubts", "bids_names")
 """The keys of a subject's summary that the index uses."""
 _DERIVED_FIELDS = ("session", "skipped_contrasts", "doubts")
-"""The fields of `Status` that ``study.json`` omits, since the prefix and summary give them."""
+"""The fields of `SubjectStatus` that ``study.json`` omits, as the prefix and summary give them."""
 _SESSION = re.compile(r"(?:^|_)ses-([^_]+)")
 
 
@@ -49,14 +49,14 @@ def check_no_other_dataset(folder: Path, sources: Sequence[str | Path], record: 
         )
 
 
-def status_of(subject: StudySubject, status: str, cause: str | None = None) -> Status:
+def status_of(subject: StudySubject, status: str, cause: str | None = None) -> SubjectStatus:
     """Make a subject's row from what is known without its results. `cause` explains a failure."""
     n_runs, warnings = len(subject.inputs.get("bold_files", ())), " ".join(subject.warnings)
     fixed = subject.participant_id, subject.task, status, n_runs, subject.prefix
-    return Status(*fixed, warnings=warnings or None, cause=cause, session=subject.session)
+    return SubjectStatus(*fixed, warnings=warnings or None, cause=cause, session=subject.session)
 
 
-def finished_status(folder: Path, subject: StudySubject, analysis: str) -> Status:
+def finished_status(folder: Path, subject: StudySubject, analysis: str) -> SubjectStatus:
     """Make the row of a subject that is done, from its summary in the study's `folder`.
 
     `analysis` is the kind of analysis, which gives the summary's name.
@@ -77,8 +77,8 @@ def finished_status(folder: Path, subject: StudySubject, analysis: str) -> Statu
 def update_index(
     folder: Path,
     request: StudyRequest,
-    rows: Sequence[Status],
-    render: Callable[[list[Status], dict[str, Any]], str],
+    rows: Sequence[SubjectStatus],
+    render: Callable[[list[SubjectStatus], dict[str, Any]], str],
 ) -> None:
     """Add `rows` to ``study.json``, and rewrite the table, description and page of the study.
 
@@ -110,7 +110,7 @@ def update_index(
         results = _result_entries(all_rows, summaries)
         write_json(folder / _RECORD, head | {"subjects": subjects, "results": results})
         describe_dataset(folder, request.analysis, request.sources)
-        write_records(folder / "subjects.tsv", Status, all_rows)
+        write_records(folder / "subjects.tsv", SubjectStatus, all_rows)
         write_page(folder / INDEX_PAGE, render(all_rows, summaries))
 
 
@@ -142,7 +142,7 @@ def study_results(folder: Path) -> list[dict[str, Any]]:
     )
 
 
-def _read_summaries(folder: Path, rows: Sequence[Status], analysis: str) -> dict[str, Any]:
+def _read_summaries(folder: Path, rows: Sequence[SubjectStatus], analysis: str) -> dict[str, Any]:
     """Read what the index needs from the summary of each subject that is done, by prefix.
 
     Each also gets ``sessions``, the labels in its runs' names. An unreadable summary is left out.
@@ -158,7 +158,7 @@ def _read_summaries(folder: Path, rows: Sequence[Status], analysis: str) -> dict
     return summaries
 
 
-def _with_summary_fields(row: Status, summary: dict[str, Any]) -> Status:
+def _with_summary_fields(row: SubjectStatus, summary: dict[str, Any]) -> SubjectStatus:
     """Return `row` with the skipped contrasts and the doubts of the subject's `summary`."""
     return replace(
         row,
@@ -167,13 +167,15 @@ def _with_summary_fields(row: Status, summary: dict[str, Any]) -> Status:
     )
 
 
-def _result_entries(rows: Sequence[Status], summaries: dict[str, Any]) -> list[dict[str, Any]]:
+def _result_entries(
+    rows: Sequence[SubjectStatus], summaries: dict[str, Any]
+) -> list[dict[str, Any]]:
     """Make the ``results`` of ``study.json``, with an entry for each row that has a summary.
 
     An entry gives the start of the paths of the subject's files, and of each contrast's files.
     """
 
-    def result(row: Status, summary: dict[str, Any]) -> dict[str, Any]:
+    def result(row: SubjectStatus, summary: dict[str, Any]) -> dict[str, Any]:
         stem = f"{row.folder}/{row.prefix}_"
         names = (contrast["name"] for contrast in summary.get("contrasts", ()))
         return {
@@ -200,7 +202,9 @@ def recorded_statuses(folder: Path) -> dict[str, str]:
     return {row.prefix: row.status for _, row in recorded_rows(folder)}
 
 
-def recorded_rows(folder: Path, request: StudyRequest | None = None) -> list[tuple[Any, Status]]:
+def recorded_rows(
+    folder: Path, request: StudyRequest | None = None
+) -> list[tuple[Any, SubjectStatus]]:
     """Return each row of ``study.json``, after the filters of the command that wrote it.
 
     There are none if the folder is not a study's. With a `request`, another analysis is refused.
@@ -218,7 +222,7 @@ def recorded_rows(folder: Path, request: StudyRequest | None = None) -> list[tup
                 "would be replaced. Choose another folder."
             )
         return [
-            (entry.pop("filters"), Status(**entry, session=_session_in(entry["prefix"])))
+            (entry.pop("filters"), SubjectStatus(**entry, session=_session_in(entry["prefix"])))
             for entry in record["subjects"]
         ]
     except (KeyError, TypeError, AttributeError):

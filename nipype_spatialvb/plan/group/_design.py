@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, counted, each, listing
-from ...io.bids import label_column, labels_of, matched_labels, read_headed
+from ...io.bids import label_column, labels_of, matched_labels, read_subject_table
 from ...io.files import Source, natural_key
 from ...io.group import Remarks, SubjectMap
 from ...io.tables import MISSING, Table, checked_name, is_number
@@ -50,7 +50,7 @@ def given_design(
 
     The maps are returned too, since they take any labels that the table has.
     """
-    table = read_headed(path)
+    table = read_subject_table(path)
     remarks.notes += table.notes
     if len(table.rows) != len(maps):
         raise InputError(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ...io.bids import bare
+from ...io.bids import without_sub_prefix
 from ...io.group import Remarks, SubjectMap, entities_in
 
 _ENDING = re.compile(r"(\.(nii|img|hdr|HEAD|BRIK|gz|bz2|dscalar|dtseries|func|shape|gii))+$")
@@ -72,7 +72,7 @@ def labelled_by_words(maps: Sequence[SubjectMap], labels: Iterable[str]) -> list
     """Give each map without a subject the one of `labels`, if any, that is a word of its path."""
     if all(subject_map.subject for subject_map in maps):
         return list(maps)
-    labels = list(dict.fromkeys(map(bare, labels)))
+    labels = list(dict.fromkeys(map(without_sub_prefix, labels)))
     found = [[word for word in labels if word in subject_map.place] for subject_map in maps]
     found = [
         [w for w in ws if has_word(subject_map.place, w)]

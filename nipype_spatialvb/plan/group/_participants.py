@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, counted, each, listing
-from ...io.bids import label_column, labels_of, matched_labels, read_headed
+from ...io.bids import label_column, labels_of, matched_labels, read_subject_table
 from ...io.files import Source, natural_key
 from ...io.group import Observation, Remarks, SubjectMap
 from ...io.tables import MISSING, Table, checked_name, is_number
@@ -32,7 +32,7 @@ class Participants:
     @classmethod
     def read(cls, path: Source, options: GroupDesignOptions) -> "Participants":
         """Read the table at `path`, and check that it has labels and the columns in `options`."""
-        table = read_headed(path)
+        table = read_subject_table(path)
         labelled = label_column(table, loosely=True)
         if not labelled:
             raise InputError(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError, counted, each
-from ...io.bids import bare
+from ...io.bids import without_sub_prefix
 from ...io.group import (
     FitFolder,
     MapInMemory,
@@ -95,7 +95,7 @@ def _opened(item: Any, inputs: Mapping[str, Any], remarks: Remarks) -> Sequence[
     if isinstance(item, MapInMemory):
         entities = {"contrast": item.contrast} if item.contrast else {}
         if item.key:
-            entities |= {"sub": bare(item.key)} | entities_in(item.key)
+            entities |= {"sub": without_sub_prefix(item.key)} | entities_in(item.key)
         parts = item.effect, item.variance, item.mean
         return [SubjectMap(item.name, item.place, *parts, entities, item.units, fit=item.space)]
     path = Path(os.path.abspath(item))

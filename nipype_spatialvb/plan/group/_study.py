@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..._errors import InputError, each, listing
 from ...io.group import FIT_SUMMARY, FitFolder, Remarks
 from ...io.store import recorded_rows
-from ...records import DONE, Status
+from ...records import DONE, SubjectStatus
 from ._kinds import NATIVE_SPACES
 
 _FLAGS = {"task": "--task", "space": "--space", "res": "--resolution"}
@@ -19,7 +19,7 @@ _NONE = "none"
 class _RecordedFit(NamedTuple):
     """One fit as a study's record lists it."""
 
-    status: Status
+    status: SubjectStatus
     filters: Mapping[str, Sequence[str]]
     """The filters of the command that fitted it."""
 
@@ -168,7 +168,7 @@ def _check_comparable(folder: Path, rows: list[_RecordedFit], may_mix_tasks: boo
         )
 
 
-def _fit_of(folder: Path, row: Status) -> FitFolder:
+def _fit_of(folder: Path, row: SubjectStatus) -> FitFolder:
     """Read the summary of the fit that `row` lists in the study at `folder`."""
     if (path := folder / row.folder / f"{row.prefix}_{FIT_SUMMARY}").is_file():
         return FitFolder.read(path)

@@ -12,7 +12,7 @@ from ...io.group import folder_of_contrast
 from ...options import options_of
 from ...records import GROUP_FOLDER, GROUP_OPTIONS, StudyRequest
 from ...statsmodel import Review
-from .._given import given
+from .._inputs import interface_inputs
 from ..group import check_design_options, design_columns, hemispheres_in, read_study, split_by_level
 from ._spec import StudySpec
 from ._stages import GroupStage, PlannedGroup, StudyPlan, SubjectStage
@@ -62,7 +62,10 @@ def _group_inputs(spec: StudySpec, options: dict[str, Any]) -> dict[str, Any]:
     # Subjects that are fitted now get `contrasts`, so those need no sorting by level afterwards.
     names = ["group_contrasts"] if spec.fits_subjects else ["contrasts", "group_contrasts"]
     inputs["contrasts"] = [contrast for name in names for contrast in _as_list(options.get(name))]
-    return given(inputs) | {"maps": [str(spec.output_dir)], "filters": spec.selection.filters}
+    return interface_inputs(inputs) | {
+        "maps": [str(spec.output_dir)],
+        "filters": spec.selection.filters,
+    }
 
 
 def _as_list(contrasts: Any) -> list[Any]:

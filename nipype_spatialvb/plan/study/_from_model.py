@@ -18,7 +18,7 @@ from ...records import (
     RegionOptions,
     ReportOptions,
     StudyRequest,
-    gap_warnings,
+    skipped_contrast_warnings,
 )
 from ...statsmodel import Estimate, Metadata, ModelNode, Review, StatsModel, node_folder
 from ._estimable import check_estimable
@@ -88,7 +88,7 @@ class _ModelPlanner:
         subjects = []
         for fit in levels.fits[node.name]:
             subject = fit.subject(levels.task)
-            warnings = (*subject.warnings, *gap_warnings(fit.skipped))
+            warnings = (*subject.warnings, *skipped_contrast_warnings(fit.skipped))
             subjects.append(replace(subject, warnings=warnings))
         raw, derived = map(str, spec.sources)
         filters = {

@@ -17,7 +17,7 @@ from ...io.store import (
     is_study,
     recorded_rows,
 )
-from ...records import GROUP_SUMMARY, Status
+from ...records import GROUP_SUMMARY, SubjectStatus
 from ...statsmodel import DATASET, ModelNode, Review, StatsModel, node_folder
 
 MODEL_RECORD = "stats_model.json"
@@ -41,7 +41,7 @@ class NodeResults(NamedTuple):
     node: ModelNode
     folder: str
     """The name of that folder."""
-    rows: list[Status]
+    rows: list[SubjectStatus]
     """The status of each fit, for a node below the dataset."""
     groups: list[NodeGroupPage]
     """The analyses of a Dataset node."""

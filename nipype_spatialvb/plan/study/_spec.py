@@ -11,7 +11,7 @@ from ...io.store import is_study
 from ...options import check_choice
 from ...records import ANALYSES, LEVELS
 from ...statsmodel import StatsModel, read_model
-from .._given import given
+from .._inputs import interface_inputs
 from ._model_groups import has_fits
 from ._model_runs import RunSelection
 
@@ -88,7 +88,7 @@ def specify_study(
     check_choice("analysis", analysis, ANALYSES)
     level = level or ("participant" if model is None else "all")
     check_choice("level", level, (*LEVELS, "all"))
-    meshes = given({"surface": _as_texts(surface)})["surface"]
+    meshes = interface_inputs({"surface": _as_texts(surface)})["surface"]
     folder = Path(os.path.abspath(output_dir))
     if model is not None:
         if analysis != ANALYSES[0] or analysis_arguments or not confounds:

@@ -30,7 +30,7 @@ _KINDS = {option.name: option.kind for option in (*_DECLARED, *method_options())
 _KINDS |= {"bold_files": RunInput, "confounds_files": RunInput, "maps": RunInput}
 
 
-def set_options(options: dict[str, Any]) -> dict[str, Any]:
+def given_options(options: dict[str, Any]) -> dict[str, Any]:
     """Return the `options` that were given, with tuples as lists.
 
     For one that was left out, click gives None or an empty tuple.
@@ -42,13 +42,13 @@ def set_options(options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def given(options: dict[str, Any]) -> dict[str, Any]:
+def interface_inputs(options: dict[str, Any]) -> dict[str, Any]:
     """Return the `options` that were given, in the forms that the interfaces take.
 
     Every path is checked and made absolute, and lists of columns and durations are parsed. All
     faults are raised as one `InputError`.
     """
-    inputs = set_options(options)
+    inputs = given_options(options)
     with Problems() as problems:
         for name, value in inputs.items():
             with problems.noted():
@@ -57,8 +57,8 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
-    """Return what `given` does, with the three options of the basis set joined into ``bases``."""
-    inputs = given(options)
+    """Return the `interface_inputs`, with the basis set's three options joined into ``bases``."""
+    inputs = interface_inputs(options)
     sizes = {key: inputs.pop(f"basis_{key}", None) for key in ("order", "length")}
     if "basis" in inputs or any(size is not None for size in sizes.values()):
         inputs["bases"] = {inputs.pop("basis", BasisOptions.basis): sizes}
