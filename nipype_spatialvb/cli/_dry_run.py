@@ -12,6 +12,7 @@ from ..io.store import check_study_folder
 from ..plan.group import plan_group
 from ..plan.study import GroupFit, GroupStage, Stage, StudyPlan, SubjectStage
 from ..records import StudySubject, count_noun
+from ..statsmodel import contrast_text
 from ._display import warn
 from ._plugins import ExecutionSettings
 from ._study_summary import heading_of
