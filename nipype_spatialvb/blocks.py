@@ -163,9 +163,9 @@ def column_blocks(array: LargeArray, step: int) -> Iterator[tuple[slice, Array]]
 
 
 def over_columns(work: Callable[[slice, Array], object], array: LargeArray) -> None:
-    """Call ``work(columns, values)`` on each strip of columns, using all threads.
+    """Call ``work(columns, values)`` on `STRIP` columns at a time, using all threads.
 
-    `columns` is the strip's slice of `array`, and `values` is ``array[:, columns]`` in memory.
+    `columns` is their slice of `array`, and `values` is ``array[:, columns]`` in memory.
     """
 
     def work_on_strips(start: int, stop: int, offset: int, block: Array) -> None:

@@ -94,7 +94,7 @@ def _vector_of(array: Any, lanes: int = LANES) -> Vector:
 
 
 def _row_access(lanes: int) -> tuple[Any, Any]:
-    """Make the two functions that get and set a whole row of an array [rows, lanes]."""
+    """Make `get` and `put`, which read and set a row of an array [rows, lanes] as a vector."""
 
     def address(context: Any, builder: Any, strip: Any, array: Any, row: Any) -> Any:
         vector = context.get_value_type(_vector_of(strip, lanes))

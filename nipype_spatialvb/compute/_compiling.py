@@ -1,4 +1,8 @@
-"""Compile the kernels with Numba, once for all the processes that share a cache folder."""
+"""Compile the kernels with Numba, once for all the processes that share a cache folder.
+
+A *set* is a group of kernels in ``catalogue.json`` that are compiled together. A *snapshot* is a
+copy of a cache that whoever installed the package has left for all users to read.
+"""
 
 import fcntl
 import logging

@@ -1,6 +1,7 @@
 """Compiled steps on strips of matrices whose rows start with zeros, which are not stored.
 
-Factoring fills in nothing outside that envelope, so a banded matrix costs only its band.
+A matrix's *envelope* is the part of each row from its first nonzero entry to the diagonal.
+Factoring fills in nothing outside it, so a banded matrix costs only its band.
 """
 
 from typing import NamedTuple
@@ -57,9 +58,10 @@ def substitute_within(
 ) -> None:
     """Fill the first `n_pivots` columns of `moments` from the rest, by Takahashi's recursion.
 
-    `factor` is a strip after `eliminate_within`, and `moments` a strip in the same envelope.
-    The result is E[v v'] where the leading entries of L' v are independent, with mean zero and
-    variance `spread` / D. With every column a pivot and a spread of 1, that is the inverse.
+    `factor` is a strip of L D L' from `eliminate_within`, and `moments` a strip in the same
+    envelope. The result is E[v v'] where the leading entries of L' v are independent, with mean
+    zero and variance `spread` / D. With every column a pivot and a spread of 1, that is the
+    inverse.
     """
     starts, offsets = envelope
     below = np.empty((size, 2), np.int64)

@@ -1,10 +1,11 @@
 """A basis for the drift in which its Gram matrix is banded under any AR filter.
 
 A long run has hundreds of cosines, and each voxel has a filter of its own. Away from the ends of
-the run a filter only rescales a cosine. So take, for the even cosines and for the odd, the Lanczos
-basis of the second difference that starts from the first scan. A filter of order P is banded in it,
-and only P vectors reach the first and last P scans. They come last, since no other has a product
-with a regressor that is free of the drift.
+the run a filter only rescales a cosine. So the even cosines, and likewise the odd, are recombined
+into the Lanczos basis of the second difference, started from their values at the first scan. In
+that basis a filter of order P is a banded matrix, and only P vectors are nonzero at the first and
+last P scans. Those vectors come last, since no other has a product with a regressor that is free of
+the drift.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""Basis sets for the haemodynamic response, with SPM12's definitions."""
+"""Basis sets for the haemodynamic response, with SPM12's definitions.
+
+A *canonical* set is the canonical response, alone or with its derivatives in time and dispersion.
+The *flexible* sets assume no shape: Fourier, Hanning, gamma and finite impulse response (FIR).
+"""
 
 from dataclasses import dataclass
 from math import floor, lgamma

@@ -43,7 +43,7 @@ class Experiment:
     cells_source
         Where the cells were read, for messages.
     settings
-        What was read and how, to be recorded with the design.
+        What was read and how, to be added to `Design.settings`. Only "timing_units" is used here.
     notes, warnings
         Messages from the reading, which the design passes on.
     """
@@ -144,7 +144,10 @@ def basis_of(design: Design) -> Basis:
 def _regressors_by_condition(
     events: Sequence[Events], source: Experiment
 ) -> list[ConditionRegressors]:
-    """Build each condition's regressors, in order of appearance. Refuse it if all are zero."""
+    """Build each condition's regressors, in order of appearance.
+
+    It raises an InputError if there are too many regressors, or if all of them are zero.
+    """
     timings, basis = source.timings, source.basis
     by_name = [{condition.name: condition for condition in run.conditions} for run in events]
     layouts = {c.name: c.modulators for run in events for c in run.conditions}

@@ -1,4 +1,8 @@
-"""The task regressors of one condition, over all runs."""
+"""The task regressors of one condition, over all runs.
+
+A condition's *stimuli* are its events as they are, and then the same events scaled by each power of
+each parametric modulator. Every stimulus gets a regressor for each function of the basis set.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,11 +31,14 @@ class ConditionRegressors:
     columns: Array
     """[scans of all runs, regressors]."""
     aliases: dict[str, Array]
-    """For a flexible set: the weights on the columns that give a stimulus's canonical amplitude."""
+    """By a stimulus's name, weights on `columns` that give its canonical response's amplitude.
+
+    It is empty if the basis set has the canonical response, whose regressor then bears that name.
+    """
     duration: float
     """The duration in seconds of the event whose response peaks at 1."""
     dropped: list[str]
-    """Regressors that were zero, or combinations of those before them."""
+    """The names of the regressors that were zero, or combinations of those before them."""
     warnings: list[str]
 
 
@@ -155,7 +162,8 @@ def _convolve(
 ) -> Array:
     """Sum the events' responses, as [scans of all runs, stimuli x functions].
 
-    `heights`, [events of all runs, stimuli], scales each event. One of `duration` peaks at 1.
+    `heights`, [events of all runs, stimuli], scales each event. The response to an event of height
+    1 that lasts `duration` seconds peaks at 1.
     """
     blocks = []
     for run, timing in zip(runs, timings, strict=True):
@@ -175,11 +183,12 @@ def _convolve(
 def _canonical_amplitude(
     columns: Array, canonical: Array, owner: Array, index: int, timings: Sequence[Timing]
 ) -> Array:
-    """Return weights on `columns` that read a canonical amplitude off a flexible set's fit.
+    """Return weights that turn a flexible set's effects into a canonical response's amplitude.
 
-    `owner` gives each column's stimulus, and `index` is the stimulus that is wanted. `canonical`,
-    [scans, stimuli], has the canonical regressors. The weights give exactly 1 for the set's best
-    copy of a unit canonical response.
+    There is one for each of the regressors in `columns`, [scans, regressors]. `owner` gives each
+    regressor's stimulus, and `index` is the stimulus that is wanted. `canonical`, [scans, stimuli],
+    has the canonical regressors. The weights give exactly 1 for the effects with which the set best
+    fits that stimulus's canonical regressor.
     """
     edges = np.cumsum([timing.n_scans for timing in timings])[:-1]
 

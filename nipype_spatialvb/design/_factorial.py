@@ -1,4 +1,8 @@
-"""The models of a Bayesian ANOVA: the full one, and one without each effect."""
+"""The models of a Bayesian ANOVA: the full one, and one without each effect.
+
+A *cell* is one combination of the factors' levels. An *effect* here is the average of the cells, a
+main effect or an interaction.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -138,9 +142,10 @@ def anova_model(design: Design, without: str | None) -> Design:
 
 
 def _effect_codes(cells: list[Sequence[str]], group: tuple[int, ...]) -> Array:
-    """Return the codes, [contrasts, cells], of the effect whose factors are at the places `group`.
+    """Return one effect's weights on the `cells`, [its degrees of freedom, cells].
 
-    They are products of Helmert contrasts, which are +-1 for two levels.
+    Each cell lists its level of each factor, and `group` has the positions of the effect's factors
+    in that list. The weights are products of Helmert contrasts, which are +-1 for two levels.
     """
     parts = []
     for position in group:

@@ -40,7 +40,7 @@ class ModelledRun:
     confounds: Columns
     """The nuisance variables, apart from the constant and the drift."""
     cell: str = ""
-    """Runs share their task effects if they have the same cell."""
+    """A label for the runs that share their task effects. Each label gets its own regressors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class ModelledRuns:
 
 
 def design_from_model(source: ModelledRuns) -> Design:
-    """Build a design with a task regressor for each variable in each cell of runs.
+    """Build a design with a task regressor for each variable and each `ModelledRun.cell`.
 
     Each variable is convolved and scaled as a condition of `design_from_events` is. Regressors that
     are zero are dropped, and each run gets a constant, drift and its confounds.

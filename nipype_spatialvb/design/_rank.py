@@ -67,10 +67,11 @@ def scored_scans(design: Design, n_lags: int, ar_order: int) -> tuple[int, ...]:
 
 
 def first_scored_scan(run: RunDesign, n_lags: int) -> int:
-    """Return the index of the first scan that follows `n_lags` scans which can serve as lags.
+    """Return the index of a run's first scored scan, which is `n_lags` or later.
 
-    A regressor confined to those scans, as for non-steady-state volumes, would reach the likelihood
-    only through the AR coefficients, and cannot be estimated if they are zero.
+    It is moved on while a combination of nuisance regressors is nonzero in the `n_lags` scans
+    before it and zero from it on, as for non-steady-state volumes. Such a combination would reach
+    the likelihood only through the AR coefficients, and cannot be estimated if they are zero.
     """
     first = n_lags
     while first < run.n_scans and _rank(run.nuisance[first - n_lags :]) > _rank(

@@ -16,7 +16,7 @@ from ._space import Diffusion, Graph, Space
 _MOST_EXCHANGED = 0.9
 """The largest share of a vertex's value that one step of diffusion may move to its neighbours."""
 _DEGREE_INFLATION = 1.001
-"""A factor on the degrees, since a closed surface has no border to hold a prior's image to zero."""
+"""A factor on the degrees, which keeps the fixed Laplacian of a closed surface invertible."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,8 +139,9 @@ class Mesh(Space):
     def _unmasked_spreads(self, whole: Graph, points: Array, steps: Sequence[int]) -> Array:
         """Compute `Diffusion.unbounded_spreads`, [steps, N], by diffusing on the `whole` sheet.
 
-        Folds shorten straight distances as a mask does, but take no neighbours away. So the spread
-        that the folded sheet allows is the reference, and not that of a plane.
+        `points`, [V, 3], are the vertices in the units of `Diffusion.coordinates`. Folds shorten
+        straight distances as a mask does, but take no neighbours away. So the spread that the
+        folded sheet allows is the reference, and not that of a plane.
         """
         step = sparse.eye_array(len(points)) - whole.laplacian()
         moments, spreads = np.column_stack([points, np.square(points).sum(axis=1)]), []

@@ -23,7 +23,11 @@ class Sheet:
 
     @cached_property
     def order(self) -> Array:
-        """The vertex numbers sorted by position, x fastest, so that no result depends on them."""
+        """The vertex numbers, [V], sorted by z, then y, then x.
+
+        A `Mesh` lists its voxels in this order, so that no result depends on how a file numbers the
+        vertices.
+        """
         return np.lexsort(self.coordinates.T)
 
     @cached_property
@@ -33,10 +37,10 @@ class Sheet:
 
     @cached_property
     def weights(self) -> sparse.csr_array:
-        """The edge weights, [V, V]: the Laplacian's cotangent weights over the relative area.
+        """The edge weights, [V, V]: each edge's cotangent weight, divided by a relative area.
 
-        That area is the larger of those of the edge's two vertices, over the median. On a square
-        lattice the weights are 1 along the axes, as in a slice of a volume.
+        That is the larger of the areas of the edge's two vertices, over the median vertex's. On a
+        square lattice the weights are 1 along the axes, as in a slice of a volume.
         """
         corners = self.triangles
         ends = np.sort([np.roll(corners, 1, axis=1), np.roll(corners, -1, axis=1)], axis=0)
@@ -57,7 +61,11 @@ class Sheet:
 
     @cached_property
     def degrees(self) -> Array:
-        """Each vertex's sum of weights, [V], as if the sheet went on past its border."""
+        """Each vertex's sum of edge `weights`, [V], raised at the border of the sheet.
+
+        A border vertex lacks some neighbours, so it gets at least the median sum of the inner
+        vertices, or 4 if there are none.
+        """
         sums, is_inner = self.weights.sum(axis=1), self._turn_shares == 1
         typical = np.median(sums[is_inner]) if is_inner.any() else 4
         return np.asarray(np.where(is_inner, sums, np.maximum(sums, typical)))

@@ -43,9 +43,9 @@ class Diffusion(NamedTuple):
     """One step of a smoothing that stays within a space, and is equally wide in all directions."""
 
     graph: Graph
-    """The neighbours, with the share of their values that two of them exchange as the weight."""
+    """The neighbours. An edge's weight is the share of their values that its ends exchange."""
     rates: Array
-    """That share for each direction in which the space extends, [directions]."""
+    """The share that neighbours exchange along each direction of the space, [directions]."""
     coordinates: Array
     """The voxels' positions, [directions, N], in units in which a step adds a variance of 2."""
     inverse_squares: float | Array
@@ -100,7 +100,10 @@ class Space(ABC):
 
     @abstractmethod
     def diffusion(self, total_rate: float) -> Diffusion:
-        """Return one step of smoothing, whose rates add up to `total_rate` over the directions."""
+        """Return one step of smoothing, whose rates add up to `total_rate` over the directions.
+
+        A rate is the share of its value that a voxel exchanges with one neighbour in a step.
+        """
 
     @abstractmethod
     def select(self, voxels: Array) -> "Space":
@@ -146,11 +149,12 @@ class Space(ABC):
     def straight_lines(self) -> list[tuple[float, Array]]:
         """List the triples of consecutive voxels along each axis; a surface has no axes.
 
-        Each axis gives its step in mm, and the numbers of the voxels, [3, triples].
+        For each axis there is a pair: the voxels' length along it in mm, and the indices of the
+        previous, middle and next voxel of each triple, [3, triples].
         """
         return []
 
     @property
     def slice_capacity(self) -> int:
-        """The most voxels that one slice could hold."""
+        """The number of voxels in one slice of the grid, analysed or not; N if there is no grid."""
         return self.n_voxels

@@ -158,7 +158,7 @@ class Volume(Space):
         return neighbours, max(int(steps[(neighbours >= 0).any(axis=0)].any(axis=0).sum()), 1)
 
     def scattered_groups(self, count: int) -> Array:
-        """Split the voxels into at most `count` interleaved lattices; return each voxel's, [N]."""
+        """Split the voxels into at most `count` interleaved lattices, and label them, [N]."""
         indices = self.indices()
         extents, strides = np.ptp(indices, axis=0) + 1, np.ones(3, int)
         while True:

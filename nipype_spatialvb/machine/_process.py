@@ -33,9 +33,10 @@ def start_no_blas_threads() -> None:
 
 
 def release_before(n_bytes: int) -> None:
-    """Give freed memory back to the system if an array of `n_bytes` would be too large to reuse it.
+    """Give freed memory back to the system, if the next array's `n_bytes` are above 64 MiB.
 
-    Call it before making that array, to lower the process's peak of memory.
+    malloc would hardly reuse freed memory for so large an array. Call this before making the array,
+    to lower the process's peak of memory.
     """
     if n_bytes > _VERY_LARGE and sys.platform == "linux":
         with suppress(OSError, AttributeError):  # another C library

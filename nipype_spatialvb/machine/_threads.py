@@ -44,14 +44,19 @@ def use_threads(count: int) -> Iterator[None]:
 
 
 def over_voxels(work: Callable[..., object], n_voxels: int, *arguments: object) -> None:
-    """Call ``work(start, stop, *arguments)`` on ranges of whole blocks that cover the voxels."""
+    """Call ``work(start, stop, *arguments)`` in parallel, on ranges that cover the voxels.
+
+    The ranges are cut at multiples of `BLOCK`, and it returns when all are done. Outside
+    `use_threads`, or with few voxels, there is one call.
+    """
     _share(work, n_voxels, BLOCK, arguments)
 
 
 def over_strips(work: Callable[..., object], n_voxels: int, *arguments: object) -> None:
-    """Call `work` as `over_voxels` does, but on ranges of whole strips of `STRIP` voxels.
+    """Call `work` as `over_voxels` does, but on ranges cut at multiples of `STRIP` voxels.
 
-    The finer shares suit work that is heavy and sums nothing over voxels.
+    `STRIP` is several of a kernel's strips of LANES voxels. The finer cuts suit work that is heavy
+    and sums nothing over voxels.
     """
     _share(work, n_voxels, STRIP, arguments)
 
@@ -74,7 +79,10 @@ def _share(
 
 @contextmanager
 def in_background(work: Callable[[], object]) -> Iterator[None]:
-    """Do `work` during the block if there is a thread for it, and otherwise first."""
+    """Run `work` on another thread during the ``with`` block, and wait for it at the end.
+
+    Without a second thread, `work` runs before the block.
+    """
     team = _team.get()
     if team is None or team[1] < 2:
         work()
@@ -86,7 +94,10 @@ def in_background(work: Callable[[], object]) -> Iterator[None]:
 
 
 def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
-    """Call `work` on each item, dividing the threads between them."""
+    """Call `work` on the `items` in parallel, and return when all are done.
+
+    If there are more threads than items, each call can use an equal share of them.
+    """
     team = _team.get()
     if team is None or (shares := min(team[1], len(items))) < 2:
         for item in items:

@@ -2,7 +2,9 @@
 
 In shapes there are N voxels, K task regressors and P lags. "Pairs" are the (P + 1)(P + 2) / 2 pairs
 of lags i >= j from 0 to P, in the order of a packed matrix. Z stands for a run's nuisance
-regressors, X for its task regressors, U for [Z, X] with J columns, and y for a voxel's series.
+regressors, X for its task regressors, U for [Z, X] with J columns, and y for a voxel's series. The
+*edge scans* are a run's first P and last P. The *lagged product* of two series at the lags i and j
+is the sum of u(t - i) v(t - j) over the scored scans t.
 """
 
 from ._conditionals import RunConditionals

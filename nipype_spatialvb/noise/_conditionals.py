@@ -1,8 +1,11 @@
-"""One run's share of a Gibbs sweep, from its lagged cross-products.
+"""The Gibbs updates of one run's nuisance effects and noise precision, from its cross-products.
 
-The nuisance effects u are drawn, as departures from their least-squares values. They have the
-prior precision lambda Z'Z of the first P scans, which does for a sampler what adding those scans
-to C does in `_likelihood`: it keeps the posterior proper at a unit root.
+Z are the nuisance regressors, X the task regressors, and U = [Z, X] has J columns. "Pairs" are the
+pairs of lags i >= j from 0 to P.
+
+The nuisance effects are drawn as departures from their least-squares values. Their prior precision
+is the noise precision times Z'Z of the first P scans. As in `_likelihood`, that keeps the posterior
+proper at a unit root.
 """
 
 import numpy as np
@@ -73,10 +76,10 @@ class RunConditionals:
         over_strips(_draw_precision, run.n_voxels, *arguments, out.precision, out.linear)
 
     def recentred_nuisance(self, effects: Array) -> Array:
-        """Return `nuisance` as it would be, were its prior centred on the first P scans' own data.
+        """Return `nuisance`, shifted as if its prior were centred on a fit to the first P scans.
 
-        Least squares has seen every scan, so `nuisance` itself would flatter a prediction.
-        `effects`, [K, N], are the task effects.
+        Its real prior is centred on least squares over all scans, so a prediction from `nuisance`
+        itself would use the data that it predicts. `effects`, [K, N], are the task effects.
         """
         run, size = self.run, len(self.nuisance)
         if not (run.order and size):
@@ -104,9 +107,10 @@ def _filter_products(ar: Array, first: int, weights: Array) -> None:
 
 @kernel
 def _back_substitute(system: Array, first: int, solution: Array, out: Array) -> None:
-    """Finish solving an eliminated strip, `system`, whose last row is the right-hand side.
+    """Solve the linear systems of the LANES voxels from `first`, by back-substitution.
 
-    The result is written into `solution`, [size, LANES], and into `out`, [size, N], from `first`.
+    `system` is a strip after `eliminate`, of matrices whose last row is the right-hand side. The
+    result is written into `solution`, [size, LANES], and into those voxels of `out`, [size, N].
     """
     size = len(out)
     for j in range(size - 1, -1, -1):

@@ -1,8 +1,12 @@
 """Expectations under the GLM-AR likelihood, with the nuisance effects integrated out.
 
-With f = (1, -a) a voxel's whitening filter, the whitened Gram matrix of [Z, X, y] is
-sum_ij E[f_i f_j] [Z, X, y]_i' [Z, X, y]_j. Its Schur complement over Z is all that the task
-effects see. It is rebuilt strip by strip, so no matrix over Z is ever stored per voxel.
+Z are the nuisance regressors, X the task regressors and y a voxel's series. U = [Z, X] has J
+columns, and "pairs" are the pairs of lags i >= j from 0 to P.
+
+With a the AR coefficients and f = (1, -a) a voxel's whitening filter, the whitened Gram matrix of
+[Z, X, y] is sum_ij E[f_i f_j] [Z, X, y]_i' [Z, X, y]_j. The task effects' likelihood needs only its
+Schur complement over Z. The matrix is rebuilt strip by strip, so no matrix over Z is ever stored
+per voxel.
 
 Integrating over Z also leaves the factor |C|^(-1/2), with C the whitened Z'Z. At a unit root the
 filter removes the constant, and that factor is infinite. So C includes the first P scans,
@@ -138,10 +142,10 @@ def ar_likelihood(products: Array, order: int) -> Quadratic:
 def lagged_cross(
     design: DesignProducts, data: DataProducts, first: int, out: Array, edges: Array
 ) -> None:
-    """Write all lagged products of U with the voxels from `first` into `out`, [(P + 1) J, LANES].
+    """Write U'y at every lag into `out`, [(P + 1) J, LANES], for the voxels from `first`.
 
-    Those that are not stored are rebuilt from the edge scans. `edges`, [2 P, LANES], is
-    overwritten.
+    Products that `data.cross` does not store are rebuilt from the first and last P scans. `edges`,
+    [2 P, LANES], is overwritten.
     """
     for row in range(len(data.edges)):
         put(edges, row, read(data.edges, row, first))
@@ -253,8 +257,8 @@ def _task_moments(
 ) -> None:
     """Write E[t t'] for t = (-w, 1) into the trailing block of `out`, a strip over [Z, X, y].
 
-    The task effects w have this `mean`, [K, N], and packed `covariance`; it reads them from
-    `first`.
+    The task effects w have this `mean`, [K, N], and packed `covariance`, [entries, N]. The strip
+    holds the LANES voxels from `first`.
     """
     columns, rows = design.columns, design.envelope.offsets[design.n_nuisance :]
     for i in range(len(columns)):

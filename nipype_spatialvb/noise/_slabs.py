@@ -1,4 +1,8 @@
-"""A run's products with its data: in memory, or set aside in slabs of voxels."""
+"""A run's products with its data: in memory, or set aside in slabs of voxels.
+
+A *slab* is a range of consecutive voxels. y is a voxel's series, U holds the run's J nuisance and
+task regressors, and "pairs" are the pairs of lags i >= j from 0 to P.
+"""
 
 from collections.abc import Iterable, Iterator
 from math import prod
@@ -49,8 +53,8 @@ def slab_ranges(n_rows: int, n_voxels: int) -> list[slice]:
 class Slabs:
     """A run's `DataProducts`, set aside so that only one slab of voxels is in memory at a time.
 
-    Each of `slabs` is a range of voxels with their rows, as `DataProducts.from_rows` takes them for
-    the AR `order`.
+    Each of `slabs` is a slice of the voxels and an array [rows, those voxels], in which the three
+    fields are stacked as `DataProducts.from_rows` expects for the AR `order`.
     """
 
     def __init__(self, slabs: Iterable[tuple[slice, Array]], order: int) -> None:

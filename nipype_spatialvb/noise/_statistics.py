@@ -1,8 +1,10 @@
 """Lagged cross-products of one run. After them, no step depends on the number of scans.
 
-Write U = [Z, X] for the nuisance and task regressors, and U_i, y_i for the scored scans
-delayed by i. The likelihood needs the sums U_i'U_j + U_j'U_i, U_i'y_j + U_j'y_i and
-y_i'y_j + y_j'y_i for each pair of lags i > j, and the plain products for i = j.
+Write U = [Z, X] for the nuisance and task regressors, and U_i, y_i for the scored scans delayed by
+i. The likelihood needs the sums U_i'U_j + U_j'U_i, U_i'y_j + U_j'y_i and y_i'y_j + y_j'y_i for each
+pair of lags i > j, and the plain products for i = j. "Pairs" counts all of those. They are found as
+sums over the whole series, padded with zeros, less the terms at the *edge scans*: the first P and
+the last P.
 """
 
 from collections.abc import Iterable
@@ -31,28 +33,29 @@ class DesignProducts(NamedTuple):
     n_nuisance: int
     """The number of columns in Z."""
     columns: Array
-    """Which of the model's task regressors this run has."""
+    """The indices, among the model's K task regressors, of those that this run has."""
     envelope: Envelope
-    """Which entries of a matrix over [Z, X, y] are stored. Only those in Z's columns may not be."""
+    """Which entries of a matrix over [Z, X, y] are stored. Only Z's columns can lack any."""
     gram: Array
     """[entries of J x J, pairs]: the lagged products of U with itself."""
     lead_gram: Array
-    """The entries of Z'Z over the first P scans."""
+    """Z'Z over the first P scans, packed as `envelope` says."""
     repeats: Array
-    """How often each entry of `gram` stands in the full matrix."""
+    """[entries of J x J]: 1 for an entry of `gram` on the diagonal, and 2 for the others."""
     lags: Array
-    """i - j for each pair."""
+    """[pairs]: i - j for each pair of lags."""
     edge_rows: Array
     """U at its first and last P scans, [2 P, J]."""
     edge_terms: Array
-    """Rows (pair, edge row of U, edge row of y): the terms that zero-padded sums have in excess.
+    """[terms, 3]: the products of edge scans that a zero-padded sum has and a scored sum lacks.
 
-    They are sorted by the edge row of U.
+    Each is the index of a pair of lags, a row of `edge_rows` and a row of `DataProducts.edges`.
+    They are sorted by the second of these.
     """
     kept_rows: Array
-    """Which products of U with the data are stored. In a long run, few are."""
+    """Which of the (P + 1) J lagged products U'y are stored, as indices. In a long run, few are."""
     from_edges: Array
-    """[(P + 1) J, 2 P]: the others, as sums of the data's edge scans."""
+    """[(P + 1) J, 2 P]: weights on y's edge scans that give the products which are not stored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class RunStatistics:
     degrees_of_freedom: int
     """Scored scans less nuisance regressors."""
     task_gram: Array
-    """X'X for the run's own columns, with the nuisance regressors projected out."""
+    """X'X for the regressors in `design.columns`, with the nuisance regressors projected out."""
 
     @property
     def n_voxels(self) -> int:
@@ -228,9 +231,9 @@ def _reduce_design(task: Array, nuisance: Array, order: int) -> tuple[DesignProd
 def _spanned_filters(filters: Array, nuisance: Array, edge_scans: Array) -> tuple[Array, Array]:
     """Find the columns of `filters` that lie in the span of Z but for the edge scans.
 
-    A shifted cosine does. The product of such a column with a series that is free of Z needs only
-    the series' edges. It returns a mask of those columns, and the weights on the edges,
-    [columns, 2 P].
+    `filters`, [scans, (P + 1) J], gives U'y at each lag, and `nuisance` is Z. A shifted cosine is
+    such a column. Its product with a series that is orthogonal to Z needs only the series' edge
+    scans. It returns a mask of those columns, and the weights on the edge scans, [(P + 1) J, 2 P].
     """
     if len(filters) < _FEWEST_SCANS:
         return np.zeros(filters.shape[1], bool), np.zeros((filters.shape[1], len(edge_scans)))
@@ -256,9 +259,10 @@ def least_squares(runs: list[RunStatistics], n_regressors: int) -> Array:
 
 
 def least_squares_inverse(gram: Array, negligible: float = 0.0) -> Array:
-    """Return a generalised inverse of `gram`, [K, K], on which the regressors' units do not bear.
+    """Return a generalised inverse of `gram`, X'X as [K, K], whatever the regressors' units.
 
-    It leaves out a regressor whose length is at most `negligible` times the longest's.
+    The regressors are scaled to unit length before the rank is judged. One whose length is at most
+    `negligible` times the longest's gets a row and a column of zeros.
     """
     norms = np.sqrt(np.diag(gram))
     norms[norms <= negligible * norms.max(initial=0)] = np.inf

@@ -44,9 +44,11 @@ class SubjectFiles(NamedTuple):
 def random_events(
     names: tuple[str, ...], timing: Timing, rng: np.random.Generator, duration: float = 1.0
 ) -> Events:
-    """Draw about equally many events of each named condition, shuffled, a few seconds apart.
+    """Draw the events of one run that has this `timing`, with a condition for each of `names`.
 
-    Each lasts `duration` seconds.
+    From 4 s on there is an event every 1.5 `duration` + 5 seconds, each delayed by 0 to 4 s at
+    random, and the last ends at least 4 s before the run does. Each has a height of 1 and lasts
+    `duration` seconds. The conditions get about equally many, in random order.
     """
     length = timing.n_scans * timing.tr
     slots = np.arange(4.0, length - duration - 8, 1.5 * duration + 5)
@@ -111,7 +113,8 @@ def simulate_subject(
 def _random_blobs(space: Volume, rng: np.random.Generator) -> Array:
     """Draw an image, [voxels], of three Gaussian blobs that peak at 1.
 
-    Each is 3 to 6 voxels wide, and is moved a quarter of the way to the middle of the brain.
+    Each has an FWHM of 3 to 6 voxels. Its centre is a random voxel, moved a quarter of the way to
+    the middle of the brain. Where blobs overlap, the highest counts.
     """
     positions, voxel_mm = space.positions(), space.voxel_size[0]
     middle = positions.mean(axis=0)

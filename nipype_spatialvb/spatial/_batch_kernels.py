@@ -2,7 +2,8 @@
 
 An image is [N, WIDTH] in single precision, with one right-hand side in each lane. Several images
 come as [K N, WIDTH]. Numbers that differ between the lanes come as [1, WIDTH]. A kernel that takes
-`start` and `stop` works on that range of voxels.
+`start` and `stop` works on that range of voxels. `sums` has a row for each block of `BLOCK` voxels,
+and the caller adds up the rows.
 """
 
 from typing import NamedTuple
@@ -178,10 +179,11 @@ def draw_targets(
 ) -> None:
     """Write random right-hand sides whose covariance is Q into `out`, [K N, WIDTH].
 
-    Each is a root of the data's precision times random signs, plus the same for the prior.
-    `data_roots`, [entries, N], are the Cholesky factors of the H_n. `prior_root` is G, with D = G
-    G', and `prior_scales`, [K], are the roots of alpha. `picks`, [K, N + columns of G], chooses
-    rows of `signs`, [256, WIDTH]: the first N for the data, and the others for the prior.
+    Each is a square root of the data's precision times random signs, plus a square root of the
+    prior's precision times other signs. `data_roots`, [entries, N], are the Cholesky factors of the
+    H_n. `prior_root` is G, with D = G G', and `prior_scales`, [K], are the roots of alpha. `picks`,
+    [K, N + columns of G], chooses rows of `signs`, [256, WIDTH]: the first N for the data, and the
+    others for the prior.
     """
     n_voxels = data_roots.shape[1]
     starts, columns, values = prior_root

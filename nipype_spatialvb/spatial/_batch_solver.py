@@ -46,9 +46,10 @@ class BatchSystem:
     precision
         [K]: alpha.
     null_space
-        [any, K]: combinations of the images that the data say nothing of. They get a little more
-        precision, since under a singular prior their vast constant images would drown the rest in
-        rounding and sampling error. In the basis V that leaves all that is estimable as it is.
+        [any, K]: combinations of the images that the data say nothing of. They get a little extra
+        precision, since under a singular prior their constant images would be so large that their
+        rounding and sampling errors hid the rest. It is added in the basis V, where it changes no
+        combination that can be estimated.
     """
 
     def __init__(
@@ -170,7 +171,10 @@ class BatchSystem:
         return _SolverHistory(np.array(steps, float).reshape(-1, WIDTH), np.array(energies))
 
     def _add_data_term(self, images: Array) -> Array:
-        """Turn `_product` from D `images` into Q `images`; return `images`' Q `images`, [WIDTH]."""
+        """Add the data's part to `_product`, so that it turns from D w into Q w for w = `images`.
+
+        All is in the basis V. It returns each lane's w'Q w, [WIDTH].
+        """
         flat = (array.reshape(-1, WIDTH) for array in (images, self._product))
         over_voxels(add_block_products, len(self._blocks), self._blocks, *flat, self._sums[0])
         return np.asarray(self._sums[0].sum(axis=0, dtype=float))

@@ -1,4 +1,8 @@
-"""The spatial precision matrix D of a prior, applied to images."""
+"""The spatial precision matrix D of a prior, applied to images.
+
+A *piece* is the part of one diagonal of a matrix that crosses a group of LANES rows. One vector
+operation multiplies it by LANES consecutive voxels.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +13,7 @@ from ..records import Array
 from ..simd import LANES, get, read, splat, write
 
 _FEW_VOXELS, _MAX_PIECES_PER_ENTRY = 1000, 0.5
-"""Above both limits, as in a mesh, entries lie on no diagonals, and plain rows are faster."""
+"""Above both limits, as in a mesh, few entries share a piece, and CSR form is faster."""
 
 
 class SpatialOperator:
@@ -41,7 +45,7 @@ class SpatialOperator:
         self.refresh()
 
     def refresh(self) -> None:
-        """Take up a change in the values of `factor`, whose pattern must be the same."""
+        """Update the operator after `factor` has had its values, but not its pattern, changed."""
         factor = self.factor
         self.diagonal: Array = factor.diagonal() if self.power == 1 else factor.power(2).sum(axis=1)
         if self._is_irregular:

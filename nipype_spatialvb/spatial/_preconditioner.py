@@ -1,8 +1,10 @@
-"""An approximate inverse root of h + F^p, for one image's data precisions h and a prior's factor F.
+"""An approximate inverse square root of h + F^p, which is the posterior precision of one image.
 
-With B = h^(1/p) + F, that matrix is B for p = 1, and within a factor of about 2 of B^2 for p = 2.
-B is only as ill-conditioned as a Laplacian, so a short polynomial in it is close to B^(-p/2). It
-needs no grid, no set-up to speak of and no sums over voxels, and its determinant can be estimated.
+h is the diagonal matrix of the data's precisions, and F^p is the prior's matrix D, with p = 1 or 2.
+With B = h^(1/p) + F, h + F^p is B for p = 1, and within a factor of about 2 of B^2 for p = 2. B is
+only as ill-conditioned as a Laplacian, so a short polynomial in B is close to B^(-p/2). That
+polynomial needs no grid, little set-up and no sums over voxels, and its determinant can be
+estimated.
 """
 
 from math import ceil
@@ -44,7 +46,7 @@ class BatchOperator:
     diagonal
         [N]: the diagonal of F.
     radii
-        [N]: the sum of the sizes in each row of `off_diagonal`.
+        [N]: the sum of the absolute values in each row of `off_diagonal`.
     """
 
     def __init__(self, operator: SpatialOperator) -> None:
@@ -66,8 +68,8 @@ class BatchOperator:
 class InverseRoot:
     """The preconditioner C = q(M) W^(-p/2) of one image, for which C C' is near inv(h + F^p).
 
-    h is `data_precision`, [N], and q is a polynomial. W holds the sums of the sizes in B's rows, so
-    the spectrum of M = 2 B / W - 1 is in [-1, 1].
+    h is `data_precision`, [N], and q is a polynomial. W is diagonal, and holds the sum of the
+    absolute values in each row of B, so the spectrum of M = 2 B / W - 1 is in [-1, 1].
     """
 
     def __init__(self, operator: BatchOperator, data_precision: Array) -> None:
@@ -136,9 +138,10 @@ class InverseRoot:
 
 
 def _inverse_power(lowest: float, power: int) -> Array:
-    """Return the Chebyshev series on [0, 1] that meets x^(-power/2) at the nodes of [lowest, 1].
+    """Return the Chebyshev coefficients, on [0, 1], of a polynomial close to x^(-power/2).
 
-    It is positive all over [0, 1], so a poor guess of the lowest eigenvalue costs only time.
+    It interpolates that function at the Chebyshev nodes of [lowest, 1]. It is positive all over
+    [0, 1], so a poor guess of the `lowest` eigenvalue costs only time.
     """
     degree = ceil(_DEGREE_PER_ROOT[power] / lowest**0.5) - 1
     nodes = lowest + (1 - lowest) * (chebyshev.chebpts1(degree + 1) + 1) / 2

@@ -31,7 +31,10 @@ class SpatialPrior:
     log_determinant: float = 0.0
     """The sum of the logs of D's non-zero eigenvalues, or NaN if it was not asked for."""
     error_terms: dict[str, float] = field(default_factory=dict)
-    """Standard error of the log-determinant, under the name of the estimate that it came from."""
+    """The log-determinant's standard error, keyed by the matrix's kind and the probes' seed.
+
+    It is empty if the value is exact. Priors with the same key share the same error.
+    """
     root: Callable[[], sparse.csr_array] | None = None
     """Builds G with D = G G'. None where voxels are independent."""
     fixed_precision: float | None = None
@@ -82,8 +85,8 @@ class GraphPriors:
         Parameters
         ----------
         kind
-            Names the factor, and so the error of its log-determinant. Kinds that agree up to their
-            first hyphen share their random probes.
+            A name for `factor`, such as "free", which goes into the key of `error_terms`. Names
+            that agree up to their first hyphen share their random probes.
         factor
             [N, N] and symmetric. For a power of 1 it must be a graph Laplacian.
         singular

@@ -54,8 +54,9 @@ class PosteriorSampler:
     ) -> tuple[Array, Array]:
         """Solve Q w = `residual` and update the samples, for one iteration of a fit.
 
-        The samples start from those of the last call, and their residuals shrink by `reduction`; a
-        first call solves them from zero. The solution takes the first sample's lane.
+        `system` holds Q. The samples start from those of the last call, and their residuals shrink
+        by `reduction`; a first call solves them from zero. w is solved in the same batch as the
+        samples, in its first lane.
 
         Returns
         -------
@@ -94,8 +95,8 @@ class PosteriorSampler:
     def log_determinant(self, system: PosteriorSystem, n_probes: int) -> tuple[float, float]:
         """Estimate log|Q| and its standard error from `n_probes` probes, by the better of two ways.
 
-        The batches are quicker and more exact where the prior is strong. Where it is weak, most of
-        Q lies in the voxels' own blocks, which `system` takes exactly.
+        `BatchSystem` is quicker and more exact where the prior is strong. Where the prior is weak,
+        most of Q lies in its diagonal blocks, whose determinants `system` knows exactly.
         """
         rng = np.random.default_rng(self._seed)
         batch = BatchSystem(system.data_precision, self._operator, system.precision)
@@ -114,7 +115,10 @@ class PosteriorSampler:
         return _CovarianceSamples(system, batch, self._operator, self._root, self._diagonal)
 
     def _sign_picks(self, number: int, size: int) -> Array:
-        """Return the fixed random bytes that pick the signs of `size` images in batch `number`."""
+        """Return the fixed random bytes that pick the signs of `size` images in batch `number`.
+
+        They are the `picks` of `draw_targets`, [size, N + columns of G].
+        """
         rng = np.random.default_rng([self._seed, number + 1])
         return rng.integers(0, 256, (size, self._n_signs), np.uint8)
 
@@ -150,7 +154,8 @@ class _CovarianceSamples:
     def targets(self, picks: Array) -> Array:
         """Return right-hand sides with covariance Q, [K, N, WIDTH], for the signs in `picks`.
 
-        The next call of either method overwrites them.
+        `picks` is from `PosteriorSampler._sign_picks`. The next call of `targets` or `add`
+        overwrites the result.
         """
         roots = (self._data_roots, self._root, np.sqrt(self._precision))
         flat = self._images.reshape(-1, WIDTH)
@@ -160,8 +165,8 @@ class _CovarianceSamples:
     def add(self, samples: Array, weights: Array) -> None:
         """Add a batch of `samples`, [K, N, WIDTH], to `covariance`, with `weights`, [WIDTH].
 
-        What a factorised posterior leaves out is the variance of a voxel's mean given its
-        neighbours.
+        Each sample adds the outer product of a voxel's mean given its neighbours. The variance of
+        that mean is what the factorised posterior leaves out.
         """
         products = self._images
         side_by_side(lambda k: self._operator.apply(samples[k], products[k]), range(len(samples)))

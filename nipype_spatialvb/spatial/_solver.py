@@ -170,9 +170,10 @@ def block_product(matrices: Array, images: Array) -> Array:
 
 
 def block_traces(left: Array, right: Array) -> tuple[Array, Array]:
-    """Sum the diagonals of the voxels' products of two packed matrices, each [entries, N].
+    """Sum the diagonal of `left` times `right`, which hold a packed K x K matrix at each voxel.
 
-    It returns the sums over the voxels, [K], and each voxel's trace, [N].
+    Both are [entries, N]. It returns each diagonal entry's sum over the voxels, [K], and each
+    voxel's trace, [N].
     """
     size, n_voxels = isqrt(2 * len(left)), left.shape[1]
     sums, traces = np.zeros((count_blocks(n_voxels), size, LANES)), np.zeros(n_voxels)

@@ -2,7 +2,8 @@
 
 Images are [K, N], and packed matrices are [entries, N]. `roots` holds each voxel's lower triangle
 T, for which T'T is the inverse of its diagonal block of Q. `precision`, [K], is alpha, and
-`diagonal`, [1, N], is that of D.
+`diagonal`, [1, N], is that of D. `sums` gets partial sums for each block of `BLOCK` voxels and each
+lane, which the caller adds up.
 """
 
 import numpy as np
@@ -81,7 +82,7 @@ def invert_blocks(
 def trace_blocks(start: int, stop: int, left: Array, right: Array, sums: Array, out: Array) -> None:
     """Add the trace of each voxel's product of packed `left` and `right` to `out`, [1, N].
 
-    The products' diagonals are added to `sums`, [blocks K, LANES], by block of voxels.
+    The K diagonal entries of the products are also added up in `sums`, [blocks x K, LANES].
     """
     size = len(sums) // -(-out.shape[1] // BLOCK)
     for block in range(start, stop, BLOCK):
@@ -149,7 +150,7 @@ def update_direction(
     direction: Array,
     images: Array,
 ) -> None:
-    """Replace `direction` by `residual` + `momentum` `direction`; write T' of it into `images`."""
+    """Set `direction` to `residual` + `momentum` `direction`, and `images` to T' `direction`."""
     for block in range(start, stop, BLOCK):
         for j in range(len(images) - 1, -1, -1):
             for first in range(block, min(block + BLOCK, stop), LANES):

@@ -1,8 +1,8 @@
 """Draws of pure noise, each with an estimate of the noise covariance that leaves it out.
 
-The data's own error is independent of the null images that measure it. A mixture of those images is
-not, so its standardised values would be too small. Leaving it out is a change of rank two to the
-estimate.
+A *draw* is a weighted sum of the null images. The data's own error is independent of the null
+images that measure its variance. A draw is not, so its standardised values would be too small. Each
+draw's contribution, of rank two, is therefore subtracted from the estimated covariance.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ class LeaveOneOutDraws:
     nulls
         Gives the weights with which the images are mixed.
     pairs
-        The pairs of features whose covariance is wanted.
+        The indices (i, j) of the pairs of features whose covariance is wanted.
     scales
         Pools those covariances over neighbouring voxels.
     """
@@ -124,9 +124,10 @@ def _mix_features(
 def _subtract_from_pooled(
     start: int, stop: int, pooled: Array, factors: Array, noise: Array
 ) -> None:
-    """Replace each draw's part of a covariance in `noise`, [N, LANES], by what is left without it.
+    """Turn `noise`, [N, LANES], from each draw's part of a covariance into the rest of it.
 
-    That is `pooled`, [N], less the part, times the draw's entry of `factors`, [1, LANES].
+    The result is (`pooled` - `noise`) times `factors`. `pooled`, [N], is the covariance from all
+    null images, and `factors`, [1, LANES], is 1 / `NullMixtures.remaining`.
     """
     for n in range(np.uint64(start), np.uint64(stop)):
         put(noise, n, (pooled[n] - get(noise, n)) * get(factors, 0))

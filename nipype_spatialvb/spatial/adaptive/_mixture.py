@@ -54,7 +54,7 @@ class _MixtureInputs(NamedTuple):
     noise: Array
     boundary_factors: Array
     cross_channel: Array
-    """[10 E, N]. If there are none, it is [10, 0], which reads as zeros."""
+    """[10 E, N]. Without other channels it is [10, 0], which the kernels read as zeros."""
     components: Array
     """[M, 10], packed."""
     size: int
@@ -174,8 +174,8 @@ def _evaluate_terms(inputs: _MixtureInputs, first: int, terms: Array) -> None:
     It writes `terms`, [4 size, LANES], in four parts: the relative likelihoods, the effect's
     posterior means, its posterior variances, and scratch.
 
-    The total covariance s is factored as L D L', written out to stay in registers. The effect is
-    the last band less its noise, whose covariance with the bands is v.
+    The bands' total covariance s, of prior plus noise, is factored as L D L', written out to stay
+    in registers. The effect is the last band less its noise, whose covariance with the bands is v.
     """
     values, noise, factors, cross_channel, components, size = inputs
     f0, f1 = read(values, 0, first), read(values, 1, first)

@@ -20,7 +20,7 @@ class NullMixtures(NamedTuple):
     The covariance of the features i and j loses d_i h_j + h_i d_j.
     """
     remaining: Array
-    """[LANES]: the share of the noise variance that is expected to remain after that."""
+    """[LANES]: the share of the noise variance that is expected to remain without the draw."""
 
 
 class NullImages(NamedTuple):
@@ -37,7 +37,7 @@ class NullImages(NamedTuple):
         return float(1 / np.square(self.overlap).sum())
 
     def mixtures(self, count: int, rng: np.random.Generator) -> Iterator[NullMixtures]:
-        """Yield Gaussian weights for `count` draws in batches. Each draw has unit variance."""
+        """Yield Gaussian weights for `count` draws, LANES at a time. Each has unit variance."""
         for _ in range(0, count, LANES):
             mixes = rng.normal(size=(len(self.overlap), LANES))
             mixes /= np.sqrt(np.einsum("mj,mj->j", mixes, self.overlap @ mixes))
@@ -63,9 +63,10 @@ class NoisyImage(NamedTuple):
 class SignFlips(NamedTuple):
     """The null distribution of a test in which n independent observations get random signs.
 
-    The signs go to the entries of the tested direction. The first draw is the data as they are. If
-    there are few observations, the draws are all the patterns of signs in turn, each followed by
-    its opposite.
+    The *tested direction* is the unit vector, [n], whose product with the whitened observations is
+    in proportion to the estimate. Each draw flips the signs of some of its entries, except the
+    first draw, which is the data as they are. If there are few observations, the draws are all the
+    patterns of signs in turn, each followed by its opposite.
     """
 
     images: Array
@@ -73,7 +74,10 @@ class SignFlips(NamedTuple):
     basis: Array
     """[n, p], orthonormal: the whitened design, with the tested direction first."""
     shares: Array
-    """[n]: times the residuals of the full model, their squares add up to the variance."""
+    """[n]: factors that turn whitened residuals into each observation's part of the error.
+
+    With the full model's residuals, the squares of those parts add up to the estimate's variance.
+    """
 
     def mixtures(self, count: int, rng: np.random.Generator) -> Iterator[NullMixtures]:
         """Yield the weights for `count` patterns of signs, in batches of LANES."""

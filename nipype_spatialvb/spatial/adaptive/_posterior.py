@@ -1,4 +1,10 @@
-"""The adaptive engine, and the posterior that it gives for one image."""
+"""The adaptive engine, and the posterior that it gives for one image.
+
+The prior is a mixture of Gaussian *components* over a voxel's bands. A first pass learns their
+weights from the image alone. An optional *second pass* adds to each component a *copy* of the other
+channels' bands at one of three *sizes*, and learns the weights of those sizes. After either pass,
+the *blend* of `blend_shift` may move the mean towards plain local averages.
+"""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -22,9 +28,9 @@ _MAX_FITTED_VOXELS = 16_384
 _SECOND_PASS_VOXELS = 16_384
 """The second pass takes so many voxels at a time, since their covariances need much memory."""
 _HALF_FLAT_VOXELS = 32
-"""In a mask of this size, too small to learn much from, the unsmoothed posterior has weight 1/2."""
+"""In a mask of so many voxels, too few to learn from, the unsmoothed posterior has weight 1/2."""
 _COPY_SIZES, _ROTATED_COPY_SIZES = np.array([[0, 0.2, 0.8], [0.25, 0.5, 1]])
-"""The sizes at which a channel may hold a copy of the others. A rotated one always holds some."""
+"""The factors on the copy of the other channels. A rotated channel's exclude 0."""
 _FAINTEST_SOURCE = 0.125
 """The second pass skips a voxel unless the norm of the other channels' bands is above this."""
 _LEAST_MATCHED_Z, _MOST_MATCHED_Z = ndtri([0.9, 0.9999])
@@ -104,9 +110,9 @@ class AdaptiveEngine:
 class Posterior:
     """The posterior of one image's true effect, as a Gaussian at each voxel.
 
-    `AdaptiveEngine` makes it. `estimate`, [N], and the packed covariance of its bands' `noise`,
-    [10, N], come in multiples of `unit`, the median standard error. The prior is learnt from the
-    voxels whose indices are in `fitted`.
+    `AdaptiveEngine` makes it. `estimate`, [N], comes in multiples of `unit`, the median standard
+    error, and `noise`, [10, N], is the packed covariance of its bands on that scale. The prior is
+    learnt from the voxels whose indices are in `fitted`.
 
     Attributes
     ----------
@@ -150,16 +156,17 @@ class Posterior:
     def variance(self) -> Array:
         """The posterior variance, [N], in the squared units of the estimate.
 
-        It is raised to the square of the blend's shift, though not past the unsmoothed variance, so
-        that the shift alone makes no effect sure.
+        It is at least the square of the distance by which the blend moved the mean, though not
+        raised past the unsmoothed variance, so that the blend alone makes no effect sure.
         """
         shifted = np.minimum(self._shift**2, self._bands.noise[-1])
         return np.asarray(np.maximum(self._variance, shifted) * self._unit**2)
 
     def source_bands(self, effect: Array | None = None) -> Array:
-        """Return the bands, [4, N], that another channel's second pass takes from this one.
+        """Return bands, [4, N] in median standard errors, for the `others` of a second pass.
 
-        They are those of the mixture's mean, or else of `effect`, [N] in standard errors.
+        By default they are those of this posterior's mean before the blend, for another channel to
+        use. If `effect` is given, [N] in median standard errors, they are that map's.
         """
         return self._averager.bands(self._mean if effect is None else effect).astype(np.float32)
 
@@ -174,7 +181,8 @@ class Posterior:
         others
             The other channels' bands, each [4, N], from `source_bands`.
         may_leak
-            Whether this image is a rotated channel, which is known to hold some of the others.
+            Whether this channel is a rotation of whitened estimates. Such a channel is known to
+            hold some of the others' effects, so its copy never has the size 0.
         """
         strength = reduce(np.add, (np.einsum("bn,bn->n", other, other) for other in others))
         voxels = np.flatnonzero(strength > _FAINTEST_SOURCE**2)
@@ -207,7 +215,11 @@ class Posterior:
         self._shift = blend_shift(self._bands, self._mean, self._mixture_variance)
 
     def smoothness(self) -> Array:
-        """Return the FWHM in mm, [N], of the Gaussian kernel that would be as precise as this."""
+        """Return how much each voxel was smoothed, as an FWHM in mm, [N].
+
+        It is that of the Gaussian kernel whose average would have the mixture's posterior variance,
+        interpolated between the four scales.
+        """
         levels = np.log(transform(BANDS_TO_SCALES, self._bands.noise)[diagonal_entries(len(STEPS))])
         passed = (levels[:-1] - np.log(self._mixture_variance)) / np.maximum(
             -np.diff(levels, axis=0), 1e-6
@@ -216,9 +228,10 @@ class Posterior:
         return np.asarray((steps * np.minimum.accumulate(np.clip(passed, 0, 1))).sum(axis=0))
 
     def _fit_weights(self, sample: Bands, n_voxels: int, known: Array | None) -> Array:
-        """Learn the components' weights or, if those are `known`, the weights of the copy's sizes.
+        """Learn and return the components' weights or, given those as `known`, the copy sizes'.
 
-        The `sample` stands for `n_voxels` voxels. The fit's convergence is added to `convergences`.
+        `sample` holds the bands of a random sample from `n_voxels` voxels. How the fit converged is
+        appended to `convergences`.
         """
         n_fitted = sample.values.shape[1]
         table = likelihoods(sample, self._components)
@@ -231,7 +244,12 @@ class Posterior:
         return weights
 
     def _moments(self, bands: Bands, weights: Array) -> tuple[Array, Array, Array]:
-        """Return the mean, the stored Gaussian's variance and the mixture's variance, each [N]."""
+        """Return the posterior's mean, its widened variance and its plain variance, each [N].
+
+        `weights` are those of the mixture's terms. The widened variance is that of a Gaussian which
+        allows for the mixture's heavier tails. In a small mask, all three lean towards the
+        unsmoothed posterior.
+        """
         mean, variance, fourth = posterior(bands, self._components, weights)
         flat, shrinkage, unsmoothed = self._flat_share, bands.values[-1] - mean, bands.noise[-1]
         variance += flat * (unsmoothed - variance + (1 - flat) * shrinkage**2)

@@ -25,7 +25,7 @@ class ScaleTest:
     standard_error
         [N], of the estimate that is to be tested.
     nulls
-        They measure the SD of each local average, and are mixed to make the draws.
+        Null images, which measure the SD of each local average and are mixed to make the draws.
     """
 
     def __init__(self, scales: Scales, standard_error: Array, nulls: Nulls) -> None:
@@ -53,12 +53,13 @@ class ScaleTest:
         return np.moveaxis(batches, -1, 1).reshape(count, 2, -1)
 
     def skewness(self, influences: Array) -> Array:
-        """Estimate the third cumulant of a local average over its SD at a typical voxel, [scales].
+        """Estimate the third cumulant of z at each scale, [scales], as a mean over the voxels.
 
-        `influences`, [n, N] in standard errors, are independent observations' signed parts of the
-        error. Their cubes skew the average, and their covariance with its estimated variance skews
-        the ratio the other way. If the variance were the voxel's alone, that would give the
-        familiar -2 times the mean's skewness for Student's t.
+        z is a local average over its estimated SD. `influences`, [n, N] in standard errors, are n
+        independent observations' signed parts of the estimate's error. Their cubes skew the
+        average, and the average's covariance with its estimated variance skews z the other way. If
+        the variance were not pooled over neighbours, that would give the familiar -2 times the
+        mean's skewness for Student's t.
         """
         cumulants = np.empty(len(STEPS))
         for scale, level in enumerate(self._levels(influences)):
@@ -70,7 +71,11 @@ class ScaleTest:
         return cumulants
 
     def _levels(self, images: Array) -> Array:
-        """Return the local averages, [scales, N, n], of `images`, [n, N] in standard errors."""
+        """Return the local averages, [scales, N, n], of `images`, [n, N] in standard errors.
+
+        The finest scale stays in each voxel's own standard errors, and the others are in median
+        ones.
+        """
         levels = self._averager.levels_of_many(images, self._error)
         # The finest scale stays in standard errors, so that neighbours can pool its variance.
         levels[0] = images.T

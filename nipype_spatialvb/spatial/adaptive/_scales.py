@@ -78,7 +78,9 @@ class Scales:
     def _find_boundary_factors(self, diffusion: Diffusion) -> Array:
         """Compare how far diffusion spreads a point with how far it would without a boundary.
 
-        The result, [3, N], is the root of the ratio of the variances gained from scale to scale.
+        The result, [3, N], has a factor from 0 to 1 for each difference between successive scales.
+        It is the root of the spatial variance that a point gains between those scales within the
+        mask, over what it would gain without a mask.
         """
         positions = diffusion.coordinates
         moments = np.vstack([positions, np.square(positions).sum(axis=0)])
@@ -109,7 +111,10 @@ class LocalAverager:
         return np.vstack([levels[:-1] - levels[1:], image])
 
     def levels_of_many(self, images: Array, factor: Array) -> Array:
-        """Return the local averages, [scales, N, n], of `images`, [n, N], times `factor`, [N]."""
+        """Return the local averages, [scales, N, n], of `images`, [n, N].
+
+        Each image is first multiplied by `factor`, [N].
+        """
         out = np.empty((len(STEPS), len(factor), len(images)), np.float32)
         inverses = (1 / self._totals).astype(np.float32)[..., None]
         for first, levels in zip(count(0, LANES), self._weighted_levels(images, factor)):
@@ -118,7 +123,10 @@ class LocalAverager:
         return out
 
     def band_products(self, images: Array, factor: Array) -> Array:
-        """Sum the bands' packed products, [10, N], over `images`, [n, N], times `factor`, [N]."""
+        """Sum the packed outer product of each voxel's bands, [10, N], over `images`, [n, N].
+
+        Each image is first multiplied by `factor`, [N].
+        """
         products = np.zeros((n_entries(len(STEPS)), len(factor)))
         inverses = (1 / self._totals).astype(np.float32)
         for levels in self._weighted_levels(images, factor):
@@ -126,9 +134,10 @@ class LocalAverager:
         return products
 
     def _weighted_levels(self, images: Array, factor: Array) -> Iterator[Array]:
-        """Yield the weighted images' diffused sums, in batches that reuse one [scales, N, LANES].
+        """Yield `images`, [n, N], times `factor` and the voxels' weights, diffused to each scale.
 
-        Dividing them by the diffused weights gives the local averages.
+        They come LANES at a time, in one array [scales, N, LANES] that is reused. Dividing it by
+        the diffused weights gives the local averages.
         """
         levels, spare = new_lanes(len(STEPS), len(factor)), new_lanes(len(factor))
         weights = (factor * self._weights).astype(np.float32)
@@ -169,7 +178,8 @@ def band_noise(
 ) -> Array:
     """Estimate the packed covariance V, [10, N], of the noise in each voxel's bands.
 
-    The squares of the `null_images`, [n, N], add up to about `freedom` at each voxel.
+    V is in squared median standard errors, and is pooled over neighbours. The squares of the
+    `null_images`, [n, N], add up to about `freedom` at each voxel.
     """
     error = averager.error
     noise = averager.band_products(null_images, error / np.sqrt(freedom))
@@ -187,9 +197,10 @@ def band_noise_from_pooled(
 ) -> Array:
     """Return the bands' packed noise covariance, [10, len(voxels)], from that of the features.
 
-    `pooled`, [10, any], has the features' covariances with the first feature in standard errors,
-    and `columns` says where each of the `voxels` is in it. `error`, [N], and `boundary_factors`,
-    [3, N], cover all voxels.
+    `pooled`, [10, any], has the features' packed covariances, with the first feature in each
+    voxel's own standard errors and the others in median ones. `voxels` are the indices of the
+    wanted voxels, and `columns` their columns in `pooled`. The standard `error` over its median,
+    [N], and `boundary_factors`, [3, N], cover all voxels.
     """
     noise = np.empty((len(pooled), len(voxels)))
     _fill_band_noise(pooled, columns, voxels, error, boundary_factors, noise)

@@ -1,4 +1,12 @@
-"""The score of each voxel, by one rule for the data and for resampled images."""
+"""The score of each voxel, by one rule for the data and for resampled images.
+
+Values are in multiples of the image's median standard error, and `error`, [N], is each voxel's
+standard error in that unit. The exception is the first feature's noise, which is in the voxel's own
+standard errors so that neighbours can pool it. A packed 4 x 4 matrix has 10 entries.
+
+A batch goes through `_studentise` (if it holds draws of noise), `Scorer._with_effect`, and then
+`Scorer._score` for each lane.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
@@ -24,39 +32,45 @@ _SAMPLED_IN_DATA, _SAMPLED_IN_DRAW = 16_384, 1024
 _MAX_IMPORTANCE_Z = 5.0
 """Voxels are sampled by their squared z up to this z, lest strong ones crowd out the others."""
 _AMPLITUDE_RATIO = 3
-"""A score needs a less fine grid of amplitudes than an estimate does."""
+"""The ratio of the prior's successive amplitudes. A score needs fewer than an estimate does."""
 _PSEUDO_VOXELS = 16
-"""Fewer than an estimate's prior has: resampling, and not the prior, makes a score cautious."""
+"""Imaginary voxels in the prior's fit. Few suffice, since resampling makes a score cautious."""
 _PAIRS = [(i, j) for i in range(len(STEPS)) for j in range(i + 1)]
 
 Result = TypeVar("Result")
 
 
 class _ImageBatch(NamedTuple):
-    """A batch of LANES images, with what is needed to score them."""
+    """LANES images, one in each lane, as the features, noise and z values that scoring needs."""
 
     features: Array
-    """[4, N, LANES]: the three differences between scales, and the widest scale."""
+    """[4, N, LANES]: each image's features, in median standard errors."""
     noise: Array
-    """[10, N, LANES]: the features' packed noise covariance, with the first in standard errors."""
+    """[10, N, LANES]: the packed covariance of the features' noise.
+
+    Here the first feature counts in each voxel's own standard errors.
+    """
     max_abs_z: Array
-    """[N, LANES]: the largest size of the four local averages, in SDs."""
+    """[N, LANES]: the largest |z| of a voxel's four local averages, each over its noise SD."""
     max_z: Array
-    """[N, LANES]: the same among the positive averages, or 0 if there is none."""
+    """[N, LANES]: the largest of those four z, or 0 if none is positive."""
 
 
 class Scorer:
     """Scores each voxel of an `image`, and of resampled images whose true effect is known.
 
-    A score is the posterior mean over the posterior SD, under a prior learnt from that image (steps
-    2 and 3 of docs/findings.md). Each resampled image learns its own prior. The data's prior has
-    adapted to the data's noise, so with it the draws would score lower than the data do where there
-    is no effect.
+    A score is the posterior mean over the posterior SD, under a prior learnt from the image that is
+    scored (steps 2 and 3 of docs/findings.md). Each resampled image learns its own prior, because
+    the data's has adapted to the data's noise, and would give resampled images lower scores than
+    the data get where there is no effect.
+
+    `scores` and `resampled` may be called in either order. `engine` supplies the scales and the
+    prior's shapes, and `rng` draws the noise and the voxels from which priors are learnt.
 
     Attributes
     ----------
     estimate
-        [N]: the unsmoothed estimate of `image`.
+        [N]: the unsmoothed estimate of `image`, in the effect's units.
     """
 
     def __init__(self, engine: AdaptiveEngine, image: NoisyImage, rng: np.random.Generator) -> None:
@@ -75,7 +89,10 @@ class Scorer:
         self._nulls = LeaveOneOutDraws(features, image.nulls, _PAIRS, engine.scales)
 
     def scores(self) -> Array:
-        """Return the data's scores, [N], with the effect's sign, and 0 where none is scored."""
+        """Return the data's scores, [N], which have the sign of the posterior mean.
+
+        A voxel gets 0 unless one of its local averages has a |z| above `_CANDIDATE_Z`.
+        """
         n_voxels = len(self._error)
         features, noise = new_lanes(len(STEPS), n_voxels), new_lanes(len(_PAIRS), n_voxels)
         features[:], noise[:] = 0, self._nulls.pooled[..., None]
@@ -94,9 +111,10 @@ class Scorer:
     ) -> Iterator[Result]:
         """Score `count` images, each of which is `effect`, [N], plus a draw of the noise.
 
-        For each, it yields what `summarise` makes of the scored voxels' indices and of their
-        scores. `count` is rounded up to a multiple of LANES. Unless `is_two_sided`, voxels at which
-        no local average is positive are skipped, to save time.
+        `effect` is in the units of `estimate`. For each image it yields ``summarise(voxels,
+        scores)``, given the scored voxels' indices and their scores. `count` is rounded up to a
+        multiple of LANES. Unless `is_two_sided`, voxels at which no local average is positive are
+        skipped, to save time.
         """
         added, error = self._features_of(effect), self._error.astype(np.float32)
         results: dict[int, Result] = {}
@@ -111,12 +129,16 @@ class Scorer:
             yield from (results[lane] for lane in range(LANES))
 
     def _features_of(self, image: Array) -> Array:
-        """Return the features, [4, N] in median standard errors, of `image`, [N]."""
+        """Return features, [4, N] in median standard errors, of `image`, [N] in effect units."""
         features = np.linalg.solve(FEATURES_TO_BANDS, self._averager.bands(image / self._unit))
         return np.ascontiguousarray(features, np.float32)
 
     def _with_effect(self, features: Array, noise: Array, effect: Array) -> _ImageBatch:
-        """Add the features of an `effect`, [4, N], to those of each lane, in place."""
+        """Add one effect to each lane's noise, and return the sums as a batch that can be scored.
+
+        `effect`, [4, N], is from `_features_of`. `features`, [4, N, LANES], holds the draws of
+        noise, or zeros for the data, and is changed in place. `noise` is `_ImageBatch.noise`.
+        """
         maxima, error = new_lanes(2, len(self._error)), self._error.astype(np.float32)
         over_voxels(_add_effect, len(error), effect, error, features, noise, *maxima)
         return _ImageBatch(features, noise, *maxima)
@@ -124,9 +146,10 @@ class Scorer:
     def _score(
         self, batch: _ImageBatch, lane: int, sample_size: int, is_two_sided: bool = True
     ) -> tuple[Array, Array]:
-        """Return the indices and the scores of the voxels that are worth scoring in one `lane`.
+        """Score the image in one `lane`, and return the scored voxels' indices and their scores.
 
-        The prior is learnt from an importance sample of about `sample_size` voxels.
+        Those voxels have a `max_abs_z` above `_CANDIDATE_Z` and, unless `is_two_sided`, a positive
+        `max_z`. The prior is learnt from an importance sample of about `sample_size` voxels.
         """
         max_abs_z = batch.max_abs_z[:, lane].copy()
         voxels = np.flatnonzero(max_abs_z > _CANDIDATE_Z)
@@ -143,7 +166,10 @@ class Scorer:
         return voxels, mean / np.sqrt(np.maximum(variance, 1e-12))
 
     def _bands(self, batch: _ImageBatch, lane: int, voxels: Array) -> Bands:
-        """Return the bands of the image in one `lane`, at the `voxels` that have these indices."""
+        """Convert one `lane`'s features and their noise to the `Bands` that the mixture takes.
+
+        The result covers the `voxels` that have these indices, and is in median standard errors.
+        """
         columns = voxels * LANES + lane
         features, pooled = (part.reshape(len(part), -1) for part in batch[:2])
         noise = band_noise_from_pooled(pooled, columns, voxels, self._error, self._boundary_factors)
@@ -155,11 +181,15 @@ class Scorer:
 def _studentise(
     start: int, stop: int, error: Array, freedom: float, features: Array, noise: Array
 ) -> None:
-    """Take each draw out of its voxel's standard error, which gives it the tails of Student's t.
+    """Rescale each draw's noise variance at each voxel, so that its z has Student's tails.
 
-    For a range of voxels, it rescales the first feature's entries of `noise`, [10, N, LANES]. The
-    standard `error`, [N], has `freedom` degrees of freedom. It also converts the first of the
-    `features`, [4, N, LANES], from standard errors to the units of the others.
+    The standard `error`, [N], is an estimate with `freedom` degrees of freedom. Without a draw
+    whose unsmoothed value is z standard errors, its square would be 1 - (z^2 - 1) / `freedom` times
+    as large. That factor, or at least 1/4, scales the first feature's variance in `noise`,
+    [10, N, LANES], and its root scales that feature's covariances.
+
+    It also converts the first of the `features`, [4, N, LANES], from the voxel's own standard
+    errors to median ones. Both arrays change in place, for the voxels from `start` to `stop`.
     """
     for n in range(np.uint64(start), np.uint64(stop)):
         near = get(features[1], n) + get(features[2], n) + get(features[3], n)
@@ -182,11 +212,12 @@ def _add_effect(
     max_abs_z: Array,
     max_z: Array,
 ) -> None:
-    """Add `effect`, [4, N], to the draws' `features`, [4, N, LANES], for a range of voxels.
+    """Do the work of `Scorer._with_effect` for the voxels from `start` to `stop`.
 
-    It also writes `max_abs_z` and `max_z`, [N, LANES], as `_ImageBatch` defines them, from `noise`,
-    [10, N, LANES], and the standard `error`, [N]. A local average is the sum of the features from
-    its own scale on.
+    It adds `effect`, [4, N], to each lane of `features`, [4, N, LANES], both in median standard
+    errors. It then writes the sums' `max_abs_z` and `max_z`, [N, LANES], as `_ImageBatch` defines
+    them, and only reads `noise`, [10, N, LANES], and `error`, [N]. A local average is the sum of
+    the features from its own scale to the widest.
     """
     for n in range(np.uint64(start), np.uint64(stop)):
         level = variance = highest = opposite = splat(np.float32(0))

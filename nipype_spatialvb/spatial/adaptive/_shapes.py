@@ -1,7 +1,9 @@
 """The components of the prior: what an effect can look like from one voxel.
 
-A component is the covariance of the true effect's bands at a voxel. Each is worked out on a small
-periodic grid, for a voxel in a smooth field, or in or near one object.
+A *shape* is the covariance of the true effect's bands at a voxel, and a *component* is a shape
+times a squared amplitude. Each shape is worked out on a small periodic grid, for a voxel in a
+smooth random field or in one *zone* of an object: inside or near a ball, or on the top, flank or
+skirt of a Gaussian blob.
 """
 
 from collections.abc import Iterator
@@ -61,7 +63,10 @@ class PriorShapes:
         return np.concatenate([np.zeros_like(self._shapes[:1]), *scaled])
 
     def _field_covariance(self, length: float) -> Array:
-        """Return the bands' covariance in a stationary Matern field of unit variance."""
+        """Return the bands' covariance, [4, 4], in a stationary Matern field of unit variance.
+
+        `length` is the field's length scale, in voxels.
+        """
         spectrum = (1 + self._curvature.ravel() * length**2 / 2) ** -2.0
         filters = self._filters.reshape(len(STEPS), -1)
         return np.asarray((filters * spectrum / spectrum.sum()) @ filters.T)
@@ -86,7 +91,11 @@ class PriorShapes:
 
 
 def _zone_covariance(zone: Array, texture: Array) -> Array:
-    """Return the second moments of a `zone`'s bands, plus some of the covariance `texture`."""
+    """Return the shape, [4, 4], of a `zone` whose bands are [4, voxels].
+
+    It is their second moments plus a share of `texture`, [4, 4], a field's covariance, and is
+    rescaled halfway to unit size.
+    """
     moments = zone @ zone.T / max(zone.shape[1], 1)
     size = np.diag(BANDS_TO_SCALES @ moments @ BANDS_TO_SCALES.T).max()
     # Halfway to unit size, so that one grid of amplitudes suits centres and outskirts.

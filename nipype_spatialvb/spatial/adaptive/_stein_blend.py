@@ -20,8 +20,9 @@ _MAX_STRENGTH = 0.85
 def blend_shift(bands: Bands, mean: Array, variance: Array) -> Array:
     """Return the shift, [N], that takes the posterior `mean` towards the best blend.
 
-    The shift is zero unless much of the mask responds. `variance`, [N], is the mixture's posterior
-    variance, which is also the covariance of `mean` with the estimate's noise.
+    The blend is a weighted sum of `mean` and the four local averages. The shift is zero unless much
+    of the mask responds. `variance`, [N], is the mixture's posterior variance, which is also the
+    covariance of `mean` with the estimate's noise. All are on the scale of `bands`.
     """
     levels = BANDS_TO_SCALES @ bands.values
     active_share = np.mean(levels[1] ** 2 > 4 * transform(BANDS_TO_SCALES[1:2], bands.noise)[0])

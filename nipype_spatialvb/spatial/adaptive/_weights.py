@@ -1,4 +1,8 @@
-"""The weights of the prior's components, which maximise a concave penalised likelihood."""
+"""The weights of the prior's components, which maximise a concave penalised likelihood.
+
+There are M components. A *block* is `BLOCK` consecutive voxels, and the *curvature* is the
+objective's negative Hessian in relative changes of the weights.
+"""
 
 import numpy as np
 
@@ -8,7 +12,7 @@ from ...records import Array, Convergence
 
 _EM_STEPS = 10
 _MAX_DECREASE = 0.95
-"""A step takes away at most this share of a weight or of its slack."""
+"""A step takes away at most this share of a weight or of its dual variable, the slack."""
 _RARE_BLOCKS, _COMMON_BLOCKS, _SAMPLED_STEPS = 3, 2, 20
 """The blocks of voxels that are sampled for the curvature, and the steps that use that sample."""
 
@@ -64,11 +68,12 @@ def quick_weights(likelihoods: Array, multiples: Array, pseudo_count: float) -> 
 
 
 def _sampled_for_curvature(likelihoods: Array) -> tuple[Array, Array]:
-    """Reorder the voxels, and return their likelihoods with each block's weight in the curvature.
+    """Choose the voxels from which the curvature is computed, and move them to the front.
 
-    The curvature costs most, but only guides the steps and does not move the maximum. It takes the
-    voxels that least suit the first component, that of no effect, and a sample of the others. The
-    remaining blocks have the weight 0.
+    It returns the reordered `likelihoods`, [M, N], and each block's weight in the curvature,
+    [blocks]. The curvature costs most, but only guides the steps and does not move the maximum. The
+    chosen voxels are those that least suit the first component, that of no effect, and a sample of
+    the others. The remaining blocks have the weight 0. If N is small, all are chosen.
     """
     n_voxels = likelihoods.shape[1]
     block_weights = np.ones(count_blocks(n_voxels))
