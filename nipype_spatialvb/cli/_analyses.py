@@ -20,9 +20,10 @@ _REGION_OPTIONS = (*(option.name for option in options_of(RegionOptions)), "regi
 
 
 def take_builder_arguments(analysis: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Remove from `options` the arguments of the builder of `analysis`, and return them.
+    """Remove from `options` the arguments of the ``init_*_wf`` of `analysis`, and return them.
 
-    Those that are unset are left out of the result, so that the builder's defaults apply.
+    They are those that shape the graph, such as ``method`` and ``factors``. Unset ones are left out
+    of the result, so that the builder's defaults apply.
     """
     arguments = {"method": options.pop("method")}
     if analysis == "first-level":
@@ -47,7 +48,7 @@ def check_anatomy(options: dict[str, Any]) -> None:
 
 
 def choose_method(method: str | None, options: dict[str, Any]) -> str:
-    """Return `method`, or without one the first method that honours the `options` that are set.
+    """Return `method`, or without one the first method that takes all the `options` that are set.
 
     It notes a choice other than the default, and raises InputError if the method refuses an option.
     """

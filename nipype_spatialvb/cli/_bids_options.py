@@ -86,7 +86,7 @@ def plan_of_command(level: str, analysis: str, options: dict[str, Any]) -> "Stud
 
 
 def _refuse_group_flags(names: list[str]) -> None:
-    """Raise for the first of these options of the group level, if there is any."""
+    """Raise InputError if there are any `names`: group options given at the participant level."""
     if names:
         raise InputError(f"{_flag_of(names[0])} is for the group level. Leave it out here.")
 

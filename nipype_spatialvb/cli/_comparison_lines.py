@@ -5,9 +5,10 @@ from typing import Any
 
 
 def model_lines(summary: dict[str, Any]) -> Iterator[str]:
-    """Yield, for each region of a comparison, a verdict and then a line on each model's score.
+    """Yield, for each region in a comparison's `summary`, the winner and a line on each model.
 
-    The verdict says how firmly the best model wins, since its probability is nearly always 1.
+    A model's line has its log Bayes factor, or its log-likelihood of held-out scans. The winner's
+    says how firmly it wins under resampling, since its probability is nearly always 1.
     """
     from ..inference import format_share
 

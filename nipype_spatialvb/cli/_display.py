@@ -84,8 +84,8 @@ def log_display(n_subjects: int, units: str = "subjects") -> Iterator[list[loggi
 class _WarningHandler(logging.Handler):
     """A log handler that prints each warning of this package once.
 
-    It skips those that a fit stores. They are printed at the end, so that a cached fit repeats
-    them.
+    It skips the warnings that a fit stores in its summary. The command prints those from the
+    summary at the end, so that they also appear when the fit comes from the cache.
     """
 
     def __init__(self) -> None:
@@ -102,7 +102,10 @@ class _WarningHandler(logging.Handler):
 
 
 def _as_progress(record: logging.LogRecord) -> bool:
-    """Return whether `record` is a progress message, and mark an interface's as `WORKING`."""
+    """Filter the log for the progress line: return whether `record` is a progress message.
+
+    A record from an interface also gets the event `WORKING`, which says that its node still runs.
+    """
     if record.name == _INTERFACE_LOGGER:
         record.event = WORKING
     return record.name in (_INTERFACE_LOGGER, _NODE_LOGGER) and record.levelno == logging.INFO

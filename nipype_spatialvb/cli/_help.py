@@ -34,7 +34,11 @@ class Command(click.Command):
     """A click command whose --help lists its flags under their headings."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        """Show the status line, tune the process if the command is all of it, and run."""
+        """Show the status line, and run the command.
+
+        If the command has the process to itself, this first sets up BLAS's threads, the garbage
+        collector and malloc for a fit.
+        """
         show_start()
         if ctx.obj == OWN_PROCESS:
             start_no_blas_threads()

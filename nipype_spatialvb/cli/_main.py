@@ -42,7 +42,10 @@ class _MainCommand(click.Group):
     """The class of ``spatialvb``, which lists commands by topic and words their errors plainly."""
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        """Run a command. It may tune the process, unless a program gave it its arguments."""
+        """Run a command, and mark it `OWN_PROCESS` unless a Python caller gave the arguments.
+
+        Only a command with that mark may change the settings of the whole process.
+        """
         is_whole_process = not arguments and set(options) <= {"prog_name"}
         return self.main(*arguments, **{"obj": is_whole_process and OWN_PROCESS} | options)
 

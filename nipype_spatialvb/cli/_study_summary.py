@@ -1,4 +1,8 @@
-"""Print the summary of each stage of a study, whose subjects may have different contrasts."""
+"""Print the summary of each stage of a study, whose subjects may have different contrasts.
+
+A stage is one round of a study's plan: the fits of subjects, or the groups. "Model" and "node" here
+mean a BIDS Stats Model and its nodes.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -34,7 +38,8 @@ def heading_of(stage: "Stage", group: "PlannedGroup | None" = None) -> str:
 def print_groups(stage: "GroupStage", shown: set[str]) -> None:
     """Print what each group of `stage` found.
 
-    Under a model, the notes and warnings in `shown` are skipped, and the others are added to it.
+    `shown` has the notes and warnings that were printed before. Under a model, those are not
+    repeated, and the new ones are added to the set.
     """
     from ..io.files import read_json
 
@@ -52,7 +57,7 @@ def print_groups(stage: "GroupStage", shown: set[str]) -> None:
 
 
 def _warn_once(warnings: dict[str, list[str]]) -> None:
-    """Show the warnings that all groups share once, and each other one after its group's label."""
+    """Print `warnings`, which are by group's label: once if all groups share one, else labelled."""
     first, *others = warnings.values()
     shared = [text for text in first if all(text in texts for texts in others)]
     for text in shared:
@@ -94,7 +99,10 @@ def print_subjects(stage: "Stage", study: Any) -> None:
 
 
 def _subject_lines(done: dict[SubjectStatus, Summary], n_subjects: int, noun: str) -> Iterator[str]:
-    """Yield the lines on each contrast and effect, and on how many of `n_subjects` are done."""
+    """Yield the lines on each contrast and effect, and on how many of `n_subjects` are done.
+
+    `done` has the summary of each subject that is done, and `noun` is "subject" or "fit".
+    """
     yield from _contrast_lines(done, noun)
     yield from study_lines([summary | {"contrasts": []} for summary in done.values()])
     yield f"{len(done)} of {n_subjects} {noun}s are done."

@@ -73,7 +73,7 @@ def print_doubts(reasons: Sequence[str]) -> None:
 
 
 def _acquisition_lines(summary: Summary) -> list[str]:
-    """Return a line on when the model is sampled if the acquisition has pauses, and else none."""
+    """Return a line on when in each scan the regressors are sampled, if the scans have pauses."""
     if "sampled_seconds" not in summary["settings"]:
         return []
     times = " or ".join(

@@ -1,4 +1,10 @@
-"""Running workflows: what each node needs, and Nipype's plugins with their faults mended."""
+"""Running workflows: what each node needs, and Nipype's plugins with their faults mended.
+
+A *step* is a `Step`: a node that declares its memory and time. A *survey* is the `Survey` that
+estimates those from headers and tables, and checks the inputs. In a study, a subject is known by
+its *prefix*, the BIDS entities that start its files' names. `updatehash` is always Nipype's
+argument of that name.
+"""
 
 from .. import interfaces  # first, as it imports Nipype without a call to its server
 from ._failures import logger

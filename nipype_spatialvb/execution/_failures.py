@@ -1,4 +1,7 @@
-"""Log the events of nodes, and put their failures into words, whichever process ran them."""
+"""Log the events of nodes, and put their failures into words, whichever process ran them.
+
+A subject's *prefix* is the BIDS entities that start its files' names, such as ``sub-01_task-a``.
+"""
 
 import logging
 import re
@@ -43,13 +46,16 @@ def label_of(node: Node) -> str:
 
 
 def announce(node: Node, event: str, detail: str = "") -> None:
-    """Log an `event` of `node` for `Progress` to follow, in the words of `detail` if given."""
+    """Log an `event` of `node`, such as `DONE` or `FAILED`, for the terminal's progress line.
+
+    `detail` is text to show in place of the event's name.
+    """
     extra = event_of(node, event) | ({"detail": detail} if detail else {})
     logger.info("%s: %s", label_of(node), detail or event, extra=extra)
 
 
 def event_of(node: Node, event: str) -> dict[str, str | None]:
-    """Return the fields of a log record that tell `Progress` of an `event` of `node`."""
+    """Return the ``extra`` fields by which a log record tells the progress line of `event`."""
     return {"event": event, "subject": subject_of(node), "step": node.name}
 
 

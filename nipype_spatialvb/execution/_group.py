@@ -41,7 +41,11 @@ class GroupWorkflow(AnalysisWorkflow):
         plugin_args: dict[str, Any] | None = None,
         updatehash: bool = False,
     ) -> nx.DiGraph:
-        """Run the workflow. In a study's folder, set aside older groups and amend the index."""
+        """Run the workflow, and return its graph.
+
+        If it writes to a study's group folder, the analyses of earlier commands that it did not
+        rewrite are moved to a subfolder, and the study's index gets links to the current ones.
+        """
         graph = super().run(plugin, plugin_args, updatehash)
         if (folder := self.output_dir) and is_study_group_folder(folder):
             from ..report import with_group_links

@@ -88,7 +88,10 @@ class MultiProcPlugin(RecordingMixin, plugins.MultiProcPlugin):
         gc.freeze()  # Nipype collects at every poll, which on a large graph takes seconds
 
     def _sort_jobs(self, jobids: Sequence[int], scheduler: str | None = None) -> list[int]:
-        """Return the first few ready nodes by priority. Sizing each one means reading headers."""
+        """Return the most urgent of the ready nodes `jobids`, in the order in which to start them.
+
+        The list is cut short, because Nipype asks each node for its memory, which reads headers.
+        """
         ordered = sorted(jobids, key=lambda number: self._priorities.get(self.procs[number], ()))
         return list(
             super()._sort_jobs(ordered[: _CANDIDATES_PER_PROCESS * self.processors], scheduler)
@@ -125,10 +128,10 @@ class MultiProcPlugin(RecordingMixin, plugins.MultiProcPlugin):
 
 
 def _priorities(graph: nx.DiGraph, n_together: int) -> dict[Node, tuple[int, int]]:
-    """Return a sort key for each node, by which one subject ends before the next starts.
+    """Return a sort key for each node: its subject's rank, and then its depth in `graph`.
 
-    The last `n_together` subjects go step by step instead, so that no long fit is left to run
-    alone.
+    So an earlier subject's nodes go first. The last `n_together` subjects share one rank and
+    advance side by side, so that no long fit is left to run alone.
     """
     subjects = sorted({subject_of(node) or "" for node in graph})
     last = max(len(subjects) - n_together, 0)

@@ -1,4 +1,9 @@
-"""Use the other subjects' designs to tell a missing condition from a mistake in a contrast."""
+"""Use the other subjects' designs to tell a missing condition from a mistake in a contrast.
+
+A subject's *peers* are the study's other subjects. A subject skips a contrast that only peers can
+estimate, whereas one that nobody can estimate is an error. A design's *names* are those that a
+contrast may use.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -104,7 +109,10 @@ class Peers:
 
 
 class ModelPeers:
-    """Stands in for `Peers` under a model, whose plan has refused the names that nobody has."""
+    """Replaces `Peers` under a BIDS Stats Model: a subject skips any contrast it cannot estimate.
+
+    No other design is consulted, since planning has already refused the names that no subject has.
+    """
 
     def contrasts_to_skip(
         self, contrasts: Sequence[Specification], design: Design, maker: DesignMaker

@@ -1,4 +1,9 @@
-"""Follow our jobs through SLURM's queue."""
+"""Follow our jobs through SLURM's queue.
+
+A job writes its *outcome* to its folder: a traceback, or nothing after success. Its *result* is
+Nipype's pickle in the node's folder. Its *id file* has its number and cluster, by which a later
+command finds the jobs that an earlier one left in the queue.
+"""
 
 import re
 import shutil
@@ -201,7 +206,8 @@ class JobQueue:
     def _fault(self, job: SlurmJob) -> str | None:
         """Return the words for why `job` will give no result, or None if it still may.
 
-        Only what squeue has shown for long enough counts, so that its silence ends no job.
+        It judges by how long squeue's answers have shown the job's state, so a time in which squeue
+        did not answer cannot fail a job.
         """
         if job.state == "" or job.state in ENDINGS:
             delay = self._result_timeout if job.state in ("", "COMPLETED", "FAILED") else 0

@@ -125,7 +125,10 @@ def _drop_overridden(sources: list[list[_SbatchOption]]) -> None:
 
 
 def _template_of(node: Node, template: str) -> str:
-    """Return the plugin's `template` and then the node's, or with ``overwrite`` only the node's."""
+    """Return the start of a job's script: the plugin's `template`, followed by the node's own.
+
+    If the node's ``plugin_args`` have both a ``template`` and ``overwrite``, only that is used.
+    """
     node_template = text_of(node.plugin_args.get("template", ""))
     return (
         node_template

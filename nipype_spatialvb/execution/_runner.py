@@ -54,7 +54,11 @@ def run_plan(
 
 
 def _finish_groups(plan: StudyPlan, stage: GroupStage) -> None:
-    """Set aside a node's earlier groups or, with flags, add the groups to the equivalent model."""
+    """Bring the study's folder up to date after the groups of `stage` have run.
+
+    Under a BIDS Stats Model, the node's groups from earlier commands are moved to ``.previous``.
+    Without one, the groups are added to the model file that restates the study's options.
+    """
     if stage.node:
         set_aside_node_groups(stage.folder, [group.folder for group in stage.groups])
         return
@@ -64,7 +68,7 @@ def _finish_groups(plan: StudyPlan, stage: GroupStage) -> None:
 
 
 def _record_model(plan: StudyPlan) -> None:
-    """Write the record and the index above the nodes' folders, if the plan is of a model."""
+    """Write ``stats_model.json`` and the HTML index, if the plan is of a BIDS Stats Model."""
     if model := plan.spec.model:
         from ..report import render_model
 

@@ -77,7 +77,7 @@ class Step(Node):
             self._our_arguments = None
 
     def estimates_in_use(self) -> str:
-        """Return our part of ``sbatch_args``, which is empty if a user has replaced it."""
+        """Return our estimates as sbatch options, or no text if a user has replaced them."""
         arguments, ours = self.plugin_args.get("sbatch_args", ""), self._our_arguments
         return ours if ours and ours in arguments else ""
 

@@ -34,9 +34,9 @@ from ._workflow import WORK_FOLDER, AnalysisWorkflow
 class StudyWorkflow(AnalysisWorkflow):
     """The workflow that repeats one analysis for `subjects`, and keeps the index in `output_dir`.
 
-    `request` says what was asked, which must agree with what the folder holds. `is_modelled` says
-    that this is a node of a BIDS Stats Model. Commands that take different subjects may share the
-    folders, as the jobs of an array do.
+    `request` names the analysis, the datasets and the filters, which must agree with any earlier
+    results in the folder. `is_modelled` says that this is a node of a BIDS Stats Model. Commands
+    that take different subjects may share the folders, as the jobs of a SLURM array do.
     """
 
     output_dir: Path
@@ -148,7 +148,11 @@ class StudyWorkflow(AnalysisWorkflow):
         self._write_index(set(), self._refused)
 
     def _write_index(self, done: set[str | None], failures: list[NodeFailure]) -> None:
-        """Set `statuses` from the prefixes in `done` and from `failures`, and update the index."""
+        """Set `statuses`, and update the study's index with them.
+
+        `done` has the prefixes of the subjects that finished. One that is neither there nor in
+        `failures` is unfinished.
+        """
         from ..report import render_study_index, with_group_links
 
         causes = {failure.subject: failure.cause for failure in reversed(failures)}

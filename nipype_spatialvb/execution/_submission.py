@@ -1,4 +1,7 @@
-"""Get a job into SLURM's queue exactly once, despite temporary limits and lost answers."""
+"""Get a job into SLURM's queue exactly once, despite temporary limits and lost answers.
+
+A submission is *in doubt* when sbatch gave no answer, so that SLURM may or may not have the job.
+"""
 
 import os
 import re

@@ -95,7 +95,11 @@ class Survey:
                     step.interface._check(self.inputs_of(step) | skipping, preview)
 
     def design_of(self, inputs: Mapping[str, Any]) -> Design | None:
-        """Return the design of the subject whose files are `inputs`, or None if it has a fault."""
+        """Return the design of the subject whose files are `inputs`, or None if it has a fault.
+
+        `inputs` are those of a `StudySubject`: its ``bold_files``, ``metadata``, ``events_files``,
+        ``confounds_files`` and any ``surface``. All other options are this survey's.
+        """
         runs = {"in_files": inputs["bold_files"], "metadata": inputs["metadata"], "brain_masks": []}
         data = self.inputs_of(self.prepare) | runs | {"surface": inputs.get("surface", [])}
         tables = {name: inputs[name] for name in ("events_files", "confounds_files")}

@@ -93,8 +93,8 @@ class AnalysisWorkflow(Workflow):
     def _run_with(self, runner: Any, updatehash: bool) -> nx.DiGraph:
         """Run the workflow with the plugin `runner`, after the checks, and return its graph.
 
-        Only a plugin is shown the nodes that will run, so the checks pose as one that calls
-        `runner`.
+        Nipype gives the expanded graph only to a plugin. So it is handed a stand-in plugin, which
+        checks that graph and then calls `runner`.
         """
 
         def check_and_run(graph: nx.DiGraph, **options: Any) -> None:
@@ -111,7 +111,10 @@ class AnalysisWorkflow(Workflow):
 
     @contextmanager
     def _lock_folders(self, parts: Sequence[str] = ()) -> Iterator[None]:
-        """Lock the output and working folders within the block, or only these `parts` of them."""
+        """Lock the output and working folders against other commands, within the block.
+
+        With `parts`, which are subjects' ids, only those subjects are locked.
+        """
         self.base_dir = self.base_dir and str(Path(self.base_dir).absolute())
         folders = self.output_dir, Path(self.base_dir, self.name) if self.base_dir else None
         with ExitStack() as stack:
@@ -120,9 +123,9 @@ class AnalysisWorkflow(Workflow):
             yield
 
     def _generate_flatgraph(self, *arguments: Any, **options: Any) -> Any:
-        """Flatten the graph, give the reports their drawing, and notice if we are nested.
+        """Flatten the graph, set the reports' ``workflow_graph``, and call `_when_nested` if due.
 
-        Nipype calls this on a copy before each run, also where we are nested in a pipeline.
+        Nipype calls this on a copy before each run, also when this workflow is inside another.
         """
         result = super()._generate_flatgraph(*arguments, **options)
         if not lost_hooks("Workflow"):

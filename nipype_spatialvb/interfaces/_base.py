@@ -84,13 +84,15 @@ class Interface(SimpleInterface):
     """The base of our interfaces. It runs `_execute` with the node's threads and scratch file."""
 
     def __init__(self, *arguments: Any, **inputs: Any) -> None:
+        """Build the interface offline, since Nipype would ask a server for its latest version."""
         with offline():
             super().__init__(*arguments, **inputs)
 
     def _check(self, inputs: dict[str, Any], preview: Preview) -> None:
         """Raise, before any node starts, the input errors that `_execute` would raise later.
 
-        `inputs` lacks the files of earlier nodes. `preview` has what is known of their content.
+        `inputs` is as for `_execute`, but lacks the files that earlier nodes will write. In their
+        place, `preview` has the runs' headers and masks, and the design.
         """
 
     def _run_interface(self, runtime: Any) -> Any:
@@ -103,7 +105,10 @@ class Interface(SimpleInterface):
         return runtime
 
     def _execute(self, folder: Path, inputs: dict[str, Any]) -> dict[str, Any]:
-        """Do the work in `folder` with the inputs that are set, and return the outputs."""
+        """Do the work in the node's `folder`, and return the outputs' values by name.
+
+        `inputs` has the values of the input traits that are set or have a default, by name.
+        """
         raise NotImplementedError
 
 

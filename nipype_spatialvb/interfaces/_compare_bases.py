@@ -99,7 +99,10 @@ def _basis_sizes(designs: dict[str, Design]) -> dict[str, Any]:
 
 
 def _response_rows(responses: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
-    """Yield the rows of ``responses.tsv``: region, model, condition, time, mean and SD."""
+    """Yield the rows of ``responses.tsv``: region, model, condition, time, mean and SD.
+
+    `responses` has each `FittedResponse` by region, then by basis set, then by condition.
+    """
     for region, by_model in responses.items():
         for model, by_condition in by_model.items():
             for condition, response in by_condition.items():

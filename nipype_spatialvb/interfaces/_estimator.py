@@ -78,7 +78,7 @@ class Estimator(Interface):
         return METHODS[inputs.get("method", self._methods[0])]
 
     def _inputs_of_other_methods(self, method: str) -> list[str]:
-        """Return the names of the inputs that `method` lacks, but the interface's others have."""
+        """Return the names of the options that only this interface's other methods take."""
         honoured = ("method", *METHODS[method].options)
         return [
             option.name for option in method_options(self._methods) if option.name not in honoured

@@ -32,5 +32,6 @@ class StrictInputs(IdentityInterface):
     input_spec = _ClosedSpec
 
     def __init__(self, *arguments: Any, **inputs: Any) -> None:
+        """Build the interface offline, since Nipype would ask a server for its latest version."""
         with offline():
             super().__init__(*arguments, **inputs)

@@ -20,9 +20,13 @@ _originals: WeakSet[Any] = WeakSet()
 
 
 class PathCheckingSpec(base.BaseInterfaceInputSpec):
-    """An input spec whose `File` traits check paths at once, and in a copy only when asked."""
+    """An input spec whose `File` traits refuse a missing file as soon as it is set.
+
+    A copy of the spec accepts such a path, until `_check_paths` is called.
+    """
 
     def __init__(self, **inputs: Any) -> None:
+        """Register this spec as an original. Copies are made without this call."""
         _originals.add(self)
         super().__init__(**inputs)
 

@@ -1,4 +1,9 @@
-"""The self-contained HTML pages that show results, and the pictures in them."""
+"""The self-contained HTML pages that show results, and the pictures in them.
+
+A *painter* draws one page's maps for one kind of space. A *mosaic* is one map as a set of still
+pictures, over a grey *backdrop*. The *viewer* is the page's interactive display of the maps, which
+viewer.js runs. A function named ``*_section`` returns the values for one part of a Jinja template.
+"""
 
 from ._demo import DemoColumn, draw_comparison, with_comparison
 from ._evidence import render_anova, render_bases, render_comparison

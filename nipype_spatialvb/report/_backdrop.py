@@ -17,7 +17,7 @@ _MIN_COVERED_SHARE = 0.5
 
 
 class Backdrop:
-    """The anatomy resampled to a `DisplayGrid` or, without one, the grid's mean image, in grey.
+    """The grey image under a volume's maps: `anatomy` resampled to `grid`, or else the mean image.
 
     `name` is what captions call the mean image. `zoom`, [3], is the number of samples per voxel
     along each axis, which exceeds 1 for a finer anatomy.
@@ -43,7 +43,7 @@ class Backdrop:
         return grey_picture(upright(plane), self._lossy)
 
     def sprite_sheet(self) -> str:
-        """Tile all planes of the first axis, row by row, into one picture for the viewer."""
+        """Tile all planes of the first axis, row by row, into one data URI for the viewer."""
         count, height, width = self._volume.shape
         columns = min(count, ceil(sqrt(count * height / width)))
         tiles = np.pad(self._volume, ((0, -count % columns), (0, 0), (0, 0)))

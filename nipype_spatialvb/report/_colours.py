@@ -1,4 +1,8 @@
-"""The colour scales that turn the values of a map into pictures."""
+"""The colour scales that turn the values of a map into pictures.
+
+A palette, passed as `stops`, is a string of RGBA colours in hexadecimal, from low to high. A
+*shade* is the index of one of the colours that a scale interpolates between them.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

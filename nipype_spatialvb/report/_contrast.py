@@ -61,8 +61,9 @@ def contrast_section(
 ) -> dict[str, Any]:
     """Gather what contrast.html.jinja shows of one contrast, and add the contrast to `viewer`.
 
-    Of a contrast with several rows, each voxel shows the row with the largest effect. Once the
-    page's pictures have used up their bytes, a contrast gets none.
+    The result is the contrast's summary, with its tables and pictures added. Of a contrast with
+    several rows, each voxel shows the row with the largest absolute effect. Once `painter` has
+    drawn `_MAX_PICTURE_BYTES`, further contrasts get no pictures.
 
     Parameters
     ----------
@@ -144,7 +145,7 @@ def contrast_section(
 
 
 def _t_pictures(result: ContrastResult, painter: Painter) -> tuple[Picture | None, Plot] | None:
-    """Draw the thresholded t map, and plot its size against the threshold.
+    """Draw the thresholded t map, and plot the number of voxels above each threshold.
 
     These follow figures 4b and 5a of Oikonomou and Blekas. The result is None if there is no t map,
     and the picture is None if no voxel passes.

@@ -16,9 +16,10 @@ _CORRELATION_SCALE = ColourScale(SIGNED, -1, 1, "correlation")
 
 
 def design_section(design: Design) -> dict[str, Any]:
-    """Gather the picture of a fit's design: a panel of task regressors and one of nuisance.
+    """Gather the pictures of a fit's design: a panel of task regressors and one of nuisance.
 
-    The runs lie one below the other. ``edges`` has their borders, in percent of the height.
+    The result has them as ``panels``, with the runs one below the other. Its ``edges`` are the
+    borders between the runs, in percent of the height.
     """
     nuisance = list(dict.fromkeys(name for run in design.runs for name in run.nuisance_names))
     shown = nuisance[:_MAX_NUISANCE]
@@ -81,10 +82,11 @@ def _correlation_cell(value: float, shade: int) -> tuple[str, str]:
 def matrix_panel(
     title: str, names: Sequence[str], blocks: list[Array], step: int
 ) -> dict[str, Any]:
-    """Draw a design matrix from `blocks` of its rows, with each column scaled to its peak.
+    """Draw a design matrix, with each column scaled to its largest absolute value.
 
-    A row of pixels stands for `step` scans. It shows their value that is furthest from zero, so
-    that no spike is lost.
+    `blocks`, each [scans, columns], are stacked, and `names` label the columns. A row of pixels
+    stands for `step` scans, and shows their value that is furthest from zero, so that no spike is
+    lost. The result has the ``title``, the ``picture`` as a data URI, and the columns' ``labels``.
     """
     matrix = np.vstack(blocks)
     peaks = np.abs(matrix).max(axis=0)

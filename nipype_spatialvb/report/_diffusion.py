@@ -1,4 +1,9 @@
-"""Pictures of a diffusion prior: its edge weights, local kernels, spectra and eigenmodes."""
+"""Pictures of a diffusion prior: its edge weights, local kernels, spectra and eigenmodes.
+
+The prior's covariance is proportional to exp(-τL), for a graph Laplacian L and the *dispersion* τ.
+An *eigenmode* is an eigenvector of L. A voxel's *kernel* is the map of how it spreads under that
+diffusion, and has nothing to do with compiled kernels.
+"""
 
 from typing import Any
 
@@ -89,9 +94,10 @@ def _kernel_picture(values: Array, voxel: int, painter: Painter) -> tuple[str, P
 def _spectrum_plots(
     ranks: Array, values: Array, dispersion: float, kept: float | None
 ) -> list[Plot]:
-    """Plot the Laplacian's eigenvalues, and the prior variance of their modes, by rank.
+    """Plot the Laplacian's eigenvalues `values`, and the prior variance of their modes, by rank.
 
-    `ranks` are shares of all modes. A line marks `kept`, the share that the prior used, if given.
+    `ranks` go from 0 at the smoothest mode to 1 at the roughest. A line marks `kept`, the share of
+    the modes that the prior used, if given.
     """
     curves = {
         "eigenvalue of the Laplacian, λ": values,
@@ -114,7 +120,8 @@ def _spectrum_plots(
 def _modes_of_slice(modes: Array, part: Array, painter: VolumePainter) -> dict[str, Any]:
     """Draw `modes`, [modes, N], on the one slice that holds the voxels `part`.
 
-    They get no backdrop, since the slices of --slicewise may cross those of the other pictures.
+    The result has the pictures as ``modes``, with their caption, layout and scale. They get no
+    backdrop, since the slices of --slicewise may cross those of the other pictures.
     """
     grid, scale = painter.grid, ColourScale(SIGNED, *_MODE_SCALE)
     places = grid.places[part]

@@ -104,7 +104,10 @@ def _render_page(
 
 
 def _region_sections(rows: Sequence[ModelRow], winners: Sequence[Winner]) -> list[dict[str, Any]]:
-    """Pair each region's `rows`, which must be consecutive, with its winner."""
+    """Group the models' `rows` by region, and return a section for each region with its winner.
+
+    A region's rows must be consecutive, and `winners` in the same order of regions.
+    """
     groups = [list(group) for _, group in groupby(rows, lambda row: row.region)]
     pairs = zip(groups, winners, strict=True)
     return [
@@ -118,9 +121,10 @@ def _map_sections(
     level: float,
     found: Mapping[str, Array] | None = None,
 ) -> dict[str, Any]:
-    """Draw each of the pseudo-probability `maps` above `level`, and any maps of findings.
+    """Draw the pseudo-PPMs `maps` where they exceed `level`, and the maps of findings `found`.
 
-    The maps in `found` are drawn first, so that they are the last to be left out when the page is
+    Both have maps [N] by the name of a model or effect. The result goes to `_render_page` as
+    `sections`. Findings are drawn first, so that they are the last to be left out when the page is
     full.
     """
     if not maps:

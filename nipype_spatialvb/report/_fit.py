@@ -101,10 +101,10 @@ def render_fit(
 def _time_course_section(
     stored: StoredFit, read: _time_courses.SeriesReader, contrasts: list[Any], painter: Painter
 ) -> list[tuple[Any, ...]]:
-    """Plot data against fit at the strongest peaks of the `contrasts`' sections.
+    """Plot the data and the fitted response at each contrast's strongest peaks.
 
-    Each entry has the contrast's name, the cluster's number, the peak's position and site, and the
-    plot.
+    `contrasts` are results of `contrast_section`. Each tuple returned has the contrast's name, the
+    cluster's number, the peak's position in mm and any structure and vertex as text, and the plot.
     """
     if not (peaks := _time_courses.chosen_peaks(contrasts)):
         return []
@@ -116,7 +116,7 @@ def _time_course_section(
 
 
 def _learnt_priors(stored: StoredFit) -> dict[str, list[float]]:
-    """Collect the hyperparameters that have one value per regressor, by their column's title.
+    """Collect the hyperparameters that have one value per regressor, by their title in the table.
 
     A fit with a model per slice has too many to show, and gives none.
     """

@@ -78,7 +78,7 @@ class DisplayGrid:
         return np.asarray(np.floor(10 * affines.apply_affine(self.affine, place) + 0.5) / 10)
 
     def locate_peaks(self, peaks: Sequence[Peak], voxels: Array) -> list[int]:
-        """Return, for each of `peaks`, the nearest of `voxels`."""
+        """Find the voxel of each of `peaks`: the nearest in mm among the candidates `voxels`."""
         positions = affines.apply_affine(self.affine, self.places[voxels])
         offsets = (positions - [peak.x, peak.y, peak.z] for peak in peaks)
         return [int(voxels[np.einsum("nk,nk->n", offset, offset).argmin()]) for offset in offsets]

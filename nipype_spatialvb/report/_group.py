@@ -113,7 +113,10 @@ def _spread_scale(values: Array, label: str) -> ColourScale:
 
 
 def _design_section(data: GroupData) -> dict[str, Any]:
-    """Show a group's design as columns in the table of subjects or, if wide, as a picture."""
+    """Gather a group's design: the ``columns`` for the table of subjects or, if many, a ``panel``.
+
+    The panel is a picture of the matrix, from `matrix_panel`.
+    """
     design = data.plan.design
     if len(design.columns) > _MAX_COLUMNS_IN_TABLE:
         return {"columns": (), "panel": matrix_panel("", design.columns, [design.matrix], 1)}

@@ -1,4 +1,8 @@
-"""Inflating or flattening a folded surface for display, so that its sulci can be seen into."""
+"""Inflating or flattening a folded surface for display, so that its sulci can be seen into.
+
+In shapes, V counts a mesh's vertices and F its triangles. A *patch* is an open piece of surface,
+with a long border for its area.
+"""
 
 from typing import NamedTuple
 
@@ -79,15 +83,17 @@ def open_out(sheet: Sheet) -> DisplaySheet:
 
 
 def _fold_heights(points: Array, baseline: Array, triangles: Array) -> Array:
-    """Measure how far `points` lie outside their smoothed `baseline`, about the median, [V]."""
+    """Return how far `points` lie outside their smoothed `baseline`, less the median: [V], mm."""
     heights = np.einsum("vk,vk->v", points - baseline, _vertex_normals(baseline, triangles))
     return np.asarray(heights - np.median(heights))
 
 
 def _smooth_points(edges: sparse.csr_array, points: Array, steps: Array) -> Array:
-    """Diffuse `points` towards their neighbours' mean for each number of `steps`: [steps, V, 3].
+    """Smooth `points`, [V, 3], by diffusion along the mesh's adjacency matrix `edges`, [V, V].
 
-    A Chebyshev series does so in only a few times the root of the number of steps.
+    `steps` are diffusion times, in steps of averaging over neighbours, and the result has the
+    points after each, [len(steps), V, 3]. A Chebyshev series needs only a few times the root of
+    that many products.
     """
     linked = sparse.csr_array(edges + 1e-9 * sparse.eye_array(len(points)))
     mean = sparse.diags_array(1 / linked.sum(axis=1)) @ linked
@@ -102,7 +108,7 @@ def _smooth_points(edges: sparse.csr_array, points: Array, steps: Array) -> Arra
 
 
 def _restore_proportions(inflated: Array, points: Array) -> Array:
-    """Round an `inflated` surface, and stretch it to the extent of the original `points`.
+    """Make an `inflated` surface rounder, and stretch it to the extent of the original `points`.
 
     Smoothing alone thins a hemisphere and sharpens its poles.
     """
@@ -146,7 +152,10 @@ def _project_face_on(points: Array, normal: Array) -> tuple[Array, str]:
 
 
 def _flat_sheet(flat: Array, triangles: Array, heights: Array, words: str) -> DisplaySheet:
-    """Build a `DisplaySheet` from points in a plane, [V, 2], with all triangles facing up."""
+    """Build a `DisplaySheet` from points in a plane, [V, 2], with all triangles facing up.
+
+    `words` become its `face_on`.
+    """
     points = np.pad(flat, ((0, 0), (0, 1)))
     triangles = _flip_triangles(triangles, _face_normals(points, triangles)[:, 2] < 0)
     return DisplaySheet(points, triangles, np.tile([0.0, 0, 1], (len(points), 1)), heights, words)

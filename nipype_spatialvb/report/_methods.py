@@ -87,7 +87,7 @@ def fit_methods(stored: StoredFit, contrasts: Sequence[Mapping[str, Any]]) -> Me
 
 
 def _scope_sentence(n_runs: int) -> str:
-    """Say what one subject's results are about, given that runs are fixed effects."""
+    """Return the sentence that limits the results to these runs, since runs are fixed effects."""
     if n_runs == 1:
         return "The results are about this run, and not about other runs, sessions or subjects."
     return (
@@ -240,7 +240,8 @@ def _evidence_sentences(
 ) -> Iterator[str]:
     """Yield the sentences on how the models of an ANOVA or of basis sets were fitted and scored.
 
-    `summary` is what was fitted of each region, or None for the whole mask.
+    `summary` is the option ``region_summary``, such as ``voxels`` or ``mean``, or None if the whole
+    mask was fitted. `settings` is the dataclass of the method's settings.
     """
     yield from nuisance_sentences(design)
     reword = rewording(bold.space)

@@ -64,9 +64,9 @@ def _claim_sentences(contrasts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
 
 
 def _calibration_sentences(noun: str, control: str, rate: float) -> Iterator[str]:
-    """Yield the sentences on how the threshold was set to `control` errors at this `rate`.
+    """Yield the sentences on how the threshold for findings was set to hold an error `rate`.
 
-    `noun` is what was tested: "contrast" or "effect".
+    `control` is ``fdr`` or ``joint``, and `noun` is what was tested: "contrast" or "effect".
     """
     yield "Nothing was found unless a multi-scale test of the whole mask against them was passed."
     aim = {

@@ -1,4 +1,8 @@
-"""Drawing the maps of a volume as still pictures of a few slices."""
+"""Drawing the maps of a volume as still pictures of a few slices.
+
+A *level* here is a slice's index along the `axis` of the `DisplayGrid`, and a *place* is three
+indices on that grid.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -82,7 +86,7 @@ class VolumePainter:
         )
 
     def overview(self, values: Array, scale: ColourScale, count: int) -> VolumeMosaic:
-        """Draw a thresholded map that has no peaks to mark, including its fullest slice."""
+        """Draw a thresholded map as `mosaic` does, with the slice that has most voxels to show."""
         return self.mosaic(values, scale, count, extra_levels=self.fullest_level(~np.isnan(values)))
 
     def fullest_level(self, flags: Array) -> list[int]:

@@ -11,7 +11,8 @@ from ..records import Array
 def pack_integers(fields: Array) -> str:
     """Compress `fields`, an int32 array [fields, values], into base64 text for viewer.js.
 
-    Each field is written as its bytes per value, then all first bytes, all second bytes, and so on.
+    A field is one series of numbers, such as a map. Before zlib compresses it, it is written as its
+    bytes per value, then all first bytes, all second bytes, and so on.
     The sign goes to the lowest bit, so that small numbers have zeros in their higher bytes.
     """
     packer, parts = zlib.compressobj(strategy=zlib.Z_RLE), []

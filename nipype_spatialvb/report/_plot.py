@@ -106,7 +106,10 @@ class PlotAxis(NamedTuple):
 
 
 def _padded_range(values: Array, margin: float) -> tuple[float, float]:
-    """Return the range of `values`, widened at each end by the share `margin`, or else by 0.5."""
+    """Return the range of `values`, widened at each end by the share `margin` of its length.
+
+    A range of no length is widened by 0.5.
+    """
     low, high = float(values.min()), float(values.max())
     padding = margin * (high - low) or 0.5
     return low - padding, high + padding

@@ -29,7 +29,7 @@ class SurfaceSites:
         self.places: Array = np.argsort(self.order)[:, None]
 
     def locate_peaks(self, peaks: Sequence[Peak], voxels: Array) -> list[int]:
-        """Return, for each of `peaks`, the nearest of `voxels` with its structure and vertex.
+        """Find the voxel of each of `peaks`: the nearest of `voxels` with its structure and vertex.
 
         Coordinates alone would not do, since two meshes may overlap.
         """

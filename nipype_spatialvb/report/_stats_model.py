@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def render_model(
     model: "StatsModel", results: Sequence["NodeResults"], record: Mapping[str, Any]
 ) -> str:
-    """Return the HTML index of a model's results, with a section for each node in `results`.
+    """Return the HTML index of a BIDS Stats Model, with a section for each node in `results`.
 
     `record` is what stats_model.json holds. The page shows its warnings and notes.
     """

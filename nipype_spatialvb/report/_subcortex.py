@@ -88,9 +88,10 @@ class Subcortex:
         ]
 
     def _choose_levels(self, shown: Array, marked: list[int], count: int) -> list[int]:
-        """Choose slices through the `marked` voxels, and each structure with a `shown` voxel.
+        """Return the indices of slices through the `marked` voxels and each structure to be shown.
 
-        Structures get no more once there are `count`. A map that is shown everywhere needs none.
+        `shown` flags the subcortical voxels that the map colours. Slices are added for structures
+        that none cuts yet, until there are `count`. If all voxels are shown, the result is empty.
         """
         if shown.all():
             return []

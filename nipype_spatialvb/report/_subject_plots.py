@@ -29,7 +29,7 @@ def subject_plots(
     """Plot each subject's mean effect in each of a contrast's first clusters.
 
     Each entry has the cluster's number, the plot, and the subjects that are highlighted in it:
-    outliers, and those who drive the cluster.
+    outliers, and those without whom the cluster's effect falls by a third or more.
     """
     layout = _choose_axis(plan, contrast.result.contrast.weights)
     plots = []
@@ -48,9 +48,10 @@ def subject_plots(
 
 
 def _choose_axis(plan: GroupPlan, weights: Array) -> _SubjectAxis:
-    """Choose what to plot the subjects against, from the columns that a contrast `weights`.
+    """Choose the x axis for the subjects' effects, from a contrast's `weights`, [rows, columns].
 
-    That is the covariate tested, or else the groups, or else those columns' values.
+    It is the covariate tested, or else the groups, or else the values of the design's columns that
+    have a weight.
     """
     design, weighed = plan.design, np.flatnonzero(weights.any(axis=0))
     names, columns = [design.columns[k] for k in weighed], design.matrix[:, weighed]

@@ -75,7 +75,10 @@ class SurfacePainter:
         return "the anatomy" if self._anatomy else "the subcortical structures"
 
     def widened(self, space: Space) -> "SurfacePainter":
-        """Return a painter on the same backdrops for a `space` with more of the files' voxels."""
+        """Return a painter with the same backdrops for `space`, a wider mask of the same surfaces.
+
+        A group's report needs it for the voxels that only some subjects have.
+        """
         wider = copy(self)
         wider._numbers, wider.subcortex = _voxel_numbers(space), Subcortex.of(space, self._anatomy)
         if wider.subcortex:
@@ -139,7 +142,10 @@ class SurfacePainter:
         return scene, len(json.dumps(scene))
 
     def _needed_extra_views(self, hemisphere: Hemisphere, wanted: Array) -> list[str]:
-        """Name the extra views without which some `wanted` voxel would be hard to see."""
+        """Name the extra views without which some `wanted` voxel would be hard to see.
+
+        `wanted` is a mask, [N + 1], whose last entry stands for vertices that are not analysed.
+        """
         vertices = np.flatnonzero(wanted[self._numbers[hemisphere.structure]])
         best = np.max([hemisphere.view(k).facing[vertices] for k in hemisphere.main_views], axis=0)
         needed = []
@@ -161,7 +167,8 @@ class SurfacePainter:
     ) -> list[SurfacePanel]:
         """Draw a map's `shades` on a hemisphere's main views, and on the views named in `extras`.
 
-        `marked` has each peak's number, and 0 at other voxels. Both arrays are [N + 1].
+        `marked` has each peak's number, and 0 at other voxels. Both arrays are [N + 1], with a
+        last entry of 0 for vertices that are not analysed.
         """
         numbers = self._numbers[hemisphere.structure]
         shades, peaks = shades[numbers], np.flatnonzero(marked[numbers])
@@ -212,8 +219,8 @@ def _voxel_numbers(space: Space) -> dict[str, Array]:
 def _view_for_viewer(view: SurfaceView, ranks: Array) -> dict[str, Any]:
     """Pack a view's greys, and the voxel at each pixel, as viewer_surface.js reads them.
 
-    A pixel holds its vertex's entry of `ranks`, which is -1 if that was not analysed, or -2 off the
-    surface.
+    `ranks` has each vertex's index in the viewer's order of voxels, or -1 if it was not analysed. A
+    pixel holds the rank of its vertex, or -2 off the surface.
     """
     pixels = np.where(view.vertices < 0, -2, ranks[view.vertices])
     fields = np.array([pixels.ravel(), view.greys.ravel()], np.int32)

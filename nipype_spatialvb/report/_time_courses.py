@@ -17,9 +17,10 @@ SeriesReader = Callable[[int, Sequence[int]], Array]
 
 
 def chosen_peaks(contrasts: Sequence[dict[str, Any]]) -> list[tuple[str, int, int]]:
-    """Choose the peaks to plot, each as its contrast's name, its cluster and its voxel.
+    """Choose the peaks to plot, each as its contrast's name, its cluster's number and its voxel.
 
-    Every contrast gets its strongest peak before any gets its second.
+    `contrasts` are results of `contrast_section`. Every contrast gets its strongest peak before any
+    gets its second.
     """
     each = [
         [

@@ -17,9 +17,10 @@ _BYTES_OF_SETTINGS = 7000
 
 
 class ViewerData:
-    """Gathers the contrasts' maps for viewer.js, and gives as many as fit in the page.
+    """Gathers the contrasts' maps for viewer.js, as many as fit in a page of `most_bytes`.
 
-    Each contrast is packed twice: whole, and with only its findings and voxels above the threshold.
+    Each contrast is packed twice: whole and, for a page that is short of space, with only its
+    findings and the voxels above the PPM's threshold.
     """
 
     def __init__(self, painter: Painter, most_bytes: int) -> None:
@@ -70,7 +71,11 @@ class ViewerData:
         )
 
     def render_into(self, page: Callable[..., str]) -> str:
-        """Return ``page(viewer=...)``, giving the viewer the bytes that all else leaves."""
+        """Render the page with as much of the viewer's data as keeps it within `most_bytes`.
+
+        ``page(viewer=data)`` must return the HTML. It is first called with None, to measure the
+        rest of the page.
+        """
         spare_bytes = self._most_bytes - len(page(viewer=None).encode(errors="replace"))
         return page(viewer=self._data_within(spare_bytes))
 

@@ -62,7 +62,11 @@ def repeat_for_subjects(
 
 
 def _with_output_names(subject: StudySubject, root: Path) -> StudySubject:
-    """Return `subject` with its label, prefixes and folder under `root` added to its inputs."""
+    """Return a copy of `subject` whose ``inputs`` also say where and how its results are saved.
+
+    The new keys are ``participant_id``, its ``folder`` under `root`, and the ``prefix`` and
+    ``run_prefixes`` that start its files' names.
+    """
     place = {
         "folder": str(root / subject.folder),
         "prefix": f"{subject.prefix}_",

@@ -16,7 +16,7 @@ from ._wiring import InputNode
 
 
 class StagedStudy(AnalysisWorkflow):
-    """The workflow that `init_study_wf` returns for a model, or for the group level.
+    """The workflow that `init_study_wf` returns for a BIDS Stats Model, or for the group level.
 
     A group's design depends on which subjects are done, so the stages cannot be one graph. Its only
     node is the ``inputnode``, and `run` builds a workflow for each stage.
@@ -36,7 +36,10 @@ class StagedStudy(AnalysisWorkflow):
         self.add_nodes([InputNode(fields)])
 
     def outlines(self) -> list[Workflow]:
-        """Return the subjects' and a group's workflow, with no data, for a study of flags."""
+        """Build the subjects' workflow and a group's without data, to draw or list inputs.
+
+        This is for a study that has no BIDS Stats Model.
+        """
         spec, folder = self.spec, self.spec.output_dir
         return [
             study_outline(
@@ -55,7 +58,7 @@ class StagedStudy(AnalysisWorkflow):
         plugin_args: dict[str, Any] | None = None,
         updatehash: bool = False,
     ) -> nx.DiGraph:
-        """Run each stage with our ``base_dir`` and ``config``, and return all their nodes."""
+        """Run each stage with this ``base_dir`` and ``config``, and return their joined graphs."""
         graph, plan, logged = nx.DiGraph(), self.plan(), set[str]()
 
         def log_new_remarks() -> None:

@@ -1,4 +1,7 @@
-"""Build the workflow of each stage of a study's plan."""
+"""Build the workflow of each stage of a study's plan.
+
+A stage either fits subjects or analyses groups. With a BIDS Stats Model, each of its nodes is one.
+"""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -46,8 +46,8 @@ class SubjectWorkflowBuilder:
     """Assembles a workflow that starts from one subject's runs.
 
     It begins with the node `prepare`, which runs `PrepareBOLD`. The caller adds steps, exposes
-    their options and connects them, and then calls `finish`. The steps share one `survey` of the
-    data.
+    their options and connects them, and then calls `finish`. The steps share one `survey`, which
+    reads the data's headers and tables to check the inputs and to estimate each step's resources.
     """
 
     def __init__(self, name: str, output_dir: Folder) -> None:
