@@ -1,4 +1,8 @@
-"""The ANOVA stage: the evidence for each effect of a factorial design."""
+"""The ANOVA stage: the evidence for each effect of a factorial design.
+
+An *effect* here is a main effect or an interaction. Its *calibrated test* is the one that gives a
+contrast's findings: it sets the effect's F contrast against null images, at a stated error rate.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -56,15 +60,15 @@ class Anova:
     design: Design
     settings: RegionSettings
     models: list[ModelRow]
-    """A row for each region and model."""
+    """The evidence of each model in each region: the rows of ``models.tsv``."""
     effects: list[EffectRow]
-    """A row for each region and effect."""
+    """The result for each effect in each region."""
     maps: dict[str, Array]
-    """Each voxel's share of each effect's log Bayes factor, [N]. There are none for regions."""
+    """By effect, each voxel's term of the log Bayes factor, [N]. Empty if regions were given."""
     warnings: list[str]
     options: FindingOptions
     findings: dict[str, Array]
-    """Each effect's score where it is found, and 0 elsewhere, [N]. There are none for regions."""
+    """By effect, the scores of its findings and 0 elsewhere, [N]. Empty if regions were given."""
 
 
 def anova(
@@ -80,7 +84,7 @@ def anova(
     """Test each main effect and interaction of a factorial design, by evidence and by findings.
 
     The full model is set against the model without each effect, which adapts Penny, Flandin and
-    Trujillo-Barreto 2007. Each effect also gets the calibrated test of docs/findings.md.
+    Trujillo-Barreto 2007. Each effect is also tested against null images, at a stated error rate.
 
     Parameters
     ----------
@@ -159,9 +163,10 @@ def anova(
 def _test_effect(
     finder: "Finder", is_region: bool, progress: ProgressCallback, effect: Contrast
 ) -> tuple[bool, float, Array | None]:
-    """Return whether `effect` is found, its p-value, and its scores at the found voxels.
+    """Test `effect`, and return whether it is found, its p-value, and a map of its findings.
 
-    A region has only the test of all its voxels together, and so None for its scores.
+    The map, [N], has their scores and is 0 elsewhere. With `is_region` there is only one test, of
+    all the voxels together, and the map is None.
     """
     progress(f"testing {effect.name}")
     if is_region:

@@ -44,9 +44,9 @@ class BasisComparison:
     bold: BoldInfo
     settings: RegionSettings
     designs: dict[str, list[Design]]
-    """For each basis set, all the sizes that were tried."""
+    """By the name of a basis set, a design for each order and length that was tried."""
     models: list[ResampledRow]
-    """A row for each region and basis set."""
+    """The evidence of each basis set in each region: the rows of ``models.tsv``."""
     winners: list[Winner]
     """The most probable set of each region."""
     chosen: dict[str, dict[str, Design]]
@@ -55,7 +55,7 @@ class BasisComparison:
     """The fitted response to one event, by region, set and condition."""
     warnings: list[str]
     nested: list[NestedRow] = field(default_factory=list)
-    """The comparisons of joined sets with their canonical parts."""
+    """For each set that joins a canonical and a flexible one, what the flexible part adds."""
 
     @property
     def design(self) -> Design:
@@ -73,9 +73,9 @@ def compare_bases(
 ) -> BasisComparison:
     """Fit each basis set to each region alone, and rank the sets by their evidence.
 
-    `options` names the sets, and says whether to search their sizes. The basis set of `experiment`
-    itself plays no part. `regions` has flags, [N], for each region by name. How firmly a set wins
-    is judged by resampling stretches of scans.
+    `options` names the sets, and says whether to search their sizes, which are their orders and
+    lengths. The basis set of `experiment` itself plays no part. `regions` has flags, [N], for each
+    region by name. How firmly a set wins is judged by resampling stretches of scans.
     """
     if len(set(options.basis_sets)) < 2:
         raise InputError("There is one basis set, and nothing to compare it with. Add a --basis.")

@@ -1,4 +1,7 @@
-"""The compare stage: rank fits of the same data by their evidence."""
+"""The compare stage: rank fits of the same data by their evidence.
+
+A model's log evidence is divided among the voxels, and a voxel's share is its *contribution*.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -71,7 +74,11 @@ class Comparison:
         self.warnings += error_warnings((row.region, row.model, row) for row in self.rows)
 
     def _add_region(self, rows: list[ModelRow], space: Space, inside: Array | slice) -> None:
-        """Judge the `rows` of the voxels `inside`, and append them and their winner."""
+        """Append one region's results to ``self.rows`` and ``self.winners``.
+
+        `rows` has each model's evidence there, `inside` selects its voxels, and `space` holds just
+        those. Blocks of the voxels are resampled to tell how firmly the best model wins.
+        """
         edges = edges_of_fits(self.fits, most_probable(rows).model)
         blocks = blocks_of_space(space, self._contributions[:, inside])
         resampled, winner = judge_winner(rows, blocks, edges, self.priors)
@@ -88,13 +95,16 @@ class Comparison:
         self.winners.append(winner)
 
     def log_bayes_factors(self) -> Array:
-        """Return each voxel's share of each log evidence less the best rival's, [models, N]."""
+        """Return each model's contributions less the best other model's there, [models, N]."""
         values = self._contributions
         rivals = [np.delete(values, index, axis=0).max(axis=0) for index in range(len(values))]
         return np.asarray(values - rivals)
 
     def pseudo_probabilities(self) -> Array:
-        """Return the pseudo-PPMs, [models, N]: Bayes' rule on each voxel's share of evidence."""
+        """Return each model's probability at each voxel, [models, N], which is its pseudo-PPM.
+
+        It is Bayes' rule, with the voxel's contributions in place of the models' log evidences.
+        """
         return np.asarray(softmax(self._contributions + np.log(self.priors)[:, None], axis=0))
 
     def average(self, specification: Specification, effect_threshold: float) -> tuple[str, PPM]:

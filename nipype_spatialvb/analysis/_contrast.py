@@ -1,4 +1,8 @@
-"""The contrast stage: from a stored fit to maps and clusters. It never needs a refit."""
+"""The contrast stage: from a stored fit to maps and clusters. It never needs a refit.
+
+A method is *calibrated* if it can give findings, which have a known error rate. A *multivariate*
+contrast is an F contrast, whose rows are tested together.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -80,7 +84,7 @@ class ContrastResult:
 
     @property
     def t_threshold(self) -> float:
-        """The threshold of the t map: that of the options, or else the paper's."""
+        """The threshold on the t map of ``svglm`` or ``ssglm``: the option, or their paper's."""
         return self.options.t_threshold or PAPER_T_THRESHOLD
 
     def maps(self) -> dict[str, Array]:
@@ -148,7 +152,7 @@ class ContrastResult:
     def _summary_of_findings(self, findings: Findings) -> dict[str, Any]:
         """Return the summary's entry on the findings: their error control and their counts.
 
-        A voxel of several rows counts as positive or negative by its largest effect.
+        If the contrast has several rows, a voxel takes the sign of the row with the largest effect.
         """
         effects = self.ppm.effect[:, findings.found]
         signs = np.sign(effects[np.abs(effects).argmax(axis=0), np.arange(effects.shape[1])])
@@ -244,7 +248,7 @@ def contrast(
 
 
 def _why_uncalibrated(fit: Fit) -> str | None:
-    """Tell the user why `fit` can give no findings, or return None if it can."""
+    """Return a message that says why `fit` can give no findings, or None if it can give them."""
     if not METHODS[fit.method].is_calibrated:
         return (
             f"The {fit.method} method cannot be calibrated, so its maps have no known error rate. "

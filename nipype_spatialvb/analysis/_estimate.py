@@ -107,7 +107,7 @@ def check_enough_scans(design: Design, settings: Settings) -> None:
 
 
 def check_match(bold: BoldInfo, design: Design) -> None:
-    """Refuse a design whose runs do not have a row for each scan of the data's runs."""
+    """Refuse a design whose runs differ from the data's in number or in length."""
     scans, rows = ([run.n_scans for run in runs] for runs in (bold.runs, design.runs))
     if scans != rows:
         raise InputError(

@@ -69,7 +69,7 @@ class GroupAnalysis:
     space: Space
     """The analysed voxels."""
     coverage: Array
-    """The share of the maps that has each voxel, in the space that the maps came in."""
+    """For each voxel of the input maps, analysed or not, the share of them that has a value."""
     between_sd: Array
     """The SD between subjects over all groups, [N]; in a paired design, of the first contrast."""
     group_sds: dict[str, float]
@@ -113,8 +113,9 @@ def group(
 ) -> GroupAnalysis:
     """Fit the mixed model to the subjects' maps, and make each contrast's maps and findings.
 
-    `design` has a row for each of the `maps`. `regions` has flags for each region by name, over the
-    voxels of `group_space`. docs/group-method.md gives the method.
+    A map's variance about the design is its own first-level variance, if known, plus a variance
+    between subjects that is learnt. `design` has a row for each of the `maps`. `regions` has flags
+    for each region by name, over the voxels of `group_space`.
     """
     from ..inference.findings import Finder  # slow to import
     from ..inference.group import GroupEstimates, GroupSource, subject_rows
@@ -160,7 +161,7 @@ def _check_design(design: GroupDesign) -> None:
 
 
 def _coverage(maps: GroupMaps) -> Array:
-    """Return the share of the maps that has each voxel, [N]."""
+    """Return for each voxel the share of the maps that has a finite value there, [N]."""
     return np.asarray(np.isfinite(maps.effects).mean(axis=0))
 
 
@@ -249,7 +250,7 @@ def _notes(maps: GroupMaps, coverage: Array, is_paired: bool) -> Iterator[str]:
 def _warnings(
     subjects: "list[SubjectRow]", contrasts: list[GroupContrast], options: GroupOptions
 ) -> Iterator[str]:
-    """Yield warnings of too few subjects, of subjects who drive a cluster, and of outliers."""
+    """Yield warnings of too few subjects, of clusters that rest on one subject, and of outliers."""
     for tested in contrasts:
         name = tested.result.contrast.name
         if tested.least_p_value > options.error_rate:

@@ -1,4 +1,8 @@
-"""The two passes over a run: one masks its scans, and one scales them by their mean."""
+"""The two passes over a run: one masks its scans, and one scales them to percent of their mean.
+
+The *whole space* is every voxel of the image, before any mask. The first pass keeps the voxels that
+may be needed, which are *read*. The final mask, of N voxels, is a subset of those.
+"""
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -33,7 +37,10 @@ class MaskedRun:
     high: Array
     """The highest value of each voxel that was read."""
     is_mostly_fluctuation: bool
-    """Whether the SDs of a sample of those voxels outweigh their means."""
+    """Whether, in a sample of those voxels, the SDs over time add up to more than the means.
+
+    That is so for demeaned data, and not for raw BOLD.
+    """
 
     def void_scans(self) -> Array:
         """Return the indices of the scans that have no finite value."""
@@ -44,10 +51,19 @@ class MaskedRun:
 def read_run(
     run: RunInfo, blocks: Iterable[Array], wanted: Array | None, max_bytes: float
 ) -> MaskedRun:
-    """Read a run's `blocks` of scans once, and keep the voxels that `wanted` flags.
+    """Read one run's scans once, and return the unscaled series of the `wanted` voxels.
 
-    If `wanted` is None, a generous mask is made from the first block, which nearly always saves a
-    second pass. A series of more than `max_bytes` goes to the scratch file, if there is one.
+    Parameters
+    ----------
+    run
+        Gives the number of scans, and the run's name for messages.
+    blocks
+        The scans in order, a few at a time: arrays [scans, voxels of the whole space].
+    wanted
+        Flags over the whole space. If None, the voxels that are fairly bright in the first block
+        are kept. They nearly always hold the final mask, which saves reading the run again.
+    max_bytes
+        A larger series goes to the scratch file, if there is one.
     """
     n_scans, done = run.n_scans, 0
     total: Any = 0.0
@@ -105,10 +121,22 @@ def _allocate(path: str, shape: tuple[int, int], max_bytes: float) -> LargeArray
 
 
 class ScaledScans:
-    """An iterable over one run's scans at the final `mask`, scaled, in blocks [scans, N].
+    """An iterable over one run's scaled scans at the final mask, in float32 blocks [scans, N].
 
-    It is meant to be read once. After that, `digest` and each scan's mean in `levels` are known.
-    `mask` has flags over the whole space, and `scaling` is ``global``, ``voxel`` or ``none``.
+    `mask` has flags over the whole space, and may flag only voxels that `run` has read. With the
+    `scaling` ``global``, values are in percent of the run's mean over the mask and all scans, so
+    they average 100. With ``voxel`` they are in percent of each voxel's own mean, and with ``none``
+    they keep the scanner's units. Iterate only once, after which `digest` and `levels` are
+    complete.
+
+    Attributes
+    ----------
+    shape
+        The shape of the whole run, (scans, N).
+    global_mean
+        The unscaled mean over the mask and all scans.
+    levels
+        Each scaled scan's mean over a sample of the voxels, [scans].
     """
 
     def __init__(self, run: MaskedRun, mask: Array, scaling: str) -> None:
@@ -155,8 +183,8 @@ class ScaledScans:
     def to_array(self) -> LargeArray:
         """Return all the scaled scans as one array, [scans, N], in place of iterating.
 
-        A run in memory is overwritten. That is safe, since row t of the result ends no later than
-        row t of the input.
+        If the unscaled series is in memory, the result overwrites it. That is safe, since each scan
+        of the result ends no later in the buffer than the same scan of the input.
         """
         if isinstance(self._series, StoredArray):
             out = set_aside(self.shape, np.float32)

@@ -49,7 +49,8 @@ def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
 def prepare_into(opened: OpenedRuns, scaling: str, take: TakeRun) -> BoldInfo:
     """Prepare the runs as `prepare` does, but hand each to `take` instead of keeping it.
 
-    No large run then need be in memory. The result describes the prepared data.
+    `take` gets a run's shape, (scans, N), and an iterable of its scaled blocks, all of which it
+    must read. No large run then need be in memory. The result describes the prepared data.
     """
     return _prepare(opened, scaling, lambda scans: take(scans.shape, scans))
 
@@ -57,7 +58,7 @@ def prepare_into(opened: OpenedRuns, scaling: str, take: TakeRun) -> BoldInfo:
 def _prepare(opened: OpenedRuns, scaling: str, use: Callable[[ScaledScans], object]) -> BoldInfo:
     """Mask, check and scale the runs, pass each one's scans to `use`, and describe the result.
 
-    `use` must read all the scans, since their digest and their levels are known only then.
+    `use` must read all the scans, since their hash and each scan's mean are known only then.
     """
     paths, given, notes = [run.source for run in opened.runs], opened.mask, opened.notes
     runs, max_bytes = [], _MAX_BYTES_IN_MEMORY / len(paths)

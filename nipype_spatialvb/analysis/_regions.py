@@ -1,4 +1,4 @@
-"""Clusters of interest: models of a region's time series, apart from the rest of the brain."""
+"""Models of one region's time series, fitted apart from the rest of the brain."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

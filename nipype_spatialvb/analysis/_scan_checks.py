@@ -1,4 +1,10 @@
-"""Signs that runs are not what the method wants: smoothed, broken or repeated."""
+"""Warnings that runs are smoothed, broken, repeated, or brighter in some scans than in others.
+
+An argument `levels` has the mean of each scan of one run, [scans], from `scan_levels`. It is taken
+after scaling, and so is in percent of the run's mean: a typical scan has 100. `source` names a file
+in the message. Each ``*_warnings`` function returns a list of messages, which is empty if all is
+well.
+"""
 
 from collections.abc import Sequence
 
@@ -56,15 +62,18 @@ def repeat_warnings(runs: Sequence[RunInfo]) -> list[str]:
 
 
 def scan_levels(scans: Array) -> Array:
-    """Return the mean of each of the `scans`, [scans, N], over a sample of the voxels."""
+    """Return the mean of each scan, [scans], over an even sample of the voxels of `scans`.
+
+    `scans` is [scans, N].
+    """
     return np.asarray(scans[:, :: max(scans.shape[1] // 500, 1)].mean(axis=1))
 
 
 def count_unsettled(levels: Array) -> int:
-    """Count the scans at the start of a run that have not reached the steady state.
+    """Count a run's first scans that are too bright, as before the magnetisation has settled.
 
-    They are clearly brighter than any that follow soon after. `levels` has each scan's mean, in
-    percent.
+    Of the first 60 `levels`, the second half is the reference. Scans are counted from the start for
+    as long as they exceed its maximum both by 2 % of the run's mean and by 5 times its SD.
     """
     levels = levels[: 2 * _SETTLING_SCANS]
     later = levels[len(levels) // 2 :]
@@ -73,9 +82,10 @@ def count_unsettled(levels: Array) -> int:
 
 
 def unsettled_warnings(runs: Sequence[RunInfo], designs: Sequence[RunDesign]) -> list[str]:
-    """Warn of runs that start before the steady state, unless their designs allow for that.
+    """Warn of runs whose first scans `count_unsettled` found too bright, unless they are modelled.
 
-    A design does if its nuisance regressors can single out each of those scans.
+    `designs` has an item for each run. Scans are modelled if the nuisance regressors can fit each
+    of them alone, as an outlier regressor does.
     """
     return [
         f"{run.source}: its first {n} scans are much brighter than the rest, as before the steady "
@@ -100,8 +110,9 @@ def blank_scan_warnings(source: str, levels: Array) -> list[str]:
 def saturation_warnings(run: RunInfo, levels: Array) -> list[str]:
     """Warn if, in an unevenly timed run, the scans that follow a long pause are brighter.
 
-    After a pause the magnetisation has recovered further. `levels` has each scan's mean, in
-    percent.
+    After a pause the magnetisation has recovered further. A pause is long if it is nearer to the
+    run's longest than to its shortest. The warning is given if the `levels` after long pauses
+    exceed the others, on average, by at least 2 % of the run's mean.
     """
     if not run.is_uneven:
         return []
@@ -124,8 +135,16 @@ def scans_for_smoothness(n_scans: int) -> Array:
 def smoothing_warnings(source: str, changes: Array, lines: list[tuple[float, Array]]) -> list[str]:
     """Warn if a run's noise is so smooth in space that the run seems to have been smoothed.
 
-    `changes` are differences between successive scans, [differences, N]. `lines` are those of
-    `Space.straight_lines`, and an axis with few of them is ignored.
+    That is so if its FWHM is at least 4.5 mm and 1.4 voxels along every axis that can be measured,
+    and at least two can. A surface has no axes, and so gets no warning.
+
+    Parameters
+    ----------
+    changes
+        A few differences between successive scans, [differences, N], which hold mostly noise.
+    lines
+        For each axis, from `Space.straight_lines`: the voxels' spacing in mm, and the indices of
+        the triples of consecutive voxels, [3, triples]. An axis with few triples is not measured.
     """
     usable = [(step, rows) for step, rows in lines if rows.shape[1] >= _MIN_LINES]
     widths = np.array([_noise_width(changes, rows) for _, rows in usable])
@@ -141,10 +160,11 @@ def smoothing_warnings(source: str, changes: Array, lines: list[tuple[float, Arr
 def _noise_width(changes: Array, rows: Array) -> float:
     """Estimate the noise's FWHM in voxels along one axis, from the `changes` between scans.
 
-    `rows` has the indices of lines of three neighbouring voxels, [3, lines].
+    `rows` has the indices of triples of consecutive voxels along that axis, [3, triples].
 
-    If neighbours correlate by r, Gaussian noise differs over two voxels by 1 + r + r^2 + r^3 times
-    the variance that it does over one. Signal that is shared widely cancels from both.
+    If smoothed Gaussian noise correlates by r between neighbours, the difference between voxels two
+    apart has 1 + r + r^2 + r^3 times the variance of that between neighbours. This is solved for r.
+    Signal that is shared widely cancels from both differences.
     """
     first = changes.take(rows[0], axis=1)
     near, far = (np.abs(changes.take(other, axis=1) - first).mean() for other in rows[1:])

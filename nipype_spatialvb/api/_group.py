@@ -118,7 +118,10 @@ def fit_group(
 
 
 def _checked_option(name: str, value: Any) -> tuple[str, Any]:
-    """Check one of the ``**options`` of `fit_group`, and return its name and its plain value."""
+    """Check one of the ``**options`` of `fit_group`, and return its name and its value.
+
+    The value comes back as Python's own bool, int, float or str, and not as one of NumPy's.
+    """
     if name not in _OPTION_KINDS:
         known = sorted({*fit_group.__kwdefaults__, *_OPTION_KINDS})  # type: ignore[misc]
         hint = "".join(

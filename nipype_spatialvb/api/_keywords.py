@@ -1,4 +1,7 @@
-"""Checks of the API's keywords, each of which is a flag of the command with underscores."""
+"""Checks of the API's keywords, each of which is a flag of the command with underscores.
+
+A *plain* value is of one of Python's own types, such as int or float, and not of NumPy's.
+"""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -345,7 +345,10 @@ class FitResult:
 def contrast_maps(
     result: analysis.ContrastResult, space: Space, summary: dict[str, Any]
 ) -> ContrastMaps:
-    """Turn a contrast's arrays and records into the images and rows of a `ContrastMaps`."""
+    """Turn a contrast's arrays and records into the images and tables of a `ContrastMaps`.
+
+    `space` holds the analysed voxels, and `summary` becomes `ContrastMaps.summary` as it is.
+    """
     images: Any = {"t": None} | {
         name: statmap(name, space, values) for name, values in result.maps().items()
     }

@@ -1,4 +1,8 @@
-"""The wording of what a result claims, which the console and the HTML pages share."""
+"""Phrases that tell the user what a result claims, shared by the console and the HTML pages.
+
+An argument `contrast` is the dict from `analysis.ContrastResult.summary`, as under ``contrasts`` in
+``fit.json`` or ``group.json``. Its entry ``findings`` must not be None.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +14,7 @@ _RATES = {"fdr": "false discovery rate", "joint": "joint error rate"}
 
 
 def finding_terms(contrast: Mapping[str, Any]) -> str:
-    """Word what each finding claims, and its error rate, from a contrast's summary.
+    """Return a phrase that states what each finding of `contrast` claims, and the error rate.
 
     An example is ``effect > 0.5, false discovery rate 0.05``.
     """
@@ -25,17 +29,21 @@ def finding_terms(contrast: Mapping[str, Any]) -> str:
 
 
 def effect_terms(settings: Mapping[str, Any], has_maps: bool) -> str:
-    """Word the error rate of an ANOVA's effects, from its `settings`.
+    """Return a phrase that states the error rate of an ANOVA's main effects and interactions.
 
-    With `has_maps` the kind of control is named. A region has a single test, and so a plain rate.
+    `settings` has the options ``control`` and ``error_rate``. `has_maps` says that the effects were
+    sought voxel by voxel, which gives a phrase such as ``false discovery rate 0.05``. Otherwise
+    each was tested once in each region, which gives ``error rate 0.05``.
     """
     return f"{_RATES[settings['control']] if has_maps else 'error rate'} {settings['error_rate']:g}"
 
 
 def naming_statement(contrast: Mapping[str, Any], noun: str) -> str:
-    """Say which clusters of findings are known to hold true voxels, and so may be named.
+    """Return sentences that say which clusters of findings a paper may report as having an effect.
 
-    `contrast` is a contrast's summary, and `noun` is what its space calls a voxel.
+    An error rate over voxels leaves open that any one cluster is wholly false. So a cluster "may be
+    named" only if the lower bound on its voxels with a true effect, ``true_at_least``, is above 0.
+    `noun` is ``voxel``, or the space's word for one, such as ``vertex``.
     """
     findings, nouns = contrast["findings"], plural(noun)
     nameable, total = findings["nameable_clusters"], findings["n_clusters"]
@@ -65,9 +73,10 @@ def naming_statement(contrast: Mapping[str, Any], noun: str) -> str:
 
 
 def closeness_statement(contrast: Mapping[str, Any]) -> str:
-    """Warn that a group's test of the whole mask only just passed, or only just failed.
+    """Return a warning that a group's test of the whole mask only just passed, or only just failed.
 
-    `contrast` is a contrast's summary. The caller decides whether the warning applies.
+    It quotes that test's p-value and the error rate. Call it only if ``close_to_threshold`` is true
+    in `contrast`.
     """
     findings = contrast["findings"]
     return (

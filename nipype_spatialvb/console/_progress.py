@@ -1,4 +1,8 @@
-"""The display of progress: a line that updates on a terminal, or stamped lines in a log."""
+"""The display of progress: a line that updates on a terminal, or stamped lines in a log.
+
+A *step* is a part of the work, such as a workflow's node. A *record* here is one of `logging`, and
+*a log* is any stream that is not a terminal.
+"""
 
 import logging
 import re
@@ -43,6 +47,7 @@ class _Step:
     """A step that is running, with its latest message as `detail`. It prints as a status."""
 
     subject: str | None
+    """The prefix of the subject's files in a study, such as ``sub-01_task-a``."""
     title: str
     detail: str = ""
     kinds: set[str] = field(default_factory=set)
@@ -137,7 +142,11 @@ class Progress(logging.Handler):
             self._log(str(step))
 
     def _note_end(self, key: _Key, event: str, text: str) -> None:
-        """Remove a step. If it failed or was the last, count its subject as ended, and say so."""
+        """Remove a running step whose `event` is `DONE` or `FAILED`.
+
+        If it failed or was `PUBLISH`, count its subject as ended, and say so. `text` is printed
+        only for a failure.
+        """
         self._steps.pop(key, None)
         subject, name = key
         if not (subject and (event == FAILED or name == PUBLISH)):

@@ -1,4 +1,7 @@
-"""From options as users write them to the values that the interfaces take."""
+"""From options as users write them to the values that the interfaces take.
+
+An argument `options` has values by the names of their options, as from the command's flags.
+"""
 
 import os
 from functools import partial
@@ -57,7 +60,10 @@ def interface_inputs(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def workflow_inputs(options: dict[str, Any]) -> dict[str, Any]:
-    """Return the `interface_inputs`, with the basis set's three options joined into ``bases``."""
+    """Return the `interface_inputs` of `options`, with the basis set as workflows take it.
+
+    ``basis``, ``basis_order`` and ``basis_length`` are joined into the dict ``bases``.
+    """
     inputs = interface_inputs(options)
     sizes = {key: inputs.pop(f"basis_{key}", None) for key in ("order", "length")}
     if "basis" in inputs or any(size is not None for size in sizes.values()):

@@ -1,5 +1,10 @@
 """The language of BIDS Stats Models: their nodes, variables, instructions and designs.
 
+A model's *nodes* are its levels of analysis, from Run to Dataset. A node's GroupBy divides its
+inputs into *groups*, each of which is analysed apart. Its *instructions* change the *variables*
+from which its design, ``Model.X``, takes columns. An argument `where` is the location of a field in
+the model's file, with which any message about it starts.
+
 pybids is not used. It runs queries and formulas as code, and passes over fields that it lacks.
 """
 

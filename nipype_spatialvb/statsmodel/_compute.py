@@ -1,4 +1,9 @@
-"""A model's instructions that calculate with numbers or truth values, such as Scale and Sum."""
+"""A model's instructions that calculate with numbers or truth values, such as Scale and Sum.
+
+To *build* an instruction is to read its fields and return its `Action`, a function that changes the
+variables in place. Its *inputs* are the variables that its field Input names. A variable's *rows*
+are events, scans or, above the run level, the lower node's estimates.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,10 +44,13 @@ def _on_numbers(
 
 
 def _distinct(values: Array, rows: Array, variables: Namespace) -> tuple[Array, Array]:
-    """Return the indices of the `values` that count, and each value's place among those.
+    """Choose which of `values` a statistic such as their mean is taken over.
 
     Above the run level, a value that is constant within subjects, such as age, counts once for each
-    subject. Otherwise all count. `rows` is the mask that selected `values`.
+    subject. Otherwise all count. `rows` is the mask that selected `values` from their variable.
+
+    Return the indices of the chosen values and, for each of `values`, the position among the chosen
+    of the one that stands for it.
     """
     if not variables.timings and "subject" in variables:
         subjects = variables["subject"].labels[rows]
@@ -219,7 +227,10 @@ def _arithmetic(name: str, instruction: ModelInstruction) -> Action:
 
 
 def _constant(instruction: ModelInstruction) -> Action:
-    """Build Constant, which makes a variable with one value for all events or inputs."""
+    """Build Constant, which makes a variable that has one value in all its rows.
+
+    Those are the events at the run level, and the lower node's estimates above it.
+    """
     value = instruction.fields.number("Value", 1.0)
     instruction.take_outputs(is_needed=True)
 

@@ -1,4 +1,7 @@
-"""Reading a model's JSON objects, so that no field goes unread."""
+"""Reading a model's JSON objects, so that an unknown or misspelt field is refused.
+
+To *take* a field is to return its value and mark it as read.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

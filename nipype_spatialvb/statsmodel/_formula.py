@@ -1,4 +1,4 @@
-"""``Model.Formula``: sums and interactions of variables. None is run as code."""
+"""``Model.Formula``: sums and interactions of variables, which are parsed and never run as code."""
 
 import re
 from itertools import combinations, product

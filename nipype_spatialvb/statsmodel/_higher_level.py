@@ -1,4 +1,9 @@
-"""A node above the runs: which inputs reach it, how they are grouped, and each group's design."""
+"""A node above the runs: which inputs reach it, how they are grouped, and each group's design.
+
+An *input* is one contrast of one fit of a lower node, an `Estimate`. A *group* is the inputs that
+have the same values of the node's GroupBy, and so are analysed together. A *dummy contrast* tests
+one column alone, and comes from the node's DummyContrasts.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -41,9 +46,9 @@ class HigherDesign:
     inputs: list[Estimate]
     columns: list[str]
     matrix: Array
-    """[inputs, columns]."""
+    """The design matrix, [inputs, columns]."""
     contrasts: list[ModelContrast]
-    """The contrasts, under their full names. Their rows may name a column that this group lacks."""
+    """The contrasts, named as their results will be. They may weigh a column that is not here."""
 
     def weights(self, contrast: ModelContrast) -> Array | None:
         """Return the weights of `contrast`, [rows, columns], or None if it is not estimable."""
@@ -91,11 +96,11 @@ def node_inputs(
 def divide_inputs(
     node: ModelNode, inputs: Sequence[Entities], metadata: Metadata, review: Review
 ) -> dict[tuple[tuple[str, str], ...], list[int]]:
-    """Divide `inputs` by the node's GroupBy and by hemisphere.
+    """Divide `inputs` into groups, by the node's GroupBy and by hemisphere.
 
-    The result has each group's indices into `inputs`, under its pairs of key and value. An entity
-    that no input has is left out of those pairs. An input that lacks a needed value is left out,
-    with a warning in `review`.
+    The result maps a group's values of GroupBy, such as ``(("subject", "01"), ("contrast",
+    "go"))``, to its indices into `inputs`. An entity that no input has is left out of those pairs.
+    An input that lacks a needed value is in no group, and gets a warning in `review`.
     """
     where, groups = node.where("GroupBy"), {}  # type: ignore[var-annotated]
     labels = {key: metadata.labels(key, inputs, where) for key in (*node.group_by, "hemi")}
@@ -120,10 +125,10 @@ def divide_inputs(
 def higher_design(
     node: ModelNode, inputs: list[Estimate], metadata: Metadata, review: Review
 ) -> HigherDesign | None:
-    """Build the design of `node` for one group of `inputs`, or return None if none is usable.
+    """Build the design of `node` for one group of `inputs`, or return None if no input is usable.
 
-    An input is left out if it lacks a value or is 0 in every column, and the rest are then
-    transformed anew. Columns that are 0 throughout are dropped.
+    An input is left out if it lacks a value or is 0 in every column, and the node's instructions
+    are then run again on the rest. Columns that are 0 throughout are dropped.
     """
     while inputs:
         columns = _columns(node, inputs, metadata, review)
@@ -166,9 +171,9 @@ def column_named(name: str, columns: Iterable[str]) -> str | None:
 def with_design_names(
     contrast: ModelContrast, columns: Sequence[str], review: Review
 ) -> ModelContrast:
-    """Return `contrast` with its conditions spelt as in `columns`.
+    """Return `contrast` with the names that it weighs spelt as in `columns`.
 
-    `review` records which of them were found. One that was not keeps its weight.
+    `review` records whether each was found there. A name that was not stays, with its weight.
     """
     names = {name: column_named(name, columns) for name in contrast.columns}
     for name, column in names.items():
@@ -246,9 +251,11 @@ def _columns(
 def _in_factor_levels(
     contrast: ModelContrast, node: ModelNode, columns: list[str]
 ) -> ModelContrast:
-    """Rewrite a contrast of one factor's levels in the design's `columns`, or return it as it is.
+    """Rewrite a contrast of one factor's levels as weights on `columns`. Return others unchanged.
 
-    bidspm lists a factor in X, and weighs the means of its levels, with or without its name.
+    In bidspm's models, X lists a factor such as ``group``, and a contrast weighs the means of its
+    levels, as ``group.patient`` or ``patient``. An intercept is part of each mean, and so gets the
+    sum of the weights.
     """
     for factor in (name for name in node.x if not (node.formula or column_named(name, columns))):
         levels = [column for column in columns if column.lower().startswith(f"{factor.lower()}.")]

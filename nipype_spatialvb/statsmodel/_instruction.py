@@ -1,4 +1,8 @@
-"""What all of a model's instructions share: their inputs, their outputs and their groups."""
+"""What all of a model's instructions share: their fields Input, Output and GroupBy.
+
+An instruction's *inputs* are the variables that its Input names. A variable's *rows* are events,
+scans or, above the run level, the lower node's estimates.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -35,7 +39,10 @@ class ModelInstruction:
         self._is_dense = False
 
     def take_outputs(self, is_needed: bool = False) -> None:
-        """Read Output, OutputPrefix, OutputSuffix and Dense. `is_needed` demands a new name."""
+        """Read Output, OutputPrefix, OutputSuffix and Dense, for `output_names` and `find_inputs`.
+
+        With `is_needed`, at least one of the first three must be given.
+        """
         fields = self.fields
         self._outputs, self._is_dense = fields.names("Output", None), fields.flag("Dense", False)
         self._prefix, self._suffix = (
@@ -81,7 +88,10 @@ class ModelInstruction:
         return act
 
     def for_all_inputs(self, combine: Callable[[list[Variable]], Array | Variable]) -> Action:
-        """Return an action that aligns the inputs, and stores what `combine` makes of them all."""
+        """Return an action that stores one new variable, which `combine` makes from all the inputs.
+
+        The inputs are first given the same rows, and `combine` returns a value for each row.
+        """
         self.take_outputs(is_needed=True)
 
         def act(variables: Namespace) -> None:
@@ -105,7 +115,10 @@ class ModelInstruction:
         return act
 
     def store(self, variables: Namespace, name: str, variable: Variable) -> None:
-        """Store `variable` in `variables`. A new ``onset`` or ``duration`` retimes all events."""
+        """Store `variable` in `variables` as `name`.
+
+        If `name` is ``onset`` or ``duration``, every variable of events takes those new times.
+        """
         if name in ("onset", "duration") and variable.onsets is not None:
             times = variable.numbers
             if name == "duration" and (times < 0).any():
@@ -120,7 +133,11 @@ class ModelInstruction:
         variables[name] = variable
 
     def take_groups(self) -> Callable[[Variable, Namespace], Iterator[Array]]:
-        """Read GroupBy, and return a function that gives a mask of rows for each group."""
+        """Read GroupBy, and return a function that divides a variable's rows by it.
+
+        That takes the variable and the namespace, and yields a mask of rows for each combination of
+        the values of GroupBy.
+        """
         keys, where = self.fields.names("GroupBy", None), self.fields.where("GroupBy")
 
         def groups(variable: Variable, variables: Namespace) -> Iterator[Array]:

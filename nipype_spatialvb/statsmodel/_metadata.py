@@ -1,4 +1,7 @@
-"""What is known of a node's inputs: their entities, and their rows in the dataset's tables."""
+"""What is known of a node's inputs: their entities, and their rows in the dataset's tables.
+
+An *input* is a run, or one contrast of a lower node's fit. It is given here by its `Entities`.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -37,7 +40,10 @@ class Metadata:
         self._tables: dict[Path, Table] = {}
 
     def columns(self, inputs: Sequence[Entities]) -> dict[str, Callable[[], Variable]]:
-        """Return, for each column and entity, a function that makes its variable over `inputs`."""
+        """Return, by the name of each column and entity, a function that makes its `Variable`.
+
+        That variable has a value for each of `inputs`.
+        """
         paths = dict.fromkeys(path for entities in inputs for path in self._paths(entities))
         names = [name for path in paths for name in self._table(path).header]
         columns = {name: partial(self._column, name, inputs) for name in names}

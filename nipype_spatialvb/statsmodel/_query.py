@@ -1,4 +1,7 @@
-"""The conditions that select rows, such as ``rt > 0.2 and kind == 'go'``. None is run as code."""
+"""Conditions such as ``rt > 0.2 and kind == 'go'``, which are parsed and never run as code.
+
+A condition selects *rows* of variables: events, scans or, above the run level, a node's inputs.
+"""
 
 import operator
 import re

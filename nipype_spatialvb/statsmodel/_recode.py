@@ -1,4 +1,9 @@
-"""A model's instructions that rename, recode and select variables, such as Factor and Filter."""
+"""A model's instructions that rename, recode and select variables, such as Factor and Filter.
+
+To *build* an instruction is to read its fields and return its `Action`, a function that changes the
+variables in place. Its *inputs* are the variables that its field Input names. A variable's *rows*
+are events, scans or, above the run level, the lower node's estimates.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -193,7 +198,10 @@ def _filter(instruction: ModelInstruction) -> Action:
 
 
 def _split(instruction: ModelInstruction) -> Action:
-    """Build Split, which makes a part of each input for each combination of the levels of By."""
+    """Build Split, which makes a copy of each input for each combination of the levels of By.
+
+    A copy keeps its values only in the rows that have those levels.
+    """
     keys, where = instruction.fields.names("By"), instruction.fields.where("By")
 
     def act(variables: Namespace) -> None:

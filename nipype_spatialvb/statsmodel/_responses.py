@@ -1,4 +1,4 @@
-"""The two ways in which a model asks for convolution: ``Model.HRF`` and the instruction."""
+"""The two ways in which a model asks for convolution: ``Model.HRF`` and Convolve."""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""What the data show of a model, gathered over all its groups of runs or inputs."""
+"""The check of a model against the data, gathered over all the groups of each node's inputs.
+
+A *group* is the runs or estimates that have the same values of a node's GroupBy. An argument
+`where` is the location of a field in the model's file.
+"""
 
 from dataclasses import dataclass, field
 
@@ -18,7 +22,7 @@ class Review:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     asked: dict[tuple[str, str], bool] = field(default_factory=dict)
-    """Whether any data have a name, by the location of the field that uses it and that name."""
+    """By a field's location and a name that it uses, whether any group's data have that name."""
     choices: dict[str, None] = field(default_factory=dict)
     """The names that the data offer, as an ordered set, for messages."""
     _lacked: dict[tuple[str, str], None] = field(default_factory=dict)
@@ -36,7 +40,7 @@ class Review:
         self._needs[otherwise] = self._needs.get(otherwise, False) or is_met
 
     def add_variables(self, variables: Namespace) -> None:
-        """Add the remarks and lookups of one group's `variables`.
+        """Add the notes and warnings of one group's `variables`, and which names they had.
 
         It is a fault if a factor's reference level differs from that of an earlier group.
         """
@@ -54,7 +58,10 @@ class Review:
 
     @property
     def mistakes(self) -> list[tuple[str, str]]:
-        """The keys of `asked` that no data have, but for wildcards and optional confounds."""
+        """The location and name of each thing that the model uses and no group's data have.
+
+        Wildcards do not count, nor do confounds that a run may rightly lack.
+        """
         unknown = (key for key, is_present in self.asked.items() if not is_present)
         return [key for key in unknown if not (is_pattern(key[1]) or may_be_absent(key[1]))]
 

@@ -152,9 +152,10 @@ def predictors(
 
 
 def _has_gaps(variable: Variable, name: str, variables: Namespace) -> bool:
-    """Tell whether to report that some events of the column `name` have no value.
+    """Tell whether some events of the design's column `name` have no value, and deserve a note.
 
-    A factor's levels, the later functions of a basis set and filtered rows are not reported.
+    Events that a filter removed do not count. It is false for a factor's levels, and for all but
+    the first function of a basis set.
     """
     is_level = any(name.startswith(stem) for stem in variables.factors)
     is_first = not (variable.response and variable.response.function)
@@ -257,9 +258,10 @@ def _modelled_run(
     tables: RunTables,
     tested: Sequence[str],
 ) -> ModelledRun:
-    """Return the task regressors and confounds of the run with index `number` in `columns`.
+    """Return one run's task regressors and confounds, from `columns`, the variables of X.
 
-    A series is a confound unless it is convolved or in `tested`. If it lacks only its first value,
+    `number` is the run's index among those that `variables` covers. A variable with a value for
+    each scan is a confound unless it is convolved or in `tested`. If it lacks only its first value,
     as a derivative does, that is set to its mean.
     """
 

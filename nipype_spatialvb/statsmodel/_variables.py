@@ -1,4 +1,9 @@
-"""The variables that a model's instructions work on, and how a name finds them."""
+"""The variables that a model's instructions work on, and how a name finds them.
+
+A variable has a value in each of its *rows*. At the run level these are the events of some runs, or
+their scans, in which case it is a *series*. Above that level they are a node's inputs. A *level* is
+one distinct value of a variable, and an event's *height* is its value.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -40,7 +45,7 @@ class Variable:
     runs: Array
     """[rows]: the index of each value's run."""
     text: Array | None = None
-    """[rows]: the cells, if not all are numbers. A missing one is empty."""
+    """[rows]: each value as text, if not all are numbers. A missing one is empty."""
     fault: str = ""
     """The message that says why it cannot serve as numbers, if it cannot."""
     onsets: Array | None = None
@@ -49,10 +54,17 @@ class Variable:
     removed: Array | None = None
     """A mask of the rows that a filter took out. They stay, as missing, to keep events aligned."""
     response: PendingConvolution | None = None
-    """Events are convolved only when the design is built, unless an instruction needs them so."""
+    """The convolution that is still to be applied to these events, if any.
+
+    It is put off until the design is built, unless an instruction needs the convolved values.
+    """
     is_convolved: bool = False
+    """Whether it has been convolved with a response, or is still to be."""
     made_of: "Variable | None" = None
-    """The events of a series that is unchanged since ToDense. They are timed more finely."""
+    """The events from which ToDense made this series, if it is unchanged since.
+
+    Convolution uses them in its place, since they are timed more finely.
+    """
 
     @property
     def labels(self) -> Array:
@@ -75,7 +87,10 @@ class Variable:
 
     @property
     def is_categorical(self) -> bool:
-        """Whether it holds only text. Among numbers, a word is more likely a slip than a level."""
+        """Whether its values are words, none of which looks like a number.
+
+        A word among numbers is more likely a typing error than a level.
+        """
         return bool(self.fault) and not any(map(_LIKE_A_NUMBER.fullmatch, self.levels))
 
     @property
@@ -144,7 +159,11 @@ def level_of(cell: str) -> str:
 
 
 def canonical_name(name: str) -> str:
-    """Return one spelling for all the names that releases of pybids and formulaic give a level."""
+    """Return a standard spelling of the `name` of a level's column, for comparing names.
+
+    Releases of pybids and formulaic differ: ``a[T.x]`` becomes ``a[x]``, and ``a.1.0`` and ``a.01``
+    become ``a.1``.
+    """
     return _LAST_NUMBER.sub(r"\1", name.replace("[T.", "["))
 
 
@@ -179,8 +198,9 @@ def column_of(tables: Sequence[Table], name: str) -> Variable:
 class Namespace:
     """The variables of some runs, or of a higher node's inputs, by name.
 
-    `columns` has a function that makes each variable. It is called when that is first used, since
-    fMRIPrep writes hundreds. Lookups take `where`, the location of the field that names a variable.
+    `columns` has a function that makes each variable. It is called only when the variable is first
+    used, since fMRIPrep writes hundreds of confounds. Lookups take `where`, the location of the
+    model's field that names the variable, for messages.
 
     Attributes
     ----------
@@ -189,11 +209,11 @@ class Namespace:
     hidden
         The names that no wildcard matches.
     factors
-        Each variable that was divided into levels, by the start of those levels' names.
+        Each variable that was divided into levels, by their names' prefix, such as ``trial_type.``.
     asked
-        Whether these data have a level or match a wildcard, by its field's location and its name.
+        By ``(where, name)``, whether a level or wildcard that was looked up is in these data.
     references
-        Each reference level that these data chose, by its field's location and its factor.
+        By ``(where, factor)``, the first level, where it became the reference for lack of RefLevel.
     """
 
     def __init__(
@@ -334,7 +354,11 @@ class Namespace:
         return self.on_scans(variable) if variable.response else variable
 
     def aligned(self, variables: Sequence[Variable], where: str) -> list[Variable]:
-        """Return `variables` with the same rows: as events if all are, and otherwise as scans."""
+        """Return `variables`, all with the same rows, so that they can be combined row by row.
+
+        They stay events if all are unconvolved events. Otherwise any events are sampled on the
+        scans.
+        """
         variables = list(map(self.computable, variables))
         if any(variable.onsets is None for variable in variables):
             return list(map(self.on_scans, variables))
@@ -353,7 +377,10 @@ class Namespace:
         return None
 
     def _factors_of(self, name: str) -> Iterator[tuple[str, Variable]]:
-        """Yield each variable of which `name` may be a level, as a prefix and that variable."""
+        """Yield ``(prefix, variable)`` for each variable of which `name` may be a level.
+
+        For ``trial_type.go``, that is ``"trial_type."`` and the variable ``trial_type``.
+        """
         yield from (
             (stem, factor) for stem, factor in self.factors.items() if name.startswith(stem)
         )

@@ -26,14 +26,13 @@ class DescribedDesign:
     contrasts: list[Any]
     """The contrasts to test if none is given, as Nipype's tuples."""
     covariates: Mapping[str, Sequence[float] | Sequence[str]] = field(default_factory=dict)
-    """By the design's column, each subject's value as the table has it."""
+    """By the name of a covariate's column in the design, each subject's uncentred value."""
 
 
 def column_contrast(column: str, name: str | None = None) -> tuple[Any, ...]:
-    """Return the t contrast of `column` alone.
+    """Return the t contrast of `column` alone, as Nipype's ``(name, "T", columns, weights)``.
 
-    It is one of Nipype's tuples, since a column's name may hold signs that an expression would
-    read.
+    It is not an expression, in which a sign within the column's name would be read as an operator.
     """
     return name or column, "T", [column], [1.0]
 
@@ -46,9 +45,10 @@ def mean_design(n_subjects: int) -> DescribedDesign:
 def given_design(
     path: Source, maps: Sequence[SubjectMap], remarks: Remarks
 ) -> tuple[DescribedDesign, list[SubjectMap]]:
-    """Read the design at `path`, and return it with its rows in the order of `maps`.
+    """Read the table of ``--design`` at `path`, and return the design and the `maps`.
 
-    The maps are returned too, since they take any labels that the table has.
+    The design's rows are put in the order of `maps`. A map whose subject was unknown comes back
+    with the one that the table's column of participants gives it, if there is such a column.
     """
     table = read_subject_table(path)
     remarks.notes += table.notes
@@ -89,7 +89,10 @@ def given_design(
 def _rows_by_label(
     table: Table, labels: list[str], maps: Sequence[SubjectMap], remarks: Remarks
 ) -> tuple[list[SubjectMap], list[int]]:
-    """Return `maps` with their subjects, and the index of each one's row among `labels`."""
+    """Match `maps` with the rows of a design's `table`, whose participants are `labels`.
+
+    Return the maps, each with its subject, and the index of each map's row.
+    """
     maps, in_order = labelled_by_words(maps, labels), list(range(len(maps)))
     if not any(subject_map.subject for subject_map in maps):
         remarks.warnings.append(

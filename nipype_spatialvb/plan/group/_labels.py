@@ -14,8 +14,8 @@ _ENDING = re.compile(r"(\.(nii|img|hdr|HEAD|BRIK|gz|bz2|dscalar|dtseries|func|sh
 def with_entities(maps: Sequence[SubjectMap], remarks: Remarks) -> list[SubjectMap]:
     """Return `maps` with the BIDS entities that their paths hold.
 
-    Each `place` loses its extension and the folder that all share, whose name tells no map from
-    another.
+    Each map's path, `SubjectMap.place`, is first cut down: it loses its extension, and the folder
+    that all the maps share.
     """
     folders = [
         os.path.dirname(subject_map.place)
@@ -69,7 +69,10 @@ def has_word(text: str, word: str) -> bool:
 
 
 def labelled_by_words(maps: Sequence[SubjectMap], labels: Iterable[str]) -> list[SubjectMap]:
-    """Give each map without a subject the one of `labels`, if any, that is a word of its path."""
+    """Return `maps`, with a subject for each that has none and whose path names exactly one.
+
+    `labels` are the known participants. A path names one if it has that label as a whole word.
+    """
     if all(subject_map.subject for subject_map in maps):
         return list(maps)
     labels = list(dict.fromkeys(map(without_sub_prefix, labels)))

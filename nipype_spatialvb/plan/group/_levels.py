@@ -1,6 +1,7 @@
-"""Whether a study's contrast is one of conditions or one of the group's columns.
+"""Whether a ``--contrast`` of a study weighs the subjects' regressors or the group's columns.
 
-A command line of the participant level may be given again with only its level changed.
+A user may repeat the participant level's command line with only its level changed to ``group``, so
+both kinds can come through the same flag.
 """
 
 from collections.abc import Sequence
@@ -16,11 +17,11 @@ from ._study import StudyResults
 def split_by_level(
     contrasts: Sequence[str], study: StudyResults, columns: Sequence[str]
 ) -> tuple[list[str], list[str]]:
-    """Sort the expressions in `contrasts` into those of the subjects and those of the group.
+    """Sort the expressions in `contrasts` into first-level contrasts and group contrasts.
 
-    The first list has the names of those that were fitted in `study`. The second has the other
-    expressions, which are taken to weigh the group's `columns`. One that weighs the subjects'
-    regressors but was not fitted raises `InputError`.
+    Return the names of those that the subjects in `study` were fitted with, and then the other
+    expressions, which are taken to weigh `columns`, those of the group's design. One that weighs
+    the subjects' regressors but was not fitted raises `InputError`.
     """
     first_level, of_group = [], []
     for text in contrasts:
@@ -39,9 +40,11 @@ def split_by_level(
 
 
 def _is_as_fitted(text: str, fit: FitFolder, by_name: bool) -> bool:
-    """Tell whether the expression `text` has the weights of the contrast of its name in `fit`.
+    """Tell whether the expression `text` has the same weights as the contrast of its name in `fit`.
 
-    `by_name` is the answer where the regressors alone cannot spell it, as with a factor's levels.
+    Where the weights cannot be compared, the result is `by_name`, which says whether the same name
+    is enough. They cannot for an F contrast, or if `text` has other terms than regressors, such as
+    a factor's levels. With `by_name`, a `text` without ``NAME=`` always passes.
     """
     rows, terms = _weights(text, fit.regressors), fit.contrasts[contrast_name(text)]
     if rows is None or terms is None or (by_name and "=" not in text):
@@ -50,7 +53,10 @@ def _is_as_fitted(text: str, fit: FitFolder, by_name: bool) -> bool:
 
 
 def _weights(text: str, columns: Sequence[str]) -> list[list[float]] | None:
-    """Return an expression's weights, [rows, columns], or None if `columns` cannot spell it."""
+    """Return the weights of the expression `text` on `columns`, [rows, columns].
+
+    The result is None if it is no valid contrast of those columns.
+    """
     try:
         return list(contrasts_over([text], columns, "")[0].weights.tolist())
     except InputError:

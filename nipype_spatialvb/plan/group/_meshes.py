@@ -15,9 +15,10 @@ from ...io.surfaces import read_meshes, sheets_of
 
 
 def space_of(maps: Sequence[SubjectMap], meshes: Sequence[Any], remarks: Remarks) -> Space:
-    """Return the space of `maps`, with every voxel or vertex.
+    """Return the space of `maps` before any mask, with every voxel or vertex.
 
-    On a surface it has the `meshes` that are given or, without any, the mean of the fits' meshes.
+    A surface takes its geometry from the files in `meshes`. If there are none, it takes the mean of
+    the meshes on which the maps were fitted.
     """
     if not isinstance(first := maps[0].effect, SurfaceMap):
         if meshes:

@@ -1,4 +1,4 @@
-"""The rows and the design that a BIDS Stats Model has settled."""
+"""A group's design, and the maps in each of its rows, as a BIDS Stats Model has settled them."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,9 +16,9 @@ from ._kinds import check_kinds
 def modelled_design(
     recipe: Mapping[str, Any], remarks: Remarks
 ) -> tuple[DescribedDesign, list[Observation]]:
-    """Return the design and the observations of a `recipe` from `GroupFit.recipe`.
+    """Return the design that `recipe` describes, and the maps that make each of its rows.
 
-    Each of its rows lists the summaries of some fits, each with the contrast to take from it.
+    `recipe` is the dict from `GroupFit.recipe` in `plan.study`, which lists its keys.
     """
     fits = {path: FitFolder.read(Path(path)) for row in recipe["rows"] for path, _ in row}
     rows = [tuple(fits[path].map_of(name) for path, name in row) for row in recipe["rows"]]

@@ -1,4 +1,8 @@
-"""Which maps make each row of the design: a subject's sessions and runs are combined first."""
+"""Which maps make each row of a group's design.
+
+An `Observation` holds the maps of one row: one map, a subject's sessions or runs that are to be
+combined, or two sets whose difference is to be taken.
+"""
 
 import os
 from collections.abc import Sequence
@@ -129,10 +133,10 @@ def _maps_by_subject(maps: Sequence[SubjectMap]) -> list[list[SubjectMap]]:
 
 
 def _check_distinct(maps: Sequence[SubjectMap], *more_keys: str) -> None:
-    """Refuse two maps of a subject that no session, run or other entity of both tells apart.
+    """Refuse two of one subject's `maps` unless a ses, run, acq or dir that both have differs.
 
     A map with no session may hold all of them, so it is not distinct from one that has one.
-    `more_keys` are further entities that count.
+    `more_keys` are further entities that may tell two maps apart.
     """
     for one, other in combinations(maps, 2):
         shared = {*_OF_A_SCAN, *more_keys} & set(one.entities) & set(other.entities)
@@ -176,7 +180,10 @@ def _with_sessions(maps: Sequence[SubjectMap], sessions: tuple[str, str]) -> lis
 
 
 def _note_combined(groups: Sequence[Sequence[SubjectMap]], remarks: Remarks) -> None:
-    """Note how many subjects have several maps in one of `groups`, and how those are combined."""
+    """Note in `remarks` how many subjects have several maps to be combined, and by what weights.
+
+    Each of `groups` holds the maps of one subject that are combined into one.
+    """
     if subjects := {group[0].subject for group in groups if len(group) > 1}:
         how = "weighted by their precision" if groups[0][0].variance else "as a plain mean"
         remarks.notes.append(

@@ -62,10 +62,11 @@ class Participants:
     def design_for(
         self, observations: Sequence[Observation], remarks: Remarks
     ) -> tuple[DescribedDesign, list[Observation]]:
-        """Return the design, and the `observations` that have all the values that it needs.
+        """Return the design, and the `observations` for which the table has every needed value.
 
-        It has a mean, or one for each group, and the centred covariates. The default contrasts test
-        each mean, each difference between two, and each covariate.
+        The design has a row for each of those. Its columns are a mean, or one for each group, and
+        the centred covariates. The default contrasts test each mean, each difference between two,
+        and each covariate.
         """
         table, kept = self._rows_of(observations, remarks)
         groups = _levels(table, self.between) if self.between else []
@@ -147,7 +148,10 @@ def _are_alike(one: str, other: str) -> bool:
 
 
 def _indicators(cells: list[str]) -> list[tuple[str, Array]]:
-    """Return each level in `cells`, in natural order, with its column of 0 and 1."""
+    """Return a pair for each level in `cells`: its name, and its column of 0 and 1, [cells].
+
+    The levels are sorted with 2 before 10.
+    """
     levels: list[Any] = list(set(cells))
     return [
         (level, np.equal(cells, level).astype(float)) for level in sorted(levels, key=natural_key)
@@ -155,9 +159,10 @@ def _indicators(cells: list[str]) -> list[tuple[str, Array]]:
 
 
 def _covariate(table: Table, column: str, remarks: Remarks) -> tuple[list[tuple[str, Array]], Any]:
-    """Return a covariate's centred columns, each after its name, and its values in the table.
+    """Return the design's columns for the covariate `column`, and its values as `table` has them.
 
-    If any cell is a number, all must be. Text gives a column for each level but the first.
+    Each of the former is a pair of a name and centred values, [subjects]. If any cell is a number,
+    all must be. Text gives a column for each level but the first.
     """
     name = checked_name(column, table.source)
     if any(map(is_number, table.text(column))):
@@ -185,7 +190,7 @@ def _constant_column_error(table: Table, column: str) -> InputError:
 
 
 def _check_columns(table: Table, names: tuple[str, ...], matrix: Array) -> None:
-    """Refuse a design in which two columns share a name, or one follows from those before it."""
+    """Refuse a design in which two columns share a name, or one is a combination of others."""
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(
             f"{table.source}: two columns of the design would be called {twice[0]!r}. Rename that "

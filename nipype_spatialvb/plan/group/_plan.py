@@ -1,4 +1,7 @@
-"""All that can be known of a group analysis from headers and tables."""
+"""All that can be known of a group analysis from headers and tables.
+
+An argument `inputs` has the values of the inputs of `EstimateGroup`, by name.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,10 +28,10 @@ from ._sources import open_maps, open_source
 
 
 def plan_group(inputs: Mapping[str, Any]) -> GroupPlan:
-    """Settle a group's rows, design, contrasts and space, from headers and tables alone.
+    """Settle a group's design, the maps in each of its rows, its contrasts and its space.
 
-    `inputs` has ``maps`` and the group's options, by their names on `EstimateGroup`. Any fault that
-    shows without reading a map's values raises `InputError`.
+    `inputs` has ``maps`` and the group's options, by their names on `EstimateGroup`. Only headers
+    and tables are read, and any fault that they show raises `InputError`.
     """
     design_options, remarks = GroupDesignOptions.from_values(inputs), Remarks()
     described, observations = _design_of(inputs, remarks)

@@ -1,4 +1,7 @@
-"""From the files, folders and objects that are given to one record for each map."""
+"""From the files, folders and objects that are given as a group's maps to a `SubjectMap` for each.
+
+An argument `inputs` has the values of the inputs of `EstimateGroup`, by name.
+"""
 
 import os
 import re
@@ -65,7 +68,11 @@ def open_maps(inputs: Mapping[str, Any], remarks: Remarks) -> list[SubjectMap]:
 
 
 def read_study(folder: Path, inputs: Mapping[str, Any]) -> StudyResults:
-    """Read the fits in a study's `folder` that pass the ``filters`` and ``paired`` of `inputs`."""
+    """Read the finished fits in a study's `folder` that `inputs` selects.
+
+    ``inputs["filters"]`` has the wanted labels by BIDS entity, and ``inputs["paired"]`` the two
+    wanted sessions. Either may be absent.
+    """
     sessions = {"ses": inputs["paired"]} if inputs.get("paired") else {}
     return StudyResults.read(folder, dict(inputs.get("filters") or {}) | sessions)
 
@@ -113,7 +120,10 @@ def _opened(item: Any, inputs: Mapping[str, Any], remarks: Remarks) -> Sequence[
 
 
 def _split_volumes(maps: list[SubjectMap]) -> list[SubjectMap]:
-    """Split a 4-D image that comes alone into a map for each subject, and refuse any other."""
+    """Return `maps`, or a map for each volume if the only one is a 4-D image of all subjects.
+
+    Any other 4-D image is refused.
+    """
     volumes = each(lambda subject_map: subject_map.effect.volumes(), maps)
     for subject_map, parts in zip(maps, volumes, strict=True):
         name = os.path.basename(subject_map.place)

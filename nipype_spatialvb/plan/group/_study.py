@@ -1,4 +1,9 @@
-"""The subjects that a group analysis takes from a study's output folder."""
+"""The subjects' fits that a group analysis takes from a study's output folder.
+
+The study's *record* is its ``study.json``, which has a *row* for each fit, finished or not. An
+*entity* is a BIDS key, such as ``ses``, and a *label* is its value, such as ``pre``. `filters` has
+the wanted labels by entity.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +26,7 @@ class _RecordedFit(NamedTuple):
 
     status: SubjectStatus
     filters: Mapping[str, Sequence[str]]
-    """The filters of the command that fitted it."""
+    """The labels by entity to which the command that made this fit was limited."""
 
     def values(self, key: str) -> set[str]:
         """Return the fit's labels for the entity `key`, or ``none`` if it has none.
@@ -92,7 +97,7 @@ class StudyResults:
 
     @property
     def contrasts(self) -> list[str]:
-        """The names of the contrasts of one row that any fit has."""
+        """The names of the t contrasts that at least one fit has. A group cannot take an F one."""
         return list(dict.fromkeys(name for fit in self.fits for name in fit.names))
 
     def fits_with(self, contrast: str, remarks: Remarks) -> list[FitFolder]:
@@ -120,7 +125,10 @@ def _nobody_done_error(folder: Path) -> InputError:
 
 
 def _label_set(key: str, values: Any) -> set[str]:
-    """Return one label or several as a set, without the prefix `key` or a run's leading zeros."""
+    """Return `values`, one label of the entity `key` or several, as a set in a standard spelling.
+
+    A prefix such as ``sub-`` is removed, and so are a run's leading zeros.
+    """
     listed = [values] if isinstance(values, str | int) else values
     texts = {str(value).removeprefix(f"{key}-") for value in listed}
     return {text.lstrip("0") for text in texts} if key == "run" else texts
@@ -129,9 +137,11 @@ def _label_set(key: str, values: Any) -> set[str]:
 def _selected(
     folder: Path, rows: list[_RecordedFit], key: str, wanted: set[str]
 ) -> list[_RecordedFit]:
-    """Return the `rows` whose labels for `key` are `wanted`, and refuse a label that none has.
+    """Return the fits in `rows` whose labels for the entity `key` are all among `wanted`.
 
-    A subject whose runs were not found is listed under fewer entities, and stays.
+    An unfinished fit with no label for `key`, as when a subject's runs were not found, is kept too,
+    so that it can be reported as left out. A wanted label that no selected fit has raises
+    `InputError`, which names the study's `folder`.
     """
     kept = [row for row in rows if row.values(key) <= wanted]
     if missing := sorted(wanted.difference(*(row.values(key) for row in kept))):

@@ -1,4 +1,4 @@
-"""The BIDS Stats Model that says what a study's flags said."""
+"""Write a study's *equivalent model*: a BIDS Stats Model that repeats what its flags asked for."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -142,7 +142,7 @@ def _remove_groups(model: dict[str, Any]) -> None:
 def _subject_nodes(
     subjects: Sequence[StudySubject], fits: Sequence[Mapping[str, Any]], options: Mapping[str, Any]
 ) -> list[dict[str, Any]]:
-    """Return the JSON of the nodes below the dataset, from the summaries of the `fits`."""
+    """Return the JSON of the nodes below the dataset. `fits` has each subject's ``fit.json``."""
     settings = fits[0]["settings"]
     column = _condition_column(subjects, settings)
     conditions, confounds = f"{column}.*", _confounds(fits, options.get("confound_columns", ()))
@@ -179,7 +179,11 @@ def _subject_nodes(
 
 
 def _condition_column(subjects: Sequence[StudySubject], settings: Mapping[str, Any]) -> str:
-    """Return the events' column of conditions, or raise `NoEquivalent` if no model fits them so."""
+    """Return the name of the events' column of conditions, such as ``trial_type``.
+
+    `settings` is that entry of a ``fit.json``. `NoEquivalent` is raised if those settings or the
+    subjects' events give regressors that no model can describe.
+    """
     for name, reason in _INEXPRESSIBLE.items():
         if settings[name]:
             raise NoEquivalent(reason)
@@ -205,9 +209,10 @@ def _condition_column(subjects: Sequence[StudySubject], settings: Mapping[str, A
 
 
 def _confounds(fits: Sequence[Mapping[str, Any]], patterns: Sequence[str]) -> list[str]:
-    """Return the names for the fits' confounds in X, as wildcards where they are among `patterns`.
+    """Return the entries of ``Model.X`` for the confounds that the summaries in `fits` list.
 
-    The numbered columns of non-steady scans become a wildcard too.
+    A confound that matches one of `patterns`, the values of ``--confound-columns``, is given as
+    that pattern. The numbered columns of non-steady scans become a wildcard too.
     """
     names = []
     for name in (name for fit in fits for name in fit["settings"]["confound_columns"]):
@@ -226,7 +231,10 @@ def _software(options: Mapping[str, Any], is_group: bool) -> dict[str, Any]:
 
 
 def _contrast(summary: Mapping[str, Any], columns: Sequence[Any]) -> dict[str, Any]:
-    """Return the JSON of a model's contrast, from its `summary` with weights on `columns`."""
+    """Return the JSON of a model's contrast, from a contrast's `summary`.
+
+    `columns` has the model's name for each column of the summary's ``weights``.
+    """
     rows = summary["weights"]
     used = [number for number in range(len(columns)) if any(row[number] for row in rows)]
     weights = [[row[number] for number in used] for row in rows]

@@ -10,7 +10,10 @@ from ._stages import SubjectStage
 
 
 def inestimable_contrasts(contrasts: Sequence[Specification], design: Design) -> dict[str, str]:
-    """Return why `design` cannot estimate a contrast, by name, for each of Nipype's tuples."""
+    """Return the reason for each of `contrasts` that `design` cannot estimate, by its name.
+
+    The contrasts are Nipype's T or F tuples.
+    """
     reasons = {
         contrast_name(contrast): why_inestimable(contrast, design, _regressors_in(contrast))
         for contrast in contrasts
@@ -19,9 +22,11 @@ def inestimable_contrasts(contrasts: Sequence[Specification], design: Design) ->
 
 
 def check_estimable(stage: SubjectStage, place: str, is_whole: bool) -> None:
-    """Raise if no subject can be fitted or, in a whole study, if none can estimate a contrast.
+    """Raise `InputError` if no subject of `stage` has a valid design.
 
-    `place` names the model's node in the message. Designs are built only until both are settled.
+    If `is_whole` says that no subjects were chosen by the command, also raise it for a contrast
+    that none can estimate. `place` names the model's node in the message. Subjects' designs are
+    built only until both questions are answered.
     """
     estimated, reasons = set[str](), dict[str, str]()
     faults, is_any_sound = Problems(), False

@@ -1,4 +1,7 @@
-"""The plan that flags give: one fit of each subject, and one group for each contrast."""
+"""The plan that flags give: one fit of each subject, and one group for each contrast.
+
+An argument `options` has the values that are set on the study's inputnode, by name.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -26,7 +29,11 @@ GROUP_LEVEL_OPTIONS = [*_PASSED_ON, "mask_image", "group_contrasts"]
 
 
 def plan_from_flags(spec: StudySpec, options: dict[str, Any]) -> StudyPlan:
-    """Plan a study that has no model. Its groups cannot be foreseen before its subjects' fits."""
+    """Plan a study that has no model file.
+
+    If subjects are to be fitted, `StudyPlan.group_stages` is empty, since the groups depend on the
+    contrasts that the fits turn out to have.
+    """
     review, inputs = Review(), _group_inputs(spec, options) if spec.runs_groups else {}
     plan_groups = partial(_group_stages, spec, inputs, review)
     if not spec.fits_subjects:
@@ -36,7 +43,7 @@ def plan_from_flags(spec: StudySpec, options: dict[str, Any]) -> StudyPlan:
 
 
 def _subject_stage(spec: StudySpec, options: dict[str, Any]) -> SubjectStage:
-    """Find each subject's runs, all of which make one fit."""
+    """Find each subject's runs, and return the stage that fits each subject's runs together."""
     assert spec.task
     raw, derived = spec.sources
     subjects = find_subjects(
@@ -52,7 +59,10 @@ def _subject_stage(spec: StudySpec, options: dict[str, Any]) -> SubjectStage:
 
 
 def _group_inputs(spec: StudySpec, options: dict[str, Any]) -> dict[str, Any]:
-    """Return the inputs that all groups share. Their ``contrasts`` may be of either level."""
+    """Return the inputs of `EstimateGroup` that all the study's group analyses share.
+
+    Their ``contrasts`` may still mix first-level and group ones, which `_contrasts_by_level` sorts.
+    """
     inputs = {name: value for name, value in options.items() if name in _PASSED_ON}
     inputs["mask"] = options.get("mask_image")
     if (inputs.get("between") or inputs.get("covariate")) and not inputs.get("participants"):
@@ -74,7 +84,10 @@ def _as_list(contrasts: Any) -> list[Any]:
 
 
 def _group_stages(spec: StudySpec, shared: dict[str, Any], review: Review) -> list[GroupStage]:
-    """Plan a group for each first-level contrast and, if they were fitted apart, hemisphere."""
+    """Return one stage, with a group analysis for each first-level contrast of the finished fits.
+
+    Hemispheres that were fitted apart each get their own. `shared` is from `_group_inputs`.
+    """
     top, groups = spec.output_dir / GROUP_FOLDER, []
     for side in hemispheres_in(spec.output_dir, shared["filters"]) or [""]:
         filters = shared["filters"] | ({"hemi": [side]} if side else {})
@@ -98,7 +111,11 @@ def _group_stages(spec: StudySpec, shared: dict[str, Any], review: Review) -> li
 def _contrasts_by_level(
     study: Path, inputs: dict[str, Any], review: Review
 ) -> tuple[list[str], list[str]]:
-    """Return the names of the subjects' contrasts to analyse, and the group's own contrasts."""
+    """Return the names of the first-level contrasts to analyse, and the contrasts of the group.
+
+    `study` is the study's output folder, and `inputs` are those of `EstimateGroup`. If they name no
+    first-level contrast, all the t contrasts of the fits are taken.
+    """
     results, chosen = read_study(study, inputs), inputs.get("from_contrast")
     if not results.contrasts:
         raise InputError(

@@ -39,14 +39,15 @@ MODEL_OPTIONS = [
     for name in dict.fromkeys([*_OF_FITS, "slice_time_ref", *_OF_BOTH_LEVELS, "participants"])
     if name not in (*FROM_THE_DATASET, "method")
 ]
-"""The options that a model leaves open."""
+"""The names of the options that a user may still give beside a model file."""
 
 
 def plan_from_model(spec: StudySpec, model: StatsModel, options: dict[str, Any]) -> StudyPlan:
-    """Plan a study from its model, and raise all that can be told before any fit.
+    """Plan a study from its model, and raise `InputError` for any fault that shows before a fit.
 
-    The groups are foreseen from the planned contrasts also at the participant level, so that a
-    fault of a Dataset node costs no fit.
+    `options` has the values that are set on the study's inputnode, by name. The groups are planned
+    from the contrasts that the fits will have, even at the participant level, so that a fault of a
+    Dataset node is found before any time is spent.
     """
     check_model_folder(spec.output_dir, spec.sources)
     check_writable(spec.output_dir)
@@ -117,9 +118,10 @@ class _ModelPlanner:
     def group_stages(
         self, outputs: Callable[[ModelNode], list[Estimate]], is_whole: bool
     ) -> list[GroupStage]:
-        """Return the stages of the Dataset nodes, given the `outputs` of each lower node.
+        """Return a stage for each Dataset node. `outputs` gives the estimates of a lower node.
 
-        Unless these subjects are the whole group, what they lack is no fault, and is not reported.
+        `is_whole` says that those estimates are of all the subjects of the group. If not, a level
+        or contrast that they lack is no fault, and is not reported.
         """
         nodes, review = self._model.nodes_at(is_group=True), self.review if is_whole else Review()
         planned = [
@@ -154,7 +156,10 @@ class _ModelPlanner:
         return PlannedGroup(node_label(fit.folder), label, folder / fit.folder, inputs, fit)
 
     def _options_for(self, node: ModelNode) -> dict[str, Any]:
-        """Return the options joined with the node's ``Model.Software``, which must agree."""
+        """Return the user's options joined with those that the node's ``Model.Software`` sets.
+
+        An option that has different values in the two is refused.
+        """
         settings = self._model.settings(node)
         for name, value in settings.items():
             if self._options.get(name, value) != value:

@@ -1,7 +1,11 @@
-"""The fits that a model's nodes below the dataset come to.
+"""Plan the first-level fits that a model's Run, Session and Subject nodes ask for.
 
-Each is one model of a subject's runs. A node that combines runs fits them anew, together, so that
-the spatial prior always comes last. Runs that its design tells apart get effects of their own.
+Each fit is one model of some of a subject's runs. A node that combines runs does not average their
+maps. It fits the runs anew, together, so that the spatial prior always comes last.
+
+A *cell* is a set of runs that share their effects within a fit. Runs that a node's design tells
+apart are in different cells. A *batch* is a set of runs on which the Run node's instructions are
+run together, as when Scale takes one mean over them all.
 """
 
 import re
@@ -43,7 +47,7 @@ from ...statsmodel import (
 from ._model_runs import RunSelection, SelectedRun, find_runs
 
 _Weights = dict[tuple[str, str], float]
-"""Weights by regressor and cell."""
+"""One row of a contrast: its weights, by the name of a regressor and the label of a cell."""
 _LONG_RUN, _USUAL_TR, _SAME_DURATION_RATIO = 2000, 2.0, 1.05
 
 
@@ -54,13 +58,13 @@ class ModelFit:
     root: ModelNode
     """The Run node that gives its regressors."""
     cells: dict[SelectedRun, str]
-    """A label for each run. Runs with the same label share their effects."""
+    """The fit's runs, each with the label of its cell, which is "" if all share their effects."""
     batches: dict[SelectedRun, str]
-    """A label for each run. Runs with the same label are transformed together."""
+    """The label of each run's batch."""
     keys: Mapping[str, str]
-    """Its values of GroupBy."""
+    """The value that it has for each key of its node's GroupBy, such as ``{"subject": "01"}``."""
     contrasts: dict[str, tuple[str, list[_Weights]]] = field(default_factory=dict)
-    """Each contrast's test and rows, by name."""
+    """By name, each contrast's test (``t``, ``F`` or ``pass``) and its rows of weights."""
     skipped: dict[str, str] = field(default_factory=dict)
     """The reason for each contrast that its inputs cannot estimate, by name."""
     unconvolved: set[str] = field(default_factory=set)
@@ -91,7 +95,10 @@ class ModelFit:
         return [Estimate(self.entities | {"contrast": name}, self) for name in passed]
 
     def subject(self, task: str) -> StudySubject:
-        """Return the fit as a study's subject, with the inputs of a first-level workflow."""
+        """Return the `StudySubject` that runs this fit, with the inputs of a first-level workflow.
+
+        `task` is the label under which the study lists it.
+        """
         runs, entities = list(self.cells), self.entities
         inputs: dict[str, Any] = {
             key: [file for run in runs for file in run.files[key]] for key in runs[0].files
@@ -136,7 +143,10 @@ def entity_parts(keys: Mapping[str, str]) -> list[str]:
 
 
 def contrast_tuple(name: str, test: str, rows: Sequence[Mapping[str, float]]) -> tuple[Any, ...]:
-    """Return Nipype's tuple for a contrast, from its `rows` of weights by regressor."""
+    """Return Nipype's T or F tuple for a contrast, from its `rows` of weights by regressor.
+
+    It is an F tuple only if `test` is ``F``. Weights of 0 are left out.
+    """
     parts = [
         (
             name,
@@ -223,9 +233,9 @@ def _run_fits(
 def _batches(
     node: ModelNode, runs: list[SelectedRun], metadata: Metadata, review: Review
 ) -> list[tuple[dict[str, str], list[SelectedRun]]]:
-    """Divide `runs` by the node's GroupBy, and return each batch's keys and runs.
+    """Divide `runs` by the node's GroupBy, and return each batch's values of GroupBy and its runs.
 
-    ``run`` means each acquisition, also where sessions or tasks share its number.
+    If GroupBy has ``run``, each run is a batch, even where sessions or tasks share its number.
     """
     batches = []
     groups = divide_inputs(node, [run.entities for run in runs], metadata, review)
@@ -336,9 +346,9 @@ def _compares_durations(contrast: ModelContrast, columns: Mapping[str, Variable]
 def _look_in_other_subjects(
     model: StatsModel, node: ModelNode, selection: RunSelection, metadata: Metadata, review: Review
 ) -> None:
-    """Look in the subjects outside `selection` for the names that those in it lack.
+    """Look in the dataset's other subjects for the names in `node` that the selected ones lack.
 
-    Such a name is no mistake if another subject has it, and `review` is told so.
+    A name that another subject has is recorded in `review` as found, and so is no longer a mistake.
     """
     if not review.mistakes:
         return
@@ -365,9 +375,10 @@ def _combined_fits(
     review: Review,
     faults: dict[str, str],
 ) -> list[ModelFit]:
-    """Plan the fits of a Session or Subject node. Groups that differ only by contrast share one.
+    """Plan the fits of a Session or Subject node, from the estimates in `inputs` that reach it.
 
-    A subject's first fault goes into `faults`, by its label.
+    There is a fit for each combination of the values of GroupBy, other than ``contrast``. A
+    subject's first fault goes into `faults`, by its label.
     """
     designs: dict[tuple[tuple[str, str], ...], list[HigherDesign]] = {}
     groups = divide_inputs(node, [estimate.entities for estimate in inputs], metadata, review)
@@ -393,9 +404,10 @@ def _combined_fit(
     labels: dict[ModelFit, str],
     review: Review,
 ) -> ModelFit:
-    """Return one fit of all the runs behind `designs`, with the contrasts of those designs.
+    """Return one fit of all the runs behind the inputs of `designs`, with those designs' contrasts.
 
-    `labels` has the source fits, each with its label from `_cell_labels`.
+    `keys` has its values of GroupBy. `labels` has the lower node's fits that gave those inputs,
+    each with its label from `_cell_labels`.
     """
     sources: list[ModelFit] = list(labels)
     fit = ModelFit(
@@ -431,10 +443,11 @@ def _combined_fit(
 def _as_run_weights(
     design: HigherDesign, contrast: ModelContrast, cell_of: Callable[[ModelFit, str], str]
 ) -> list[_Weights]:
-    """Return a higher node's `contrast` as weights on the runs' effects, or [] if inestimable.
+    """Return a higher node's `contrast` as rows of weights on the combined fit's regressors.
 
-    They give what least squares on the inputs would. `cell_of` maps a source fit and one of its
-    cells to the cell in the combined fit.
+    The rows estimate what the contrast would if `design` were fitted to its inputs by least
+    squares. There are none if it is not estimable. `cell_of` maps an input's fit and one of that
+    fit's cells to the cell in the combined fit.
     """
     if (weights := design.weights(contrast)) is None:
         return []
@@ -450,9 +463,11 @@ def _as_run_weights(
 
 
 def _cell_labels(designs: list[HigherDesign], has_several_edges: bool) -> dict[ModelFit, str]:
-    """Return a label for each source fit, which differs where `designs` tell the fits apart.
+    """Return a label for each fit that gives an input to `designs`. Equal labels share effects.
 
-    All are empty if the designs treat the fits alike.
+    A label names the columns in which a fit differs from others, such as ``session.pre``. All are
+    empty if the designs treat the fits alike. With `has_several_edges` into the node, fits that
+    pass on different sets of contrasts are told apart too.
     """
     described: dict[ModelFit, dict[str, None]] = {}
     for design in designs:

@@ -48,7 +48,10 @@ class NodeResults(NamedTuple):
 
 
 def check_model_folder(folder: Path, sources: Sequence[Path]) -> None:
-    """Refuse another dataset as a model's output folder, and a study that flags gave."""
+    """Refuse `folder` as a model's output if it holds another dataset, or a study run from flags.
+
+    `sources` are the raw dataset and any derivatives.
+    """
     if is_study(folder):
         raise InputError(f"{folder}: it holds a study that was run from flags. Give a new folder.")
     check_no_other_dataset(folder, sources, MODEL_RECORD)
@@ -90,7 +93,10 @@ def record_model(
 
 
 def set_aside_node_groups(folder: Path, written: Collection[Path]) -> None:
-    """Move each analysis in a Dataset node's `folder` to ``.previous``, but those in `written`."""
+    """Move the leftover analyses in a Dataset node's `folder` to its subfolder ``.previous``.
+
+    `written` has the folders of the analyses that stay.
+    """
     set_aside_groups(_summaries_in(folder), written, folder / ".previous")
 
 

@@ -1,4 +1,4 @@
-"""The group analyses that a model's Dataset nodes come to."""
+"""Plan the group analyses that a model's Dataset nodes ask for."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -41,9 +41,12 @@ class GroupFit:
     """One planned analysis of a Dataset node: its rows, design and contrasts."""
 
     keys: Mapping[str, str]
-    """Its values of GroupBy."""
+    """The value that it has for each key of its node's GroupBy, such as ``{"contrast": "go"}``."""
     rows: list[list[Estimate]]
-    """The estimates in each row. Those of a subject that the design treats alike share one."""
+    """The estimates that are combined into each row of the design.
+
+    A row has several if one subject's runs or sessions have the same values in every column.
+    """
     design: GroupDesign
     contrasts: list[Any]
     """The contrasts that the design can estimate, as Nipype's tuples."""
@@ -65,10 +68,13 @@ class GroupFit:
         return f"{first}_{self.prefix}".removesuffix("_")
 
     def recipe(self, source: str, digest: str) -> dict[str, Any]:
-        """Return it as plain data, for the input ``stats_model`` of `plan_group`.
+        """Return this analysis as plain data, for the input ``stats_model`` of `plan_group`.
 
-        Its estimates must be of stored fits. `source` names the file and node, and `digest` is the
-        node's hash.
+        ``rows`` lists the estimates in each row of the design, as pairs of a fit and a contrast's
+        name. `plan_group` needs finished fits, which are given as the paths of their ``fit.json``.
+        ``design`` has the fields of the `GroupDesign`. ``settings`` records `source`, which names
+        the model's file and node, and `digest`, the node's hash. The other keys are ``notes`` and
+        ``warnings``.
         """
         design = self.design
         return {
@@ -88,10 +94,11 @@ def plan_groups(
     review: Review,
     is_whole: bool = True,
 ) -> list[GroupFit]:
-    """Plan the analyses of a Dataset node, given the `outputs` of each lower node.
+    """Plan the analyses of a Dataset node. `outputs` gives the estimates of a lower node.
 
-    One that cannot be run, as with too few subjects, is left out with a warning in `review`. Unless
-    `is_whole` says that these are all the subjects, what they lack is no fault.
+    An analysis that cannot be run, as with too few subjects, is left out with a warning in
+    `review`. `is_whole` says that the estimates are of all the subjects. If not, a level or
+    contrast that they lack is no fault.
     """
     start, outputs = len(review.warnings), cache(outputs)
     inputs, fits = node_inputs(model, node, outputs, metadata, review), []
@@ -179,9 +186,10 @@ def has_fits(model: StatsModel, output_dir: Path) -> bool:
 def _group_fit(
     node: ModelNode, keys: dict[str, str], design: HigherDesign, warnings: list[str], review: Review
 ) -> GroupFit:
-    """Turn one group's `design` into a `GroupFit`, with the contrasts that it can estimate.
+    """Turn one analysis's `design` into a `GroupFit`, with the contrasts that it can estimate.
 
-    A subject's inputs of one contrast that have the same row are merged, as fixed effects.
+    `keys` has its values of GroupBy. A subject's inputs of one contrast that have the same values
+    in every column are merged into one row, as fixed effects.
     """
     rows: dict[tuple[Any, ...], list[Estimate]] = {}
     for item, values in zip(design.inputs, design.matrix.tolist(), strict=True):
@@ -219,10 +227,11 @@ def _group_fit(
 
 
 def _variance_groups(columns: list[str], matrix: Any) -> tuple[str, ...]:
-    """Return each row's group, if some columns of 0 and 1 put every row in exactly one.
+    """Return for each row of `matrix` the name of the column that marks its group of subjects.
 
-    Each then gets its own variance, as with --between. The result is empty if there are no such
-    columns, or if a group is too small.
+    Such columns hold 0 and 1, and put every row in exactly one group. Each group then gets its own
+    variance, as with --between. The result is empty if there are no such columns, or if a group is
+    too small.
     """
     chosen, taken = [], np.zeros(len(matrix), bool)
     for number, column in enumerate(matrix.T):

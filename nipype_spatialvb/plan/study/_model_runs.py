@@ -11,6 +11,7 @@ from ...records import StudySubject
 from ...statsmodel import LONG_NAMES, Entities, StatsModel, entities_of, level_of
 
 Filters = Mapping[str, Sequence[str]]
+"""The wanted labels by BIDS entity, such as ``{"ses": ["pre"]}``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,10 @@ class SelectedRun:
     """The entities that start its files' names, such as ``sub-01_task-a_run-1``."""
     entities: Entities
     files: Mapping[str, Any]
-    """Its share of a subject's inputs, by name. Each is a list, and the meshes are all there."""
+    """Its inputs for a first-level workflow, such as ``bold_files``, each as a list.
+
+    ``surface`` has all the subject's meshes.
+    """
     warnings: tuple[str, ...]
 
 

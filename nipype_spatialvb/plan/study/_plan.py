@@ -1,4 +1,4 @@
-"""The one entrance to the two planners."""
+"""`plan_study`, which chooses between planning from flags and from a model file."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -33,15 +33,18 @@ class StudySpec:
     filters: dict[str, list[str]]
     """The values to take of other BIDS entities."""
     meshes: list[str]
+    """The paths of the surface meshes that serve all subjects, left first, if any are given."""
     model: StatsModel | None
     level: str
     """``participant``, ``group`` or ``all``."""
     fits_subjects: bool
-    """Whether subjects are fitted, which the level ``group`` may also need."""
+    """Whether subjects are fitted. At the level ``group`` they are only if none has a fit yet."""
     analysis: str
+    """The analysis to run on each subject: one of `ANALYSES`, such as ``first-level``."""
     arguments: dict[str, Any]
-    """For the builder of one subject's workflow, such as its ``method``."""
+    """Keyword arguments for the function that builds one subject's workflow, such as ``method``."""
     confounds: bool
+    """Whether to use fMRIPrep's confounds."""
 
     @property
     def runs_groups(self) -> bool:
@@ -61,7 +64,10 @@ class StudySpec:
         return RunSelection(self.bids_dir, self.derivatives_dir, filters, self.meshes)
 
     def surface_input(self, hemisphere: str | None) -> dict[str, list[str]]:
-        """Return the input ``surface`` of a group, of one `hemisphere` if that is L or R."""
+        """Return ``{"surface": meshes}`` as an input of `EstimateGroup`, or {} if there are none.
+
+        If `hemisphere` is L or R and both meshes were given, only that one is listed.
+        """
         if hemisphere and len(self.meshes) == 2:
             return {"surface": [self.meshes[hemisphere == "R"]]}
         return {"surface": self.meshes} if self.meshes else {}

@@ -26,12 +26,15 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class SubjectStage(Stage):
-    """The same analysis for each of some sets of runs, which are usually whole subjects."""
+    """A stage that runs the same first-level analysis on each of its `subjects`.
+
+    Under a model file, one of these may be only a run or a session of a participant.
+    """
 
     request: StudyRequest
     subjects: list[StudySubject]
     arguments: dict[str, Any]
-    """For the builder of one subject's workflow, such as its ``method``."""
+    """Keyword arguments for the function that builds one subject's workflow, such as ``method``."""
     options: dict[str, Any]
     """Values that all subjects share. Each sets the inputnode's field of its name, if any."""
 
@@ -54,7 +57,7 @@ class PlannedGroup:
     inputs: dict[str, Any]
     """The inputs of `EstimateGroup`."""
     modelled: GroupFit | None = None
-    """Its rows and design, if a BIDS Stats Model has settled them."""
+    """Its design and the estimates in each row, if a BIDS Stats Model has settled them."""
 
     @property
     def prefix(self) -> str:
@@ -83,6 +86,6 @@ class StudyPlan:
     """The notes and warnings for the user. Planning the groups again adds to them."""
     subject_stages: list[SubjectStage]
     group_stages: list[GroupStage]
-    """The groups as far as they can be foreseen. They are final if no subject is to be fitted."""
+    """The groups as planned before any fit. They are final only if no subject is to be fitted."""
     plan_groups: Callable[[], list[GroupStage]]
     """Plans the groups of the subjects that are done when it is called."""

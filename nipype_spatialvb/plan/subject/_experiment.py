@@ -1,4 +1,7 @@
-"""Read all that a subject's design is made from."""
+"""Read all that a subject's design is made from.
+
+A *session* is an entry of Nipype's ``session_info`` or ``subject_info``, and describes one run.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -173,7 +176,10 @@ def _high_pass_periods(options: DesignOptions, n_runs: int) -> list[float]:
 
 
 def _anova_cells(options: DesignOptions, events: list[Events]) -> tuple[Cells, str]:
-    """Return each condition's levels in an ANOVA, and the file that they came from."""
+    """Return each condition's level of each factor, and the name of the file that gave them.
+
+    Both are empty unless `options` ask for an ANOVA.
+    """
     factors, source = options.factors, options.conditions_file
     if not (factors or source):
         return {}, ""

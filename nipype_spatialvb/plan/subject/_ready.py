@@ -1,4 +1,4 @@
-"""Read ready matrices, and match them to the runs."""
+"""Read design matrices that the user has ready, in place of events, and match them to the runs."""
 
 from collections.abc import Sequence
 

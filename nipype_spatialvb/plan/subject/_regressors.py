@@ -1,4 +1,7 @@
-"""Sessions with regressors and no conditions, as from SpecifySparseModel: a ready design."""
+"""Make design matrices from a Nipype ``session_info`` that has regressors and no conditions.
+
+SpecifySparseModel gives such sessions, each of which describes one run.
+"""
 
 import re
 from collections.abc import Sequence
@@ -18,7 +21,8 @@ def regressors_as_task(experiment: Experiment, run_means: Sequence[Array]) -> Re
     """Turn an experiment without conditions into ready matrices, with its regressors as the task.
 
     Each run's first table of confounds holds the session's regressors. One stays a confound if its
-    name marks it so, or if it equals one of the `run_means`.
+    name marks it so, or if it equals one of `run_means`, the indicators [scans] of runs that Nipype
+    has concatenated.
     """
     given = [tables[0] for tables in experiment.confounds]
     source = given[0].source

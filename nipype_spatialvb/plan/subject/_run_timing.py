@@ -1,4 +1,8 @@
-"""Each run's length, TR and sampling time."""
+"""Each run's length, TR and sampling time.
+
+A run is *sparse* if the scanner pauses between scans. A *session* is an entry of Nipype's
+``session_info``.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -72,7 +76,11 @@ def drift_timings(options: DesignOptions, runs: Sequence[RunInfo]) -> list[Timin
 
 
 def sparse_settings(runs: Sequence[RunInfo], timings: Sequence[Timing]) -> dict[str, Any]:
-    """Return the settings to record if any run has pauses or listed times, each a list by run."""
+    """Return the extra settings for ``fit.json`` if any run has pauses or listed scan times.
+
+    They are ``acquisition_time``, ``sampled_seconds`` and ``time_step``, each in seconds and with
+    an item for each run. Otherwise the result is empty.
+    """
     if not any(timing.has_pauses or timing.starts for timing in timings):
         return {}
     pairs = zip(runs, timings, strict=True)
@@ -84,7 +92,11 @@ def sparse_settings(runs: Sequence[RunInfo], timings: Sequence[Timing]) -> dict[
 
 
 def _with_tr(run: RunInfo, tr: float | None, warnings: list[str]) -> RunInfo:
-    """Return `run` with any given `tr`, and add to `warnings` if its own differs or is doubtful."""
+    """Return `run` with the TR `tr`, in seconds, unless that is None or the run lists its times.
+
+    A warning is added to `warnings` if the run's own TR differs from `tr` or, without `tr`, is a
+    header's doubtful 1 s.
+    """
     if tr is None:
         if (run.tr, run.tr_source) == (1, "header"):
             warnings.append(

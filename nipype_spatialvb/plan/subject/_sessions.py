@@ -1,4 +1,8 @@
-"""Nipype's session_info and subject_info, matched to the runs."""
+"""Nipype's session_info and subject_info, matched to the runs.
+
+A *session* is one entry of either: a dict or Bunch with one run's conditions and regressors. It is
+not a BIDS session. With SpecifySPMModel's ``concatenate_runs``, one session holds all the runs.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -48,9 +52,10 @@ def has_only_regressors(sessions: list[Any]) -> bool:
 def read_sessions(
     options: DesignOptions, timings: Sequence[Timing], units: Sequence[float]
 ) -> tuple[str, list[Events], list[Columns]]:
-    """Return the name of the input that holds the sessions, and each run's events and regressors.
+    """Read the sessions, and return the input's name, each run's events, and each run's regressors.
 
-    `units` has the seconds in one unit of each run's onsets.
+    The name is ``session_info`` or ``subject_info``. `units` has, for each run, the seconds in one
+    unit of its onsets.
     """
     sessions, n_runs = sessions_in(options), len(timings)
     kind = "session_info" if listed(options.session_info) else "subject_info"
@@ -74,9 +79,10 @@ def scans_per_run(sessions: list[Any], n_runs: int) -> list[list[Path]]:
 
 
 def run_means(sessions: list[Any], n_runs: int) -> list[Array]:
-    """Return the indicator of each run, [scans], that concatenate_runs may have added.
+    """Return the regressors that ``concatenate_runs`` may have added for the joined runs' means.
 
-    There are none unless the data too are given as one run.
+    Each is true at the scans of one of those runs, [scans]. There are none unless the data too are
+    given as one run, so that `n_runs` is 1.
     """
     scans = listed(sessions[0].get("scans")) if n_runs == 1 else []
     runs = [files for files in map(files_of, scans) if all(map(Path.is_file, files))]
@@ -89,7 +95,11 @@ def run_means(sessions: list[Any], n_runs: int) -> list[Array]:
 def _from_concatenated(
     session: Any, source: str, timings: Sequence[Timing], unit: float
 ) -> tuple[list[Events], list[Columns]]:
-    """Undo SpecifySPMModel's concatenate_runs, since each run has its own drift and noise."""
+    """Split a `session` of concatenated runs, and return each run's events and its regressors.
+
+    Each run then gets its own drift and noise. `source` names the session in messages, and `unit`
+    is the seconds in one unit of its onsets.
+    """
     events, regressors = read_session(session, source, unit)
     lengths = [timing.n_scans for timing in timings]
     if not all(lengths):  # the runs could not be opened
@@ -140,7 +150,10 @@ def files_of(scans: Any) -> list[Path]:
 
 
 def listed(value: Any) -> list[Any]:
-    """Return `value` as a list, which is empty for None. Nipype gives an only item without one."""
+    """Return `value` as a list: empty for None, and of one item for anything but a sequence.
+
+    Nipype gives a list of one item as that item alone. A string or a dict counts as one item.
+    """
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]

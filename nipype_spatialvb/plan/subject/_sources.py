@@ -14,7 +14,11 @@ from ._sessions import read_sessions, sessions_in
 def read_events_of_runs(
     options: DesignOptions, timings: Sequence[Timing]
 ) -> tuple[str, list[Events], list[Columns]]:
-    """Return the name of the events' format, and each run's events and accompanying regressors."""
+    """Return the name of the events' format, each run's events, and each run's regressors.
+
+    Only Nipype's ``session_info`` and ``subject_info`` bring regressors. For files of events, those
+    tables are empty.
+    """
     units = [
         {"scans": timing.tr, "msecs": 1e-3}.get(options.timing_units, 1.0) for timing in timings
     ]
