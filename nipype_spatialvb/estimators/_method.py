@@ -173,8 +173,8 @@ class Method:
         return resolve_name(self.function)(data, settings)
 
     def settings_from(self, values: Mapping[str, Any]) -> Settings:
-        """Make and check this method's settings, from the values of options by name.
+        """Make and check this method's settings, from the `values` of options by name.
 
-        Where methods share a class of settings, its field ``method`` tells them apart.
+        The setting ``method``, if the class has one, is set to this method's name.
         """
         return self.settings.from_values({**values, "method": self.name})

@@ -21,7 +21,10 @@ class ClassicalResult(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TTest:
-    """An estimate at each voxel, with its standard error and that error's degrees of freedom."""
+    """The inputs of a t test at each voxel: an estimate, its standard error and its freedom.
+
+    `effect` and `error` are [N]. `freedom`, the degrees of freedom, is [N] or one number.
+    """
 
     effect: Array
     error: Array

@@ -98,7 +98,10 @@ def _why_incomparable(first: StoredFit, other: StoredFit) -> str | None:
 
 
 def _improper_images(stored: StoredFit) -> tuple[tuple[str, int], ...]:
-    """List the improper priors that a fit has, each with the number of images that have it."""
+    """Return a pair for each improper prior of a fit: its option and name, and its count of images.
+
+    An improper prior has no normalising constant. One pair might be ``("ar_prior ugl", 3)``.
+    """
     fit = stored.fit
     counts = {"prior": len(fit.mean), "ar_prior": fit.ar_coefficients.shape[1]}
     return tuple(

@@ -101,7 +101,11 @@ def _describe_extreme(key: str, value: Any, tried: Sequence[Any]) -> str | None:
 
 
 def _edge_of_derivatives(count: int, tried: Sequence[int]) -> list[str]:
-    """Suggest the next basis set, if `count` is the most or the fewest derivatives `tried`."""
+    """Return advice, in one sentence or none, to try a larger or a smaller canonical basis set.
+
+    `count` is the best set's number of derivatives, and `tried` has those of all the sets. Advice
+    is given if `count` is the highest, or the lowest and above 0.
+    """
     if count == max(tried):
         wider = (*CANONICAL_BASES, "hanning")[count + 1]
         return [f"{_EDGE} its basis set is the largest. Try --basis {wider}."]

@@ -194,7 +194,11 @@ class _Parser:
         self._names, self._columns = names, names[:n_columns]
 
     def rows(self) -> list[_Reading]:
-        """Parse the whole expression, and return its one reading as weights, or two that differ."""
+        """Parse the whole expression into readings whose values are weights, a row for each part.
+
+        The parts lie between semicolons. There is one reading, or two if the expression is
+        ambiguous.
+        """
         rows = [self._sum(0)]
         while self._take(";"):
             rows.append(self._sum(0))

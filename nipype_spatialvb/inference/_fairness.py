@@ -1,4 +1,8 @@
-"""Fair comparisons for a prior that is made from the data, and so inflates its own evidence."""
+"""Fair comparisons for a prior that is made from the data, and so inflates its own evidence.
+
+A held-out score is the log-likelihood of each half of the scans under a fit of the other half, less
+that under no effects. A row is one model's line in ``models.tsv``.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -64,8 +68,9 @@ def as_held_out(
 ) -> tuple[list[ResampledRow], Winner]:
     """Relabel the rows and the winner that were made from held-out scores, not from evidences.
 
-    Each row's score moves to `held_out_score`, and its entry of `log_evidences` takes that place.
-    No winner is named unless some model predicts clearly better than a map of zeros.
+    Each row comes with its score in `log_evidence`. The score moves to `held_out_score`, and the
+    model's true evidence, from `log_evidences`, replaces it. No winner is named unless some model
+    predicts clearly better than a map of zeros.
     """
     scored: list[ResampledRow] = [
         HeldOutRow(

@@ -1,4 +1,8 @@
-"""How firmly the most probable model wins, by a bootstrap over blocks of the data."""
+"""How firmly the most probable model wins, by a bootstrap over blocks of the data.
+
+A row here is one model's line in ``models.tsv``. A model wins a resample of the blocks if it is the
+most probable on those blocks.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass

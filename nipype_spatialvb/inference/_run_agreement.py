@@ -5,6 +5,9 @@ course for each run, which holds all the spatial correlation of the noise. Its p
 run's task regressors is the run's departure from the shared effect. What is left of it, at the
 frequencies to which that projection responds, gives the departure's variance, so the AR model need
 not be exact. The departures are independent of the shared estimate, which chose the voxels.
+
+A set is the found voxels at which one row of the contrast has one sign. A cosine is one frequency
+of the discrete cosine transform.
 """
 
 from collections.abc import Iterator
@@ -125,11 +128,12 @@ def run_agreement(fit: Fit, design: Design, weights: Array, signs: Array) -> Run
 def _departures(
     fit: Fit, unsmoothed: Unsmoothed, design: Design, rows: Array, found: Array, members: Array
 ) -> Iterator[dict[int, _Departure]]:
-    """Yield each run's departures from the shared effect, by the index of the set of voxels.
+    """Yield, for each run, a dictionary from a set's index to the run's `_Departure` in that set.
 
     A run with no scans to spare is skipped, and so is a set whose row the run cannot estimate.
 
-    `rows` is [sets, rank], over the basis of `unsmoothed`. `members` is [sets, found voxels].
+    `rows` has each set's row of the contrast, [sets, rank], over the basis of `unsmoothed`. `found`
+    selects the found voxels, and `members`, [sets, found voxels], flags those in each set.
     """
     from ..estimators.adaptive.unsmoothed import reparametrised, run_bases  # slow to import
 

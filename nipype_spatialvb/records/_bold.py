@@ -82,7 +82,7 @@ class RunInfo:
         return self.acquisition_time is not None
 
     def recorded(self) -> dict[str, Any]:
-        """Return the fields for saving, without the optional details that this run lacks."""
+        """Return the fields by name for saving, without the optional ones that are unset."""
         fields = asdict(self)
         if self.start_time is None and not self.slice_timing_corrected:
             del fields["start_time"], fields["slice_timing_corrected"]

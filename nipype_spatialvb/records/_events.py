@@ -45,7 +45,10 @@ class Events:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Named series with one value per scan of a run: confounds, or a ready design."""
+    """Named series with one value per scan of a run: confounds, or a ready design.
+
+    `series` has each column, [scans], by its name. `source` is what messages call the table.
+    """
 
     source: str
     series: dict[str, Array] = field(default_factory=dict)

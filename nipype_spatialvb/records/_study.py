@@ -113,7 +113,8 @@ def hemisphere_of(prefix: str) -> str:
 def count_noun(subjects: Sequence[StudySubject]) -> str:
     """Return the noun by which to count `subjects`: subjects, hemispheres or fits.
 
-    They are fits if any participant has several for one hemisphere, or for the whole brain.
+    It is "fits" if any participant has several entries for one hemisphere, or for the whole brain.
+    Otherwise it is "hemispheres" if those are fitted apart.
     """
     sides = {(subject.label, hemisphere_of(subject.prefix)) for subject in subjects}
     if len(sides) < len(subjects):

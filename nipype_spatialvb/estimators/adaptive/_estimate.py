@@ -102,7 +102,8 @@ def estimate_adaptive(data: FitInput, settings: AdaptiveSettings) -> Fit:
 def _share_between_channels(posteriors: list[Posterior], n_named: int) -> None:
     """Update each channel's posterior, so that an effect is likelier where the others have one.
 
-    The channels after the first `n_named` are rotated ones, which always hold some of the others.
+    The first `n_named` channels are effects that users name. The rest are combinations of effects,
+    into which the other channels' signal may leak.
     """
     sources = two_at_a_time(posterior.source_bands for posterior in posteriors)
     two_at_a_time(
@@ -142,7 +143,11 @@ def _joined_covariance(
 
 
 def _mixture_weights(posteriors: list[Posterior]) -> dict[str, Array]:
-    """Collect each channel's learnt weights: of silence, and of each size of the others' copy."""
+    """Collect the weights that each channel's mixture prior learnt, by their names in a `Fit`.
+
+    ``silent_weight``, [channels], is that of no effect. ``echo_weights`` has each channel's
+    `Posterior.copy_weights`, which say how strongly it repeats the other channels' effects.
+    """
     return {
         "silent_weight": np.array([posterior.weights[0] for posterior in posteriors]),
         "echo_weights": np.array([posterior.copy_weights for posterior in posteriors]),

@@ -21,8 +21,9 @@ _MAX_VOXELS = 10_000
 def named_effects(design: Design, basis: Array, null: Array) -> Array:
     """Express the effects that users name as rows over the columns of `basis`, [effects, rank].
 
-    There are no rows unless the data can estimate them all. The rows of `null` span the
-    combinations of the regressors that they cannot estimate.
+    They are the design's aliases or, if it has none, its regressors. The result is empty unless the
+    data can estimate them all. `basis` is `Unsmoothed.basis`, [K, rank], and the rows of `null`
+    span the combinations of the regressors that the data cannot estimate.
     """
     rows = np.array(list(design.aliases.values())) if design.aliases else np.eye(len(basis))
     estimable = np.abs(rows @ null.T).max(initial=0) <= 1e-6 * np.abs(rows).max()

@@ -1,6 +1,9 @@
 """Fit a diffusion prior, from time series and a design. docs/method.md describes the method.
 
 Equation numbers are those of Harrison et al. 2008.
+
+The dispersion tau is the diffusion time, which sets the smoothness. An amplitude eta scales one
+regressor's prior variance, and its resels are its effective number of parameters.
 """
 
 from dataclasses import asdict, replace
@@ -39,7 +42,8 @@ _NOTABLE_NOISE_RATIO, _FEWEST_RESELS = 1.5, 0.5
 def estimate_diffusion(data: FitInput, settings: DiffusionSettings) -> Fit:
     """Fit the effects under the diffusion prior whose hyperparameters maximise the evidence.
 
-    The fit also has each voxel's score on held-out scans, if the scans can be split in two.
+    If the scans can be split in two, the fit also has the map ``heldout``: each voxel's gain in
+    log-likelihood when each half is predicted from the other.
     """
     design, space = data.design, data.space
     kernel_voxels = np.array(each(space.voxel_at, settings.kernel_points), int)

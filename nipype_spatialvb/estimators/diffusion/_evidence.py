@@ -2,6 +2,9 @@
 
 Regressor k has the prior covariance v r_k exp(-tau L), for a noise variance v. With R = diag(r),
 the eigenvectors of sqrt(R) X'X sqrt(R) turn the regressors into independent channels.
+
+The r_k are the amplitudes, and the diffusion time tau is the dispersion. A node is an eigenvalue of
+L, or a point in their range, at which the `Spectrum` evaluates functions.
 """
 
 from dataclasses import dataclass

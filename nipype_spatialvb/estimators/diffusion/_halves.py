@@ -1,4 +1,4 @@
-"""Split the scans into halves with independent noise, and score each by a fit of the other."""
+"""Split the scans into halves with independent noise, and predict each from the other."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -49,7 +49,8 @@ class Spectrum(Protocol):
     def diagonals(self, functions: Array) -> tuple[Array, float]:
         """Return the diagonal of g(L), [functions, voxels], for each row g of `functions`.
 
-        They must not be negative. The second result is the standard error of the first one's trace.
+        `functions` is [functions, nodes], and must not be negative. The second result is the
+        standard error of the sum of the first function's diagonal.
         """
 
 

@@ -16,9 +16,9 @@ _THINNEST = 0.15
 def weighted_laplacian(space: Space, images: Array | None) -> sparse.csr_array:
     """Return the Laplacian of the graph of neighbours whose edges weigh exp(-ds^2).
 
-    If `images` is None, ds is 1 and the graph is Euclidean. Otherwise it is geodesic: ds is the
-    distance over the surface of `images`, [regressors, voxels], so edges are weak where they are
-    steep.
+    If `images` is None, ds is 1 and the graph is Euclidean. Otherwise it is geodesic: ds also grows
+    with the change in `images`, [regressors, voxels], between the two voxels (their "rise"), so
+    neighbours are tied weakly where the images are steep.
     """
     if isinstance(space, Volume):
         rises = np.zeros((3, 1)) if images is None else _squared_rises_on_grid(space, images)

@@ -87,9 +87,13 @@ def _rescale_images(
 ) -> None:
     """Multiply each image's `departures` by a drawn factor s, and divide its precision by s^2.
 
-    Given its image, a precision is known to within sqrt(2 / N), so it would hardly move where the
-    data say little. This is the same update with the image held in units of its prior SD.
-    `data_precision` and `linear` are the likelihood, and `scale` is that of the hyperprior.
+    `departures` are the `images` less their prior means, [images, voxels], or less their own means
+    if the prior ignores an image's level. `images` and `precision` change in place. Given its
+    image, a precision is known to within sqrt(2 / N), so it would hardly move where the data say
+    little. This is the same update with the image held in units of its prior SD.
+
+    `data_precision` and `linear` are the likelihood, `scale` is that of the hyperprior, and `power`
+    is as for `_draw_scale_factor`.
     """
     size, n_voxels = images.shape
     for k in range(size):

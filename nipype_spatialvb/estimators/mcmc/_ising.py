@@ -80,7 +80,7 @@ def _find_root(parents: Array, voxel: int) -> int:
 
 @kernel
 def _logistic_draws(size: int, rng: np.random.Generator) -> Array:
-    """Draw standard logistic numbers. Log odds exceed one with the probability they stand for."""
+    """Draw `size` standard logistic numbers, each below x with the probability of log odds x."""
     values = rng.random(size)
     for index in range(size):
         values[index] = np.log(values[index] / (1 - values[index]))

@@ -17,14 +17,20 @@ _CHUNK = 128
 
 
 def common_starts(design: Design) -> tuple[int, ...]:
-    """Return the scan at which each run's LPML starts for all usual AR orders, so they compare."""
+    """Return each run's first scan for the LPML, such that fits of different AR orders compare.
+
+    It leaves room for 12 lags, or for a quarter of the run's scans if that is fewer.
+    """
     return tuple(
         first_scored_scan(run, min(_COMPARABLE_LAGS, run.n_scans // 4)) for run in design.runs
     )
 
 
 def late_start_warnings(starts: list[int], design: Design, conditioned: int) -> tuple[str, ...]:
-    """Return a warning if the LPML `starts` later than usual, unless scans were `conditioned`."""
+    """Return a warning if `starts`, each run's first scan in the LPML, are not `common_starts`.
+
+    There is none if the user set `conditioned`, the number of leading scans to leave unscored.
+    """
     if conditioned or tuple(starts) == common_starts(design):
         return ()
     return (

@@ -146,7 +146,11 @@ class Relaxation:
             )
 
     def _n_reflections(self, data_precision: Array, precision: Array) -> int:
-        """Choose about as many reflections as take the smoothest image across its distribution."""
+        """Return how many passes of reflection to make before a draw, up to `max_reflections`.
+
+        It is the root of the largest ratio, over the images, of the prior's precision at a typical
+        voxel to the data's. The more the prior dominates, the slower plain Gibbs passes mix.
+        """
         stride = max(data_precision.shape[1] // 64, 1)
         information = data_precision[self._diagonals, ::stride].mean(axis=1)
         stiffness = np.max(precision * self._typical_diagonal / np.maximum(information, 1e-300))

@@ -113,10 +113,13 @@ class Finder:
     def calibrate(
         self, contrast: Contrast, effect_threshold: float = 0.0, shown: Array | None = None
     ) -> Calibration:
-        """Score the data, and count the errors in images that are made to resemble them.
+        """Score the voxels, and count each threshold's true and false findings in simulations.
 
-        `shown` is the effect that users see. In a contrast of one row, a voxel can be a finding
-        only if that effect has the sign and the size that the finding would claim.
+        The simulated images are resampled noise plus a known truth: the unsmoothed estimate where
+        it scores beyond 1.96, and zero elsewhere.
+
+        `shown` is the effect that users see, [N]. In a contrast of one row, a voxel can be a
+        finding only if that effect has the sign and the size that the finding would claim.
         """
         hypotheses = self._hypotheses(contrast, effect_threshold)
         score, stand_ins = np.zeros(self._source.scales.n_voxels), []
@@ -174,7 +177,10 @@ class Finder:
         return [Hypothesis(sign * rows[0], abs(effect_threshold), False) for sign in signs]
 
     def _image(self, row: Array, number: int) -> tuple[NoisyImage, np.random.Generator]:
-        """Return the estimate of `row` with its noise, and the generator seeded for `number`."""
+        """Return the estimate of `row` with its noise, and the generator that drew the noise.
+
+        `number` is the index of the row or hypothesis, which gives each its own random numbers.
+        """
         rng = np.random.default_rng([self._seed, 0, number])
         return self._source.image(row, rng), rng
 
@@ -190,9 +196,9 @@ def _true_and_false(
 ) -> tuple[Array, Array]:
     """Count how many of a draw's true voxels, and how many of its false ones, reach each level.
 
-    `voxels` are the indices of those that were scored, and `scores` their signed scores.
-
-    `truth` has each voxel's true effect or, where the sign does not matter, flags for an effect.
+    `levels` are thresholds on the score, and both results have an entry for each. `voxels` are the
+    indices of the voxels that were scored, and `scores` their signed scores. `truth` has each
+    voxel's true effect or, where the sign does not matter, flags for an effect.
     """
     is_true = truth[voxels] if truth.dtype == bool else truth[voxels] * scores > 0
     sizes = np.abs(scores) if is_two_sided else scores

@@ -25,11 +25,12 @@ def mask_p_value(
 ) -> float:
     """Return the p-value of the test that none of the `hypotheses` holds at any voxel.
 
-    It is the rank of the data's highest local average among those of resamples, over their number.
-    `is_omnibus` says that the hypotheses are the rows of a multivariate contrast.
+    It is the share of the images, the data and their resamples, whose most unusual local average
+    reaches the data's. `is_omnibus` says that the hypotheses are the rows of a multivariate
+    contrast.
 
-    Resamples are added only while it is in doubt whether the p-value is within the `rate`. If there
-    are few different ones, all are taken, and the p-value has no Monte Carlo error.
+    Resamples are added only while it is in doubt whether the p-value is within the error `rate`. If
+    there are few different ones, all are taken, and the p-value has no Monte Carlo error.
     """
     rows = np.array([hypothesis.row for hypothesis in hypotheses])
     counts = [LANES * ceil(round(expected / rate) / LANES) for expected in _EXPECTED_BEYOND]

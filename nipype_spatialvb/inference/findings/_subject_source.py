@@ -28,7 +28,8 @@ class SubjectSource:
     ) -> Array:
         """Return the mask's test statistic for the data and for draws of noise, [tests, count].
 
-        An omnibus test has a second row: it must also stand out from trials that get random signs.
+        With `is_omnibus` there is a second test, whose noise comes from giving the trials random
+        signs, if there are enough trials.
         """
         maxima = np.full((1 + is_omnibus, count), -inf)
         for test_number, highest in enumerate(maxima):

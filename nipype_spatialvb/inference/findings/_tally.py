@@ -1,4 +1,9 @@
-"""Thresholds on the score, from the true and false findings in resampled images."""
+"""Thresholds on the score, from the true and false findings in resampled images.
+
+A level here is a candidate threshold on the score, and not an amount of smoothing. A draw is a
+simulated image with a known truth. A voxel in it is true if it has the effect that is claimed, and
+false otherwise.
+"""
 
 from math import floor
 from typing import NamedTuple
@@ -75,7 +80,10 @@ class ThresholdTally(NamedTuple):
         return np.r_[np.inf, np.nextafter(self.levels, 0)]
 
     def _allowed_draws(self, rate: float) -> int:
-        """Return how many draws may err. The data count as one more, as in a permutation test."""
+        """Return how many draws may break a limit on false voxels, at this error `rate`.
+
+        The data count as one more draw, as in a permutation test.
+        """
         return floor(rate * (len(self.false) + 1)) - 1
 
     def _levels_with_at_most(self, n_false: int) -> Array:

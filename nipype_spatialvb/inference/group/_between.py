@@ -1,4 +1,8 @@
-"""The variance between subjects, by restricted maximum likelihood (REML) at each voxel."""
+"""The variance between subjects, by restricted maximum likelihood (REML) at each voxel.
+
+There are n observations, and a group is a set of them that shares a variance. A moderated variance
+is a weighted mean of a voxel's own estimate and those of the voxels around it.
+"""
 
 from typing import NamedTuple
 

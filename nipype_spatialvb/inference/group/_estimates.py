@@ -71,8 +71,8 @@ def _typical_sizes(images: Iterable[Array], model: GroupModel) -> Array:
 def _weight_factors(noise: Array) -> Array:
     """Turn each observation's `noise`, [n], into a factor on its weight, [n, 1].
 
-    It goes as one over the noise squared. The least noisy quarter count alike, lest one outweigh
-    the rest.
+    The factor is proportional to one over the noise squared. Noise below the lower quartile is
+    raised to it, so that no observation outweighs the rest.
     """
     variances = np.maximum(noise, np.quantile(noise, 0.25)) ** 2
     return np.asarray((variances.mean() / variances)[:, None])
@@ -138,10 +138,9 @@ class GroupEstimates:
     def under_null(self, row: Array, effect: float = 0.0) -> WeightedFit:
         """Fit `row` for the sign-flip test of the hypothesis that it has `effect` everywhere.
 
-        The weights are such that random signs would not change them.
-
-        They would change a small group's own variance at a voxel, so here the groups differ by one
-        factor over the whole mask.
+        The weights must not change when the residuals get random signs. Each group's own variance
+        at a voxel would change, so all groups share one variance map, and differ only by factors
+        that are constant over the mask.
         """
         model, n_groups = self.model(row), len(self.model(row).membership)
         residuals = WeightedFit(model, row, 1.0 * np.isfinite(model.effects)).residuals_from(effect)
@@ -169,8 +168,9 @@ class GroupEstimates:
     def _fine_noise(self, residuals: Array, model: GroupModel) -> Array:
         """Return the typical size of each observation's residuals less their smooth part, [n].
 
-        That part is a few chance numbers, such as a map's offset. Weights that followed them would
-        favour the subjects who happen to agree, and so hide much of the estimate's error.
+        `residuals` is [n, N]. The smooth part is left out because it amounts to a few chance
+        numbers, such as a map's offset. Weights that followed those would favour the subjects who
+        happen to agree, and so hide much of the estimate's error.
         """
         return _typical_sizes((image - self._smoothed(image) for image in residuals), model)
 

@@ -111,8 +111,9 @@ def subjects_in(matrix: Array) -> Array | None:
 
     The result is [subjects, maps] as for `subjects_of`, or None if the design is not of that kind.
 
-    One subject may go without, where a constant stands in. Columns for a few large sites do not
-    count: there must be at least as many subjects as any of them has maps.
+    One subject may lack a column, if the design has a constant in its place. Columns for a few
+    large sites do not count: there must be at least four subjects, and at least as many as any of
+    them has maps.
     """
     is_flags = np.isin(matrix, (0, 1)).all(axis=0) & (matrix.sum(axis=0) > 1)
     chosen, taken = [], np.zeros(len(matrix), bool)
@@ -135,10 +136,11 @@ def whole_model(maps: GroupMaps, design: GroupDesign) -> GroupModel:
 
 
 def subject_model(maps: GroupMaps, design: GroupDesign, subjects: Array, row: Array) -> GroupModel:
-    """Build the model in which each subject gives one observation: its own share of `row`.
+    """Build the model in which each subject's maps are combined into one observation.
 
-    That may be a paired difference, say. `subjects` is [subjects, maps], from `subjects_of`. A
-    subject with no share in `row` is left out.
+    The maps get the weights that they have in the least-squares estimate of `row`, scaled to unit
+    length for each subject. That may give a paired difference, say. `subjects` is [subjects, maps],
+    from `subjects_of`. A subject whose weights are all zero is left out.
     """
     shares = row @ np.linalg.pinv(design.matrix)
     members = subjects * np.where(np.abs(shares) > _TINY * np.abs(shares).max(), shares, 0)

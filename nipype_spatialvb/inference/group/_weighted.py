@@ -61,16 +61,18 @@ class WeightedFit:
     def null_images(self) -> NullImages:
         """Return each observation's part in the estimate's error, in standard errors.
 
-        Their products add up to the robust ("sandwich") covariance.
+        There is one image for each observation, [n, N]. The products of their values at two voxels
+        add up to the robust ("sandwich") covariance between those voxels.
         """
         basis, shares = self._typical_design(self.typical_weights)
         overlap = shares[:, None] * (np.eye(len(basis)) - basis @ basis.T) * shares
         return NullImages(self._errors, overlap / np.trace(overlap))
 
     def sign_flips(self, effect: Array | float = 0.0) -> SignFlips:
-        """Return what the sign-flip test needs, for the hypothesis that the row has `effect`.
+        """Return the residual images whose signs are flipped to test that the row has `effect`.
 
-        The residuals of that null model are scaled so that all voxels have the typical weights.
+        They are the residuals of the model that fixes the row at `effect`, scaled as if all voxels
+        had the `typical_weights`. The result also holds the design that `_typical_design` gives.
         """
         typical = self.typical_weights
         basis, shares = self._typical_design(typical)

@@ -65,7 +65,7 @@ def _fit_shared_effects(data: FitInput, settings: VBSettings) -> Fit:
 def _separate_runs(data: FitInput, order: int) -> Iterator[tuple[int, RunStatistics]]:
     """Yield the index of each run that can be fitted alone, with statistics for its own effects.
 
-    They are made one at a time, so that only one run's are ever held twice.
+    The statistics are made one run at a time, to save memory.
     """
     scans = ScoredScans(data.design, order)
     bases = run_bases(data.design, scans.first, order)

@@ -2,6 +2,9 @@
 
 They have the noise's real correlation in space, at the temporal frequencies that a regressor
 responds to. No model of that correlation is needed.
+
+A "cosine" is a basis function of a run's discrete cosine transform, so it stands for one temporal
+frequency.
 """
 
 from collections.abc import Iterator
@@ -59,10 +62,11 @@ class NullImageMaker:
         self._null_task_basis = self._with_separate_tasks(design, tasks)
 
     def _with_separate_tasks(self, design: Design, tasks: list[Array]) -> Array:
-        """Return an orthonormal basis of `_task_basis` and of each run's task regressors alone.
+        """Return an orthonormal basis, [scans, columns], of the time courses that are not noise.
 
-        A run's departure from the shared effects lies along the latter, and is no noise. A run that
-        is too short for separate effects adds nothing, because its noise includes its departure.
+        It spans the shared task regressors, their shifted copies, and each run's `tasks` alone,
+        along which that run departs from the shared effects. A run that is too short for separate
+        effects adds nothing, because its noise includes its departure.
         """
         first_scans = tuple(
             run.n_scans - len(task) for run, task in zip(design.runs, tasks, strict=True)

@@ -44,8 +44,9 @@ def fit_series(
     """Fit the GLM with AR noise and spatial priors, and leave the caller to check convergence.
 
     Unless `with_evidence`, the free energy is not computed, which saves the priors'
-    log-determinants. `separate_runs` is passed to `fit_graph`. It serves a fit of the whole mask
-    without evidence.
+    log-determinants. `separate_runs` pairs a run's index with statistics from which its noise is
+    fitted alone, as in `fit_graph`. It is meant for a fit without evidence, and a slicewise fit
+    ignores it.
     """
     design, space = data.design, data.space
     classes, tissue = tissue_classes(data.tissue_labels, settings.ar_prior, settings.ar_order)

@@ -1,6 +1,9 @@
 """Update the variational factors q(W) q(alpha) of a set of images under one spatial prior.
 
 The same updates serve the AR coefficients and their precisions beta.
+
+Here W is the images, alpha their precisions and D the prior's matrix. A `Spread` holds the
+posterior's covariances and entropy.
 """
 
 from dataclasses import dataclass, replace
@@ -238,9 +241,10 @@ class VariationalField:
 
 
 def _best_centre(covariance: Array, linear: Array, precision: Array) -> Array:
-    """Solve for the prior mean of a tissue class, [images], that equals its voxels' average mean.
+    """Solve for a tissue class's prior mean, [images], that equals its average posterior mean.
 
-    This is the fixed point of Penny et al. 2007, eq. 57.
+    This is the fixed point of Penny et al. 2007, eq. 57. `covariance` is each voxel's packed
+    posterior covariance, `linear` the likelihood's linear term, and `precision` the prior's.
     """
     blocks = unpack(covariance)
     pull = blocks.mean(axis=-1) * precision

@@ -20,6 +20,8 @@ def fit_noise_alone(noise: RunNoise, run: RunStatistics, settings: VBSettings) -
     Separate effects take up much of a run's slow variation, so plain coordinate ascent needs many
     steps to find the AR coefficients. The steps are therefore accelerated. They end when no AR
     coefficient and no log precision moves by more than the tolerance.
+
+    `noise` is updated in place, and the result is the record of the steps.
     """
     n_effects, shared_run, mixer = len(run.task_gram), noise.run, AndersonMixer()
     limit = min(settings.tolerance, _LARGEST_LAST_STEP)
