@@ -19,7 +19,11 @@ _ASKED = "effect_threshold probability control error_rate direction t_threshold 
 
 def defaults_of(function):
     parameters = inspect.signature(function).parameters.values()
-    return {own.name: own.default for own in parameters if own.default is not own.empty}
+    return {
+        parameter.name: parameter.default
+        for parameter in parameters
+        if parameter.default is not parameter.empty
+    }
 
 
 @pytest.mark.parametrize(
@@ -37,7 +41,7 @@ def defaults_of(function):
     ],
 )
 def test_defaults_are_the_declared_ones(function, groups, names):
-    declared = {own.name: own.default for own in options_of(*groups)}
+    declared = {option.name: option.default for option in options_of(*groups)}
     shared = {name: value for name, value in defaults_of(function).items() if name in declared}
     assert shared == {name: declared[name] for name in names.split()}
 
@@ -53,12 +57,18 @@ def test_the_named_arguments_of_fit_are_options_that_stay_unset():
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_a_methods_options_reach_its_interface_the_command_and_fit(method):
     inputs, flags = estimator_for(method.name).inputs, main.commands["fit"].params
-    for name, own in method.options.items():
-        assert own.help.removesuffix(".")[1:] in inputs.trait(name).desc
-        assert not own.flag or (own.flag, name) in [(flag.opts[0], flag.name) for flag in flags]
-        assert not own.flag or KEYWORDS[own.keyword].name == name
+    for name, option in method.options.items():
+        assert option.help.removesuffix(".")[1:] in inputs.trait(name).desc
+        assert not option.flag or (option.flag, name) in [
+            (flag.opts[0], flag.name) for flag in flags
+        ]
+        assert not option.flag or KEYWORDS[option.keyword].name == name
     given = method.settings_from(inputs.get_traitsfree())
-    assert all(getattr(given, n) == own.default for n, own in method.options.items() if own.default)
+    assert all(
+        getattr(given, n) == option.default
+        for n, option in method.options.items()
+        if option.default
+    )
 
 
 def test_every_prior_can_be_chosen_somewhere():

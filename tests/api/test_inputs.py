@@ -229,8 +229,8 @@ def test_warnings_point_at_the_caller_and_have_their_class():
 def test_the_report_takes_an_anatomy_in_memory_and_shows_no_temporary_path():
     result, anatomy = fit(), nib.Nifti1Image(DATA[..., 0].repeat(2, 0), AFFINE)
     pages = [
-        own.write_report("report.html", "tap", probability=0.5, **more).read_text("utf-8")
-        for own, more in (
+        fitted_result.write_report("report.html", "tap", probability=0.5, **more).read_text("utf-8")
+        for fitted_result, more in (
             (result, {"anatomy": anatomy}),
             (result, {}),
             (svb.load_fit(result.save("fit.npz")), {}),

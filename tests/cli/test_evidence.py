@@ -216,7 +216,7 @@ def test_a_joined_set_is_the_columns_of_its_parts_and_can_be_fitted():
         )
     )
     assert joined.regressors == parts[0].regressors + parts[1].regressors
-    assert_allclose(joined.runs[0].task, np.hstack([own.runs[0].task for own in parts]))
+    assert_allclose(joined.runs[0].task, np.hstack([part.runs[0].task for part in parts]))
     options = "--method vb --prior uninformative --basis canonical+fir --basis-order 3 --no-report"
     run("fit", *options.split(), "--contrast", "c=c00")
     effect = load_map("out/contrast-c_stat-effect_statmap.nii.gz")

@@ -22,12 +22,15 @@ def test_each_tools_files_give_the_same_maps(subject, subject_files):
     folder = Path('it\'s "é" a=b')
     folder.mkdir()
     bold, fsl, afni = shutil.copy(subject_files.bold, folder / "b o.nii.gz"), [], []
-    for number, own in enumerate(subject.events.conditions):
-        np.savetxt(folder / f"ev{number}.txt", np.c_[own.onsets, own.durations, own.amplitudes])
-        np.savetxt(folder / f"{own.name}.1D", [own.onsets])
-        fsl += ["--events", f"{own.name}={folder}/ev{number}.txt"]
-        afni += ["--events", folder / f"{own.name}.1D"]
-        afni += ["--event-duration", f"{own.name}={own.durations[0]}"]
+    for number, condition in enumerate(subject.events.conditions):
+        np.savetxt(
+            folder / f"ev{number}.txt",
+            np.c_[condition.onsets, condition.durations, condition.amplitudes],
+        )
+        np.savetxt(folder / f"{condition.name}.1D", [condition.onsets])
+        fsl += ["--events", f"{condition.name}={folder}/ev{number}.txt"]
+        afni += ["--events", folder / f"{condition.name}.1D"]
+        afni += ["--event-duration", f"{condition.name}={condition.durations[0]}"]
     for name, timing in (
         ("bids", ["--events", subject_files.events]),
         ("fsl", fsl),

@@ -192,7 +192,7 @@ def test_haxby_responds_five_seconds_before_the_canonical_response(real_data):
 
 def test_bases_and_noise_at_an_auditory_peak_are_those_of_dense_algebra(real_data):
     image = nib.load(real_data / "auditory/w_bold.nii.gz")
-    cube = image.slicer[tuple(slice(own[0], own[0] + 2) for own in peak_indices(image))]
+    cube = image.slicer[tuple(slice(peak[0], peak[0] + 2) for peak in peak_indices(image))]
     values, indices = cube.get_fdata(), np.argwhere(np.ones((2, 2, 2)))
     series = values[tuple(indices.T)].T * 100 / values.mean()
     mask = save_image("mask.nii", np.ones((2, 2, 2)), cube.affine)

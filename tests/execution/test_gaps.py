@@ -33,7 +33,7 @@ def write_run(label, conditions, session=None, step=21):
 
 def bids(*contrasts, more="--no-report", status=0):
     words = "bids raw out participant --derivatives derived --task t --no-confounds --method vb"
-    asked = [word for own in contrasts for word in ("--contrast", own)]
+    asked = [word for contrast in contrasts for word in ("--contrast", contrast)]
     return spatialvb(*words.split(), "--plugin=Linear", *asked, *more.split(), status=status).output
 
 
@@ -112,7 +112,7 @@ def test_numbered_and_collinear_conditions_make_gaps_too():
     write_run("2", "13")
     write_run("3", "12", step=0)
     bids("x=1 - 2", more="--no-report --participant-label 2 3")
-    missing, collinear = (own["skipped_contrasts"]["x"] for own in results())
+    missing, collinear = (record["skipped_contrasts"]["x"] for record in results())
     assert missing.endswith("has no '2'")
     assert "collinearity in '1', '2'" in collinear
 
@@ -124,13 +124,18 @@ def test_sessions_stand_side_by_side():
     for more in ("--session-label pre", "--session-label post"):
         bids("d=a - b", more=f"--no-report {more}")
     assert [row["session"] for row in rows()] == ["post", "pre", "pre"]
-    assert [own["sessions"] for own in results()] == [["post"], ["pre"], ["pre"]]
-    post, pre, _ = (load_map(f"out/{own['contrasts']['d']}{EFFECT}") for own in results())
+    assert [record["sessions"] for record in results()] == [["post"], ["pre"], ["pre"]]
+    post, pre, _ = (load_map(f"out/{record['contrasts']['d']}{EFFECT}") for record in results())
     assert_allclose(post, -pre, atol=1e-4)
 
     bids("d=a - b")
-    assert [own["sessions"] for own in results()] == [["post"], ["pre"], ["post", "pre"], ["pre"]]
-    assert all(Path(f"out/{own['stem']}mask.nii.gz").exists() for own in results())
+    assert [record["sessions"] for record in results()] == [
+        ["post"],
+        ["pre"],
+        ["post", "pre"],
+        ["pre"],
+    ]
+    assert all(Path(f"out/{record['stem']}mask.nii.gz").exists() for record in results())
     assert Path("out/sub-1/sub-1_ses-post_task-t_desc-acrossSes_design.tsv").exists()
     assert study_results(Path("out")) == results()
 

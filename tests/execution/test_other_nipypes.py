@@ -20,14 +20,17 @@ def rename(monkeypatch):
     """As a release would: where it is defined, and wherever the class uses it."""
 
     def renamed(code, name):
-        names = tuple(f"{own}_2" if own == name else own for own in code.co_names)
-        inner = (renamed(own, name) if isinstance(own, CodeType) else own for own in code.co_consts)
+        names = tuple(f"{used}_2" if used == name else used for used in code.co_names)
+        inner = (
+            renamed(constant, name) if isinstance(constant, CodeType) else constant
+            for constant in code.co_consts
+        )
         return code.replace(co_names=names, co_consts=tuple(inner))
 
     def apply(kind, name):
         for base in kind.__mro__[:-1]:
-            for own in filter(inspect.isfunction, list(vars(base).values())):
-                monkeypatch.setattr(own, "__code__", renamed(own.__code__, name))
+            for method in filter(inspect.isfunction, list(vars(base).values())):
+                monkeypatch.setattr(method, "__code__", renamed(method.__code__, name))
             if name in vars(base):
                 monkeypatch.setattr(base, f"{name}_2", vars(base)[name], raising=False)
                 monkeypatch.delattr(base, name)

@@ -49,7 +49,7 @@ def test_rows_are_matched_by_label(pattern, prefix):
     assert np.allclose(found.design.matrix.T, expected)
     assert found.design.groups == ("control",) * 3 + ("patient",) * 3
     names = ["control", "patient", "control-minus-patient", "age", "site_south"]
-    assert [own[0] for own in found.options.contrasts] == names
+    assert [contrast[0] for contrast in found.options.contrasts] == names
     (warning,) = found.remarks.warnings
     assert "lack of 'age'" in warning
     assert warning.endswith("7'.")

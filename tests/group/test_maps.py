@@ -102,7 +102,7 @@ def test_runs_are_combined_by_precision_or_else_equally():
     values = VALUES.copy()
     values[0, 0, 0, 0] = 0
     maps = save_maps([name.format("cope1") for name in names], values)
-    data = read(maps, variance=save_maps([own.format("varcope1") for own in names], VARIANCES))
+    data = read(maps, variance=save_maps([name.format("varcope1") for name in names], VARIANCES))
     weights = (values != 0)[::2] / VARIANCES[::2]
     assert data.maps.labels == ("sub-1", "sub-2", "sub-3")
     assert np.allclose(volumes(data)[0], np.average(values[::2], 0, weights), atol=1e-6)
@@ -115,8 +115,8 @@ def test_paired_sessions_give_differences(pattern):
     cases = [(1, "post"), (1, "pre"), (2, "pre"), (2, "post"), (3, "pre")]
     values, variances = subject_maps(np.ones(5)), subject_maps(np.ones(5), 1) ** 2 + 1
     maps, variance = (
-        save_maps([pattern.format(*case, kind) for case in cases], own)
-        for kind, own in (("cope1", values), ("varcope1", variances))
+        save_maps([pattern.format(*case, kind) for case in cases], stack)
+        for kind, stack in (("cope1", values), ("varcope1", variances))
     )
     data = read(maps, variance=variance, paired=["pre", "ses-post"])
     assert np.array_equal(volumes(data), values[[0, 3]] - values[[1, 2]])

@@ -52,14 +52,14 @@ def test_the_command_writes_what_python_returns():
     )
     assert np.allclose(load_map("out/stat-coverage_statmap.nii.gz")[0, 0, :3], [13 / 14, 0.5, 1])
     assert load_map("out/mask.nii.gz")[0, 0, :3].tolist() == [1, 0, 1]
-    effects = [float(own["effect"]) for own in rows_of("out/contrast-d_subjects.tsv")[:14]]
+    effects = [float(row["effect"]) for row in rows_of("out/contrast-d_subjects.tsv")[:14]]
     assert min(effects[:7]) > max(effects[7:])
     page = Path("out/report.html").read_text()
     assert "<b>a" not in page
     for words in ("Each subject's effect", "overstate", "random signs", "for each group"):
         assert words in page
 
-    images = {f"{n:02d}": nib.Nifti1Image(own, AFFINE) for n, own in enumerate(values, 1)}
+    images = {f"{n:02d}": nib.Nifti1Image(volume, AFFINE) for n, volume in enumerate(values, 1)}
     result = svb.fit_group(
         images,
         participants=pd.DataFrame(TABLE).set_index("participant_id"),
@@ -68,7 +68,7 @@ def test_the_command_writes_what_python_returns():
         sphere=(9, 12, 9, 0.5),
         control="joint",
     )
-    saved = {path.name: own for path, own in contents(result.save("saved")).items()}
+    saved = {path.name: content for path, content in contents(result.save("saved")).items()}
     for path, content in contents("out").items():
         assert path.suffix in (".json", ".html", ".log") or saved[path.name] == content
     found = result.contrast().findings.get_fdata()
@@ -95,7 +95,7 @@ def test_a_folder_holds_one_commands_results():
 def test_a_paired_design_and_paired_sessions_agree():
     values = subject_maps(np.tile([1, 3], 9)) + subject_maps(np.ones(9), 1, 2).repeat(2, axis=0)
     maps = save_maps([f"sub-{n}_ses-{s}.nii" for n in range(9) for s in "ab"], values)
-    columns = {f"s{n}": own for n, own in enumerate(np.eye(9).repeat(2, axis=1))}
+    columns = {f"s{n}": indicator for n, indicator in enumerate(np.eye(9).repeat(2, axis=1))}
     by_design = svb.fit_group(maps, design=columns | {"later": [0, 1] * 9}, contrast="d=later")
     for result in (by_design, svb.fit_group(maps, paired=("a", "b"))):
         expected = (values[1::2] - values[::2]).mean(axis=0)
@@ -137,8 +137,8 @@ def test_an_outlier_is_named():
     values[6] = subject_maps([2.0], seed=1, noise=1.4)[0]
     printed = spatialvb("group", *save_maps(numbered("sub-{}.nii", 10), values), "--out", "out")
     assert "Outliers: 'sub-7'." in printed.stdout
-    flagged = [own for own in rows_of("out/subjects.tsv") if own["outlier"] == "true"]
-    assert [own["participant_id"] for own in flagged] == ["sub-7"]
+    flagged = [row for row in rows_of("out/subjects.tsv") if row["outlier"] == "true"]
+    assert [row["participant_id"] for row in flagged] == ["sub-7"]
     assert float(flagged[0]["weight"]) < 0.2
 
 
@@ -158,14 +158,14 @@ def fits(tmp_path_factory):
 def test_fits_give_their_raw_maps_as_folders_or_objects(fits):
     stem = "contrast-d_stat-raw{}_statmap.nii.gz"
     effect, variance = (
-        [own / stem.format(kind) for own in fits] for kind in ("effect", "variance")
+        [folder / stem.format(kind) for folder in fits] for kind in ("effect", "variance")
     )
     expected = svb.fit_group(effect, variance=variance).contrast().raweffect.get_fdata()
     loaded = list(map(svb.load_fit, fits))
     for result in (
         svb.fit_group(fits),
         svb.fit_group(loaded, from_contrast="faces - houses"),
-        svb.fit_group([own.contrast("faces - houses") for own in loaded]),
+        svb.fit_group([fit.contrast("faces - houses") for fit in loaded]),
     ):
         assert result.summary["has_variances"]
         assert np.allclose(result.contrast().raweffect.get_fdata(), expected, atol=1e-5)
@@ -174,7 +174,7 @@ def test_fits_give_their_raw_maps_as_folders_or_objects(fits):
 
 
 def test_what_is_refused_of_fits(fits):
-    shrunk = [own / "contrast-d_stat-effect_statmap.nii.gz" for own in fits]
+    shrunk = [folder / "contrast-d_stat-effect_statmap.nii.gz" for folder in fits]
     unmarked = save_image(Path(shutil.copytree(fits[0], "early"), shrunk[0].name), VALUES[0])
     for words, message in (
         (shrunk, "our own stat-effect map"),
@@ -192,7 +192,7 @@ def test_what_is_refused_of_fits(fits):
 
 
 def test_a_node_is_run_again_when_a_fit_in_its_folder_changes(fits):
-    folders = [str(shutil.copytree(own, Path(own.name).absolute())) for own in fits]
+    folders = [str(shutil.copytree(folder, Path(folder.name).absolute())) for folder in fits]
 
     def mean():
         node = Node(EstimateGroup(maps=folders, report=False), "group", base_dir="work")
@@ -225,4 +225,4 @@ def test_the_node_declares_what_it_needs():
 )
 def test_bad_keywords(options, message):
     with pytest.raises(svb.InputError, match=message):
-        svb.fit_group([nib.Nifti1Image(own, AFFINE) for own in VALUES], **options)
+        svb.fit_group([nib.Nifti1Image(volume, AFFINE) for volume in VALUES], **options)

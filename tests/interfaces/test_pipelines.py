@@ -46,13 +46,13 @@ def test_nodes_after_specify_model_equal_the_workflow(subject, subject_files, tm
     design = Node(SpecifyDesign(bases={"hrf": {"derivs": [1, 0]}}), "design")
     estimate = Node(EstimateVB(ar_order=1), "estimate")
     ppm = Node(ComputePPM(contrasts=[("d", "T", ["faces", "houses"], [1, -1])]), "ppm")
-    own = Workflow("own", base_dir=tmp_path)
-    own.connect(model, "session_info", design, "session_info")
-    own.connect(prepare, "prepared_file", design, "prepared_file")
-    own.connect(prepare, "prepared_file", estimate, "prepared_file")
-    own.connect(design, "design_file", estimate, "design_file")
-    own.connect(estimate, "fit_file", ppm, "fit_file")
-    own.run()
+    pipeline = Workflow("pipeline", base_dir=tmp_path)
+    pipeline.connect(model, "session_info", design, "session_info")
+    pipeline.connect(prepare, "prepared_file", design, "prepared_file")
+    pipeline.connect(prepare, "prepared_file", estimate, "prepared_file")
+    pipeline.connect(design, "design_file", estimate, "design_file")
+    pipeline.connect(estimate, "fit_file", ppm, "fit_file")
+    pipeline.run()
 
     ready = init_first_level_wf(method="vb", output_dir="out", report=False)
     ready.base_dir = tmp_path
@@ -66,7 +66,7 @@ def test_nodes_after_specify_model_equal_the_workflow(subject, subject_files, tm
     ready.run()
     effect = load_map(f"out/{EFFECT}")
     assert effect.max() > 1
-    assert_allclose(load_map(f"own/ppm/{EFFECT}"), effect, atol=1e-6)
+    assert_allclose(load_map(f"pipeline/ppm/{EFFECT}"), effect, atol=1e-6)
 
 
 def test_session_info_with_modulators_and_regressors_equals_files():
@@ -161,15 +161,15 @@ def test_map_nodes_after_specify_model_fit_each_run_alone(subject, subject_files
     estimate.iterables = ("ar_order", [0, 1])
     ppm = MapNode(ComputePPM(contrasts=["d=faces - houses"]), ["fit_file"], "ppm")
     sink = Node(DataSink(base_directory=str(tmp_path / "out")), "sink")
-    own = Workflow("own", base_dir=tmp_path)
-    own.config["execution"] = {"poll_sleep_duration": 0.05}
-    own.connect(model, "session_info", design, "session_info")
-    own.connect(prepare, "prepared_file", design, "prepared_file")
-    own.connect(prepare, "prepared_file", estimate, "prepared_file")
-    own.connect(design, "design_file", estimate, "design_file")
-    own.connect(estimate, "fit_file", ppm, "fit_file")
-    own.connect(ppm, "effect_images", sink, "effects")
-    own.run("MultiProc")
+    pipeline = Workflow("pipeline", base_dir=tmp_path)
+    pipeline.config["execution"] = {"poll_sleep_duration": 0.05}
+    pipeline.connect(model, "session_info", design, "session_info")
+    pipeline.connect(prepare, "prepared_file", design, "prepared_file")
+    pipeline.connect(prepare, "prepared_file", estimate, "prepared_file")
+    pipeline.connect(design, "design_file", estimate, "design_file")
+    pipeline.connect(estimate, "fit_file", ppm, "fit_file")
+    pipeline.connect(ppm, "effect_images", sink, "effects")
+    pipeline.run("MultiProc")
 
     options = "--method vb --ar-order 1 --contrast d=faces-houses --no-report --out plain"
     spatialvb("fit", subject_files.bold, "--events", subject_files.events, *options.split())

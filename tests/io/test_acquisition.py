@@ -61,7 +61,7 @@ def fit(bold, onsets, **options):
         ({"RepetitionTime": 10, "DelayTime": 8}, 1),
         ({"RepetitionTime": 10, "SliceTiming": SLICES}, 1),
         ({"RepetitionTime": 10, "SliceTiming": SLICES * 2, "DelayTime": 0}, 1),
-        ({"RepetitionTime": 10, "SliceTiming": [8 + own for own in SLICES], "DelayTime": 8}, 9),
+        ({"RepetitionTime": 10, "SliceTiming": [8 + time for time in SLICES], "DelayTime": 8}, 9),
         ({"RepetitionTime": 10, "AcquisitionDuration": 3}, 1.5),
         ({"RepetitionTime": 10, "AcquisitionDuration": 600, "DelayTime": 8}, 1),
         ({"VolumeTiming": SPARSE.tolist(), "FrameAcquisitionDuration": 2}, 1),
@@ -82,7 +82,7 @@ def test_a_sparse_run_is_sampled_within_its_acquisition(sidecar, seconds):
         {"SliceTiming": SLICES * 8},
         {"SliceTiming": [0] * 5},
         {"DelayTime": 0.06, "SliceTimingCorrected": False},
-        {"SliceTiming": [1000 * own for own in SLICES]},
+        {"SliceTiming": [1000 * time for time in SLICES]},
         {"SliceTiming": "ascending"},
         {"AcquisitionDuration": 124},
         {"DelayAfterTrigger": 3, "NumberOfVolumesDiscardedByUser": 4, "DelayTime": None},
@@ -240,8 +240,8 @@ def by_python(bold, timing, options):
 
 
 def flags(options):
-    own = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    return [*own, "--contrast=c=tone", "--no-report"]
+    given = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    return [*given, "--contrast=c=tone", "--no-report"]
 
 
 @pytest.mark.parametrize("route", [by_command, by_study, by_python])

@@ -96,8 +96,10 @@ def test_fsl_timing_and_design(side, name):
     matrix = np.loadtxt(folder / "design.mat", comments="/")
     assert_array_equal(design(design_files=folder / "design.mat").runs[0].task, matrix)
     for path in found_in(folder, "custom_timing_files/*"):
-        (own,) = events_of(path).values()
-        assert_array_equal([own.onsets, own.durations, own.amplitudes], np.loadtxt(path).T)
+        (condition,) = events_of(path).values()
+        assert_array_equal(
+            [condition.onsets, condition.durations, condition.amplitudes], np.loadtxt(path).T
+        )
     built = design(
         events_files=str(folder / "custom_timing_files"), high_pass_filter_cutoff=60, **RUN
     )

@@ -75,7 +75,10 @@ def test_a_runs_failed_mask_is_named_unless_the_chosen_voxels_escape_it():
     ],
 )
 def test_images_of_one_acquisition_are_not_taken_for_runs_in_silence(first, second, is_warned):
-    runs = [save_image(f"sub-1_task-t_{own}_bold.nii", scans(), tr=2) for own in (first, second)]
+    runs = [
+        save_image(f"sub-1_task-t_{entities}_bold.nii", scans(), tr=2)
+        for entities in (first, second)
+    ]
     assert ["the same scans" in text for text in opened(*runs).warnings] == [True] * is_warned
 
 
@@ -134,8 +137,10 @@ def test_numbered_confounds_go_to_the_images_of_their_runs():
     runs = [save_image(f"run-{run}.nii", scans(seed=run), tr=2) for run in (1, 2)]
     file = PrepareBOLD(in_files=runs).run().outputs.prepared_file
     found = design(prepared_file=file, events_files=[events] * 2, confounds_files=tables)
-    for run, own in zip(found.runs, values, strict=True):
-        assert_allclose(run.nuisance[:, -2:].T, own - own.mean(axis=1, keepdims=True), atol=1e-9)
+    for run, confounds in zip(found.runs, values, strict=True):
+        assert_allclose(
+            run.nuisance[:, -2:].T, confounds - confounds.mean(axis=1, keepdims=True), atol=1e-9
+        )
 
 
 def test_a_short_run_may_lack_cosines_but_a_chosen_column_needs_values():
@@ -164,7 +169,9 @@ def test_correlated_modulators_name_the_option_that_parts_them():
     rng = np.random.default_rng(0)
     gain = rng.normal(size=len(ONSETS))
     loss = gain + rng.normal(0, 0.5, len(ONSETS))
-    rows = [(onset, 0, "a", *own) for onset, *own in zip(ONSETS, gain, loss, strict=True)]
+    rows = [
+        (onset, 0, "a", *modulators) for onset, *modulators in zip(ONSETS, gain, loss, strict=True)
+    ]
     events = save_events("events.tsv", rows, ("gain", "loss"))
     inputs = {"events_files": events, "modulators": ["gain", "loss"]}
     (warning,) = design(**inputs).warnings

@@ -54,8 +54,8 @@ def test_the_most_specific_events_and_metadata_apply():
         "run-2",
         "run-10",
     ]
-    shared, own = "task-t_events.tsv", "sub-1_task-t_run-02_events.tsv"
-    assert names(subject, "events_files") == [shared, own, shared]
+    shared, of_run_2 = "task-t_events.tsv", "sub-1_task-t_run-02_events.tsv"
+    assert names(subject, "events_files") == [shared, of_run_2, shared]
     assert [entry["RepetitionTime"] for entry in subject.inputs["metadata"]] == [1, 2, 3]
     assert subject.prefix == "sub-1_task-t_space-MNI"
 
@@ -197,5 +197,5 @@ def test_a_failure_is_named_for_its_session():
         preprocessed(f"sub-1_ses-{session}_task-t")
         touch(RAW, f"sub-2/ses-{session}/func/sub-2_ses-{session}_task-t_bold.nii")
     failed = [find(ses=[session])[1] for session in "ab"]
-    assert [own.prefix for own in failed] == ["sub-2_ses-a_task-t", "sub-2_ses-b_task-t"]
-    assert all(own.problem for own in failed)
+    assert [failure.prefix for failure in failed] == ["sub-2_ses-a_task-t", "sub-2_ses-b_task-t"]
+    assert all(failure.problem for failure in failed)

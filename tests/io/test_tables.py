@@ -98,8 +98,8 @@ def test_doubtful_confounds(content, message):
 
 
 def test_another_column_may_settle_the_decimal_mark():
-    (own,) = read_events(save_text("e.csv", "onset;duration\n10,125;1,5\n")).conditions
-    assert own.onsets.tolist() == [10.125]
+    (condition,) = read_events(save_text("e.csv", "onset;duration\n10,125;1,5\n")).conditions
+    assert condition.onsets.tolist() == [10.125]
 
 
 def test_nilearns_scan_times_are_not_a_regressor():

@@ -26,7 +26,9 @@ def bids(*runs, column="modulation", **options):
 
 def fsl(path, rows, name):
     Path(path).parent.mkdir(exist_ok=True)
-    text = "".join(f"{onset}\t{length}  {h}\n" for onset, length, own, h in rows if own == name)
+    text = "".join(
+        f"{onset}\t{length}  {h}\n" for onset, length, condition, h in rows if condition == name
+    )
     return str(save_text(path, text or "0 0 0\n"))
 
 

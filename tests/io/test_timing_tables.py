@@ -21,7 +21,7 @@ def bids(*runs, more=(), **options):
 
 def impulses(names="abc", duration=0, flags=FLAGS):
     pairs = zip(names, flags.T, strict=False)
-    return [(2 * scan, duration, name) for name, own in pairs for scan in np.flatnonzero(own)]
+    return [(2 * scan, duration, name) for name, is_on in pairs for scan in np.flatnonzero(is_on)]
 
 
 def table(path, values, header="", delimiter="\t", fmt="%d"):
@@ -52,7 +52,7 @@ def test_stretches_of_ones_are_blocks():
 
 def test_zeros_and_ones_of_several_runs():
     runs = FLAGS, FLAGS[::-1] * [1, 1, 0]
-    expected, pooled = bids(*(impulses(flags=own) for own in runs)), np.vstack(runs)
+    expected, pooled = bids(*(impulses(flags=run) for run in runs)), np.vstack(runs)
     columns = [(n, name, run[:, i]) for n, run in enumerate(runs) for i, name in enumerate("abc")]
     apart = [table(f"r{n}/{name}.txt", values) for n, name, values in columns]
     for files in (

@@ -27,7 +27,9 @@ def test_each_contrast_keeps_its_path_and_has_an_alphanumeric_label_of_its_own()
     plain = [f"{contrast_prefix(name)}clusters.tsv" for name in contrasts]
     found = published(plain)
     assert all(found[name] == name for name in plain)
-    valid = {own: label for name, own in found.items() if (label := label_of(name)).isalnum()}
+    valid = {
+        contrast: label for name, contrast in found.items() if (label := label_of(name)).isalnum()
+    }
     assert set(valid) == set(plain)
     assert len({label.casefold() for label in valid.values()}) == len(plain)
     assert [valid[plain[0]], valid[plain[6]]] == ["ab", "goLeft"]

@@ -40,7 +40,7 @@ def study_for(path, folder="study", n_subjects=4):
     task, runs = np.ravel(chosen["task"])[0], 3 if "runnum" in text else 1 + ("run" in chosen)
     root = write_study(folder, labels, task, runs, chosen.get("session", ()), levels, 160, more)
     n = np.arange(len(labels))
-    people = {"participant_id": [f"sub-{own}" for own in labels], "age": 20 + n * 7 % 23}
+    people = {"participant_id": [f"sub-{label}" for label in labels], "age": 20 + n * 7 % 23}
     people |= {"sex": np.array(["F", "M"])[n % 2], "fake_task_pres": n // 2 % 2 + 1}
     people |= {"group": np.array(["equalRange", "equalIndifference"])[n % 2]}
     write_tsv(root / "participants.tsv", people | {"fake_patient_grp": n % 4 + 1})
@@ -70,19 +70,21 @@ def designs_of_both(study, model):
         graph.load_collections([graph.root_node.name], **chosen, run=1)
         output = graph.root_node.run(transformation_history=True)[0]
     times = TR * (np.arange(run.n_scans) + design.settings["sampled_fraction_of_tr"][0])
-    sampled = {name: own.to_numpy(float) for name, own in output.X.items() if name != "intercept"}
+    sampled = {
+        name: column.to_numpy(float) for name, column in output.X.items() if name != "intercept"
+    }
     theirs = dict(sampled)
-    for name, own in output.trans_hist[-1].output.variables.items():
+    for name, variable in output.trans_hist[-1].output.variables.items():
         # Its own samples drift from the start of the first scan to the end of the last.
-        if name in theirs and getattr(own, "sampling_rate", 0) > 1 / TR:
-            values = own.values.to_numpy().ravel()
-            theirs[name] = np.interp(times, np.arange(len(values)) / own.sampling_rate, values)
+        if name in theirs and getattr(variable, "sampling_rate", 0) > 1 / TR:
+            values = variable.values.to_numpy().ravel()
+            theirs[name] = np.interp(times, np.arange(len(values)) / variable.sampling_rate, values)
     return ours, theirs, sampled
 
 
 def correlations(ours, theirs):
     """From the second scan on: pybids puts 0 for a missing first value, and we the mean."""
-    return {name: np.corrcoef(ours[name][1:], own[1:])[0, 1] for name, own in theirs.items()}
+    return {name: np.corrcoef(ours[name][1:], column[1:])[0, 1] for name, column in theirs.items()}
 
 
 @pytest.mark.slow

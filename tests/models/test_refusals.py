@@ -129,11 +129,11 @@ def test_the_dry_run_shows_each_design_and_says_what_does_not_apply(study):
 
 
 def test_a_condition_that_only_other_subjects_have_is_a_gap(study):
-    own = Path(shutil.copytree(study, "own")).absolute()
-    events = next(own.glob("sub-01/func/*events.tsv"))
+    copied = Path(shutil.copytree(study, "copy")).absolute()
+    events = next(copied.glob("sub-01/func/*events.tsv"))
     events.write_text(events.read_text().replace("\tb\t", "\tc\t"))
     words = "--model", write_model(), "--dry-run", "--participant-label", "01"
-    assert "Would leave out the contrast 'd'" in bids(own, "participant", *words)
+    assert "Would leave out the contrast 'd'" in bids(copied, "participant", *words)
 
 
 def test_the_graph_keeps_names_as_text():
@@ -150,8 +150,8 @@ def test_averaging_different_contrasts_gets_a_warning(study):
 
 
 def test_a_wildcard_that_one_run_lacks_gets_a_warning(study):
-    own = Path(shutil.copytree(study, "own")).absolute()
-    table = next(own.glob("derivatives/fmriprep/sub-02/func/*.tsv"))
+    copied = Path(shutil.copytree(study, "copy")).absolute()
+    table = next(copied.glob("derivatives/fmriprep/sub-02/func/*.tsv"))
     table.write_text(table.read_text().replace("rot_", "turn_"))
-    printed = bids(own, "participant", "--model", write_model(), "--dry-run")
+    printed = bids(copied, "participant", "--model", write_model(), "--dry-run")
     assert "some runs or groups have nothing for 'rot_?'" in printed

@@ -67,8 +67,11 @@ def test_flags_write_a_valid_model_that_gives_the_same_maps(study):
             (f"sub-03/*contrast-d_stat-{kind}", f"node-subject/sub-03/*contrast-d_stat-{kind}")
         ]
         pairs += [
-            (f"group/contrast-{own}_stat-{kind}", f"node-group-d/*/contrast-d_{own}_stat-{kind}")
-            for own in "gm"
+            (
+                f"group/contrast-{contrast}_stat-{kind}",
+                f"node-group-d/*/contrast-d_{contrast}_stat-{kind}",
+            )
+            for contrast in "gm"
         ]
         for flags, modelled in pairs:
             assert_allclose(load(f"out/{modelled}"), load(f"flags/{flags}"), atol=1e-5)
@@ -92,17 +95,17 @@ def test_without_the_prior_the_group_effect_is_that_of_nilearn(study):
     node = run_node(Model=run_node()["Model"] | {"Software": flat})
     workflow(study, write_model(node, average("Subject", "subject"), average("Dataset"))).run()
     maps = []
-    for subject in sorted(own.name for own in study.glob("sub-*")):
+    for subject in sorted(folder.name for folder in study.glob("sub-*")):
         runs, masks, confounds = (
-            sorted(study.glob(f"derivatives/fmriprep/{subject}/func/*_{own}*"))
-            for own in ("bold", "mask", "timeseries")
+            sorted(study.glob(f"derivatives/fmriprep/{subject}/func/*_{suffix}*"))
+            for suffix in ("bold", "mask", "timeseries")
         )
         events = [
-            pd.read_table(own).iloc[:, :3] for own in sorted(study.glob(f"{subject}/f*/*.tsv"))
+            pd.read_table(path).iloc[:, :3] for path in sorted(study.glob(f"{subject}/f*/*.tsv"))
         ]
         options = {"slice_time_ref": 7 / 16, "hrf_model": "spm", "drift_model": None}
         first = FirstLevelModel(t_r=TR, mask_img=masks[0], **options)
-        first.fit(runs, events, [pd.read_table(own)[list(MOTION)] for own in confounds])
+        first.fit(runs, events, [pd.read_table(path)[list(MOTION)] for path in confounds])
         maps.append(first.compute_contrast(["a - b"] * 2, output_type="effect_size"))
     second = SecondLevelModel(mask_img=masks[0])
     second.fit(maps, design_matrix=pd.DataFrame({"mean": np.ones(len(maps))}))
@@ -157,9 +160,12 @@ def test_levels_gaps_groups_and_repeated_maps(study):
     assert "sub-05_task-t_space-MNI152NLin2009cAsym is left out" in printed
     a, b = (
         np.array(
-            [load(f"out/node-run/sub-0{n}/*contrast-{own}_stat-raweffect") for n in range(1, 5)]
+            [
+                load(f"out/node-run/sub-0{n}/*contrast-{contrast}_stat-raweffect")
+                for n in range(1, 5)
+            ]
         )
-        for own in "ab"
+        for contrast in "ab"
     )
     men = load("out/node-each/from-a_sex-M/sex-M_contrast-a_stat-raweffect")
     assert_allclose(men, a[1::2].mean(axis=0), atol=0.1)
@@ -202,7 +208,7 @@ def test_two_tasks_and_a_contrast_of_confounds_and_no_refit_for_a_new_contrast()
         nodes = node, average("Subject", "subject")
         model = write_model(*nodes, Input={"task": ["one", "two"]})
         bids(study, "participant", "--model", model, QUIET)
-        return [own.stat().st_mtime_ns for own in sorted(Path("out").rglob("estimate/fit.npz"))]
+        return [path.stat().st_mtime_ns for path in sorted(Path("out").rglob("estimate/fit.npz"))]
 
     assert len(fitted := run()) == 3
     assert load("out/node-run/sub-01/*task-two*contrast-motion_stat-raweffect").shape[-1] == 2

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::nipype_spatialvb.ConvergenceWar
 
 
 def arguments(kind, folder=Path()):
-    meshes = [s.saved(own, folder / f"{n}.surf.gii") for n, own in enumerate(MESHES)]
+    meshes = [s.saved(mesh, folder / f"{n}.surf.gii") for n, mesh in enumerate(MESHES)]
     if kind == "cifti":
         words = [s.saved(s.dtseries(), folder / "run.dtseries.nii"), "--surface", meshes[0]]
     else:
@@ -169,7 +169,7 @@ def test_a_group_of_other_programs_maps(kind):
     def image(values):
         return s.dscalar(values, AXIS) if kind == "cifti" else s.metric(values)
 
-    paths = [s.saved(image(own), f"sub-{n}{ENDINGS[kind]}") for n, own in enumerate(effects)]
+    paths = [s.saved(image(effect), f"sub-{n}{ENDINGS[kind]}") for n, effect in enumerate(effects)]
     maps = svb.fit_group(paths, surface=meshes).contrast()
     assert_found(maps.findings, truth)
     p_values = stats.ttest_1samp(effects, 0, alternative="greater").pvalue

@@ -94,7 +94,7 @@ def test_the_tr_is_the_options_then_the_sidecars_then_the_series_axis(meshes):
 
 def test_a_freesurfer_mesh_gives_the_same_space(meshes):
     freesurfer.write_geometry("lh.white", *s.geometry())
-    one, other = (prepared(s.functional(), surface=[own]).bold for own in ("lh.white", meshes[0]))
+    one, other = (prepared(s.functional(), surface=[mesh]).bold for mesh in ("lh.white", meshes[0]))
     assert one.space.matches(other.space)
 
 

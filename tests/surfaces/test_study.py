@@ -40,7 +40,7 @@ def subjects(study, meshes=(), **filters):
 def test_fslr_runs_through_to_the_group(study):
     assert "Grayordinates: median" in participants(study, "--space", "fsLR")
     summary = json.loads(Path("out/sub-02/sub-02_task-t_space-fsLR_den-91k_fit.json").read_text())
-    assert [Path(own).name for own in summary["settings"]["surface"]] == [
+    assert [Path(path).name for path in summary["settings"]["surface"]] == [
         f"sub-02_hemi-{side}_space-fsLR_den-32k_midthickness.surf.gii" for side in "LR"
     ]
     assert summary["runs"][0]["start_time"] == 0.9
@@ -64,8 +64,8 @@ def test_each_gifti_hemisphere_is_analysed_on_its_own(study):
     group(study, *meshes)
     for side, truth in (("L", 3), ("R", 0)):
         stem = f"out/sub-01/sub-01_task-t_hemi-{side}_space-fsaverage5_contrast-c"
-        for own in (stem, f"out/group/from-c_hemi-{side}/contrast-mean"):
-            effect = s.values_of(f"{own}_stat-raweffect_statmap.func.gii")[0]
+        for prefix in (stem, f"out/group/from-c_hemi-{side}/contrast-mean"):
+            effect = s.values_of(f"{prefix}_stat-raweffect_statmap.func.gii")[0]
             assert effect[s.ACTIVE].mean() == pytest.approx(truth, abs=0.7)
 
 
