@@ -10,7 +10,7 @@ from nipype_spatialvb import InputError
 from nipype_spatialvb.design import Delays, Timing, event_responses
 from nipype_spatialvb.statsmodel._node import read_node
 from nipype_spatialvb.statsmodel._run_level import RunTables, predictors
-from tests.models.test_published import correlations, designs_of_both
+from tests.statsmodel.test_published import correlations, designs_of_both
 from tests.support.models import run_node, steps, write_model, write_study, write_tsv
 
 EVENTS = {

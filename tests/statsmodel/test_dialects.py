@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from nipype_spatialvb.cli import main
 from nipype_spatialvb.statsmodel import read_model
-from tests.models.test_instructions import do
+from tests.statsmodel.test_instructions import do
 from tests.support.models import average, bids, run_node, steps, t, write_model, write_study
 
 
