@@ -1,4 +1,6 @@
+import gc
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 os.environ["NIPYPE_NO_ET"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or each process that a test starts spins up a pool
+gc.set_threshold(100_000)  # a search for cycles visits all that the tests have imported
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -69,6 +72,17 @@ def example_study(tmp_path_factory):
     from nipype_spatialvb.simulation import write_example_study
 
     return write_example_study(tmp_path_factory.mktemp("study") / "example")
+
+
+@pytest.fixture(scope="session")
+def coarse_study(example_study, tmp_path_factory):
+    """The example study with an eighth of its voxels, for tests of how a study is run."""
+    import nibabel as nib
+
+    study = shutil.copytree(example_study, tmp_path_factory.mktemp("study") / "coarse")
+    for path in study.rglob("*.nii.gz"):
+        nib.load(path).slicer[::2, ::2, ::2].to_filename(path)
+    return study
 
 
 @pytest.fixture(scope="session")

@@ -112,7 +112,7 @@ data = np.random.default_rng(0).normal(100, 1, (6, 5, 4, 60))
 given = {"events": {"onset": [10, 50, 90], "duration": 10}, "affine": np.eye(4), "tr": 2}
 more = {"mask": np.ones((6, 5, 4)), "confounds": np.cos(np.arange(60)), "outliers": [3]}
 svb.fit(data, **given, **more).contrast("event")
-result = svb.fit(data, **given, method="mcmc", ar_order=0)
+result = svb.fit(data, **given, method="mcmc", ar_order=0, max_iterations=200)
 assert not written, written
 result.write_report("report.html", "event")
 assert not {"nipype", "traits", "networkx"} & set(sys.modules)

@@ -208,12 +208,12 @@ def test_a_group_warns_of_our_own_z_maps(fitted):
         svb.fit_group(maps)
 
 
-def test_a_study_gives_its_seed_to_the_subjects_and_another_to_the_group(example_study):
+def test_a_study_gives_its_seed_to_the_subjects_and_another_to_the_group(coarse_study):
     shared = "--task", "pictures", "--no-report", "--plugin", "Linear"
-    derivatives = "--derivatives", example_study / "derivatives/fmriprep"
+    derivatives = "--derivatives", coarse_study / "derivatives/fmriprep"
     asked = "--contrast", "d=face_new - house_new", "--ar-order", 0, "--seed", 2
-    spatialvb("bids", example_study, "o", "participant", *shared, *derivatives, *asked)
-    spatialvb("bids", example_study, "o", "group", *shared, "--seed", 9)
+    spatialvb("bids", coarse_study, "o", "participant", *shared, *derivatives, *asked)
+    spatialvb("bids", coarse_study, "o", "group", *shared, "--seed", 9)
     (summary,) = Path("o/sub-01").glob("*fit.json")
     assert json.loads(summary.read_text())["contrasts"][0]["seed"] == 2
     assert json.loads(Path("o/group/group.json").read_text())["contrasts"][0]["seed"] == 9

@@ -75,8 +75,8 @@ def test_quiet_gives_only_warnings_and_verbose_all(fit):
     assert "contradict" in spatialvb(*fit, "-q", "-v", status=2).stderr
 
 
-def test_a_study_counts_its_subjects(example_study):
-    result = spatialvb(*bids(example_study))
+def test_a_study_counts_its_subjects(coarse_study):
+    result = spatialvb(*bids(coarse_study))
     counts = re.findall(
         rf"^{STAMP}sub-0\d: finished. (\d) of 3 subjects done$", result.stderr, re.M
     )

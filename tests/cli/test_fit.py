@@ -150,12 +150,3 @@ def test_bad_input_gets_one_message_and_touches_nothing(results, subject_files, 
     assert "Fitting:" not in result.stderr
     assert "Traceback" not in result.output
     assert contents() == before
-
-
-def test_demo_finds_what_it_planted():
-    spatialvb("demo", "--out", "out")
-    truth = load_map("out/simulated/truth-faces.nii.gz")
-    probability = load_map("out/contrast-faces_stat-ppm_statmap.nii.gz")
-    assert (probability[truth > 1] > 0.95).mean() > 0.9
-    assert (probability[truth < 0.05] > 0.95).mean() < 0.001
-    assert Path("out/report.html").read_text().count("data:image/png") >= 8

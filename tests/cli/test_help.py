@@ -46,9 +46,9 @@ def test_the_commands_start_with_the_demo():
 
 
 @pytest.mark.parametrize("name", [name for name in main.commands if name != "demo"])
-def test_each_example_works(name, subject_files, example_study):
+def test_each_example_works(name, subject_files, coarse_study):
     shutil.copytree(subject_files.bold.parent, ".", dirs_exist_ok=True)
-    Path("example").symlink_to(example_study)
+    Path("example").symlink_to(coarse_study)
     if name == "group":
         save_cohort()
     example = spatialvb(name, "--help").output.split("Example:\n")[1].split("\n\n")[0]

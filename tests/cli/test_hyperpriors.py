@@ -91,9 +91,9 @@ def test_python_takes_only_a_pair_of_numbers(value):
         in_python(method="vb", noise_hyperprior=value)
 
 
-def test_a_study_hands_it_to_its_subjects(example_study):
-    words = ["bids", example_study, "study", "participant", "--participant-label", "01"]
-    words += ["--task", "pictures", "--derivatives", example_study / "derivatives/fmriprep"]
+def test_a_study_hands_it_to_its_subjects(coarse_study):
+    words = ["bids", coarse_study, "study", "participant", "--participant-label", "01"]
+    words += ["--task", "pictures", "--derivatives", coarse_study / "derivatives/fmriprep"]
     options = "--ar-order 0 --spatial-hyperprior 3e-7 1e7 --plugin Linear --no-report"
     spatialvb(*words, *options.split())
     found = svb.load_fit("study/sub-01").summary["hyperparameters"]

@@ -81,6 +81,7 @@ def test_any_mask_with_runs_confounds_and_a_repeated_regressor(method, shape):
         arguments += [save_voxels(f"{number}.nii", values, indices, shape), "--design", table]
     arguments += ["--tr", 2, "--scaling", "none", "--ar-order", 2, "--contrast", "f=b + twin"]
     spatialvb("fit", *arguments, "--prior", "uninformative", "--no-report", "--out", "plain")
+    arguments += ["--max-iterations", 400] if method in ("mcmc", "svaro") else []
     spatialvb("fit", *arguments, "--method", method, "--no-report", "--out", "out")
     ours, plain = (load_map(f"{out}/{EFFECT}")[tuple(indices.T)] for out in ("out", "plain"))
     assert ours.mean() == pytest.approx(plain.mean(), rel=0.15)
@@ -178,7 +179,10 @@ import sys
 from nipype_spatialvb.workflows import init_first_level_wf
 workflow = init_first_level_wf(method="svaro", output_dir=sys.argv[1], report=False)
 workflow.inputs.inputnode.trait_set(
-    bold_files=[sys.argv[2]], events_files=[sys.argv[3]], checkpoint_interval=0.0
+    bold_files=[sys.argv[2]],
+    events_files=[sys.argv[3]],
+    max_iterations=400,
+    checkpoint_interval=0.0,
 )
 workflow.base_dir = sys.argv[4]
 workflow.run()
@@ -195,9 +199,10 @@ def test_a_killed_job_resumes_and_ends_with_the_same_result(subject_files):
         job.kill()
         job.wait()
     assert not Path("out/fit.npz").exists()
-    assert "resuming from" in fit(subject_files, "--method svaro --no-report").stderr
+    options = "--method svaro --max-iterations 400 --no-report"
+    assert "resuming from" in fit(subject_files, options).stderr
     assert not list(Path("out").glob("*checkpoint*"))
-    fit(subject_files, "--method svaro --no-report", "whole")
+    fit(subject_files, options, "whole")
     with np.load("out/fit.npz") as resumed, np.load("whole/fit.npz") as whole:
         for name in set(whole) - {"header"}:
             assert_array_equal(resumed[name], whole[name])

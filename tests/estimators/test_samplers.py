@@ -54,17 +54,27 @@ def test_joint_agrees_with_mcmc(shape, n_task, options):
     assert sampled.hyperparameters.keys() == joint.hyperparameters.keys() - {"resels"}
 
 
-def test_threads_share_a_large_mask_without_changing_the_draws():
+@pytest.fixture(scope="module")
+def large_problem():
+    """With enough voxels for threads to share them."""
     indices = ragged_indices((20, 22, 24), keep=1)
-    series, design = random_problem(indices, lengths=(60,))
-    settings, fits = GibbsSettings(ar_order=1, chains=1, max_iterations=600), []
+    return *random_problem(indices, lengths=(60,)), indices
+
+
+def test_threads_share_a_large_mask_without_changing_the_draws(large_problem):
+    settings, fits = GibbsSettings(ar_order=1, chains=1, max_iterations=60), []
     for threads in (1, 2):
         with use_threads(threads):
-            fits.append(short(series, design, indices, settings))
+            fits.append(short(*large_problem, settings))
     assert np.array_equal(fits[0].mean, fits[1].mean)
-    joint = estimate_vb(fit_input(series, design, indices), VBSettings(method="joint", ar_order=1))
-    ours, theirs = (fit.covariance[diagonal_entries(len(fit.mean))] for fit in (fits[0], joint))
-    assert np.mean((fits[0].mean - joint.mean) ** 2 / theirs) < 0.1**2
+
+
+def test_joint_agrees_with_mcmc_on_a_large_mask(large_problem):
+    with use_threads(1):
+        sampled = short(*large_problem, GibbsSettings(ar_order=1, chains=1, max_iterations=600))
+    joint = estimate_vb(fit_input(*large_problem), VBSettings(method="joint", ar_order=1))
+    ours, theirs = (fit.covariance[diagonal_entries(len(fit.mean))] for fit in (sampled, joint))
+    assert np.mean((sampled.mean - joint.mean) ** 2 / theirs) < 0.1**2
     assert np.mean(ours / theirs) == pytest.approx(1, abs=0.05)
 
 

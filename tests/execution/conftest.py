@@ -7,13 +7,13 @@ from tests.support.studies import bids
 
 
 @pytest.fixture(scope="session")
-def undisturbed(example_study, tmp_path_factory):
+def undisturbed(coarse_study, tmp_path_factory):
     out = tmp_path_factory.mktemp("undisturbed")
-    spatialvb(*bids(example_study, "--plugin", "Linear", out=out))
+    spatialvb(*bids(coarse_study, "--plugin", "Linear", out=out))
     return out
 
 
 @pytest.fixture
-def study(example_study, tmp_path):
+def study(coarse_study, tmp_path):
     """A copy that a test may damage."""
-    return shutil.copytree(example_study, tmp_path / "study")
+    return shutil.copytree(coarse_study, tmp_path / "study")

@@ -22,7 +22,8 @@ def without_fit_options(words):
     return words[: words.index("--method")]
 
 
-def test_a_subject_of_a_study_equals_the_same_fit_by_hand(example_study, undisturbed):
+def test_a_subject_of_a_study_equals_the_same_fit_by_hand(example_study):
+    spatialvb(*bids(example_study, "--plugin", "Linear"))
     func = example_study / "derivatives/fmriprep/sub-02/func"
     inputs = [*sorted(func.glob("*_bold.nii.gz")), "--mask", min(func.glob("*_mask.nii.gz"))]
     for events, confounds in zip(
@@ -31,14 +32,14 @@ def test_a_subject_of_a_study_equals_the_same_fit_by_hand(example_study, undistu
         inputs += ["--events", events, "--confounds", confounds]
     options = "--method vb --contrast c=face_new-house_new --no-report --out one"
     spatialvb("fit", *inputs, *options.split())
-    prefix = undisturbed / PREFIX.format("02")
+    prefix = Path("out", PREFIX.format("02"))
     assert_allclose(load_map(f"{prefix}_{EFFECT}"), load_map(f"one/{EFFECT}"), atol=1e-6)
     truth = load_map(example_study / "derivatives/truth-face_minus_house.nii.gz")
     assert np.corrcoef(load_map(f"one/{EFFECT}").ravel(), truth.ravel())[0, 1] > 0.85
     for name in json.loads(Path("one/fit.json").read_text())["files"]:
         assert Path(f"{prefix}_{name}").exists()
-    assert rows(undisturbed)[1]["confounds"].endswith("rot_z, non_steady_state_outlier00")
-    description = json.loads((undisturbed / "dataset_description.json").read_text())
+    assert rows()[1]["confounds"].endswith("rot_z, non_steady_state_outlier00")
+    description = json.loads(Path("out/dataset_description.json").read_text())
     assert description["DatasetType"] == "derivative"
 
 
@@ -122,36 +123,36 @@ def test_another_dataset_is_not_written_to(study):
         assert results(folder) == before
 
 
-def test_different_choices_of_runs_stand_side_by_side(example_study):
+def test_different_choices_of_runs_stand_side_by_side(coarse_study):
     for run in ("run-01", "run-2", "run-2"):
-        spatialvb(*bids(example_study, "--participant-label", "01", "--filter", run))
+        spatialvb(*bids(coarse_study, "--participant-label", "01", "--filter", run))
     assert [row["prefix"].split("_")[2] for row in rows()] == ["run-1", "run-2"]
     assert len(list(Path("out/sub-01").glob(f"*_{EFFECT}"))) == 2
 
 
-def test_an_index_of_format_version_1_is_carried_on(example_study):
+def test_an_index_of_format_version_1_is_carried_on(coarse_study):
     Path("out").mkdir()
     record = Path(shutil.copy(DATA / "study-version1.json", "out/study.json"))
-    spatialvb(*bids(example_study, "--participant-label", "02"))
+    spatialvb(*bids(coarse_study, "--participant-label", "02"))
     assert [row["warnings"] for row in rows()] == ["An earlier warning.", "n/a"]
     record.write_text('{"format_version": 2}')
-    assert "a newer nipype-spatialvb" in spatialvb(*bids(example_study), status=2).output
+    assert "a newer nipype-spatialvb" in spatialvb(*bids(coarse_study), status=2).output
 
 
 def test_only_voxels_in_every_runs_mask_are_analysed(study):
     path = max(study.glob("derivatives/fmriprep/sub-01/func/*_mask.nii.gz"))
     image = nib.load(path)
-    smaller = np.asarray(image.dataobj) * (np.arange(image.shape[2]) > 5).astype(np.uint8)
+    smaller = np.asarray(image.dataobj) * (np.arange(image.shape[2]) > 2).astype(np.uint8)
     nib.save(nib.Nifti1Image(smaller, image.affine), path)
     spatialvb(*bids(study, "--participant-label", "01", "--no-confounds"))
     assert_allclose(load_map(f"out/{PREFIX.format('01')}_mask.nii.gz"), smaller)
     assert rows()[0]["confounds"] == "n/a"
 
 
-def test_a_study_nests_in_a_pipeline(example_study, undisturbed, tmp_path):
+def test_a_study_nests_in_a_pipeline(coarse_study, undisturbed, tmp_path):
     study = init_study_wf(
-        bids_dir=example_study,
-        derivatives_dir=example_study / "derivatives",
+        bids_dir=coarse_study,
+        derivatives_dir=coarse_study / "derivatives",
         output_dir="out",
         task="pictures",
         participant_labels="03",

@@ -114,7 +114,7 @@ def test_an_interrupt(study, undisturbed, plugin, number):
 
 def test_a_disk_that_fills_during_the_work(study, undisturbed):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
 
     command = start(bids(study), preexec_fn=limit)
     output = command.communicate(timeout=120)[0]

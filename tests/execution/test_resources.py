@@ -59,7 +59,7 @@ def test_every_step_declares_its_needs_also_when_nested(subject_files, build):
 
 
 @pytest.mark.parametrize(("memory_gb", "most"), [(0.2, 1), (4, 2)])
-def test_multiproc_stays_within_its_memory(example_study, memory_gb, most, monkeypatch):
+def test_multiproc_stays_within_its_memory(coarse_study, memory_gb, most, monkeypatch):
     monkeypatch.setattr("nipype_spatialvb.execution._local.available_cpus", lambda: 2)
     changes = []
 
@@ -67,7 +67,7 @@ def test_multiproc_stays_within_its_memory(example_study, memory_gb, most, monke
         if not node.run_without_submitting:
             changes.append(1 if status == "start" else -1)
 
-    places = {"bids_dir": example_study, "derivatives_dir": example_study / "derivatives"}
+    places = {"bids_dir": coarse_study, "derivatives_dir": coarse_study / "derivatives"}
     study = init_study_wf(**places, output_dir="out", task="pictures", method="vb", report=False)
     study.run("MultiProc", {"memory_gb": memory_gb, "status_callback": note})
     assert max(accumulate(changes)) == most

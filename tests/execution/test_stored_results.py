@@ -12,9 +12,9 @@ ONE = ("--plugin", "Linear", "--participant-label", "02")
 FIT = f"{PREFIX.format('02')}_fit.npz"
 
 
-def test_subjects_folders_are_compared_under_the_names_of_their_studies(example_study, undisturbed):
+def test_subjects_folders_are_compared_under_the_names_of_their_studies(coarse_study, undisturbed):
     shutil.copytree(undisturbed / "sub-02", "smooth/sub-02")
-    spatialvb(*bids(example_study, *ONE, "--prior", "shrinkage", out="rough"))
+    spatialvb(*bids(coarse_study, *ONE, "--prior", "shrinkage", out="rough"))
     spatialvb("compare", "smooth/sub-02", "rough/sub-02", "--no-report", "--out", "out")
     names = sorted(path.name.partition("_")[0] for path in Path("out").glob("*logbf*"))
     assert names == ["model-rough", "model-smooth"]

@@ -1,5 +1,6 @@
 """Our nodes as users' pipelines meet them."""
 
+import gc
 import os
 import pickle
 import shutil
@@ -169,7 +170,11 @@ def test_map_nodes_after_specify_model_fit_each_run_alone(subject, subject_files
     pipeline.connect(design, "design_file", estimate, "design_file")
     pipeline.connect(estimate, "fit_file", ppm, "fit_file")
     pipeline.connect(ppm, "effect_images", sink, "effects")
-    pipeline.run("MultiProc")
+    gc.freeze()  # Nipype collects at every poll, and would search all that the tests have imported
+    try:
+        pipeline.run("MultiProc")
+    finally:
+        gc.unfreeze()
 
     options = "--method vb --ar-order 1 --contrast d=faces-houses --no-report --out plain"
     spatialvb("fit", subject_files.bold, "--events", subject_files.events, *options.split())

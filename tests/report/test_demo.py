@@ -1,4 +1,5 @@
 import re
+from contextlib import chdir
 from pathlib import Path
 
 import nibabel as nib
@@ -13,8 +14,30 @@ from tests.support.files import load_map, spatialvb
 from .fits import parse, pixels_of
 
 
-def test_the_demo_s_errors_follow_from_its_files():
-    output = spatialvb("demo", "--out", "out").stdout
+@pytest.fixture(scope="module")
+def _demo(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("demo")):
+        return folder, spatialvb("demo", "--out", "out").stdout
+
+
+@pytest.fixture
+def output(_demo, monkeypatch):
+    """What the demo printed. The test runs beside the demo's folder ``out``."""
+    folder, printed = _demo
+    monkeypatch.chdir(folder)
+    return printed
+
+
+@pytest.mark.usefixtures("output")
+def test_the_demo_finds_what_it_planted():
+    truth = load_map("out/simulated/truth-faces.nii.gz")
+    probability = load_map("out/contrast-faces_stat-ppm_statmap.nii.gz")
+    assert (probability[truth > 1] > 0.95).mean() > 0.9
+    assert (probability[truth < 0.05] > 0.95).mean() < 0.001
+    assert Path("out/report.html").read_text().count("data:image/png") >= 8
+
+
+def test_the_demo_s_errors_follow_from_its_files(output):
     assert str(Path("out/comparison.png").absolute()) in output
     printed = re.search(r"unsmoothed (\S+), smoothed (\S+), spatialvb (\S+)\.", output).groups()
 
