@@ -19,7 +19,8 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """A worker takes a whole file, to make its fixtures once, or all tests of the one SLURM.
 
-    Those go first, as they are the longest share. They and the tests on real data count as slow.
+    Those go first, as they are the longest share.
+    They, the tests in a browser and the fits of real data count as slow.
     """
 
     def group(item):
@@ -29,7 +30,8 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: group(item) != "slurm")
     for item in items:
         item.add_marker(pytest.mark.xdist_group(group(item)))
-        if group(item) == "slurm" or item.path.stem == "test_real_data":
+        is_real = item.path.stem == "test_real_data"
+        if group(item) == "slurm" or "browser" in item.fixturenames or is_real:
             item.add_marker(pytest.mark.slow)
 
 

@@ -35,7 +35,17 @@ def written(subject_files, tmp_path_factory):
     return command(tmp_path_factory.mktemp("out"), subject_files.bold, *words)
 
 
-@pytest.mark.parametrize("form", ["path", "loaded", "image", "array", "scans", "volumes"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "path",
+        "array",
+        *(
+            pytest.param(form, marks=pytest.mark.slow)
+            for form in ("loaded", "image", "scans", "volumes")
+        ),
+    ],
+)
 def test_each_form_of_the_data_gives_the_commands_maps(form, written, subject_files, image, events):
     array, mask = np.ascontiguousarray(image.dataobj), nib.load(written / "mask.nii.gz")
     bold, options = {

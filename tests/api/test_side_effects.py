@@ -58,6 +58,7 @@ def unset_environment():
     return {k: v for k, v in os.environ.items() if not k.startswith(("NIPYPE_", "KMP_"))}
 
 
+@pytest.mark.slow
 def test_a_session_is_silent_offline_and_left_as_it_was(tmp_path, example_study):
     (scratch := tmp_path / "scratch").mkdir()
     settings = unset_environment()
@@ -86,6 +87,7 @@ assert state() == before, state()[0].items() ^ before[0].items()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["workflows", "execution"])
 def test_no_import_changes_the_environment_or_asks_for_nipypes_version(first):
     command = [sys.executable, "-c", IMPORTS, first]
@@ -119,6 +121,7 @@ assert not {"nipype", "traits", "networkx"} & set(sys.modules)
 """
 
 
+@pytest.mark.slow
 def test_a_fit_of_arrays_writes_no_file_and_imports_no_nipype():
     """Apart from the caches of Python's bytecode and of our kernels."""
     settings = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}

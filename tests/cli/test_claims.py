@@ -138,6 +138,7 @@ def test_the_statement_names_only_clusters_with_a_true_voxel(bounds, expected):
     assert naming_statement({"findings": findings}, "vertex") == expected
 
 
+@pytest.mark.slow
 def test_a_stored_fit_keeps_its_seed_unless_another_is_given(fitted, monkeypatch):
     seeds, results = seeds_given_to(Finder, monkeypatch), [load_summary(fitted[0])["contrasts"][0]]
     for name, words in (("kept", ()), ("changed", ("--seed", 0))):
@@ -208,6 +209,7 @@ def test_a_group_warns_of_our_own_z_maps(fitted):
         svb.fit_group(maps)
 
 
+@pytest.mark.slow
 def test_a_study_gives_its_seed_to_the_subjects_and_another_to_the_group(coarse_study):
     shared = "--task", "pictures", "--no-report", "--plugin", "Linear"
     derivatives = "--derivatives", coarse_study / "derivatives/fmriprep"

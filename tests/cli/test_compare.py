@@ -74,6 +74,7 @@ def test_bayes_factor_ignores_the_scale_of_the_data_and_the_order_of_conditions(
     )
 
 
+@pytest.mark.slow
 def test_the_generating_ar_order_wins(subject_files):
     options = ["--conditioned-scans", 3, "--ar-prior", "shrinkage"]
     fits = [fit(subject_files, f"ar{order}", "--ar-order", order, *options) for order in range(4)]

@@ -75,6 +75,7 @@ def test_quiet_gives_only_warnings_and_verbose_all(fit):
     assert "contradict" in spatialvb(*fit, "-q", "-v", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_study_counts_its_subjects(coarse_study):
     result = spatialvb(*bids(coarse_study))
     counts = re.findall(
@@ -85,6 +86,7 @@ def test_a_study_counts_its_subjects(coarse_study):
     assert "3 of 3 fits converged." in result.stdout
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_one_line_that_fits_and_is_erased(fit):
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 20, 0, 0))
@@ -114,6 +116,7 @@ def test_users_text_brings_no_control_code(fit):
     assert r"b\nc: P(effect" in outputs[0]
 
 
+@pytest.mark.slow
 def test_an_ascii_locale_no_home_and_a_closed_pipe_do_no_harm(fit):
     bare = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "HOME": "/nonexistent"}
     unread, closed = os.pipe()

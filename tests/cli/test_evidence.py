@@ -82,6 +82,7 @@ def winner():
     return max(probabilities, key=probabilities.get)[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [(3,), (2, 2), (2, 3), (2, 2, 2)])
 def test_each_effect_is_found_in_its_own_region(levels):
     boxes = planted_anova(levels)
@@ -122,6 +123,7 @@ def test_a_design_without_rest_warns_about_the_average():
     assert "little rest" in run("anova", "--factor", "A", "--no-report").stderr
 
 
+@pytest.mark.slow
 def test_interface_alone_with_a_table_of_conditions_equals_the_workflow():
     planted_anova((2, 2))
     run("anova", *factor_options((2, 2)), "--no-report")
@@ -139,6 +141,7 @@ def test_interface_alone_with_a_table_of_conditions_equals_the_workflow():
         assert_allclose(load_map(path), load_map(Path("out", Path(path).name)), atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     ["", "--region-summary mean", "--region-summary eigenvariate", "--method joint", "--basis fir"],
@@ -236,6 +239,7 @@ def test_search_does_at_least_as_well_as_the_default_size():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ar", [[], [0.3], [0.3, 0.15], [0.3, 0.1, 0.15]])
 def test_the_generating_order_wins(ar):
     write_events((1,))
@@ -249,6 +253,7 @@ def test_the_generating_order_wins(ar):
     assert_allclose(shares, counts / counts.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smooth", [False, True])
 def test_tissue_against_smooth_ar_maps(smooth):
     write_events((1,))

@@ -225,6 +225,7 @@ def test_anova_leads_with_what_is_found(subject_files):
     assert "have no sign" in refused.stderr
 
 
+@pytest.mark.slow
 def test_the_index_of_a_study_leads_with_findings(example_study):
     words = *bids(example_study), "--plugin", "Linear", "--participant-label"
     spatialvb(*words, "01")

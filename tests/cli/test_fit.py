@@ -66,6 +66,7 @@ def test_the_written_design_gives_the_same_fit(results, subject_files):
     assert_allclose(load_map(f"out/{EFFECT}"), load_map(results / EFFECT), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_multiproc_gives_the_same_result(results, subject_files):
     command = [sys.executable, "-m", "nipype_spatialvb", "fit", subject_files.bold, "--no-report"]
     command += ["--events", subject_files.events, "--plugin", "MultiProc", "--out", "out"]

@@ -45,6 +45,7 @@ def test_the_commands_start_with_the_demo():
     assert sorted(listed) == sorted(main.commands)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in main.commands if name != "demo"])
 def test_each_example_works(name, subject_files, coarse_study):
     shutil.copytree(subject_files.bold.parent, ".", dirs_exist_ok=True)

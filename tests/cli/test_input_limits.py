@@ -108,6 +108,7 @@ def outcomes(tmp_path_factory):
     return dict(zip(CASES, json.loads((folder / "results.json").read_text()), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case[:70])
 def test_refused_with_the_limit(outcomes, case):
     status, output = outcomes[case]

@@ -69,6 +69,7 @@ def test_each_method_beats_least_squares_and_writes_its_files(
         assert stored.sampling.lpml == summary["sampling"]["lpml"] == pytest.approx(lpml)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", OWN_MAPS)
 @pytest.mark.parametrize("shape", [(1, 1, 1), (7, 1, 1), (1, 5, 4), (4, 4, 3)])
 def test_any_mask_with_runs_confounds_and_a_repeated_regressor(method, shape):
@@ -145,6 +146,7 @@ def test_a_stored_fit_without_a_t_map_refuses_a_threshold_on_it(subject_files):
         stored.contrast(stored.regressors[0], t_threshold=2)
 
 
+@pytest.mark.slow
 def test_diffusion_priors_are_compared_and_give_a_kernel(subject, subject_files):
     voxel = subject.space.indices()[subject.space.n_voxels // 2]
     point = " ".join(map(str, (subject.space.affine @ [*voxel, 1])[:3]))
@@ -189,6 +191,7 @@ workflow.run()
 """
 
 
+@pytest.mark.slow
 def test_a_killed_job_resumes_and_ends_with_the_same_result(subject_files):
     inputs = [subject_files.bold, subject_files.events, Path("work").absolute()]
     job = subprocess.Popen([sys.executable, "-c", KILLABLE, "out", *inputs])

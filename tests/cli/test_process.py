@@ -33,6 +33,7 @@ FOR_A_SMALL_MASK = {"optimize", "constants", "spatial"}
 NOT_NEEDED = {"PIL", "jinja2", "pygraphviz", "matplotlib", "pandas", "numpy.f2py", "numpy.testing"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "more"), [("adaptive", FOR_A_SMALL_MASK), ("vb", set())])
 def test_a_plain_fit_loads_only_what_it_needs(subject_files, method, more):
     words = ["fit", subject_files.bold, "--events", subject_files.events, "--method", method]

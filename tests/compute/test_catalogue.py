@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 
 import numba
 import numpy as np
+import pytest
 
 from nipype_spatialvb.compute import envelope_from
 from nipype_spatialvb.compute._cache_folder import PACKAGE, kernel_sources
@@ -13,6 +14,7 @@ from nipype_spatialvb.compute._catalogue import kernel_sets, numba_signature
 from tests.compute.catalogue import calls_made, describe
 
 
+@pytest.mark.slow
 def test_analyses_call_exactly_the_kernels_that_are_listed():
     assert calls_made() == kernel_sets(), "Run: python -m tests.compute.catalogue"
 

@@ -56,6 +56,7 @@ def call():
     return finish(start("-c", CALL))
 
 
+@pytest.mark.slow
 def test_of_jobs_that_start_together_one_compiles():
     jobs = [start("-c", CALL) for _ in range(3)]
     assert sorted(map(finish, jobs)) == [("21 loaded", False)] * 2 + [("21 loaded", True)]
@@ -67,6 +68,7 @@ def test_an_edit_to_a_kernel_in_another_file_is_noticed(toys):
     assert call() == ("301 loaded", True)
 
 
+@pytest.mark.slow
 def test_a_snapshot_saves_compiling_and_a_damaged_file_is_replaced():
     assert finish(start("-m", "nipype_spatialvb.compute"))[1]
     (cache,) = Path("cache").glob("*-user*")
@@ -77,6 +79,7 @@ def test_a_snapshot_saves_compiling_and_a_damaged_file_is_replaced():
     assert [call(), call()] == [("21 compiled", False), ("21 loaded", False)]
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_no_error():
     printed, said = start("-B", "-c", FULL_DISK + CALL).communicate()
     assert printed == "21 compiled\n", said

@@ -25,10 +25,12 @@ TESTED = set()
 
 
 def examples_of(page, *sections):
-    """Give a test the `examples` of a page or of its `sections`, and count them as tested."""
+    """Give a slow test the `examples` of a page or its `sections`, and count them as tested."""
     examples = examples_in(page, *sections)
     TESTED.update(examples)
-    return pytest.mark.parametrize("examples", [examples], ids=[page])
+    return pytest.mark.parametrize(
+        "examples", [pytest.param(examples, id=page, marks=pytest.mark.slow)]
+    )
 
 
 def likeness(values, truth="truth.nii.gz"):
@@ -70,7 +72,6 @@ def test_the_readme_takes_the_demos_study_to_a_group_finding(examples):
     assert Path("results/index.html").exists()
 
 
-@pytest.mark.slow
 @examples_of("haxby.md")
 def test_the_worked_example_shows_what_its_text_says(examples, real_data):
     pytest.importorskip("matplotlib")
@@ -188,7 +189,6 @@ def test_the_workflow_and_the_new_side_of_the_diff(examples, tmp_path):
     assert "estimate" in Path("graph.svg").read_text()
 
 
-@pytest.mark.slow
 @examples_of("studies.md", "", "The group level", "From Python")
 def test_a_study_goes_through_both_levels(examples):
     replace_the_study(n_subjects=6)

@@ -183,6 +183,7 @@ def test_slice_and_volume_with_several_runs_confounds_and_long_voxels(shape):
     assert np.median(sd(fit)) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 1, 1), (2, 1, 1), (2, 2, 2)])
 def test_tiny_masks_are_not_overconfident(shape):
     indices, scores = ragged_indices(shape, keep=1), []

@@ -162,6 +162,7 @@ def probing_errors(modes, function, groups):
     return np.sqrt(np.maximum(variances, 0)), np.sqrt(2 * pairs @ pairs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["euclidean", "geodesic"])
 @pytest.mark.parametrize("shape", [(36, 32, 1), (11, 10, 10)])
 def test_probes_err_no_more_than_their_sampling_theory_allows(prior, shape):
@@ -221,6 +222,7 @@ def test_geodesic_weights_do_not_depend_on_the_regressors_units():
     assert_allclose(scaled.toarray(), dense_laplacian(indices, images), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_on_a_sharp_patch_each_prior_beats_the_last():
     """The paper's figure 4 and table 2, by its own threshold of 3 nats."""
     evidences, errors, inside, outside = patch_scores(seed=100).T
@@ -273,6 +275,7 @@ def test_slices_are_separate_models():
     assert both.evidence.contributions[upper].sum() == pytest.approx(one.evidence.total)
 
 
+@pytest.mark.slow
 def test_threads_change_nothing():
     indices = ragged_indices((20, 18, 16))
     series, design = random_problem(indices, lengths=(20,))

@@ -112,6 +112,7 @@ def test_sampling_copes_with_aliased_regressors_under_a_singular_prior(monkeypat
     assert_allclose(np.sqrt(transform(row, sampled.covariance)), sd, 0.05)
 
 
+@pytest.mark.slow
 def test_recovers_the_precision_that_the_factorisation_understates():
     indices, found = ragged_indices((24, 24, 1), keep=1), {"joint": [], "vb": []}
     task = np.column_stack([np.arange(40) // 10 % 2 - 0.5])
@@ -127,6 +128,7 @@ def test_recovers_the_precision_that_the_factorisation_understates():
     assert np.mean(found["vb"]) < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kappa_squared", [0.1, 2.0])
 def test_recovers_the_range_of_a_matern_field(kappa_squared):
     rng, indices = np.random.default_rng(0), ragged_indices((30, 30, 1), keep=1)

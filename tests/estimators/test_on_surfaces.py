@@ -41,6 +41,7 @@ def blob(space, centre, sigma):
     return np.exp(-0.5 * (space.distances_from(centre) / sigma) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", NAMES)
 def test_a_flat_mesh_gives_nearly_the_fit_of_a_slice(method):
     volume = Volume.centred(np.ones((26, 24, 1), bool), 3.0)

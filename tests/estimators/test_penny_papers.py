@@ -18,6 +18,7 @@ SDS = {
 }
 
 
+@pytest.mark.slow
 def test_2005_the_laplacian_prior_gains_what_the_paper_reports():
     """The paper shows one draw, and we average three."""
     runs = [penny2005.prior_samples(seed)[0] | penny2005.blobs(seed)[0] for seed in range(3)]
@@ -26,6 +27,7 @@ def test_2005_the_laplacian_prior_gains_what_the_paper_reports():
         assert ours == pytest.approx(paper, abs=3 * sd * np.sqrt(1 + 1 / 3)), label
 
 
+@pytest.mark.slow
 def test_2007_the_prior_that_made_the_ar_map_wins():
     profiles = penny2007.ar_maps()[1].values()
     winners = [
@@ -34,6 +36,7 @@ def test_2007_the_prior_that_made_the_ar_map_wins():
     assert winners == [0, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_2007_a_spatial_prior_finds_a_cluster_that_no_voxel_shows():
     tests, case = penny2007.uniform_effect("event-peak")
     spatial, shrunk = (penny2007.sensitivity(tests[k], case, 3, 30) for k in ("gmrf", "shrinkage"))
@@ -42,6 +45,7 @@ def test_2007_a_spatial_prior_finds_a_cluster_that_no_voxel_shows():
     assert penny2007.sensitivity(tests["gmrf"], case._replace(signal=case.null), 3, 30) == 0
 
 
+@pytest.mark.slow
 def test_2007_the_comparison_that_is_not_nested_is_the_more_sensitive():
     tests, case = penny2007.undershoot("series-peak")
     apart, nested = (penny2007.sensitivity(test, case, 3, 30) for test in tests.values())

@@ -114,16 +114,19 @@ class Geweke:
         return np.max(np.abs(forward[0] - chained[0]) / (np.hypot(forward[1], chained[1]) + 1e-12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mcmc", "svaro"])
 def test_sweeps_keep_the_joint_distribution(method):
     assert Geweke(method).largest_z(6000) < 4
 
 
+@pytest.mark.slow
 def test_the_joint_test_catches_one_scan_too_many():
     wrong = GammaPrior(Geweke.LAMBDA.scale, Geweke.LAMBDA.shape + 0.5)
     assert Geweke("mcmc").largest_z(1000, wrong) > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ugl", "gmrf", "loreta", "tissue"])
 def test_improper_priors_give_the_posterior_of_quadrature(name):
     rng, hyperprior = np.random.default_rng(1), GammaPrior(2.0, 1.0)
@@ -151,6 +154,7 @@ def test_improper_priors_give_the_posterior_of_quadrature(name):
     assert np.abs((mean - exact) / error).max() < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_clusters", [False, True])
 def test_indicators_match_enumeration(by_clusters):
     """Two correlated lags in two runs: 1,024 patterns, with the coefficients integrated out."""
@@ -180,6 +184,7 @@ def test_indicators_match_enumeration(by_clusters):
         assert counts.sum(axis) / counts.sum() == pytest.approx(softmax(logs).sum(axis), abs=0.007)
 
 
+@pytest.mark.slow
 def test_one_voxel_with_confounds_matches_quadrature():
     """All but the AR coefficient are integrated out by dense algebra on the time series."""
     rng, length = np.random.default_rng(3), 24

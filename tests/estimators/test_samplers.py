@@ -30,6 +30,7 @@ def short(*arguments, **options):
         return estimate_mcmc(fit_input(*arguments[:3], **options), arguments[3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "n_task", "options"),
     [
@@ -69,6 +70,7 @@ def test_threads_share_a_large_mask_without_changing_the_draws(large_problem):
     assert np.array_equal(fits[0].mean, fits[1].mean)
 
 
+@pytest.mark.slow
 def test_joint_agrees_with_mcmc_on_a_large_mask(large_problem):
     with use_threads(1):
         sampled = short(*large_problem, GibbsSettings(ar_order=1, chains=1, max_iterations=600))
@@ -123,6 +125,7 @@ def test_lpml_scores_the_same_scans_at_any_order_and_prefers_the_true_model(band
     assert abs(gain[bands[3] < 4].mean()) < 1
 
 
+@pytest.mark.slow
 def test_lpml_is_the_sum_of_leave_one_out_densities():
     from scipy.stats import t
 
@@ -143,6 +146,7 @@ def test_lpml_is_the_sum_of_leave_one_out_densities():
     assert fit.sampling.lpml == pytest.approx(exact.sum(), abs=2)
 
 
+@pytest.mark.slow
 def test_lags_that_are_never_chosen_do_not_raise_the_lpml():
     rng, indices = np.random.default_rng(0), ragged_indices((20, 20, 1), keep=1)
     drift = np.cos(np.pi * np.outer(np.arange(120) + 0.5, np.arange(12)) / 120)
@@ -239,6 +243,7 @@ def test_a_killed_run_resumes_to_the_same_result(kind, last_sweep):
         assert np.array_equal(resumed.maps[name], values)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_sweeps(bands, monkeypatch):
     held, pooled = [], ChainSums.pooled
 

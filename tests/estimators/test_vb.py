@@ -35,8 +35,8 @@ def with_nuisance(design, extra):
     ("prior", "ar_prior", "order", "shape"),
     [
         ("laplacian", "ugl", 1, (3, 2, 2)),
-        ("ugl", "shrinkage", 3, (4, 3, 1)),
-        ("gmrf", "shrinkage", 2, (3, 2, 2)),
+        pytest.param("ugl", "shrinkage", 3, (4, 3, 1), marks=pytest.mark.slow),
+        pytest.param("gmrf", "shrinkage", 2, (3, 2, 2), marks=pytest.mark.slow),
         ("loreta", "ugl", 0, (5, 4, 1)),
     ],
 )

@@ -63,6 +63,7 @@ def test_the_index_links_to_reports_that_show_the_graph_that_ran(study):
     assert ">EstimateVB<" in drawing
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "options", "best"),
     [
@@ -123,6 +124,7 @@ def test_another_dataset_is_not_written_to(study):
         assert results(folder) == before
 
 
+@pytest.mark.slow
 def test_different_choices_of_runs_stand_side_by_side(coarse_study):
     for run in ("run-01", "run-2", "run-2"):
         spatialvb(*bids(coarse_study, "--participant-label", "01", "--filter", run))

@@ -48,6 +48,7 @@ def is_running(pid):
         return False
 
 
+@pytest.mark.slow
 @LOCAL
 @pytest.mark.parametrize("number", [1, 2])
 def test_a_corrupt_subject_stops_no_other(study, undisturbed, plugin, number):
@@ -85,6 +86,7 @@ def test_a_killed_worker(study, undisturbed, monkeypatch):
     assert_same_results(Path("out"), undisturbed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plugin", "number"),
     [
@@ -112,6 +114,7 @@ def test_an_interrupt(study, undisturbed, plugin, number):
     assert_same_results(Path("out"), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_during_the_work(study, undisturbed):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
@@ -125,6 +128,7 @@ def test_a_disk_that_fills_during_the_work(study, undisturbed):
     assert_same_results(Path("out"), undisturbed)
 
 
+@pytest.mark.slow
 @LOCAL
 def test_a_failed_copy_leaves_the_earlier_results_whole(study, undisturbed, plugin, monkeypatch):
     spatialvb(*bids(study, "--ar-order", 0))
@@ -147,6 +151,7 @@ def test_a_failed_copy_leaves_the_earlier_results_whole(study, undisturbed, plug
     assert_same_results(Path("out"), undisturbed)
 
 
+@pytest.mark.slow
 def test_two_commands_may_share_a_folder_but_not_a_subject(study, subject_files, undisturbed):
     with start(bids(study, "--participant-label", "02"), STALL_SUBJECT_2) as first:
         try:
@@ -162,6 +167,7 @@ def test_two_commands_may_share_a_folder_but_not_a_subject(study, subject_files,
     assert_same_results(Path("out"), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_rerun_does_only_what_is_missing_or_changed(study):
     spatialvb(*bids(study))
     first, names = fit_times(), results("out")

@@ -117,6 +117,7 @@ def test_numbered_and_collinear_conditions_make_gaps_too():
     assert "collinearity in '1', '2'" in collinear
 
 
+@pytest.mark.slow
 def test_sessions_stand_side_by_side():
     for label, session in ("1", "pre"), ("1", "post"), ("2", "pre"):
         write_run(label, "ab" if session == "pre" else "ba", session)

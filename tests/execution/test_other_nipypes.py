@@ -50,6 +50,7 @@ def test_other_parameters_are_seen(monkeypatch):
     assert lost_hooks("MultiProc") == ["_submit_job"]
 
 
+@pytest.mark.slow
 def test_a_study_needs_no_hook(study, undisturbed, rename):
     for name, parameters in HOOKS["MultiProc"][1].items():
         if parameters:

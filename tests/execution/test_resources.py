@@ -58,6 +58,7 @@ def test_every_step_declares_its_needs_also_when_nested(subject_files, build):
         assert "--time=" in node.plugin_args["sbatch_args"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("memory_gb", "most"), [(0.2, 1), (4, 2)])
 def test_multiproc_stays_within_its_memory(coarse_study, memory_gb, most, monkeypatch):
     monkeypatch.setattr("nipype_spatialvb.execution._local.available_cpus", lambda: 2)

@@ -114,6 +114,7 @@ def test_a_map_that_hardly_overlaps_the_others_is_named():
     assert rows_of(result.save("out") / "subjects.tsv")[6]["coverage"] == "0.0"
 
 
+@pytest.mark.slow
 def test_fit_group_imports_no_nipype():
     maps = save_maps(numbered("m{}.nii", 4))
     code = f"import sys, nipype_spatialvb as svb; svb.fit_group({maps}).save('out'); "

@@ -62,6 +62,7 @@ def raw(name="mean", folder="out/group"):
     return pytest.approx(load_map(f"{folder}/{RAW.format(name)}"), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_sessions_are_combined_within_each_subject(study):
     for sub in "abcdefgh":
         study.add(sub, "pre", size=1, variance=0.1)

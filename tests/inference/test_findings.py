@@ -67,6 +67,7 @@ def test_unsmoothed_estimates_are_least_squares():
     assert_allclose(fit.residuals[0] * fit.steps[0], residuals, atol=0.04)
 
 
+@pytest.mark.slow
 def test_the_whole_mask_test_holds_its_rate():
     finders = (finder_of(planted(seed, 0 * UP)[0]) for seed in range(60))
     p_values = np.array([finder.p_value(FIRST) for finder in finders])
@@ -75,6 +76,7 @@ def test_the_whole_mask_test_holds_its_rate():
     assert p_values.mean() == pytest.approx(0.5, abs=3 / (12 * 60) ** 0.5)
 
 
+@pytest.mark.slow
 def test_both_controls_find_the_truth_and_little_else():
     truth, fdr, joint = UP | DOWN, [], []
     for seed in range(12):
@@ -98,6 +100,7 @@ def test_a_direction_finds_only_its_sign(direction, sought, other):
     assert not voxels[other].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", ["fdr", "joint"])
 def test_an_effect_threshold_leaves_out_effects_that_only_reach_it(control):
     shares = []
@@ -145,6 +148,7 @@ def test_another_seed_finds_nearly_the_same_voxels():
     assert np.sum(one.found & other.found) > 0.9 * np.sum(one.found | other.found)
 
 
+@pytest.mark.slow
 def test_dense_signal_is_found_beyond_benjamini_hochberg_and_within_the_rate():
     truth, shares = SPACE.positions()[:, 0] > -2, []
     for seed in range(8):

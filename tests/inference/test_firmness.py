@@ -68,6 +68,7 @@ def test_the_share_is_that_of_the_normal_approximation():
     assert winner == judged(with_lead(lead))[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fwhm", [0, 5, 8])
 def test_equally_good_models_are_rarely_firm_on_smooth_noise(fwhm):
     rng, shape = np.random.default_rng(fwhm), (30, 30, 20)
@@ -97,6 +98,7 @@ def test_the_true_model_is_firm_in_space_and_in_time():
         assert (winner.model, winner.firm) == ("b", True)
 
 
+@pytest.mark.slow
 def test_stretches_of_time_tell_how_much_the_lead_varies_between_fresh_data():
     leads, variances, n_firm = [], [], 0
     for seed in range(100):

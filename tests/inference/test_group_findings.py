@@ -60,6 +60,7 @@ def test_the_first_pattern_is_the_data_whatever_the_weights_and_the_design():
     np.testing.assert_allclose(first, fit.effect / np.sqrt(fit.variance), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "row", "sds"),
     [
@@ -94,6 +95,7 @@ def test_findings_are_where_the_effects_are_and_have_their_signs(control, direct
     assert np.std(result.ppm.effect[0] - truth) < 0.5 * np.std(result.raw.effect[0] - truth)
 
 
+@pytest.mark.slow
 def test_what_the_groups_share_is_no_difference_between_them():
     """The rate bounds the mean false share, so several samples are taken together."""
     signal = 5 * RIGHT + 2 * np.outer(np.arange(24) < 9, LEFT)
@@ -138,6 +140,7 @@ def test_few_subjects_reach_only_the_rate_that_their_signs_allow(n, direction, l
         assert findings.found[LEFT].all()
 
 
+@pytest.mark.slow
 def test_six_subjects_hold_the_rate_around_a_very_strong_effect():
     samples = (group_maps(noise(6, seed) + 20 * LEFT, SHAPE) for seed in range(16))
     found = np.array([analysed(maps, one_sample(6)).result.findings.found for maps in samples])
@@ -177,6 +180,7 @@ def test_an_effect_that_fills_the_mask_is_found_at_its_size(shape):
     assert result.ppm.effect.mean() == pytest.approx(maps.effects.mean(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_skewed_subjects_with_no_mean_seldom_pass():
     """At a rate of 0.1, 99.5 % of binomial counts are at most 12 in 60."""
     passed = 0

@@ -50,6 +50,7 @@ def test_the_runs_effects_are_those_of_separate_least_squares():
     assert result.p_value < 1e-4
 
 
+@pytest.mark.slow
 def test_equal_effects_give_uniform_p_values_in_noise_that_the_model_misses():
     p_values = []
     for seed in range(100):

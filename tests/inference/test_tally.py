@@ -29,6 +29,7 @@ def test_the_joint_limit_is_sidaks_for_independent_scores():
     assert limit == pytest.approx(stats.norm.isf((1 - 0.95 ** (1 / N_NULL)) / 2), abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_rates_hold_in_fresh_data():
     """Each bound is the rate plus or minus three standard errors of 400 analyses."""
     rng, shares, joint_errors, bound_errors, bounds = np.random.default_rng(0), [], [], [], []

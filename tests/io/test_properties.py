@@ -101,6 +101,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", READERS)
 @settings(max_examples=200)
 @given(st.binary(max_size=60) | damaged(SAMPLES) | damaged(SAMPLES[-3:]))

@@ -244,6 +244,7 @@ def flags(options):
     return [*given, "--contrast=c=tone", "--no-report"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", [by_command, by_study, by_python])
 @pytest.mark.parametrize("clock", [{"time_zero": "volume-timing"}, {"volume_times": "times.txt"}])
 def test_each_route_takes_the_options_for_times_and_columns(route, clock):
@@ -261,6 +262,7 @@ def test_each_route_takes_the_options_for_times_and_columns(route, clock):
     assert_allclose(route(bold, timing, clock | options), 1, atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", [by_command, by_python])
 @pytest.mark.parametrize("kind", ["binary", "afni-global"])
 def test_each_route_takes_the_further_timing_formats(route, kind):

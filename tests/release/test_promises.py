@@ -72,6 +72,7 @@ def test_names_signatures_traits_fields_and_flags_are_kept(release, current_surf
     assert not list(surface.losses(pinned, current_surface))
 
 
+@pytest.mark.slow
 @every_release
 def test_output_files_columns_and_keys_are_kept(release, current_outputs):
     pinned = json.loads((release / "outputs.json").read_text())
@@ -153,6 +154,7 @@ def test_a_study_keeps_its_group_in_the_index_and_gives_it_again(release):
     assert 'href="group/group.json"' in Path("cohort/index.html").read_text()
 
 
+@pytest.mark.slow
 @since_groups
 def test_a_model_goes_on_from_its_fitted_nodes(release):
     unpack(release / "model.tar.xz")
@@ -186,6 +188,7 @@ def check_same_group(folder, released):
     assert_near(load_map(folder / raw.name), load_map(raw), 0.05)
 
 
+@pytest.mark.slow
 @every_release
 def test_a_study_goes_on_with_its_other_subjects(release, example_study, monkeypatch):
     # The release estimated each run's noise from the shared effects, as a short run still does.

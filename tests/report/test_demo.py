@@ -28,6 +28,7 @@ def output(_demo, monkeypatch):
     return printed
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("output")
 def test_the_demo_finds_what_it_planted():
     truth = load_map("out/simulated/truth-faces.nii.gz")
@@ -37,6 +38,7 @@ def test_the_demo_finds_what_it_planted():
     assert Path("out/report.html").read_text().count("data:image/png") >= 8
 
 
+@pytest.mark.slow
 def test_the_demo_s_errors_follow_from_its_files(output):
     assert str(Path("out/comparison.png").absolute()) in output
     printed = re.search(r"unsmoothed (\S+), smoothed (\S+), spatialvb (\S+)\.", output).groups()

@@ -24,6 +24,7 @@ def methods_of(*words, options=""):
     return " ".join(map(text_of, section.iter("p"))), authors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "said", "unsaid", "cited"),
     [

@@ -118,6 +118,7 @@ def test_a_plot_puts_its_points_at_its_ticks(log):
         assert np.polyval(line, scale(values)) == pytest.approx(places, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_2_mm_brain_with_many_contrasts_and_a_1_mm_anatomy_stays_under_10_mb():
     """Noise, which compresses worst."""
     rng = np.random.default_rng(0)

@@ -42,6 +42,7 @@ def workflow(study, model, **more):
     return init_study_wf(**places, output_dir="out", model=model, **{"report": False} | more)
 
 
+@pytest.mark.slow
 def test_flags_write_a_valid_model_that_gives_the_same_maps(study):
     from bsmschema.models import BIDSStatsModel
 
@@ -198,6 +199,7 @@ def test_a_formula_has_the_columns_of_formulaic(study, formula):
     assert_allclose(design.matrix, theirs.to_numpy(float))
 
 
+@pytest.mark.slow
 def test_two_tasks_and_a_contrast_of_confounds_and_no_refit_for_a_new_contrast():
     write_study("study", 1, "one", runs=1)
     study = write_study("study", 1, "two", runs=1, n_scans=90)
@@ -218,6 +220,7 @@ def test_two_tasks_and_a_contrast_of_confounds_and_no_refit_for_a_new_contrast()
     assert load("out/node-subject/sub-01/*contrast-third_stat-raweffect").max() > 0.3
 
 
+@pytest.mark.slow
 def test_flags_with_derivatives_and_an_f_contrast_have_a_model_too(study):
     flags = ["--basis", "canonical+time", "--contrast", "f=a; a_derivative", "--task", "t"]
     bids(study, "participant", *flags, "--participant-label", "02", QUIET, out="flags")

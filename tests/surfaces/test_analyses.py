@@ -76,6 +76,7 @@ def test_maps_tables_and_summary_are_of_the_surface(fitted):
         assert "voxel" not in printed
 
 
+@pytest.mark.slow
 def test_workbench_reads_every_map(fitted):
     if not shutil.which("wb_command"):
         pytest.skip("Connectome Workbench is not installed")

@@ -57,6 +57,7 @@ def test_fslr_runs_through_to_the_group(study):
     assert float(peak["y"]) == 2 * s.COLUMN[int(peak["vertex"])] + (N_SUBJECTS + 1) / 2
 
 
+@pytest.mark.slow
 def test_each_gifti_hemisphere_is_analysed_on_its_own(study):
     meshes = [w for side in "LR" for w in ("--surface", s.saved(s.mesh(side), f"{side}.surf.gii"))]
     few = ["--participant-label", "01", "02", "03"]
@@ -113,6 +114,7 @@ def test_a_second_task_is_refused(study):
     assert "one task" in " ".join(participants(study, "--task", "other", status=2).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("space", "folder"), [("fsLR", "from-c"), ("fsaverage5", "from-c_hemi-L")])
 def test_a_model_runs_on_a_surface(study, space, folder):
     node = models.run_node(GroupBy=["subject"], Contrasts=[models.t("c", task=1)])

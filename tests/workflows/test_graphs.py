@@ -27,13 +27,8 @@ def words_of(drawing):
     )
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(path.stem, marks=[pytest.mark.slow] * (path.stem == "whole_study"))
-        for path in sorted(SCRIPTS.glob("*.py"))
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [path.stem for path in sorted(SCRIPTS.glob("*.py"))])
 def test_a_canned_script_runs_as_it_stands(name, request):
     if "slurm" in name:
         request.getfixturevalue("slurm")
