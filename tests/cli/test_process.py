@@ -23,14 +23,10 @@ from threadpoolctl import threadpool_info
 loaded = [name for name, module in sys.modules.items() if type(module) is types.ModuleType]
 threads = [pool["num_threads"] for pool in threadpool_info() if pool["internal_api"] == "openblas"]
 print(json.dumps([loaded, threads]))
-
-import numpy, scipy.io
-scipy.io.savemat("deferred.mat", {"x": 2})
-numpy.testing.assert_equal(scipy.io.loadmat("deferred.mat")["x"], 2)
 """
-OF_SCIPY = {"fft", "linalg", "ndimage", "sparse", "special", "version"}
+OF_SCIPY = {"fft", "io", "linalg", "ndimage", "sparse", "special", "version"}  # io is for Nipype
 FOR_A_SMALL_MASK = {"optimize", "constants", "spatial"}
-NOT_NEEDED = {"PIL", "jinja2", "pygraphviz", "matplotlib", "pandas", "numpy.f2py", "numpy.testing"}
+NOT_NEEDED = {"PIL", "jinja2", "pygraphviz", "matplotlib", "pandas"}
 
 
 @pytest.mark.slow

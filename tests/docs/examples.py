@@ -2,6 +2,8 @@
 
 import io
 import re
+import subprocess
+import sys
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
@@ -85,6 +87,8 @@ def _run_command(line, more):
     if program == "make":
         rule = re.search(rf"^{arguments[0]}:.*\n\t(.*)", (ROOT / "Makefile").read_text(), re.M)
         assert rule[1] == _RECIPES[" ".join(arguments)]
+    elif program == "python":
+        subprocess.run([sys.executable, *arguments], check=True)
     else:
         assert line.startswith(INSTALLING), f"Nothing runs this example: {line}"
     return None

@@ -36,7 +36,7 @@ def test_a_pattern_of_signs_gives_the_estimate_and_the_variance_of_a_refit():
     maps = group_maps(noise(5), SHAPE)
     estimates = GroupEstimates(maps, one_sample(5), learns_weights=False)
     fit, scales = estimates.under_null(np.ones(1)), estimates.scales
-    features = (fit.sign_flips().images * np.sqrt(fit.variance)).T[None].astype(np.float32)
+    features = (fit.sign_flips().images * np.sqrt(fit.variance)).T[None].astype(np.float32, "C")
     left_out = LeaveOneOutDraws(features, fit.sign_flips(), [(0, 0)], scales)
     draws = list(map(np.array, left_out.draws(32, None)))
     means, variances = (np.hstack([draw[part][0] for draw in draws]).T for part in (0, 1))
