@@ -21,7 +21,7 @@ class Cost(NamedTuple):
     """The coefficients from which one method's peak memory and running time are predicted."""
 
     base_megabytes: float
-    """The memory for libraries, and for compiling any kernel that is not yet compiled."""
+    """The memory for libraries, whatever the size of the data."""
     weights: tuple[float, float, float, float, float, float]
     """The factor on each of the terms of `_bytes_per_voxel`."""
     seconds: float

@@ -21,7 +21,7 @@ from ..io.store import amend_index
 from ..machine import check_memory, within_memory
 from ..plan.group import plan_group
 from ._inspection import all_nodes
-from ._needs import Needs, anatomy_bytes, minutes_for
+from ._needs import NUMBA_BYTES, Needs, anatomy_bytes, minutes_for
 from ._step import Step
 from ._survey import Survey
 from ._workflow import AnalysisWorkflow
@@ -90,7 +90,7 @@ class GroupSurvey(Survey):
             n_maps, n_voxels, n_grid, n_contrasts = self._measure(self.inputs_of(step))
         except Exception:  # no input yet, or a fault that is for the node to report
             n_maps, n_voxels, n_grid, n_contrasts = _UNKNOWN_SIZE
-        held = 350 * MB + (60 * n_maps + 2500 + 100 * n_contrasts) * n_voxels
+        held = 350 * MB + NUMBA_BYTES + (60 * n_maps + 2500 + 100 * n_contrasts) * n_voxels
         pictures = 60 * MB + 30 * n_grid + anatomy_bytes(options) if has_report else 0
         return Needs(held + pictures, minutes_for(_SECONDS * n_maps * n_voxels * n_contrasts))
 

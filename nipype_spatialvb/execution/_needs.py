@@ -15,6 +15,8 @@ from ..io.images import open_image
 from ..limits import MAX_GRID_VOXELS
 from ..records import CANONICAL_BASES, JOINED_BASES, Size
 
+NUMBA_BYTES = 130 * MB
+"""What a process holds for Numba itself, also while it compiles the kernels."""
 _LEAST_MINUTES, _SLOWER_MACHINE = 15, 10
 _SLOWER_SAMPLER = 4
 """Less, since its time is well known, and it resumes."""
@@ -35,6 +37,12 @@ class Needs(NamedTuple):
 
 def needs_of(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
     """Return the memory and time for `interface` with these `options`, on data of this `size`."""
+    work = _of_work(interface, size, options)
+    return Needs(work.bytes + NUMBA_BYTES, work.minutes)
+
+
+def _of_work(interface: Any, size: Size, options: Mapping[str, Any]) -> Needs:
+    """Return what `needs_of` does, without the memory that Numba takes."""
     if isinstance(interface, Estimator):
         return _of_fit(interface._method(options).cost, size, options)
     if isinstance(interface, interfaces.PrepareBOLD):
