@@ -1,4 +1,8 @@
-"""The parts of BIDS file names, and which events files and sidecars a run inherits."""
+"""The parts of BIDS file names, and which events files and sidecars a run inherits.
+
+An *entity* is a key-value pair in a name, such as ``task-faces``. A run *inherits* a file in or
+above its folder if it has all that file's entities.
+"""
 
 import json
 import re
@@ -27,14 +31,14 @@ class BidsFile:
     extension: str
 
     def entity_pairs(self, but: tuple[str, ...] = ()) -> frozenset[tuple[str, str]]:
-        """Return the entities as a set of normalised (key, value) pairs, less the keys in `but`."""
+        """Return the entities as pairs of key and `normalised_value`, less the keys in `but`."""
         pairs = self.entities.items()
         return frozenset(
             (key, normalised_value(key, value)) for key, value in pairs if key not in but
         )
 
     def acquisition(self) -> frozenset[tuple[str, str]]:
-        """Return those of the normalised entities that identify the file's acquisition."""
+        """Return the `entity_pairs` whose keys are in `ACQUISITION`, which identify the scans."""
         return frozenset(pair for pair in self.entity_pairs() if pair[0] in ACQUISITION)
 
 

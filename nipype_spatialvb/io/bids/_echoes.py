@@ -22,7 +22,7 @@ def is_magnitude(file: BidsFile) -> bool:
 
 
 def without_spare_echoes(images: Sequence[BidsFile]) -> list[BidsFile]:
-    """Drop each image that is named for an echo, unless it is the only image of its acquisition.
+    """Drop each image with ``echo-`` in its name that lies beside another echo or a combination.
 
     fMRIPrep may write each echo beside their combination, or leave ``echo-1`` in the latter's name.
     """
@@ -103,9 +103,9 @@ def raw_metadata(raw: BidsDataset, run: BidsFile) -> dict[str, Any]:
 
 
 def _echoes_and_parts(raw: BidsDataset, run: BidsFile, suffix: str) -> list[dict[str, str]]:
-    """Return each choice of echo and part for which a file in or above the run's folder is named.
+    """List the distinct ``echo`` and ``part`` entities of the files in or above the run's folder.
 
-    Only files with this `suffix` count.
+    Only files with this `suffix` count. An item is a dict such as ``{"echo": "1", "part": "mag"}``.
     """
     files = (file for level in raw.levels(run) for file in level if file.suffix == suffix)
     found = {

@@ -1,4 +1,8 @@
-"""The search for each subject's runs, in a raw BIDS dataset and its fMRIPrep derivatives."""
+"""The search for each subject's runs, in a raw BIDS dataset and its fMRIPrep derivatives.
+
+A subject's *prefix* is the entities with which the names of its results start, such as
+``sub-01_task-faces``.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -188,7 +192,7 @@ def _subjects_matching(
 def events_of_others(
     bids_dir: Path, task: str, labels: Sequence[str], filters: Filters
 ) -> Iterator[list[str]]:
-    """Yield the paths of the events files of each subject who did `task` and is not in `labels`."""
+    """Yield, for each subject who did `task` and is not in `labels`, its events files' paths."""
     raw = BidsDataset(bids_dir)
     for label in sorted(raw.subjects() - set(labels)):
         with suppress(InputError):  # that subject's own command reports the fault
@@ -330,11 +334,14 @@ def _with_runs(
     one_run_chosen: bool,
     meshes: list[str],
 ) -> StudySubject:
-    """Return `subject` with the workflow's inputs and the prefixes that its `runs` give.
+    """Return a copy of `subject` with the files of its `runs` as inputs, and with their prefixes.
+
+    The inputs are the workflow's: images, events, metadata, masks, any `meshes` and, if
+    `confounds`, tables of those. The subject's prefix has the entities that all runs share, and
+    ``run`` only if `one_run_chosen`.
 
     It sorts `runs` in place, and refuses two images of one acquisition. `missing` names the raw
-    files that have no preprocessed run, for a warning. The prefix has a run's number only if
-    `one_run_chosen`.
+    files that have no preprocessed run, for a warning.
     """
     counts = Counter(run.acquisition() for run in runs)
     if twice := [run.path.name for run in runs if counts[run.acquisition()] > 1]:

@@ -66,8 +66,8 @@ def meshes_for(runs: Sequence[BidsFile], derived: BidsDataset, given: Sequence[s
 def _find_mesh(runs: Sequence[BidsFile], side: str, derived: BidsDataset) -> Path:
     """Find the best mesh for one hemisphere of `runs`, where `side` is ``L`` or ``R``.
 
-    The best layer wins, and then a mesh of the runs' session, or else of no session. If the subject
-    has none, FreeSurfer's copy of an fsaverage mesh is taken.
+    The suffix that is earliest in `_LAYERS` wins, and then a mesh of the runs' session, or else of
+    no session. If the subject has none, FreeSurfer's copy of an fsaverage mesh is taken.
     """
     run, sessions = runs[0], {other.entities.get("ses") for other in runs}
     space = run.entities["space"]

@@ -18,10 +18,10 @@ _DISCARDED = "NumberOfVolumesDiscardedByUser"
 def removed_scans_entry(
     raw: BidsDataset, run: BidsFile, before: Mapping[str, Any], after: Mapping[str, Any]
 ) -> dict[str, int]:
-    """Return the metadata entry that says how many scans `run` has lost, or none if it lost none.
+    """Return ``{_REMOVED: count}`` for the scans that preprocessing cut from `run`, or ``{}``.
 
     The count comes from the headers of the raw and the preprocessed image. If either cannot be
-    read, it comes from their sidecars, which are `before` and `after`.
+    read, it comes from the raw sidecar, `before`, and the preprocessed one, `after`.
     """
     sources = (
         file.path

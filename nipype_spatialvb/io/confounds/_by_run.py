@@ -21,7 +21,7 @@ from ._confounds import chosen_confounds, read_confound_table, read_confounds
 
 
 def confound_files(item: Any) -> list[Source]:
-    """List the tables in a file, a folder less its JSON, or a nested list of those."""
+    """List the files that `item` names: a file, a folder less its JSON, or a nested list."""
     if isinstance(item, list):
         return [path for part in item for path in confound_files(part)]
     if not as_source(item).is_dir():
@@ -74,7 +74,11 @@ def check_confounds(items: Sequence[Any], patterns: Sequence[str], fmriprep: boo
 
 
 def _tables_by_run(tables: list[Table], runs: Sequence[RunInfo]) -> list[list[Table]]:
-    """Group a flat list of tables by run: in order, by run numbers in their names, or by kind."""
+    """Divide a flat list of tables among the runs, and return each run's list.
+
+    One table for each run goes in order. More are grouped by the run numbers in their names, or
+    else tables with like names or the same header go to the runs in turn.
+    """
     n_runs = len(runs)
     if n_runs == 1 or not tables:
         return [tables] * n_runs

@@ -32,7 +32,7 @@ class TableInMemory(InMemory):
     """A table given in Python, held as the UTF-8 text of a file."""
 
     content: bytes
-    """Two lines, usually one that names the separator and then the header, and then the rows."""
+    """The text. The rows start on line 3, after a ``sep=`` line and a header, or two blanks."""
 
 
 Source = Path | InMemory

@@ -73,6 +73,7 @@ def _read_with_scipy(
 ) -> dict[str, Any]:
     """Read the variables that `choose` picks from a file saved with ``-v6`` or ``-v7``.
 
+    `content` is the file's bytes. `choose` takes all variables' names and returns those wanted.
     SciPy trusts a file's sizes and type codes, and one wrong byte can crash it, so it runs in a
     child process. It loads every variable, since it misses a truncation in one that it skips.
     """

@@ -33,7 +33,10 @@ def is_hdf5(content: bytes) -> bool:
 def read_hdf5_variables(
     path: Source, content: bytes, choose: Callable[[Collection[str]], Iterable[str]]
 ) -> dict[str, Any]:
-    """Read the variables that `choose` picks by name, in the forms of `read_variables`."""
+    """Read variables by name from a file's bytes, in the forms that `read_variables` returns.
+
+    `choose` takes the names of all the file's variables, and returns those that are wanted.
+    """
     import h5py  # type: ignore[import-untyped]
 
     with h5py.File(io.BytesIO(content), "r") as file:
@@ -43,7 +46,7 @@ def read_hdf5_variables(
 
 
 class _Hdf5Reader:
-    """Converts the nodes of one file to Python values, and counts them against the size limits.
+    """Converts a file's HDF5 datasets and groups (nodes) to Python values, within size limits.
 
     MATLAB stores arrays with their axes reversed, and cells as references to other arrays.
     """
@@ -53,7 +56,7 @@ class _Hdf5Reader:
         self._n_parts = self._n_numbers = 0
 
     def member(self, group: Any, name: str) -> Any:
-        """Return a group's member, unless it is a link to another place or file."""
+        """Return an HDF5 group's member `name`, and refuse a link to another place or file."""
         if not isinstance(group.get(name, getlink=True), self._h5py.HardLink):
             raise self._link_error()
         return group[name]

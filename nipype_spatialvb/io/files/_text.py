@@ -65,8 +65,8 @@ def read_lines(path: Source) -> tuple[list[str], tuple[str, ...]]:
 def _decode(path: Source, content: bytes) -> tuple[str, str]:
     """Decode a file's bytes with charset-normalizer, and return the text and the encoding's name.
 
-    A table of numbers with one accented label is too little for the library's statistics. So it
-    gets few candidates, may discard none as unlikely, and any Unicode reading wins.
+    A table of numbers with one accented label is too little for the library's statistics. So only
+    UTF-8, UTF-16, UTF-32 and Windows-1252 are tried, and the last only if the others fail.
     """
     # R writes UTF-16 without a byte order mark.
     unmarked = ["utf_16_le", "utf_16_be"] if 0 in content[:2] else ["utf_8", _WINDOWS]

@@ -1,4 +1,9 @@
-"""Reads and checks a group's maps one at a time, and keeps only the voxels that each has."""
+"""Reads and checks a group's maps one at a time, and keeps only the voxels that each has.
+
+A *row* is here one of the group's design, an `Observation`. A map *has* a voxel where its effect is
+finite and not 0, and any variance is finite and positive. Its *scale* is its median absolute
+effect.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -33,9 +38,9 @@ class GroupData:
     maps: GroupMaps
     """The estimates, [rows of the design, voxels], at each voxel of the mask that some map has."""
     mean_image: Array | None
-    """The sum of the first fits' mean images, each scaled to a mean size of 1, [x, y, z].
+    """The sum of the first few subjects' mean BOLD images, [x, y, z], for the report.
 
-    It is None on a surface, or if no map has a mean image.
+    Each is divided by its mean absolute value. It is None on a surface, or if no map has one.
     """
     notes: list[str]
     """The plan's notes and those from reading the maps. `warnings` likewise has both."""

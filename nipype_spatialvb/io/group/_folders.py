@@ -1,4 +1,8 @@
-"""Finds the unsmoothed maps in the folders of results that our own first level writes."""
+"""Finds the unsmoothed maps in the folders of results that our own first level writes.
+
+A *raw* map is an effect or a variance that was estimated with no spatial prior. A fit in a study is
+*current* unless ``study.json`` shows that it is left from an earlier command.
+"""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -124,9 +128,10 @@ def fits_in(folder: Path) -> list[FitFolder]:
 
 
 def without_overlap(fits: Sequence[FitFolder], remarks: Remarks) -> list[FitFolder]:
-    """Drop each fit whose prefix extends another's, and add a note to `remarks` if any is dropped.
+    """Return `fits` less those whose runs are part of another fit's, with a note in `remarks`.
 
-    A study may hold a model of all a subject's sessions, and also one of each.
+    A study may hold a model of all a subject's sessions, and also one of each. The latter is known
+    by its prefix, which has all the entities of the former's and more.
     """
     parts = {fit: set(fit.prefix.split("_")) for fit in fits}
     kept = [fit for fit in fits if not any(other < parts[fit] for other in parts.values())]

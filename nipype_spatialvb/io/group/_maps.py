@@ -80,7 +80,7 @@ class SubjectMap:
     name: str
     """What messages call it."""
     place: str
-    """The path or text that may hold its labels. It is empty if only its position identifies it."""
+    """A path or text that may hold its BIDS entities; empty if only its position identifies it."""
     effect: MapImage
     variance: MapImage | None = None
     mean: Path | MapImage | None = None
@@ -115,7 +115,8 @@ class SubjectMap:
 class Observation:
     """One row of a group's design: the combination of the `added` maps, less the `subtracted`.
 
-    Maps are subtracted in a paired design.
+    `label` names the row in tables. The maps on each side are averaged as fixed effects. Maps are
+    subtracted in a paired design.
     """
 
     label: str

@@ -98,7 +98,8 @@ def subject_rows(plan: GroupPlan, analysis: GroupAnalysis) -> list[dict[str, Any
 def cluster_rows(plan: GroupPlan, contrast: GroupContrast) -> list[dict[str, Any]]:
     """Return the rows of a contrast's ``subjects.tsv``: each subject's mean effect by cluster.
 
-    ``effect`` is None if the subject lacks the cluster, and ``drives`` says whether it drives it.
+    ``effect`` is None if the subject lacks the cluster's voxels. ``drives`` says whether the
+    cluster would lose much of its effect without that subject.
     """
     return [
         {"cluster": cluster.cluster}

@@ -1,4 +1,4 @@
-"""The folder of group analyses within a study's output folder, and which of them are current."""
+"""The folder of group analyses in a study's output folder, and which of them are outdated."""
 
 import os
 import shutil
@@ -37,15 +37,19 @@ def is_study_group_folder(folder: Path) -> bool:
 
 
 def set_aside_others(folder: Path, written: Collection[Path]) -> None:
-    """Set aside each analysis in a study's group `folder` whose own folder is not in `written`."""
+    """Move each analysis in a study's group `folder` to ``previous``, unless it is to stay.
+
+    `written` has the folders of those that stay, which the latest command wrote.
+    """
     set_aside_groups(_summaries_in(folder), written, folder / SUPERSEDED_FOLDER)
 
 
 def set_aside_groups(summaries: Iterable[Path], written: Collection[Path], aside: Path) -> None:
-    """Move an earlier command's analyses into `aside`, lest they pass for those of the latest.
+    """Move an earlier command's group analyses to the folder `aside`, so that none seems new.
 
     `summaries` has the ``group.json`` of every analysis, and `written` the folders of those that
-    stay. Of an analysis in the parent of `aside`, only the files that it lists are moved.
+    stay, whose summaries are touched. An analysis moves with its whole folder. If that is the
+    parent of `aside`, only the summary and the files that it lists are moved.
     """
     folder = aside.parent
     for path in summaries:

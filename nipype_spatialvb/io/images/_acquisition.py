@@ -1,4 +1,8 @@
-"""Finding when a run's scans were acquired: from the options, else the sidecar, else the header."""
+"""Finding when a run's scans were acquired: from the options, else the sidecar, else the header.
+
+A *window* is the time during which a scan is acquired. A run is *sparse* if a pause follows each
+window.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -182,7 +186,10 @@ class Acquisition:
         return round(tr - delay, 6)
 
     def _duration(self, name: str) -> float | None:
-        """Return a scan's seconds by the field `name`: 0 if it is absent, None if too long."""
+        """Return how long a scan takes by the sidecar's field `name`, in seconds.
+
+        The result is 0 if the field is absent, and None if it is too long to fit between scans.
+        """
         if not (seconds := self._seconds_in(name)) or self._fits_between_scans(seconds):
             return seconds
         if name != "AcquisitionDuration":

@@ -1,4 +1,8 @@
-"""Turning the images and arrays of the Python API into sources for the readers of files."""
+"""Turning the images and arrays of the Python API into sources for the readers of files.
+
+A *source* is a path, or an `InMemory` that stands in for one. `label` is always the argument's name
+in messages, such as ``bold[0]``.
+"""
 
 from functools import cached_property
 from pathlib import Path
@@ -52,7 +56,10 @@ class ImageSources:
         self.warnings: list[str] = []
 
     def runs(self, bold: Any) -> list[Any]:
-        """Convert the ``bold`` argument to a source per run, or a list for one of 3-D scans."""
+        """Convert the ``bold`` argument to a list with a source for each run.
+
+        A run that is given as a list of 3-D scans becomes a list of sources.
+        """
 
         def run(item: Any, label: str) -> Any:
             if isinstance(item, list | tuple):  # of single scans
@@ -147,7 +154,10 @@ class ImageSources:
         return held
 
     def _check_coordinates(self, image: Image, name: str) -> None:
-        """Keep the first warnings on a header's coordinates, unless the caller set the affine."""
+        """Set `warnings` to the `coordinate_warnings` of `image`, unless there are some already.
+
+        An image whose affine is not its header's is passed over, since the caller set that affine.
+        """
         if self.warnings or not isinstance(image, nib.AnalyzeImage):
             return
         header: Any = image.header

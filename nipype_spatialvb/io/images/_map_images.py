@@ -94,7 +94,7 @@ class MapImage:
         return []
 
     def volumes(self) -> list["MapImage"]:
-        """Split a 4-D image into its maps. AFNI's buckets of mixed statistics are refused."""
+        """Return a `MapImage` for each volume. AFNI's buckets of mixed statistics are refused."""
         if self.n_volumes == 1:
             return [self]
         labels = list(filter(None, self.brick_labels))
@@ -125,9 +125,10 @@ class MapImage:
         return coordinate_warnings(Path(name), self.image.header) if is_stored else []
 
     def orientation_to(self, first: "MapImage") -> Array | None:
-        """Return the orientation that puts this image on the grid of `first`; None if it is there.
+        """Return how to reorder and flip the axes onto the grid of `first`, as `turn_to_grid` does.
 
-        An image that is not on that grid in any order of the axes is refused.
+        The result is None if the image is on that grid already. One that no such change brings
+        there is refused.
         """
         if isinstance(first.image, SurfaceFile):
             raise self.mixed_formats_error(first)

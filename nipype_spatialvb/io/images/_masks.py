@@ -61,7 +61,7 @@ def read_masks(
 def _loss_warnings(paths: Sequence[Source], masks: list[Array]) -> list[str]:
     """Warn of each run's mask that lacks many of the voxels that most runs' masks have.
 
-    One run's failed mask takes its holes out of all the runs.
+    The masks are intersected, so a voxel that one lacks is lost from all runs.
     """
     usual = 2 * np.sum(masks, axis=0) >= len(masks)
     losses = [(usual & ~mask).sum() / usual.sum() for mask in masks]

@@ -20,7 +20,7 @@ class RepetitionTime(NamedTuple):
 
     seconds: float | None
     source: str
-    """Where the TR came from or, if there is none, why not. A ready design needs none."""
+    """Where the TR came from or, if it is unknown, why. That is no fault with a ready design."""
     warnings: tuple[str, ...] = ()
 
 
@@ -35,7 +35,10 @@ def check_tr(seconds: float) -> float:
 
 
 def known_tr(run: str, seconds: float | None, source: str) -> float:
-    """Return the TR of the named `run`, or refuse it if that is None, as `source` explains."""
+    """Return `seconds`, the TR of the named `run`, or refuse the run if it is None.
+
+    `source` is that of `RepetitionTime`, and so says in the message why the TR is unknown.
+    """
     if seconds is None:
         raise InputError(
             f"{run}: the TR is unknown, as {source}. "

@@ -1,4 +1,7 @@
-"""Statistical maps on a surface, behind the same interface as those in a volume."""
+"""Statistical maps on a surface, behind the same interface as those in a volume.
+
+A *row* is one vertex or voxel of a surface file, in the file's order.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -42,7 +45,10 @@ class SurfaceMap(MapImage):
         ]
 
     def orientation_to(self, first: MapImage) -> None:
-        """Refuse this map unless it has the rows of `first` or, as a mask, can be put on them."""
+        """Refuse this map unless it has the rows of `first`. There are no axes to reorder.
+
+        A mask need only share some rows with `first`, on the same mesh and grid.
+        """
         if not isinstance(first, SurfaceMap):
             raise self.mixed_formats_error(first)
         layout, wanted = self.image.layout, first.image.layout

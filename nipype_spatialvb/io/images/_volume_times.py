@@ -27,8 +27,9 @@ def sidecar_volume_times(
 ) -> Array | None:
     """Return a sidecar's VolumeTiming [scans] in seconds on the events' clock, or None if absent.
 
-    The times are shifted to start at 0, unless `time_zero` is ``volume-timing``. A list that starts
-    later needs `time_zero` to say which is meant.
+    The times are shifted to start at 0, unless `time_zero`, the value of --time-zero, is
+    ``volume-timing``. A list that does not start at 0 needs that option, since the events may count
+    from the first scan or from the list's zero.
     """
     if metadata.get("VolumeTiming") is None:
         return None

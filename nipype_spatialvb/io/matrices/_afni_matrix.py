@@ -66,7 +66,8 @@ def parse_xmat(path: Source, lines: list[str]) -> tuple[Columns, list[int], floa
 def _column_names(path: Source, labels: list[str], groups: list[int]) -> list[str]:
     """Name the columns after AFNI's labels, with a prefix for the nuisance columns.
 
-    Group -1 is the polynomial drift, and group 0 the rest of the baseline.
+    `groups` has AFNI's code for each column: -1 for the polynomial drift, and 0 for the rest of the
+    baseline.
     """
     widths = Counter(label.rpartition("#")[0] for label in labels)
     names = []

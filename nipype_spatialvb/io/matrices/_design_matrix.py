@@ -1,4 +1,8 @@
-"""Reading a design matrix in any supported format, and writing a run's design as a table."""
+"""Reading a design matrix in any supported format, and writing a run's design as a table.
+
+A *ready* design is one that another program has built. FEAT is FSL's model, and an *EV*
+(explanatory variable) is one of its regressors.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

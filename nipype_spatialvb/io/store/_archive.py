@@ -176,7 +176,7 @@ class ArchiveArrays(Mapping[str, Array]):
         return _ArrayLocation(start, start + length, shape, dtype, by_column)
 
     def _verify(self, entry: zipfile.ZipInfo, found: _ArrayLocation, buffer: Array) -> None:
-        """Read a member's values through the bytes of `buffer`, and check their CRC.
+        """Read a member's values into `buffer`, uint8, in pieces; raise ValueError on a wrong CRC.
 
         A buffer as large as the values holds them afterwards. zipfile would copy them twice, and
         compute the checksum more slowly.
@@ -197,7 +197,11 @@ class ArchiveArrays(Mapping[str, Array]):
 
 @contextmanager
 def open_archive(path: Path, kind: str, version: int) -> Iterator[tuple[Header, ArchiveArrays]]:
-    """Yield an archive's header and arrays. Refuse another `kind`, or a format above `version`."""
+    """Yield an archive's header and arrays. Refuse another `kind`, or a format above `version`.
+
+    `kind` says what the file should hold, such as "fit" or "checkpoint". `version` is the latest
+    format that the caller can read.
+    """
     with open_members(path, kind) as arrays:
         header = json.loads(arrays["header"].tobytes())
         if header["format"] != f"nipype-spatialvb {kind}":
@@ -232,12 +236,12 @@ def open_members(path: Path, kind: str) -> Iterator[ArchiveArrays]:
 
 
 def plain_fields(record: Any, names: Sequence[str]) -> dict[str, Any]:
-    """Return the attributes `names` of a record as a dict."""
+    """Return the attributes `names` of a record as a dict, for an archive's JSON header."""
     return {name: getattr(record, name) for name in names}
 
 
 def restored_fields(section: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    """Return the entries `names` of `section`, with JSON's lists turned back into tuples."""
+    """Undo `plain_fields`: return the entries `names` of a header's `section`, lists as tuples."""
     return {
         name: tuple(value) if isinstance(value := section[name], list) else value for name in names
     }

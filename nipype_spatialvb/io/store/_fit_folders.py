@@ -52,7 +52,7 @@ def _fit_in(folder: Path) -> Path:
 
 
 def _check_current(path: Path) -> None:
-    """Refuse a subject's fit unless the study's index lists it as done, or does not list it.
+    """Refuse a subject's fit if ``study.json`` lists the subject as anything but done.
 
     A subject that failed keeps the files of an earlier command, perhaps of another model.
     """

@@ -21,7 +21,10 @@ _UNSMOOTHED = ("basis", "mean", "covariance", "steps", "typical_ar", "typical_pr
 
 
 def save_fit(path: Path, stored: StoredFit) -> None:
-    """Write a fit with its design and its data's description, in the oldest possible format."""
+    """Write a fit with its design and its data's description, in the oldest possible format.
+
+    That is the lowest format version that can hold this fit, so that earlier releases can read it.
+    """
     header: Header = {"package_version": stored.package_version}
     arrays: dict[str, LargeArray] = {}
     parts = _encode_fit(stored.fit), encode_design(stored.design), encode_bold(stored.bold)

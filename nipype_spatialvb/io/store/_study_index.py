@@ -1,6 +1,8 @@
-"""The record, table and index page at the top of a study's output folder.
+"""The files that index a study's output folder: ``study.json``, its table and its page.
 
-Several commands may share that folder, so each adds its rows to those that are there.
+A *row* is one subject's `SubjectStatus`, and is identified by its *prefix*, the start of its
+results' file names. Its *filters* are the BIDS entities by which its command chose runs. Several
+commands may share the folder, so each adds its rows to those that are there.
 """
 
 import re
@@ -29,7 +31,7 @@ _SESSION = re.compile(r"(?:^|_)ses-([^_]+)")
 
 
 def is_study(folder: Path) -> bool:
-    """Say whether `folder` holds the record of a study."""
+    """Say whether `folder` is a study's output folder, by whether it holds ``study.json``."""
     return (folder / _RECORD).is_file()
 
 
@@ -40,7 +42,10 @@ def check_study_folder(folder: Path, request: StudyRequest) -> None:
 
 
 def check_no_other_dataset(folder: Path, sources: Sequence[str | Path], record: str) -> None:
-    """Refuse one of the `sources` as an output folder, and any dataset without our `record`."""
+    """Refuse an output `folder` that is one of the input datasets `sources`, or a foreign one.
+
+    A dataset is ours if it holds the file named `record`, such as ``study.json``.
+    """
     is_source = folder.exists() and any(map(folder.samefile, sources))
     if is_source or ((folder / DESCRIPTION).exists() and not (folder / record).exists()):
         raise InputError(
@@ -50,7 +55,10 @@ def check_no_other_dataset(folder: Path, sources: Sequence[str | Path], record: 
 
 
 def status_of(subject: StudySubject, status: str, cause: str | None = None) -> SubjectStatus:
-    """Make a subject's row from what is known without its results. `cause` explains a failure."""
+    """Make a subject's row without reading its results.
+
+    `status` is `DONE`, `FAILED` or `UNFINISHED`, and `cause` explains a failure.
+    """
     n_runs, warnings = len(subject.inputs.get("bold_files", ())), " ".join(subject.warnings)
     fixed = subject.participant_id, subject.task, status, n_runs, subject.prefix
     return SubjectStatus(*fixed, warnings=warnings or None, cause=cause, session=subject.session)
@@ -122,7 +130,7 @@ def _run_filters(filters: dict[str, Any]) -> dict[str, Any]:
 def amend_index(folder: Path, amend: Callable[[str], str]) -> None:
     """Replace the HTML of the study's index page, if there is one, by what `amend` makes of it.
 
-    It also has BIDS tools ignore our files. The folder is locked meanwhile.
+    ``.bidsignore`` is also brought up to date. The folder is locked meanwhile.
     """
     with claimed(folder, name=".index-lock", wait=True):
         if (path := folder / INDEX_PAGE).is_file():
@@ -133,7 +141,10 @@ def amend_index(folder: Path, amend: Callable[[str], str]) -> None:
 def study_results(folder: Path) -> list[dict[str, Any]]:
     """Return where the results of each finished subject are, as in ``study.json``'s ``results``.
 
-    They are made anew from the subjects' summaries, since an early release recorded none.
+    Each entry has ``participant_id``, ``task``, ``sessions``, ``prefix``, ``skipped_contrasts`` and
+    ``bids_names``. Its ``stem`` starts the paths of the subject's files within `folder`, and
+    ``contrasts`` has such a stem for each contrast. The entries are made anew from the subjects'
+    summaries, since an early release recorded none.
     """
     if not (rows := [row for _, row in recorded_rows(folder)]):
         return []
@@ -205,9 +216,10 @@ def recorded_statuses(folder: Path) -> dict[str, str]:
 def recorded_rows(
     folder: Path, request: StudyRequest | None = None
 ) -> list[tuple[Any, SubjectStatus]]:
-    """Return each row of ``study.json``, after the filters of the command that wrote it.
+    """Return a pair (filters, row) for each subject in ``study.json``.
 
-    There are none if the folder is not a study's. With a `request`, another analysis is refused.
+    There are none if the folder is not a study's. With a `request`, a study of another kind of
+    analysis than the requested one is refused.
     """
     path = folder / _RECORD
     if not path.exists():

@@ -1,6 +1,8 @@
 """Making BIDS names for those of a subject's results whose plain names BIDS would misread.
 
-In BIDS a label is alphanumeric, and ``run`` is that of the source file, not a place in the model.
+A *plain* name is the one that ``spatialvb fit`` gives a file. It may have any contrast's name, and
+numbers the runs by their order in the model. In BIDS a label is alphanumeric, and ``run`` is that
+of the source file.
 """
 
 import re
@@ -19,8 +21,9 @@ def valid_names(
 ) -> dict[str, str]:
     """Map the plain name of each file that needs one to its BIDS name. Both start with `prefix`.
 
-    `names` lack that prefix of the subject's entities. `run_prefixes` are the entities of each
-    run's source file. `reserved` are the labels of contrasts that only other subjects have.
+    `prefix` holds the subject's entities, and `names` are the plain names without it.
+    `run_prefixes` are the entities of each run's source file. `reserved` are the labels of
+    contrasts that only other subjects have, which count when labels are kept from clashing.
     """
     matches = list(filter(None, map(_LABELLED.fullmatch, names)))
     labels = alphanumeric_labels([*(match[2] for match in matches), *reserved])
@@ -58,8 +61,9 @@ def _camel_case(label: str) -> str:
 def _run_file_name(prefix: str, source: str, number: int, ending: str) -> str | None:
     """Return the BIDS name of ``run-<number>_<ending>``, whose run has the entities `source`.
 
-    Returns None if the plain name is right already. The ``desc`` says what the model spans, since a
-    model of fewer runs may write to the same folder.
+    Returns None if the plain name is right already. The name's ``desc`` lists the entities of
+    `source` that `prefix` lacks, as in ``acrossSesRun``, since a model of fewer runs may write to
+    the same folder.
     """
     words = [word.partition("-") for word in source.split("_") if word not in prefix.split("_")]
     spanned = {key: value for key, _, value in words if key}

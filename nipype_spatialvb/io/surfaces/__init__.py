@@ -1,4 +1,9 @@
-"""Reading and writing CIFTI and GIFTI files, and reading the meshes that their vertices lie on."""
+"""Reading and writing CIFTI and GIFTI files, and reading the meshes that their vertices lie on.
+
+A *row* is one vertex or voxel of a file, in the file's order, although arrays here are
+[maps, rows]. A *structure* is a part of the brain, such as ``CORTEX_LEFT``, and a *brain model* is
+CIFTI's list of one structure's rows.
+"""
 
 from ._files import SurfaceFile, SurfaceInMemory
 from ._hemispheres import SIDES

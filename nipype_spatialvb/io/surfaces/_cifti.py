@@ -1,4 +1,8 @@
-"""Reading dense CIFTI-2 files: time series, scalars and labels."""
+"""Reading dense CIFTI-2 files: time series, scalars and labels.
+
+A *row* is one vertex or voxel of the file, and a *map* is one value for each row, such as a scan. A
+*brain model* lists the rows of one structure, such as the left cortex.
+"""
 
 import re
 import struct
@@ -186,7 +190,10 @@ def _checked_layout(name: str, axis: Any, lists: list[Array]) -> Layout:
 
 
 def _maps_per_pass(n_maps: int, n_rows: int) -> int:
-    """Return how many maps to read in each pass over a file: whole blocks, about evenly shared."""
+    """Return how many maps to read in each pass over a file, so as to limit the memory.
+
+    It is a multiple of `maps_per_block`, or all maps, and makes the passes about equally long.
+    """
     step, n_passes = (
         maps_per_block(n_rows),
         min(ceil(4 * n_maps * n_rows / _HELD_BYTES), _MOST_PASSES),

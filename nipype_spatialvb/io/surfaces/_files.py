@@ -1,4 +1,7 @@
-"""The record that the readers of CIFTI, GIFTI and annotations all return, and their helpers."""
+"""The record that the readers of CIFTI, GIFTI and annotations all return, and their helpers.
+
+A *row* is one vertex or voxel of the file, and a *map* is one value for each row, such as a scan.
+"""
 
 import struct
 import zlib
@@ -89,7 +92,10 @@ class SurfaceFile:
         return np.concatenate(list(self.read(np.arange(size))))
 
     def values_on(self, data: Layout) -> Array:
-        """Read all values as [maps, rows of `data`], with 0 for NaN and for rows that it lacks."""
+        """Read all values, reordered to the layout `data`, as [maps, rows of `data`].
+
+        NaN becomes 0, as does a vertex or voxel of `data` that this file lacks.
+        """
         rows = self.layout.rows_for(data, self.name)
         return np.where(rows >= 0, np.nan_to_num(self.values()[:, rows]), 0)
 

@@ -20,7 +20,9 @@ def stated_structure(
 ) -> str:
     """Return the structure, such as ``CORTEX_LEFT``, that a file's metadata or name state.
 
-    It is empty if neither tells. A name that contradicts the metadata is refused.
+    `metadata` are GIFTI's, of which the first with AnatomicalStructurePrimary counts. With
+    `is_mesh`, words such as ``left`` in `name` count too. The result is empty if neither tells. A
+    name that contradicts the metadata is refused.
     """
     stated = next(
         filter(None, (fields.get("AnatomicalStructurePrimary") for fields in metadata)), ""

@@ -68,7 +68,7 @@ class Layout:
         return [model for model in self.models if model.n_vertices]
 
     def space(self, sheets: Mapping[str, Sheet]) -> Mesh | Grayordinates:
-        """Make the space of every row, given a mesh for each surface by structure.
+        """Make a `Space` with a voxel for every row. `sheets` has each surface's mesh by structure.
 
         For a GIFTI file there is one sheet, whose key may name a structure that the file did not.
         """
@@ -161,7 +161,10 @@ class Layout:
         return self.shape == other.shape and np.allclose(self.affine, other.affine, 0, 1e-3)
 
     def _rows_by_place(self) -> Iterator[tuple[BrainModel, Array]]:
-        """Yield each model, and the row of each vertex of its surface or grid voxel, or -1."""
+        """Yield each brain model with the inverse of its `places`.
+
+        That array has the file's row for each vertex of the surface or voxel of the grid, or -1.
+        """
         first = 0
         for model in self.models:
             row_at = np.full(model.n_vertices or int(np.prod(self.shape)), -1, np.int32)

@@ -151,7 +151,7 @@ def _is_boolean(value: Any) -> bool:
 
 
 def _cell_value(value: Any) -> object:
-    """Convert a value for the CSV writer: to an int, a float, guarded text, or ``n/a``."""
+    """Convert a value for the CSV writer: to an int, a float, ``n/a``, or text as in `as_cell`."""
     if isinstance(value, np.timedelta64):  # which counts as an integer, in a unit of its own
         return str(value)
     if isinstance(value, Integral) or _is_boolean(value):

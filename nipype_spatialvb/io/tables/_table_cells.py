@@ -70,7 +70,7 @@ def _is_title(rows: list[Row]) -> bool:
 
 
 def _find_separator(lines: list[str]) -> str:
-    """Choose the separator: the first candidate that most of the first 200 rows hold.
+    """Return the separator: a tab, ``;``, ``|``, comma or space that most of the first rows hold.
 
     Commas come late, since they may be decimal. `csv.Sniffer` knows nothing of those, and takes a
     comma wherever every row has the same number of them.

@@ -211,7 +211,11 @@ def write_records(path: Path, kind: Any, records: Iterable[Any]) -> Path:
 
 
 def as_cell(value: object) -> object:
-    """Prepare a value for writing: ``n/a`` for None, lower-case booleans, and formulas guarded."""
+    """Prepare a value for writing to a table: None becomes ``n/a``, and booleans lower case.
+
+    Text that a spreadsheet would run as a formula, or that `read_table` would skip, gets a leading
+    apostrophe.
+    """
     if isinstance(value, str) and NEEDS_GUARD.match(value):
         return f"'{value}"
     if isinstance(value, bool):
@@ -235,7 +239,8 @@ def _has_row_numbers(header: list[str], rows: list[Row]) -> bool:
 def _starts_with_header(rows: list[Row]) -> bool:
     """Tell whether the first row names the columns.
 
-    It may name some columns by numbers, as long as another has text over a number.
+    A row without numbers does, unless all its cells are missing. One with numbers does if some
+    other cell of it is text that stands above a number.
     """
     if not any(map(is_number, rows[0][1])):
         return not all(cell.lower() in MISSING for cell in rows[0][1])

@@ -1,4 +1,10 @@
-"""Reading the timing of events in the formats of BIDS, SPM, FSL, AFNI and Nipype."""
+"""Reading the timing of events in the formats of BIDS, SPM, FSL, AFNI and Nipype.
+
+An event's *height*, or amplitude, scales its response. An *impulse* is an event of duration 0.
+*Global* times count from the start of the first run, as if the runs followed each other without a
+break. `timings` always has each run's `Timing`, and `units` each run's seconds per unit of the
+files' times.
+"""
 
 from ._factors import Cells, read_conditions
 from ._given_files import timing_files

@@ -1,4 +1,8 @@
-"""Reading AFNI's timing files: words such as ``12.5*2:4``, in a row per run or in one column."""
+"""Reading AFNI's timing files: words such as ``12.5*2:4``, in a row per run or in one column.
+
+A word is one event, ``onset*amplitudes:duration``. *Global* times count from the start of the first
+run, and not of each run. `timings` gives each run's number of scans and TR.
+"""
 
 import re
 from collections.abc import Sequence

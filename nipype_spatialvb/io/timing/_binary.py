@@ -22,7 +22,7 @@ def binary_values(table: Table, n_runs: int) -> set[float]:
     """Return which of 0 and 1 a table of zeros and ones holds; an empty set for any other table.
 
     A table counts as one also if it is transposed or has stray values, so that `read_binary` can
-    say what is wrong with it.
+    say what is wrong with it. `n_runs` rows are no sign of scans, since AFNI has a row per run.
     """
     table = _with_numbered_header(table)
     counts = Counter(cell for _, row in table.rows for cell in row if cell.lower() not in MISSING)
@@ -89,7 +89,7 @@ def check_scans(table: Columns, timing: Timing) -> None:
 def binary_conditions(
     name: str, runs: Sequence[Array], timings: Sequence[Timing], duration: float | None
 ) -> tuple[list[Condition], str]:
-    """Turn one condition's column [scans] in each run into events.
+    """Turn one condition's zeros and ones into events. `runs` has a column [scans] per run.
 
     Stretches of ones are blocks, unless a `duration` in seconds is given, a lone 1 stands inside a
     run, or no stretch is longer than a scan. Then each 1 is an event. Returns a `Condition` for

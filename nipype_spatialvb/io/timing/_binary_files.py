@@ -68,7 +68,7 @@ def _tables_by_run(items: list[Any], lengths: list[int]) -> list[list[Columns]]:
 
 
 def _merged_columns(tables: list[Columns], timing: Timing) -> dict[str, Any]:
-    """Check one run's tables against its scans, and merge their columns by condition."""
+    """Check one run's tables against its scans, and return each condition's column by name."""
     series: dict[str, Any] = {}
     for table in tables:
         check_scans(table, timing)

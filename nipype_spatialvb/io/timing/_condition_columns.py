@@ -29,8 +29,8 @@ class RowNames(NamedTuple):
 def row_names(table: Table, chosen: Sequence[str], taken: Sequence[str]) -> RowNames:
     """Name each row's condition from the `chosen` columns, or else from ``trial_type``.
 
-    With neither, all rows form one condition. The columns in `taken` have another use, and so are
-    not suggested in its place.
+    With neither, all rows form one condition. A message may then suggest a column for the
+    conditions, but none of those in `taken`, which have another use.
     """
     if not chosen and not table.find("trial_type"):
         return _one_condition(table, taken)
@@ -91,7 +91,7 @@ def _abbreviation_warnings(table: Table, columns: list[str], levels: list[list[s
 
 
 def _one_condition(table: Table, taken: Sequence[str]) -> RowNames:
-    """Put all rows into one condition. Warn if some column is named like one of conditions."""
+    """Put all rows into one condition, and warn if a column's name suggests conditions."""
     names = np.full(len(table.rows), DEFAULT_CONDITION, dtype=object)
     likely = _likely_columns(table, taken)
     text = (

@@ -1,4 +1,8 @@
-"""Reading BIDS events files."""
+"""Reading BIDS events files.
+
+An event's *height*, or amplitude, scales its response within its condition's regressor. A
+parametric *modulator* instead gets regressors of its own.
+"""
 
 import re
 from collections.abc import Sequence
@@ -115,7 +119,8 @@ def _column_of_heights(table: Table, chosen: str | None, taken: list[str]) -> st
 def _amplitudes(table: Table, column: str | None, names: Array, is_chosen: bool) -> Array:
     """Return each row's height from `column`, or 1 without one. `names` are the rows' conditions.
 
-    A column that the user chose may be missing throughout a condition, whose heights are then 1.
+    If the user chose the column (`is_chosen`), it may be empty throughout a condition, whose
+    heights are then 1. Any other missing value of a modelled row is refused.
     """
     if column is None:
         return np.ones(len(names))
@@ -146,7 +151,11 @@ def _unused_height_warnings(table: Table, used: Array, taken: list[str]) -> list
 def _modulators(
     table: Table, columns: dict[str, Array], rows: Array, order: int
 ) -> tuple[Modulator, ...]:
-    """Return the modulators of the condition in `rows`: each of `columns` that has values there."""
+    """Return one condition's modulators, of this polynomial `order`.
+
+    `rows`, booleans, marks the condition's events in `table`. `columns` has each modulator's values
+    in all rows, by name. One that is NaN for all those events is left out.
+    """
     found = []
     for name, values in columns.items():
         if not np.isnan(values[rows]).all():

@@ -1,4 +1,8 @@
-"""Reading which level of each factor an event or a condition has."""
+"""Reading which level of each factor an event or a condition has.
+
+A *cell* of a factorial design is one combination of the factors' levels. In `as_level` it is
+instead the text in one cell of a table.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Dividing among the runs those times that count on from the first run's start, without breaks."""
+"""Dividing events among the runs, where their times all count from the first run's start."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,8 +15,8 @@ _ROUNDING = 1e-3
 def run_starts(source: str, timings: Sequence[Timing], units: Sequence[float]) -> Array:
     """Return the time [runs] at which each run starts, if they follow each other without a break.
 
-    It is in the unit of the file `source`, whose length in seconds `units` gives for each run. Runs
-    whose scans have listed, irregular times are refused.
+    The times are in the file's own unit, and `units` gives that unit in seconds for each run.
+    `source` names the file in the message that refuses runs with listed, irregular scan times.
     """
     if not all(timing.is_regular for timing in timings):
         raise InputError(

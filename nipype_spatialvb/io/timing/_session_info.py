@@ -85,7 +85,11 @@ def _from_bunch(bunch: Mapping[str, Any], source: str) -> dict[str, Any]:
 
 
 def _condition(entry: Mapping[str, Any], source: str, unit: float) -> Condition:
-    """Check and convert one entry of ``cond``. A ``tmod`` becomes a modulator in minutes."""
+    """Check one dict of a run's ``cond`` list, and convert it to a `Condition` in seconds.
+
+    It has ``name``, ``onset`` and ``duration``, and may have ``amplitudes``, ``pmod`` (parametric
+    modulators) and ``tmod``, the polynomial order of a modulator that is the onset in minutes.
+    """
     name = checked_name(entry["name"], source)
     where = f"{source}, condition {name!r}"
     onsets = _finite_vector(entry["onset"], where) * unit

@@ -1,4 +1,8 @@
-"""Reading each run's events from timing files of any supported format."""
+"""Reading each run's events from timing files of any supported format.
+
+An *item* is one value of --events: a file, a (name, file) pair, a folder, or a list of those.
+*Global* times count from the start of the first run, and not of each run.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -231,9 +235,10 @@ def _are_global(
 
 
 def _block_warnings(impulses: list[str], runs: list[list[Condition]]) -> list[str]:
-    """Warn if conditions are modelled as `impulses`, but the events are as far apart as blocks.
+    """Warn if some conditions have the duration 0, but the events are as far apart as blocks.
 
-    AFNI keeps the length of a block in the model, as in BLOCK(20), and not in the file.
+    `impulses` names those conditions, and `runs` has all conditions of each run. AFNI keeps the
+    length of a block in the model, as in BLOCK(20), and not in the file.
     """
     gaps = np.concatenate(
         [np.diff(np.sort(np.concatenate([c.onsets for c in run]))) for run in runs]
@@ -265,7 +270,10 @@ def _run_events(
     notes: list[str],
     warnings: list[str],
 ) -> Events:
-    """Gather a run's non-empty conditions, sorted by name, with a note on each of its files."""
+    """Make one run's `Events` of its non-empty `conditions`, sorted by name.
+
+    Each of `files` gets a note that it was read as the timing of `tool`, FSL or AFNI.
+    """
     read = [f"{file.path}: read as {tool} timing of the condition {file.name!r}." for file in files]
     present = sorted((c for c in conditions if len(c.onsets)), key=lambda c: c.name)
     source = ", ".join(str(file.path) for file in files)

@@ -54,10 +54,10 @@ def check_not_binary(path: Source, n_runs: int) -> None:
 
 
 def recognise(paths: Sequence[Source], n_runs: int) -> str:
-    """Return the name of the one format that all the files have, judged by their content.
+    """Return the one format that all the files have, judged by content, as a key of `TITLES`.
 
-    A file that could mean two things takes the format of those that cannot. If that does not settle
-    it, or the formats differ, the files are refused.
+    An ambiguous file takes the format of the unambiguous ones. If that does not settle it, or the
+    formats differ, the files are refused.
     """
     found = dict(zip(paths, each(lambda path: _formats_of(path, n_runs), paths), strict=True))
     certain = {formats[0]: path for path, formats in found.items() if len(formats) == 1}
