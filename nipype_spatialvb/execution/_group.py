@@ -90,7 +90,7 @@ class GroupSurvey(Survey):
             n_maps, n_voxels, n_grid, n_contrasts = self._measure(self.inputs_of(step))
         except Exception:  # no input yet, or a fault that is for the node to report
             n_maps, n_voxels, n_grid, n_contrasts = _UNKNOWN_SIZE
-        held = 350 * MB + NUMBA_BYTES + (60 * n_maps + 2500 + 100 * n_contrasts) * n_voxels
+        held = 350 * MB + NUMBA_BYTES + (110 * n_maps + 2500 + 100 * n_contrasts) * n_voxels
         pictures = 60 * MB + 30 * n_grid + anatomy_bytes(options) if has_report else 0
         return Needs(held + pictures, minutes_for(_SECONDS * n_maps * n_voxels * n_contrasts))
 
