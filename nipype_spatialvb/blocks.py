@@ -82,7 +82,10 @@ class StoredArray:
         return np.asarray(values, dtype)
 
     def read_into(self, buffer: Array) -> Array:
-        """Read the values into the start of the flat `buffer`, and return a 2-D view of them."""
+        """Read the values into the start of `buffer`, and return a view of them with this `shape`.
+
+        `buffer` is a contiguous 1-D array of this `dtype`, with at least rows x columns elements.
+        """
         shape = self.shape[::-1] if self.is_by_column else self.shape
         lines = buffer[: shape[0] * shape[1]].reshape(shape)
         self.medium.read(self.offset, self.stride, lines.view(np.uint8))
@@ -163,9 +166,11 @@ def column_blocks(array: LargeArray, step: int) -> Iterator[tuple[slice, Array]]
 
 
 def over_columns(work: Callable[[slice, Array], object], array: LargeArray) -> None:
-    """Call ``work(columns, values)`` on `STRIP` columns at a time, using all threads.
+    """Call ``work(columns, values)`` on up to `STRIP` (128) columns at a time, in parallel.
 
-    `columns` is their slice of `array`, and `values` is ``array[:, columns]`` in memory.
+    `columns` is their slice of `array`, and `values` is ``array[:, columns]`` in memory. Writing to
+    `values` changes a NumPy `array`, but not a stored one. A stored array's `values` lie in a
+    buffer that is reused, so copy any that must outlast the call. What `work` returns is ignored.
     """
 
     def work_on_strips(start: int, stop: int, offset: int, block: Array) -> None:

@@ -49,16 +49,19 @@ def prepare(opened: OpenedRuns, scaling: str) -> Prepared:
 def prepare_into(opened: OpenedRuns, scaling: str, take: TakeRun) -> BoldInfo:
     """Prepare the runs as `prepare` does, but hand each to `take` instead of keeping it.
 
-    `take` gets a run's shape, (scans, N), and an iterable of its scaled blocks, all of which it
-    must read. No large run then need be in memory. The result describes the prepared data.
+    ``take(shape, blocks)`` is called once for each run, whose `shape` is (scans, N). `blocks`
+    yields the scaled scans in order, a few at a time, as float32 [scans, N]. `take` must read all
+    of them, and copy any that it keeps. No large run then need be in memory. The result describes
+    the prepared data.
     """
     return _prepare(opened, scaling, lambda scans: take(scans.shape, scans))
 
 
 def _prepare(opened: OpenedRuns, scaling: str, use: Callable[[ScaledScans], object]) -> BoldInfo:
-    """Mask, check and scale the runs, pass each one's scans to `use`, and describe the result.
+    """Mask, check and scale the runs for `prepare` and `prepare_into`, and return their `BoldInfo`.
 
-    `use` must read all the scans, since their hash and each scan's mean are known only then.
+    `use` is called with each run's `ScaledScans` in turn, an iterable of blocks [scans, N]. It must
+    read them all, since the run's hash and each scan's mean are known only then.
     """
     paths, given, notes = [run.source for run in opened.runs], opened.mask, opened.notes
     runs, max_bytes = [], _MAX_BYTES_IN_MEMORY / len(paths)
@@ -128,8 +131,9 @@ def expected_size(opened: OpenedRuns) -> Size:
 def _check_baseline(path: str, run: MaskedRun, automatic: bool, whole: Space) -> None:
     """Refuse a run without the positive baseline that scaling and the automatic mask need.
 
-    Raw BOLD has a mean far above its fluctuation, and demeaned data do not. `automatic` says that
-    the mask is still to be found.
+    BOLD from a scanner has a mean far above its fluctuation, and demeaned data do not. `automatic`
+    says that the mask is still to be found, so the means of all voxels are judged, and not only
+    those in the mask. `path` and `whole`, the images' space, serve only to word the `InputError`.
     """
     means = run.mean_image if automatic else run.mean_image[run.read]
     means = means[np.isfinite(means)]
@@ -152,8 +156,10 @@ def _usable_mask(
 ) -> tuple[Array, dict[str, int]]:
     """Return `mask` without the voxels that some run cannot use, and their counts by cause.
 
-    A spatial prior would spread the damage of one bad voxel to its neighbours. An `InputError` is
-    raised if no voxel is left.
+    Both masks are flags over all voxels of the images, and `paths` name the `runs` in messages. The
+    causes are ``not_finite``, ``constant``, ``not_positive`` (a mean, if `scaling` is ``voxel``)
+    and ``nearly_zero`` (unless it is ``none``). A spatial prior would spread the damage of such a
+    voxel to its neighbours. An `InputError` is raised if no voxel is left.
     """
     mask = mask.copy()
     dropped = {"not_finite": 0, "constant": 0, "not_positive": 0}

@@ -68,18 +68,25 @@ def fit_group(
         For folders, the name of a first-level contrast. For a `FitResult`, its expression.
     design, participants
         A path, a DataFrame or a dict of columns. `design` has a row for each map, and
-        `participants` is matched by its ``participant_id``.
+        `participants` is matched by its ``participant_id``. `design` is used as it stands, and
+        cannot go with `participants`, `between`, `covariate` or `paired`.
     between, covariate
         Columns of `participants`: one that names the groups, and any number to adjust for.
     paired
         Two session labels. Each subject gives the second minus the first.
     contrast
-        One or a list, as in ``"difference=patient - control"``. By default, the design's own.
+        One or a list, as in ``"difference=patient - control"``. The defaults test the mean, or each
+        group's mean and each difference between two, and each covariate. For a `design` they test
+        each column, if it has at most four and they are independent; otherwise there are none.
     region, sphere, atlas
-        As for `FitResult.contrast`.
+        Regions whose mean effect is wanted. `region` is a mask and `atlas` holds labels, each as a
+        path, an image or an array [x, y, z]. `sphere` is (x, y, z, radius) in mm. Each of the three
+        may be a list.
     **options
-        The command's other flags, and ``n_procs``, with underscores: ``control="joint"``,
-        ``error_rate=0.01``, ``min_coverage=1``.
+        The command's other flags, and ``n_procs``, with underscores. ``error_rate`` (0.05) bounds
+        the expected share of false voxels among the findings or, with ``control="joint"`` in place
+        of ``"fdr"``, the chance that any is false. A voxel is analysed if at least the share
+        ``min_coverage`` (0.8) of the maps has it.
 
     Returns
     -------

@@ -12,8 +12,11 @@ from ..records import Size
 MB, MEMORY_MARGIN = 1e6, 1.25
 """The bytes in a megabyte, and the safety factor on the predicted memory of arrays."""
 _MAX_SCANS_IN_MEMORY, _MAX_STATISTICS_BYTES = 200, 240 * MB
-"""Scans and statistics beyond these limits stay on disk, except in a sampler. A vb fit has two sets
-of statistics."""
+"""The most scans and bytes of statistics that count towards the peak, except in a sampler.
+
+Longer series and larger statistics lie on disk and are read in blocks, so the memory stops growing
+with them. The bytes allow for the two sets of statistics that a vb fit has.
+"""
 _REFERENCE_SIZE = Size(n_voxels=60_000, scans=(350,), n_regressors=8, n_nuisance=11)
 
 
@@ -34,7 +37,9 @@ class Cost(NamedTuple):
     def predict(self, size: Size, options: Mapping[str, Any]) -> tuple[float, float]:
         """Predict the peak memory in bytes, and the seconds on one core, of a fit of this `size`.
 
-        `options` holds the method's settings by name.
+        `options` holds the method's settings by name, as ``vars(settings)`` does. It needs
+        ``ar_order``, and for a sampler ``chains`` and ``max_iterations``. ``slicewise`` is
+        optional, and `extra` may read more.
         """
         terms = self._bytes_per_voxel(size, options["ar_order"])
         per_voxel = self._weighted_sum(terms)

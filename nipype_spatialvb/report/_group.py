@@ -81,7 +81,11 @@ def render_group(
 
 
 def _painters(data: GroupData, space: Space, anatomy: Anatomy | None) -> tuple[Painter, Painter]:
-    """Make two painters: for the analysed `space`, and for all voxels that any subject has."""
+    """Make two painters, which draw maps as slices of a volume or as views of a surface.
+
+    A painter serves one space. The first is for the analysed `space`. The second is for all voxels
+    that any subject has, since the map of coverage also shows those that were left out.
+    """
     if not isinstance(space, Volume):
         surfaces = SurfacePainter(space, anatomy)
         return surfaces, surfaces.widened(data.maps.space)
@@ -99,7 +103,11 @@ def _painters(data: GroupData, space: Space, anatomy: Anatomy | None) -> tuple[P
 
 
 def _outline(space: Volume) -> Array:
-    """Make a backdrop from a mask: even grey with a bright rim, which cannot pass for anatomy."""
+    """Make an image [x, y, z] of the mask, to draw maps on where the subjects have no mean image.
+
+    It is 0 outside, and fades from a bright rim to an even grey `_OUTLINE_MM` inside, so it cannot
+    pass for anatomy.
+    """
     margins = [(1, 1) if length > 1 else (0, 0) for length in space.mask.shape]
     depth = distance_transform_edt(np.pad(space.mask, margins), sampling=space.voxel_size)
     depth = depth[tuple(slice(low, -high or None) for low, high in margins)]
@@ -107,15 +115,19 @@ def _outline(space: Volume) -> Array:
 
 
 def _spread_scale(values: Array, label: str) -> ColourScale:
-    """Make a colour scale from 0 to the 99th percentile of `values`."""
+    """Make the colour scale for a map of SDs, `values` [N], with `label` as its caption.
+
+    It runs from 0 to their 99th percentile, rounded to two digits, or to 1 if that is 0.
+    """
     high = float(f"{np.percentile(values, 99):.2g}") or 1.0
     return ColourScale(MAGNITUDE, 0, high, label, (False, bool(values.max() > high)))
 
 
 def _design_section(data: GroupData) -> dict[str, Any]:
-    """Gather a group's design: the ``columns`` for the table of subjects or, if many, a ``panel``.
+    """Return what the page's template shows of the design, under ``columns`` and ``panel``.
 
-    The panel is a picture of the matrix, from `matrix_panel`.
+    A design of up to `_MAX_COLUMNS_IN_TABLE` columns gives their names, for the table of subjects,
+    and None. A wider one gives no names, and a picture of the matrix from `matrix_panel`.
     """
     design = data.plan.design
     if len(design.columns) > _MAX_COLUMNS_IN_TABLE:

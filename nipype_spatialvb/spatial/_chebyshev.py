@@ -68,8 +68,10 @@ def _chebyshev_step(
 ) -> None:
     """Replace `previous` by `factor` A `current` - `previous`, for a range of voxels.
 
-    Both are [N, LANES], and `row_starts`, `columns` and `values` are A in CSR form. The result's
-    inner products with `current` and with itself are written into `sums`, [blocks, 2, LANES].
+    Both are [N, LANES], and `row_starts`, `columns` and `values` are A in CSR form. `sums` is
+    [``count_blocks(N)``, 2, LANES]. For each `BLOCK` voxels, it gets the result's inner products
+    with `current` and with itself. So `start` must be a multiple of `BLOCK`, and `stop` a multiple
+    or N, as `over_voxels` gives them.
     """
     zero = splat(values.dtype.type(0))
     for first in range(start, stop, BLOCK):

@@ -14,7 +14,11 @@ from ._repetition_time import PLAUSIBLE_TR
 
 
 def read_volume_times(path: Source, n_scans: int) -> Array:
-    """Read a file of each scan's start [scans], in seconds on the clock of the events."""
+    """Read the file of --volume-times, and return when each scan began, [scans] in seconds.
+
+    The file is one column or row of `n_scans` rising times, or an `InputError` is raised. They are
+    not shifted, so they must count from the same moment as the events' onsets.
+    """
     table = read_table(path)
     values = np.array(each(table.complete_numbers, table.header))
     if min(values.shape) > 1:
@@ -25,11 +29,12 @@ def read_volume_times(path: Source, n_scans: int) -> Array:
 def sidecar_volume_times(
     path: Source, metadata: Mapping[str, Any], n_scans: int, time_zero: str | None
 ) -> Array | None:
-    """Return a sidecar's VolumeTiming [scans] in seconds on the events' clock, or None if absent.
+    """Return when each scan began, [scans] in seconds, or None if the sidecar has no VolumeTiming.
 
-    The times are shifted to start at 0, unless `time_zero`, the value of --time-zero, is
-    ``volume-timing``. A list that does not start at 0 needs that option, since the events may count
-    from the first scan or from the list's zero.
+    `metadata` is the content of the run's BIDS sidecar, and `path` names the run in messages.
+    `time_zero` says what the events' onsets count from. With ``first-scan`` the times are shifted
+    to start at 0, and with ``volume-timing`` they stay as listed. With None, a list that does not
+    start at 0 raises an `InputError`, as does any that is not `n_scans` rising times.
     """
     if metadata.get("VolumeTiming") is None:
         return None

@@ -19,10 +19,11 @@ _SEEMS_BINARY = "it seems to be a table of zeros and ones with a row per scan"
 
 
 def binary_values(table: Table, n_runs: int) -> set[float]:
-    """Return which of 0 and 1 a table of zeros and ones holds; an empty set for any other table.
+    """Detect a table of zeros and ones: return which of the two it holds, or else an empty set.
 
-    A table counts as one also if it is transposed or has stray values, so that `read_binary` can
-    say what is wrong with it. `n_runs` rows are no sign of scans, since AFNI has a row per run.
+    A transposed table counts too, as does one with named columns and some stray values, so that
+    `read_binary` can say what is wrong. `n_runs` is the number of BOLD runs. That many rows are
+    not taken for scans, since AFNI's timing files have a row per run.
     """
     table = _with_numbered_header(table)
     counts = Counter(cell for _, row in table.rows for cell in row if cell.lower() not in MISSING)
@@ -38,9 +39,11 @@ def binary_values(table: Table, n_runs: int) -> set[float]:
 
 
 def read_binary(path: Source, name: str, is_named: bool) -> Columns:
-    """Read and check a table of zeros and ones, as one column [scans] for each condition.
+    """Read and check a table of zeros and ones, and return each condition's column [scans] by name.
 
-    A lone column takes `name` if it has no header, or if the user gave that name (`is_named`).
+    The header names the conditions. `name` is the one for the file as a whole, and `is_named` says
+    that the user gave it. A lone column takes `name` if it has no header or `is_named` is true.
+    With `is_named`, several columns are refused.
     """
     table = _with_numbered_header(read_table(path))
     if len(table.header) > len(table.rows):
@@ -72,7 +75,11 @@ def read_binary(path: Source, name: str, is_named: bool) -> Columns:
 
 
 def check_scans(table: Columns, timing: Timing) -> None:
-    """Refuse a table whose rows are not the run's scans, or a run with pauses between its scans."""
+    """Raise an `InputError` unless `table`, from `read_binary`, suits the run that has `timing`.
+
+    The table needs one row for each scan, if their number is known. The run may have no pauses
+    between its scans, since the table cannot place events in them.
+    """
     if timing.n_scans and table.n_rows not in (None, timing.n_scans):
         raise InputError(
             f"{table.source}: {_SEEMS_BINARY}, but it has {table.n_rows} rows, and its run has "
@@ -89,11 +96,13 @@ def check_scans(table: Columns, timing: Timing) -> None:
 def binary_conditions(
     name: str, runs: Sequence[Array], timings: Sequence[Timing], duration: float | None
 ) -> tuple[list[Condition], str]:
-    """Turn one condition's zeros and ones into events. `runs` has a column [scans] per run.
+    """Turn the zeros and ones of the condition `name` into onsets and durations, in seconds.
 
-    Stretches of ones are blocks, unless a `duration` in seconds is given, a lone 1 stands inside a
-    run, or no stretch is longer than a scan. Then each 1 is an event. Returns a `Condition` for
-    each run, and words that say which reading was taken.
+    `runs` has each run's column [scans], and `timings` its `Timing`. Each stretch of ones is one
+    block, unless `duration` is given, a lone 1 stands inside a run, or no stretch is longer than a
+    scan. Then each 1 is an event at the start of its scan, which lasts `duration` seconds, or 0.
+
+    The result is a `Condition` for each run, and a clause that tells the user which rule applied.
     """
     stretches = [np.flatnonzero(np.diff(run, prepend=0, append=0)).reshape(-1, 2) for run in runs]
     # The run's ends may cut a block down to one scan.

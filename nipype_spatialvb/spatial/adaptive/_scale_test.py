@@ -15,17 +15,19 @@ _LEAST_VARIANCE = np.float32(1e-12)
 class ScaleTest:
     """Finds the largest standardised local averages of an image, and of draws of its noise.
 
-    These are the statistics of the test of the whole mask, step 1 of docs/findings.md. An image's
-    *extremes* are [2, scales]: at each scale, the largest z in the mask, and the largest -z.
+    z is a local average over its estimated SD. An image's *extremes* are [2, scales]: at each
+    scale, the largest z in the mask, and the largest -z. The test of the whole mask compares the
+    estimate's extremes with those of the draws, to tell whether there is an effect anywhere.
 
     Parameters
     ----------
     scales
-        The local averages of the image's space.
+        ``Scales(space)``, which smooths the images of the estimate's space.
     standard_error
         [N], of the estimate that is to be tested.
     nulls
-        Null images, which measure the SD of each local average and are mixed to make the draws.
+        `NullImages` or `SignFlips`. Their images, [n, N] in standard errors, measure the SD of each
+        local average and are mixed to make the draws.
     """
 
     def __init__(self, scales: Scales, standard_error: Array, nulls: Nulls) -> None:
@@ -55,11 +57,13 @@ class ScaleTest:
     def skewness(self, influences: Array) -> Array:
         """Estimate the third cumulant of z at each scale, [scales], as a mean over the voxels.
 
-        z is a local average over its estimated SD. `influences`, [n, N] in standard errors, are n
-        independent observations' signed parts of the estimate's error. Their cubes skew the
-        average, and the average's covariance with its estimated variance skews z the other way. If
-        the variance were not pooled over neighbours, that would give the familiar -2 times the
-        mean's skewness for Student's t.
+        `influences`, [n, N], are n independent observations' signed parts of the estimate's error:
+        in essence each one's residual, times its weight in the estimate, over the standard error. A
+        group's `WeightedFit` gives them as ``null_images().images``.
+
+        Their cubes skew the average, and the average's covariance with its estimated variance skews
+        z the other way. If the variance were not pooled over neighbours, that would give the
+        familiar -2 times the mean's skewness for Student's t.
         """
         cumulants = np.empty(len(STEPS))
         for scale, level in enumerate(self._levels(influences)):
@@ -73,8 +77,8 @@ class ScaleTest:
     def _levels(self, images: Array) -> Array:
         """Return the local averages, [scales, N, n], of `images`, [n, N] in standard errors.
 
-        The finest scale stays in each voxel's own standard errors, and the others are in median
-        ones.
+        Scale 0 is `images` transposed. For the others, each image is first multiplied by the
+        voxels' standard errors over their median, so those averages are in units of that median.
         """
         levels = self._averager.levels_of_many(images, self._error)
         # The finest scale stays in standard errors, so that neighbours can pool its variance.
