@@ -75,6 +75,7 @@ def bold_of(label, folder, checks):
     return str(Path(folder, f"{label}.nii.gz").resolve(strict=checks))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finder_checks", [True, False])
 @pytest.mark.parametrize("kind", [Node, SizedNode])
 def test_one_subjects_missing_file_does_not_stop_the_others(subject_files, kind, finder_checks):
