@@ -5,10 +5,10 @@ import logging
 import multiprocessing
 import os
 import signal
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
-from threading import Lock, Thread
+from threading import Lock, Thread, current_thread, main_thread
 from typing import Any
 
 import networkx as nx
@@ -103,9 +103,10 @@ class MultiProcPlugin(RecordingMixin, plugins.MultiProcPlugin):
             needs = label_of(node), node.mem_gb, self.memory_gb
             logger.info("%s: may need %.1f GB of the %.1f GB there is, so it runs alone", *needs)
         self._idle = [worker for worker in self._idle if worker.process.is_alive()]
-        worker = self._idle.pop() if self._idle else _Worker(self._context)
         self._n_submitted += 1
-        self._busy[self._n_submitted] = worker
+        with _interrupts_deferred():
+            worker = self._idle.pop() if self._idle else _Worker(self._context)
+            self._busy[self._n_submitted] = worker
         announce(node, STARTED)
         worker.start(node, updatehash)
         return self._n_submitted
@@ -125,6 +126,29 @@ class MultiProcPlugin(RecordingMixin, plugins.MultiProcPlugin):
             worker.process.kill()
             worker.process.join()
         gc.unfreeze()
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Handle a SIGINT or SIGTERM that arrives during the block only at its end.
+
+    Python discards an exception from the functions that it calls around a fork, so a Ctrl-C at that
+    moment would be lost. Only the main thread handles signals.
+    """
+    received: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
+    handlers = {
+        number: signal.signal(number, lambda number, _: received.append(number))
+        for number in numbers
+        if callable(signal.getsignal(number))
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if received:
+            signal.raise_signal(received[0])
 
 
 def _priorities(graph: nx.DiGraph, n_together: int) -> dict[Node, tuple[int, int]]:

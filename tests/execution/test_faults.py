@@ -114,6 +114,22 @@ def test_an_interrupt(study, undisturbed, plugin, number):
     assert_same_results(Path("out"), undisturbed)
 
 
+INTERRUPT_A_FORK = """
+import os, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+os.register_at_fork(after_in_parent=lambda: signal.raise_signal({number}))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_while_a_worker_is_forked(study, number):
+    command = start(bids(study, "--plugin", "MultiProc"), INTERRUPT_A_FORK.format(number=+number))
+    output = command.communicate(timeout=120)[0]
+    assert (command.returncode, "Interrupted" in output) == (130, True), output
+    assert "Traceback" not in output
+
+
 @pytest.mark.slow
 def test_a_disk_that_fills_during_the_work(study, undisturbed):
     def limit():
