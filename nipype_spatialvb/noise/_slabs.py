@@ -20,7 +20,12 @@ _FEWEST_VOXELS = 4 * BLOCK
 
 
 class DataProducts(NamedTuple):
-    """The lagged products of a run that involve the voxels' series y."""
+    """The lagged products of a run that involve the voxels' series y.
+
+    They are sums over the scans of y times a delayed regressor, or times y delayed. With them the
+    likelihood can be computed for any AR coefficients, without reading the scans again. Products
+    that follow from `edges` are not stored, and `DesignProducts.kept_rows` lists those that are.
+    """
 
     cross: Array
     """U'y summed over zero-padded series, for each lag i - j: the `kept_rows` of [(P + 1) J, N].
@@ -40,7 +45,7 @@ class DataProducts(NamedTuple):
 
     @staticmethod
     def n_rows(n_kept: int, order: int) -> int:
-        """Count the rows of the three fields together, if `cross` has `n_kept`."""
+        """Count the rows of the three fields when stacked, if `cross` has `n_kept` rows."""
         return n_kept + 2 * order + n_entries(order + 1)
 
 

@@ -300,7 +300,10 @@ class Namespace:
         ]
 
     def is_absent(self, variable: Variable) -> bool:
-        """Tell whether `variable` is 0 or missing throughout, like a level these data lack."""
+        """Tell whether `variable` is 0 or missing throughout, like a level these data lack.
+
+        Such a variable is left out of the design, and is not an error.
+        """
         is_of_scans = bool(self.timings) and variable.onsets is None
         if is_of_scans and variable.is_missing.all():  # which is a fault, and no gap
             return False

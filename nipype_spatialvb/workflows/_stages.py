@@ -47,7 +47,10 @@ def stage_workflow(
 
 
 def study_outline(name: str, analysis: str, folder: Path, **arguments: Any) -> StudyWorkflow:
-    """Build a study with no data, to be drawn. The `arguments` go to the analysis's builder."""
+    """Build a study's workflow with one placeholder subject, only for a picture of its graph.
+
+    `folder` stands in for the output folder, and the `arguments` go to the analysis's builder.
+    """
     study = StudyWorkflow(
         name, folder, StudyRequest(analysis, ("", ""), {}), [StudySubject("", "", "")]
     )

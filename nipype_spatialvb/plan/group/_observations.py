@@ -149,9 +149,10 @@ def _check_distinct(maps: Sequence[SubjectMap], *more_keys: str) -> None:
 
 
 def _with_sessions(maps: Sequence[SubjectMap], sessions: tuple[str, str]) -> list[SubjectMap]:
-    """Return `maps` with their sessions, and refuse one of `sessions` that no map has.
+    """Label `maps` with their sessions, for pairing. Refuse one of `sessions` that no map has.
 
-    Where ses- does not name them, a session is a whole word of the path.
+    If no map has a ses- entity, a map gets the session whose name is a whole word of its path. One
+    whose path has both names, or neither, stays without a session.
     """
     known = sorted(
         {subject_map.entities["ses"] for subject_map in maps if "ses" in subject_map.entities}
