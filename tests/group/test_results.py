@@ -210,7 +210,7 @@ def test_the_node_declares_what_it_needs():
     node = workflow.get_node("estimate_group")
     unknown = node.mem_gb
     workflow.inputs.inputnode.maps = save_maps(numbered("m{}.nii", 5))
-    assert 0.35 + (60 * 5 + 2500) * np.prod(SHAPE) / 2**30 < node.mem_gb < 0.5 < unknown
+    assert 0.48 + (110 * 5 + 2500) * np.prod(SHAPE) / 2**30 < node.mem_gb < 0.63 < unknown
     assert "--cpus-per-task=2" in node.plugin_args["sbatch_args"]
 
 
