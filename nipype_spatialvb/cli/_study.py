@@ -1,5 +1,6 @@
 """Run the plan of a study, or show it, and print what each stage found."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ def run_study(plan: "StudyPlan", execution: ExecutionSettings, report: bool, dry
 
     spec, shown = plan.spec, set[str]()
     results = spec.output_dir / INDEX_PAGE
+    show_new_remarks = partial(plan.review.show_new, note, warn, shown)
 
     def build(stage: "Stage") -> Any:
         """Return the workflow of `stage`, with its threads limited to suit the plugin."""
@@ -33,13 +35,6 @@ def run_study(plan: "StudyPlan", execution: ExecutionSettings, report: bool, dry
             # Subjects side by side use the CPUs better than threads do.
             workflow.limit_threads(max(execution.n_procs // len(workflow.subjects), 1))
         return workflow
-
-    def show_new_remarks() -> None:
-        """Print the plan's notes and warnings that have not been printed yet."""
-        for show, texts in ((note, plan.review.notes), (warn, plan.review.warnings)):
-            for text in (text for text in texts if text not in shown):
-                show(text)
-                shown.add(text)
 
     def run_stage(stage: "Stage", workflow: Any) -> None:
         """Run the `workflow` of `stage`, print its summary, and note where its results are."""

@@ -4,6 +4,7 @@ A *group* is the runs or estimates that have the same values of a node's GroupBy
 `where` is the location of a field in the model's file.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from .._errors import InputError, Problems, listing
@@ -28,6 +29,19 @@ class Review:
     _lacked: dict[tuple[str, str], None] = field(default_factory=dict)
     _needs: dict[str, bool] = field(default_factory=dict)
     _references: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    def show_new(
+        self, note: Callable[[str], object], warn: Callable[[str], object], shown: set[str]
+    ) -> None:
+        """Pass each note to `note` and each warning to `warn`, unless it is in the set `shown`.
+
+        Those that are passed on are added to `shown`, so that a later call gives only newer ones.
+        """
+        for show, texts in ((note, self.notes), (warn, self.warnings)):
+            for text in texts:
+                if text not in shown:
+                    show(text)
+                    shown.add(text)
 
     def record_lookup(self, where: str, name: str, is_present: bool) -> None:
         """Record whether one group's data have the `name` that the field at `where` uses."""

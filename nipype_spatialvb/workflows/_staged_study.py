@@ -59,15 +59,8 @@ class StagedStudy(AnalysisWorkflow):
         updatehash: bool = False,
     ) -> nx.DiGraph:
         """Run each stage with this ``base_dir`` and ``config``, and return their joined graphs."""
-        graph, plan, logged = nx.DiGraph(), self.plan(), set[str]()
-
-        def log_new_remarks() -> None:
-            """Log the plan's notes and warnings, to which planning the groups may have added."""
-            review = plan.review
-            for log, texts in ((logger.info, review.notes), (logger.warning, review.warnings)):
-                for text in (text for text in texts if text not in logged):
-                    log("%s", text)
-                    logged.add(text)
+        graph, plan = nx.DiGraph(), self.plan()
+        log_new_remarks = partial(plan.review.show_new, logger.info, logger.warning, set())
 
         def run_stage(stage: Stage, workflow: AnalysisWorkflow) -> None:
             """Run a stage's `workflow` with this one's settings, and add its nodes to the graph."""
